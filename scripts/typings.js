@@ -1,0 +1,46 @@
+// Writes typings/, the record of the public API. With --check, fails if it is out of date.
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { rollup } from "rollup";
+import { dts } from "rollup-plugin-dts";
+import { root, runCompiler } from "./project.js";
+
+const ENTRIES = { index: "index", io: "io/main" };
+
+const typings = join(root, "typings");
+const scratch = join(root, `lib/.declarations`);
+
+async function generate() {
+  runCompiler("--declaration", "--emitDeclarationOnly", "--outDir", scratch);
+  const files = new Map();
+  for (const [name, entry] of Object.entries(ENTRIES)) {
+    const bundle = await rollup({
+      input: join(scratch, `${entry}.d.ts`),
+      external: [/^node:/],
+      plugins: [dts()],
+      onwarn: (warning, warn) => warning.code !== "EMPTY_BUNDLE" && warn(warning),
+    });
+    const { output } = await bundle.generate({ format: "es" });
+    // Symbol.dispose must type-check whatever `lib` the user's project names.
+    const preamble = '/// <reference types="node" />\n/// <reference lib="esnext.disposable" />\n';
+    files.set(`${name}.d.ts`, preamble + output[0].code);
+  }
+  rmSync(scratch, { recursive: true });
+  return files;
+}
+
+const files = await generate();
+if (process.argv.includes("--check")) {
+  const present = readdirSync(typings);
+  const isCurrent = (name) =>
+    present.includes(name) && readFileSync(join(typings, name), "utf8") === files.get(name);
+  const stale = [...new Set([...present, ...files.keys()])].filter((name) => !isCurrent(name));
+  if (stale.length > 0) {
+    console.error(`Out of date in typings/: ${stale.join(", ")}. Run: npm run typings`);
+    process.exitCode = 1;
+  }
+} else {
+  rmSync(typings, { recursive: true, force: true });
+  mkdirSync(typings);
+  for (const [name, code] of files) writeFileSync(join(typings, name), code);
+}

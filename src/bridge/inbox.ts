@@ -1,0 +1,87 @@
+import {
+  BACKLOG,
+  BYTES_SHIFT,
+  COUNT_MASK,
+  FIRST_MESSAGE,
+  NAME_SHIFT,
+  type Batch,
+  type Lane,
+} from "./lane.js";
+
+const NO_BATCH: Batch = [0, undefined];
+const NO_BYTES = new ArrayBuffer(0);
+
+/** Unpacks batches one message at a time, each into a method call on the object it is meant for. */
+export class Inbox {
+  readonly #cells: Int32Array;
+  readonly #receivers = new Map<number, object>();
+  readonly #names: string[] = [];
+  #batch = NO_BATCH;
+  #cursor = FIRST_MESSAGE;
+  #arenaOffset = 0;
+
+  constructor(lane: Lane) {
+    this.#cells = lane.cells;
+  }
+
+  get hasMessage(): boolean {
+    return this.#batch !== NO_BATCH;
+  }
+
+  register(id: number, receiver: object): void {
+    this.#receivers.set(id, receiver);
+  }
+
+  /** Messages that are still under way to `id` will be dropped. */
+  unregister(id: number): void {
+    this.#receivers.delete(id);
+  }
+
+  /** Takes the next batch. The one before must be used up. */
+  load(batch: Batch): void {
+    this.#batch = batch;
+    this.#cursor = FIRST_MESSAGE;
+    this.#arenaOffset = 0;
+  }
+
+  dispatchNext(): void {
+    const batch = this.#batch;
+    let cursor = this.#cursor;
+    let header = batch[cursor++] as number | string;
+    if (typeof header === "string") {
+      this.#names.push(header);
+      header = batch[cursor++] as number;
+    }
+    const target = batch[cursor++] as number;
+    const args = new Array<unknown>(header & COUNT_MASK);
+    for (let index = 0; index < args.length; index++) {
+      const value = batch[cursor++];
+      args[index] = header & (1 << (BYTES_SHIFT + index)) ? this.#bytes(value) : value;
+    }
+    // All state is settled before the receiver runs, because it may throw or close the pump.
+    this.#cursor = cursor;
+    if (cursor === batch.length) this.#release();
+    this.invoke(target, this.#names[header >> NAME_SHIFT] ?? "", args);
+  }
+
+  invoke(target: number, name: string, args: readonly unknown[]): unknown {
+    const receiver = this.#receivers.get(target) as Record<string, () => unknown> | undefined;
+    if (receiver === undefined) return undefined;
+    const method = receiver[name];
+    if (method === undefined) throw new Error(`The receiver ${target} knows no message "${name}".`);
+    return Reflect.apply(method, receiver, args);
+  }
+
+  #bytes(value: unknown): Buffer {
+    if (typeof value !== "number") return Buffer.from(value as ArrayBuffer);
+    const bytes = Buffer.from(this.#batch[1] ?? NO_BYTES, this.#arenaOffset, value);
+    this.#arenaOffset += value;
+    return bytes;
+  }
+
+  #release(): void {
+    Atomics.sub(this.#cells, BACKLOG, this.#batch[0]);
+    Atomics.notify(this.#cells, BACKLOG);
+    this.#batch = NO_BATCH;
+  }
+}

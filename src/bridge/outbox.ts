@@ -1,0 +1,100 @@
+import { KiB, MiB } from "../util/bytes.js";
+import { BACKLOG, BYTES_SHIFT, NAME_SHIFT, POSTED, type Batch, type Lane } from "./lane.js";
+
+const ARENA_BYTES = 64 * KiB;
+const LARGEST_IN_ARENA = 8 * KiB;
+/** What a message weighs beside its text and bytes, so that a flood of empty ones is bounded too. */
+const MESSAGE_WEIGHT = 96;
+/** A batch this full leaves early, so that the other thread can start while this one goes on. */
+const BATCH_MESSAGES = 64;
+const BATCH_WEIGHT = 256 * KiB;
+/** Keeps the 32-bit backlog counter from wrapping over one giant write. */
+const HEAVIEST_BATCH = 256 * MiB;
+
+/** Gathers messages into batches. Bytes are copied at once, so the caller may reuse its buffer. */
+export class Outbox {
+  readonly #lane: Lane;
+  readonly #onFirstMessage: () => void;
+  readonly #nameIndexes = new Map<string, number>();
+  readonly #arena = new Uint8Array(ARENA_BYTES);
+  #arenaUsed = 0;
+  #batch: Batch = [0, undefined];
+  #transfers: ArrayBuffer[] = [];
+  #messages = 0;
+  #weight = 0;
+
+  /** `onFirstMessage` is told when a batch is begun, and must see to it that `flush` follows. */
+  constructor(lane: Lane, onFirstMessage: () => void) {
+    this.#lane = lane;
+    this.#onFirstMessage = onFirstMessage;
+  }
+
+  /** The weight of all that the other thread has yet to handle. */
+  get backlog(): number {
+    return Atomics.load(this.#lane.cells, BACKLOG) + this.#weight;
+  }
+
+  put(target: number, name: string, args: readonly unknown[]): void {
+    const batch = this.#batch;
+    const nameIndex = this.#nameIndexes.get(name) ?? this.#introduce(name);
+    const headerAt = batch.push(0, target) - 2;
+    let header = (nameIndex << NAME_SHIFT) | args.length;
+    let weight = MESSAGE_WEIGHT;
+    for (let index = 0; index < args.length; index++) {
+      let value = args[index];
+      if (typeof value === "string") {
+        weight += value.length;
+      } else if (value instanceof Uint8Array) {
+        header |= 1 << (BYTES_SHIFT + index);
+        weight += value.length;
+        value = this.#copy(value);
+      }
+      batch.push(value);
+    }
+    batch[headerAt] = header;
+    this.#weight += weight;
+
+    if (++this.#messages >= BATCH_MESSAGES || this.#weight >= BATCH_WEIGHT) this.flush();
+    else if (this.#messages === 1) this.#onFirstMessage();
+  }
+
+  flush(): void {
+    if (this.#messages === 0) return;
+    const batch = this.#batch;
+    const transfers = this.#transfers;
+    batch[0] = Math.min(this.#weight, HEAVIEST_BATCH);
+    if (this.#arenaUsed > 0) {
+      batch[1] = this.#arena.buffer.slice(0, this.#arenaUsed);
+      transfers.push(batch[1]);
+    }
+    this.#batch = [0, undefined];
+    this.#transfers = [];
+    this.#arenaUsed = this.#messages = this.#weight = 0;
+
+    const { port, cells } = this.#lane;
+    Atomics.add(cells, BACKLOG, batch[0]);
+    port.postMessage(batch, transfers);
+    Atomics.add(cells, POSTED, 1);
+    Atomics.notify(cells, POSTED);
+  }
+
+  #introduce(name: string): number {
+    const index = this.#nameIndexes.size;
+    this.#nameIndexes.set(name, index);
+    this.#batch.push(name);
+    return index;
+  }
+
+  #copy(bytes: Uint8Array): number | ArrayBuffer {
+    if (bytes.length === 0) return 0;
+    if (bytes.length <= LARGEST_IN_ARENA && this.#arenaUsed + bytes.length <= ARENA_BYTES) {
+      this.#arena.set(bytes, this.#arenaUsed);
+      this.#arenaUsed += bytes.length;
+      return bytes.length;
+    }
+    const copy = Buffer.allocUnsafeSlow(bytes.length);
+    copy.set(bytes);
+    this.#transfers.push(copy.buffer);
+    return copy.buffer;
+  }
+}

@@ -1,0 +1,50 @@
+import type { MessagePort } from "node:worker_threads";
+import type { Failure } from "../failure.js";
+import type { ServerSettings } from "./server.js";
+import type { WebSettings } from "./web.js";
+
+/** The id of the pump and of its twin, the I/O thread itself. */
+export const ROOT = 0;
+
+export interface RootCommands {
+  /** Runs a command, and answers with its outcome while the application's thread waits. */
+  call(target: number, name: string, args: unknown[]): void;
+  createServer(id: number, settings: ServerSettings): void;
+  createWebserver(id: number, settings: WebSettings): void;
+  /** Gives the port on which another thread will post. */
+  createPostPort(): MessagePort;
+  /** Closes everything, allowing output that is already queued this long to leave. */
+  shutDown(deadlineMs: number): Promise<void>;
+}
+
+export interface RootEvents {
+  /** Another thread posted a value, here as `v8.serialize` wrote it. */
+  posted(value: Buffer): void;
+  exitPosted(): void;
+}
+
+/** What a `RemotePump` sends: a serialized value, or the exit. */
+export type RemotePost = Uint8Array | "exit";
+
+/** The first message on a post port, from the I/O thread to the posting one. */
+export interface PostPortGreeting {
+  /** One cell: the weight of the posts that the I/O thread has yet to pass on. */
+  readonly backlog: Int32Array;
+}
+
+export function postWeight(post: RemotePost): number {
+  return post.length + 256;
+}
+
+/** What every owner of sockets is told. */
+export interface OwnerEvents {
+  /** `byPeer` marks what a peer brought on itself, which is not worth a line on standard error. */
+  failed(failure: Failure, byPeer: boolean): void;
+  /** The owner's last event. */
+  closed(): void;
+}
+
+export interface OwnerCommands {
+  /** Stops listening at once. The returned port closes when the last connection has ended. */
+  close(deadlineMs: number): MessagePort;
+}

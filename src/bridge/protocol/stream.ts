@@ -1,0 +1,36 @@
+/** The sending half of a connection or of a streamed reply. */
+export interface OutflowCommands {
+  write(data: string | Buffer): void;
+  writeFile(path: string): void;
+  /** Asks for one `drained` event, when all that was written until then has been sent. */
+  notifyWhenDrained(): void;
+  /** Ends the stream after what is queued. */
+  end(): void;
+  /** Ends the stream at once. */
+  destroy(): void;
+}
+
+export interface OutflowEvents {
+  drained(): void;
+}
+
+export interface StreamCommands extends OutflowCommands {
+  /** The application has dealt with this much more of the data that it was sent. */
+  acknowledge(weight: number): void;
+}
+
+export interface StreamEvents extends OutflowEvents {
+  data(data: Buffer): void;
+  /** The peer will send no more, though it may still be reading. */
+  peerEnded(): void;
+  /** The stream's last event. */
+  disconnected(): void;
+}
+
+/** A stream stops reading while this much of its data is not acknowledged. */
+export const RECEIVE_WINDOW = 1024 * 1024;
+
+/** Each chunk counts for more than its bytes, since a tiny one still takes an object to hold. */
+export function chunkWeight(chunk: Uint8Array): number {
+  return chunk.length + 128;
+}

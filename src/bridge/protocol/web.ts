@@ -1,0 +1,62 @@
+import type { Gauge } from "../gauge.js";
+import type { OwnerEvents } from "./root.js";
+import type { HostCommands } from "./server.js";
+
+export interface WebSettings {
+  readonly maxConnections: number;
+  readonly maxHeadBytes: number;
+  readonly maxBodyBytes: number;
+  readonly maxBufferedBodyBytes: number;
+  readonly maxPipelinedRequests: number;
+  readonly headTimeoutMs: number;
+  readonly idleTimeoutMs: number;
+  readonly keepAliveTimeoutMs: number;
+}
+
+/**
+ * A request's head travels as one string, which the application splits only if it is asked to.
+ * Its lines are these, and then the name and the value of each header.
+ */
+export const HeadLine = { method: 0, target: 1, host: 2, port: 3, scheme: 4, headers: 5 } as const;
+
+/** The rarely used part of a reply's head. Most replies have none, and cross as flat values. */
+export interface ReplyExtras {
+  readonly statusMessage: string | undefined;
+  /** Names and values in turn, already checked. */
+  readonly headers: string[];
+}
+
+/** Requests are too many and too brief to be twins; their webserver speaks for them, by id. */
+export interface WebCommands extends HostCommands {
+  /** Adds to the body of a reply that is not finished. */
+  addData(requestId: number, data: string | Buffer): void;
+  addFile(requestId: number, path: string): void;
+  /** Forgets all that was added. */
+  discardBody(requestId: number): void;
+  /** Sends the reply: what was added, and then `text`. */
+  reply(
+    requestId: number,
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    text: string,
+  ): void;
+  /** Sends the head. From here on `requestId` is also the id of an outflow for the body. */
+  startStream(
+    requestId: number,
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    gauge: Gauge,
+  ): void;
+  /** Cuts the request off without a reply. */
+  abort(requestId: number): void;
+}
+
+export interface WebEvents extends OwnerEvents {
+  request(requestId: number, head: string, body: Buffer | undefined): void;
+  /** The client closed its sending side: it has left, or it is a script waiting for the reply. */
+  peerEnded(requestId: number): void;
+  /** The client is gone, and the request had no reply. */
+  disconnected(requestId: number): void;
+}

@@ -1,0 +1,36 @@
+/** A `Buffer` is what arrives; any `Uint8Array` may be sent. */
+type Sendable<Value> = Value extends Buffer ? Uint8Array : Value;
+
+export type ArgumentsOf<Method> = Method extends (...args: infer Args) => unknown
+  ? { [Index in keyof Args]: Sendable<Args[Index]> }
+  : never;
+
+export type ResultOf<Method> = Method extends (...args: never) => infer Result
+  ? Awaited<Result>
+  : never;
+
+export interface Sender {
+  put(target: number, name: string, args: readonly unknown[]): void;
+}
+
+/**
+ * The typed face of an object on the other thread. Twins share one id: the application's thread
+ * makes the odd ones, the I/O thread the even ones. `Protocol` is an interface from `protocol/`,
+ * which the other twin implements.
+ */
+export class Remote<Protocol> {
+  readonly id: number;
+  readonly #sender: Sender;
+
+  constructor(sender: Sender, id: number) {
+    this.#sender = sender;
+    this.id = id;
+  }
+
+  send<Name extends keyof Protocol & string>(
+    name: Name,
+    ...args: ArgumentsOf<Protocol[Name]>
+  ): void {
+    this.#sender.put(this.id, name, args);
+  }
+}

@@ -1,0 +1,37 @@
+import type { MessagePort } from "node:worker_threads";
+import type { Failure } from "./failure.js";
+import type { Lane } from "./lane.js";
+
+/** What the I/O thread is started with. */
+export interface Startup {
+  /** The URL of the module to load. */
+  readonly entry: string;
+  /** The `version` of the application's half, which a separately bundled entry must match. */
+  readonly version: string;
+  readonly commands: Lane;
+  readonly events: Lane;
+  /** Carries an `Answer` for each synchronous call, and the thread's last words. */
+  readonly answers: MessagePort;
+  /** Indexed by `STATE` and `ANSWERED`. */
+  readonly control: Int32Array;
+  /** Indexed by `Counter`. Only the I/O thread writes it. */
+  readonly counters: Float64Array;
+  readonly maxBacklogBytes: number;
+}
+
+export const STATE = 0;
+export const ANSWERED = 1;
+
+export const State = { starting: 0, running: 1, dead: 2 } as const;
+
+export type Answer = { value: unknown } | { failure: Failure } | { lastWords: Failure };
+
+export const Counter = {
+  connections: 0,
+  connectionsAccepted: 1,
+  connectionsRefused: 2,
+  requests: 3,
+  requestsRefused: 4,
+} as const;
+
+export type CounterIndex = (typeof Counter)[keyof typeof Counter];

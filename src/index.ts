@@ -1,0 +1,28 @@
+export { EventPump } from "./pump/event-pump.js";
+export type { CloseOptions, EventPumpOptions, TickOptions } from "./pump/event-pump.js";
+export type { FixedStepOptions, Step } from "./pump/fixed-step.js";
+export { RemotePump } from "./pump/remote-pump.js";
+export type { PumpStats } from "./pump/stats.js";
+export { Timer } from "./pump/timer.js";
+
+export { Address } from "./net/address.js";
+export { Filter, type FilterOptions } from "./net/filter.js";
+export type { QueueOptions } from "./net/outflow.js";
+export type { ServerClient } from "./net/server-client.js";
+export { Server, type ServerOptions } from "./net/server.js";
+
+export type { RequestHook } from "./web/dispatcher.js";
+export type { Fields } from "./web/fields.js";
+export type { WebserverOptions } from "./web/options.js";
+export type { Request } from "./web/request.js";
+export { Webserver } from "./web/webserver.js";
+
+export type { Data } from "./util/bytes.js";
+export { HttpError, LacewingError } from "./util/errors.js";
+export { fileExists, fileLastModified, fileSize, pathExists, tempPath } from "./util/files.js";
+export type { FilePath } from "./util/files.js";
+export { md5, md5Hex, sha1, sha1Hex } from "./util/hash.js";
+export { html, type Html } from "./util/html.js";
+export { guessMimeType } from "./util/mime.js";
+export { random } from "./util/random.js";
+export { version } from "./util/version.js";

@@ -1,0 +1,94 @@
+import { MessageChannel, type MessagePort } from "node:worker_threads";
+import { LacewingError } from "../util/errors.js";
+
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+export interface Connection {
+  /** Ends the connection if it has been stuck for too long. */
+  checkTimeouts(now: number): void;
+  /** Ends the connection once the work that it has in hand is done. */
+  wrapUp(): void;
+  /** Ends the connection now, because a deadline has passed. */
+  cut(): void;
+}
+
+/** A service's open connections. One timer sweeps them all, which is cheaper than one for each. */
+export class ConnectionSet {
+  readonly #open = new Set<Connection>();
+  readonly #maxConnections: number;
+  readonly #sweepMs: number;
+  readonly #onEmpty: (() => void)[] = [];
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(maxConnections: number, timeoutsMs: readonly number[]) {
+    this.#maxConnections = maxConnections;
+    this.#sweepMs = Math.min(1000, ...timeoutsMs.map((timeoutMs) => timeoutMs / 4));
+  }
+
+  refusal(): LacewingError | undefined {
+    if (this.#open.size < this.#maxConnections) return undefined;
+    const message = `A connection was refused: maxConnections (${this.#maxConnections}) are open.`;
+    return new LacewingError("LW_TOO_MANY_CONNECTIONS", message);
+  }
+
+  add(connection: Connection): void {
+    this.#open.add(connection);
+    this.#sweeper ??= setInterval(() => this.#sweep(), this.#sweepMs);
+  }
+
+  delete(connection: Connection): void {
+    this.#open.delete(connection);
+    if (this.#open.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
+  }
+
+  wrapUp(): void {
+    for (const connection of this.#open) connection.wrapUp();
+  }
+
+  /** Resolves when all have ended. `beforeCut` is the last chance to answer what is still open. */
+  async close(deadlineMs: number, beforeCut?: () => void): Promise<void> {
+    this.wrapUp();
+    if (this.#open.size > 0) {
+      const cutAll = (): void => {
+        beforeCut?.();
+        for (const connection of this.#open) connection.cut();
+      };
+      const deadline = setTimeout(cutAll, Math.min(deadlineMs, LONGEST_TIMEOUT_MS));
+      await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
+      clearTimeout(deadline);
+    }
+  }
+
+  #sweep(): void {
+    const now = performance.now();
+    for (const connection of this.#open) connection.checkTimeouts(now);
+    if (this.#open.size > 0) return;
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+}
+
+/** Measures how long a figure, such as a count of bytes, has stood still, as seen by sweeps. */
+export class Standstill {
+  #figure = NaN;
+  #since = 0;
+
+  durationMs(figure: number, now: number): number {
+    if (figure !== this.#figure) {
+      this.#figure = figure;
+      this.#since = now;
+    }
+    return now - this.#since;
+  }
+
+  reset(): void {
+    this.#figure = NaN;
+  }
+}
+
+/** A port that closes when `work` is done. The application can await that with no tick. */
+export function portClosedBy(work: Promise<void>): MessagePort {
+  const { port1, port2 } = new MessageChannel();
+  void work.then(() => port1.close());
+  return port2;
+}

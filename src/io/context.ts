@@ -1,0 +1,70 @@
+import { Inbox } from "../bridge/inbox.js";
+import { BACKLOG } from "../bridge/lane.js";
+import { Outbox } from "../bridge/outbox.js";
+import { Remote } from "../bridge/remote.js";
+import type { CounterIndex, Startup } from "../bridge/startup.js";
+
+/** Something on this thread that holds sockets or files until it is told to stop. */
+export interface Service {
+  /** The application is going: let queued output leave until the deadline, and wait for nothing else. */
+  shutDown(deadlineMs: number): Promise<void>;
+}
+
+/** What all code on the I/O thread shares: its end of the bridge, and the pump-wide limits. */
+export class IoContext {
+  readonly inbox: Inbox;
+  readonly outbox: Outbox;
+  readonly services = new Set<Service>();
+  readonly #startup: Startup;
+  readonly #waitingForRoom = new Set<() => void>();
+  #lastId = 0;
+
+  constructor(startup: Startup) {
+    this.#startup = startup;
+    this.inbox = new Inbox(startup.commands);
+    // One batch for each turn of this thread's loop.
+    this.outbox = new Outbox(startup.events, () => setImmediate(() => this.outbox.flush()));
+  }
+
+  /** The application is behind: whatever can wait in a socket should. */
+  get isCrowded(): boolean {
+    return this.outbox.backlog >= this.#startup.maxBacklogBytes / 2;
+  }
+
+  /** The application is so far behind that new work is refused. */
+  get isFull(): boolean {
+    return this.outbox.backlog >= this.#startup.maxBacklogBytes;
+  }
+
+  newId(): number {
+    return (this.#lastId += 2);
+  }
+
+  remote<Protocol>(id: number): Remote<Protocol> {
+    return new Remote(this.outbox, id);
+  }
+
+  count(counter: CounterIndex, change = 1): void {
+    const { counters } = this.#startup;
+    counters[counter] = (counters[counter] ?? 0) + change;
+  }
+
+  /** Calls `resume` once, when the bridge is no longer crowded. */
+  whenRoom(resume: () => void): void {
+    const isFirst = this.#waitingForRoom.size === 0;
+    this.#waitingForRoom.add(resume);
+    if (isFirst) void this.#awaitRoom();
+  }
+
+  async #awaitRoom(): Promise<void> {
+    const { cells } = this.#startup.events;
+    do {
+      this.outbox.flush();
+      const backlog = Atomics.load(cells, BACKLOG);
+      await (this.isCrowded ? Atomics.waitAsync(cells, BACKLOG, backlog).value : undefined);
+    } while (this.isCrowded);
+    const waiting = [...this.#waitingForRoom];
+    this.#waitingForRoom.clear();
+    for (const resume of waiting) resume();
+  }
+}

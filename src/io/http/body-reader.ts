@@ -1,0 +1,148 @@
+import { promisify } from "node:util";
+import { brotliDecompress, gunzip, inflate, inflateRaw, type CompressCallback } from "node:zlib";
+import type { WebSettings } from "../../bridge/protocol/web.js";
+import { KiB } from "../../util/bytes.js";
+import { badRequest, codeOf, HttpError, show, toError } from "../../util/errors.js";
+import { unavailable, type Transaction } from "./transaction.js";
+
+/** A body up to this size is always let in, so that large ones cannot crowd out ordinary forms. */
+const SMALL_BODY_BYTES = 64 * KiB;
+const NOTHING = Buffer.alloc(0);
+
+type Decompress = (
+  data: Buffer,
+  limit: { maxOutputLength: number },
+  done: CompressCallback,
+) => void;
+
+const DECOMPRESSORS = new Map<string, Decompress>([
+  ["gzip", gunzip],
+  ["x-gzip", gunzip],
+  ["br", brotliDecompress],
+  // Some clients, .NET's among them, leave out the zlib wrapper that "deflate" calls for.
+  ["deflate", (data, ...rest) => (hasZlibHeader(data) ? inflate : inflateRaw)(data, ...rest)],
+]);
+
+function hasZlibHeader(data: Buffer): boolean {
+  return data.length >= 2 && (data.readUInt8(0) & 0x0f) === 8 && data.readUInt16BE(0) % 31 === 0;
+}
+
+/** The memory that all of a webserver's bodies take while they arrive. */
+export class BodyBudget {
+  readonly settings: WebSettings;
+  usedBytes = 0;
+  /** Bodies are decompressed one by one, since each may swell from next to nothing to the limit. */
+  decompressing: Promise<void> = Promise.resolve();
+
+  constructor(settings: WebSettings) {
+    this.settings = settings;
+  }
+}
+
+/** Reads one request's body into memory, within the limits. */
+export class BodyReader {
+  readonly #budget: BodyBudget;
+  #onDone: ((outcome: Buffer | HttpError) => void) | undefined;
+  #buffer: Buffer = NOTHING;
+  #size = 0;
+
+  /** `onDone` is called once, unless `stop` comes first. */
+  constructor(budget: BodyBudget, onDone: (outcome: Buffer | HttpError) => void) {
+    this.#budget = budget;
+    this.#onDone = onDone;
+  }
+
+  read(transaction: Transaction): void {
+    const declaredBytes = Number(transaction.header("content-length") ?? NaN);
+    const encoding = transaction.header("content-encoding")?.toLowerCase() ?? "identity";
+    const decompress = DECOMPRESSORS.get(encoding);
+    if (declaredBytes > this.#budget.settings.maxBodyBytes) {
+      this.#finish(this.#tooLarge());
+    } else if (decompress === undefined && !/^(identity|utf-?8|)$/.test(encoding)) {
+      // "UTF-8" is no encoding in this sense, but clients do send it, and mean none.
+      const message = `The Content-Encoding ${show(encoding)} is not gzip, deflate or br.`;
+      this.#finish(new HttpError(415, message, { code: "LW_BAD_ENCODING" }));
+    } else {
+      const body = transaction.openBody();
+      body.on("data", (chunk: Buffer) => this.#append(chunk, declaredBytes));
+      body.on("end", () => this.#complete(decompress));
+    }
+  }
+
+  stop(): void {
+    this.#onDone = undefined;
+    this.#hold(NOTHING);
+  }
+
+  #append(chunk: Buffer, declaredBytes: number): void {
+    if (this.#onDone === undefined) return;
+    const { maxBodyBytes, maxBufferedBodyBytes } = this.#budget.settings;
+    const size = this.#size + chunk.length;
+    if (size > maxBodyBytes) {
+      this.#finish(this.#tooLarge());
+      return;
+    }
+    if (size > SMALL_BODY_BYTES && size > this.#buffer.length) {
+      if (this.#budget.usedBytes - this.#buffer.length >= maxBufferedBodyBytes) {
+        this.#finish(unavailable("LW_BACKLOG_FULL", "Too many large bodies are arriving at once."));
+        return;
+      }
+    }
+    if (this.#size === 0) {
+      this.#hold(chunk);
+    } else {
+      // One growing buffer, because a list of one-byte chunks would take far more than its bytes.
+      if (size > this.#buffer.length) this.#grow(Math.min(2 * size, declaredBytes || maxBodyBytes));
+      chunk.copy(this.#buffer, this.#size);
+    }
+    this.#size = size;
+  }
+
+  #grow(capacity: number): void {
+    const larger = Buffer.allocUnsafe(Math.ceil(capacity));
+    this.#buffer.copy(larger, 0, 0, this.#size);
+    this.#hold(larger);
+  }
+
+  #hold(buffer: Buffer): void {
+    this.#budget.usedBytes += buffer.length - this.#buffer.length;
+    this.#buffer = buffer;
+  }
+
+  #complete(decompress: Decompress | undefined): void {
+    if (this.#onDone === undefined) return;
+    const body = this.#buffer.subarray(0, this.#size);
+    if (decompress === undefined) {
+      this.#finish(body);
+      return;
+    }
+    const budget = this.#budget;
+    budget.decompressing = budget.decompressing.then(() => this.#decompress(body, decompress));
+  }
+
+  async #decompress(body: Buffer, decompress: Decompress): Promise<void> {
+    if (this.#onDone === undefined) return;
+    const maxOutputLength = Math.ceil(Math.min(this.#budget.settings.maxBodyBytes, 2 ** 31 - 1));
+    const outcome = await promisify(decompress)(body, { maxOutputLength }).catch(
+      (error: unknown) => {
+        if (codeOf(error) === "ERR_BUFFER_TOO_LARGE") return this.#tooLarge();
+        return badRequest(
+          `Cannot decompress the body: ${toError(error).message}.`,
+          "LW_BAD_ENCODING",
+        );
+      },
+    );
+    this.#finish(outcome);
+  }
+
+  #finish(outcome: Buffer | HttpError): void {
+    const onDone = this.#onDone;
+    this.stop();
+    onDone?.(outcome);
+  }
+
+  #tooLarge(): HttpError {
+    const message = `The body exceeds maxBodyBytes (${this.#budget.settings.maxBodyBytes}).`;
+    return new HttpError(413, message, { code: "LW_BODY_TOO_LARGE" });
+  }
+}

@@ -1,0 +1,72 @@
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import type { WebSettings } from "../../bridge/protocol/web.js";
+import { badRequest, codeOf, HttpError } from "../../util/errors.js";
+import type { Peer } from "../listener.js";
+import { Http1Connection } from "./http1-connection.js";
+import type { TransactionHandler } from "./transaction.js";
+
+/** HTTP/1.1 by way of `node:http`, which is given sockets and never listens itself. */
+export class Http1Engine {
+  readonly #settings: WebSettings;
+  readonly #handler: TransactionHandler;
+  readonly #server: Server;
+  readonly #connections = new WeakMap<Duplex, Http1Connection>();
+
+  constructor(settings: WebSettings, handler: TransactionHandler) {
+    this.#settings = settings;
+    this.#handler = handler;
+    // The connections keep time themselves: Node's keep-alive timer costs an allocation for each
+    // request, and its request time-out would end an upload that is still flowing.
+    const server = createServer({
+      maxHeaderSize: Math.min(Math.ceil(settings.maxHeadBytes), 2 ** 30),
+      insecureHTTPParser: false,
+      requireHostHeader: false,
+      keepAliveTimeout: 0,
+      requestTimeout: 0,
+    });
+    // Past its count Node drops headers in silence. Their size is the limit that matters.
+    server.maxHeadersCount = 0;
+    // Undocumented. Without it, a client's FIN discards the reply that it is waiting for.
+    Object.assign(server, { httpAllowHalfOpen: true });
+
+    const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
+      this.#connections.get(request.socket)?.received(request, response);
+    };
+    server
+      .on("request", onRequest)
+      .on("checkContinue", onRequest)
+      .on("checkExpectation", onRequest);
+    server.on("clientError", (error, socket) => {
+      const fault = this.#faultOf(error);
+      if (fault === undefined) socket.destroy();
+      else this.#connections.get(socket)?.fail(fault);
+    });
+    server.on("connect", (_request, socket) => {
+      const fault = new HttpError(501, "CONNECT is not supported: this server is no proxy.");
+      this.#connections.get(socket)?.fail(fault);
+    });
+    this.#server = server;
+  }
+
+  accept(socket: Socket, peer: Peer, secure: boolean): Http1Connection {
+    this.#server.emit("connection", socket);
+    const connection = new Http1Connection(socket, peer, secure, this.#settings, this.#handler);
+    this.#connections.set(socket, connection);
+    return connection;
+  }
+
+  /** The reply to a parser's error; `undefined` for a socket's, which leaves nobody to reply to. */
+  #faultOf(error: Error & { reason?: string }): HttpError | undefined {
+    const code = codeOf(error) ?? "";
+    if (code === "HPE_HEADER_OVERFLOW") {
+      const limit = `maxHeadBytes (${this.#settings.maxHeadBytes})`;
+      const message = `The request's address and headers, cookies included, exceed ${limit}.`;
+      return new HttpError(431, message, { code: "LW_HEAD_TOO_LARGE" });
+    }
+    if (code === "HPE_INVALID_EOF_STATE") return badRequest("The request was cut short.");
+    if (!code.startsWith("HPE_")) return undefined;
+    return badRequest(`The request is not valid HTTP/1.1: ${error.reason ?? error.message}.`);
+  }
+}

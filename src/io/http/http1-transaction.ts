@@ -1,0 +1,186 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Readable } from "node:stream";
+import { badRequest, HttpError, show } from "../../util/errors.js";
+import type { Peer } from "../listener.js";
+import type { Http1Connection } from "./http1-connection.js";
+import {
+  sendError,
+  type ReplyHead,
+  type ReplySink,
+  type Transaction,
+  type TransactionHandler,
+  type TransactionObserver,
+} from "./transaction.js";
+
+const ABSOLUTE_TARGET = /^https?:\/\/([^/?#@]+)([/?].*)?$/i;
+
+export class Http1Transaction implements Transaction {
+  readonly method: string;
+  readonly hasBody: boolean;
+  target: string;
+  rawHeaders: readonly string[];
+  observer: TransactionObserver | undefined;
+  released = false;
+  aborted = false;
+  readonly #connection: Http1Connection;
+  readonly #request: IncomingMessage;
+  readonly #response: ServerResponse;
+  #fault: HttpError | undefined;
+  #started = false;
+  #bodyOpened = false;
+  #closed = false;
+
+  constructor(connection: Http1Connection, request: IncomingMessage, response: ServerResponse) {
+    this.#connection = connection;
+    this.#request = request;
+    this.#response = response;
+    this.method = request.method ?? "GET";
+    this.target = request.url ?? "/";
+    this.rawHeaders = request.rawHeaders;
+    const { headers } = request;
+    const length = headers["content-length"];
+    this.hasBody =
+      headers["transfer-encoding"] !== undefined || (length !== undefined && Number(length) > 0);
+    response.on("finish", () => connection.replied(this));
+  }
+
+  get peer(): Peer {
+    return this.#connection.peer;
+  }
+
+  get secure(): boolean {
+    return this.#connection.secure;
+  }
+
+  get isComplete(): boolean {
+    return !this.hasBody || this.#request.complete;
+  }
+
+  /** Whether it is the client that keeps this request waiting. */
+  get awaitsBody(): boolean {
+    return this.#bodyOpened && !this.isComplete && !this.#request.isPaused();
+  }
+
+  start(handler: TransactionHandler): void {
+    this.#started = true;
+    const fault = this.#fault ?? this.#inspectHead();
+    if (fault === undefined) handler.handle(this);
+    else this.fail(fault, handler);
+  }
+
+  /** Takes the request away from its handler, and answers it with `fault`. */
+  fail(fault: HttpError, handler: TransactionHandler): void {
+    this.#fault = fault;
+    if (!this.#started || this.#response.writableEnded) return;
+    handler.refused(fault, this.peer);
+    this.#dropObserver();
+    if (this.#response.headersSent) this.abort();
+    else sendError(this, fault);
+  }
+
+  header(name: string): string | undefined {
+    const value = this.#request.headers[name];
+    return Array.isArray(value) ? value.join(", ") : value;
+  }
+
+  openBody(): Readable {
+    this.#bodyOpened = true;
+    if (this.#expectation !== undefined) this.#response.writeContinue();
+    return this.#request;
+  }
+
+  release(): void {
+    if (this.released) return;
+    this.released = true;
+    if (this.#connection.peerEnded) this.notePeerEnded();
+    this.#connection.advance();
+  }
+
+  notePeerEnded(): void {
+    if (this.released) this.observer?.peerEnded();
+  }
+
+  send(head: ReplyHead, body: string | Buffer | undefined): void {
+    if (this.#closed) return;
+    this.#writeHead(head);
+    if (typeof body !== "string" || this.method === "HEAD") {
+      this.#response.end(this.method === "HEAD" ? undefined : body);
+    } else if (body.length === Buffer.byteLength(body)) {
+      // Node writes the head in the body's encoding. Latin-1 is right for a head, and the fastest.
+      this.#response.end(body, "latin1");
+    } else {
+      this.#response.end(Buffer.from(body));
+    }
+    this.release();
+  }
+
+  begin(head: ReplyHead): ReplySink {
+    this.#writeHead(head);
+    this.#response.write("", "latin1");
+    this.release();
+    return this.#response;
+  }
+
+  abort(): void {
+    // The connection is cut when the replies before this one have left.
+    this.aborted = true;
+    this.#connection.advance();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#dropObserver();
+  }
+
+  get #expectation(): string | undefined {
+    // HTTP/1.0 has no interim replies.
+    return this.#request.httpVersionMinor === 0 ? undefined : this.#request.headers.expect;
+  }
+
+  #dropObserver(): void {
+    const { observer } = this;
+    this.observer = undefined;
+    observer?.closed();
+  }
+
+  #writeHead({ status, statusMessage, headers }: ReplyHead): void {
+    // After a body that was not read, there is no telling where the next request starts.
+    if (!this.isComplete || this.#connection.endsWith(this)) this.#response.shouldKeepAlive = false;
+    this.#response.writeHead(status, statusMessage, headers);
+  }
+
+  /** Checks what Node's parser lets through, and brings a proxy-style target into the usual form. */
+  #inspectHead(): HttpError | undefined {
+    const { rawHeaders, headers, httpVersion } = this.#request;
+    if (this.#request.httpVersionMajor !== 1) {
+      return new HttpError(505, `HTTP/${httpVersion} is not spoken here. Use HTTP/1.1.`);
+    }
+    let hosts = 0;
+    for (let at = 0; at < rawHeaders.length; at += 2) if (isHost(rawHeaders[at])) hosts++;
+    if (hosts > 1 || (hosts === 0 && httpVersion !== "1.0")) {
+      return badRequest("The request must have exactly one Host header.");
+    }
+    const expectation = this.#expectation;
+    if (expectation !== undefined && expectation.toLowerCase() !== "100-continue") {
+      return new HttpError(417, `The expectation ${show(expectation)} cannot be met.`);
+    }
+    const coding = headers["transfer-encoding"];
+    if (coding !== undefined && coding.toLowerCase() !== "chunked") {
+      return new HttpError(501, `The Transfer-Encoding ${show(coding)} is not supported.`);
+    }
+    if (this.target.startsWith("/") || (this.target === "*" && this.method === "OPTIONS")) {
+      return undefined;
+    }
+
+    const [, host, rest = ""] = ABSOLUTE_TARGET.exec(this.target) ?? [];
+    if (host === undefined) return badRequest(`The target ${show(this.target)} is no path or URL.`);
+    this.target = rest.startsWith("/") ? rest : `/${rest}`;
+    this.rawHeaders = ["Host", host, ...rawHeaders.filter((_, at) => !isHost(rawHeaders[at & ~1]))];
+    headers.host = host;
+    return undefined;
+  }
+}
+
+function isHost(name: string | undefined): boolean {
+  return name?.length === 4 && (name === "Host" || name.toLowerCase() === "host");
+}

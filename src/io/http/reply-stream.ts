@@ -1,0 +1,60 @@
+import type { Gauge } from "../../bridge/gauge.js";
+import type { OutflowCommands, OutflowEvents } from "../../bridge/protocol/stream.js";
+import type { Remote } from "../../bridge/remote.js";
+import type { Reporter } from "../reporter.js";
+import { StreamWriter } from "../stream-writer.js";
+import type { ReplySink, Transaction } from "./transaction.js";
+
+/** The body of a reply that is sent as it is written. */
+export class ReplyStream implements OutflowCommands {
+  /** Whether the application has finished with it. */
+  ended = false;
+  readonly #transaction: Transaction;
+  readonly #sink: ReplySink;
+  readonly #twin: Remote<OutflowEvents>;
+  readonly #writer: StreamWriter;
+
+  constructor(
+    transaction: Transaction,
+    sink: ReplySink,
+    twin: Remote<OutflowEvents>,
+    gauge: Gauge,
+    reporter: Reporter,
+  ) {
+    this.#transaction = transaction;
+    this.#sink = sink;
+    this.#twin = twin;
+    const onFileError = (error: Error): void => {
+      reporter.fault(error);
+      transaction.abort();
+    };
+    this.#writer = new StreamWriter(sink, onFileError, gauge);
+  }
+
+  write(data: string | Buffer): void {
+    this.#writer.write(data);
+  }
+
+  writeFile(path: string): void {
+    this.#writer.writeFile(path);
+  }
+
+  notifyWhenDrained(): void {
+    this.#writer.afterward(() => this.#twin.send("drained"));
+  }
+
+  end(): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.#writer.afterward(() => this.#sink.end());
+  }
+
+  destroy(): void {
+    this.ended = true;
+    this.#transaction.abort();
+  }
+
+  stop(): void {
+    this.#writer.stop();
+  }
+}

@@ -1,0 +1,142 @@
+import type { Socket } from "node:net";
+import type { Gauge } from "../../bridge/gauge.js";
+import type {
+  ReplyExtras,
+  WebCommands,
+  WebEvents,
+  WebSettings,
+} from "../../bridge/protocol/web.js";
+import type { Remote } from "../../bridge/remote.js";
+import { Counter } from "../../bridge/startup.js";
+import { HttpError } from "../../util/errors.js";
+import { requestPath } from "../../util/request-path.js";
+import { ConnectionSet } from "../connection-set.js";
+import type { IoContext } from "../context.js";
+import { HostService } from "../host-service.js";
+import type { Peer } from "../listener.js";
+import { BodyBudget } from "./body-reader.js";
+import { Exchange } from "./exchange.js";
+import { Http1Engine } from "./http1-engine.js";
+import { replyHead } from "./reply-sender.js";
+import {
+  sendError,
+  unavailable,
+  type Transaction,
+  type TransactionHandler,
+} from "./transaction.js";
+
+/** The twin of a `Webserver`. */
+export class WebService extends HostService implements WebCommands, TransactionHandler {
+  readonly twin: Remote<WebEvents>;
+  readonly bodyBudget: BodyBudget;
+  /** The requests that the application has yet to finish. */
+  readonly pending = new Map<number, Exchange>();
+  readonly #http1: Http1Engine;
+  #applicationIsGone = false;
+
+  constructor(context: IoContext, id: number, settings: WebSettings) {
+    const { maxConnections, headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs } = settings;
+    const timeoutsMs = [headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs];
+    super(context, id, new ConnectionSet(maxConnections, timeoutsMs));
+    this.twin = context.remote(id);
+    this.bodyBudget = new BodyBudget(settings);
+    this.#http1 = new Http1Engine(settings, this);
+  }
+
+  accept(socket: Socket, peer: Peer): void {
+    const connection = this.#http1.accept(socket, peer, false);
+    this.connections.add(connection);
+    socket.on("close", () => this.connections.delete(connection));
+  }
+
+  override unhost(): void {
+    super.unhost();
+    this.connections.wrapUp();
+  }
+
+  override shutDown(deadlineMs: number): Promise<void> {
+    this.#applicationIsGone = true;
+    const closing = this.closeConnections(deadlineMs);
+    this.#giveUpPending();
+    return closing;
+  }
+
+  protected override closeConnections(deadlineMs: number): Promise<void> {
+    return super.closeConnections(deadlineMs, () => this.#giveUpPending());
+  }
+
+  handle(transaction: Transaction): void {
+    this.context.count(Counter.requests);
+    try {
+      requestPath(transaction.target);
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      this.refuse(transaction, error);
+      return;
+    }
+    if (this.admits(transaction)) new Exchange(this, transaction).start();
+  }
+
+  /** Whether the application can be given another request. If not, refuses it. */
+  admits(transaction: Transaction): boolean {
+    if (this.#applicationIsGone) this.refuse(transaction, closingError());
+    else if (!this.context.isFull) return true;
+    else this.refuse(transaction, unavailable("LW_BACKLOG_FULL", "The server is too far behind."));
+    return false;
+  }
+
+  refuse(transaction: Transaction, error: HttpError): void {
+    this.refused(error, transaction.peer);
+    sendError(transaction, error);
+  }
+
+  refused(error: HttpError, peer: Peer): void {
+    this.context.count(Counter.requestsRefused);
+    this.reporter.peerFault(error, peer.host);
+  }
+
+  addData(requestId: number, data: string | Buffer): void {
+    this.pending.get(requestId)?.add(data);
+  }
+
+  addFile(requestId: number, path: string): void {
+    this.pending.get(requestId)?.add({ path });
+  }
+
+  discardBody(requestId: number): void {
+    this.pending.get(requestId)?.discardBody();
+  }
+
+  reply(
+    requestId: number,
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    text: string,
+  ): void {
+    this.pending.get(requestId)?.reply(replyHead(status, contentType, extras), text);
+  }
+
+  startStream(
+    requestId: number,
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    gauge: Gauge,
+  ): void {
+    this.pending.get(requestId)?.startStream(replyHead(status, contentType, extras), gauge);
+  }
+
+  abort(requestId: number): void {
+    this.pending.get(requestId)?.abort();
+  }
+
+  #giveUpPending(): void {
+    const error = closingError();
+    for (const exchange of this.pending.values()) exchange.giveUp(error);
+  }
+}
+
+function closingError(): HttpError {
+  return unavailable("LW_CLOSED", "The server is closing.");
+}

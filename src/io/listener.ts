@@ -1,0 +1,112 @@
+import { once } from "node:events";
+import { createServer, type AddressInfo, type Server, type Socket } from "node:net";
+import type { ListenOptions } from "../bridge/protocol/server.js";
+import { Counter } from "../bridge/startup.js";
+import { codeOf, explain, LacewingError, toError } from "../util/errors.js";
+import { IpRanges, unmapIPv4 } from "../util/ip.js";
+import type { IoContext } from "./context.js";
+import type { Reporter } from "./reporter.js";
+
+/** Connections that the system may hold for us. Node's 511 is short of a burst of reconnections. */
+const ACCEPT_BACKLOG = 4096;
+/** Silence after which the system starts to ask whether the peer is still there. */
+export const TCP_KEEP_ALIVE_MS = 60_000;
+
+const LISTEN_REMEDIES: Readonly<Record<string, string>> = {
+  EADDRINUSE: "the port is taken. Stop the other listener, or pass port 0 to be given a free one.",
+  EACCES:
+    "this user may not use the port. Ports below 1024 need privileges " +
+    "(on Linux, CAP_NET_BIND_SERVICE); or choose a higher one.",
+  EADDRNOTAVAIL: "this machine does not have that address. Check localAddress.",
+  ENOTFOUND: "that name is not known. Check localAddress.",
+};
+
+export interface Peer {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface Acceptor {
+  readonly reporter: Reporter;
+  /** Why there is no room for another connection, if there is none. */
+  refusal(): LacewingError | undefined;
+  accept(socket: Socket, peer: Peer): void;
+}
+
+/** A listening TCP port, for every protocol. Hands on the connections that are allowed in. */
+export class Listener {
+  readonly #context: IoContext;
+  readonly #acceptor: Acceptor;
+  readonly #options: ListenOptions;
+  readonly #allowed: IpRanges | undefined;
+  readonly #server: Server;
+
+  constructor(context: IoContext, options: ListenOptions, acceptor: Acceptor) {
+    this.#context = context;
+    this.#acceptor = acceptor;
+    this.#options = options;
+    this.#allowed =
+      options.remoteAddresses && new IpRanges("remoteAddress", options.remoteAddresses);
+    this.#server = createServer(
+      {
+        allowHalfOpen: true,
+        noDelay: true,
+        keepAlive: true,
+        keepAliveInitialDelay: TCP_KEEP_ALIVE_MS,
+      },
+      (socket) => this.#admit(socket),
+    );
+  }
+
+  /** Gives the port that was bound. */
+  async listen(): Promise<number> {
+    const { localPort: port, localAddress, ipv6 } = this.#options;
+    // With no host, Node takes both families, or IPv4 alone on a machine without IPv6.
+    const host = localAddress ?? (ipv6 ? undefined : "0.0.0.0");
+    try {
+      await once(this.#server.listen({ port, host, backlog: ACCEPT_BACKLOG }), "listening");
+    } catch (error) {
+      throw listenError(error, this.#options);
+    }
+    this.#server.on("error", (error) => {
+      this.#acceptor.reporter.fault(explain(error, "Cannot accept a connection"));
+    });
+    return (this.#server.address() as AddressInfo).port;
+  }
+
+  close(): void {
+    this.#server.close();
+  }
+
+  #admit(socket: Socket): void {
+    const context = this.#context;
+    const { remoteAddress, remotePort } = socket;
+    // Every protocol learns of a failure from "close", which follows.
+    socket.on("error", () => undefined);
+    // No address means that the peer has already left.
+    const host = remoteAddress === undefined ? undefined : unmapIPv4(remoteAddress);
+    if (host === undefined || !this.#letsIn(host)) {
+      context.count(Counter.connectionsRefused);
+      socket.destroy();
+      return;
+    }
+    context.count(Counter.connectionsAccepted);
+    context.count(Counter.connections);
+    socket.on("close", () => context.count(Counter.connections, -1));
+    this.#acceptor.accept(socket, { host, port: remotePort ?? 0 });
+  }
+
+  #letsIn(host: string): boolean {
+    if (this.#allowed?.has(host) === false) return false;
+    const refusal = this.#acceptor.refusal();
+    if (refusal !== undefined) this.#acceptor.reporter.peerFault(refusal, host);
+    return refusal === undefined;
+  }
+}
+
+export function listenError(error: unknown, { localAddress, localPort }: ListenOptions): Error {
+  const code = codeOf(error) ?? "LW_INTERNAL";
+  const where = `port ${localPort}${localAddress === undefined ? "" : ` of ${localAddress}`}`;
+  const cause = LISTEN_REMEDIES[code] ?? toError(error).message;
+  return new LacewingError(code, `Cannot listen on ${where}: ${cause}`);
+}

@@ -1,0 +1,20 @@
+// The I/O thread's entry. A bundled application makes this its second bundle.
+import { workerData } from "node:worker_threads";
+import { State, STATE, type Startup } from "../bridge/startup.js";
+import { LacewingError } from "../util/errors.js";
+import { version } from "../util/version.js";
+import { IoContext } from "./context.js";
+import { Root } from "./root.js";
+
+const startup = workerData as Startup | null;
+if (startup?.control === undefined) {
+  const message = "lacewing-ts/io runs only as a pump's I/O thread. Name it in the ioEntry option.";
+  throw new LacewingError("LW_IO_ENTRY", message);
+}
+if (startup.version !== version) {
+  const message = `it is built from ${version}, but the application from ${startup.version}`;
+  throw new LacewingError("LW_IO_ENTRY", message);
+}
+
+new Root(new IoContext(startup), startup).start();
+Atomics.compareExchange(startup.control, STATE, State.starting, State.running);

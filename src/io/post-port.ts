@@ -1,0 +1,37 @@
+import { MessageChannel, type MessagePort } from "node:worker_threads";
+import { sharedCells } from "../bridge/lane.js";
+import {
+  postWeight,
+  ROOT,
+  type PostPortGreeting,
+  type RemotePost,
+  type RootEvents,
+} from "../bridge/protocol/root.js";
+import { Queue } from "../util/queue.js";
+import type { IoContext } from "./context.js";
+
+/** Turns what another thread posts into events, so that the pump has one thing to sleep on. */
+export function openPostPort(context: IoContext): MessagePort {
+  const { port1: ours, port2: theirs } = new MessageChannel();
+  const pump = context.remote<RootEvents>(ROOT);
+  const backlog = sharedCells(1);
+  const waiting = new Queue<RemotePost>();
+
+  const forward = (): void => {
+    while (!context.isCrowded) {
+      const post = waiting.shift();
+      if (post === undefined) return;
+      if (post === "exit") pump.send("exitPosted");
+      else pump.send("posted", post);
+      Atomics.sub(backlog, 0, postWeight(post));
+    }
+    context.whenRoom(forward);
+  };
+
+  ours.postMessage({ backlog } satisfies PostPortGreeting);
+  ours.on("message", (post: RemotePost) => {
+    waiting.push(post);
+    forward();
+  });
+  return theirs;
+}

@@ -1,0 +1,65 @@
+import { MessagePort } from "node:worker_threads";
+import { toFailure } from "../bridge/failure.js";
+import type { Batch } from "../bridge/lane.js";
+import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
+import type { ServerSettings } from "../bridge/protocol/server.js";
+import type { WebSettings } from "../bridge/protocol/web.js";
+import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
+import type { IoContext } from "./context.js";
+import { WebService } from "./http/web-service.js";
+import { openPostPort } from "./post-port.js";
+import { TcpService } from "./tcp/tcp-service.js";
+
+/** The I/O thread itself: takes in commands, answers calls, and makes the services. */
+export class Root implements RootCommands {
+  readonly #context: IoContext;
+  readonly #startup: Startup;
+
+  constructor(context: IoContext, startup: Startup) {
+    this.#context = context;
+    this.#startup = startup;
+  }
+
+  start(): void {
+    const { inbox } = this.#context;
+    inbox.register(ROOT, this);
+    this.#startup.commands.port.on("message", (batch: Batch) => {
+      inbox.load(batch);
+      while (inbox.hasMessage) inbox.dispatchNext();
+    });
+    // The application pings this port only to learn that it is open; the pings must not pile up.
+    this.#startup.answers.on("message", () => undefined);
+  }
+
+  call(target: number, name: string, args: unknown[]): void {
+    new Promise((resolve) => resolve(this.#context.inbox.invoke(target, name, args))).then(
+      (value) => this.#answer({ value }, value instanceof MessagePort ? [value] : []),
+      (error: unknown) => this.#answer({ failure: toFailure(error) }, []),
+    );
+  }
+
+  createServer(id: number, settings: ServerSettings): void {
+    this.#context.inbox.register(id, new TcpService(this.#context, id, settings));
+  }
+
+  createWebserver(id: number, settings: WebSettings): void {
+    this.#context.inbox.register(id, new WebService(this.#context, id, settings));
+  }
+
+  createPostPort(): MessagePort {
+    return openPostPort(this.#context);
+  }
+
+  async shutDown(deadlineMs: number): Promise<void> {
+    await Promise.all([...this.#context.services].map((service) => service.shutDown(deadlineMs)));
+  }
+
+  #answer(answer: Answer, transfers: MessagePort[]): void {
+    const { answers, control } = this.#startup;
+    // What the call brought about is then there for the very next tick.
+    this.#context.outbox.flush();
+    answers.postMessage(answer, transfers);
+    Atomics.add(control, ANSWERED, 1);
+    Atomics.notify(control, ANSWERED);
+  }
+}

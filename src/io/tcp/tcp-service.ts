@@ -1,0 +1,45 @@
+import type { Socket } from "node:net";
+import type { ServerCommands, ServerEvents, ServerSettings } from "../../bridge/protocol/server.js";
+import type { Remote } from "../../bridge/remote.js";
+import { LacewingError } from "../../util/errors.js";
+import { ConnectionSet } from "../connection-set.js";
+import type { IoContext } from "../context.js";
+import { HostService } from "../host-service.js";
+import type { Peer } from "../listener.js";
+import { SocketStream, type StreamOwner } from "./socket-stream.js";
+
+/** The twin of a `Server`. */
+export class TcpService extends HostService implements ServerCommands, StreamOwner {
+  readonly settings: ServerSettings;
+  readonly #twin: Remote<ServerEvents>;
+  readonly #streams = new Map<number, SocketStream>();
+
+  constructor(context: IoContext, id: number, settings: ServerSettings) {
+    const timeoutsMs = [settings.idleTimeoutMs, settings.closeTimeoutMs];
+    super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs));
+    this.settings = settings;
+    this.#twin = context.remote(id);
+  }
+
+  override refusal(): LacewingError | undefined {
+    if (!this.context.isFull) return super.refusal();
+    return new LacewingError("LW_BACKLOG_FULL", "A connection was refused: the pump is behind.");
+  }
+
+  accept(socket: Socket, { host, port }: Peer): void {
+    const stream = new SocketStream(this, this.context.newId(), socket, host);
+    this.#streams.set(stream.id, stream);
+    this.connections.add(stream);
+    this.#twin.send("connected", stream.id, host, port, stream.gauge);
+  }
+
+  streamEnded(stream: SocketStream): void {
+    this.#streams.delete(stream.id);
+    this.connections.delete(stream);
+  }
+
+  broadcast(streamIds: number[], data: string | Buffer): void {
+    const bytes = typeof data === "string" ? Buffer.from(data) : data;
+    for (const id of streamIds) this.#streams.get(id)?.write(bytes);
+  }
+}

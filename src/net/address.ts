@@ -1,0 +1,44 @@
+import { isIPv6, SocketAddress } from "node:net";
+import { checkInteger, checkString } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
+import { unmapIPv4 } from "../util/ip.js";
+
+/** A host and a port. It does not change once made. */
+export class Address {
+  /** An IP address in its shortest form, or a name in lower case. */
+  readonly host: string;
+  /** The port, or 0 when none was given. */
+  readonly port: number;
+  /** Whether `host` is an IPv6 address. An IPv4 peer of a dual-stack listener is not. */
+  readonly ipv6: boolean;
+
+  /** Takes `("::1", 80)`, or both in one: `"example.com:80"`, `"[::1]:80"`. */
+  constructor(host: string, port?: number) {
+    checkString("A host", host);
+    const [, bracketed, plain, portText] =
+      /^(?:\[([^\]]+)\]|([\p{L}\p{M}\p{N}_.-]+))(?::(\d+))?$/u.exec(host) ?? [];
+    const name = bracketed ?? plain ?? host;
+    if (plain === undefined && !isIPv6(name)) {
+      throw invalidArgument("A host", "an IP address or a name", host);
+    }
+    this.host = plain?.toLowerCase() ?? canonicalIPv6(name);
+    this.port = checkInteger("A port", port ?? Number(portText ?? 0), 0, 65535);
+    this.ipv6 = this.host.includes(":");
+  }
+
+  /** Whether both have the same host and port. Names are not looked up. */
+  equals(other: Address): boolean {
+    return other instanceof Address && other.host === this.host && other.port === this.port;
+  }
+
+  /** As in a URL: `"127.0.0.1:80"`, `"[::1]:80"`. */
+  toString(): string {
+    return `${this.ipv6 ? `[${this.host}]` : this.host}:${this.port}`;
+  }
+}
+
+function canonicalIPv6(host: string): string {
+  const [address = host, zone] = host.split("%");
+  const shortest = unmapIPv4(new SocketAddress({ address, family: "ipv6" }).address);
+  return zone === undefined ? shortest : `${shortest}%${zone}`;
+}

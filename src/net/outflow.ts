@@ -1,0 +1,102 @@
+import { QUEUED_FILE_BYTES, type Gauge } from "../bridge/gauge.js";
+import type { OutflowCommands } from "../bridge/protocol/stream.js";
+import type { Remote } from "../bridge/remote.js";
+import { KiB, MiB } from "../util/bytes.js";
+import { invalidArgument, LacewingError } from "../util/errors.js";
+
+/** Limits on what waits to be sent to one peer. */
+export interface QueueOptions {
+  /** From this many `queued` bytes on, `write` gives false and `onDrain` follows. Default: 256 KiB. */
+  highWaterBytes?: number;
+  /** A peer that is written to while more than this is `queued` is dropped. Default: 32 MiB. */
+  maxQueuedBytes?: number;
+}
+
+export const QUEUE_DEFAULTS: Required<QueueOptions> = {
+  highWaterBytes: 256 * KiB,
+  maxQueuedBytes: 32 * MiB,
+};
+
+/** With both a write and the queue held to this, their sum fits the 32-bit gauge. */
+const MOST_BYTES = 2 ** 31 - 1;
+
+export function byteLength(data: string | Uint8Array): number {
+  const bytes = typeof data === "string" ? Buffer.byteLength(data) : data.length;
+  if (bytes > MOST_BYTES) throw invalidArgument("One write's size", "less than 2 GiB", bytes);
+  return bytes;
+}
+
+/** The sending half of a connection or a streamed reply: counts what is queued, and caps it. */
+export class Outflow {
+  readonly #twin: Remote<OutflowCommands>;
+  readonly #gauge: Gauge;
+  readonly #limits: Required<QueueOptions>;
+  readonly #onOverflow: (error: LacewingError) => void;
+  #awaitingDrain = false;
+
+  constructor(
+    twin: Remote<OutflowCommands>,
+    gauge: Gauge,
+    limits: Required<QueueOptions>,
+    onOverflow: (error: LacewingError) => void,
+  ) {
+    this.#twin = twin;
+    this.#gauge = gauge;
+    this.#limits = limits;
+    this.#onOverflow = onOverflow;
+  }
+
+  get queued(): number {
+    return Atomics.load(this.#gauge, 0);
+  }
+
+  write(data: string | Uint8Array): boolean {
+    const queued = this.reserve(byteLength(data));
+    if (queued === undefined) return false;
+    this.#twin.send("write", data);
+    return this.hasRoomAt(queued);
+  }
+
+  writeFile(path: string): boolean {
+    const queued = this.reserve(QUEUED_FILE_BYTES);
+    if (queued === undefined) return false;
+    this.#twin.send("writeFile", path);
+    return this.hasRoomAt(queued);
+  }
+
+  /** Counts bytes that are about to be sent, and gives the new total; `undefined` on overflow. */
+  reserve(bytes: number): number | undefined {
+    const { queued } = this;
+    const { maxQueuedBytes } = this.#limits;
+    if (queued <= Math.min(maxQueuedBytes, MOST_BYTES)) {
+      return Atomics.add(this.#gauge, 0, bytes) + bytes;
+    }
+    const message =
+      `A peer was dropped: ${queued} bytes wait for it, over maxQueuedBytes (${maxQueuedBytes}). ` +
+      "When write() gives false, wait for onDrain.";
+    this.#onOverflow(new LacewingError("LW_SLOW_PEER", message));
+    return undefined;
+  }
+
+  /** Call after the write was sent. If there is no room, a drain event is ordered. */
+  hasRoomAt(queued: number): boolean {
+    if (queued < this.#limits.highWaterBytes) return true;
+    if (!this.#awaitingDrain) this.#twin.send("notifyWhenDrained");
+    this.#awaitingDrain = true;
+    return false;
+  }
+
+  /** Takes the twin's drain event. False if later writes have filled the queue again. */
+  confirmDrained(): boolean {
+    this.#awaitingDrain = false;
+    return this.hasRoomAt(this.queued);
+  }
+
+  end(): void {
+    this.#twin.send("end");
+  }
+
+  destroy(): void {
+    this.#twin.send("destroy");
+  }
+}

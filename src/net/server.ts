@@ -1,0 +1,177 @@
+import type { Gauge } from "../bridge/gauge.js";
+import type { ServerCommands, ServerEvents } from "../bridge/protocol/server.js";
+import type { Remote } from "../bridge/remote.js";
+import type { PumpCore } from "../pump/core.js";
+import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
+import { textOrBytes, type Data } from "../util/bytes.js";
+import { checkFunction, checkOptions, readLimits } from "../util/checks.js";
+import { Address } from "./address.js";
+import type { FilterOptions } from "./filter.js";
+import { Hosting } from "./hosting.js";
+import { byteLength, QUEUE_DEFAULTS, type QueueOptions } from "./outflow.js";
+import { ServerClient } from "./server-client.js";
+import { Stream } from "./stream.js";
+
+/** Options of a `Server`. `Infinity` lifts a limit. */
+export interface ServerOptions extends QueueOptions {
+  /** Further connections are refused. Default: 65,536. */
+  maxConnections?: number;
+  /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
+  idleTimeoutMs?: number;
+  /** After `client.close()`, a peer that reads nothing for this long is dropped. Default: 30,000. */
+  closeTimeoutMs?: number;
+}
+
+const DEFAULTS = {
+  ...QUEUE_DEFAULTS,
+  maxConnections: 65_536,
+  idleTimeoutMs: Infinity,
+  closeTimeoutMs: 30_000,
+} satisfies Required<ServerOptions>;
+
+/** A TCP server. `Tag` is the type of its clients' `tag`. */
+export class Server<Tag = unknown> {
+  readonly #core: PumpCore;
+  readonly #hosting: Hosting<ServerClient<Tag>>;
+  readonly #twin: Remote<ServerCommands>;
+  readonly #limits: typeof DEFAULTS;
+  readonly #streams = new Map<ServerClient<Tag>, Stream>();
+  #clients: readonly ServerClient<Tag>[] | undefined;
+  #closing = false;
+  #onConnect: ((client: ServerClient<Tag>) => unknown) | undefined;
+  #onData: ((client: ServerClient<Tag>, data: Buffer) => unknown) | undefined;
+  #onDrain: ((client: ServerClient<Tag>) => unknown) | undefined;
+  #onDisconnect: ((client: ServerClient<Tag>) => unknown) | undefined;
+
+  constructor(pump: EventPump, options: ServerOptions = {}) {
+    const core = coreOf(pump);
+    checkOptions("Server", options, Object.keys(DEFAULTS));
+    this.#core = core;
+    this.#limits = readLimits(options, DEFAULTS);
+    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed());
+    this.#twin = core.link.remote(this.#hosting.id);
+    this.#hosting.listen<ServerEvents>({
+      connected: (id, host, port, gauge) => this.#connected(id, new Address(host, port), gauge),
+    });
+    core.link.root.send("createServer", this.#twin.id, this.#limits);
+  }
+
+  /** Whether it is listening. */
+  get hosting(): boolean {
+    return this.#hosting.port !== undefined;
+  }
+
+  /** The port that it is listening on. */
+  get port(): number | undefined {
+    return this.#hosting.port;
+  }
+
+  /** Whether `close` has run its course. */
+  get closed(): boolean {
+    return this.#hosting.closed;
+  }
+
+  /** The clients between their `onConnect` and their `onDisconnect`, oldest first. A snapshot. */
+  get clients(): readonly ServerClient<Tag>[] {
+    return (this.#clients ??= Object.freeze([...this.#streams.keys()]));
+  }
+
+  /** Sets the hook for a new client. */
+  onConnect(hook: (client: ServerClient<Tag>) => unknown): this {
+    this.#onConnect = checkFunction("The onConnect hook", hook);
+    return this;
+  }
+
+  /** Sets the hook for bytes from a client, in whatever pieces they came. It may keep `data`. */
+  onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this {
+    this.#onData = checkFunction("The onData hook", hook);
+    return this;
+  }
+
+  /** Sets the hook for a client that has caught up after a write gave false. */
+  onDrain(hook: (client: ServerClient<Tag>) => unknown): this {
+    this.#onDrain = checkFunction("The onDrain hook", hook);
+    return this;
+  }
+
+  /** Sets the hook for a client's end, whoever ended it. It comes once, and last. */
+  onDisconnect(hook: (client: ServerClient<Tag>) => unknown): this {
+    this.#onDisconnect = checkFunction("The onDisconnect hook", hook);
+    return this;
+  }
+
+  /** Sets the hook for what other hooks throw, and for peers that were refused or dropped. */
+  onError(hook: (error: Error, client?: ServerClient<Tag>) => unknown): this {
+    this.#hosting.errors.setHook(hook);
+    return this;
+  }
+
+  /** Starts to listen, or throws. `port` is right as soon as it returns. */
+  host(where: number | FilterOptions): this {
+    this.#hosting.host(where);
+    return this;
+  }
+
+  /** Stops listening, and frees the port. Clients stay connected. */
+  unhost(): void {
+    this.#hosting.unhost();
+  }
+
+  /** Writes to every client. The data is copied once, however many they are. */
+  broadcast(data: Data): void {
+    const checked = textOrBytes("What is broadcast", data);
+    const bytes = byteLength(checked);
+    const receivers: [stream: Stream, queued: number][] = [];
+    for (const stream of this.#streams.values()) {
+      const queued = stream.open ? stream.outflow.reserve(bytes) : undefined;
+      if (queued !== undefined) receivers.push([stream, queued]);
+    }
+    if (receivers.length === 0) return;
+    const ids = receivers.map(([stream]) => stream.id);
+    this.#twin.send("broadcast", ids, checked);
+    for (const [stream, queued] of receivers) stream.outflow.hasRoomAt(queued);
+  }
+
+  /**
+   * Frees the port at once and closes every client, after what is queued for it or at `deadlineMs`
+   * (default: 5000). The promise needs no tick; a blocked loop can watch `closed` instead.
+   */
+  close(options: CloseOptions = {}): Promise<void> {
+    const closing = this.#hosting.close(readDeadline(options, 5000));
+    this.#closing = true;
+    for (const stream of this.#streams.values()) stream.open = false;
+    return closing;
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    void this.close();
+  }
+
+  #connected(id: number, address: Address, gauge: Gauge): void {
+    const { errors } = this.#hosting;
+    const stream = new Stream(this.#core, id, gauge, this.#limits, {
+      data: (data) => errors.run(client, this.#onData, client, data),
+      drained: () => errors.run(client, this.#onDrain, client),
+      overflowed: (error) => errors.reportPeerFault(error, client),
+      disconnected: () => {
+        this.#streams.delete(client);
+        this.#clients = undefined;
+        this.#core.release();
+        errors.run(client, this.#onDisconnect, client);
+      },
+    });
+    const client: ServerClient<Tag> = new ServerClient(stream, address);
+    stream.open = !this.#closing;
+    this.#streams.set(client, stream);
+    this.#clients = undefined;
+    this.#core.retain();
+    errors.run(client, this.#onConnect, client);
+  }
+
+  #pumpClosed(): void {
+    for (const stream of this.#streams.values()) stream.abandon();
+    this.#streams.clear();
+    this.#clients = undefined;
+  }
+}

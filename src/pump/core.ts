@@ -1,0 +1,179 @@
+import { closedError, LacewingError } from "../util/errors.js";
+import { Queue } from "../util/queue.js";
+import { Alarms, type Alarm } from "./alarms.js";
+import { ErrorRoute } from "./error-route.js";
+import { LIVENESS_CHECK_MS, type IoThreadSettings } from "./io-thread.js";
+import { Link } from "./link.js";
+import { PromiseWatch } from "./promise-watch.js";
+
+/** Empty ticks between two looks at the clock, to see whether a liveness check is due. */
+const IDLE_TICKS_PER_CHECK = 64;
+
+/** Something that lives on a pump and must hear of its end. */
+export interface Resident {
+  /** The I/O thread is gone. No hook may run from here on. */
+  pumpClosed(): void;
+}
+
+/** The inside of an `EventPump`: its three sources of work, and the turn that runs them. */
+export class PumpCore {
+  readonly link: Link;
+  readonly errors: ErrorRoute = new ErrorRoute(this);
+  readonly promises = new PromiseWatch(this);
+  readonly residents = new Set<Resident>();
+  /** Told when work appears on this thread, and after each turn, while a mode runs on Node's loop. */
+  onChange: (() => void) | undefined;
+  /** Set while `startEventLoop` runs, which also means that Node's loop is not blocked. */
+  turnEventLoop: (() => void) | undefined;
+  turning = false;
+  closed = false;
+  ticks = 0;
+  events = 0;
+  busyMs = 0;
+
+  readonly #posts = new Queue<() => void>();
+  readonly #alarms = new Alarms();
+  #keepers = 0;
+  #idleTicks = 0;
+  #nextProbeAt = 0;
+  #afterTurn: (() => void) | undefined;
+
+  constructor(settings: IoThreadSettings) {
+    this.link = new Link(settings);
+  }
+
+  assertOpen(): void {
+    if (this.closed) throw closedError("EventPump");
+    this.link.thread.assertAlive();
+  }
+
+  /** Throws where a pump cannot be turned: when it is closed or dead, or already turning. */
+  assertTurnable(): void {
+    this.assertOpen();
+    if (this.turning) {
+      const message = "A hook cannot turn the pump that is running it. Use pump.post() instead.";
+      throw new LacewingError("LW_PUMP_BUSY", message);
+    }
+  }
+
+  /** Runs `work` in the next turn. It must not throw. */
+  post(work: () => void): void {
+    if (this.closed) return;
+    this.#posts.push(work);
+    if (!this.turning) this.onChange?.();
+  }
+
+  setAlarm(alarm: Alarm, dueAt: number): void {
+    if (this.closed) return;
+    this.#alarms.set(alarm, dueAt);
+    if (!this.turning) this.onChange?.();
+  }
+
+  cancelAlarm(alarm: Alarm): void {
+    this.#alarms.cancel(alarm);
+  }
+
+  get nextAlarmAt(): number {
+    return this.#alarms.nextDueAt;
+  }
+
+  /** Keeps the process alive until the matching `release`. */
+  retain(): void {
+    if (this.#keepers++ === 0 && !this.closed) this.link.thread.keepProcessAlive(true);
+  }
+
+  release(): void {
+    if (--this.#keepers === 0 && !this.closed) this.link.thread.keepProcessAlive(false);
+  }
+
+  hasWork(): boolean {
+    return (
+      this.link.hasEvents(this.link.arrivals) ||
+      this.#posts.length > 0 ||
+      (!this.#alarms.isEmpty && this.#alarms.nextDueAt <= performance.now())
+    );
+  }
+
+  /** Blocks until there is work, for `waitMs` at most. */
+  sleep(waitMs: number): void {
+    const until = performance.now() + waitMs;
+    while (!this.hasWork()) {
+      const now = performance.now();
+      if (now >= until) return;
+      const sleepMs = Math.min(until - now, this.nextAlarmAt - now, LIVENESS_CHECK_MS);
+      if (!this.link.sleep(sleepMs)) this.#probeIfDue();
+    }
+    this.link.thread.assertAlive();
+  }
+
+  /** Handles what is waiting now, and none of what that brings about. Gives the count. */
+  turn(maxEvents: number, budgetMs: number): number {
+    this.ticks++;
+    if (this.hasWork()) return this.#work(maxEvents, budgetMs);
+    if (++this.#idleTicks === IDLE_TICKS_PER_CHECK) this.#probeIfDue();
+    this.onChange?.();
+    return 0;
+  }
+
+  /** Ends all work. From a hook, `shutDown` waits for the hook's end, so that its reply leaves. */
+  close(shutDown: () => void): void {
+    this.closed = true;
+    this.#posts.clear();
+    this.#alarms.clear();
+    if (this.turning) this.#afterTurn = shutDown;
+    else shutDown();
+  }
+
+  #work(maxEvents: number, budgetMs: number): number {
+    const began = performance.now();
+    const arrivals = this.link.arrivals;
+    let posts = this.#posts.length;
+    let handled = 0;
+    this.turning = true;
+    this.link.beginBatch();
+    try {
+      // A capped tick starts with another source each time, so that no flood starves the others.
+      const firstSource = maxEvents === Infinity && budgetMs === Infinity ? 0 : this.ticks % 3;
+      for (let source = firstSource; source < firstSource + 3 && !this.closed;) {
+        let ran: boolean;
+        if (source % 3 === 0) ran = posts-- > 0 && this.#runPost();
+        else if (source % 3 === 1) ran = this.link.dispatchEvent(arrivals);
+        else ran = this.#ringAlarm(began);
+
+        if (!ran) source++;
+        else if (++handled >= maxEvents) break;
+        else if (budgetMs !== Infinity && performance.now() - began >= budgetMs) break;
+      }
+    } finally {
+      this.turning = false;
+      this.link.endBatch();
+      this.events += handled;
+      this.busyMs += performance.now() - began;
+      this.#afterTurn?.();
+      this.onChange?.();
+    }
+    // A loop that only ever runs timers would otherwise never look.
+    if (began >= this.#nextProbeAt) this.#probeIfDue();
+    return handled;
+  }
+
+  #runPost(): boolean {
+    const work = this.#posts.shift();
+    work?.();
+    return work !== undefined;
+  }
+
+  #ringAlarm(time: number): boolean {
+    const alarm = this.#alarms.takeDue(time);
+    alarm?.ring();
+    return alarm !== undefined;
+  }
+
+  #probeIfDue(): void {
+    this.#idleTicks = 0;
+    const now = performance.now();
+    if (now < this.#nextProbeAt || this.closed) return;
+    this.#nextProbeAt = now + LIVENESS_CHECK_MS;
+    this.link.thread.probe();
+  }
+}

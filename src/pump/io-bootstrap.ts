@@ -1,0 +1,34 @@
+import { POSTED } from "../bridge/lane.js";
+import { ANSWERED, State, STATE } from "../bridge/startup.js";
+
+/**
+ * The I/O thread's first code. A blocked parent hears no `error` or `exit` event, so this reports
+ * every end through shared memory, even a failure to load the entry. It is a string so that no
+ * bundler can rewrite it or leave it behind.
+ */
+export const IO_BOOTSTRAP = `
+const { entry, answers, control, events } = require("node:worker_threads").workerData;
+let lastWords;
+function die(code, message) {
+  lastWords ??= { code, message };
+  process.exit(1);
+}
+process.on("exit", (exitCode) => {
+  lastWords ??= { code: "LW_IO_THREAD_DIED", message: "it exited with code " + exitCode };
+  answers.postMessage({ lastWords });
+  Atomics.store(control, ${STATE}, ${State.dead});
+  for (const [cells, index] of [[control, ${ANSWERED}], [events.cells, ${POSTED}]]) {
+    Atomics.add(cells, index, 1);
+    Atomics.notify(cells, index);
+  }
+});
+process.on("uncaughtException", (error) => die("LW_IO_THREAD_DIED", String(error?.stack ?? error)));
+import(entry).then(
+  () => {
+    if (Atomics.load(control, ${STATE}) === ${State.starting}) {
+      die("LW_IO_ENTRY", entry + " does not load lacewing-ts/io");
+    }
+  },
+  (error) => die("LW_IO_ENTRY", String(error?.message ?? error)),
+);
+`;

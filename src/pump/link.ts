@@ -1,0 +1,118 @@
+import { receiveMessageOnPort } from "node:worker_threads";
+import { Inbox } from "../bridge/inbox.js";
+import { BACKLOG, POSTED, type Batch } from "../bridge/lane.js";
+import { Outbox } from "../bridge/outbox.js";
+import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
+import { Remote, type ArgumentsOf, type ResultOf, type Sender } from "../bridge/remote.js";
+import { IoThread, type IoThreadSettings } from "./io-thread.js";
+
+/** The application's end of the bridge. */
+export class Link implements Sender {
+  readonly thread: IoThread;
+  readonly root = new Remote<RootCommands>(this, ROOT);
+  readonly #inbox: Inbox;
+  readonly #outbox: Outbox;
+  readonly #eventCells: Int32Array;
+  readonly #maxBacklogBytes: number;
+  #batchesTaken = 0;
+  #batching = false;
+  #lastId = -1;
+
+  constructor(settings: IoThreadSettings) {
+    this.thread = new IoThread(settings);
+    this.#maxBacklogBytes = settings.maxBacklogBytes;
+    this.#eventCells = this.thread.events.cells;
+    this.#inbox = new Inbox(this.thread.events);
+    this.#outbox = new Outbox(this.thread.commands, () => {
+      // Outside a tick nothing says when this thread will next be free, so nothing may wait.
+      if (!this.#batching) this.#outbox.flush();
+    });
+  }
+
+  get eventBacklog(): number {
+    return Atomics.load(this.#eventCells, BACKLOG);
+  }
+
+  get commandBacklog(): number {
+    return this.#outbox.backlog;
+  }
+
+  newId(): number {
+    return (this.#lastId += 2);
+  }
+
+  remote<Protocol>(id: number): Remote<Protocol> {
+    return new Remote(this, id);
+  }
+
+  register(id: number, receiver: object): void {
+    this.#inbox.register(id, receiver);
+  }
+
+  unregister(id: number): void {
+    this.#inbox.unregister(id);
+  }
+
+  put(target: number, name: string, args: readonly unknown[]): void {
+    this.thread.assertAlive();
+    if (this.#outbox.backlog >= this.#maxBacklogBytes) {
+      this.#outbox.flush();
+      this.thread.awaitBacklogBelow(this.#maxBacklogBytes);
+    }
+    this.#outbox.put(target, name, args);
+  }
+
+  /** Runs a command on the I/O thread, after those already given, and blocks for its result. */
+  call<Protocol, Name extends keyof Protocol & string>(
+    remote: Remote<Protocol>,
+    name: Name,
+    args: ArgumentsOf<Protocol[Name]>,
+    allowMs = 0,
+  ): ResultOf<Protocol[Name]> {
+    this.root.send("call", remote.id, name, args);
+    this.#outbox.flush();
+    return this.thread.awaitAnswer(allowMs) as ResultOf<Protocol[Name]>;
+  }
+
+  beginBatch(): void {
+    this.#batching = true;
+  }
+
+  endBatch(): void {
+    this.#batching = false;
+    this.#outbox.flush();
+  }
+
+  /** Marks what has arrived until now. The thread's death also moves it. */
+  get arrivals(): number {
+    return Atomics.load(this.#eventCells, POSTED);
+  }
+
+  hasEvents(arrivals: number): boolean {
+    return arrivals !== this.#batchesTaken || this.#inbox.hasMessage;
+  }
+
+  /** Hands the oldest event up to the mark `arrivals` to its receiver. False if there is none. */
+  dispatchEvent(arrivals: number): boolean {
+    if (!this.#inbox.hasMessage) {
+      if (arrivals === this.#batchesTaken) return false;
+      const received = receiveMessageOnPort(this.thread.events.port);
+      if (received === undefined) return false;
+      this.#batchesTaken = (this.#batchesTaken + 1) | 0;
+      this.#inbox.load(received.message as Batch);
+    }
+    this.#inbox.dispatchNext();
+    return true;
+  }
+
+  /** Blocks until an event arrives. False if none did in time. */
+  sleep(timeoutMs: number): boolean {
+    return Atomics.wait(this.#eventCells, POSTED, this.#batchesTaken, timeoutMs) !== "timed-out";
+  }
+
+  /** Resolves when an event arrives. Gives `undefined` if one is here already. */
+  whenEventsArrive(): Promise<unknown> | undefined {
+    const waiting = Atomics.waitAsync(this.#eventCells, POSTED, this.#batchesTaken);
+    return waiting.async ? waiting.value : undefined;
+  }
+}

@@ -1,0 +1,40 @@
+import { Counter } from "../bridge/startup.js";
+import type { PumpCore } from "./core.js";
+
+/** A pump's figures at one moment. Totals count from its creation, over all that it serves. */
+export interface PumpStats {
+  /** Times the pump was turned, in any mode. */
+  readonly ticks: number;
+  /** Events handled, timers and posts among them. */
+  readonly events: number;
+  /** Time spent handling them, hooks included. */
+  readonly busyMs: number;
+  /** Bytes of events that wait for a tick. */
+  readonly eventBacklogBytes: number;
+  /** Bytes of commands that the I/O thread has yet to pick up. */
+  readonly commandBacklogBytes: number;
+  /** Connections that are open now. */
+  readonly connections: number;
+  /** Connections let in. */
+  readonly connectionsAccepted: number;
+  /** Connections turned away by a filter, by `maxConnections` or by a full backlog. */
+  readonly connectionsRefused: number;
+  /** HTTP requests received. */
+  readonly requests: number;
+  /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
+  readonly requestsRefused: number;
+}
+
+export function readStats({ ticks, events, busyMs, link }: PumpCore): PumpStats {
+  const counted = Object.fromEntries(
+    Object.entries(Counter).map(([name, index]) => [name, link.thread.counters[index]]),
+  ) as Record<keyof typeof Counter, number>;
+  return {
+    ticks,
+    events,
+    busyMs,
+    eventBacklogBytes: link.eventBacklog,
+    commandBacklogBytes: link.commandBacklog,
+    ...counted,
+  };
+}

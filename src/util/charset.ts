@@ -1,0 +1,47 @@
+import { TextDecoder } from "node:util";
+import { HttpError, show } from "./errors.js";
+
+/** The charset that a `Content-Type` names, if any. */
+export function charsetOf(contentType: string | undefined): string | undefined {
+  return /;\s*charset\s*=\s*["']?([^"';,\s]+)/i.exec(contentType ?? "")?.[1];
+}
+
+/** The charset that a byte-order mark announces, if there is one. */
+export function markedCharset(bytes: Uint8Array): string | undefined {
+  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return "utf-8";
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
+  return undefined;
+}
+
+const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
+/** The text, or `undefined` where the bytes are not of that charset. Throws 415 for an unknown one. */
+export function decodeText(bytes: Uint8Array, charset: string): string | undefined {
+  const decoder = /^utf-?8$/i.test(charset) ? utf8 : decoderFor(charset);
+  try {
+    if (decoder === utf8) return decoder.decode(bytes);
+    // Streaming avoids a shortcut in some Node versions that reads windows-1252 as Latin-1.
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
+  } catch {
+    return undefined;
+  }
+}
+
+export function isKnownCharset(charset: string): boolean {
+  try {
+    decoderFor(charset);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function decoderFor(charset: string): TextDecoder {
+  try {
+    return new TextDecoder(charset, { fatal: true, ignoreBOM: true });
+  } catch {
+    const message = `The charset ${show(charset)} is not known. Send UTF-8.`;
+    throw new HttpError(415, message, { code: "LW_BAD_CHARSET" });
+  }
+}

@@ -1,0 +1,66 @@
+/** An error of this library. Match on `code`, which is stable; the message may improve. */
+export class LacewingError extends Error {
+  override readonly name: string = "LacewingError";
+  /** One of the `LW_` codes in the manual, or the system's own, such as `EADDRINUSE`. */
+  readonly code: string;
+
+  constructor(code: string, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** A request that cannot be served. Thrown from a hook, its status and message are the reply. */
+export class HttpError extends LacewingError {
+  override readonly name: string = "HttpError";
+  /** The reply's status, from 400 to 599. */
+  readonly status: number;
+
+  constructor(status: number, message: string, options?: { code?: string; cause?: unknown }) {
+    super(options?.code ?? "LW_HTTP_ERROR", message, options);
+    if (!Number.isInteger(status) || status < 400 || status > 599) {
+      throw invalidArgument("An HttpError's status", "a whole number from 400 to 599", status);
+    }
+    this.status = status;
+  }
+}
+
+export function badRequest(message: string, code = "LW_BAD_REQUEST"): HttpError {
+  return new HttpError(400, message, { code });
+}
+
+export function invalidArgument(what: string, expected: string, got: unknown): LacewingError {
+  return new LacewingError("LW_INVALID_ARGUMENT", `${what} must be ${expected}; got ${show(got)}.`);
+}
+
+export function closedError(what: string): LacewingError {
+  return new LacewingError("LW_CLOSED", `This ${what} is closed. Create a new one.`);
+}
+
+/** A value as it may stand in a message: short, and with no line break to forge a log entry. */
+export function show(value: unknown): string {
+  if (typeof value === "string") {
+    return JSON.stringify(value.length > 120 ? `${value.slice(0, 120)}…` : value);
+  }
+  if (typeof value === "function") return "a function";
+  if (Array.isArray(value)) return "an array";
+  return typeof value === "object" && value !== null ? "an object" : String(value);
+}
+
+export function toError(thrown: unknown): Error {
+  if (thrown instanceof Error) return thrown;
+  return new LacewingError("LW_THROWN_VALUE", `A hook threw ${show(thrown)}, which is no Error.`, {
+    cause: thrown,
+  });
+}
+
+export function codeOf(error: unknown): string | undefined {
+  if (typeof error !== "object" || error === null || !("code" in error)) return undefined;
+  return typeof error.code === "string" ? error.code : undefined;
+}
+
+/** The same error code under a message that says what was being done. */
+export function explain(error: unknown, doing: string): LacewingError {
+  const message = `${doing}: ${toError(error).message}`;
+  return new LacewingError(codeOf(error) ?? "LW_INTERNAL", message, { cause: error });
+}

@@ -1,0 +1,47 @@
+import { badRequest, show } from "./errors.js";
+
+/** Whatever needs more care than being copied: escapes, odd characters, empty or dot segments. */
+const NEEDS_CLEANING = /[^\w./~-]|\/[./]/;
+
+/** Node hands over a request's bytes as Latin-1; this turns those above ASCII into escapes. */
+export function escapeHighBytes(text: string): string {
+  return text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+}
+
+/**
+ * The decoded path of a request target, with one leading slash and no empty or dot segments.
+ * Without that slash it is a relative path that stays in its folder on every platform.
+ * Throws a 400 for a target that has no such path.
+ */
+export function requestPath(target: string): string {
+  const end = target.search(/[?#]/);
+  const raw = end < 0 ? target : target.slice(0, end);
+  if (!NEEDS_CLEANING.test(raw)) return raw;
+
+  // Decoding comes first, so that no spelling of a dot or a separator outlives the cleaning.
+  const decoded = decode(raw);
+  // eslint-disable-next-line no-control-regex -- they are what is refused
+  if (/[\x00-\x1f\x7f]/.test(decoded)) throw badPath(raw, "holds a control character");
+
+  const given = decoded.split(/[/\\]/);
+  const kept: string[] = [];
+  for (const segment of given) {
+    if (segment === "..") kept.pop();
+    else if (segment !== "" && segment !== ".") kept.push(segment);
+  }
+  if (/^[a-z]:/i.test(kept[0] ?? "")) throw badPath(raw, "begins with a drive letter");
+  const namesFolder = kept.length > 0 && /^\.{0,2}$/.test(given.at(-1) ?? "");
+  return `/${kept.join("/")}${namesFolder ? "/" : ""}`;
+}
+
+function decode(raw: string): string {
+  try {
+    return decodeURIComponent(escapeHighBytes(raw));
+  } catch {
+    throw badPath(raw, "is not percent-encoded UTF-8 (a percent sign is written %25)");
+  }
+}
+
+function badPath(raw: string, fault: string): Error {
+  return badRequest(`The path ${show(raw)} ${fault}.`, "LW_BAD_PATH");
+}

@@ -1,0 +1,48 @@
+import { charsetOf, markedCharset } from "../util/charset.js";
+import { badRequest, HttpError, toError } from "../util/errors.js";
+import { decodeWithFallback, Fields, parseFields, type FieldSettings } from "./fields.js";
+
+export function bodyText(
+  body: Buffer,
+  contentType: string | undefined,
+  { fallbackCharset }: FieldSettings,
+  guessedCharset?: string,
+): string {
+  const charset = markedCharset(body) ?? charsetOf(contentType) ?? guessedCharset;
+  const text = decodeWithFallback(body, charset, fallbackCharset);
+  if (text !== undefined) return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
+  const remedy = "Send UTF-8, or name the right charset in Content-Type.";
+  throw badRequest(`The body is not valid ${charset ?? "UTF-8"}. ${remedy}`, "LW_BAD_CHARSET");
+}
+
+export function bodyJson(
+  body: Buffer,
+  contentType: string | undefined,
+  settings: FieldSettings,
+): unknown {
+  // JSON begins with an ASCII character, so a zero byte beside it can only mean UTF-16.
+  const guessedCharset = body[1] === 0 ? "utf-16le" : body[0] === 0 ? "utf-16be" : undefined;
+  const text = bodyText(body, contentType, settings, guessedCharset);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    const cause = text.trim() === "" ? "it is empty" : toError(error).message.replace(/\s+/g, " ");
+    throw badRequest(`The body is not valid JSON: ${cause}.`, "LW_BAD_JSON");
+  }
+}
+
+export function bodyForm(
+  body: Buffer,
+  contentType: string | undefined,
+  settings: FieldSettings,
+): Fields {
+  if (/^multipart\/form-data\b/i.test(contentType ?? "")) {
+    throw new HttpError(415, "Send the form as application/x-www-form-urlencoded.");
+  }
+  // Hand-written clients often send a form and no type.
+  if (contentType !== undefined && !/^application\/x-www-form-urlencoded\b/i.test(contentType)) {
+    return new Fields([]);
+  }
+  const start = markedCharset(body) === "utf-8" ? 3 : 0;
+  return parseFields(body.toString("latin1", start), charsetOf(contentType), settings);
+}

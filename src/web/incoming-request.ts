@@ -1,0 +1,143 @@
+import { HeadLine } from "../bridge/protocol/web.js";
+import { Address } from "../net/address.js";
+import { checkString } from "../util/checks.js";
+import { requestPath } from "../util/request-path.js";
+import { bodyForm, bodyJson, bodyText } from "./body.js";
+import { parseFields, type Fields } from "./fields.js";
+import type { Settings } from "./options.js";
+
+const NO_BODY = Buffer.alloc(0);
+
+/**
+ * The half of a `Request` that the client sent. Each part is parsed when first asked for. A part
+ * that is malformed throws an `HttpError`, which a hook can leave to become the reply.
+ */
+export class IncomingRequest {
+  /** The method, in upper case. */
+  readonly method: string;
+  readonly #head: string;
+  readonly #body: Buffer | undefined;
+  readonly #settings: Settings;
+  #lines: string[] | undefined;
+  #path: string | undefined;
+  #address: Address | undefined;
+  #headers: Record<string, string | undefined> | undefined;
+  #query: Fields | undefined;
+  #form: Fields | undefined;
+
+  /** @internal */
+  constructor(settings: Settings, method: string, head: string, body: Buffer | undefined) {
+    this.method = method;
+    this.#settings = settings;
+    this.#head = head;
+    this.#body = body;
+  }
+
+  /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
+  get target(): string {
+    const start = this.method.length + 1;
+    return this.#head.slice(start, this.#head.indexOf("\n", start));
+  }
+
+  /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
+  get path(): string {
+    return (this.#path ??= requestPath(this.target));
+  }
+
+  /** `path` without its leading slash: `"poll"`. As a file name it is relative and never climbs. */
+  get url(): string {
+    return this.path.slice(1);
+  }
+
+  /** The host that the client asked for, in lower case and without the port. */
+  get hostname(): string | undefined {
+    return this.header("host")?.replace(/:\d*$/, "").toLowerCase();
+  }
+
+  /** Where the client is. */
+  get address(): Address {
+    return (this.#address ??= new Address(this.#line(HeadLine.host), +this.#line(HeadLine.port)));
+  }
+
+  /** Whether the request came over HTTPS. */
+  get secure(): boolean {
+    return this.#line(HeadLine.scheme) === "https";
+  }
+
+  /** The headers by their names in lower case. Repeated ones are joined into one list. */
+  get headers(): Readonly<Record<string, string | undefined>> {
+    return (this.#headers ??= this.#parseHeaders());
+  }
+
+  /** The fields of the query. */
+  get query(): Fields {
+    if (this.#query !== undefined) return this.#query;
+    const encoded = /^[^?#]*\?([^#]*)/.exec(this.target)?.[1] ?? "";
+    return (this.#query = parseFields(encoded, undefined, this.#settings));
+  }
+
+  /** The fields of a posted form. There are none if the body is of another type. */
+  get form(): Fields {
+    return (this.#form ??= bodyForm(this.body, this.header("content-type"), this.#settings));
+  }
+
+  /** The body, decompressed if it came compressed. It may be kept. */
+  get body(): Buffer {
+    return this.#body ?? NO_BODY;
+  }
+
+  /** The date of the copy that the client has, from `If-Modified-Since`. */
+  get lastModified(): Date | undefined {
+    const text = this.header("if-modified-since") ?? "";
+    // The oldest of HTTP's date formats names no zone, and means GMT.
+    const time = Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text);
+    return Number.isNaN(time) ? undefined : new Date(time);
+  }
+
+  /** A header's value. Case does not matter in `name`. */
+  header(name: string): string | undefined {
+    checkString("A header's name", name);
+    return this.headers[name.toLowerCase()];
+  }
+
+  /** The first value of a field of the query. */
+  GET(name: string): string | undefined {
+    return this.query.get(name) ?? undefined;
+  }
+
+  /** The first value of a field of the posted form. */
+  POST(name: string): string | undefined {
+    return this.form.get(name) ?? undefined;
+  }
+
+  /** The body as text, in the charset that its byte-order mark or its type names, else UTF-8. */
+  text(): string {
+    return bodyText(this.body, this.header("content-type"), this.#settings);
+  }
+
+  /** The body parsed as JSON. */
+  json(): unknown {
+    return bodyJson(this.body, this.header("content-type"), this.#settings);
+  }
+
+  #split(): string[] {
+    return (this.#lines ??= this.#head.split("\n"));
+  }
+
+  #line(index: number): string {
+    return this.#split()[index] ?? "";
+  }
+
+  #parseHeaders(): Record<string, string | undefined> {
+    const lines = this.#split();
+    const headers = Object.create(null) as Record<string, string | undefined>;
+    for (let at = HeadLine.headers; at + 1 < lines.length; at += 2) {
+      const name = this.#line(at).toLowerCase();
+      const value = this.#line(at + 1);
+      const earlier = headers[name];
+      const separator = name === "cookie" ? "; " : ", ";
+      headers[name] = earlier === undefined ? value : earlier + separator + value;
+    }
+    return headers;
+  }
+}

@@ -1,0 +1,67 @@
+import { QUEUE_DEFAULTS, type QueueOptions } from "../net/outflow.js";
+import { KiB, MiB } from "../util/bytes.js";
+import { isKnownCharset } from "../util/charset.js";
+import { checkOptions, readLimits } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
+import { contentTypeFor } from "./header-checks.js";
+
+/** Options of a `Webserver`. `Infinity` lifts a limit. The queue options apply to `startStream`. */
+export interface WebserverOptions extends QueueOptions {
+  /** Further connections are refused. Default: 65,536. */
+  maxConnections?: number;
+  /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
+  maxHeadBytes?: number;
+  /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
+  maxBodyBytes?: number;
+  /** The memory for all bodies that are arriving; beyond it, large ones get 503. Default: 256 MiB. */
+  maxBufferedBodyBytes?: number;
+  /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
+  maxFields?: number;
+  /** How many requests of one connection are open at once; the rest wait. Default: 32. */
+  maxPipelinedRequests?: number;
+  /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
+  headTimeoutMs?: number;
+  /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
+  idleTimeoutMs?: number;
+  /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
+  keepAliveTimeoutMs?: number;
+  /** The content type of replies that set none, in place of the one that the first write implies. */
+  defaultMimeType?: string;
+  /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
+  fallbackCharset?: string;
+}
+
+const LIMITS = {
+  ...QUEUE_DEFAULTS,
+  maxConnections: 65_536,
+  maxHeadBytes: 16 * KiB,
+  maxBodyBytes: 16 * MiB,
+  maxBufferedBodyBytes: 256 * MiB,
+  maxFields: 10_000,
+  maxPipelinedRequests: 32,
+  headTimeoutMs: 30_000,
+  idleTimeoutMs: 60_000,
+  keepAliveTimeoutMs: 75_000,
+} satisfies WebserverOptions;
+
+export type Settings = Readonly<typeof LIMITS> & {
+  readonly defaultContentType: string | undefined;
+  readonly fallbackCharset: string | undefined;
+};
+
+export function readSettings(options: WebserverOptions): Settings {
+  checkOptions("Webserver", options, [
+    ...Object.keys(LIMITS),
+    "defaultMimeType",
+    "fallbackCharset",
+  ]);
+  const { defaultMimeType, fallbackCharset } = options;
+  if (fallbackCharset !== undefined && !isKnownCharset(fallbackCharset)) {
+    throw invalidArgument("fallbackCharset", 'a charset such as "windows-1252"', fallbackCharset);
+  }
+  return {
+    ...readLimits(options, LIMITS),
+    defaultContentType: defaultMimeType === undefined ? undefined : contentTypeFor(defaultMimeType),
+    fallbackCharset,
+  };
+}

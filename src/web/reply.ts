@@ -1,0 +1,185 @@
+import { createGauge, QUEUED_FILE_BYTES } from "../bridge/gauge.js";
+import type { OutflowEvents } from "../bridge/protocol/stream.js";
+import type { ReplyExtras } from "../bridge/protocol/web.js";
+import { Outflow } from "../net/outflow.js";
+import { LacewingError } from "../util/errors.js";
+import { PLAIN_TEXT } from "../util/mime.js";
+import type { WebContext } from "./web-context.js";
+
+/** Past "open" the head is fixed. "gone" is any end that the application could not foresee. */
+type State = "open" | "streaming" | "finished" | "gone";
+
+/**
+ * A reply being put together. Text gathers here; bytes and files go ahead to the I/O thread, which
+ * keeps them until the reply is finished, so that they are copied only once.
+ */
+export class Reply {
+  readonly requestId: number;
+  state: State = "open";
+  /** Whether it is the application that will finish it. */
+  held: boolean;
+  status = 200;
+  statusMessage: string | undefined;
+  contentType: string | undefined;
+  readonly #web: WebContext;
+  #impliedType: string | undefined;
+  #headers: string[] | undefined;
+  #text = "";
+  /** What the parts that went ahead would count for in a queue; -1 while there are none. */
+  #bytesAhead = -1;
+  #outflow: Outflow | undefined;
+
+  constructor(web: WebContext, requestId: number, held: boolean) {
+    this.#web = web;
+    this.requestId = requestId;
+    this.held = held;
+  }
+
+  get isOver(): boolean {
+    return this.state === "finished" || this.state === "gone";
+  }
+
+  get queued(): number {
+    return this.#outflow?.queued ?? 0;
+  }
+
+  assertHeadOpen(): void {
+    if (this.state === "finished") throw alreadyFinished();
+    if (this.state === "streaming") {
+      const message = "The head was sent by startStream(). Set status and headers before that.";
+      throw new LacewingError("LW_HEAD_SENT", message);
+    }
+  }
+
+  addHeader(name: string, value: string): void {
+    (this.#headers ??= []).push(name, value);
+  }
+
+  removeHeader(lowerName: string): void {
+    const headers = this.#headers ?? [];
+    for (let at = headers.length - 2; at >= 0; at -= 2) {
+      if (headers[at]?.toLowerCase() === lowerName) headers.splice(at, 2);
+    }
+  }
+
+  /** Gives false if the client is gone, or a streamed reply's reader is behind. */
+  write(data: string | Uint8Array, impliedType: string): boolean {
+    if (this.state !== "open") return this.#stream()?.write(data) ?? false;
+    this.#impliedType ??= impliedType;
+    if (typeof data === "string") {
+      this.#text += data;
+    } else {
+      this.#sendTextAhead();
+      this.#web.twin.send("addData", this.requestId, data);
+      this.#countAhead(data.length);
+    }
+    return true;
+  }
+
+  writeFile(path: string, impliedType: string): boolean {
+    if (this.state !== "open") return this.#stream()?.writeFile(path) ?? false;
+    this.#impliedType ??= impliedType;
+    this.#sendTextAhead();
+    this.#web.twin.send("addFile", this.requestId, path);
+    this.#countAhead(QUEUED_FILE_BYTES);
+    return true;
+  }
+
+  startStream(): void {
+    if (this.state === "finished") throw alreadyFinished();
+    if (this.state !== "open") return;
+    const web = this.#web;
+    const id = this.requestId;
+    const gauge = createGauge();
+    const outflow = new Outflow(web.core.link.remote(id), gauge, web.settings, (error) => {
+      this.disconnect(error);
+    });
+    this.#sendTextAhead();
+    this.removeHeader("content-length");
+    gauge[0] = Math.max(this.#bytesAhead, 0);
+    web.twin.send(
+      "startStream",
+      id,
+      this.status,
+      this.#type() ?? PLAIN_TEXT,
+      this.#extras(),
+      gauge,
+    );
+    web.core.link.register(id, {
+      drained: () => outflow.confirmDrained() && web.drained(id),
+    } satisfies OutflowEvents);
+    this.#outflow = outflow;
+    this.state = "streaming";
+    this.held = true;
+  }
+
+  finish(): void {
+    if (this.isOver) return;
+    const { requestId: id, status } = this;
+    if (this.#outflow !== undefined) this.#outflow.end();
+    else this.#web.twin.send("reply", id, status, this.#type(), this.#extras(), this.#text);
+    this.#end("finished");
+    this.#web.finished(id);
+  }
+
+  /** Replaces all that was set and written with a plain error. Later writes do nothing. */
+  fail(status: number, message: string): void {
+    if (this.state === "streaming") this.disconnect();
+    if (this.state !== "open") return;
+    if (this.#bytesAhead >= 0) this.#web.twin.send("discardBody", this.requestId);
+    this.#web.twin.send("reply", this.requestId, status, PLAIN_TEXT, undefined, `${message}\n`);
+    this.#end("gone");
+    this.#web.finished(this.requestId);
+  }
+
+  disconnect(cause?: LacewingError): void {
+    if (this.isOver) return;
+    this.#web.twin.send("abort", this.requestId);
+    this.#end("gone");
+    this.#web.cutOff(this.requestId, cause);
+  }
+
+  /** There is nobody left to reply to. */
+  abandon(): void {
+    if (!this.isOver) this.#end("gone");
+  }
+
+  #end(state: "finished" | "gone"): void {
+    this.state = state;
+    this.#text = "";
+    if (this.#outflow !== undefined) this.#web.core.link.unregister(this.requestId);
+    this.#outflow = undefined;
+  }
+
+  #stream(): Outflow | undefined {
+    if (this.state === "finished") throw alreadyFinished();
+    return this.#outflow;
+  }
+
+  #sendTextAhead(): void {
+    if (this.#text === "") return;
+    this.#web.twin.send("addData", this.requestId, this.#text);
+    this.#countAhead(Buffer.byteLength(this.#text));
+    this.#text = "";
+  }
+
+  #countAhead(bytes: number): void {
+    this.#bytesAhead = Math.max(this.#bytesAhead, 0) + bytes;
+  }
+
+  #type(): string | undefined {
+    return this.contentType ?? this.#web.settings.defaultContentType ?? this.#impliedType;
+  }
+
+  #extras(): ReplyExtras | undefined {
+    if (this.#headers === undefined && this.statusMessage === undefined) return undefined;
+    return { statusMessage: this.statusMessage, headers: this.#headers ?? [] };
+  }
+}
+
+function alreadyFinished(): LacewingError {
+  const message =
+    "This request is already finished. To reply after its hook has returned, call request.hold() " +
+    "or webserver.enableManualFinish(), and request.finish() when the reply is whole.";
+  return new LacewingError("LW_REQUEST_FINISHED", message);
+}

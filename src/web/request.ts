@@ -1,0 +1,179 @@
+import { create as contentDisposition } from "content-disposition";
+import encodeUrl from "encodeurl";
+import { textOrBytes, type Data } from "../util/bytes.js";
+import { checkInteger, checkString } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
+import { absolutePath, type FilePath } from "../util/files.js";
+import { Html } from "../util/html.js";
+import {
+  BINARY,
+  guessMimeType,
+  HTML_TEXT,
+  JSON_TEXT,
+  PLAIN_TEXT,
+  withCharset,
+} from "../util/mime.js";
+import { checkHeaderName, checkHeaderValue, contentTypeFor } from "./header-checks.js";
+import { IncomingRequest } from "./incoming-request.js";
+import type { Reply } from "./reply.js";
+import type { WebContext } from "./web-context.js";
+import type { Webserver } from "./webserver.js";
+
+/**
+ * An HTTP request and its reply. Nothing is sent until it is finished, so the head can change to
+ * the end. Once the client has left, replying does nothing; after `finish`, it throws.
+ */
+export class Request<Tag = unknown> extends IncomingRequest {
+  /** The application's own data for this request. */
+  tag: Tag | undefined;
+  readonly #web: WebContext;
+  readonly #reply: Reply;
+
+  /** @internal */
+  constructor(
+    web: WebContext,
+    reply: Reply,
+    method: string,
+    head: string,
+    body: Buffer | undefined,
+  ) {
+    super(web.settings, method, head, body);
+    this.#web = web;
+    this.#reply = reply;
+  }
+
+  /** The webserver that received it. */
+  get webserver(): Webserver<Tag> {
+    return this.#web.webserver as Webserver<Tag>;
+  }
+
+  /** Whether it is over: replied to, or left by its client. */
+  get finished(): boolean {
+    return this.#reply.isOver;
+  }
+
+  /** Bytes of a streamed reply that have yet to be sent. */
+  get queued(): number {
+    return this.#reply.queued;
+  }
+
+  /** Sets the status, 200 until then. `message` replaces the usual reason phrase. */
+  status(code: number, message?: string): this {
+    this.#reply.assertHeadOpen();
+    const phrase =
+      message === undefined ? undefined : checkHeaderValue("A status message", message);
+    this.#reply.status = checkInteger("A status", code, 200, 599);
+    this.#reply.statusMessage = phrase;
+    return this;
+  }
+
+  /** Sets a header, in place of any of that name. `Content-Length` counts only in a HEAD's reply. */
+  setHeader(name: string, value: string | number): this {
+    return this.#putHeader(name, value, true);
+  }
+
+  /** Adds a header, beside any of that name. */
+  addHeader(name: string, value: string | number): this {
+    return this.#putHeader(name, value, false);
+  }
+
+  /** Sets the content type. Text is marked as UTF-8, unless you name the charset of your bytes. */
+  setMimeType(mimeType: string, charset?: string): this {
+    return this.setHeader("Content-Type", contentTypeFor(mimeType, charset));
+  }
+
+  /** Sets the content type by a file name's extension. */
+  guessMimeType(filename: FilePath): this {
+    return this.setMimeType(guessMimeType(filename));
+  }
+
+  /** Has a browser save the reply under this name, which may be in any script. */
+  setDownloadName(filename: string): this {
+    checkString("A download's name", filename);
+    return this.setHeader("Content-Disposition", contentDisposition(filename));
+  }
+
+  /** Sets `Last-Modified`. A client whose copy is as new gets 304, and no body. */
+  setLastModified(time: Date | number): this {
+    const date = new Date(time instanceof Date || typeof time === "number" ? time : NaN);
+    if (Number.isNaN(date.getTime())) throw invalidArgument("The time", "a valid Date", time);
+    return this.setHeader("Last-Modified", date.toUTCString());
+  }
+
+  /** Replies 304: the client's copy is still good. */
+  setUnmodified(): this {
+    return this.status(304);
+  }
+
+  /** Forbids browsers and proxies to keep the reply. */
+  disableCache(): this {
+    return this.setHeader("Cache-Control", "no-store");
+  }
+
+  /** Sends the client elsewhere. What a URL cannot hold is percent-encoded; escapes stay. */
+  redirect(location: string | URL, status = 302): this {
+    const text = location instanceof URL ? location.href : location;
+    checkString("A redirect's location", text);
+    this.status(checkInteger("A redirect's status", status, 300, 399));
+    return this.setHeader("Location", encodeUrl(text));
+  }
+
+  /**
+   * Adds to the body. Unless it is set, the content type follows the first write: plain text for a
+   * string, HTML for an `html` value. Gives false when the client is gone, or when the reader of a
+   * streamed reply is behind: wait for `onDrain` then.
+   */
+  write(data: Data | Html): boolean {
+    if (typeof data === "string") return this.#reply.write(data, PLAIN_TEXT);
+    if (data instanceof Html) return this.#reply.write(data.toString(), HTML_TEXT);
+    return this.#reply.write(textOrBytes("What is written", data), BINARY);
+  }
+
+  /** Adds `value` to the body as JSON. */
+  writeJson(value: unknown): boolean {
+    const json = JSON.stringify(value) as string | undefined;
+    if (json === undefined) throw invalidArgument("What is written", "a JSON value", value);
+    return this.#reply.write(json, JSON_TEXT);
+  }
+
+  /** Adds a file to the body. The I/O thread streams it; if it is missing, the reply is a 404. */
+  writeFile(path: FilePath): boolean {
+    return this.#reply.writeFile(absolutePath(path), withCharset(guessMimeType(path)));
+  }
+
+  /** Keeps the request open after its hook has returned, until `finish`. */
+  hold(): this {
+    this.#reply.held = true;
+    return this;
+  }
+
+  /** Sends the head now, and from here on each write as it is made. The request is held. */
+  startStream(): this {
+    this.#reply.startStream();
+    return this;
+  }
+
+  /** Sends the reply. Does nothing if the request is already over. */
+  finish(): void {
+    this.#reply.finish();
+  }
+
+  /** Cuts the client off with no reply. `onDisconnect` follows. */
+  disconnect(): void {
+    this.#reply.disconnect();
+  }
+
+  #putHeader(name: string, value: string | number, replace: boolean): this {
+    const reply = this.#reply;
+    reply.assertHeadOpen();
+    const lowerName = checkHeaderName(name);
+    const text = checkHeaderValue(name, value);
+    if (lowerName === "content-type") {
+      reply.contentType = text;
+    } else if (lowerName !== "content-length" || this.method === "HEAD") {
+      if (replace) reply.removeHeader(lowerName);
+      reply.addHeader(name, text);
+    }
+    return this;
+  }
+}

@@ -1,0 +1,19 @@
+import type { WebCommands } from "../bridge/protocol/web.js";
+import type { Remote } from "../bridge/remote.js";
+import type { PumpCore } from "../pump/core.js";
+import type { LacewingError } from "../util/errors.js";
+import type { Settings } from "./options.js";
+import type { Webserver } from "./webserver.js";
+
+/** What a request needs of its webserver. */
+export interface WebContext {
+  readonly core: PumpCore;
+  readonly twin: Remote<WebCommands>;
+  readonly settings: Settings;
+  readonly webserver: Webserver;
+  /** The request got its reply, or the last of it. */
+  finished(requestId: number): void;
+  /** The application cut the request off, or its reader was too slow. */
+  cutOff(requestId: number, cause?: LacewingError): void;
+  drained(requestId: number): void;
+}

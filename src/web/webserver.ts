@@ -1,0 +1,124 @@
+import type { WebEvents } from "../bridge/protocol/web.js";
+import type { FilterOptions } from "../net/filter.js";
+import { Hosting } from "../net/hosting.js";
+import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
+import { checkFunction } from "../util/checks.js";
+import { Dispatcher, type RequestHook, type WebHooks } from "./dispatcher.js";
+import { readSettings, type WebserverOptions } from "./options.js";
+import type { Request } from "./request.js";
+
+/**
+ * An HTTP server. A request is finished when its hook returns, or when the hook's promise settles,
+ * unless it is held. `Tag` is the type of its requests' `tag`.
+ */
+export class Webserver<Tag = unknown> {
+  readonly #hosting: Hosting<Request<Tag>>;
+  readonly #dispatcher: Dispatcher<Tag>;
+
+  constructor(pump: EventPump, options: WebserverOptions = {}) {
+    const core = coreOf(pump);
+    const settings = readSettings(options);
+    const hosting = new Hosting<Request<Tag>>("Webserver", core, () => dispatcher.abandonAll());
+    const dispatcher: Dispatcher<Tag> = new Dispatcher(
+      this,
+      core,
+      hosting.id,
+      settings,
+      hosting.errors,
+    );
+    this.#hosting = hosting;
+    this.#dispatcher = dispatcher;
+    hosting.listen<WebEvents>({
+      request: (id, head, body) => dispatcher.request(id, head, body),
+      peerEnded: (id) => dispatcher.peerEnded(id),
+      disconnected: (id) => dispatcher.disconnected(id),
+    });
+    core.link.root.send("createWebserver", hosting.id, settings);
+  }
+
+  /** Whether it is listening for HTTP. */
+  get hosting(): boolean {
+    return this.#hosting.port !== undefined;
+  }
+
+  /** The port on which it is listening for HTTP. */
+  get port(): number | undefined {
+    return this.#hosting.port;
+  }
+
+  /** Whether `close` has run its course. */
+  get closed(): boolean {
+    return this.#hosting.closed;
+  }
+
+  /** Sets the hook for GET. With no hook for it, a GET gets 404. */
+  onGet(hook: RequestHook<Tag>): this {
+    return this.#setHook("onGet", hook);
+  }
+
+  /** Sets the hook for POST, which runs when the whole body is there. */
+  onPost(hook: RequestHook<Tag>): this {
+    return this.#setHook("onPost", hook);
+  }
+
+  /** Sets the hook for HEAD. Without it `onGet` runs, and the body is left out. */
+  onHead(hook: RequestHook<Tag>): this {
+    return this.#setHook("onHead", hook);
+  }
+
+  /** Sets the hook for every method that has none of its own. */
+  onRequest(hook: RequestHook<Tag>): this {
+    return this.#setHook("onRequest", hook);
+  }
+
+  /** Sets the hook for a request that ended without being finished, as when its client left. */
+  onDisconnect(hook: RequestHook<Tag>): this {
+    return this.#setHook("onDisconnect", hook);
+  }
+
+  /** Sets the hook for a streamed reply whose reader has caught up after a write gave false. */
+  onDrain(hook: RequestHook<Tag>): this {
+    return this.#setHook("onDrain", hook);
+  }
+
+  /** Sets the hook for what other hooks throw, and for requests that were refused. */
+  onError(hook: (error: Error, request?: Request<Tag>) => unknown): this {
+    this.#hosting.errors.setHook(hook);
+    return this;
+  }
+
+  /** From now on, holds every request until its `finish`. */
+  enableManualFinish(): this {
+    this.#dispatcher.manualFinish = true;
+    return this;
+  }
+
+  /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
+  host(where?: number | FilterOptions): this {
+    this.#hosting.host(where, 80);
+    return this;
+  }
+
+  /** Stops listening, and frees the port. Each connection closes after its open requests. */
+  unhost(): void {
+    this.#hosting.unhost();
+  }
+
+  /**
+   * Frees the port at once and lets open requests end. Those still open at `deadlineMs` (default:
+   * 5000) get 503 and `onDisconnect`. The promise needs no tick; a blocked loop can watch `closed`.
+   */
+  close(options: CloseOptions = {}): Promise<void> {
+    return this.#hosting.close(readDeadline(options, 5000));
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    void this.close();
+  }
+
+  #setHook(name: keyof WebHooks<Tag>, hook: RequestHook<Tag>): this {
+    this.#dispatcher.hooks[name] = checkFunction(`The ${name} hook`, hook);
+    return this;
+  }
+}

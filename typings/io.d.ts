@@ -1,0 +1,4 @@
+/// <reference types="node" />
+/// <reference lib="esnext.disposable" />
+
+export { };
