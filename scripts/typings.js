@@ -8,7 +8,16 @@ import { root, runCompiler } from "./project.js";
 const ENTRIES = { index: "index", io: "io/main" };
 
 const typings = join(root, "typings");
-const scratch = join(root, `lib/.declarations`);
+const scratch = join(root, "lib/.declarations");
+
+/** A class whose constructor is marked @internal would otherwise seem to have an empty one. */
+function hideConstructors(code) {
+  return code.replace(/^(declare class .*\{\n)([^]*?^\})/gm, (whole, opening, body) =>
+    /^ +(\w+ )?constructor\(/m.test(body)
+      ? whole
+      : `${opening}    protected constructor();\n${body}`,
+  );
+}
 
 async function generate() {
   runCompiler("--declaration", "--emitDeclarationOnly", "--outDir", scratch);
@@ -23,7 +32,7 @@ async function generate() {
     const { output } = await bundle.generate({ format: "es" });
     // Symbol.dispose must type-check whatever `lib` the user's project names.
     const preamble = '/// <reference types="node" />\n/// <reference lib="esnext.disposable" />\n';
-    files.set(`${name}.d.ts`, preamble + output[0].code);
+    files.set(`${name}.d.ts`, preamble + hideConstructors(output[0].code));
   }
   rmSync(scratch, { recursive: true });
   return files;

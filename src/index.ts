@@ -8,13 +8,13 @@ export { Timer } from "./pump/timer.js";
 export { Address } from "./net/address.js";
 export { Filter, type FilterOptions } from "./net/filter.js";
 export type { QueueOptions } from "./net/outflow.js";
-export type { ServerClient } from "./net/server-client.js";
+export { ServerClient } from "./net/server-client.js";
 export { Server, type ServerOptions } from "./net/server.js";
 
 export type { RequestHook } from "./web/dispatcher.js";
-export type { Fields } from "./web/fields.js";
+export { Fields } from "./web/fields.js";
 export type { WebserverOptions } from "./web/options.js";
-export type { Request } from "./web/request.js";
+export { Request } from "./web/request.js";
 export { Webserver } from "./web/webserver.js";
 
 export type { Data } from "./util/bytes.js";
@@ -22,7 +22,7 @@ export { HttpError, LacewingError } from "./util/errors.js";
 export { fileExists, fileLastModified, fileSize, pathExists, tempPath } from "./util/files.js";
 export type { FilePath } from "./util/files.js";
 export { md5, md5Hex, sha1, sha1Hex } from "./util/hash.js";
-export { html, type Html } from "./util/html.js";
+export { html, Html } from "./util/html.js";
 export { guessMimeType } from "./util/mime.js";
 export { random } from "./util/random.js";
 export { version } from "./util/version.js";

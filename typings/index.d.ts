@@ -255,6 +255,7 @@ type Data = string | ArrayBufferView | ArrayBufferLike;
 
 /** One connection to a `Server`. Once it has ended, writing to it does nothing. */
 declare class ServerClient<Tag = unknown> {
+    protected constructor();
     #private;
     /** Where the peer is. */
     readonly address: Address;
@@ -356,6 +357,7 @@ interface WebserverOptions extends QueueOptions {
 
 /** Markup that is safe to put in a page. Made by `html`. */
 declare class Html {
+    protected constructor();
     #private;
     /** The markup. */
     toString(): string;
@@ -372,6 +374,7 @@ declare namespace html {
 
 /** The fields of a query or a form. It reads like `URLSearchParams`. */
 declare class Fields implements Iterable<[string, string]> {
+    protected constructor();
     #private;
     /** How many fields there are, repeats included. */
     get size(): number;
@@ -400,6 +403,7 @@ declare class Fields implements Iterable<[string, string]> {
  * that is malformed throws an `HttpError`, which a hook can leave to become the reply.
  */
 declare class IncomingRequest {
+    protected constructor();
     #private;
     /** The method, in upper case. */
     readonly method: string;
@@ -484,6 +488,7 @@ declare class Webserver<Tag = unknown> {
  * the end. Once the client has left, replying does nothing; after `finish`, it throws.
  */
 declare class Request<Tag = unknown> extends IncomingRequest {
+    protected constructor();
     #private;
     /** The application's own data for this request. */
     tag: Tag | undefined;

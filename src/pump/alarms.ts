@@ -1,4 +1,6 @@
-/** Something to do at a time on the `performance.now()` clock. */
+import { now } from "./clock.js";
+
+/** Something to do at a time on the clock of `now`. */
 export class Alarm {
   dueAt = Infinity;
   /** Where it stands in the heap, or -1 while it is not set. */
@@ -18,12 +20,13 @@ export class Alarm {
 export class Alarms {
   readonly #heap: Alarm[] = [];
 
-  get isEmpty(): boolean {
-    return this.#heap.length === 0;
-  }
-
   get nextDueAt(): number {
     return this.#heap[0]?.dueAt ?? Infinity;
+  }
+
+  get hasDue(): boolean {
+    const first = this.#heap[0];
+    return first !== undefined && first.dueAt <= now();
   }
 
   set(alarm: Alarm, dueAt: number): void {

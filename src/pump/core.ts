@@ -1,13 +1,12 @@
 import { closedError, LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { Alarms, type Alarm } from "./alarms.js";
+import { now } from "./clock.js";
 import { ErrorRoute } from "./error-route.js";
 import { LIVENESS_CHECK_MS, type IoThreadSettings } from "./io-thread.js";
 import { Link } from "./link.js";
 import { PromiseWatch } from "./promise-watch.js";
-
-/** Empty ticks between two looks at the clock, to see whether a liveness check is due. */
-const IDLE_TICKS_PER_CHECK = 64;
+import { Watchdog } from "./watchdog.js";
 
 /** Something that lives on a pump and must hear of its end. */
 export interface Resident {
@@ -33,13 +32,13 @@ export class PumpCore {
 
   readonly #posts = new Queue<() => void>();
   readonly #alarms = new Alarms();
+  readonly #watchdog: Watchdog;
   #keepers = 0;
-  #idleTicks = 0;
-  #nextProbeAt = 0;
   #afterTurn: (() => void) | undefined;
 
   constructor(settings: IoThreadSettings) {
     this.link = new Link(settings);
+    this.#watchdog = new Watchdog(this.link.thread);
   }
 
   assertOpen(): void {
@@ -87,21 +86,17 @@ export class PumpCore {
   }
 
   hasWork(): boolean {
-    return (
-      this.link.hasEvents(this.link.arrivals) ||
-      this.#posts.length > 0 ||
-      (!this.#alarms.isEmpty && this.#alarms.nextDueAt <= performance.now())
-    );
+    return this.link.hasEvents(this.link.arrivals) || this.#posts.length > 0 || this.#alarms.hasDue;
   }
 
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
-    const until = performance.now() + waitMs;
+    const until = now() + waitMs;
     while (!this.hasWork()) {
-      const now = performance.now();
-      if (now >= until) return;
-      const sleepMs = Math.min(until - now, this.nextAlarmAt - now, LIVENESS_CHECK_MS);
-      if (!this.link.sleep(sleepMs)) this.#probeIfDue();
+      const time = now();
+      if (time >= until) return;
+      const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
+      if (!this.link.sleep(sleepMs)) this.#watchdog.probeIfDue();
     }
     this.link.thread.assertAlive();
   }
@@ -110,7 +105,7 @@ export class PumpCore {
   turn(maxEvents: number, budgetMs: number): number {
     this.ticks++;
     if (this.hasWork()) return this.#work(maxEvents, budgetMs);
-    if (++this.#idleTicks === IDLE_TICKS_PER_CHECK) this.#probeIfDue();
+    this.#watchdog.countEmptyTick();
     this.onChange?.();
     return 0;
   }
@@ -125,7 +120,7 @@ export class PumpCore {
   }
 
   #work(maxEvents: number, budgetMs: number): number {
-    const began = performance.now();
+    const began = now();
     const arrivals = this.link.arrivals;
     let posts = this.#posts.length;
     let handled = 0;
@@ -142,18 +137,18 @@ export class PumpCore {
 
         if (!ran) source++;
         else if (++handled >= maxEvents) break;
-        else if (budgetMs !== Infinity && performance.now() - began >= budgetMs) break;
+        else if (budgetMs !== Infinity && now() - began >= budgetMs) break;
       }
     } finally {
       this.turning = false;
       this.link.endBatch();
       this.events += handled;
-      this.busyMs += performance.now() - began;
+      this.busyMs += now() - began;
       this.#afterTurn?.();
       this.onChange?.();
     }
     // A loop that only ever runs timers would otherwise never look.
-    if (began >= this.#nextProbeAt) this.#probeIfDue();
+    this.#watchdog.probeIfDue();
     return handled;
   }
 
@@ -167,13 +162,5 @@ export class PumpCore {
     const alarm = this.#alarms.takeDue(time);
     alarm?.ring();
     return alarm !== undefined;
-  }
-
-  #probeIfDue(): void {
-    this.#idleTicks = 0;
-    const now = performance.now();
-    if (now < this.#nextProbeAt || this.closed) return;
-    this.#nextProbeAt = now + LIVENESS_CHECK_MS;
-    this.link.thread.probe();
   }
 }

@@ -1,6 +1,7 @@
 import { inspect } from "node:util";
 import { LacewingError } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
+import { now } from "./clock.js";
 import type { PumpCore } from "./core.js";
 
 /** How long promises may go without running before a waiting hook is reported as stuck. */
@@ -60,7 +61,7 @@ export class PromiseWatch {
   #expectPromisesToRun(): void {
     if (this.#checking) return;
     this.#checking = true;
-    this.#core.setAlarm(this.#starvation, performance.now() + STARVED_AFTER_MS);
+    this.#core.setAlarm(this.#starvation, now() + STARVED_AFTER_MS);
     queueMicrotask(() => {
       this.#checking = false;
       this.#core.cancelAlarm(this.#starvation);

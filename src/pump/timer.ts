@@ -1,6 +1,7 @@
 import { checkFunction } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
+import { now } from "./clock.js";
 import type { PumpCore } from "./core.js";
 import { coreOf, type EventPump } from "./event-pump.js";
 
@@ -33,7 +34,7 @@ export class Timer {
     }
     this.#core.assertOpen();
     this.#intervalMs = intervalMs;
-    this.#core.setAlarm(this.#alarm, performance.now() + intervalMs);
+    this.#core.setAlarm(this.#alarm, now() + intervalMs);
     return this;
   }
 
@@ -60,10 +61,10 @@ export class Timer {
   }
 
   #ring(): void {
-    const now = performance.now();
-    const sinceLastBeat = (now - this.#alarm.dueAt) % this.#intervalMs;
+    const time = now();
+    const sinceLastBeat = (time - this.#alarm.dueAt) % this.#intervalMs;
     // Set before the hook runs, so that the hook can stop it.
-    this.#core.setAlarm(this.#alarm, now + (this.#intervalMs - sinceLastBeat));
+    this.#core.setAlarm(this.#alarm, time + (this.#intervalMs - sinceLastBeat));
     this.#core.errors.run(undefined, this.#onTick, this);
   }
 }

@@ -1,3 +1,4 @@
+import { now } from "./clock.js";
 import type { PumpCore } from "./core.js";
 
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
@@ -69,7 +70,7 @@ export class Waker {
     if (dueAt >= this.#timeoutAt) return;
     clearTimeout(this.#timeout);
     this.#timeoutAt = dueAt;
-    const delayMs = Math.min(Math.ceil(dueAt - performance.now()), LONGEST_TIMEOUT_MS);
+    const delayMs = Math.min(Math.ceil(dueAt - now()), LONGEST_TIMEOUT_MS);
     this.#timeout = setTimeout(
       () => {
         this.#timeoutAt = Infinity;

@@ -1,10 +1,12 @@
 import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import { Alarm } from "../pump/alarms.js";
+import { now } from "../pump/clock.js";
 import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
 import { isThenable } from "../pump/promise-watch.js";
 import { HttpError, type LacewingError } from "../util/errors.js";
+import { IdTable } from "../util/id-table.js";
 import type { Settings } from "./options.js";
 import { Reply } from "./reply.js";
 import { Request } from "./request.js";
@@ -29,6 +31,7 @@ export interface WebHooks<Tag> {
 }
 
 interface OpenRequest<Tag> {
+  readonly id: number;
   readonly request: Request<Tag>;
   readonly reply: Reply;
 }
@@ -43,7 +46,7 @@ export class Dispatcher<Tag> implements WebContext {
   manualFinish = false;
   readonly #errors: ErrorRoute<Request<Tag>>;
   /** Requests that outlived their hook. Most do not, and never pay for an entry. */
-  readonly #open = new Map<number, OpenRequest<Tag>>();
+  readonly #open = new IdTable<OpenRequest<Tag>>();
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
 
@@ -64,7 +67,7 @@ export class Dispatcher<Tag> implements WebContext {
   request(id: number, head: string, body: Buffer | undefined): void {
     const method = methodOf(head);
     const reply = new Reply(this, id, this.manualFinish);
-    const open = { request: new Request<Tag>(this, reply, method, head, body), reply };
+    const open = { id, request: new Request<Tag>(this, reply, method, head, body), reply };
     const hook = this.#hookFor(method);
     this.#current = open;
     try {
@@ -74,7 +77,7 @@ export class Dispatcher<Tag> implements WebContext {
       this.#fail(open, error);
     }
     this.#current = undefined;
-    if (!reply.isOver) this.#open.set(id, open);
+    if (!reply.isOver) this.#open.add(open);
   }
 
   peerEnded(id: number): void {
@@ -82,7 +85,7 @@ export class Dispatcher<Tag> implements WebContext {
     if (reply === undefined) return;
     const leave = new Alarm(() => reply.disconnect());
     if (reply.held) leave.ring();
-    else this.core.setAlarm(leave, performance.now() + HALF_CLOSE_GRACE_MS);
+    else this.core.setAlarm(leave, now() + HALF_CLOSE_GRACE_MS);
   }
 
   disconnected(id: number): void {
@@ -110,11 +113,10 @@ export class Dispatcher<Tag> implements WebContext {
 
   abandonAll(): void {
     for (const { reply } of this.#open.values()) reply.abandon();
-    this.#open.clear();
   }
 
   #take(id: number): OpenRequest<Tag> | undefined {
-    if (this.#current?.reply.requestId === id) return this.#current;
+    if (this.#current?.id === id) return this.#current;
     const open = this.#open.get(id);
     this.#open.delete(id);
     return open;

@@ -109,7 +109,7 @@ export class Exchange implements TransactionObserver {
 
   #deliver(body: Buffer | undefined): void {
     this.#pending = true;
-    this.#service.pending.set(this.id, this);
+    this.#service.pending.add(this);
     this.#service.twin.send("request", this.id, encodeHead(this.#transaction), body);
     this.#transaction.release();
   }

@@ -9,6 +9,7 @@ import type {
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { HttpError } from "../../util/errors.js";
+import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext } from "../context.js";
@@ -30,7 +31,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly twin: Remote<WebEvents>;
   readonly bodyBudget: BodyBudget;
   /** The requests that the application has yet to finish. */
-  readonly pending = new Map<number, Exchange>();
+  readonly pending = new IdTable<Exchange>();
   readonly #http1: Http1Engine;
   #applicationIsGone = false;
 

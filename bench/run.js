@@ -1,0 +1,33 @@
+// npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only NAME,NAME]
+import { readdirSync } from "node:fs";
+import { availableParallelism, cpus } from "node:os";
+import { parseArgs } from "node:util";
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: "string", default: "5" },
+    seconds: { type: "string", default: "5" },
+    only: { type: "string" },
+  },
+});
+const settings = {
+  rounds: Number(values.rounds),
+  seconds: Number(values.seconds),
+  only: values.only?.split(","),
+};
+const known = readdirSync(new URL("scenarios", import.meta.url)).map((file) => file.slice(0, -3));
+const unknown = positionals.find((name) => !known.includes(name));
+if (unknown !== undefined || !(settings.rounds >= 1 && settings.seconds >= 1)) {
+  console.error("Usage: npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only A,B]");
+  console.error(`Scenarios: ${known.join(", ")}`);
+  process.exit(2);
+}
+
+console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}`);
+console.log(`Medians of ${settings.rounds} rounds, with the range in brackets.`);
+for (const name of positionals.length > 0 ? positionals : known) {
+  const scenario = await import(`./scenarios/${name}.js`);
+  console.log(`\n## ${name}: ${scenario.title}\n`);
+  await scenario.run(settings);
+}

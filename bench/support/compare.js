@@ -1,0 +1,48 @@
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+function format(value) {
+  const digits =
+    Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
+  return value.toLocaleString("en-US", digits);
+}
+
+function summary(values) {
+  return `${format(median(values))} (${format(Math.min(...values))}–${format(Math.max(...values))})`;
+}
+
+export function printTable(rows) {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  for (const row of [rows[0], widths.map((width) => "-".repeat(width)), ...rows.slice(1)]) {
+    console.log(`| ${row.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`);
+  }
+}
+
+/**
+ * Measures each contender in turn, round after round, and prints a table. `measure(name)` gives an
+ * object of figures. Ratios to `baseline` are taken within a round, which cancels slow drift.
+ */
+export async function compare({ rounds, only }, contenders, baseline, measure) {
+  const names = contenders.filter((name) => name === baseline || (only?.includes(name) ?? true));
+  const results = new Map(names.map((name) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    // Nobody always runs first.
+    const order = names.map((_, index) => names[(index + round) % names.length]);
+    for (const name of order) results.get(name).push(await measure(name));
+  }
+
+  const figures = Object.keys(results.get(names[0])[0]);
+  const base = results.get(baseline);
+  const cells = (name, figure) => {
+    const values = results.get(name).map((result) => result[figure]);
+    if (base === undefined) return [summary(values)];
+    const ratios = values.map((value, round) => value / base[round][figure]);
+    return [summary(values), ratios.every(Number.isFinite) ? summary(ratios) : "–"];
+  };
+  printTable([
+    ["", ...figures.flatMap((figure) => (base ? [figure, `× ${baseline}`] : [figure]))],
+    ...names.map((name) => [name, ...figures.flatMap((figure) => cells(name, figure))]),
+  ]);
+}

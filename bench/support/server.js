@@ -1,0 +1,39 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+
+/**
+ * Runs `servers/FILE NAME ...args` while `use` does. The server's first line of output is its port.
+ * CPU times come from Linux's scheduler, in microseconds.
+ */
+export async function withServer(file, args, use) {
+  const path = fileURLToPath(new URL(`../servers/${file}`, import.meta.url));
+  const child = spawn(process.execPath, ["--expose-gc", path, ...args], {
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const exited = once(child, "exit");
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  const nextLine = async () => {
+    const { done, value } = await lines.next();
+    if (done) throw new Error(`${file} ${args.join(" ")} ended early.`);
+    return value;
+  };
+  const threads = `/proc/${child.pid}/task`;
+  const cpuOf = (id) => parseInt(readFileSync(`${threads}/${id}/schedstat`, "utf8")) / 1000;
+  try {
+    return await use({
+      pid: child.pid,
+      port: Number(await nextLine()),
+      nextLine,
+      cpu: () => ({
+        mainUs: cpuOf(child.pid),
+        allUs: readdirSync(threads).reduce((sum, id) => sum + cpuOf(id), 0),
+      }),
+    });
+  } finally {
+    child.kill("SIGKILL");
+    await exited;
+  }
+}
