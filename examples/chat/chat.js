@@ -11,7 +11,8 @@ export function createChat(pump) {
   const web = new Webserver(pump, { maxBodyBytes: 16 * 1024 }).enableManualFinish();
   const polls = new Set();
   const recent = [];
-  let lastId = 0;
+  // Counting from the clock keeps ids growing across a restart, so open pages miss nothing new.
+  let lastId = Date.now();
 
   function answer(poll, messages) {
     poll.disableCache().writeJson({ messages });
@@ -21,7 +22,7 @@ export function createChat(pump) {
   // A poll names the last message that it saw, so what is said between two polls is not lost.
   function poll(request) {
     const after = Number(request.POST("after") ?? lastId);
-    const missed = recent.filter(({ id }) => id > after);
+    const missed = after > lastId ? recent : recent.filter(({ id }) => id > after);
     if (missed.length > 0) answer(request, missed);
     else polls.add(request);
   }

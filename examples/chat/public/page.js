@@ -36,5 +36,7 @@ for (let after = 0; ;) {
   } catch {
     status.textContent = "Reconnecting…";
     await new Promise((resolve) => setTimeout(resolve, 1000));
+    // A poll that gets through is held in silence, so no reply would take the notice down.
+    status.textContent = "";
   }
 }
