@@ -1,0 +1,30 @@
+import { expect } from "chai";
+import { ESLint } from "eslint";
+import typescript from "typescript-eslint";
+import { ROOT } from "../support/processes.js";
+
+describe("The import rules", () => {
+  it("refuse what the layout forbids, and nothing that it allows", async function () {
+    this.timeout(60_000);
+    // The files below do not exist, so the rules that need a TypeScript project are turned off.
+    const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
+    const cases = [
+      ["src/util/a.ts", "../bridge/lane.js", "refused"],
+      ["src/io/http/a.ts", "../../pump/core.js", "refused"],
+      ["src/pump/a.ts", "../io/main.js", "refused"],
+      ["src/net/a.ts", "../web/request.js", "refused"],
+      ["src/web/a.ts", "../index.js", "refused"],
+      ["src/web/a.ts", "lacewing-ts", "refused"],
+      ["examples/hello/a.js", "../../lib/index.js", "refused"],
+      ["src/io/http/a.ts", "../../bridge/lane.js", "allowed"],
+      ["src/web/a.ts", "../net/address.js", "allowed"],
+      ["examples/hello/a.js", "lacewing-ts", "allowed"],
+    ];
+    for (const [filePath, target, verdict] of cases) {
+      const [{ messages }] = await eslint.lintText(`import "${target}";\n`, { filePath });
+      const rules = messages.map(({ ruleId }) => ruleId);
+      const expected = verdict === "refused" ? ["no-restricted-imports"] : [];
+      expect(rules, `${filePath} importing ${target}`).to.deep.equal(expected);
+    }
+  });
+});
