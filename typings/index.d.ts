@@ -217,15 +217,15 @@ declare class Address {
 /** Where to listen, and to whom. */
 interface FilterOptions {
     /** The port; 0 asks the system for a free one. */
-    localPort?: number;
+    localPort?: number | undefined;
     /** The local address, such as `"127.0.0.1"`. Default: all of them. */
-    localAddress?: string;
+    localAddress?: string | undefined;
     /** The only peers let in: IP addresses, or ranges such as `"10.0.0.0/8"`. Default: anyone. */
-    remoteAddress?: string | Address | readonly (string | Address)[];
+    remoteAddress?: string | Address | readonly (string | Address)[] | undefined;
     /** `false` listens on IPv4 alone. Default: both families, where the machine has them. */
-    ipv6?: boolean;
+    ipv6?: boolean | undefined;
     /** `SO_REUSEADDR`. A TCP port can always be bound again at once, and is never shared. */
-    reuse?: boolean;
+    reuse?: boolean | undefined;
 }
 /** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */
 declare class Filter implements FilterOptions {
@@ -289,7 +289,7 @@ interface ServerOptions extends QueueOptions {
     maxConnections?: number;
     /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
     idleTimeoutMs?: number;
-    /** After `client.close()`, a peer that reads nothing for this long is dropped. Default: 30,000. */
+    /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
     closeTimeoutMs?: number;
 }
 /** A TCP server. `Tag` is the type of its clients' `tag`. */
@@ -308,6 +308,11 @@ declare class Server<Tag = unknown> {
     onConnect(hook: (client: ServerClient<Tag>) => unknown): this;
     /** Sets the hook for bytes from a client, in whatever pieces they came. It may keep `data`. */
     onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this;
+    /**
+     * Sets the hook for a client that will send no more, but may still read. The hook must see to
+     * `close`, now or later. Without one, the client is closed at once, after what is queued.
+     */
+    onEnd(hook: (client: ServerClient<Tag>) => unknown): this;
     /** Sets the hook for a client that has caught up after a write gave false. */
     onDrain(hook: (client: ServerClient<Tag>) => unknown): this;
     /** Sets the hook for a client's end, whoever ended it. It comes once, and last. */
@@ -329,7 +334,7 @@ declare class Server<Tag = unknown> {
     [Symbol.dispose](): void;
 }
 
-/** Options of a `Webserver`. `Infinity` lifts a limit. The queue options apply to `startStream`. */
+/** Options of a `Webserver`. `Infinity` lifts a limit. */
 interface WebserverOptions extends QueueOptions {
     /** Further connections are refused. Default: 65,536. */
     maxConnections?: number;
@@ -337,7 +342,7 @@ interface WebserverOptions extends QueueOptions {
     maxHeadBytes?: number;
     /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
     maxBodyBytes?: number;
-    /** The memory for all bodies that are arriving; beyond it, large ones get 503. Default: 256 MiB. */
+    /** The memory for all bodies that are arriving; beyond it, 503 (large ones: half). Default: 256 MiB. */
     maxBufferedBodyBytes?: number;
     /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
     maxFields?: number;
@@ -349,6 +354,8 @@ interface WebserverOptions extends QueueOptions {
     idleTimeoutMs?: number;
     /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
     keepAliveTimeoutMs?: number;
+    /** How long an async hook may go on after its client half-closed. Default: 500. */
+    halfCloseGraceMs?: number;
     /** The content type of replies that set none, in place of the one that the first write implies. */
     defaultMimeType?: string;
     /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */

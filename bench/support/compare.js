@@ -20,14 +20,18 @@ export function printTable(rows) {
   }
 }
 
+export function selected({ only }, contenders, baseline) {
+  return contenders.filter((name) => name === baseline || (only?.includes(name) ?? true));
+}
+
 /**
  * Measures each contender in turn, round after round, and prints a table. `measure(name)` gives an
  * object of figures. Ratios to `baseline` are taken within a round, which cancels slow drift.
  */
-export async function compare({ rounds, only }, contenders, baseline, measure) {
-  const names = contenders.filter((name) => name === baseline || (only?.includes(name) ?? true));
+export async function compare(settings, contenders, baseline, measure) {
+  const names = selected(settings, contenders, baseline);
   const results = new Map(names.map((name) => [name, []]));
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < settings.rounds; round++) {
     // Nobody always runs first.
     const order = names.map((_, index) => names[(index + round) % names.length]);
     for (const name of order) results.get(name).push(await measure(name));

@@ -37,3 +37,11 @@ export async function withServer(file, args, use) {
     await exited;
   }
 }
+
+/** As `withServer`, for several contenders at once. `use` is given them by name. */
+export function withServers(file, [name, ...others], args, use, started = new Map()) {
+  if (name === undefined) return use(started);
+  return withServer(file, [name, ...args], (server) =>
+    withServers(file, others, args, use, started.set(name, server)),
+  );
+}

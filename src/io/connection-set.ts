@@ -1,7 +1,6 @@
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import { LacewingError } from "../util/errors.js";
-
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+import { timerDelay } from "../util/time.js";
 
 export interface Connection {
   /** Ends the connection if it has been stuck for too long. */
@@ -53,7 +52,7 @@ export class ConnectionSet {
         beforeCut?.();
         for (const connection of this.#open) connection.cut();
       };
-      const deadline = setTimeout(cutAll, Math.min(deadlineMs, LONGEST_TIMEOUT_MS));
+      const deadline = setTimeout(cutAll, timerDelay(deadlineMs));
       await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
       clearTimeout(deadline);
     }

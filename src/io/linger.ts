@@ -1,24 +1,17 @@
 import type { Socket } from "node:net";
-
-const SILENCE_MS = 2000;
-const LONGEST_MS = 30_000;
+import { timerDelay } from "../util/time.js";
 
 /**
- * Closes a socket whose peer may still be sending. Closing over unread input sends a reset, which
- * can wipe our last words from the peer's buffer. So this sends FIN, and lets the input be read
- * and dropped until the peer closes, falls silent or has had long enough.
+ * Closes a socket whose peer may still be sending. Input to a closed socket draws a reset, which
+ * wipes out what the peer has yet to read. So this sends FIN, and lets input be read and dropped
+ * until the peer closes too, or `timeoutMs` has passed.
  */
-export function closeLingering(socket: Socket): void {
+export function closeLingering(socket: Socket, timeoutMs: number): void {
   if (socket.destroyed) return;
   socket.resume();
   socket.end(() => {
     if (socket.destroyed) return;
-    const giveUpAt = performance.now() + LONGEST_MS;
-    let bytesRead = socket.bytesRead;
-    const watch = setInterval(() => {
-      if (socket.bytesRead === bytesRead || performance.now() >= giveUpAt) socket.destroy();
-      bytesRead = socket.bytesRead;
-    }, SILENCE_MS);
-    socket.on("close", () => clearInterval(watch));
+    const giveUp = setTimeout(() => socket.destroy(), timerDelay(timeoutMs));
+    socket.on("close", () => clearTimeout(giveUp));
   });
 }

@@ -7,15 +7,15 @@ import { Address } from "./address.js";
 /** Where to listen, and to whom. */
 export interface FilterOptions {
   /** The port; 0 asks the system for a free one. */
-  localPort?: number;
+  localPort?: number | undefined;
   /** The local address, such as `"127.0.0.1"`. Default: all of them. */
-  localAddress?: string;
+  localAddress?: string | undefined;
   /** The only peers let in: IP addresses, or ranges such as `"10.0.0.0/8"`. Default: anyone. */
-  remoteAddress?: string | Address | readonly (string | Address)[];
+  remoteAddress?: string | Address | readonly (string | Address)[] | undefined;
   /** `false` listens on IPv4 alone. Default: both families, where the machine has them. */
-  ipv6?: boolean;
+  ipv6?: boolean | undefined;
   /** `SO_REUSEADDR`. A TCP port can always be bound again at once, and is never shared. */
-  reuse?: boolean;
+  reuse?: boolean | undefined;
 }
 
 /** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */

@@ -18,7 +18,7 @@ export interface ServerOptions extends QueueOptions {
   maxConnections?: number;
   /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
   idleTimeoutMs?: number;
-  /** After `client.close()`, a peer that reads nothing for this long is dropped. Default: 30,000. */
+  /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
   closeTimeoutMs?: number;
 }
 
@@ -40,6 +40,7 @@ export class Server<Tag = unknown> {
   #closing = false;
   #onConnect: ((client: ServerClient<Tag>) => unknown) | undefined;
   #onData: ((client: ServerClient<Tag>, data: Buffer) => unknown) | undefined;
+  #onEnd: (client: ServerClient<Tag>) => unknown = (client) => client.close();
   #onDrain: ((client: ServerClient<Tag>) => unknown) | undefined;
   #onDisconnect: ((client: ServerClient<Tag>) => unknown) | undefined;
 
@@ -85,6 +86,15 @@ export class Server<Tag = unknown> {
   /** Sets the hook for bytes from a client, in whatever pieces they came. It may keep `data`. */
   onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this {
     this.#onData = checkFunction("The onData hook", hook);
+    return this;
+  }
+
+  /**
+   * Sets the hook for a client that will send no more, but may still read. The hook must see to
+   * `close`, now or later. Without one, the client is closed at once, after what is queued.
+   */
+  onEnd(hook: (client: ServerClient<Tag>) => unknown): this {
+    this.#onEnd = checkFunction("The onEnd hook", hook);
     return this;
   }
 
@@ -152,6 +162,7 @@ export class Server<Tag = unknown> {
     const { errors } = this.#hosting;
     const stream = new Stream(this.#core, id, gauge, this.#limits, {
       data: (data) => errors.run(client, this.#onData, client, data),
+      ended: () => errors.run(client, this.#onEnd, client),
       drained: () => errors.run(client, this.#onDrain, client),
       overflowed: (error) => errors.reportPeerFault(error, client),
       disconnected: () => {

@@ -18,6 +18,8 @@ const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 /** Each of these is called inside a turn, except `overflowed`. */
 export interface StreamListener {
   data(data: Buffer): void;
+  /** The peer will send no more. Comes after its last data. */
+  ended(): void;
   drained(): void;
   disconnected(): void;
   overflowed(error: LacewingError): void;
@@ -122,8 +124,7 @@ export class Stream implements StreamEvents {
   #deliver(item: Buffer | "end"): void {
     if (!this.open) return;
     if (item === "end") {
-      // Only now, so that the answers to the peer's last data are sent first.
-      this.close();
+      this.#listener.ended();
       return;
     }
     this.#unacknowledged += chunkWeight(item);

@@ -40,22 +40,33 @@ export class PromiseWatch {
       return;
     }
 
-    let reported = false;
+    // Forgotten after use, because a blocked loop keeps the promise's callbacks for ever.
+    let listener: typeof onRejected | undefined = onRejected;
     const reject = (error: unknown): void => {
-      if (reported) return;
-      reported = true;
-      onRejected(error);
+      const once = listener;
+      listener = undefined;
+      once?.(error);
     };
-    Promise.resolve(promise)
-      .then(onFulfilled, reject)
-      .catch((error: unknown) => this.#core.errors.report(error));
+    this.#follow(promise, state === "pending" ? onFulfilled : undefined, reject);
 
     if (state === "rejected") {
-      // The error itself is out of reach. If the next turn comes first, its text has to do.
-      this.#core.post(() => reject(describeRejection(promise)));
+      // Any other error is out of reach. If the next turn comes first, its text has to do.
+      const ours = ourErrorIn(promise);
+      if (ours !== undefined) reject(ours);
+      else this.#core.post(() => reject(describeRejection(promise)));
     } else if (mayBeBlocked) {
       this.#expectPromisesToRun();
     }
+  }
+
+  #follow(
+    promise: PromiseLike<unknown>,
+    onFulfilled: (() => void) | undefined,
+    onRejected: (error: unknown) => void,
+  ): void {
+    Promise.resolve(promise)
+      .then(onFulfilled, onRejected)
+      .catch((error: unknown) => this.#core.errors.report(error));
   }
 
   #expectPromisesToRun(): void {
@@ -79,6 +90,17 @@ export class PromiseWatch {
 function peek(promise: Promise<unknown>): "pending" | "fulfilled" | "rejected" {
   const state = /^[^{]*\{\s*<(pending|rejected)>/.exec(inspect(promise, PEEK))?.[1];
   return (state as "pending" | "rejected" | undefined) ?? "fulfilled";
+}
+
+function ourErrorIn(promise: PromiseLike<unknown>): LacewingError | undefined {
+  let ours: LacewingError | undefined;
+  const options = {
+    ...PEEK,
+    customInspect: true,
+    found: (error: LacewingError) => (ours ??= error),
+  };
+  inspect(promise, options);
+  return ours;
 }
 
 function describeRejection(promise: PromiseLike<unknown>): LacewingError {

@@ -1,7 +1,6 @@
+import { timerDelay } from "../util/time.js";
 import { now } from "./clock.js";
 import type { PumpCore } from "./core.js";
-
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 /** Calls back from Node's loop when the pump has work: once for each `arm`, and without polling. */
 export class Waker {
@@ -70,7 +69,7 @@ export class Waker {
     if (dueAt >= this.#timeoutAt) return;
     clearTimeout(this.#timeout);
     this.#timeoutAt = dueAt;
-    const delayMs = Math.min(Math.ceil(dueAt - now()), LONGEST_TIMEOUT_MS);
+    const delayMs = timerDelay(Math.ceil(dueAt - now()));
     this.#timeout = setTimeout(
       () => {
         this.#timeoutAt = Infinity;

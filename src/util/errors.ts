@@ -1,3 +1,5 @@
+import { inspect } from "node:util";
+
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 export class LacewingError extends Error {
   override readonly name: string = "LacewingError";
@@ -7,6 +9,12 @@ export class LacewingError extends Error {
   constructor(code: string, message: string, options?: { cause?: unknown }) {
     super(message, options);
     this.code = code;
+  }
+
+  /** @internal Lets `inspect` hand this error over from inside a promise. It prints as usual. */
+  [inspect.custom](_depth: number, options: { found?: (error: LacewingError) => void }): this {
+    options.found?.(this);
+    return this;
   }
 }
 

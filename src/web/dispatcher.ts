@@ -13,12 +13,6 @@ import { Request } from "./request.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
 
-/**
- * A FIN can mean "I have left" or "that was all, now answer". An async hook gets this long to
- * answer before the first is assumed.
- */
-const HALF_CLOSE_GRACE_MS = 500;
-
 export type RequestHook<Tag> = (request: Request<Tag>) => unknown;
 
 export interface WebHooks<Tag> {
@@ -83,9 +77,10 @@ export class Dispatcher<Tag> implements WebContext {
   peerEnded(id: number): void {
     const reply = this.#open.get(id)?.reply;
     if (reply === undefined) return;
+    // A FIN can mean "I have left" or "that was all, now answer", so an async hook gets a moment.
     const leave = new Alarm(() => reply.disconnect());
     if (reply.held) leave.ring();
-    else this.core.setAlarm(leave, now() + HALF_CLOSE_GRACE_MS);
+    else this.core.setAlarm(leave, now() + this.settings.halfCloseGraceMs);
   }
 
   disconnected(id: number): void {

@@ -5,7 +5,7 @@ import { checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { contentTypeFor } from "./header-checks.js";
 
-/** Options of a `Webserver`. `Infinity` lifts a limit. The queue options apply to `startStream`. */
+/** Options of a `Webserver`. `Infinity` lifts a limit. */
 export interface WebserverOptions extends QueueOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
@@ -13,7 +13,7 @@ export interface WebserverOptions extends QueueOptions {
   maxHeadBytes?: number;
   /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
   maxBodyBytes?: number;
-  /** The memory for all bodies that are arriving; beyond it, large ones get 503. Default: 256 MiB. */
+  /** The memory for all bodies that are arriving; beyond it, 503 (large ones: half). Default: 256 MiB. */
   maxBufferedBodyBytes?: number;
   /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
   maxFields?: number;
@@ -25,6 +25,8 @@ export interface WebserverOptions extends QueueOptions {
   idleTimeoutMs?: number;
   /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
   keepAliveTimeoutMs?: number;
+  /** How long an async hook may go on after its client half-closed. Default: 500. */
+  halfCloseGraceMs?: number;
   /** The content type of replies that set none, in place of the one that the first write implies. */
   defaultMimeType?: string;
   /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
@@ -42,6 +44,7 @@ const LIMITS = {
   headTimeoutMs: 30_000,
   idleTimeoutMs: 60_000,
   keepAliveTimeoutMs: 75_000,
+  halfCloseGraceMs: 500,
 } satisfies WebserverOptions;
 
 export type Settings = Readonly<typeof LIMITS> & {

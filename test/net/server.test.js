@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import { Filter, Server } from "lacewing-ts";
 import { MODES } from "../support/app.js";
@@ -182,6 +183,28 @@ describe("Server", () => {
     client.socket.resetAndDestroy();
     await app.next("disconnect");
     expect(await app.run(({ state }) => state.client.write("late"))).to.equal(false);
+  });
+
+  it("lets onEnd answer a half-closed client later", async () => {
+    const app = await startServer((server, { emit }) => server.onEnd(() => emit("end")));
+    const client = await app.connect({ allowHalfOpen: true });
+    client.socket.end("question");
+    await app.next("end");
+    await app.run(({ state: { client } }) => [client.write("answer"), client.close()]);
+    expect(`${await client.readToEnd()}`).to.equal("answer");
+  });
+
+  it("loses nothing at close() to a late reader that still sends", async () => {
+    const app = await startServer();
+    const client = await app.connect();
+    client.socket.pause();
+    await app.run(({ state: { client } }) => [client.write(Buffer.alloc(1 << 20)), client.close()]);
+    await app.next("disconnect");
+    const closingPump = app.run(({ pump }) => pump.close({ deadlineMs: 10_000 }));
+    await sleep(100);
+    client.write("heartbeat").socket.resume();
+    expect(await client.readToEnd()).to.have.length(1 << 20);
+    await closingPump;
   });
 
   it("refuses connections past maxConnections", async () => {

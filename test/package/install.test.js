@@ -71,6 +71,7 @@ for (const [source, prepare] of Object.entries(SOURCES)) {
         cpSync(new URL("fixtures/consumer.ts", import.meta.url), join(home, file));
       const compilerOptions = {
         strict: true,
+        exactOptionalPropertyTypes: true,
         skipLibCheck: false,
         module: "nodenext",
         target: "es2022",

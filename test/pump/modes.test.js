@@ -86,6 +86,7 @@ for (const mode of MODES) {
         (web) =>
           web.onGet(async (request) => {
             if (request.url === "fail") throw new Error("the secret cause");
+            if (request.url === "json") request.json();
             request.write("fine");
           }),
         { mode },
@@ -96,6 +97,7 @@ for (const mode of MODES) {
       expect((await app.next("error")).message).to.include("the secret cause");
       await app.text("/");
       expect(app.events("error").all).to.have.length(1);
+      expect((await app.fetch("/json")).status).to.equal(400);
     });
   });
 }
@@ -125,6 +127,19 @@ describe("a blocked loop", () => {
       })
       .catch(() => "It never returns.");
     expect((await client.readReply()).text).to.equal("at once");
+  });
+
+  it("does not keep the requests of async hooks that failed", async () => {
+    const app = await startWeb((web) => web.onPost(async (request) => request.json()));
+    for (let count = 0; count < 30; count++) {
+      await app.text("/", { method: "POST", body: Buffer.alloc(1_000_000, "x") });
+    }
+    const heldBytes = await app.run(({ load }) => {
+      globalThis.gc();
+      const { used_heap_size, external_memory } = load("node:v8").getHeapStatistics();
+      return used_heap_size + external_memory;
+    });
+    expect(heldBytes).to.be.below(25_000_000);
   });
 
   it("says why a hook that awaits does not go on", async () => {

@@ -171,6 +171,18 @@ describe("limits", () => {
     expect((await client.readToEnd()).length).to.be.below(40_000_000);
   });
 
+  it("ends a connection whose unread replies exceed maxQueuedBytes, after those", async () => {
+    const app = await startWeb((web) => web.onGet((r) => r.write(Buffer.alloc(20_000_000))), {
+      options: { maxQueuedBytes: 1_000_000 },
+    });
+    const client = await RawClient.connect(app.port);
+    client.write(head("GET", "/").repeat(3)).socket.pause();
+    expect(await app.next("error")).to.include({ code: "LW_SLOW_PEER" });
+    client.socket.resume();
+    expect((await client.readReply()).body).to.have.length(20_000_000);
+    expect(await client.readToEnd()).to.have.length(0);
+  });
+
   it("answers 503 once an application that does not tick is too far behind, and recovers", async () => {
     const app = await startWeb(measure, { pump: { maxBacklogBytes: 100_000 } });
     await app.setTicking(false);
@@ -183,7 +195,7 @@ describe("limits", () => {
   });
 
   it("refuses large bodies, but not small ones, while others fill maxBufferedBodyBytes", async () => {
-    const app = await startWeb(measure, { options: { maxBufferedBodyBytes: 500_000 } });
+    const app = await startWeb(measure, { options: { maxBufferedBodyBytes: 1_700_000 } });
     const statusOf = async (size) =>
       (await exchange(app.port, post(size), Buffer.alloc(size))).status;
     const hog = (await RawClient.connect(app.port)).write(post(1_000_000));

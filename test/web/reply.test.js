@@ -134,6 +134,17 @@ describe("replying", () => {
     expect(await client.readReply()).to.include({ statusLine: "HTTP/1.1 200 OK", text: "body" });
   });
 
+  it("lets a HEAD's reply state its own length, beside any header", async () => {
+    const app = await startWeb((web) =>
+      web.onHead((r) => r.setHeader("Content-Length", 5).setHeader("Content-Disposition", "é")),
+    );
+    const { headers } = await app.fetch("/", { method: "HEAD" });
+    expect([headers.get("content-length"), headers.get("content-disposition")]).to.deep.equal([
+      "5",
+      "é",
+    ]);
+  });
+
   it("answers 304 when the client's copy is as new, or when told to", async () => {
     const app = await startWeb(
       (web) =>

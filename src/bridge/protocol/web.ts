@@ -8,6 +8,7 @@ export interface WebSettings {
   readonly maxBodyBytes: number;
   readonly maxBufferedBodyBytes: number;
   readonly maxPipelinedRequests: number;
+  readonly maxQueuedBytes: number;
   readonly headTimeoutMs: number;
   readonly idleTimeoutMs: number;
   readonly keepAliveTimeoutMs: number;

@@ -5,7 +5,7 @@ import { KiB } from "../../util/bytes.js";
 import { badRequest, codeOf, HttpError, show, toError } from "../../util/errors.js";
 import { unavailable, type Transaction } from "./transaction.js";
 
-/** A body up to this size is always let in, so that large ones cannot crowd out ordinary forms. */
+/** Larger bodies get only half of the budget, so that they cannot crowd out ordinary forms. */
 const SMALL_BODY_BYTES = 64 * KiB;
 const NOTHING = Buffer.alloc(0);
 
@@ -82,11 +82,10 @@ export class BodyReader {
       this.#finish(this.#tooLarge());
       return;
     }
-    if (size > SMALL_BODY_BYTES && size > this.#buffer.length) {
-      if (this.#budget.usedBytes - this.#buffer.length >= maxBufferedBodyBytes) {
-        this.#finish(unavailable("LW_BACKLOG_FULL", "Too many large bodies are arriving at once."));
-        return;
-      }
+    const roomBytes = maxBufferedBodyBytes / (size > SMALL_BODY_BYTES ? 2 : 1);
+    if (size > this.#buffer.length && this.#budget.usedBytes - this.#buffer.length >= roomBytes) {
+      this.#finish(unavailable("LW_BACKLOG_FULL", "Too many bodies are arriving at once."));
+      return;
     }
     if (this.#size === 0) {
       this.#hold(chunk);

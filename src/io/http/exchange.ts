@@ -1,5 +1,5 @@
-import type { Gauge } from "../../bridge/gauge.js";
-import { HttpError } from "../../util/errors.js";
+import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
+import { explain, HttpError, LacewingError } from "../../util/errors.js";
 import { BodyReader } from "./body-reader.js";
 import { allowsBody, ReplySender, type BodyPart } from "./reply-sender.js";
 import { ReplyStream } from "./reply-stream.js";
@@ -11,6 +11,8 @@ import {
 } from "./transaction.js";
 import type { WebService } from "./web-service.js";
 
+const NO_PARTS: readonly BodyPart[] = [];
+
 /** One request's way to the application, and its reply's way back. */
 export class Exchange implements TransactionObserver {
   readonly id: number;
@@ -18,6 +20,7 @@ export class Exchange implements TransactionObserver {
   readonly #transaction: Transaction;
   /** Whether the application has the request, and has yet to finish it. */
   #pending = false;
+  #replyBytes = 0;
   #reader: BodyReader | undefined;
   #parts: BodyPart[] | undefined;
   #sender: ReplySender | undefined;
@@ -51,14 +54,20 @@ export class Exchange implements TransactionObserver {
   }
 
   reply(head: ReplyHead, text: string): void {
+    const parts = this.#parts;
+    this.#parts = undefined;
     this.#settle();
+    if (!this.#reserve(text, parts)) return;
     this.#sender = new ReplySender(this.#transaction, this.#service.reporter);
-    if (this.#parts === undefined) {
-      this.#sender.sendText(head, text);
-    } else {
-      if (text !== "") this.#parts.push(text);
-      void this.#sender.sendParts(head, this.#parts);
-      this.#parts = undefined;
+    try {
+      if (parts === undefined) {
+        this.#sender.sendText(head, text);
+      } else {
+        if (text !== "") parts.push(text);
+        this.#sender.sendParts(head, parts).catch((error: unknown) => this.#crashed(error));
+      }
+    } catch (error) {
+      this.#crashed(error);
     }
   }
 
@@ -99,6 +108,7 @@ export class Exchange implements TransactionObserver {
   }
 
   closed(): void {
+    this.#transaction.unsent.bytes -= this.#replyBytes;
     this.#withdraw();
     this.#reader?.stop();
     this.#sender?.stop();
@@ -112,6 +122,31 @@ export class Exchange implements TransactionObserver {
     this.#service.pending.add(this);
     this.#service.twin.send("request", this.id, encodeHead(this.#transaction), body);
     this.#transaction.release();
+  }
+
+  /** Counts a reply against its connection, so that one cannot ask for many and read none. */
+  #reserve(text: string, parts: readonly BodyPart[] = NO_PARTS): boolean {
+    const { unsent, peer } = this.#transaction;
+    const { maxQueuedBytes } = this.#service.settings;
+    if (unsent.bytes > maxQueuedBytes) {
+      const message = `A reply was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait before it.`;
+      this.#service.reporter.peerFault(new LacewingError("LW_SLOW_PEER", message), peer.host);
+      this.#transaction.abort();
+      return false;
+    }
+    this.#replyBytes = text.length;
+    for (const part of parts) {
+      this.#replyBytes +=
+        typeof part !== "string" && "path" in part ? QUEUED_FILE_BYTES : part.length;
+    }
+    unsent.bytes += this.#replyBytes;
+    return true;
+  }
+
+  /** A reply that cannot be sent costs its own request, not the thread. */
+  #crashed(error: unknown): void {
+    this.#service.reporter.fault(explain(error, "Cannot send a reply"));
+    this.#transaction.abort();
   }
 
   #settle(): void {

@@ -16,6 +16,7 @@ const MAX_IGNORED_REQUESTS = 1024;
 export class Http1Connection implements Connection {
   readonly peer: Peer;
   readonly secure: boolean;
+  readonly unsent = { bytes: 0 };
   readonly #socket: Socket;
   readonly #settings: WebSettings;
   readonly #handler: TransactionHandler;
@@ -151,7 +152,8 @@ export class Http1Connection implements Connection {
 
   #checkIdle(now: number): void {
     const { headTimeoutMs, keepAliveTimeoutMs } = this.#settings;
-    const headBegun = this.#socket.bytesRead > this.#bytesReadWhenIdle;
+    // Old clients send a stray line break after a body.
+    const headBegun = this.#socket.bytesRead > this.#bytesReadWhenIdle + "\r\n".length;
     // The figure does not move with the bytes of a head, so trickling them buys no time.
     const waitedMs = this.#reading.durationMs(headBegun ? -2 : -1, now);
     if (!headBegun) {
@@ -187,7 +189,7 @@ export class Http1Connection implements Connection {
     this.#paused = false;
     this.#latest?.resume();
     this.#abandonAll();
-    if (inputMayFollow) closeLingering(this.#socket);
+    if (inputMayFollow) closeLingering(this.#socket, this.#settings.headTimeoutMs);
     else this.#socket.end(() => this.cut());
   }
 

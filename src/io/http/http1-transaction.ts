@@ -52,6 +52,10 @@ export class Http1Transaction implements Transaction {
     return this.#connection.secure;
   }
 
+  get unsent(): { bytes: number } {
+    return this.#connection.unsent;
+  }
+
   get isComplete(): boolean {
     return !this.hasBody || this.#request.complete;
   }
@@ -116,7 +120,7 @@ export class Http1Transaction implements Transaction {
 
   begin(head: ReplyHead): ReplySink {
     this.#writeHead(head);
-    this.#response.write("", "latin1");
+    this.#response.on("error", () => this.abort()).write("", "latin1");
     this.release();
     return this.#response;
   }

@@ -7,6 +7,7 @@ import { SLICE_BYTES, StreamWriter, type FileSpan } from "../stream-writer.js";
 import {
   findHeader,
   sendError,
+  takeHeader,
   unavailable,
   type ReplyHead,
   type Transaction,
@@ -99,9 +100,9 @@ export class ReplySender {
     }
     // An onHead hook may state the length of a body that it does not write.
     const isHead = transaction.method === "HEAD";
-    if (allowsBody(head.status) && !(isHead && findHeader(head.headers, "content-length"))) {
-      head.headers.push("Content-Length", String(length));
-    }
+    const stated = isHead ? takeHeader(head.headers, "content-length") : undefined;
+    // It goes last, because Node garbles a Content-Disposition that comes after it.
+    if (allowsBody(head.status)) head.headers.push("Content-Length", stated ?? String(length));
     if (allowsBody(head.status) && !isHead) return true;
     transaction.send(head, undefined);
     return false;

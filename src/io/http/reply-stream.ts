@@ -32,11 +32,11 @@ export class ReplyStream implements OutflowCommands {
   }
 
   write(data: string | Buffer): void {
-    this.#writer.write(data);
+    if (!this.ended) this.#writer.write(data);
   }
 
   writeFile(path: string): void {
-    this.#writer.writeFile(path);
+    if (!this.ended) this.#writer.writeFile(path);
   }
 
   notifyWhenDrained(): void {

@@ -35,6 +35,8 @@ export interface Transaction {
   readonly peer: Peer;
   readonly secure: boolean;
   readonly hasBody: boolean;
+  /** Shared by all transactions of a connection: what their replies hold in memory. */
+  readonly unsent: { bytes: number };
   observer: TransactionObserver | undefined;
 
   /** `name` is in lower case. */
@@ -67,6 +69,12 @@ export function sendError(transaction: Transaction, error: HttpError): void {
 
 export function unavailable(code: string, reason: string): HttpError {
   return new HttpError(503, `${reason} Try again shortly.`, { code });
+}
+
+/** Removes a header from a list of names and values, and gives its value. */
+export function takeHeader(headers: string[], name: string): string | undefined {
+  const at = headers.findIndex((text, index) => index % 2 === 0 && text.toLowerCase() === name);
+  return at < 0 ? undefined : headers.splice(at, 2)[1];
 }
 
 /** The value of a header in a list of names and values. `name` is in lower case. */

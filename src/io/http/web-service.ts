@@ -29,6 +29,7 @@ import {
 /** The twin of a `Webserver`. */
 export class WebService extends HostService implements WebCommands, TransactionHandler {
   readonly twin: Remote<WebEvents>;
+  readonly settings: WebSettings;
   readonly bodyBudget: BodyBudget;
   /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
@@ -40,6 +41,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     const timeoutsMs = [headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs];
     super(context, id, new ConnectionSet(maxConnections, timeoutsMs));
     this.twin = context.remote(id);
+    this.settings = settings;
     this.bodyBudget = new BodyBudget(settings);
     this.#http1 = new Http1Engine(settings, this);
   }

@@ -18,8 +18,6 @@ export interface StreamOwner {
   readonly context: IoContext;
   readonly reporter: Reporter;
   readonly settings: { readonly idleTimeoutMs: number; readonly closeTimeoutMs: number };
-  /** The application has been told of the end. The socket itself may linger a little longer. */
-  streamEnded(stream: SocketStream): void;
 }
 
 /** One TCP connection, as the twin of the application's stream. */
@@ -76,7 +74,7 @@ export class SocketStream implements StreamCommands, Connection {
     // A peer that reads only after it has written would never read if we stayed paused.
     this.#socket.resume();
     this.#writer.afterward(() => {
-      closeLingering(this.#socket);
+      closeLingering(this.#socket, this.#owner.settings.closeTimeoutMs);
       this.#finish();
     });
   }
@@ -94,6 +92,7 @@ export class SocketStream implements StreamCommands, Connection {
   }
 
   checkTimeouts(now: number): void {
+    if (this.#ended) return;
     const socket = this.#socket;
     const { idleTimeoutMs, closeTimeoutMs } = this.#owner.settings;
     if (this.#ending) {
@@ -141,12 +140,12 @@ export class SocketStream implements StreamCommands, Connection {
     this.destroy();
   }
 
+  /** Tells the application of the end. The socket itself may linger a little longer. */
   #finish(): void {
     if (this.#ended) return;
     this.#ended = this.#ending = true;
     this.#writer.stop();
     this.#owner.context.inbox.unregister(this.id);
     this.#twin.send("disconnected");
-    this.#owner.streamEnded(this);
   }
 }

@@ -31,11 +31,10 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
     this.#streams.set(stream.id, stream);
     this.connections.add(stream);
     this.#twin.send("connected", stream.id, host, port, stream.gauge);
-  }
-
-  streamEnded(stream: SocketStream): void {
-    this.#streams.delete(stream.id);
-    this.connections.delete(stream);
+    socket.on("close", () => {
+      this.#streams.delete(stream.id);
+      this.connections.delete(stream);
+    });
   }
 
   broadcast(streamIds: number[], data: string | Buffer): void {
