@@ -12,6 +12,7 @@ export { ServerClient } from "./net/server-client.js";
 export { Server, type ServerOptions } from "./net/server.js";
 
 export type { RequestHook } from "./web/dispatcher.js";
+export type { FileOptions } from "./web/file-options.js";
 export { Fields } from "./web/fields.js";
 export type { WebserverOptions } from "./web/options.js";
 export { Request } from "./web/request.js";

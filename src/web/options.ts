@@ -1,7 +1,7 @@
 import { QUEUE_DEFAULTS, type QueueOptions } from "../net/outflow.js";
 import { KiB, MiB } from "../util/bytes.js";
 import { isKnownCharset } from "../util/charset.js";
-import { checkOptions, readLimits } from "../util/checks.js";
+import { checkBoolean, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { contentTypeFor } from "./header-checks.js";
 
@@ -27,6 +27,8 @@ export interface WebserverOptions extends QueueOptions {
   keepAliveTimeoutMs?: number;
   /** How long an async hook may go on after its client half-closed. Default: 500. */
   halfCloseGraceMs?: number;
+  /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
+  compress?: boolean;
   /** The content type of replies that set none, in place of the one that the first write implies. */
   defaultMimeType?: string;
   /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
@@ -48,6 +50,7 @@ const LIMITS = {
 } satisfies WebserverOptions;
 
 export type Settings = Readonly<typeof LIMITS> & {
+  readonly compress: boolean;
   readonly defaultContentType: string | undefined;
   readonly fallbackCharset: string | undefined;
 };
@@ -57,8 +60,10 @@ export function readSettings(options: WebserverOptions): Settings {
     ...Object.keys(LIMITS),
     "defaultMimeType",
     "fallbackCharset",
+    "compress",
   ]);
-  const { defaultMimeType, fallbackCharset } = options;
+  const { defaultMimeType, fallbackCharset, compress = false } = options;
+  checkBoolean("compress", compress);
   if (fallbackCharset !== undefined && !isKnownCharset(fallbackCharset)) {
     throw invalidArgument("fallbackCharset", 'a charset such as "windows-1252"', fallbackCharset);
   }
@@ -66,5 +71,6 @@ export function readSettings(options: WebserverOptions): Settings {
     ...readLimits(options, LIMITS),
     defaultContentType: defaultMimeType === undefined ? undefined : contentTypeFor(defaultMimeType),
     fallbackCharset,
+    compress,
   };
 }

@@ -3,7 +3,9 @@ import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import { checkFunction } from "../util/checks.js";
+import type { FilePath } from "../util/files.js";
 import { Dispatcher, type RequestHook, type WebHooks } from "./dispatcher.js";
+import { readMount, type FileOptions } from "./file-options.js";
 import { readSettings, type WebserverOptions } from "./options.js";
 import type { Request } from "./request.js";
 
@@ -93,6 +95,13 @@ export class Webserver<Tag = unknown> {
     return this;
   }
 
+  /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
+  serveFiles(prefix: string, folder: FilePath, options: FileOptions = {}): this {
+    this.#hosting.assertOpen();
+    this.#dispatcher.twin.send("serveFiles", readMount(prefix, folder, options));
+    return this;
+  }
+
   /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
   host(where?: number | FilterOptions): this {
     this.#hosting.host(where, 80);
@@ -119,6 +128,9 @@ export class Webserver<Tag = unknown> {
 
   #setHook(name: keyof WebHooks<Tag>, hook: RequestHook<Tag>): this {
     this.#dispatcher.hooks[name] = checkFunction(`The ${name} hook`, hook);
+    if ((name === "onGet" || name === "onRequest") && !this.closed) {
+      this.#dispatcher.twin.send("setHandlesGet", true);
+    }
     return this;
   }
 }

@@ -1,4 +1,5 @@
 import type { Gauge } from "../gauge.js";
+import type { Mount } from "./files.js";
 import type { OwnerEvents } from "./root.js";
 import type { HostCommands } from "./server.js";
 
@@ -9,6 +10,7 @@ export interface WebSettings {
   readonly maxBufferedBodyBytes: number;
   readonly maxPipelinedRequests: number;
   readonly maxQueuedBytes: number;
+  readonly compress: boolean;
   readonly headTimeoutMs: number;
   readonly idleTimeoutMs: number;
   readonly keepAliveTimeoutMs: number;
@@ -29,6 +31,9 @@ export interface ReplyExtras {
 
 /** Requests are too many and too brief to be twins; their webserver speaks for them, by id. */
 export interface WebCommands extends HostCommands {
+  serveFiles(mount: Mount): void;
+  /** Whether a GET that no folder answers is worth passing on to the application. */
+  setHandlesGet(handlesGet: boolean): void;
   /** Adds to the body of a reply that is not finished. */
   addData(requestId: number, data: string | Buffer): void;
   addFile(requestId: number, path: string): void;

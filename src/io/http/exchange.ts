@@ -58,7 +58,7 @@ export class Exchange implements TransactionObserver {
     this.#parts = undefined;
     this.#settle();
     if (!this.#reserve(text, parts)) return;
-    this.#sender = new ReplySender(this.#transaction, this.#service.reporter);
+    this.#sender = new ReplySender(this.#transaction, this.#service);
     try {
       if (parts === undefined) {
         this.#sender.sendText(head, text);

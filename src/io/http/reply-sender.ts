@@ -12,6 +12,7 @@ import {
   type ReplyHead,
   type Transaction,
 } from "./transaction.js";
+import type { WebService } from "./web-service.js";
 
 export type BodyPart = string | Buffer | { readonly path: string };
 
@@ -38,7 +39,7 @@ export class ReplySender {
   #writer: StreamWriter | undefined;
   #stopped = false;
 
-  constructor(transaction: Transaction, reporter: Reporter) {
+  constructor(transaction: Transaction, { reporter }: WebService) {
     this.#transaction = transaction;
     this.#reporter = reporter;
   }

@@ -6,6 +6,7 @@ import type {
   WebEvents,
   WebSettings,
 } from "../../bridge/protocol/web.js";
+import type { Mount } from "../../bridge/protocol/files.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { HttpError } from "../../util/errors.js";
@@ -13,6 +14,7 @@ import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext } from "../context.js";
+import { Mounts } from "../files/mounts.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
 import { BodyBudget } from "./body-reader.js";
@@ -33,6 +35,8 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly bodyBudget: BodyBudget;
   /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
+  handlesGet = false;
+  readonly #mounts: Mounts;
   readonly #http1: Http1Engine;
   #applicationIsGone = false;
 
@@ -43,6 +47,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     this.twin = context.remote(id);
     this.settings = settings;
     this.bodyBudget = new BodyBudget(settings);
+    this.#mounts = new Mounts(this);
     this.#http1 = new Http1Engine(settings, this);
   }
 
@@ -70,13 +75,18 @@ export class WebService extends HostService implements WebCommands, TransactionH
 
   handle(transaction: Transaction): void {
     this.context.count(Counter.requests);
+    let path: string;
     try {
-      requestPath(transaction.target);
+      path = requestPath(transaction.target);
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
       this.refuse(transaction, error);
       return;
     }
+    this.#mounts.serve(transaction, path);
+  }
+
+  passToApplication(transaction: Transaction): void {
     if (this.admits(transaction)) new Exchange(this, transaction).start();
   }
 
@@ -96,6 +106,14 @@ export class WebService extends HostService implements WebCommands, TransactionH
   refused(error: HttpError, peer: Peer): void {
     this.context.count(Counter.requestsRefused);
     this.reporter.peerFault(error, peer.host);
+  }
+
+  serveFiles(mount: Mount): void {
+    this.#mounts.add(mount);
+  }
+
+  setHandlesGet(handlesGet: boolean): void {
+    this.handlesGet = handlesGet;
   }
 
   addData(requestId: number, data: string | Buffer): void {
