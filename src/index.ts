@@ -11,11 +11,17 @@ export type { QueueOptions } from "./net/outflow.js";
 export { ServerClient } from "./net/server-client.js";
 export { Server, type ServerOptions } from "./net/server.js";
 
-export type { RequestHook } from "./web/dispatcher.js";
+export type { CookieOptions } from "./web/cookies.js";
+export type { RequestHook } from "./web/hooks.js";
 export type { FileOptions } from "./web/file-options.js";
 export { Fields } from "./web/fields.js";
 export type { WebserverOptions } from "./web/options.js";
 export { Request } from "./web/request.js";
+export type { CorsOptions, HstsOptions, PolicyOptions } from "./web/policy-options.js";
+export type { SessionOptions } from "./web/sessions/options.js";
+export { Session } from "./web/sessions/session.js";
+export type { UploadOptions } from "./web/uploads/options.js";
+export { Upload } from "./web/uploads/upload.js";
 export { Webserver } from "./web/webserver.js";
 
 export type { Data } from "./util/bytes.js";

@@ -9,6 +9,7 @@ import {
 } from "./lane.js";
 
 const NO_BATCH: Batch = [0, undefined];
+const HEAVY_BATCH = 32 * 1024;
 const NO_BYTES = new ArrayBuffer(0);
 
 /** Unpacks batches one message at a time, each into a method call on the object it is meant for. */
@@ -42,6 +43,9 @@ export class Inbox {
     this.#batch = batch;
     this.#cursor = FIRST_MESSAGE;
     this.#arenaOffset = 0;
+    // V8 weighs a thread's young buffers only when one is allocated, and transferred ones never are.
+    // Left to itself, it would let twice as many pile up, and then collect the whole heap.
+    if (batch[0] >= HEAVY_BATCH) new ArrayBuffer(1);
   }
 
   dispatchNext(): void {

@@ -45,3 +45,14 @@ function decoderFor(charset: string): TextDecoder {
     throw new HttpError(415, message, { code: "LW_BAD_CHARSET" });
   }
 }
+
+/** Bytes in the declared charset; with none declared, UTF-8 if they are that, else the fallback. */
+export function decodeWithFallback(
+  bytes: Uint8Array,
+  charset: string | undefined,
+  fallbackCharset: string | undefined,
+): string | undefined {
+  const text = decodeText(bytes, charset ?? "utf-8");
+  if (text !== undefined || charset !== undefined || fallbackCharset === undefined) return text;
+  return decodeText(bytes, fallbackCharset);
+}

@@ -1,6 +1,23 @@
-import { charsetOf, markedCharset } from "../util/charset.js";
-import { badRequest, HttpError, toError } from "../util/errors.js";
-import { decodeWithFallback, Fields, parseFields, type FieldSettings } from "./fields.js";
+import { charsetOf, decodeWithFallback, markedCharset } from "../util/charset.js";
+import { badRequest, toError } from "../util/errors.js";
+import { Fields, parseFields, type FieldEntry, type FieldSettings } from "./fields.js";
+import type { Upload } from "./uploads/upload.js";
+
+/** What takes the place of the body in a multipart request. It fills as the parts arrive. */
+export class MultipartBody {
+  readonly fields: { name: string; value: Buffer; charset: string | undefined }[] = [];
+  readonly uploads: Upload[] = [];
+  #form = new Fields([]);
+
+  form({ fallbackCharset }: FieldSettings): Fields {
+    if (this.#form.size === this.fields.length) return this.#form;
+    const declared = this.fields.find(({ name }) => name === "_charset_")?.value.toString();
+    const entries = this.fields.map(({ name, value, charset }): FieldEntry => {
+      return [name, decodeWithFallback(value, charset ?? (declared || undefined), fallbackCharset)];
+    });
+    return (this.#form = new Fields(entries));
+  }
+}
 
 export function bodyText(
   body: Buffer,
@@ -36,9 +53,6 @@ export function bodyForm(
   contentType: string | undefined,
   settings: FieldSettings,
 ): Fields {
-  if (/^multipart\/form-data\b/i.test(contentType ?? "")) {
-    throw new HttpError(415, "Send the form as application/x-www-form-urlencoded.");
-  }
   // Hand-written clients often send a form and no type.
   if (contentType !== undefined && !/^application\/x-www-form-urlencoded\b/i.test(contentType)) {
     return new Fields([]);

@@ -7,27 +7,29 @@ import type { ErrorRoute } from "../pump/error-route.js";
 import { isThenable } from "../pump/promise-watch.js";
 import { HttpError, type LacewingError } from "../util/errors.js";
 import { IdTable } from "../util/id-table.js";
+import { MultipartBody } from "./body.js";
+import {
+  hookFor,
+  multipartHookFor,
+  replyUnhandled,
+  type RequestHook,
+  type WebHooks,
+} from "./hooks.js";
 import type { Settings } from "./options.js";
 import { Reply } from "./reply.js";
 import { Request } from "./request.js";
+import { MemoryStore } from "./sessions/memory-store.js";
+import type { SessionStore } from "./sessions/store.js";
+import { removeLeftoversAtEnd } from "./uploads/leftovers.js";
+import { MultipartRequest } from "./uploads/multipart-request.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
 
-export type RequestHook<Tag> = (request: Request<Tag>) => unknown;
-
-export interface WebHooks<Tag> {
-  onGet?: RequestHook<Tag>;
-  onPost?: RequestHook<Tag>;
-  onHead?: RequestHook<Tag>;
-  onRequest?: RequestHook<Tag>;
-  onDisconnect?: RequestHook<Tag>;
-  onDrain?: RequestHook<Tag>;
-}
-
-interface OpenRequest<Tag> {
+export interface OpenRequest<Tag> {
   readonly id: number;
   readonly request: Request<Tag>;
   readonly reply: Reply;
+  multipart: MultipartRequest<Tag> | undefined;
 }
 
 /** Takes each request to its hook, and sees that it ends in one finish or one `onDisconnect`. */
@@ -36,6 +38,7 @@ export class Dispatcher<Tag> implements WebContext {
   readonly twin: Remote<WebCommands>;
   readonly settings: Settings;
   readonly webserver: Webserver;
+  readonly sessions: SessionStore;
   readonly hooks: WebHooks<Tag> = {};
   manualFinish = false;
   readonly #errors: ErrorRoute<Request<Tag>>;
@@ -43,6 +46,7 @@ export class Dispatcher<Tag> implements WebContext {
   readonly #open = new IdTable<OpenRequest<Tag>>();
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
+  #hadUploads = false;
 
   constructor(
     webserver: Webserver<Tag>,
@@ -55,23 +59,33 @@ export class Dispatcher<Tag> implements WebContext {
     this.core = core;
     this.twin = core.link.remote(id);
     this.settings = settings;
+    this.sessions = new MemoryStore(core, settings.session);
     this.#errors = errors;
   }
 
   request(id: number, head: string, body: Buffer | undefined): void {
-    const method = methodOf(head);
-    const reply = new Reply(this, id, this.manualFinish);
-    const open = { id, request: new Request<Tag>(this, reply, method, head, body), reply };
-    const hook = this.#hookFor(method);
+    const open = this.#create(id, head, body);
     this.#current = open;
-    try {
-      if (hook === undefined) this.#replyUnhandled(open.request);
-      else this.#conclude(open, hook(open.request));
-    } catch (error) {
-      this.#fail(open, error);
-    }
+    this.#answer(open, hookFor(this.hooks, open.request.method));
     this.#current = undefined;
-    if (!reply.isOver) this.#open.add(open);
+    if (!open.reply.isOver) this.#open.add(open);
+  }
+
+  multipartRequest(id: number, head: string, receiverId: number): void {
+    const body = new MultipartBody();
+    const open = this.#create(id, head, body);
+    open.multipart = new MultipartRequest(this, receiverId, open, body);
+    this.#open.add(open);
+    if (!this.#hadUploads) removeLeftoversAtEnd(this.core, this.settings.tempPrefix);
+    this.#hadUploads = true;
+    // What nobody would take is refused before it is stored.
+    if (multipartHookFor(this.hooks, open.request.method) === undefined)
+      this.#answer(open, undefined);
+    else open.multipart.begin();
+  }
+
+  answerMultipart(open: OpenRequest<Tag>): void {
+    this.#answer(open, multipartHookFor(this.hooks, open.request.method));
   }
 
   peerEnded(id: number): void {
@@ -87,23 +101,30 @@ export class Dispatcher<Tag> implements WebContext {
     const open = this.#take(id);
     if (open === undefined) return;
     open.reply.abandon();
-    this.#errors.run(open.request, this.hooks.onDisconnect, open.request);
+    this.#notifyDisconnect(open);
   }
 
   finished(id: number): void {
-    this.#take(id);
+    this.#take(id)?.multipart?.release();
   }
 
   cutOff(id: number, cause?: LacewingError): void {
-    const request = this.#take(id)?.request;
-    if (request === undefined) return;
-    if (cause !== undefined) this.#errors.reportPeerFault(cause, request);
-    this.core.post(() => this.#errors.run(request, this.hooks.onDisconnect, request));
+    const open = this.#take(id);
+    if (open === undefined) return;
+    if (cause !== undefined) this.#errors.reportPeerFault(cause, open.request);
+    this.core.post(() => this.#notifyDisconnect(open));
   }
 
   drained(id: number): void {
     const request = this.#open.get(id)?.request;
     if (request !== undefined) this.#errors.run(request, this.hooks.onDrain, request);
+  }
+
+  fail({ request, reply }: OpenRequest<Tag>, error: unknown): void {
+    const meant = error instanceof HttpError ? error : undefined;
+    reply.fail(meant?.status ?? 500, meant?.message ?? "Internal Server Error");
+    if (meant !== undefined && meant.status < 500) this.#errors.reportPeerFault(meant, request);
+    else this.#errors.report(error, request);
   }
 
   abandonAll(): void {
@@ -117,38 +138,34 @@ export class Dispatcher<Tag> implements WebContext {
     return open;
   }
 
-  #hookFor(method: string): RequestHook<Tag> | undefined {
-    const { onGet, onPost, onHead, onRequest } = this.hooks;
-    if (method === "GET") return onGet ?? onRequest;
-    if (method === "POST") return onPost ?? onRequest;
-    return method === "HEAD" ? (onHead ?? onGet ?? onRequest) : onRequest;
+  #create(id: number, head: string, body: Buffer | MultipartBody | undefined): OpenRequest<Tag> {
+    const reply = new Reply(this, id, this.manualFinish);
+    const request = new Request<Tag>(this, reply, methodOf(head), head, body);
+    return { id, request, reply, multipart: undefined };
   }
 
-  #replyUnhandled(request: Request<Tag>): void {
-    if (request.method === "GET" || request.method === "HEAD") {
-      request.status(404).setMimeType("text/plain").write("Not Found\n");
-    } else {
-      request.setHeader("Allow", this.hooks.onPost ? "GET, HEAD, POST" : "GET, HEAD");
-      request.status(405).setMimeType("text/plain").write("Method Not Allowed\n");
+  #answer(open: OpenRequest<Tag>, hook: RequestHook<Tag> | undefined): void {
+    try {
+      if (hook === undefined) replyUnhandled(this.hooks, open.request);
+      else this.#conclude(open, hook(open.request));
+    } catch (error) {
+      this.fail(open, error);
     }
-    request.finish();
+  }
+
+  #notifyDisconnect({ request, multipart }: OpenRequest<Tag>): void {
+    this.#errors.run(request, this.hooks.onDisconnect, request);
+    multipart?.release();
   }
 
   #conclude(open: OpenRequest<Tag>, result: unknown): void {
     const { reply } = open;
     if (isThenable(result)) {
       const onFulfilled = (): void => this.#conclude(open, undefined);
-      this.core.promises.watch(result, onFulfilled, (error) => this.#fail(open, error));
+      this.core.promises.watch(result, onFulfilled, (error) => this.fail(open, error));
     } else if (!reply.held) {
       reply.finish();
     }
-  }
-
-  #fail({ request, reply }: OpenRequest<Tag>, error: unknown): void {
-    const meant = error instanceof HttpError ? error : undefined;
-    reply.fail(meant?.status ?? 500, meant?.message ?? "Internal Server Error");
-    if (meant !== undefined && meant.status < 500) this.#errors.reportPeerFault(meant, request);
-    else this.#errors.report(error, request);
   }
 }
 

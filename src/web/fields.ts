@@ -1,7 +1,7 @@
-import { decodeText } from "../util/charset.js";
+import { decodeWithFallback } from "../util/charset.js";
 import { badRequest, HttpError, show } from "../util/errors.js";
 
-/** The fields of a query or a form. It reads like `URLSearchParams`. */
+/** The fields of a query or a form, or a request's cookies. It reads like `URLSearchParams`. */
 export class Fields implements Iterable<[string, string]> {
   readonly #entries: readonly FieldEntry[];
 
@@ -111,17 +111,6 @@ export function parseFields(
     else entries.push([name, decode(pair.slice(equals + 1))]);
   }
   return new Fields(entries);
-}
-
-/** Bytes in the declared charset; with none declared, UTF-8 if they are that, else the fallback. */
-export function decodeWithFallback(
-  bytes: Uint8Array,
-  charset: string | undefined,
-  fallbackCharset: string | undefined,
-): string | undefined {
-  const text = decodeText(bytes, charset ?? "utf-8");
-  if (text !== undefined || charset !== undefined || fallbackCharset === undefined) return text;
-  return decodeText(bytes, fallbackCharset);
 }
 
 /** A `%` that begins no escape stands for itself. */

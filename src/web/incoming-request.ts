@@ -2,9 +2,11 @@ import { HeadLine } from "../bridge/protocol/web.js";
 import { Address } from "../net/address.js";
 import { checkString } from "../util/checks.js";
 import { requestPath } from "../util/request-path.js";
-import { bodyForm, bodyJson, bodyText } from "./body.js";
+import { bodyForm, bodyJson, bodyText, MultipartBody } from "./body.js";
+import { parseCookies } from "./cookies.js";
 import { parseFields, type Fields } from "./fields.js";
 import type { Settings } from "./options.js";
+import type { Upload } from "./uploads/upload.js";
 
 const NO_BODY = Buffer.alloc(0);
 
@@ -16,17 +18,23 @@ export class IncomingRequest {
   /** The method, in upper case. */
   readonly method: string;
   readonly #head: string;
-  readonly #body: Buffer | undefined;
+  readonly #body: Buffer | MultipartBody | undefined;
   readonly #settings: Settings;
   #lines: string[] | undefined;
   #path: string | undefined;
   #address: Address | undefined;
   #headers: Record<string, string | undefined> | undefined;
   #query: Fields | undefined;
+  #cookies: Fields | undefined;
   #form: Fields | undefined;
 
   /** @internal */
-  constructor(settings: Settings, method: string, head: string, body: Buffer | undefined) {
+  constructor(
+    settings: Settings,
+    method: string,
+    head: string,
+    body: Buffer | MultipartBody | undefined,
+  ) {
     this.method = method;
     this.#settings = settings;
     this.#head = head;
@@ -78,12 +86,23 @@ export class IncomingRequest {
 
   /** The fields of a posted form. There are none if the body is of another type. */
   get form(): Fields {
+    if (this.#body instanceof MultipartBody) return this.#body.form(this.#settings);
     return (this.#form ??= bodyForm(this.body, this.header("content-type"), this.#settings));
   }
 
-  /** The body, decompressed if it came compressed. It may be kept. */
+  /** The body, decompressed if it came compressed. It may be kept. Empty for a multipart form. */
   get body(): Buffer {
-    return this.#body ?? NO_BODY;
+    return this.#body instanceof MultipartBody ? NO_BODY : (this.#body ?? NO_BODY);
+  }
+
+  /** The files of a multipart form, in order. */
+  get uploads(): readonly Upload[] {
+    return this.#body instanceof MultipartBody ? [...this.#body.uploads] : [];
+  }
+
+  /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
+  get cookies(): Fields {
+    return (this.#cookies ??= parseCookies(this.header("cookie")));
   }
 
   /** The date of the copy that the client has, from `If-Modified-Since`. */
@@ -98,6 +117,11 @@ export class IncomingRequest {
   header(name: string): string | undefined {
     checkString("A header's name", name);
     return this.headers[name.toLowerCase()];
+  }
+
+  /** The first cookie of this name, percent-decoded. */
+  cookie(name: string): string | undefined {
+    return this.cookies.get(name) ?? undefined;
   }
 
   /** The first value of a field of the query. */

@@ -1,12 +1,20 @@
+import type { PolicySettings } from "../bridge/protocol/policy.js";
 import { QUEUE_DEFAULTS, type QueueOptions } from "../net/outflow.js";
 import { KiB, MiB } from "../util/bytes.js";
 import { isKnownCharset } from "../util/charset.js";
 import { checkBoolean, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { contentTypeFor } from "./header-checks.js";
+import { POLICY_OPTIONS, readPolicy, type PolicyOptions } from "./policy-options.js";
+import {
+  readSessionSettings,
+  type SessionOptions,
+  type SessionSettings,
+} from "./sessions/options.js";
+import { newTempPrefix, UPLOAD_LIMITS, type UploadOptions } from "./uploads/options.js";
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
-export interface WebserverOptions extends QueueOptions {
+export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
   /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
@@ -19,6 +27,8 @@ export interface WebserverOptions extends QueueOptions {
   maxFields?: number;
   /** How many requests of one connection are open at once; the rest wait. Default: 32. */
   maxPipelinedRequests?: number;
+  /** How many requests of one HTTP/2 connection are open at once. Default: 128. */
+  maxConcurrentStreams?: number;
   /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
   headTimeoutMs?: number;
   /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
@@ -27,6 +37,10 @@ export interface WebserverOptions extends QueueOptions {
   keepAliveTimeoutMs?: number;
   /** How long an async hook may go on after its client half-closed. Default: 500. */
   halfCloseGraceMs?: number;
+  /** Offers HTTP/2 on the secure port. Default: true. */
+  http2?: boolean;
+  /** Sessions and their cookie. */
+  session?: SessionOptions;
   /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
   compress?: boolean;
   /** The content type of replies that set none, in place of the one that the first write implies. */
@@ -37,12 +51,14 @@ export interface WebserverOptions extends QueueOptions {
 
 const LIMITS = {
   ...QUEUE_DEFAULTS,
+  ...UPLOAD_LIMITS,
   maxConnections: 65_536,
   maxHeadBytes: 16 * KiB,
   maxBodyBytes: 16 * MiB,
   maxBufferedBodyBytes: 256 * MiB,
   maxFields: 10_000,
   maxPipelinedRequests: 32,
+  maxConcurrentStreams: 128,
   headTimeoutMs: 30_000,
   idleTimeoutMs: 60_000,
   keepAliveTimeoutMs: 75_000,
@@ -50,6 +66,10 @@ const LIMITS = {
 } satisfies WebserverOptions;
 
 export type Settings = Readonly<typeof LIMITS> & {
+  readonly policy: PolicySettings;
+  readonly session: SessionSettings;
+  readonly tempPrefix: string;
+  readonly http2: boolean;
   readonly compress: boolean;
   readonly defaultContentType: string | undefined;
   readonly fallbackCharset: string | undefined;
@@ -61,8 +81,13 @@ export function readSettings(options: WebserverOptions): Settings {
     "defaultMimeType",
     "fallbackCharset",
     "compress",
+    "http2",
+    "session",
+    "tempFolder",
+    ...POLICY_OPTIONS,
   ]);
-  const { defaultMimeType, fallbackCharset, compress = false } = options;
+  const { defaultMimeType, fallbackCharset, compress = false, http2 = true } = options;
+  checkBoolean("http2", http2);
   checkBoolean("compress", compress);
   if (fallbackCharset !== undefined && !isKnownCharset(fallbackCharset)) {
     throw invalidArgument("fallbackCharset", 'a charset such as "windows-1252"', fallbackCharset);
@@ -72,5 +97,9 @@ export function readSettings(options: WebserverOptions): Settings {
     defaultContentType: defaultMimeType === undefined ? undefined : contentTypeFor(defaultMimeType),
     fallbackCharset,
     compress,
+    http2,
+    policy: readPolicy(options),
+    session: readSessionSettings(options.session),
+    tempPrefix: newTempPrefix(options),
   };
 }

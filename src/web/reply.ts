@@ -21,6 +21,8 @@ export class Reply {
   status = 200;
   statusMessage: string | undefined;
   contentType: string | undefined;
+  /** Apart from the other headers, because an error reply must carry it too. */
+  sessionCookie: string | undefined;
   readonly #web: WebContext;
   #impliedType: string | undefined;
   #headers: string[] | undefined;
@@ -127,7 +129,15 @@ export class Reply {
     if (this.state === "streaming") this.disconnect();
     if (this.state !== "open") return;
     if (this.#bytesAhead >= 0) this.#web.twin.send("discardBody", this.requestId);
-    this.#web.twin.send("reply", this.requestId, status, PLAIN_TEXT, undefined, `${message}\n`);
+    this.#headers = this.statusMessage = undefined;
+    this.#web.twin.send(
+      "reply",
+      this.requestId,
+      status,
+      PLAIN_TEXT,
+      this.#extras(),
+      `${message}\n`,
+    );
     this.#end("gone");
     this.#web.finished(this.requestId);
   }
@@ -172,6 +182,12 @@ export class Reply {
   }
 
   #extras(): ReplyExtras | undefined {
+    if (this.sessionCookie !== undefined) {
+      // A shared cache that kept this reply would hand the session to everyone.
+      this.removeHeader("cache-control");
+      this.addHeader("Cache-Control", "no-store");
+      this.addHeader("Set-Cookie", this.sessionCookie);
+    }
     if (this.#headers === undefined && this.statusMessage === undefined) return undefined;
     return { statusMessage: this.statusMessage, headers: this.#headers ?? [] };
   }

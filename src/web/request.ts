@@ -13,9 +13,12 @@ import {
   PLAIN_TEXT,
   withCharset,
 } from "../util/mime.js";
+import type { MultipartBody } from "./body.js";
+import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
 import { checkHeaderName, checkHeaderValue, contentTypeFor } from "./header-checks.js";
 import { IncomingRequest } from "./incoming-request.js";
 import type { Reply } from "./reply.js";
+import { Session } from "./sessions/session.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
 
@@ -28,6 +31,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
   tag: Tag | undefined;
   readonly #web: WebContext;
   readonly #reply: Reply;
+  #session: Session | undefined;
 
   /** @internal */
   constructor(
@@ -35,7 +39,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     reply: Reply,
     method: string,
     head: string,
-    body: Buffer | undefined,
+    body: Buffer | MultipartBody | undefined,
   ) {
     super(web.settings, method, head, body);
     this.#web = web;
@@ -45,6 +49,12 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** The webserver that received it. */
   get webserver(): Webserver<Tag> {
     return this.#web.webserver as Webserver<Tag>;
+  }
+
+  /** The client's session. It exists, and its cookie is set, only from the first write on. */
+  get session(): Session {
+    const { sessions, settings } = this.#web;
+    return (this.#session ??= new Session(sessions, settings.session, this, this.#reply));
   }
 
   /** Whether it is over: replied to, or left by its client. */
@@ -75,6 +85,16 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** Adds a header, beside any of that name. */
   addHeader(name: string, value: string | number): this {
     return this.#putHeader(name, value, false);
+  }
+
+  /** Sets a cookie. Its value is percent-encoded, so it may be any text. */
+  setCookie(name: string, value: string, options: CookieOptions = {}): this {
+    return this.addHeader("Set-Cookie", cookieLine(name, value, options, this.secure));
+  }
+
+  /** Has the browser drop a cookie. `path` and `domain` must be those that it was set with. */
+  deleteCookie(name: string, options: CookieOptions = {}): this {
+    return this.setCookie(name, "", { ...options, ...EXPIRED });
   }
 
   /** Sets the content type. Text is marked as UTF-8, unless you name the charset of your bytes. */

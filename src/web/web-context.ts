@@ -3,6 +3,7 @@ import type { Remote } from "../bridge/remote.js";
 import type { PumpCore } from "../pump/core.js";
 import type { LacewingError } from "../util/errors.js";
 import type { Settings } from "./options.js";
+import type { SessionStore } from "./sessions/store.js";
 import type { Webserver } from "./webserver.js";
 
 /** What a request needs of its webserver. */
@@ -10,6 +11,7 @@ export interface WebContext {
   readonly core: PumpCore;
   readonly twin: Remote<WebCommands>;
   readonly settings: Settings;
+  readonly sessions: SessionStore;
   readonly webserver: Webserver;
   /** The request got its reply, or the last of it. */
   finished(requestId: number): void;

@@ -2,12 +2,14 @@ import type { WebEvents } from "../bridge/protocol/web.js";
 import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
-import { checkFunction } from "../util/checks.js";
+import { checkFunction, checkString } from "../util/checks.js";
 import type { FilePath } from "../util/files.js";
-import { Dispatcher, type RequestHook, type WebHooks } from "./dispatcher.js";
+import { Dispatcher } from "./dispatcher.js";
 import { readMount, type FileOptions } from "./file-options.js";
+import type { RequestHook, WebHooks } from "./hooks.js";
 import { readSettings, type WebserverOptions } from "./options.js";
 import type { Request } from "./request.js";
+import type { Upload } from "./uploads/upload.js";
 
 /**
  * An HTTP server. A request is finished when its hook returns, or when the hook's promise settles,
@@ -32,6 +34,7 @@ export class Webserver<Tag = unknown> {
     this.#dispatcher = dispatcher;
     hosting.listen<WebEvents>({
       request: (id, head, body) => dispatcher.request(id, head, body),
+      multipartRequest: (id, head, receiverId) => dispatcher.multipartRequest(id, head, receiverId),
       peerEnded: (id) => dispatcher.peerEnded(id),
       disconnected: (id) => dispatcher.disconnected(id),
     });
@@ -51,6 +54,11 @@ export class Webserver<Tag = unknown> {
   /** Whether `close` has run its course. */
   get closed(): boolean {
     return this.#hosting.closed;
+  }
+
+  /** How many sessions it keeps in memory. */
+  get sessionCount(): number | undefined {
+    return this.#dispatcher.sessions.count;
   }
 
   /** Sets the hook for GET. With no hook for it, a GET gets 404. */
@@ -73,6 +81,26 @@ export class Webserver<Tag = unknown> {
     return this.#setHook("onRequest", hook);
   }
 
+  /** Sets the hook for each file of a multipart form, before a byte of it is stored. */
+  onUploadStart(hook: (request: Request<Tag>, upload: Upload) => unknown): this {
+    return this.#setHook("onUploadStart", hook);
+  }
+
+  /** Sets the hook for a file's bytes. With it, files are not stored unless `setAutosave` says so. */
+  onUploadChunk(hook: (request: Request<Tag>, upload: Upload, data: Buffer) => unknown): this {
+    return this.#setHook("onUploadChunk", hook);
+  }
+
+  /** Sets the hook for each file that has arrived whole. The rest of its form may yet fail. */
+  onUploadDone(hook: (request: Request<Tag>, upload: Upload) => unknown): this {
+    return this.#setHook("onUploadDone", hook);
+  }
+
+  /** Sets the hook that answers a multipart POST, when all of it is there. Without it, `onPost`. */
+  onUploadPost(hook: (request: Request<Tag>, uploads: readonly Upload[]) => unknown): this {
+    return this.#setHook("onUploadPost", hook);
+  }
+
   /** Sets the hook for a request that ended without being finished, as when its client left. */
   onDisconnect(hook: RequestHook<Tag>): this {
     return this.#setHook("onDisconnect", hook);
@@ -93,6 +121,12 @@ export class Webserver<Tag = unknown> {
   enableManualFinish(): this {
     this.#dispatcher.manualFinish = true;
     return this;
+  }
+
+  /** Ends a session, as its logout would. */
+  closeSession(id: string): void {
+    checkString("A session's id", id);
+    this.#dispatcher.sessions.close(undefined, id);
   }
 
   /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
@@ -126,7 +160,7 @@ export class Webserver<Tag = unknown> {
     void this.close();
   }
 
-  #setHook(name: keyof WebHooks<Tag>, hook: RequestHook<Tag>): this {
+  #setHook<Name extends keyof WebHooks<Tag>>(name: Name, hook: WebHooks<Tag>[Name]): this {
     this.#dispatcher.hooks[name] = checkFunction(`The ${name} hook`, hook);
     if ((name === "onGet" || name === "onRequest") && !this.closed) {
       this.#dispatcher.twin.send("setHandlesGet", true);

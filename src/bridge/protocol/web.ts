@@ -1,9 +1,14 @@
 import type { Gauge } from "../gauge.js";
 import type { Mount } from "./files.js";
+import type { PolicySettings } from "./policy.js";
 import type { OwnerEvents } from "./root.js";
 import type { HostCommands } from "./server.js";
+import type { UploadSettings } from "./upload.js";
 
-export interface WebSettings {
+export interface WebSettings extends UploadSettings {
+  readonly policy: PolicySettings;
+  readonly http2: boolean;
+  readonly maxConcurrentStreams: number;
   readonly maxConnections: number;
   readonly maxHeadBytes: number;
   readonly maxBodyBytes: number;
@@ -61,6 +66,8 @@ export interface WebCommands extends HostCommands {
 
 export interface WebEvents extends OwnerEvents {
   request(requestId: number, head: string, body: Buffer | undefined): void;
+  /** A request whose body will come from the twin `receiverId`, once that is told to begin. */
+  multipartRequest(requestId: number, head: string, receiverId: number): void;
   /** The client closed its sending side: it has left, or it is a script waiting for the reply. */
   peerEnded(requestId: number): void;
   /** The client is gone, and the request had no reply. */

@@ -37,6 +37,13 @@ export class BodyBudget {
   constructor(settings: WebSettings) {
     this.settings = settings;
   }
+
+  /** Why a body that holds `heldBytes` of the budget may not grow to `size`, if it may not. */
+  refusal(size: number, heldBytes: number): HttpError | undefined {
+    const roomBytes = this.settings.maxBufferedBodyBytes / (size > SMALL_BODY_BYTES ? 2 : 1);
+    if (this.usedBytes - heldBytes < roomBytes) return undefined;
+    return unavailable("LW_BACKLOG_FULL", "Too many bodies are arriving at once.");
+  }
 }
 
 /** Reads one request's body into memory, within the limits. */
@@ -76,15 +83,15 @@ export class BodyReader {
 
   #append(chunk: Buffer, declaredBytes: number): void {
     if (this.#onDone === undefined) return;
-    const { maxBodyBytes, maxBufferedBodyBytes } = this.#budget.settings;
+    const { maxBodyBytes } = this.#budget.settings;
     const size = this.#size + chunk.length;
     if (size > maxBodyBytes) {
       this.#finish(this.#tooLarge());
       return;
     }
-    const roomBytes = maxBufferedBodyBytes / (size > SMALL_BODY_BYTES ? 2 : 1);
-    if (size > this.#buffer.length && this.#budget.usedBytes - this.#buffer.length >= roomBytes) {
-      this.#finish(unavailable("LW_BACKLOG_FULL", "Too many bodies are arriving at once."));
+    const noRoom = size > this.#buffer.length && this.#budget.refusal(size, this.#buffer.length);
+    if (noRoom) {
+      this.#finish(noRoom);
       return;
     }
     if (this.#size === 0) {

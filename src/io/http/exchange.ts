@@ -1,5 +1,6 @@
 import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
 import { explain, HttpError, LacewingError } from "../../util/errors.js";
+import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader } from "./body-reader.js";
 import { allowsBody, ReplySender, type BodyPart } from "./reply-sender.js";
 import { ReplyStream } from "./reply-stream.js";
@@ -20,7 +21,10 @@ export class Exchange implements TransactionObserver {
   readonly #transaction: Transaction;
   /** Whether the application has the request, and has yet to finish it. */
   #pending = false;
+  #closed = false;
   #replyBytes = 0;
+  #gate: Promise<HttpError | undefined> | undefined;
+  #receiver: UploadReceiver | undefined;
   #reader: BodyReader | undefined;
   #parts: BodyPart[] | undefined;
   #sender: ReplySender | undefined;
@@ -34,15 +38,23 @@ export class Exchange implements TransactionObserver {
   }
 
   start(): void {
-    if (!this.#transaction.hasBody) {
+    const transaction = this.#transaction;
+    if (!transaction.hasBody) {
       this.#deliver(undefined);
-      return;
+    } else if (/^multipart\/form-data\b/i.test(transaction.header("content-type") ?? "")) {
+      this.#startMultipart();
+    } else {
+      this.#reader = new BodyReader(this.#service.bodyBudget, (outcome) => {
+        if (outcome instanceof HttpError) this.#service.refuse(transaction, outcome);
+        else if (this.#service.admits(transaction)) this.#deliver(outcome);
+      });
+      this.#reader.read(transaction);
     }
-    this.#reader = new BodyReader(this.#service.bodyBudget, (outcome) => {
-      if (outcome instanceof HttpError) this.#service.refuse(this.#transaction, outcome);
-      else if (this.#service.admits(this.#transaction)) this.#deliver(outcome);
-    });
-    this.#reader.read(this.#transaction);
+  }
+
+  /** No byte of the reply leaves before `work` is done. If that gives an error, it is the reply. */
+  holdReply(work: Promise<HttpError | undefined>): void {
+    this.#gate = Promise.all([this.#gate, work]).then(([earlier, later]) => earlier ?? later);
   }
 
   add(part: BodyPart): void {
@@ -58,30 +70,21 @@ export class Exchange implements TransactionObserver {
     this.#parts = undefined;
     this.#settle();
     if (!this.#reserve(text, parts)) return;
-    this.#sender = new ReplySender(this.#transaction, this.#service);
-    try {
-      if (parts === undefined) {
-        this.#sender.sendText(head, text);
-      } else {
-        if (text !== "") parts.push(text);
-        this.#sender.sendParts(head, parts).catch((error: unknown) => this.#crashed(error));
-      }
-    } catch (error) {
-      this.#crashed(error);
-    }
+    if (this.#gate === undefined) this.#send(head, text, parts);
+    else void this.#passGate().then((passed) => passed && this.#send(head, text, parts));
   }
 
   startStream(head: ReplyHead, gauge: Gauge): void {
     const transaction = this.#transaction;
     if (transaction.method === "HEAD" || !allowsBody(head.status)) {
       // The reply is whole, so the application hears that nobody is listening to the rest.
-      transaction.send(head, undefined);
       this.#withdraw();
+      void this.#passGate().then((passed) => passed && transaction.send(head, undefined));
       return;
     }
     const { context, reporter } = this.#service;
-    const twin = context.remote(this.id);
-    const stream = new ReplyStream(transaction, transaction.begin(head), twin, gauge, reporter);
+    const sink = this.#passGate().then((passed) => (passed ? transaction.begin(head) : undefined));
+    const stream = new ReplyStream(transaction, sink, context.remote(this.id), gauge, reporter);
     this.#stream = stream;
     context.inbox.register(this.id, stream);
     for (const part of this.#parts ?? []) {
@@ -96,7 +99,7 @@ export class Exchange implements TransactionObserver {
     this.#transaction.abort();
   }
 
-  /** The server is closing, and can wait no longer for the application. */
+  /** Takes the request away from the application, and answers it with `error`. */
   giveUp(error: HttpError): void {
     this.#withdraw();
     if (this.#stream === undefined) sendError(this.#transaction, error);
@@ -108,6 +111,8 @@ export class Exchange implements TransactionObserver {
   }
 
   closed(): void {
+    this.#closed = true;
+    this.#receiver?.closed();
     this.#transaction.unsent.bytes -= this.#replyBytes;
     this.#withdraw();
     this.#reader?.stop();
@@ -118,10 +123,52 @@ export class Exchange implements TransactionObserver {
   }
 
   #deliver(body: Buffer | undefined): void {
-    this.#pending = true;
-    this.#service.pending.add(this);
+    this.#handOver();
     this.#service.twin.send("request", this.id, encodeHead(this.#transaction), body);
     this.#transaction.release();
+  }
+
+  #startMultipart(): void {
+    try {
+      this.#receiver = new UploadReceiver(this.#service, this, this.#transaction);
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      this.#service.refuse(this.#transaction, error);
+      return;
+    }
+    this.#handOver();
+    this.#service.twin.send(
+      "multipartRequest",
+      this.id,
+      encodeHead(this.#transaction),
+      this.#receiver.id,
+    );
+  }
+
+  #handOver(): void {
+    this.#pending = true;
+    this.#service.pending.add(this);
+  }
+
+  /** Resolves to whether the application's reply is still to be sent. */
+  async #passGate(): Promise<boolean> {
+    const error = await this.#gate;
+    if (error !== undefined && !this.#closed) sendError(this.#transaction, error);
+    return error === undefined && !this.#closed;
+  }
+
+  #send(head: ReplyHead, text: string, parts: BodyPart[] | undefined): void {
+    this.#sender = new ReplySender(this.#transaction, this.#service);
+    try {
+      if (parts === undefined) {
+        this.#sender.sendText(head, text);
+      } else {
+        if (text !== "") parts.push(text);
+        this.#sender.sendParts(head, parts).catch((error: unknown) => this.#crashed(error));
+      }
+    } catch (error) {
+      this.#crashed(error);
+    }
   }
 
   /** Counts a reply against its connection, so that one cannot ask for many and read none. */
@@ -152,6 +199,7 @@ export class Exchange implements TransactionObserver {
   #settle(): void {
     this.#pending = false;
     this.#service.pending.delete(this.id);
+    this.#receiver?.stop();
   }
 
   /** Takes the request away from the application, if that still has it. */

@@ -1,12 +1,13 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { WebSettings } from "../../bridge/protocol/web.js";
-import { HttpError } from "../../util/errors.js";
+import type { HttpError } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
 import { Standstill, type Connection } from "../connection-set.js";
 import { closeLingering } from "../linger.js";
 import type { Peer } from "../listener.js";
 import { Http1Transaction } from "./http1-transaction.js";
+import { bodyStalled, headStalled } from "./refusals.js";
 import type { TransactionHandler } from "./transaction.js";
 
 /** Requests that a closing connection may still send. Node keeps each until the socket is gone. */
@@ -146,7 +147,7 @@ export class Http1Connection implements Connection {
     ) {
       // A paused socket cannot see its peer leave, so it is not kept for ever either.
       if (this.#paused) this.cut();
-      else this.fail(timedOut(`body stalled for idleTimeoutMs (${idleTimeoutMs} ms)`));
+      else this.fail(bodyStalled(idleTimeoutMs));
     }
   }
 
@@ -160,7 +161,7 @@ export class Http1Connection implements Connection {
       if (waitedMs >= (this.#latest === undefined ? headTimeoutMs : keepAliveTimeoutMs))
         this.#close();
     } else if (waitedMs >= headTimeoutMs) {
-      this.fail(timedOut(`head took longer than headTimeoutMs (${headTimeoutMs} ms)`));
+      this.fail(headStalled(headTimeoutMs));
     }
   }
 
@@ -198,10 +199,6 @@ export class Http1Connection implements Connection {
     this.#started = 0;
     for (const transaction of this.#open.splice(0)) transaction.close();
   }
-}
-
-function timedOut(how: string): HttpError {
-  return new HttpError(408, `The request's ${how}.`, { code: "LW_TIMEOUT" });
 }
 
 /** A whole reply, for input that never became a request. */

@@ -2,9 +2,10 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { WebSettings } from "../../bridge/protocol/web.js";
-import { badRequest, codeOf, HttpError } from "../../util/errors.js";
+import { badRequest, codeOf, type HttpError } from "../../util/errors.js";
 import type { Peer } from "../listener.js";
 import { Http1Connection } from "./http1-connection.js";
+import { headTooLarge, noProxy } from "./refusals.js";
 import type { TransactionHandler } from "./transaction.js";
 
 /** HTTP/1.1 by way of `node:http`, which is given sockets and never listens itself. */
@@ -44,8 +45,7 @@ export class Http1Engine {
       else this.#connections.get(socket)?.fail(fault);
     });
     server.on("connect", (_request, socket) => {
-      const fault = new HttpError(501, "CONNECT is not supported: this server is no proxy.");
-      this.#connections.get(socket)?.fail(fault);
+      this.#connections.get(socket)?.fail(noProxy());
     });
     this.#server = server;
   }
@@ -60,11 +60,7 @@ export class Http1Engine {
   /** The reply to a parser's error; `undefined` for a socket's, which leaves nobody to reply to. */
   #faultOf(error: Error & { reason?: string }): HttpError | undefined {
     const code = codeOf(error) ?? "";
-    if (code === "HPE_HEADER_OVERFLOW") {
-      const limit = `maxHeadBytes (${this.#settings.maxHeadBytes})`;
-      const message = `The request's address and headers, cookies included, exceed ${limit}.`;
-      return new HttpError(431, message, { code: "LW_HEAD_TOO_LARGE" });
-    }
+    if (code === "HPE_HEADER_OVERFLOW") return headTooLarge(this.#settings.maxHeadBytes);
     if (code === "HPE_INVALID_EOF_STATE") return badRequest("The request was cut short.");
     if (!code.startsWith("HPE_")) return undefined;
     return badRequest(`The request is not valid HTTP/1.1: ${error.reason ?? error.message}.`);

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Readable } from "node:stream";
 import { badRequest, HttpError, show } from "../../util/errors.js";
-import type { Peer } from "../listener.js";
+import { BaseTransaction } from "./base-transaction.js";
 import type { Http1Connection } from "./http1-connection.js";
 import {
   sendError,
@@ -9,17 +9,15 @@ import {
   type ReplySink,
   type Transaction,
   type TransactionHandler,
-  type TransactionObserver,
 } from "./transaction.js";
 
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?#@]+)([/?].*)?$/i;
 
-export class Http1Transaction implements Transaction {
+export class Http1Transaction extends BaseTransaction implements Transaction {
   readonly method: string;
   readonly hasBody: boolean;
   target: string;
   rawHeaders: readonly string[];
-  observer: TransactionObserver | undefined;
   released = false;
   aborted = false;
   readonly #connection: Http1Connection;
@@ -31,6 +29,7 @@ export class Http1Transaction implements Transaction {
   #closed = false;
 
   constructor(connection: Http1Connection, request: IncomingMessage, response: ServerResponse) {
+    super(connection);
     this.#connection = connection;
     this.#request = request;
     this.#response = response;
@@ -42,18 +41,6 @@ export class Http1Transaction implements Transaction {
     this.hasBody =
       headers["transfer-encoding"] !== undefined || (length !== undefined && Number(length) > 0);
     response.on("finish", () => connection.replied(this));
-  }
-
-  get peer(): Peer {
-    return this.#connection.peer;
-  }
-
-  get secure(): boolean {
-    return this.#connection.secure;
-  }
-
-  get unsent(): { bytes: number } {
-    return this.#connection.unsent;
   }
 
   get isComplete(): boolean {
@@ -77,7 +64,7 @@ export class Http1Transaction implements Transaction {
     this.#fault = fault;
     if (!this.#started || this.#response.writableEnded) return;
     handler.refused(fault, this.peer);
-    this.#dropObserver();
+    this.dropObserver();
     if (this.#response.headersSent) this.abort();
     else sendError(this, fault);
   }
@@ -133,7 +120,7 @@ export class Http1Transaction implements Transaction {
 
   close(): void {
     this.#closed = true;
-    this.#dropObserver();
+    this.dropObserver();
   }
 
   get #expectation(): string | undefined {
@@ -141,16 +128,10 @@ export class Http1Transaction implements Transaction {
     return this.#request.httpVersionMinor === 0 ? undefined : this.#request.headers.expect;
   }
 
-  #dropObserver(): void {
-    const { observer } = this;
-    this.observer = undefined;
-    observer?.closed();
-  }
-
   #writeHead({ status, statusMessage, headers }: ReplyHead): void {
     // After a body that was not read, there is no telling where the next request starts.
     if (!this.isComplete || this.#connection.endsWith(this)) this.#response.shouldKeepAlive = false;
-    this.#response.writeHead(status, statusMessage, headers);
+    this.#response.writeHead(status, statusMessage, this.withReplyHeaders(headers));
   }
 
   /** Checks what Node's parser lets through, and brings a proxy-style target into the usual form. */

@@ -10,13 +10,14 @@ export class ReplyStream implements OutflowCommands {
   /** Whether the application has finished with it. */
   ended = false;
   readonly #transaction: Transaction;
-  readonly #sink: ReplySink;
+  readonly #sink: Promise<ReplySink | undefined>;
   readonly #twin: Remote<OutflowEvents>;
   readonly #writer: StreamWriter;
 
+  /** `sink` resolves when the head may leave, or to `undefined` if it never will. */
   constructor(
     transaction: Transaction,
-    sink: ReplySink,
+    sink: Promise<ReplySink | undefined>,
     twin: Remote<OutflowEvents>,
     gauge: Gauge,
     reporter: Reporter,
@@ -28,7 +29,11 @@ export class ReplyStream implements OutflowCommands {
       reporter.fault(error);
       transaction.abort();
     };
-    this.#writer = new StreamWriter(sink, onFileError, gauge);
+    this.#writer = new StreamWriter(
+      { write: (chunk, callback) => sink.then((ready) => ready?.write(chunk, callback)) },
+      onFileError,
+      gauge,
+    );
   }
 
   write(data: string | Buffer): void {
@@ -46,7 +51,7 @@ export class ReplyStream implements OutflowCommands {
   end(): void {
     if (this.ended) return;
     this.ended = true;
-    this.#writer.afterward(() => this.#sink.end());
+    this.#writer.afterward(() => void this.#sink.then((ready) => ready?.end()));
   }
 
   destroy(): void {

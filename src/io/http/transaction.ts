@@ -2,6 +2,7 @@ import type { Readable } from "node:stream";
 import { HttpError } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
 import type { Peer } from "../listener.js";
+import type { Reporter } from "../reporter.js";
 import type { Sink } from "../stream-writer.js";
 
 export interface ReplyHead {
@@ -32,8 +33,9 @@ export interface Transaction {
   readonly target: string;
   /** Names and values in turn, as sent. */
   readonly rawHeaders: readonly string[];
-  readonly peer: Peer;
-  readonly secure: boolean;
+  /** These two are the connection's, until a trusted proxy says otherwise. */
+  peer: Peer;
+  secure: boolean;
   readonly hasBody: boolean;
   /** Shared by all transactions of a connection: what their replies hold in memory. */
   readonly unsent: { bytes: number };
@@ -41,6 +43,8 @@ export interface Transaction {
 
   /** `name` is in lower case. */
   header(name: string): string | undefined;
+  /** Adds a header to whichever reply is sent, unless that has its own of this name. */
+  addReplyHeader(name: string, value: string): void;
   /** Gives the body, and tells a client that waits for `100 Continue` to send it. */
   openBody(): Readable;
   /** The request has taken its place in the order of events, so the connection's next may start. */
@@ -54,6 +58,7 @@ export interface Transaction {
 }
 
 export interface TransactionHandler {
+  readonly reporter: Reporter;
   handle(transaction: Transaction): void;
   /** The engine itself has refused something that `peer` sent. */
   refused(error: HttpError, peer: Peer): void;

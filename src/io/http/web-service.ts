@@ -17,9 +17,11 @@ import type { IoContext } from "../context.js";
 import { Mounts } from "../files/mounts.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
+import type { DiskBudget } from "../uploads/temp-files.js";
 import { BodyBudget } from "./body-reader.js";
 import { Exchange } from "./exchange.js";
 import { Http1Engine } from "./http1-engine.js";
+import { Policy } from "./policy.js";
 import { replyHead } from "./reply-sender.js";
 import {
   sendError,
@@ -36,6 +38,8 @@ export class WebService extends HostService implements WebCommands, TransactionH
   /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
   handlesGet = false;
+  readonly diskBudget: DiskBudget;
+  readonly #policy: Policy;
   readonly #mounts: Mounts;
   readonly #http1: Http1Engine;
   #applicationIsGone = false;
@@ -47,6 +51,8 @@ export class WebService extends HostService implements WebCommands, TransactionH
     this.twin = context.remote(id);
     this.settings = settings;
     this.bodyBudget = new BodyBudget(settings);
+    this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
+    this.#policy = new Policy(settings.policy);
     this.#mounts = new Mounts(this);
     this.#http1 = new Http1Engine(settings, this);
   }
@@ -78,6 +84,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     let path: string;
     try {
       path = requestPath(transaction.target);
+      if (this.#policy.apply(transaction, path, undefined)) return;
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
       this.refuse(transaction, error);

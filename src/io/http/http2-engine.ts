@@ -1,0 +1,110 @@
+import {
+  createServer,
+  type Http2Server,
+  type IncomingHttpHeaders,
+  type ServerHttp2Session,
+  type ServerHttp2Stream,
+} from "node:http2";
+import type { Socket } from "node:net";
+import type { WebSettings } from "../../bridge/protocol/web.js";
+import { MiB } from "../../util/bytes.js";
+import { Standstill, type Connection } from "../connection-set.js";
+import type { Peer } from "../listener.js";
+import type { TransactionConnection } from "./base-transaction.js";
+import { Http2Transaction } from "./http2-transaction.js";
+import type { TransactionHandler } from "./transaction.js";
+
+/** HTTP/2 by way of `node:http2`, which is given sockets that have agreed on it. */
+export class Http2Engine {
+  readonly #settings: WebSettings;
+  readonly #handler: TransactionHandler;
+  readonly #server: Http2Server;
+
+  constructor(settings: WebSettings, handler: TransactionHandler) {
+    this.#settings = settings;
+    this.#handler = handler;
+    this.#server = createServer({
+      // Browsers send each cookie as a header of its own, and Node's default is 128.
+      maxHeaderListPairs: 4096,
+      maxSessionMemory: 64,
+      settings: {
+        maxConcurrentStreams: Math.ceil(Math.min(settings.maxConcurrentStreams, 2 ** 31)),
+        // The default of 64 KiB holds an upload to that much for each round trip.
+        initialWindowSize: MiB,
+        // Past this, a stream is reset with no word of why. Below it, we can answer 431.
+        maxHeaderListSize: Math.ceil(Math.min(8 * settings.maxHeadBytes, 2 ** 24 - 1)),
+      },
+    });
+  }
+
+  accept(socket: Socket, peer: Peer): Connection {
+    const sessions: ServerHttp2Session[] = [];
+    this.#server.once("session", (session) => sessions.push(session)).emit("connection", socket);
+    const [session] = sessions;
+    if (session === undefined) throw new Error("node:http2 made no session for a socket.");
+    return new Http2Connection(socket, session, peer, this.#settings, this.#handler);
+  }
+}
+
+class Http2Connection implements Connection, TransactionConnection {
+  readonly peer: Peer;
+  readonly secure = true;
+  readonly unsent = { bytes: 0 };
+  readonly #socket: Socket;
+  readonly #session: ServerHttp2Session;
+  readonly #settings: WebSettings;
+  readonly #open = new Set<Http2Transaction>();
+  readonly #idle = new Standstill();
+  #streams = 0;
+
+  constructor(
+    socket: Socket,
+    session: ServerHttp2Session,
+    peer: Peer,
+    settings: WebSettings,
+    handler: TransactionHandler,
+  ) {
+    this.peer = peer;
+    this.#socket = socket;
+    this.#session = session;
+    this.#settings = settings;
+    // HTTP/2 has no use for a half-open socket: a FIN means that the client has left.
+    socket.on("end", () => this.cut());
+    if (!session.destroyed) session.setLocalWindowSize(4 * MiB);
+    session.on(
+      "stream",
+      (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw?: string[]) => {
+        const transaction = new Http2Transaction(this, stream, headers, raw ?? [], handler);
+        this.#streams++;
+        this.#open.add(transaction);
+        stream.on("close", () => this.#open.delete(transaction));
+        transaction.start(settings);
+      },
+    );
+  }
+
+  checkTimeouts(now: number): void {
+    const { idleTimeoutMs, keepAliveTimeoutMs, headTimeoutMs } = this.#settings;
+    for (const transaction of this.#open) transaction.checkTimeouts(now, idleTimeoutMs);
+    if (this.#open.size > 0) {
+      this.#idle.reset();
+      return;
+    }
+    const limitMs = this.#streams === 0 ? headTimeoutMs : keepAliveTimeoutMs;
+    const idleMs = this.#idle.durationMs(this.#streams, now);
+    if (idleMs >= limitMs + headTimeoutMs) this.cut();
+    else if (idleMs >= limitMs) this.wrapUp();
+  }
+
+  wrapUp(): void {
+    this.#session.close();
+  }
+
+  cut(): void {
+    // The replies that were just given get one turn of the loop in which to leave.
+    setImmediate(() => {
+      this.#session.destroy();
+      this.#socket.destroy();
+    });
+  }
+}

@@ -1,0 +1,87 @@
+import { isIP } from "node:net";
+import type { CorsSettings, PolicySettings } from "../../bridge/protocol/policy.js";
+import { badRequest } from "../../util/errors.js";
+import { IpRanges, unmapIPv4 } from "../../util/ip.js";
+import { escapeHighBytes } from "../../util/request-path.js";
+import type { Peer } from "../listener.js";
+import type { Transaction } from "./transaction.js";
+
+/** What holds for every request of a webserver, whoever goes on to answer it. */
+export class Policy {
+  readonly #settings: PolicySettings;
+  readonly #proxies: IpRanges | undefined;
+
+  constructor(settings: PolicySettings) {
+    this.#settings = settings;
+    this.#proxies =
+      settings.trustedProxies && new IpRanges("trustedProxies", settings.trustedProxies);
+  }
+
+  /** Gives true if it has answered the request itself. May throw an `HttpError`. */
+  apply(transaction: Transaction, path: string, securePort: number | undefined): boolean {
+    const { hsts, cors, redirectToHttps } = this.#settings;
+    if (this.#proxies?.has(transaction.peer.host)) believeProxy(transaction, this.#proxies);
+    if (transaction.secure) {
+      if (hsts !== undefined) transaction.addReplyHeader("Strict-Transport-Security", hsts);
+    } else if (redirectToHttps !== false && !path.startsWith("/.well-known/acme-challenge/")) {
+      redirect(transaction, redirectToHttps === true ? (securePort ?? 443) : redirectToHttps);
+      return true;
+    }
+    return cors !== undefined && applyCors(transaction, cors);
+  }
+}
+
+/** Each proxy appends the peer that it saw. All to the left of the first stranger is hearsay. */
+function believeProxy(transaction: Transaction, proxies: IpRanges): void {
+  const hops = transaction.header("x-forwarded-for")?.split(",") ?? [];
+  while (proxies.has(transaction.peer.host)) {
+    const hop = readHop(hops.pop()?.trim() ?? "");
+    if (hop === undefined) break;
+    transaction.peer = hop;
+  }
+  const scheme = transaction.header("x-forwarded-proto")?.split(",").pop()?.trim().toLowerCase();
+  if (scheme !== undefined) transaction.secure = scheme === "https" || scheme === "wss";
+}
+
+function readHop(hop: string): Peer | undefined {
+  const [, bracketed, dotted, port = 0] = /^(?:\[(.+)\]|([\d.]+))(?::(\d{1,5}))?$/.exec(hop) ?? [];
+  const host = bracketed ?? dotted ?? hop;
+  if (isIP(host) === 0 || Number(port) > 65535) return undefined;
+  return { host: unmapIPv4(host.toLowerCase()), port: Number(port) };
+}
+
+function redirect(transaction: Transaction, port: number): void {
+  const [, host] =
+    /^([\w.-]+|\[[\da-f:.]+\])(?::\d*)?$/i.exec(transaction.header("host") ?? "") ?? [];
+  if (host === undefined) throw badRequest("The Host header names no host to redirect to.");
+  const target = transaction.target === "*" ? "/" : escapeHighBytes(transaction.target);
+  const location = `https://${host}${port === 443 ? "" : `:${port}`}${target}`;
+  // 308 keeps the method and the body; 301 is the one that every old client knows.
+  const status = transaction.method === "GET" || transaction.method === "HEAD" ? 301 : 308;
+  const headers = ["Location", location, "Content-Length", "0"];
+  transaction.send({ status, statusMessage: undefined, headers }, undefined);
+}
+
+function applyCors(transaction: Transaction, cors: CorsSettings): boolean {
+  const origin = transaction.header("origin");
+  const allowed = cors.origins === "*" ? "*" : cors.origins.find((known) => known === origin);
+  if (cors.origins !== "*") transaction.addReplyHeader("Vary", "Origin");
+  if (allowed !== undefined) {
+    transaction.addReplyHeader("Access-Control-Allow-Origin", allowed);
+    if (cors.credentials) transaction.addReplyHeader("Access-Control-Allow-Credentials", "true");
+    if (cors.exposeHeaders)
+      transaction.addReplyHeader("Access-Control-Expose-Headers", cors.exposeHeaders);
+  }
+  const asks = transaction.header("access-control-request-method") !== undefined;
+  if (transaction.method !== "OPTIONS" || origin === undefined || !asks) return false;
+
+  const headers: string[] = [];
+  if (allowed !== undefined) {
+    const allowedHeaders = cors.headers ?? transaction.header("access-control-request-headers");
+    headers.push("Access-Control-Allow-Methods", cors.methods);
+    headers.push("Access-Control-Max-Age", String(cors.maxAgeSeconds));
+    if (allowedHeaders) headers.push("Access-Control-Allow-Headers", allowedHeaders);
+  }
+  transaction.send({ status: 204, statusMessage: undefined, headers }, undefined);
+  return true;
+}

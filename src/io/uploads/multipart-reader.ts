@@ -1,0 +1,119 @@
+import type { Readable } from "node:stream";
+import busboy, { type Busboy } from "busboy";
+import { KiB } from "../../util/bytes.js";
+import { badForm, type RawHeaders } from "./part-head.js";
+
+export interface Part {
+  readonly headers: RawHeaders;
+  readonly content: Readable;
+}
+
+interface HeaderParser {
+  cb: (headers: RawHeaders) => void;
+}
+
+/**
+ * The parts of a multipart body, one at a time and at the consumer's pace.
+ *
+ * busboy finds the parts. It also interprets their headers, hides them, and skips in silence a part
+ * that it does not understand, so this takes the headers from it and counts its boundaries. That
+ * reaches two private fields, which is why package.json pins its version.
+ */
+export class MultipartReader {
+  readonly #body: Readable;
+  readonly #parser: Busboy;
+  readonly #waiting: Part[] = [];
+  #current: Part | undefined;
+  #headers: RawHeaders = {};
+  #parts = 0;
+  #outcome: "finished" | Error | undefined;
+  #wake: (() => void) | undefined;
+
+  /** `checkSize` is told the size of the body so far, and may give an error. */
+  constructor(body: Readable, boundary: string, checkSize: (bytes: number) => Error | undefined) {
+    const contentType = `multipart/form-data; boundary="${boundary.replace(/["\\]/g, "\\$&")}"`;
+    const parser = busboy({
+      headers: { "content-type": contentType },
+      highWaterMark: 128 * KiB,
+      fileHwm: 512 * KiB,
+    });
+    this.#body = body;
+    this.#parser = parser;
+    this.#interceptHeaders();
+    const boundaries = (parser as unknown as { _bparser: { matches: number } })._bparser;
+
+    parser.on("file", (_name, content) => {
+      this.#parts++;
+      // Its consumer, if it has one yet, gets the error by reading.
+      content.on("error", () => undefined);
+      this.#waiting.push({ headers: this.#headers, content });
+      this.#wake?.();
+    });
+    parser.on("drain", () => this.#regulate());
+    parser.on("error", ({ message }: Error) => {
+      const isCut = message.startsWith("Unexpected end");
+      const cause = isCut ? `it ends before its closing boundary, "--${boundary}--"` : message;
+      this.stop(badForm(`The multipart body is malformed: ${cause}.`));
+    });
+    parser.on("finish", () => {
+      if (boundaries.matches === this.#parts + 1) this.#outcome ??= "finished";
+      else this.stop(badForm("The multipart body has a boundary that begins no part."));
+      this.#wake?.();
+    });
+
+    let bytes = 0;
+    body.on("data", (chunk: Buffer) => {
+      if (this.#outcome !== undefined) return;
+      const error = checkSize((bytes += chunk.length));
+      if (error === undefined) parser.write(chunk);
+      else this.stop(error);
+      this.#regulate();
+    });
+    body.on("end", () => this.#outcome ?? parser.end());
+  }
+
+  /** The next part, or `undefined` after the last. The one before must have been read to its end. */
+  async next(): Promise<Part | undefined> {
+    while (this.#waiting.length === 0 && this.#outcome === undefined) {
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+    }
+    if (this.#outcome instanceof Error) throw this.#outcome;
+    this.#current = this.#waiting.shift();
+    this.#regulate();
+    return this.#current;
+  }
+
+  /** Makes every read throw `error`, and lets the rest of the body go by. */
+  stop(error: Error): void {
+    if (this.#outcome instanceof Error) return;
+    this.#outcome = error;
+    for (const part of [this.#current, ...this.#waiting.splice(0)]) part?.content.destroy(error);
+    this.#regulate();
+    this.#wake?.();
+  }
+
+  #regulate(): void {
+    const isBehind = this.#parser.writableNeedDrain || this.#waiting.length > 0;
+    if (isBehind && this.#outcome === undefined) this.#body.pause();
+    else this.#body.resume();
+  }
+
+  /** Keeps each part's headers, and shows busboy ones that make it stream the part as a file. */
+  #interceptHeaders(): void {
+    let current: HeaderParser | null = null;
+    let intercepted = false;
+    Object.defineProperty(this.#parser, "_hparser", {
+      get: () => current,
+      set: (headerParser: HeaderParser | null) => {
+        current = headerParser;
+        if (headerParser === null || intercepted) return;
+        intercepted = true;
+        const proceed = headerParser.cb;
+        headerParser.cb = (headers) => {
+          this.#headers = headers;
+          proceed({ "content-disposition": ["form-data; filename=part"] });
+        };
+      },
+    });
+  }
+}

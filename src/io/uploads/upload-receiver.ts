@@ -1,0 +1,267 @@
+import { v4 as uuid } from "uuid";
+import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
+import type { UploadCommands, UploadEvents } from "../../bridge/protocol/upload.js";
+import type { Remote } from "../../bridge/remote.js";
+import { charsetOf } from "../../util/charset.js";
+import { codeOf, explain, HttpError, show } from "../../util/errors.js";
+import type { Service } from "../context.js";
+import type { Exchange } from "../http/exchange.js";
+import type { Transaction } from "../http/transaction.js";
+import type { WebService } from "../http/web-service.js";
+import type { MultipartReader } from "./multipart-reader.js";
+import { boundaryOf, readPartHead, type PartHead } from "./part-head.js";
+import { TempFiles } from "./temp-files.js";
+
+/** Unwinds the reading when the request is over for a reason that needs no reply from here. */
+const STOPPED = new Error("The upload was stopped.");
+
+type Content = AsyncIterable<Buffer>;
+
+/** Takes in one multipart request: sends its fields on, and stores or streams its files. */
+export class UploadReceiver implements UploadCommands, Service {
+  readonly #service: WebService;
+  readonly #exchange: Exchange;
+  readonly #transaction: Transaction;
+  readonly #twin: Remote<UploadEvents>;
+  readonly #boundary: string;
+  readonly #temp: TempFiles;
+  /** All that touches the temporary files. They are removed only after it. */
+  #work: Promise<unknown> = Promise.resolve();
+  #reader: MultipartReader | undefined;
+  #charset: string | undefined;
+  #askEach = false;
+  #decision: { save: boolean; sendChunks: boolean } | undefined;
+  #unacknowledged = 0;
+  #files = 0;
+  #fields = 0;
+  #fieldBytes = 0;
+  #stopped = false;
+  #closed = false;
+  #released = false;
+  #wake: (() => void) | undefined;
+
+  /** Throws an `HttpError` if the head alone shows that the request cannot be taken. */
+  constructor(service: WebService, exchange: Exchange, transaction: Transaction) {
+    const contentType = transaction.header("content-type") ?? "";
+    this.#service = service;
+    this.#exchange = exchange;
+    this.#transaction = transaction;
+    this.#boundary = boundaryOf(contentType);
+    this.#charset = charsetOf(contentType);
+    const tooLarge = this.#checkSize(Number(transaction.header("content-length")));
+    if (tooLarge !== undefined) throw tooLarge;
+    if (/gzip|deflate|br|zstd/i.test(transaction.header("content-encoding") ?? "")) {
+      throw new HttpError(415, "A multipart body cannot be compressed.", {
+        code: "LW_BAD_ENCODING",
+      });
+    }
+    this.#temp = new TempFiles(service.diskBudget);
+    this.#twin = service.context.remote(service.context.newId());
+    service.context.inbox.register(this.id, this);
+    service.context.services.add(this);
+  }
+
+  get id(): number {
+    return this.#twin.id;
+  }
+
+  begin(askEach: boolean): void {
+    this.#askEach = askEach;
+    this.#work = this.#receive().catch((error: unknown) => {
+      if (this.#stopped) return;
+      if (error instanceof HttpError) this.#service.refused(error, this.#transaction.peer);
+      this.#exchange.giveUp(error instanceof HttpError ? error : this.#storageError(error));
+    });
+  }
+
+  accept(save: boolean, sendChunks: boolean): void {
+    this.#decision = { save, sendChunks };
+    this.#wake?.();
+  }
+
+  acknowledge(weight: number): void {
+    this.#unacknowledged -= weight;
+    this.#wake?.();
+  }
+
+  copy(tempFile: string, destination: string): void {
+    const copying = this.#temp.copy(tempFile, destination).then(
+      () => undefined,
+      (error: unknown) => this.#storageError(error),
+    );
+    this.#work = Promise.all([this.#work, copying]);
+    this.#exchange.holdReply(copying);
+  }
+
+  release(): void {
+    this.#released = true;
+    if (this.#closed) void this.#cleanUp();
+  }
+
+  /** The request has its reply, so no more of it is wanted. */
+  stop(): void {
+    this.#stopped = true;
+    this.#reader?.stop(STOPPED);
+    this.#wake?.();
+  }
+
+  /** The reply was sent, or the client left. A hook may still be about to keep a file. */
+  closed(): void {
+    this.stop();
+    this.#closed = true;
+    if (this.#released) void this.#cleanUp();
+  }
+
+  async shutDown(): Promise<void> {
+    this.stop();
+    // The reply may be one of these files. The application removes what is left, after the thread.
+    await this.#work;
+  }
+
+  async #cleanUp(): Promise<void> {
+    const { context, reporter, bodyBudget } = this.#service;
+    context.inbox.unregister(this.id);
+    await this.#work;
+    bodyBudget.usedBytes -= this.#fieldBytes;
+    await this.#temp.removeAll().catch((error: unknown) => {
+      reporter.fault(explain(error, "Cannot remove an upload's temporary file"));
+    });
+    context.services.delete(this);
+  }
+
+  async #receive(): Promise<void> {
+    const { MultipartReader } = await import("./multipart-reader.js");
+    if (this.#stopped) return;
+    const body = this.#transaction.openBody();
+    const reader = new MultipartReader(body, this.#boundary, (bytes) => this.#checkSize(bytes));
+    this.#reader = reader;
+    const fallback = this.#service.settings.fallbackCharset;
+    for (let part; (part = await reader.next());) {
+      const head = readPartHead(part.headers, { declared: this.#charset, fallback });
+      const content = head.filename === "" ? await unlessEmpty(part.content) : part.content;
+      await this.#until(() => true);
+      if (content === undefined) this.#countField();
+      else if (head.filename === undefined) await this.#receiveField(head, content);
+      else await this.#receiveFile(head, head.filename, content);
+    }
+    this.#twin.send("complete");
+    this.#transaction.release();
+  }
+
+  async #receiveField({ name, charset }: PartHead, content: Content): Promise<void> {
+    const { settings, bodyBudget } = this.#service;
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const hold = (bytes: number): void => {
+      const noRoom = bodyBudget.refusal(this.#fieldBytes + bytes, this.#fieldBytes);
+      if (noRoom !== undefined) throw noRoom;
+      this.#fieldBytes += bytes;
+      bodyBudget.usedBytes += bytes;
+      if (this.#fieldBytes > settings.maxBodyBytes)
+        throw this.#tooLarge("The fields", "maxBodyBytes");
+    };
+    this.#countField();
+    hold(name.length);
+    for await (const chunk of content) {
+      size += chunk.length;
+      if (size > settings.maxFieldBytes)
+        throw this.#tooLarge(`The field ${show(name)}`, "maxFieldBytes");
+      hold(chunk.length);
+      // Joined now and then, since a trickle of one-byte chunks would take far more than its bytes.
+      if (chunks.push(chunk) > 1024) chunks.push(Buffer.concat(chunks.splice(0)));
+    }
+    const value = Buffer.concat(chunks);
+    if (name === "_charset_" && size > 0) this.#charset = value.toString("latin1");
+    this.#twin.send("field", name, value, charset ?? this.#charset);
+  }
+
+  async #receiveFile(head: PartHead, sentPath: string, content: Content): Promise<void> {
+    const { settings } = this.#service;
+    if (++this.#files > settings.maxFiles) throw this.#tooLarge("The number of files", "maxFiles");
+    const tempFile = settings.tempPrefix + uuid();
+    const mimeType = head.mimeType || "application/octet-stream";
+    this.#decision = undefined;
+    this.#twin.send("started", {
+      formName: head.name,
+      sentPath,
+      mimeType,
+      headers: head.headers,
+      tempFile,
+    });
+    if (this.#askEach) await this.#until(() => this.#decision !== undefined);
+    const { save, sendChunks } = this.#decided();
+
+    let size = 0;
+    const pump = async (append?: (chunk: Buffer) => Promise<void>): Promise<void> => {
+      for await (const chunk of content) {
+        size += chunk.length;
+        if (size > settings.maxFileBytes)
+          throw this.#tooLarge(`The file ${show(sentPath)}`, "maxFileBytes");
+        if (sendChunks) await this.#sendChunk(chunk);
+        await append?.(chunk);
+      }
+    };
+    await (save ? this.#temp.create(tempFile, pump) : pump());
+    this.#twin.send("done", size);
+  }
+
+  #decided(): { save: boolean; sendChunks: boolean } {
+    return this.#decision ?? { save: true, sendChunks: false };
+  }
+
+  async #sendChunk(chunk: Buffer): Promise<void> {
+    await this.#until(() => this.#unacknowledged < RECEIVE_WINDOW);
+    this.#unacknowledged += chunkWeight(chunk);
+    this.#twin.send("chunk", chunk);
+  }
+
+  /** Waits for a condition that commands bring about, and for room on the bridge. */
+  async #until(condition: () => boolean): Promise<void> {
+    const { context } = this.#service;
+    while (!this.#stopped && (context.isCrowded || !condition())) {
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+        if (context.isCrowded) context.whenRoom(resolve);
+      });
+    }
+    if (this.#stopped) throw STOPPED;
+  }
+
+  #countField(): void {
+    if (++this.#fields > this.#service.settings.maxFields) {
+      throw this.#tooLarge("The number of fields", "maxFields");
+    }
+  }
+
+  #checkSize(bytes: number): HttpError | undefined {
+    const isOver = bytes > this.#service.settings.maxUploadBytes;
+    return isOver ? this.#tooLarge("The upload", "maxUploadBytes") : undefined;
+  }
+
+  #tooLarge(
+    what: string,
+    limit: `max${"File" | "Field" | "Upload" | "Body"}Bytes` | "maxFiles" | "maxFields",
+  ): HttpError {
+    const message = `${what} went over ${limit} (${this.#service.settings[limit]}).`;
+    return new HttpError(413, message, { code: "LW_UPLOAD_TOO_LARGE" });
+  }
+
+  /** Tells the application the cause, and gives what the client may know. */
+  #storageError(error: unknown): HttpError {
+    this.#service.reporter.fault(explain(error, "Cannot store an upload"));
+    const isFull = ["ENOSPC", "EDQUOT", "EFBIG"].includes(codeOf(error) ?? "");
+    if (isFull) return new HttpError(507, "The server has no room to store the upload.");
+    return new HttpError(500, "The server could not store the upload.");
+  }
+}
+
+/** A file input that was left empty is sent as a file with no name and no bytes. */
+async function unlessEmpty(content: Content): Promise<Content | undefined> {
+  const rest = content[Symbol.asyncIterator]();
+  const first = await rest.next();
+  if (first.done === true) return undefined;
+  return (async function* () {
+    yield first.value;
+    yield* { [Symbol.asyncIterator]: () => rest };
+  })();
+}

@@ -1,0 +1,47 @@
+import type { Request } from "./request.js";
+import type { Upload } from "./uploads/upload.js";
+
+/** A hook that is given a request. It may return a promise. */
+export type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
+
+export interface WebHooks<Tag> {
+  onGet?: RequestHook<Tag>;
+  onPost?: RequestHook<Tag>;
+  onHead?: RequestHook<Tag>;
+  onRequest?: RequestHook<Tag>;
+  onDisconnect?: RequestHook<Tag>;
+  onDrain?: RequestHook<Tag>;
+  onUploadStart?: (request: Request<Tag>, upload: Upload) => unknown;
+  onUploadChunk?: (request: Request<Tag>, upload: Upload, data: Buffer) => unknown;
+  onUploadDone?: (request: Request<Tag>, upload: Upload) => unknown;
+  onUploadPost?: (request: Request<Tag>, uploads: readonly Upload[]) => unknown;
+}
+
+export function hookFor<Tag>(hooks: WebHooks<Tag>, method: string): RequestHook<Tag> | undefined {
+  const { onGet, onPost, onHead, onRequest } = hooks;
+  if (method === "GET") return onGet ?? onRequest;
+  if (method === "POST") return onPost ?? onRequest;
+  return method === "HEAD" ? (onHead ?? onGet ?? onRequest) : onRequest;
+}
+
+/** The hook that answers a multipart request, once all of it is there. */
+export function multipartHookFor<Tag>(
+  hooks: WebHooks<Tag>,
+  method: string,
+): RequestHook<Tag> | undefined {
+  const { onUploadPost, onUploadStart, onUploadChunk, onUploadDone } = hooks;
+  if (method !== "POST") return hookFor(hooks, method);
+  if (onUploadPost !== undefined) return (request) => onUploadPost(request, request.uploads);
+  const takesUploads = (onUploadStart ?? onUploadChunk ?? onUploadDone) !== undefined;
+  return hookFor(hooks, method) ?? (takesUploads ? () => undefined : undefined);
+}
+
+export function replyUnhandled<Tag>(hooks: WebHooks<Tag>, request: Request<Tag>): void {
+  if (request.method === "GET" || request.method === "HEAD") {
+    request.status(404).setMimeType("text/plain").write("Not Found\n");
+  } else {
+    request.setHeader("Allow", hooks.onPost ? "GET, HEAD, POST" : "GET, HEAD");
+    request.status(405).setMimeType("text/plain").write("Method Not Allowed\n");
+  }
+  request.finish();
+}

@@ -1,0 +1,103 @@
+import { checkString } from "../../util/checks.js";
+import { HttpError, invalidArgument, show } from "../../util/errors.js";
+import { cookieLine, EXPIRED } from "../cookies.js";
+import type { IncomingRequest } from "../incoming-request.js";
+import type { Reply } from "../reply.js";
+import type { SessionSettings } from "./options.js";
+import { growthOf, type SessionRecord, type SessionStore } from "./store.js";
+
+/**
+ * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
+ * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
+ * no writes, so that a held poll cannot undo a logout.
+ */
+export class Session {
+  readonly #store: SessionStore;
+  readonly #settings: SessionSettings;
+  readonly #request: IncomingRequest;
+  readonly #reply: Reply;
+  #record: SessionRecord | undefined;
+
+  /** @internal */
+  constructor(
+    store: SessionStore,
+    settings: SessionSettings,
+    request: IncomingRequest,
+    reply: Reply,
+  ) {
+    this.#store = store;
+    this.#settings = settings;
+    this.#request = request;
+    this.#reply = reply;
+    this.#record = store.find(reply.requestId, request.cookies.getAll(settings.cookieName));
+  }
+
+  /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */
+  get id(): string | undefined {
+    return this.#live?.id;
+  }
+
+  /** A copy of the value for `key`. Changing the copy changes nothing until it is `set`. */
+  get(key: string): unknown {
+    const json = this.#live?.values.get(key);
+    return json === undefined ? undefined : JSON.parse(json);
+  }
+
+  /** Stores a copy of `value`, as `JSON.stringify` writes it. Other keys are left as they are. */
+  set(key: string, value: unknown): this {
+    checkString("A session's key", key);
+    const json = JSON.stringify(value) as string | undefined;
+    if (json === undefined) throw invalidArgument("A session's value", "a JSON value", value);
+    const { maxSessionBytes } = this.#settings;
+    if ((this.#live?.bytes ?? 0) + growthOf(this.#live, key, json) > maxSessionBytes) {
+      const message = `${show(key)} would take the session over maxSessionBytes (${maxSessionBytes}).`;
+      throw new HttpError(413, message, { code: "LW_SESSION_TOO_LARGE" });
+    }
+    if (this.#record === undefined) this.regenerate();
+    if (this.#live !== undefined) this.#store.write(this.#reply.requestId, this.#live, key, json);
+    return this;
+  }
+
+  /** Removes a key, and tells whether it was there. */
+  delete(key: string): boolean {
+    const record = this.#live;
+    if (record === undefined) return false;
+    const wasThere = record.values.has(key);
+    this.#store.write(this.#reply.requestId, record, key, undefined);
+    return wasThere;
+  }
+
+  /** The keys, with copies of their values. */
+  entries(): [key: string, value: unknown][] {
+    return [...(this.#live?.values.keys() ?? [])].map((key) => [key, this.get(key)]);
+  }
+
+  /** Moves the values to a new id, and ends the old one. Call it at every login. */
+  regenerate(): this {
+    this.#reply.assertHeadOpen();
+    // With nobody left to give the cookie to, a new session could only leak.
+    if (this.#reply.isOver) return this;
+    const { cookieName, cookie } = this.#settings;
+    this.#record = this.#store.create(this.#reply.requestId, this.#live);
+    this.#reply.sessionCookie = cookieLine(
+      cookieName,
+      this.#record.id,
+      cookie,
+      this.#request.secure,
+    );
+    return this;
+  }
+
+  /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
+  close(): void {
+    const { cookieName, cookie } = this.#settings;
+    if (this.#live !== undefined) this.#store.close(this.#reply.requestId, this.#live.id);
+    this.#record = undefined;
+    const expired = { ...cookie, ...EXPIRED };
+    this.#reply.sessionCookie = cookieLine(cookieName, "", expired, this.#request.secure);
+  }
+
+  get #live(): SessionRecord | undefined {
+    return this.#record?.live ? this.#record : undefined;
+  }
+}

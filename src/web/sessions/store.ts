@@ -1,0 +1,44 @@
+/** A session as a request sees it. */
+export interface SessionRecord {
+  readonly id: string;
+  /** JSON by key. */
+  readonly values: Map<string, string>;
+  /** What `values` weighs. */
+  bytes: number;
+  /** False once the store knows that it has ended. Nothing brings it back. */
+  live: boolean;
+}
+
+/**
+ * Where sessions are kept. Every call is synchronous, since hooks may run in a blocked loop. A store
+ * that is elsewhere has a request's session fetched before its hook runs, and holds back the reply
+ * to `requestId` until that request's changes are stored.
+ */
+export interface SessionStore {
+  /** How many sessions it has, if it can tell. */
+  readonly count: number | undefined;
+  /** The first of these ids that is a live session, which then counts as used. */
+  find(requestId: number, ids: readonly string[]): SessionRecord | undefined;
+  /** A session with a new id. It takes over the values of `predecessor`, which ends. */
+  create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord;
+  /** Sets one key, or deletes it. Writing to a session that has ended does not bring it back. */
+  write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void;
+  close(requestId: number | undefined, id: string): void;
+}
+
+/** By how much a write would change the record's weight. */
+export function growthOf(
+  record: SessionRecord | undefined,
+  key: string,
+  json: string | undefined,
+): number {
+  const weigh = (text?: string): number =>
+    text === undefined ? 0 : Buffer.byteLength(key) + Buffer.byteLength(text);
+  return weigh(json) - weigh(record?.values.get(key));
+}
+
+export function applyWrite(record: SessionRecord, key: string, json: string | undefined): void {
+  record.bytes += growthOf(record, key, json);
+  if (json === undefined) record.values.delete(key);
+  else record.values.set(key, json);
+}
