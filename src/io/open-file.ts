@@ -1,6 +1,8 @@
 import { constants, type Stats } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
-import { LacewingError } from "../util/errors.js";
+import { codeOf, LacewingError } from "../util/errors.js";
+
+const MISSING_CODES = ["ENOENT", "ENOTDIR", "EISDIR", "ENAMETOOLONG", "ELOOP", "ENXIO", "EINVAL"];
 
 export interface OpenFile {
   readonly handle: FileHandle;
@@ -24,4 +26,22 @@ export async function openFile(path: string): Promise<OpenFile> {
 export function closeFile(file: OpenFile): void {
   // A file that was only read has nothing to lose.
   file.handle.close().catch(() => undefined);
+}
+
+/** Reads from `start`. Gives fewer than `length` bytes only if the file ends first. */
+export async function readBytes(file: OpenFile, start: number, length: number): Promise<Buffer> {
+  // Not from Node's pool: a small buffer that is kept would keep the whole pool.
+  const buffer = Buffer.allocUnsafeSlow(length);
+  let done = 0;
+  while (done < length) {
+    const { bytesRead } = await file.handle.read(buffer, done, length - done, start + done);
+    if (bytesRead === 0) break;
+    done += bytesRead;
+  }
+  return buffer.subarray(0, done);
+}
+
+/** Whether an error only says that no regular file has that name. */
+export function isMissing(error: unknown): boolean {
+  return MISSING_CODES.includes(codeOf(error) ?? "");
 }

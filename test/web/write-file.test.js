@@ -141,6 +141,89 @@ describe("writeFile", () => {
     expect((await client.readReply()).status).to.equal(404);
   });
 
+  it("has validators and ranges when the file is the whole of a 200", async () => {
+    const app = await startFileServer({ "a.txt": "0123456789" });
+    const get = (headers) => exchange(app.port, head("GET", "/a.txt", headers));
+    const { headers } = await get();
+    expect(headers).to.include({ "accept-ranges": "bytes", "cache-control": "no-cache" });
+    expect((await get({ "If-None-Match": headers.etag })).status).to.equal(304);
+    expect((await get({ "If-Modified-Since": headers["last-modified"] })).status).to.equal(304);
+    const resume = { Range: "bytes=7-", "If-Range": headers.etag };
+    expect(await get(resume)).to.include({ status: 206, text: "789" });
+    writeFileSync(join(app.cwd, "a.txt"), "changed since");
+    expect(await get(resume)).to.include({ status: 200, text: "changed since" });
+  });
+
+  it("leaves alone the headers that the application set", async () => {
+    const own = {
+      etag: '"mine"',
+      "last-modified": "Thu, 02 Jan 2020 03:04:05 GMT",
+      "cache-control": "private",
+      "accept-ranges": "none",
+    };
+    const cwd = scratchFolder();
+    writeFileSync(join(cwd, "a"), "0123456789");
+    const app = await startWeb(
+      (web, _, own) =>
+        web.onGet((request) => {
+          for (const name in own) request.setHeader(name, own[name]);
+          request.writeFile("a");
+        }),
+      { cwd, argument: own },
+    );
+    const reply = await exchange(app.port, head("GET", "/", { Range: "bytes=0-0" }));
+    expect(reply.text).to.equal("0123456789");
+    expect(reply.headers).to.include(own);
+    const again = await exchange(app.port, head("GET", "/", { "If-None-Match": '"mine"' }));
+    expect(again.status).to.equal(304);
+  });
+
+  it("has neither for another status or method, or beside other writes", async () => {
+    const cwd = scratchFolder();
+    writeFileSync(join(cwd, "a"), "0123456789");
+    const app = await startWeb(
+      (web) =>
+        web.onRequest((request) => {
+          request.status(request.url === "lost" ? 404 : 200).writeFile("a");
+          if (request.url === "mixed") request.write("!");
+        }),
+      { cwd },
+    );
+    for (const [method, path] of [
+      ["GET", "/lost"],
+      ["GET", "/mixed"],
+      ["POST", "/"],
+    ]) {
+      const reply = await exchange(app.port, head(method, path, { Range: "bytes=0-0" }));
+      expect(reply.text).to.include("0123456789");
+      expect(reply.headers).to.not.have.property("etag");
+    }
+  });
+
+  it("sends the cookies, but not the file's headers, with an error", async () => {
+    const cwd = scratchFolder();
+    writeFileSync(join(cwd, "a"), "0123456789");
+    const app = await startWeb(
+      (web) =>
+        web.onGet((request) => {
+          request.addHeader("Set-Cookie", "a=1").addHeader("Set-Cookie", "b=2");
+          request.setHeader("Cache-Control", "max-age=999").setDownloadName("a.txt");
+          request.writeFile(request.url);
+        }),
+      { cwd },
+    );
+    for (const [path, headers, status] of [
+      ["/missing", {}, 404],
+      ["/a", { Range: "bytes=10-" }, 416],
+      ["/a", { "If-Match": '"other"' }, 412],
+    ]) {
+      const reply = await app.fetch(path, { headers });
+      expect([reply.status, ...reply.headers.getSetCookie()]).to.deep.equal([status, "a=1", "b=2"]);
+      expect(reply.headers.has("cache-control")).to.equal(false);
+      expect(reply.headers.has("content-disposition")).to.equal(false);
+    }
+  });
+
   it("cuts the connection, rather than pad the reply, if the file shrinks", async () => {
     const app = await startFileServer({ big: "" });
     truncateSync(join(app.cwd, "big"), 200_000_000);

@@ -1,22 +1,37 @@
-import fresh from "fresh";
 import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import { codeOf, explain, HttpError } from "../../util/errors.js";
-import { closeFile, openFile, type OpenFile } from "../open-file.js";
+import { PLAIN_TEXT } from "../../util/mime.js";
+import { loadFile, type FileBody } from "../files/file-body.js";
+import { isMissing, openFile } from "../open-file.js";
 import type { Reporter } from "../reporter.js";
-import { SLICE_BYTES, StreamWriter, type FileSpan } from "../stream-writer.js";
+import { SLICE_BYTES, StreamWriter } from "../stream-writer.js";
+import { closeAll, cut, lengthOf, type Piece } from "./body-pieces.js";
+import type { Coding } from "./codings.js";
+import {
+  chooseCoding,
+  CompressingSink,
+  compressWhole,
+  MAX_WHOLE_BYTES,
+  MIN_COMPRESSED_BYTES,
+  weakenTag,
+} from "./compression.js";
+import { addValidators, failsPrecondition, isFresh, requestedRange } from "./conditions.js";
+import { addIfAbsent, headersNamed } from "./reply-headers.js";
 import {
   findHeader,
-  sendError,
   takeHeader,
   unavailable,
   type ReplyHead,
+  type ReplySink,
   type Transaction,
 } from "./transaction.js";
 import type { WebService } from "./web-service.js";
 
 export type BodyPart = string | Buffer | { readonly path: string };
 
-const NOT_FOUND_CODES = ["ENOENT", "ENOTDIR", "EISDIR", "ENAMETOOLONG", "ELOOP", "ENXIO", "EINVAL"];
+/** Headers that are about the client or the site, and so hold even if the body cannot be sent. */
+const KEPT_IN_ERRORS =
+  /^(?:set-cookie|vary|access-control-.*|strict-transport-security|x-content-type-options)$/i;
 
 export function replyHead(
   status: number,
@@ -32,64 +47,213 @@ export function allowsBody(status: number): boolean {
   return status !== 204 && status !== 304;
 }
 
-/** Sends a finished reply: works out its length, and streams what is too large to send at once. */
+/** Sends a finished reply: picks its form, works out its length, and streams what is large. */
 export class ReplySender {
   readonly #transaction: Transaction;
   readonly #reporter: Reporter;
+  readonly #compress: boolean;
   #writer: StreamWriter | undefined;
+  #compressing: CompressingSink | undefined;
   #stopped = false;
 
-  constructor(transaction: Transaction, { reporter }: WebService) {
+  constructor(transaction: Transaction, { reporter, settings }: WebService) {
     this.#transaction = transaction;
     this.#reporter = reporter;
+    this.#compress = settings.compress;
+  }
+
+  get stopped(): boolean {
+    return this.#stopped;
   }
 
   sendText(head: ReplyHead, text: string): void {
-    if (text.length > SLICE_BYTES) this.#deliver(head, [Buffer.from(text)]);
-    else if (this.#settle(head, Buffer.byteLength(text))) this.#transaction.send(head, text);
+    const length = text.length > SLICE_BYTES ? Infinity : Buffer.byteLength(text);
+    if (length === Infinity || this.#mayCompress(head, length)) {
+      this.#sendPieces(head, [Buffer.from(text)]).catch((error: unknown) => this.crashed(error));
+    } else if (this.#settle(head, length)) {
+      this.#transaction.send(head, text);
+    }
   }
 
   async sendParts(head: ReplyHead, parts: readonly BodyPart[]): Promise<void> {
-    const pieces: (Buffer | FileSpan)[] = [];
+    const pieces: Piece[] = [];
+    let body: FileBody | undefined;
     try {
       for (const part of parts) {
         if (typeof part === "string") pieces.push(Buffer.from(part));
-        else pieces.push("path" in part ? whole(await openFile(part.path)) : part);
+        else if (!("path" in part)) pieces.push(part);
+        else if (parts.length === 1 && this.#isPlainRead(head)) body = await loadFile(part.path);
+        else pieces.push(await openWhole(part.path));
       }
     } catch (error) {
       closeAll(pieces);
-      sendError(this.#transaction, this.#fileError(error));
+      this.sendFileError(head, error);
       return;
     }
-    this.#deliver(head, pieces);
+    await (body === undefined ? this.#sendPieces(head, pieces) : this.sendFile(head, body));
+  }
+
+  /** Answers a GET or HEAD with a file, or with what its conditions and range make of that. */
+  async sendFile(head: ReplyHead, { stats, content, key }: FileBody): Promise<void> {
+    const transaction = this.#transaction;
+    const { headers } = head;
+    const size = content.length;
+    addValidators(headers, stats);
+    const coding = this.#mayCompress(head, size)
+      ? await this.#codingOf(head, [content])
+      : undefined;
+
+    if (failsPrecondition(transaction, headers)) {
+      closeAll([content]);
+      this.#sendError(head, new HttpError(412, "The file is not the version that was asked for."));
+      return;
+    }
+    const range = requestedRange(transaction, headers, size);
+    if (range === undefined || isFresh(transaction, headers)) {
+      // A download of compressed bytes could not be resumed, since ranges are of the plain ones.
+      const isPlain = (coding ?? findHeader(headers, "content-encoding")) === undefined;
+      if (isPlain) addIfAbsent(headers, "Accept-Ranges", "bytes");
+      await this.#sendCoded(head, [content], coding, key);
+    } else if (range === "unsatisfiable") {
+      closeAll([content]);
+      const error = new HttpError(416, `The range is not within the file's ${size} bytes.`);
+      this.#sendError(head, error, ["Content-Range", `bytes */${size}`]);
+    } else {
+      addIfAbsent(headers, "Accept-Ranges", "bytes");
+      const last = range.start + range.length - 1;
+      headers.push("Content-Range", `bytes ${range.start}-${last}/${size}`);
+      this.#deliver({ status: 206, statusMessage: undefined, headers }, [cut(content, range)]);
+    }
+  }
+
+  /** Replaces the reply. The client is not told the path, which is the application's business. */
+  sendFileError(head: ReplyHead, error: unknown): void {
+    if (!isMissing(error)) this.#reporter.fault(explain(error, "Cannot send a file"));
+    this.#sendError(head, statusFor(error));
+  }
+
+  /** A reply that cannot be sent costs its own request, not the thread. */
+  crashed(error: unknown): void {
+    this.#reporter.fault(explain(error, "Cannot send a reply"));
+    this.#transaction.abort();
   }
 
   /** The transaction is over. */
   stop(): void {
     this.#stopped = true;
     this.#writer?.stop();
+    this.#compressing?.stop();
   }
 
-  #deliver(head: ReplyHead, pieces: readonly (Buffer | FileSpan)[]): void {
+  #isPlainRead({ status, headers }: ReplyHead): boolean {
+    const { method } = this.#transaction;
+    if (status !== 200 || (method !== "GET" && method !== "HEAD")) return false;
+    return findHeader(headers, "content-range") === undefined;
+  }
+
+  #mayCompress({ status, headers }: ReplyHead, length: number): boolean {
+    if (!this.#compress || !allowsBody(status) || status === 206) return false;
+    const isHead = this.#transaction.method === "HEAD";
+    const stated = isHead ? findHeader(headers, "content-length") : undefined;
+    return Number(stated ?? length) >= MIN_COMPRESSED_BYTES;
+  }
+
+  async #codingOf(head: ReplyHead, pieces: readonly Piece[]): Promise<Coding | undefined> {
+    try {
+      return await chooseCoding(this.#transaction, head.headers);
+    } catch (error) {
+      closeAll(pieces);
+      throw error;
+    }
+  }
+
+  async #sendPieces(head: ReplyHead, pieces: readonly Piece[]): Promise<void> {
+    const mayCompress = this.#mayCompress(head, lengthOf(pieces));
+    const coding = mayCompress ? await this.#codingOf(head, pieces) : undefined;
+    await this.#sendCoded(head, pieces, coding, undefined);
+  }
+
+  /** Sends a whole body: in `coding` if there is one and time allows, and otherwise as it is. */
+  async #sendCoded(
+    head: ReplyHead,
+    pieces: readonly Piece[],
+    coding: Coding | undefined,
+    key: string | undefined,
+  ): Promise<void> {
     const transaction = this.#transaction;
-    const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    const { status, headers } = head;
+    const length = lengthOf(pieces);
+    if (coding !== undefined) weakenTag(headers);
+
+    if (
+      coding === undefined ||
+      this.#stopped ||
+      (status === 200 && isFresh(transaction, headers))
+    ) {
+      this.#deliver(head, pieces);
+    } else if (transaction.method === "HEAD") {
+      // Only compressing would tell the length, and a HEAD's reply may go without.
+      closeAll(pieces);
+      takeHeader(headers, "content-length");
+      headers.push("Content-Encoding", coding);
+      transaction.send(head, undefined);
+    } else if (length <= MAX_WHOLE_BYTES) {
+      await this.#sendCompressedWhole(head, pieces, coding, key);
+    } else if (CompressingSink.isAvailable) {
+      headers.push("Content-Encoding", coding);
+      const onError = (error: unknown): void => this.crashed(error);
+      this.#compressing = new CompressingSink(transaction.begin(head), coding, length, onError);
+      this.#stream(this.#compressing, pieces);
+    } else {
+      this.#deliver(head, pieces);
+    }
+  }
+
+  async #sendCompressedWhole(
+    head: ReplyHead,
+    pieces: readonly Piece[],
+    coding: Coding,
+    key: string | undefined,
+  ): Promise<void> {
+    let compressed: Buffer | undefined;
+    try {
+      compressed = await compressWhole(coding, pieces, key, () => !this.#stopped);
+    } catch (error) {
+      closeAll(pieces);
+      throw error;
+    }
+    if (compressed !== undefined) {
+      closeAll(pieces);
+      head.headers.push("Content-Encoding", coding);
+    }
+    this.#deliver(head, compressed === undefined ? pieces : [compressed]);
+  }
+
+  #deliver(head: ReplyHead, pieces: readonly Piece[]): void {
+    const transaction = this.#transaction;
+    const length = lengthOf(pieces);
     if (this.#stopped || !this.#settle(head, length)) {
       closeAll(pieces);
     } else if (length <= SLICE_BYTES && pieces.every((piece) => Buffer.isBuffer(piece))) {
       transaction.send(head, pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
     } else {
-      const sink = transaction.begin(head);
-      const writer = new StreamWriter(sink, (error) => {
-        this.#reporter.fault(error);
-        transaction.abort();
-      });
-      this.#writer = writer;
-      for (const piece of pieces) {
-        if (Buffer.isBuffer(piece)) writer.write(piece);
-        else writer.writeSpan(piece);
-      }
-      writer.afterward(() => sink.end());
+      this.#stream(transaction.begin(head), pieces);
     }
+  }
+
+  #stream(sink: ReplySink, pieces: readonly Piece[]): void {
+    const writer = new StreamWriter(sink, (error) => {
+      this.#reporter.fault(error);
+      this.#transaction.abort();
+    });
+    this.#writer = writer;
+    // Sending the head can be what ends the transaction.
+    if (this.#stopped) this.stop();
+    for (const piece of pieces) {
+      if (Buffer.isBuffer(piece)) writer.write(piece);
+      else writer.writeSpan(piece);
+    }
+    writer.afterward(() => sink.end());
   }
 
   /** Completes the head. If no body is to follow, sends it too and gives false. */
@@ -98,6 +262,8 @@ export class ReplySender {
     if (head.status === 200 && isFresh(transaction, head.headers)) {
       head.status = 304;
       head.statusMessage = undefined;
+      // A cache would relabel the copy that it has, which may be in another coding.
+      takeHeader(head.headers, "content-encoding");
     }
     // An onHead hook may state the length of a body that it does not write.
     const isHead = transaction.method === "HEAD";
@@ -109,34 +275,23 @@ export class ReplySender {
     return false;
   }
 
-  /** The client is not told the path, which is the application's business. */
-  #fileError(error: unknown): HttpError {
-    const code = codeOf(error) ?? "";
-    if (NOT_FOUND_CODES.includes(code)) return new HttpError(404, "Not Found");
-    this.#reporter.fault(explain(error, "Cannot send a file"));
-    if (code === "EACCES" || code === "EPERM") return new HttpError(403, "Forbidden");
-    if (code === "EMFILE" || code === "ENFILE") return unavailable(code, "The server is busy.");
-    return new HttpError(500, "Internal Server Error");
+  #sendError(replaced: ReplyHead, { status, message }: HttpError, extra: string[] = []): void {
+    const headers = [...headersNamed(replaced.headers, KEPT_IN_ERRORS), ...extra];
+    headers.push("Content-Type", PLAIN_TEXT);
+    if (status === 503) headers.push("Retry-After", "1");
+    this.#deliver({ status, statusMessage: undefined, headers }, [Buffer.from(`${message}\n`)]);
   }
 }
 
-function whole(file: OpenFile): FileSpan {
+async function openWhole(path: string): Promise<Piece> {
+  const file = await openFile(path);
   return { file, start: 0, length: file.stats.size };
 }
 
-function closeAll(pieces: readonly (Buffer | FileSpan)[]): void {
-  for (const piece of pieces) if ("file" in piece) closeFile(piece.file);
-}
-
-/** Whether the copy that the client says it has is the one that this reply would send. */
-function isFresh(transaction: Transaction, headers: readonly string[]): boolean {
-  const since = transaction.header("if-modified-since");
-  const noneMatch = transaction.header("if-none-match");
-  if (since === undefined && noneMatch === undefined) return false;
-  if (transaction.method !== "GET" && transaction.method !== "HEAD") return false;
-  // Cache-Control is left out: it speaks to caches, and fetch() adds it to every such request.
-  return fresh(
-    { "if-modified-since": since, "if-none-match": noneMatch },
-    { etag: findHeader(headers, "etag"), "last-modified": findHeader(headers, "last-modified") },
-  );
+function statusFor(fileError: unknown): HttpError {
+  const code = codeOf(fileError);
+  if (isMissing(fileError)) return new HttpError(404, "Not Found");
+  if (code === "EACCES" || code === "EPERM") return new HttpError(403, "Forbidden");
+  if (code === "EMFILE" || code === "ENFILE") return unavailable(code, "The server is busy.");
+  return new HttpError(500, "Internal Server Error");
 }

@@ -1,0 +1,138 @@
+import { KiB, MiB } from "../../util/bytes.js";
+import { BINARY } from "../../util/mime.js";
+import { Queue } from "../../util/queue.js";
+import { fileCache } from "../files/file-cache.js";
+import { lengthOf, readAll, type Piece } from "./body-pieces.js";
+import { acceptedCodings, varyByCoding, type Coding } from "./codings.js";
+import { Compressor } from "./compressor.js";
+import { listMembers } from "./reply-headers.js";
+import { findHeader, takeHeader, type ReplySink, type Transaction } from "./transaction.js";
+
+/** Less than this fits one packet as it is. */
+export const MIN_COMPRESSED_BYTES = KiB;
+/** A larger body is compressed as it is sent, and so has no stated length. */
+export const MAX_WHOLE_BYTES = MiB;
+
+// The limits are the whole I/O thread's. Past them replies go uncompressed, rather than late.
+/** Half of Node's pool of threads, which files and the application need too. */
+const MAX_RUNNING = 2;
+const MAX_WAITING_BYTES = 16 * MiB;
+/** Setting a compressor up costs about as much as giving it this many bytes. */
+const JOB_WEIGHT = 8 * KiB;
+/** Each holds a compressor of a few MiB for as long as its reader takes. */
+const MAX_STREAMS = 16;
+
+const waiting = new Queue<() => void>();
+let running = 0;
+let waitingBytes = 0;
+let streams = 0;
+let typeTable: Promise<{ default: (type: string) => boolean | undefined }> | undefined;
+
+/** The coding in which to send a reply, if any. Adds `Vary` if that depends on the client. */
+export async function chooseCoding(
+  transaction: Transaction,
+  headers: string[],
+): Promise<Coding | undefined> {
+  const type = findHeader(headers, "content-type");
+  // The table has unknown bytes down as compressible, which archives and game data are not.
+  if (type === undefined || type.startsWith(BINARY)) return undefined;
+  if (findHeader(headers, "content-encoding") !== undefined) return undefined;
+  if (findHeader(headers, "content-range") !== undefined) return undefined;
+  if (listMembers(headers, "cache-control").includes("no-transform")) return undefined;
+  const { default: isCompressible } = await (typeTable ??= import("compressible"));
+  if (isCompressible(type) !== true) return undefined;
+  varyByCoding(headers);
+  return acceptedCodings(transaction)[0];
+}
+
+/** A strong tag promises the very bytes, and would let a client resume these with plain ones. */
+export function weakenTag(headers: string[]): void {
+  const tag = takeHeader(headers, "etag");
+  if (tag !== undefined) headers.push("ETag", tag.startsWith("W/") ? tag : `W/${tag}`);
+}
+
+/**
+ * Compresses a body of at most `MAX_WHOLE_BYTES`. Gives `undefined` if too much is waiting, or if
+ * it is no longer wanted when its turn comes. With a file's `key`, the result is cached.
+ */
+export async function compressWhole(
+  coding: Coding,
+  pieces: readonly Piece[],
+  key: string | undefined,
+  isWanted: () => boolean,
+): Promise<Buffer | undefined> {
+  const cached = (): Buffer | undefined =>
+    key === undefined ? undefined : fileCache.get(`${coding}:${key}`);
+  const known = cached();
+  const length = lengthOf(pieces);
+  if (known !== undefined || waitingBytes + length > MAX_WAITING_BYTES) return known;
+
+  waitingBytes += length + JOB_WEIGHT;
+  return inTurn(async () => {
+    waitingBytes -= length + JOB_WEIGHT;
+    if (!isWanted()) return undefined;
+    const madeMeanwhile = cached();
+    if (madeMeanwhile !== undefined) return madeMeanwhile;
+    const bytes = await readAll(pieces);
+    const compressed = await new Compressor(coding, length).feed(bytes, true);
+    if (key !== undefined) fileCache.set(`${coding}:${key}`, compressed);
+    return compressed;
+  });
+}
+
+/** Compresses a long body on its way to a sink, at the pace of the reader. */
+export class CompressingSink implements ReplySink {
+  readonly #sink: ReplySink;
+  readonly #onError: (error: unknown) => void;
+  #compressor: Compressor | undefined;
+
+  static get isAvailable(): boolean {
+    return streams < MAX_STREAMS;
+  }
+
+  constructor(sink: ReplySink, coding: Coding, length: number, onError: (error: unknown) => void) {
+    this.#sink = sink;
+    this.#onError = onError;
+    this.#compressor = new Compressor(coding, length);
+    streams++;
+  }
+
+  write(chunk: Buffer, callback: (error?: Error | null) => void): void {
+    this.#feed(chunk, false, callback);
+  }
+
+  end(): void {
+    this.#feed(Buffer.alloc(0), true, (error) => error ?? this.#sink.end());
+  }
+
+  /** Must be called once the reply is over, however it ended. */
+  stop(): void {
+    if (this.#compressor === undefined) return;
+    this.#compressor.close();
+    this.#compressor = undefined;
+    streams--;
+  }
+
+  #feed(chunk: Buffer, isLast: boolean, callback: (error?: Error | null) => void): void {
+    // The turn ends before the write, so that a slow reader holds up nobody else.
+    inTurn(async () => this.#compressor?.feed(chunk, isLast))
+      .then((output) => {
+        if (output === undefined || this.#compressor === undefined) return;
+        if (output.length === 0) callback();
+        else this.#sink.write(output, callback);
+      })
+      .catch(this.#onError);
+  }
+}
+
+async function inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+  if (running < MAX_RUNNING) running++;
+  else await new Promise<void>((resolve) => waiting.push(resolve));
+  try {
+    return await work();
+  } finally {
+    const next = waiting.shift();
+    if (next === undefined) running--;
+    else next();
+  }
+}

@@ -1,0 +1,94 @@
+import { createHash } from "node:crypto";
+import type { Stats } from "node:fs";
+import fresh from "fresh";
+import parseRanges from "range-parser";
+import { versionOf } from "../files/file-cache.js";
+import { addIfAbsent, listMembers } from "./reply-headers.js";
+import { findHeader, type Transaction } from "./transaction.js";
+
+export interface ByteRange {
+  readonly start: number;
+  readonly length: number;
+}
+
+/** Gives a file's reply the validators that it does not have yet. */
+export function addValidators(headers: string[], stats: Stats): void {
+  // Hashed, since an inode's number is nobody else's business.
+  const tag = createHash("sha256").update(versionOf(stats)).digest("base64url").slice(0, 22);
+  addIfAbsent(headers, "ETag", `"${tag}"`);
+  // A date in the future would hide every edit until then.
+  const modified = new Date(Math.min(stats.mtimeMs, Date.now()));
+  addIfAbsent(headers, "Last-Modified", modified.toUTCString());
+  // Given a date and no rule, browsers guess how long to go without asking.
+  if (findHeader(headers, "expires") === undefined) {
+    addIfAbsent(headers, "Cache-Control", "no-cache");
+  }
+}
+
+/** Whether the copy that the client says it has is the one that this reply would send. */
+export function isFresh(transaction: Transaction, headers: readonly string[]): boolean {
+  const since = transaction.header("if-modified-since");
+  const noneMatch = transaction.header("if-none-match");
+  if (since === undefined && noneMatch === undefined) return false;
+  if (transaction.method !== "GET" && transaction.method !== "HEAD") return false;
+  // Cache-Control is left out: it speaks to caches, and fetch() adds it to every such request.
+  return fresh(
+    { "if-modified-since": zoned(since), "if-none-match": noneMatch },
+    { etag: findHeader(headers, "etag"), "last-modified": findHeader(headers, "last-modified") },
+  );
+}
+
+/** Whether the client wants only a version other than this one. */
+export function failsPrecondition(transaction: Transaction, headers: readonly string[]): boolean {
+  const match = transaction.header("if-match");
+  if (match !== undefined) {
+    const tags = match.match(/(?:W\/)?"[^"]*"/g) ?? [];
+    return match !== "*" && !tags.some((tag) => isStrongMatch(tag, headers));
+  }
+  const since = transaction.header("if-unmodified-since");
+  return since !== undefined && timeOf(findHeader(headers, "last-modified")) > timeOf(since);
+}
+
+/** The part of `size` bytes to send; `undefined` for all, which is how several ranges are met. */
+export function requestedRange(
+  transaction: Transaction,
+  headers: readonly string[],
+  size: number,
+): ByteRange | "unsatisfiable" | undefined {
+  const asked = transaction.header("range");
+  if (asked === undefined || !/^bytes=/i.test(asked)) return undefined;
+  if (transaction.method !== "GET" || size === 0) return undefined;
+  if (listMembers(headers, "accept-ranges").includes("none")) return undefined;
+  const version = transaction.header("if-range");
+  if (version !== undefined && !isSameVersion(version, headers)) return undefined;
+
+  // The parser refuses a suffix longer than the file, which by RFC 9110 means all of it.
+  const clamped = asked.replace(
+    /([=,]\s*-)(\d+)/g,
+    (_, lead: string, length: string) => `${lead}${Math.min(Number(length), size)}`,
+  );
+  const ranges = parseRanges(size, clamped, { combine: true });
+  if (ranges === -1) return "unsatisfiable";
+  const only = ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
+  return only && { start: only.start, length: only.end - only.start + 1 };
+}
+
+function isSameVersion(tagOrDate: string, headers: readonly string[]): boolean {
+  if (tagOrDate.includes('"')) return isStrongMatch(tagOrDate, headers);
+  return timeOf(tagOrDate) === timeOf(findHeader(headers, "last-modified"));
+}
+
+function isStrongMatch(tag: string, headers: readonly string[]): boolean {
+  return !tag.startsWith("W/") && tag === findHeader(headers, "etag");
+}
+
+/** `NaN` for what is no date, so that every comparison with it fails. */
+function timeOf(date: string | undefined): number {
+  return Date.parse(zoned(date) ?? "");
+}
+
+/** `Date.parse` takes even "1" for a date, and HTTP's oldest form, with no zone, for local time. */
+function zoned(date: string | undefined): string | undefined {
+  if (date === undefined || !/\d\d:\d\d:\d\d/.test(date)) return undefined;
+  return / \d{4}$/.test(date) ? `${date} GMT` : date;
+}
