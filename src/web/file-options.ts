@@ -1,11 +1,66 @@
 import type { Mount } from "../bridge/protocol/files.js";
-import { checkOptions } from "../util/checks.js";
-import { absolutePath, type FilePath } from "../util/files.js";
+import { checkBoolean, checkOptions, checkString } from "../util/checks.js";
+import { invalidArgument, LacewingError } from "../util/errors.js";
+import { absolutePath, fileExists, pathExists, type FilePath } from "../util/files.js";
+import { checkHeaderValue } from "./header-checks.js";
 
 /** Options of `serveFiles`. */
-export type FileOptions = Record<string, never>;
+export interface FileOptions {
+  /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
+  index?: string | readonly string[] | false;
+  /** Lists a folder that has no index file. Default: false. */
+  listings?: boolean;
+  /** Sends `NAME.br` or `NAME.gz` for `NAME` to clients that accept it. Default: true. */
+  precompressed?: boolean;
+  /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
+  cacheControl?: string;
+}
+
+/** Segments as a cleaned request path has them. Any other prefix would never match. */
+const PREFIX = /^(?=\/)(?:\/(?!\.\.?(?:\/|$))[^/\\?#*\p{Cc}]+)*\/?$/u;
+const INDEX_NAME = /^(?!\.)[^/\\\p{Cc}]+$/u;
 
 export function readMount(prefix: string, folder: FilePath, options: FileOptions): Mount {
-  checkOptions("serveFiles", options, []);
-  return { prefix, folder: absolutePath(folder) };
+  checkOptions("serveFiles", options, ["index", "listings", "precompressed", "cacheControl"]);
+  const { index = "index.html", listings = false, precompressed = true } = options;
+  const { cacheControl = "no-cache" } = options;
+  checkBoolean("listings", listings);
+  checkBoolean("precompressed", precompressed);
+  checkString("cacheControl", cacheControl);
+  return {
+    prefix: readPrefix(prefix),
+    folder: readFolder(folder),
+    indexNames: readIndexNames(index),
+    listings,
+    precompressed,
+    cacheControl: checkHeaderValue("Cache-Control", cacheControl),
+  };
+}
+
+function readPrefix(prefix: string): string {
+  checkString("A prefix", prefix);
+  if (PREFIX.test(prefix)) return prefix.replace(/\/$/, "");
+  throw invalidArgument("A prefix", 'a plain path such as "/" or "/assets"', prefix);
+}
+
+function readFolder(folder: FilePath): string {
+  // An unset variable must not publish the working directory.
+  if (folder === "") throw invalidArgument("A folder", 'a path ("." for the current one)', folder);
+  const path = absolutePath(folder);
+  if (pathExists(path)) return path;
+  if (fileExists(path)) {
+    const message = `Cannot serve ${path}: it is a file. Name its folder, or use writeFile().`;
+    throw new LacewingError("ENOTDIR", message);
+  }
+  const remedy = "Create it, or mend the path: a relative one starts at the working directory.";
+  throw new LacewingError("ENOENT", `Cannot serve ${path}: no folder is found there. ${remedy}`);
+}
+
+function readIndexNames(index: unknown): string[] {
+  if (index === false) return [];
+  const names: unknown[] = Array.isArray(index) ? index : [index];
+  return names.map((name) => {
+    if (typeof name === "string" && INDEX_NAME.test(name)) return name;
+    throw invalidArgument("index", 'a name such as "index.html", a list of them, or false', name);
+  });
 }

@@ -1,5 +1,15 @@
-/** A folder that the I/O thread serves by itself. */
-export interface Mount {
-  readonly prefix: string;
+/** How one folder is served. */
+export interface FolderSettings {
+  /** An absolute path. Links in it are followed anew for each request. */
   readonly folder: string;
+  readonly indexNames: readonly string[];
+  readonly listings: boolean;
+  readonly precompressed: boolean;
+  readonly cacheControl: string;
+}
+
+/** A folder that the I/O thread serves by itself. */
+export interface Mount extends FolderSettings {
+  /** A clean path with no trailing slash, so empty for the root. */
+  readonly prefix: string;
 }

@@ -1,22 +1,41 @@
 import type { Mount } from "../../bridge/protocol/files.js";
-import type { Transaction } from "../http/transaction.js";
+import { HttpError } from "../../util/errors.js";
+import { sendError, type Transaction } from "../http/transaction.js";
 import type { WebService } from "../http/web-service.js";
+import { Folder } from "./folder.js";
 
-/** The folders of one webserver. */
+/** The folders of one webserver, by prefix. */
 export class Mounts {
-  readonly mounts: Mount[] = [];
-  readonly service: WebService;
+  readonly #service: WebService;
+  /** The longest prefix first. */
+  #entries: { readonly prefix: string; readonly folder: Folder }[] = [];
 
   constructor(service: WebService) {
-    this.service = service;
+    this.#service = service;
   }
 
+  /** Takes the place of an earlier mount with the same prefix. */
   add(mount: Mount): void {
-    this.mounts.push(mount);
+    this.#entries = this.#entries
+      .filter(({ prefix }) => prefix !== mount.prefix)
+      .concat({ prefix: mount.prefix, folder: new Folder(this.#service, mount) })
+      .sort((a, b) => b.prefix.length - a.prefix.length);
   }
 
   /** Answers the request from a mounted folder, or passes it on to the application. */
-  serve(transaction: Transaction, _path: string): void {
-    this.service.passToApplication(transaction);
+  serve(transaction: Transaction, path: string): void {
+    if (transaction.method === "GET" || transaction.method === "HEAD") {
+      for (const { prefix, folder } of this.#entries) {
+        if (!path.startsWith(prefix) || (path[prefix.length] ?? "/") !== "/") continue;
+        folder.serve(transaction, path.slice(prefix.length), [], () => this.#missing(transaction));
+        return;
+      }
+    }
+    this.#service.passToApplication(transaction);
+  }
+
+  #missing(transaction: Transaction): void {
+    if (this.#service.handlesGet) this.#service.passToApplication(transaction);
+    else sendError(transaction, new HttpError(404, "Not Found"));
   }
 }
