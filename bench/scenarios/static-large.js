@@ -1,8 +1,11 @@
 import { compareOnFile } from "../support/static.js";
 
-export const title = "a 100 MiB file on 2 connections";
+/** wrk counts only whole downloads, so a short round, or many at once, may count none. */
+const MIN_SECONDS = 6;
+
+export const title = `a 100 MiB file on one connection, for at least ${MIN_SECONDS} s a round`;
 
 export function run(settings) {
-  // wrk counts only whole downloads, so each further connection adds to what a round leaves out.
-  return compareOnFile(settings, 100 * 1024 * 1024, { connections: 2 });
+  const seconds = Math.max(settings.seconds, MIN_SECONDS);
+  return compareOnFile({ ...settings, seconds }, 100 * 1024 * 1024, { connections: 1 });
 }
