@@ -1,0 +1,47 @@
+import type { X509Certificate } from "node:crypto";
+import { isIP } from "node:net";
+
+export function commonNameOf(certificate: X509Certificate): string | undefined {
+  // Node gives no subject at all for an empty one, and escapes the values of the others.
+  const subject = certificate.subject as string | undefined;
+  return /^CN=(.*)$/m.exec(subject ?? "")?.[1]?.replace(/\\(.)/g, "$1");
+}
+
+/** What a message calls a certificate. */
+export function nameOf(certificate: X509Certificate): string {
+  return JSON.stringify(commonNameOf(certificate) ?? certificate.subjectAltName ?? "");
+}
+
+/** Many certificates have no common name any more, so their other names count too. */
+export function isFor(certificate: X509Certificate, name: string, wildcards = true): boolean {
+  if (commonNameOf(certificate)?.toLowerCase() === name.toLowerCase()) return true;
+  if (isIP(name) !== 0) return certificate.checkIP(name) !== undefined;
+  return certificate.checkHost(name, { wildcards }) !== undefined;
+}
+
+/** Best first: valid today, then for `name` by more than a wildcard, then the last to expire. */
+export function ranked(certificates: readonly X509Certificate[], name?: string): X509Certificate[] {
+  const today = Date.now();
+  const merit = (one: X509Certificate): number =>
+    (Date.parse(one.validFrom) <= today && today <= Date.parse(one.validTo) ? 2 : 0) +
+    (name !== undefined && isFor(one, name, false) ? 1 : 0);
+  return certificates.toSorted(
+    (a, b) => merit(b) - merit(a) || Date.parse(b.validTo) - Date.parse(a.validTo),
+  );
+}
+
+/** The leaf, then its issuers upward. Cross-signed ones all stay; strangers and repeats go. */
+export function chainOf(leaf: X509Certificate, all: readonly X509Certificate[]): X509Certificate[] {
+  const chain = new Map([[leaf.fingerprint256, leaf]]);
+  const candidates = ranked(all);
+  // A Map's iterator also visits what is added on the way.
+  for (const subject of chain.values()) {
+    if (subject.issuer === subject.subject && subject.verify(subject.publicKey)) continue;
+    for (const issuer of candidates) {
+      if (issuer.subject === subject.issuer || subject.checkIssued(issuer)) {
+        if (subject.verify(issuer.publicKey)) chain.set(issuer.fingerprint256, issuer);
+      }
+    }
+  }
+  return [...chain.values()];
+}

@@ -1,0 +1,89 @@
+import type { X509Certificate } from "node:crypto";
+import { createSecureContext } from "node:tls";
+import { LacewingError, show, toError } from "../util/errors.js";
+import { chainOf, isFor, nameOf, ranked } from "./chain.js";
+import { badCertificate, type Contents } from "./contents.js";
+
+/** A checked certificate, with its chain and key in a form that `node:tls` takes. */
+export interface Identity {
+  readonly leaf: X509Certificate;
+  readonly credentials:
+    { readonly cert: string; readonly key: string } | NonNullable<Contents["sealed"]>;
+}
+
+/** Finds the leaf by its key. Node takes the first certificate, and may then fail every handshake. */
+export function assemble(origin: string, parts: readonly Contents[], name?: string): Identity {
+  const certificates = parts.flatMap((part) => part.certificates);
+  const keys = parts.flatMap((part) => part.keys);
+  if (certificates.length === 0) {
+    throw badCertificate(origin, "there is no certificate in it. Give the one for this key too.");
+  }
+  const named = certificates.filter((one) => name === undefined || isFor(one, name));
+  if (named.length === 0) {
+    const message = `No certificate in ${origin} is for ${show(name)}. It has: ${namesOf(certificates)}.`;
+    throw new LacewingError("LW_CERTIFICATE_NOT_FOUND", message);
+  }
+
+  for (const leaf of ranked(named, name)) {
+    const sealed = parts.find((part) => part.certificates[0] === leaf)?.sealed;
+    if (sealed !== undefined) return { leaf, credentials: sealed };
+    const key = keys.find((one) => leaf.checkPrivateKey(one));
+    if (key === undefined) continue;
+    const credentials = {
+      cert: chainOf(leaf, certificates).join(""),
+      key: key.export({ type: "pkcs8", format: "pem" }).toString(),
+    };
+    checkUsable(origin, credentials);
+    return { leaf, credentials };
+  }
+
+  if (keys.length === 0) {
+    const remedy = "Give the key too (keyFile, or key), or export a PFX that includes it.";
+    throw badCertificate(origin, `there is no private key in it. ${remedy}`);
+  }
+  const message =
+    `Cannot load ${origin}: the private key matches none of the certificates ` +
+    `(${namesOf(named)}). Give the key that the certificate was requested with.`;
+  throw new LacewingError("LW_KEY_MISMATCH", message);
+}
+
+export function namesOf(certificates: readonly X509Certificate[]): string {
+  const names = [...new Set(certificates.map(nameOf))];
+  return (
+    names.slice(0, 10).join(", ") + (names.length > 10 ? ` and ${names.length - 10} more` : "")
+  );
+}
+
+export function expiryOf({ leaf }: Identity): Date {
+  return new Date(leaf.validTo);
+}
+
+export function hasExpired(identity: Identity): boolean {
+  return expiryOf(identity).getTime() < Date.now();
+}
+
+/** Why clients would refuse it today, if its dates are the reason. */
+export function validityError(identity: Identity): LacewingError | undefined {
+  const subject = `The certificate for ${nameOf(identity.leaf)}`;
+  if (hasExpired(identity)) {
+    const message = `${subject} expired at ${expiryOf(identity).toISOString()}. Renew it.`;
+    return new LacewingError("LW_CERTIFICATE_EXPIRED", message);
+  }
+  const start = new Date(identity.leaf.validFrom);
+  if (start.getTime() <= Date.now()) return undefined;
+  const message = `${subject} is not valid until ${start.toISOString()}. Check this machine's clock.`;
+  return new LacewingError("LW_CERTIFICATE_NOT_YET_VALID", message);
+}
+
+function checkUsable(origin: string, credentials: { cert: string; key: string }): void {
+  try {
+    createSecureContext(credentials);
+  } catch (error) {
+    const remedy = "Have one issued for a P-256 or 2048-bit RSA key, signed with SHA-256.";
+    throw badCertificate(
+      origin,
+      `OpenSSL refuses it (${toError(error).message}). ${remedy}`,
+      error,
+    );
+  }
+}
