@@ -1,20 +1,36 @@
 import type { Socket } from "node:net";
 import type { MessagePort } from "node:worker_threads";
-import type { OwnerEvents } from "../bridge/protocol/root.js";
-import type { HostCommands, ListenOptions } from "../bridge/protocol/server.js";
+import type {
+  Credentials,
+  HostCommands,
+  HostEvents,
+  ListenOptions,
+  TlsSettings,
+} from "../bridge/protocol/server.js";
 import type { LacewingError } from "../util/errors.js";
 import { portClosedBy, type ConnectionSet } from "./connection-set.js";
 import type { IoContext, Service } from "./context.js";
-import { Listener, type Acceptor, type Peer } from "./listener.js";
+import { Listener, type Peer } from "./listener.js";
 import { Reporter } from "./reporter.js";
+import { FileWatch } from "./tls/file-watch.js";
+import { TlsGate, type GateOwner } from "./tls/tls-gate.js";
 
-/** What the twins of `Server` and `Webserver` share: a port, connections, and a way to close. */
-export abstract class HostService implements HostCommands, Acceptor, Service {
+/** What the twins of `Server` and `Webserver` share: ports, TLS, connections, and a way to close. */
+export abstract class HostService implements HostCommands, GateOwner, Service {
   readonly context: IoContext;
   readonly reporter: Reporter;
   readonly connections: ConnectionSet;
+  /** What TLS offers by ALPN, the preferred first. */
+  readonly alpnProtocols: readonly string[] = [];
+  /** The answer to a plain HTTP request where TLS is expected. */
+  readonly plainTextReply: string | undefined = undefined;
+  /** Whether the port of `host` turns to TLS once there is a certificate. */
+  protected readonly securesFirstPort: boolean = false;
   readonly #id: number;
+  readonly #gate = new TlsGate(this);
   #listener: Listener | undefined;
+  #secureListener: Listener | undefined;
+  #watch: FileWatch | undefined;
 
   constructor(context: IoContext, id: number, connections: ConnectionSet) {
     this.context = context;
@@ -24,6 +40,7 @@ export abstract class HostService implements HostCommands, Acceptor, Service {
     context.services.add(this);
   }
 
+  /** On a secure port, `socket` is a `TLSSocket` whose handshake is done. */
   abstract accept(socket: Socket, peer: Peer): void;
 
   refusal(): LacewingError | undefined {
@@ -31,7 +48,10 @@ export abstract class HostService implements HostCommands, Acceptor, Service {
   }
 
   async host(options: ListenOptions): Promise<number> {
-    const listener = new Listener(this.context, options, this);
+    const listener = this.#newListener(
+      options,
+      () => this.securesFirstPort && this.#gate.hasCertificate,
+    );
     const port = await listener.listen();
     this.#listener = listener;
     return port;
@@ -42,12 +62,36 @@ export abstract class HostService implements HostCommands, Acceptor, Service {
     this.#listener = undefined;
   }
 
+  async hostSecure(options: ListenOptions): Promise<number> {
+    const listener = this.#newListener(options, () => true);
+    const port = await listener.listen();
+    this.#secureListener = listener;
+    return port;
+  }
+
+  unhostSecure(): void {
+    this.#secureListener?.close();
+    this.#secureListener = undefined;
+    this.#gate.cutHandshakes();
+  }
+
+  setCertificate(credentials: Credentials, settings: TlsSettings): void {
+    this.#gate.setCertificate(credentials, settings);
+  }
+
+  watchFiles(paths: readonly string[]): void {
+    const twin = this.context.remote<HostEvents>(this.#id);
+    this.#watch?.stop();
+    this.#watch =
+      paths.length > 0 ? new FileWatch(paths, () => twin.send("filesChanged")) : undefined;
+  }
+
   close(deadlineMs: number): MessagePort {
     const { context } = this;
     const closing = this.closeConnections(deadlineMs).then(() => {
       context.services.delete(this);
       context.inbox.unregister(this.#id);
-      context.remote<OwnerEvents>(this.#id).send("closed");
+      context.remote<HostEvents>(this.#id).send("closed");
       context.outbox.flush();
     });
     return portClosedBy(closing);
@@ -59,6 +103,17 @@ export abstract class HostService implements HostCommands, Acceptor, Service {
 
   protected closeConnections(deadlineMs: number, beforeCut?: () => void): Promise<void> {
     this.unhost();
+    this.unhostSecure();
+    this.#watch?.stop();
     return this.connections.close(deadlineMs, beforeCut);
+  }
+
+  #newListener(options: ListenOptions, isSecure: () => boolean): Listener {
+    return new Listener(this.context, options, {
+      reporter: this.reporter,
+      refusal: () => this.refusal(),
+      accept: (socket, peer) =>
+        isSecure() ? this.#gate.admit(socket, peer) : this.accept(socket, peer),
+    });
   }
 }

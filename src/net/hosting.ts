@@ -1,17 +1,21 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
 import type { OwnerEvents } from "../bridge/protocol/root.js";
-import type { HostCommands } from "../bridge/protocol/server.js";
+import type { HostCommands, HostEvents, TlsSettings } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore, Resident } from "../pump/core.js";
 import { ErrorRoute } from "../pump/error-route.js";
 import { closedError, LacewingError } from "../util/errors.js";
+import { CertificateSlot } from "./certificate-slot.js";
 import { listenOptions, type FilterOptions } from "./filter.js";
+import { readTlsOptions } from "./tls-options.js";
 
-/** What `Server` and `Webserver` share: a twin on the I/O thread, its port, its errors, its end. */
+/** What `Server` and `Webserver` share: a twin on the I/O thread, its ports, its errors, its end. */
 export class Hosting<Subject> implements Resident {
   readonly id: number;
   readonly errors: ErrorRoute<Subject>;
+  readonly certificateSlot: CertificateSlot;
   port: number | undefined;
+  portSecure: number | undefined;
   /** Whether the last connection has ended, after `close`. */
   closed = false;
   readonly #name: string;
@@ -20,9 +24,15 @@ export class Hosting<Subject> implements Resident {
   readonly #onPumpClosed: () => void;
   #closing: Promise<void> | undefined;
 
-  constructor(name: string, core: PumpCore, onPumpClosed: () => void) {
+  constructor(
+    name: string,
+    core: PumpCore,
+    onPumpClosed: () => void,
+    tls: TlsSettings = readTlsOptions({}),
+  ) {
     this.id = core.link.newId();
     this.errors = new ErrorRoute(core, core.errors);
+    this.certificateSlot = new CertificateSlot(core, this, tls);
     this.#name = name;
     this.#core = core;
     this.#twin = core.link.remote(this.id);
@@ -31,10 +41,11 @@ export class Hosting<Subject> implements Resident {
   }
 
   /** Starts to take the twin's events: those of every owner, and the given ones. */
-  listen<Events extends OwnerEvents>(events: Omit<Events, keyof OwnerEvents>): void {
-    const common: OwnerEvents = {
+  listen<Events extends OwnerEvents>(events: Omit<Events, keyof HostEvents>): void {
+    const common: HostEvents = {
       failed: (failure, byPeer) => this.#failed(failure, byPeer),
       closed: () => this.#closed(),
+      filesChanged: () => this.certificateSlot.filesChanged(),
     };
     this.#core.link.register(this.id, { ...common, ...events });
   }
@@ -47,10 +58,7 @@ export class Hosting<Subject> implements Resident {
   host(where: number | FilterOptions | undefined, defaultPort?: number): void {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
-    if (this.port !== undefined) {
-      const message = `This ${this.#name} is already hosting on port ${this.port}. Call unhost() first.`;
-      throw new LacewingError("LW_ALREADY_HOSTING", message);
-    }
+    this.#assertVacant(this.port, "unhost");
     this.port = this.#core.link.call(this.#twin, "host", [options]);
     this.#core.retain();
   }
@@ -61,19 +69,47 @@ export class Hosting<Subject> implements Resident {
     if (!this.#core.closed) this.#core.link.call(this.#twin, "unhost", []);
   }
 
+  hostSecure(where: number | FilterOptions | undefined, defaultPort?: number): void {
+    this.assertOpen();
+    const options = listenOptions(where, defaultPort);
+    this.#assertVacant(this.portSecure, "unhostSecure");
+    if (this.certificateSlot.current === undefined) {
+      const message =
+        `This ${this.#name} has no certificate to host securely with. Call loadCertificateFile() ` +
+        "first or, for development, loadCertificate(createSelfSignedCertificate()).";
+      throw new LacewingError("LW_NO_CERTIFICATE", message);
+    }
+    this.portSecure = this.#core.link.call(this.#twin, "hostSecure", [options]);
+    this.#core.retain();
+  }
+
+  unhostSecure(): void {
+    if (this.portSecure === undefined) return;
+    this.#forgetSecurePort();
+    if (!this.#core.closed) this.#core.link.call(this.#twin, "unhostSecure", []);
+  }
+
   close(deadlineMs: number): Promise<void> {
     return (this.#closing ??= this.#beginClosing(deadlineMs));
   }
 
   pumpClosed(): void {
-    this.port = undefined;
+    this.port = this.portSecure = undefined;
     this.closed = true;
     this.#onPumpClosed();
+  }
+
+  #assertVacant(port: number | undefined, undo: string): void {
+    if (port === undefined) return;
+    const message = `This ${this.#name} is already hosting on port ${port}. Call ${undo}() first.`;
+    throw new LacewingError("LW_ALREADY_HOSTING", message);
   }
 
   #beginClosing(deadlineMs: number): Promise<void> {
     const core = this.#core;
     this.#forgetPort();
+    this.#forgetSecurePort();
+    this.certificateSlot.stopWatching();
     if (core.closed || core.link.thread.isDead) {
       this.closed = true;
       return Promise.resolve();
@@ -94,6 +130,11 @@ export class Hosting<Subject> implements Resident {
   #forgetPort(): void {
     if (this.port !== undefined) this.#core.release();
     this.port = undefined;
+  }
+
+  #forgetSecurePort(): void {
+    if (this.portSecure !== undefined) this.#core.release();
+    this.portSecure = undefined;
   }
 
   #failed(failure: Failure, byPeer: boolean): void {

@@ -6,14 +6,17 @@ import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump
 import { textOrBytes, type Data } from "../util/bytes.js";
 import { checkFunction, checkOptions, readLimits } from "../util/checks.js";
 import { Address } from "./address.js";
+import { CertificateOwner } from "./certificate-owner.js";
+import type { CertificateSlot } from "./certificate-slot.js";
 import type { FilterOptions } from "./filter.js";
 import { Hosting } from "./hosting.js";
 import { byteLength, QUEUE_DEFAULTS, type QueueOptions } from "./outflow.js";
 import { ServerClient } from "./server-client.js";
 import { Stream } from "./stream.js";
+import { readTlsOptions, TLS_OPTIONS, type TlsOptions } from "./tls-options.js";
 
 /** Options of a `Server`. `Infinity` lifts a limit. */
-export interface ServerOptions extends QueueOptions {
+export interface ServerOptions extends QueueOptions, TlsOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
   /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
@@ -27,10 +30,10 @@ const DEFAULTS = {
   maxConnections: 65_536,
   idleTimeoutMs: Infinity,
   closeTimeoutMs: 30_000,
-} satisfies Required<ServerOptions>;
+} satisfies Required<Omit<ServerOptions, keyof TlsOptions>>;
 
-/** A TCP server. `Tag` is the type of its clients' `tag`. */
-export class Server<Tag = unknown> {
+/** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
+export class Server<Tag = unknown> extends CertificateOwner {
   readonly #core: PumpCore;
   readonly #hosting: Hosting<ServerClient<Tag>>;
   readonly #twin: Remote<ServerCommands>;
@@ -45,16 +48,22 @@ export class Server<Tag = unknown> {
   #onDisconnect: ((client: ServerClient<Tag>) => unknown) | undefined;
 
   constructor(pump: EventPump, options: ServerOptions = {}) {
+    super();
     const core = coreOf(pump);
-    checkOptions("Server", options, Object.keys(DEFAULTS));
+    checkOptions("Server", options, [...Object.keys(DEFAULTS), ...TLS_OPTIONS]);
     this.#core = core;
     this.#limits = readLimits(options, DEFAULTS);
-    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed());
+    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), readTlsOptions(options));
     this.#twin = core.link.remote(this.#hosting.id);
     this.#hosting.listen<ServerEvents>({
       connected: (id, host, port, gauge) => this.#connected(id, new Address(host, port), gauge),
     });
     core.link.root.send("createServer", this.#twin.id, this.#limits);
+  }
+
+  /** @internal */
+  protected get certificateSlot(): CertificateSlot {
+    return this.#hosting.certificateSlot;
   }
 
   /** Whether it is listening. */

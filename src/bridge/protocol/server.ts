@@ -9,10 +9,32 @@ export interface ListenOptions {
   readonly ipv6: boolean;
 }
 
+/** A certificate that has been checked, with its chain and key. */
+export type Credentials =
+  | { readonly cert: string; readonly key: string }
+  | { readonly pfx: Uint8Array; readonly passphrase: string };
+
+export interface TlsSettings {
+  readonly minVersion: "TLSv1.2" | "TLSv1.3";
+  readonly handshakeTimeoutMs: number;
+}
+
 export interface HostCommands extends OwnerCommands {
   /** Gives the port that was bound. */
   host(options: ListenOptions): Promise<number>;
   unhost(): void;
+  /** A second port, for TLS. Needs a certificate. */
+  hostSecure(options: ListenOptions): Promise<number>;
+  unhostSecure(): void;
+  /** For the handshakes that begin from now on. */
+  setCertificate(credentials: Credentials, settings: TlsSettings): void;
+  /** Orders `filesChanged` for these files, in place of the earlier ones. */
+  watchFiles(paths: readonly string[]): void;
+}
+
+export interface HostEvents extends OwnerEvents {
+  /** A hint that the watched files are worth reading again. */
+  filesChanged(): void;
 }
 
 export interface ServerSettings {

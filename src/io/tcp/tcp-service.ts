@@ -11,6 +11,7 @@ import { SocketStream, type StreamOwner } from "./socket-stream.js";
 /** The twin of a `Server`. */
 export class TcpService extends HostService implements ServerCommands, StreamOwner {
   readonly settings: ServerSettings;
+  protected override readonly securesFirstPort = true;
   readonly #twin: Remote<ServerEvents>;
   readonly #streams = new Map<number, SocketStream>();
 

@@ -1,0 +1,52 @@
+import { codeOf, LacewingError } from "../../util/errors.js";
+
+/** Matched against OpenSSL's codes, whose prefixes differ between its versions. */
+const CAUSES: readonly [code: RegExp, cause: string][] = [
+  [/CERTIFICATE_EXPIRED/, "the client says that the certificate has expired. Renew it."],
+  [
+    /UNKNOWN_CA/,
+    "the client does not trust the certificate's issuer. " +
+      "Load the full chain, or have the client trust the certificate.",
+  ],
+  [
+    /ALERT_\w*CERTIFICATE/,
+    "the client refused the certificate. Check its names and dates, and that the client trusts it.",
+  ],
+  [
+    /UNSUPPORTED_PROTOCOL|PROTOCOL_VERSION|VERSION_TOO_LOW/,
+    "the client offers no TLS version that minVersion allows. Update the client.",
+  ],
+  [
+    /NO_SHARED|NO_SUITABLE/,
+    "the client offers no cipher, curve or signature that suits the certificate. Update the client.",
+  ],
+  [/NO_APPLICATION_PROTOCOL/, "the client asks, by ALPN, only for protocols not served here."],
+  [
+    /^ECONNRESET$|^EPIPE$|UNEXPECTED_EOF/,
+    "the client left before its end, as some do when they do not trust the certificate.",
+  ],
+];
+
+function handshakeError(cause: string): LacewingError {
+  return new LacewingError("LW_TLS_HANDSHAKE", `A TLS handshake failed: ${cause}`);
+}
+
+export function explainHandshake(error: Error): LacewingError {
+  const code = codeOf(error) ?? "no code";
+  const known = CAUSES.find(([pattern]) => pattern.test(code))?.[1];
+  return handshakeError(
+    `${known ?? "the client sent something that TLS does not allow."} (${code})`,
+  );
+}
+
+export function plainTextError(isHttp: boolean): LacewingError {
+  const message = isHttp
+    ? "Plain HTTP was sent to a TLS port. Use https:// in the address."
+    : "Something other than TLS was sent to a TLS port. Have the client connect with TLS.";
+  return new LacewingError("LW_NOT_TLS", message);
+}
+
+export function handshakeTimeout(timeoutMs: number): LacewingError {
+  const why = `it did not finish a TLS handshake within handshakeTimeoutMs (${timeoutMs} ms)`;
+  return new LacewingError("LW_TIMEOUT", `A connection was dropped: ${why}.`);
+}

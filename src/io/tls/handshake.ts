@@ -1,0 +1,115 @@
+import { METHODS } from "node:http";
+import type { Socket } from "node:net";
+import type { TLSSocket } from "node:tls";
+import { timerDelay } from "../../util/time.js";
+import type { Connection, ConnectionSet } from "../connection-set.js";
+import { closeLingering } from "../linger.js";
+import type { Peer } from "../listener.js";
+import type { Reporter } from "../reporter.js";
+import { handshakeTimeout, plainTextError } from "./handshake-errors.js";
+
+const HANDSHAKE_RECORD = 0x16;
+const LINGER_MS = 2000;
+const REQUEST_OPENINGS = METHODS.map((method) => `${method} `);
+
+export interface HandshakeOwner {
+  readonly reporter: Reporter;
+  readonly connections: ConnectionSet;
+  readonly plainTextReply: string | undefined;
+  accept(socket: Socket, peer: Peer): void;
+}
+
+/** A connection from its arrival on a secure port until its protocol takes it over. */
+export class Handshake implements Connection {
+  readonly #owner: HandshakeOwner;
+  readonly #socket: Socket;
+  readonly #peer: Peer;
+  readonly #startTls: () => void;
+  readonly #deadline: NodeJS.Timeout;
+  #opening = "";
+  /** Whether its outcome is known, so that no second error is reported. */
+  #decided = false;
+
+  constructor(
+    owner: HandshakeOwner,
+    socket: Socket,
+    peer: Peer,
+    timeoutMs: number,
+    startTls: () => void,
+  ) {
+    this.#owner = owner;
+    this.#socket = socket;
+    this.#peer = peer;
+    this.#startTls = startTls;
+    // Node's own time-out counts silence, so a peer that trickles bytes would never meet it.
+    this.#deadline = setTimeout(
+      () => this.fail(handshakeTimeout(timeoutMs)),
+      timerDelay(timeoutMs),
+    );
+    owner.connections.add(this);
+    // A peer that stops sending can never finish. The TLSSocket inherits this.
+    socket.allowHalfOpen = false;
+    socket.on("data", this.#sniff).on("close", () => this.#release());
+  }
+
+  succeed(secure: TLSSocket): void {
+    this.#decided = true;
+    secure.allowHalfOpen = true;
+    secure.disableRenegotiation();
+    // Node reports a bad record, but leaves the socket open.
+    secure.on("error", () => secure.destroy());
+    this.#owner.accept(secure, this.#peer);
+    this.#release();
+  }
+
+  fail(error: Error): void {
+    this.#report(error);
+    this.#socket.destroy();
+  }
+
+  cut(): void {
+    this.#decided = true;
+    this.#socket.destroy();
+  }
+
+  checkTimeouts(): void {
+    // It has a timer of its own: the sweep's pace is set before handshakeTimeoutMs is known.
+  }
+
+  wrapUp(): void {
+    // This also comes when only the plain port closes. The gate cuts it when its own port does.
+  }
+
+  /** OpenSSL would spot plain HTTP too, but by then the socket could no longer answer it. */
+  readonly #sniff = (chunk: Buffer): void => {
+    const socket = this.#socket;
+    if (this.#opening === "" && chunk[0] === HANDSHAKE_RECORD) {
+      socket.off("data", this.#sniff).pause().unshift(chunk);
+      this.#startTls();
+      return;
+    }
+    const opening = (this.#opening += chunk.toString("latin1", 0, 32));
+    const isHttp = REQUEST_OPENINGS.some((known) => opening.startsWith(known));
+    if (!isHttp && REQUEST_OPENINGS.some((known) => known.startsWith(opening))) return;
+
+    socket.off("data", this.#sniff);
+    const reply = isHttp ? this.#owner.plainTextReply : undefined;
+    if (reply === undefined) {
+      this.fail(plainTextError(isHttp));
+      return;
+    }
+    this.#report(plainTextError(isHttp));
+    socket.write(reply);
+    closeLingering(socket, LINGER_MS);
+  };
+
+  #report(error: Error): void {
+    if (!this.#decided) this.#owner.reporter.peerFault(error, this.#peer.host);
+    this.#decided = true;
+  }
+
+  #release(): void {
+    clearTimeout(this.#deadline);
+    this.#owner.connections.delete(this);
+  }
+}
