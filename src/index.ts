@@ -5,11 +5,7 @@ export { RemotePump } from "./pump/remote-pump.js";
 export type { PumpStats } from "./pump/stats.js";
 export { Timer } from "./pump/timer.js";
 
-export { Address } from "./net/address.js";
-export { Filter, type FilterOptions } from "./net/filter.js";
-export type { QueueOptions } from "./net/outflow.js";
-export { ServerClient } from "./net/server-client.js";
-export { Server, type ServerOptions } from "./net/server.js";
+export * from "./net/index.js";
 
 export type { CookieOptions } from "./web/cookies.js";
 export type { RequestHook } from "./web/hooks.js";

@@ -198,6 +198,17 @@ declare class Timer {
     [Symbol.dispose](): void;
 }
 
+/** Options of `createSelfSignedCertificate`. */
+interface SelfSignedOptions {
+    /** DNS names, wildcards and IP addresses. Default: `localhost`, `127.0.0.1` and `::1`. */
+    hosts?: readonly string[];
+}
+/** Makes a certificate that lasts a year, and its P-256 key, as PEM for `loadCertificate`. */
+declare function createSelfSignedCertificate(options?: SelfSignedOptions): {
+    cert: string;
+    key: string;
+};
+
 /** A host and a port. It does not change once made. */
 declare class Address {
     /** An IP address in its shortest form, or a name in lower case. */
@@ -212,6 +223,58 @@ declare class Address {
     equals(other: Address): boolean;
     /** As in a URL: `"127.0.0.1:80"`, `"[::1]:80"`. */
     toString(): string;
+}
+
+/** What can be written: text, which is sent as UTF-8, or bytes in any of their forms. */
+type Data = string | ArrayBufferView | ArrayBufferLike;
+
+/** Options of `loadCertificateFile`. */
+interface CertificateFileOptions {
+    /** The private key's file, unless the key is in the certificate's. */
+    keyFile?: FilePath | undefined;
+    /** For an encrypted key or a PFX. */
+    passphrase?: string | undefined;
+    /** A name that the certificate must be for. It chooses, where the file holds several. */
+    commonName?: string | undefined;
+    /** Loads the files again whenever they change. Default: false. */
+    watch?: boolean | undefined;
+}
+/** A certificate in memory. `cert` may hold the chain, and the key too. */
+type CertificateData = {
+    cert: Data;
+    key?: Data | undefined;
+    passphrase?: string | undefined;
+} | {
+    pfx: Data;
+    passphrase?: string | undefined;
+};
+/** Options of `loadSystemCertificate`. */
+interface SystemCertificateOptions {
+    /** Whose store it is, on Windows. Default: `"CurrentUser"`. */
+    location?: "CurrentUser" | "LocalMachine" | undefined;
+    /** For an encrypted key or a PFX in a folder. */
+    passphrase?: string | undefined;
+    /** Loads the files that were found again whenever they change. Not on Windows. Default: false. */
+    watch?: boolean | undefined;
+}
+/**
+ * A server that can speak TLS. Each load checks the certificate and replaces the earlier one, for
+ * new connections only. A load that throws leaves the earlier one serving.
+ */
+declare abstract class CertificateOwner {
+    /** Whether a certificate has been loaded. */
+    get certificateLoaded(): boolean;
+    /** When the loaded certificate expires. */
+    get certificateExpiry(): Date | undefined;
+    /** Loads a PEM, DER or PFX file. */
+    loadCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
+    /** Loads PEM, DER or PFX from memory. */
+    loadCertificate(data: CertificateData): this;
+    /**
+     * Loads the certificate for `commonName` from a store. On Windows that is a system store, such as
+     * `"MY"`. Elsewhere it is a folder, and `"MY"` stands for certbot's.
+     */
+    loadSystemCertificate(store: FilePath, commonName: string, location?: SystemCertificateOptions["location"] | SystemCertificateOptions): this;
 }
 
 /** Where to listen, and to whom. */
@@ -250,9 +313,6 @@ interface QueueOptions {
     maxQueuedBytes?: number;
 }
 
-/** What can be written: text, which is sent as UTF-8, or bytes in any of their forms. */
-type Data = string | ArrayBufferView | ArrayBufferLike;
-
 /** One connection to a `Server`. Once it has ended, writing to it does nothing. */
 declare class ServerClient<Tag = unknown> {
     protected constructor();
@@ -283,8 +343,16 @@ declare class ServerClient<Tag = unknown> {
     [Symbol.dispose](): void;
 }
 
+/** How a server speaks TLS. These hold for every certificate that it loads. */
+interface TlsOptions {
+    /** The oldest version that a client may use. Default: `"TLSv1.2"`. */
+    minVersion?: "TLSv1.2" | "TLSv1.3";
+    /** How long a client may take from connecting to the end of its handshake. Default: 10,000. */
+    handshakeTimeoutMs?: number;
+}
+
 /** Options of a `Server`. `Infinity` lifts a limit. */
-interface ServerOptions extends QueueOptions {
+interface ServerOptions extends QueueOptions, TlsOptions {
     /** Further connections are refused. Default: 65,536. */
     maxConnections?: number;
     /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
@@ -292,8 +360,8 @@ interface ServerOptions extends QueueOptions {
     /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
     closeTimeoutMs?: number;
 }
-/** A TCP server. `Tag` is the type of its clients' `tag`. */
-declare class Server<Tag = unknown> {
+/** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
+declare class Server<Tag = unknown> extends CertificateOwner {
     #private;
     constructor(pump: EventPump, options?: ServerOptions);
     /** Whether it is listening. */
@@ -334,52 +402,7 @@ declare class Server<Tag = unknown> {
     [Symbol.dispose](): void;
 }
 
-/** Options of a `Webserver`. `Infinity` lifts a limit. */
-interface WebserverOptions extends QueueOptions {
-    /** Further connections are refused. Default: 65,536. */
-    maxConnections?: number;
-    /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
-    maxHeadBytes?: number;
-    /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
-    maxBodyBytes?: number;
-    /** The memory for all bodies that are arriving; beyond it, 503 (large ones: half). Default: 256 MiB. */
-    maxBufferedBodyBytes?: number;
-    /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
-    maxFields?: number;
-    /** How many requests of one connection are open at once; the rest wait. Default: 32. */
-    maxPipelinedRequests?: number;
-    /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
-    headTimeoutMs?: number;
-    /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
-    idleTimeoutMs?: number;
-    /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
-    keepAliveTimeoutMs?: number;
-    /** How long an async hook may go on after its client half-closed. Default: 500. */
-    halfCloseGraceMs?: number;
-    /** The content type of replies that set none, in place of the one that the first write implies. */
-    defaultMimeType?: string;
-    /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
-    fallbackCharset?: string;
-}
-
-/** Markup that is safe to put in a page. Made by `html`. */
-declare class Html {
-    protected constructor();
-    #private;
-    /** The markup. */
-    toString(): string;
-}
-/**
- * A template tag that escapes what is put in it, for use between tags and in quoted attributes.
- * Other `html` values go in as they are, arrays are joined, and `undefined`, `null` and `false`
- * leave nothing.
- */
-declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
-declare namespace html {
-    var raw: (markup: string) => Html;
-}
-
-/** The fields of a query or a form. It reads like `URLSearchParams`. */
+/** The fields of a query or a form, or a request's cookies. It reads like `URLSearchParams`. */
 declare class Fields implements Iterable<[string, string]> {
     protected constructor();
     #private;
@@ -403,6 +426,71 @@ declare class Fields implements Iterable<[string, string]> {
     toString(): string;
     /** As `entries`. */
     [Symbol.iterator](): IterableIterator<[string, string]>;
+}
+
+/** Where and for how long a browser keeps a cookie. */
+interface CookieOptions {
+    /** How long it is kept. With neither this nor `expires`, until the browser closes. */
+    maxAgeMs?: number;
+    /** When it ends. */
+    expires?: Date;
+    /** The paths that it is sent to. Default: `"/"`. */
+    path?: string;
+    /** Shares it with this domain and its subdomains. Default: this host alone. */
+    domain?: string;
+    /** Sends it over HTTPS only. Default: whether this request came over HTTPS. */
+    secure?: boolean;
+    /** Hides it from the page's scripts. Default: true. */
+    httpOnly?: boolean;
+    /** Whether it goes with requests from other sites. Default: `"lax"`. */
+    sameSite?: "strict" | "lax" | "none";
+}
+
+/** Markup that is safe to put in a page. Made by `html`. */
+declare class Html {
+    protected constructor();
+    #private;
+    /** The markup. */
+    toString(): string;
+}
+/**
+ * A template tag that escapes what is put in it, for use between tags and in quoted attributes.
+ * Other `html` values go in as they are, arrays are joined, and `undefined`, `null` and `false`
+ * leave nothing.
+ */
+declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
+declare namespace html {
+    var raw: (markup: string) => Html;
+}
+
+/** One file of a multipart request. */
+declare class Upload {
+    protected constructor();
+    #private;
+    /** The name of the form's field. */
+    readonly formName: string;
+    /** The file's name, without folders or control characters. Empty if the client gave none. */
+    readonly filename: string;
+    /** The name as it was sent, folders included. Never use it as a path. */
+    readonly sentPath: string;
+    /** The type that the client claims, in lower case and without parameters. */
+    readonly mimeType: string;
+    /** The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given. */
+    get size(): number;
+    /** The temporary file, until it is kept by `saveAs` or the request ends. */
+    get autosaveFilename(): string | undefined;
+    /** One of the part's own headers. Case does not matter in `name`. */
+    header(name: string): string | undefined;
+    /** In `onUploadStart`: stores the file even though there is an `onUploadChunk` hook. */
+    setAutosave(): this;
+    /**
+     * Keeps the file as `path`, in place of any that is there; if it is still arriving, once it is
+     * whole. It is there before the reply leaves: at once by a rename, or, on another file system, by
+     * a copy on the I/O thread.
+     */
+    saveAs(path: FilePath): void;
+    /** Ends the whole request with this status, 403 by default. No further hook runs for it. */
+    refuse(status?: number, message?: string): void;
 }
 
 /**
@@ -432,12 +520,18 @@ declare class IncomingRequest {
     get query(): Fields;
     /** The fields of a posted form. There are none if the body is of another type. */
     get form(): Fields;
-    /** The body, decompressed if it came compressed. It may be kept. */
+    /** The body, decompressed if it came compressed. It may be kept. Empty for a multipart form. */
     get body(): Buffer;
+    /** The files of a multipart form, in order. */
+    get uploads(): readonly Upload[];
+    /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
+    get cookies(): Fields;
     /** The date of the copy that the client has, from `If-Modified-Since`. */
     get lastModified(): Date | undefined;
     /** A header's value. Case does not matter in `name`. */
     header(name: string): string | undefined;
+    /** The first cookie of this name, percent-decoded. */
+    cookie(name: string): string | undefined;
     /** The first value of a field of the query. */
     GET(name: string): string | undefined;
     /** The first value of a field of the posted form. */
@@ -449,18 +543,166 @@ declare class IncomingRequest {
 }
 
 /**
- * An HTTP server. A request is finished when its hook returns, or when the hook's promise settles,
+ * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
+ * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
+ * no writes, so that a held poll cannot undo a logout.
+ */
+declare class Session {
+    protected constructor();
+    #private;
+    /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */
+    get id(): string | undefined;
+    /** A copy of the value for `key`. Changing the copy changes nothing until it is `set`. */
+    get(key: string): unknown;
+    /** Stores a copy of `value`, as `JSON.stringify` writes it. Other keys are left as they are. */
+    set(key: string, value: unknown): this;
+    /** Removes a key, and tells whether it was there. */
+    delete(key: string): boolean;
+    /** The keys, with copies of their values. */
+    entries(): [key: string, value: unknown][];
+    /** Moves the values to a new id, and ends the old one. Call it at every login. */
+    regenerate(): this;
+    /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
+    close(): void;
+}
+
+/** Options of `serveFiles`. */
+interface FileOptions {
+    /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
+    index?: string | readonly string[] | false;
+    /** Lists a folder that has no index file. Default: false. */
+    listings?: boolean;
+    /** Sends `NAME.br` or `NAME.gz` for `NAME` to clients that accept it. Default: true. */
+    precompressed?: boolean;
+    /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
+    cacheControl?: string;
+}
+
+/** Which other sites' pages may read this server's replies. */
+interface CorsOptions {
+    /** Origins such as `"https://app.example"`, or `"*"` for all. */
+    origins: readonly string[] | "*";
+    /** Lets those pages send cookies. Not with `"*"`. Default: false. */
+    credentials?: boolean;
+    /** Default: GET, HEAD, POST, PUT, PATCH and DELETE. */
+    methods?: readonly string[];
+    /** Request headers that are allowed. Default: whichever are asked for. */
+    headers?: readonly string[];
+    /** Reply headers that the pages may read, beyond the basic ones. */
+    exposeHeaders?: readonly string[];
+    /** How long a browser may remember the answer to its preflight. Default: 600,000. */
+    maxAgeMs?: number;
+}
+/** How `Strict-Transport-Security` binds browsers to HTTPS. */
+interface HstsOptions {
+    /** Default: 365 days. */
+    maxAgeMs?: number;
+    /** Default: false. */
+    includeSubdomains?: boolean;
+    /** Default: false. */
+    preload?: boolean;
+}
+/** Rules for all requests, which the I/O thread applies before files and hooks. */
+interface PolicyOptions {
+    /** Addresses and ranges whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed. */
+    trustedProxies?: readonly string[];
+    /** Redirects HTTP to HTTPS: `true` for the port of `hostSecure`, or the port that clients see. */
+    redirectToHttps?: boolean | number;
+    /** Sends `Strict-Transport-Security` over HTTPS. */
+    hsts?: boolean | HstsOptions;
+    /** Answers preflights, and adds the `Access-Control` headers. */
+    cors?: CorsOptions;
+}
+
+/** A webserver's sessions and their cookie, which is always `HttpOnly`. */
+interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite"> {
+    /** Default: `"sid"`. */
+    cookieName?: string;
+    /** Has the browser keep the cookie for `lifetimeMs`, and not only until it closes. */
+    persistent?: boolean;
+    /** A session that no request uses for this long ends. Default: 2 hours. */
+    idleTimeoutMs?: number;
+    /** A session ends this long after it was made or regenerated. Default: 7 days. */
+    lifetimeMs?: number;
+    /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
+    maxSessionBytes?: number;
+    /** The most sessions kept in memory; beyond it, the least used end. Default: 100,000. */
+    maxSessions?: number;
+    /** The most that all sessions in memory hold; beyond it, the least used end. Default: 256 MiB. */
+    maxTotalBytes?: number;
+}
+
+/** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
+interface UploadOptions {
+    /** The largest file. Default: 4 GiB. */
+    maxFileBytes?: number;
+    /** The most files in one request. Default: 1000. */
+    maxFiles?: number;
+    /** The largest field that is no file; `maxBodyBytes` bounds all together. Default: 4 MiB. */
+    maxFieldBytes?: number;
+    /** The largest multipart request. Default: 8 GiB. */
+    maxUploadBytes?: number;
+    /** The disk space for all temporary files together; beyond it, 507. Default: 16 GiB. */
+    maxTempBytes?: number;
+    /** Where the temporary files go. Default: `tempPath()`. */
+    tempFolder?: FilePath;
+}
+
+/** Options of a `Webserver`. `Infinity` lifts a limit. */
+interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, TlsOptions {
+    /** Further connections are refused. Default: 65,536. */
+    maxConnections?: number;
+    /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
+    maxHeadBytes?: number;
+    /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
+    maxBodyBytes?: number;
+    /** The memory for all bodies that are arriving; beyond it, 503 (large ones: half). Default: 256 MiB. */
+    maxBufferedBodyBytes?: number;
+    /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
+    maxFields?: number;
+    /** How many requests of one connection are open at once; the rest wait. Default: 32. */
+    maxPipelinedRequests?: number;
+    /** How many requests of one HTTP/2 connection are open at once. Default: 128. */
+    maxConcurrentStreams?: number;
+    /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
+    headTimeoutMs?: number;
+    /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
+    idleTimeoutMs?: number;
+    /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
+    keepAliveTimeoutMs?: number;
+    /** How long an async hook may go on after its client half-closed. Default: 500. */
+    halfCloseGraceMs?: number;
+    /** Offers HTTP/2 on the secure port. Default: true. */
+    http2?: boolean;
+    /** Sessions and their cookie. */
+    session?: SessionOptions;
+    /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
+    compress?: boolean;
+    /** The content type of replies that set none, in place of the one that the first write implies. */
+    defaultMimeType?: string;
+    /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
+    fallbackCharset?: string;
+}
+
+/**
+ * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise settles,
  * unless it is held. `Tag` is the type of its requests' `tag`.
  */
-declare class Webserver<Tag = unknown> {
+declare class Webserver<Tag = unknown> extends CertificateOwner {
     #private;
     constructor(pump: EventPump, options?: WebserverOptions);
     /** Whether it is listening for HTTP. */
     get hosting(): boolean;
     /** The port on which it is listening for HTTP. */
     get port(): number | undefined;
+    /** Whether it is listening for HTTPS. */
+    get hostingSecure(): boolean;
+    /** The port on which it is listening for HTTPS. */
+    get portSecure(): number | undefined;
     /** Whether `close` has run its course. */
     get closed(): boolean;
+    /** How many sessions it keeps in memory. */
+    get sessionCount(): number | undefined;
     /** Sets the hook for GET. With no hook for it, a GET gets 404. */
     onGet(hook: RequestHook<Tag>): this;
     /** Sets the hook for POST, which runs when the whole body is there. */
@@ -469,6 +711,14 @@ declare class Webserver<Tag = unknown> {
     onHead(hook: RequestHook<Tag>): this;
     /** Sets the hook for every method that has none of its own. */
     onRequest(hook: RequestHook<Tag>): this;
+    /** Sets the hook for each file of a multipart form, before a byte of it is stored. */
+    onUploadStart(hook: (request: Request<Tag>, upload: Upload) => unknown): this;
+    /** Sets the hook for a file's bytes. With it, files are not stored unless `setAutosave` says so. */
+    onUploadChunk(hook: (request: Request<Tag>, upload: Upload, data: Buffer) => unknown): this;
+    /** Sets the hook for each file that has arrived whole. The rest of its form may yet fail. */
+    onUploadDone(hook: (request: Request<Tag>, upload: Upload) => unknown): this;
+    /** Sets the hook that answers a multipart POST, when all of it is there. Without it, `onPost`. */
+    onUploadPost(hook: (request: Request<Tag>, uploads: readonly Upload[]) => unknown): this;
     /** Sets the hook for a request that ended without being finished, as when its client left. */
     onDisconnect(hook: RequestHook<Tag>): this;
     /** Sets the hook for a streamed reply whose reader has caught up after a write gave false. */
@@ -477,12 +727,20 @@ declare class Webserver<Tag = unknown> {
     onError(hook: (error: Error, request?: Request<Tag>) => unknown): this;
     /** From now on, holds every request until its `finish`. */
     enableManualFinish(): this;
+    /** Ends a session, as its logout would. */
+    closeSession(id: string): void;
+    /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
+    serveFiles(prefix: string, folder: FilePath, options?: FileOptions): this;
     /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
     host(where?: number | FilterOptions): this;
     /** Stops listening, and frees the port. Each connection closes after its open requests. */
     unhost(): void;
+    /** As `host`, for HTTPS, on port 443 by default. A certificate must be loaded first. */
+    hostSecure(where?: number | FilterOptions): this;
+    /** As `unhost`, for HTTPS. */
+    unhostSecure(): void;
     /**
-     * Frees the port at once and lets open requests end. Those still open at `deadlineMs` (default:
+     * Frees the ports at once and lets open requests end. Those still open at `deadlineMs` (default:
      * 5000) get 503 and `onDisconnect`. The promise needs no tick; a blocked loop can watch `closed`.
      */
     close(options?: CloseOptions): Promise<void>;
@@ -501,6 +759,8 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     tag: Tag | undefined;
     /** The webserver that received it. */
     get webserver(): Webserver<Tag>;
+    /** The client's session. It exists, and its cookie is set, only from the first write on. */
+    get session(): Session;
     /** Whether it is over: replied to, or left by its client. */
     get finished(): boolean;
     /** Bytes of a streamed reply that have yet to be sent. */
@@ -511,6 +771,10 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     setHeader(name: string, value: string | number): this;
     /** Adds a header, beside any of that name. */
     addHeader(name: string, value: string | number): this;
+    /** Sets a cookie. Its value is percent-encoded, so it may be any text. */
+    setCookie(name: string, value: string, options?: CookieOptions): this;
+    /** Has the browser drop a cookie. `path` and `domain` must be those that it was set with. */
+    deleteCookie(name: string, options?: CookieOptions): this;
     /** Sets the content type. Text is marked as UTF-8, unless you name the charset of your bytes. */
     setMimeType(mimeType: string, charset?: string): this;
     /** Sets the content type by a file name's extension. */
@@ -545,7 +809,8 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     disconnect(): void;
 }
 
-type RequestHook<Tag> = (request: Request<Tag>) => unknown;
+/** A hook that is given a request. It may return a promise. */
+type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
 /** The 16 bytes of the MD5 digest. For checksums and old protocols, not for security. */
 declare function md5(data: Data): Buffer;
@@ -565,5 +830,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Timer, Webserver, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
-export type { CloseOptions, Data, EventPumpOptions, FilePath, FilterOptions, FixedStepOptions, PumpStats, QueueOptions, RequestHook, ServerOptions, Step, TickOptions, WebserverOptions };
+export { Address, CertificateOwner, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Upload, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
+export type { CertificateData, CertificateFileOptions, CloseOptions, CookieOptions, CorsOptions, Data, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SystemCertificateOptions, TickOptions, TlsOptions, UploadOptions, WebserverOptions };

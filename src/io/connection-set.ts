@@ -3,6 +3,8 @@ import { LacewingError } from "../util/errors.js";
 import { timerDelay } from "../util/time.js";
 
 export interface Connection {
+  /** Which of a webserver's two ports it came by. */
+  readonly secure?: boolean;
   /** Ends the connection if it has been stuck for too long. */
   checkTimeouts(now: number): void;
   /** Ends the connection once the work that it has in hand is done. */
@@ -40,8 +42,8 @@ export class ConnectionSet {
     if (this.#open.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
   }
 
-  wrapUp(): void {
-    for (const connection of this.#open) connection.wrapUp();
+  wrapUp(which: (connection: Connection) => boolean = () => true): void {
+    for (const connection of this.#open) if (which(connection)) connection.wrapUp();
   }
 
   /** Resolves when all have ended. `beforeCut` is the last chance to answer what is still open. */

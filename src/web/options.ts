@@ -1,5 +1,6 @@
 import type { PolicySettings } from "../bridge/protocol/policy.js";
 import { QUEUE_DEFAULTS, type QueueOptions } from "../net/outflow.js";
+import { TLS_OPTIONS, type TlsOptions } from "../net/tls-options.js";
 import { KiB, MiB } from "../util/bytes.js";
 import { isKnownCharset } from "../util/charset.js";
 import { checkBoolean, checkOptions, readLimits } from "../util/checks.js";
@@ -14,7 +15,7 @@ import {
 import { newTempPrefix, UPLOAD_LIMITS, type UploadOptions } from "./uploads/options.js";
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
-export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions {
+export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, TlsOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
   /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
@@ -85,6 +86,7 @@ export function readSettings(options: WebserverOptions): Settings {
     "session",
     "tempFolder",
     ...POLICY_OPTIONS,
+    ...TLS_OPTIONS,
   ]);
   const { defaultMimeType, fallbackCharset, compress = false, http2 = true } = options;
   checkBoolean("http2", http2);

@@ -1,6 +1,9 @@
 import type { WebEvents } from "../bridge/protocol/web.js";
+import { CertificateOwner } from "../net/certificate-owner.js";
+import type { CertificateSlot } from "../net/certificate-slot.js";
 import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
+import { readTlsOptions } from "../net/tls-options.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { FilePath } from "../util/files.js";
@@ -12,17 +15,23 @@ import type { Request } from "./request.js";
 import type { Upload } from "./uploads/upload.js";
 
 /**
- * An HTTP server. A request is finished when its hook returns, or when the hook's promise settles,
+ * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise settles,
  * unless it is held. `Tag` is the type of its requests' `tag`.
  */
-export class Webserver<Tag = unknown> {
+export class Webserver<Tag = unknown> extends CertificateOwner {
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #dispatcher: Dispatcher<Tag>;
 
   constructor(pump: EventPump, options: WebserverOptions = {}) {
+    super();
     const core = coreOf(pump);
     const settings = readSettings(options);
-    const hosting = new Hosting<Request<Tag>>("Webserver", core, () => dispatcher.abandonAll());
+    const hosting = new Hosting<Request<Tag>>(
+      "Webserver",
+      core,
+      () => dispatcher.abandonAll(),
+      readTlsOptions(options),
+    );
     const dispatcher: Dispatcher<Tag> = new Dispatcher(
       this,
       core,
@@ -49,6 +58,21 @@ export class Webserver<Tag = unknown> {
   /** The port on which it is listening for HTTP. */
   get port(): number | undefined {
     return this.#hosting.port;
+  }
+
+  /** Whether it is listening for HTTPS. */
+  get hostingSecure(): boolean {
+    return this.#hosting.portSecure !== undefined;
+  }
+
+  /** The port on which it is listening for HTTPS. */
+  get portSecure(): number | undefined {
+    return this.#hosting.portSecure;
+  }
+
+  /** @internal */
+  protected get certificateSlot(): CertificateSlot {
+    return this.#hosting.certificateSlot;
   }
 
   /** Whether `close` has run its course. */
@@ -147,8 +171,19 @@ export class Webserver<Tag = unknown> {
     this.#hosting.unhost();
   }
 
+  /** As `host`, for HTTPS, on port 443 by default. A certificate must be loaded first. */
+  hostSecure(where?: number | FilterOptions): this {
+    this.#hosting.hostSecure(where, 443);
+    return this;
+  }
+
+  /** As `unhost`, for HTTPS. */
+  unhostSecure(): void {
+    this.#hosting.unhostSecure();
+  }
+
   /**
-   * Frees the port at once and lets open requests end. Those still open at `deadlineMs` (default:
+   * Frees the ports at once and lets open requests end. Those still open at `deadlineMs` (default:
    * 5000) get 503 and `onDisconnect`. The promise needs no tick; a blocked loop can watch `closed`.
    */
   close(options: CloseOptions = {}): Promise<void> {

@@ -2,12 +2,13 @@ import { afterTest } from "./cleanup.js";
 import { requireProgram } from "./programs.js";
 
 /** A headless Chromium for the current test, which is skipped if there is none. */
-export async function launchBrowser(test, args = []) {
+export async function launchBrowser(test, args = [], env = {}) {
   const executablePath = requireProgram(test, "chromium", "chromium-browser", "google-chrome");
   test.timeout(90_000);
   const { chromium } = await import("playwright-core");
   const browser = await chromium.launch({
     executablePath,
+    env: { ...process.env, ...env },
     args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", ...args],
   });
   afterTest(() => browser.close());

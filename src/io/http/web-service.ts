@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import { TLSSocket } from "node:tls";
 import type { Gauge } from "../../bridge/gauge.js";
 import type {
   ReplyExtras,
@@ -7,9 +8,10 @@ import type {
   WebSettings,
 } from "../../bridge/protocol/web.js";
 import type { Mount } from "../../bridge/protocol/files.js";
+import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
-import { HttpError } from "../../util/errors.js";
+import { badRequest, HttpError } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
 import { ConnectionSet } from "../connection-set.js";
@@ -21,6 +23,8 @@ import type { DiskBudget } from "../uploads/temp-files.js";
 import { BodyBudget } from "./body-reader.js";
 import { Exchange } from "./exchange.js";
 import { Http1Engine } from "./http1-engine.js";
+import { rawErrorReply } from "./http1-connection.js";
+import { Http2Engine } from "./http2-engine.js";
 import { Policy } from "./policy.js";
 import { replyHead } from "./reply-sender.js";
 import {
@@ -32,6 +36,10 @@ import {
 
 /** The twin of a `Webserver`. */
 export class WebService extends HostService implements WebCommands, TransactionHandler {
+  override readonly alpnProtocols: readonly string[];
+  override readonly plainTextReply = rawErrorReply(
+    badRequest("This port speaks HTTPS. Use https:// in the address."),
+  );
   readonly twin: Remote<WebEvents>;
   readonly settings: WebSettings;
   readonly bodyBudget: BodyBudget;
@@ -42,6 +50,8 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly #policy: Policy;
   readonly #mounts: Mounts;
   readonly #http1: Http1Engine;
+  #http2: Http2Engine | undefined;
+  #securePort: number | undefined;
   #applicationIsGone = false;
 
   constructor(context: IoContext, id: number, settings: WebSettings) {
@@ -49,6 +59,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     const timeoutsMs = [headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs];
     super(context, id, new ConnectionSet(maxConnections, timeoutsMs));
     this.twin = context.remote(id);
+    this.alpnProtocols = settings.http2 ? ["h2", "http/1.1"] : ["http/1.1"];
     this.settings = settings;
     this.bodyBudget = new BodyBudget(settings);
     this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
@@ -58,14 +69,28 @@ export class WebService extends HostService implements WebCommands, TransactionH
   }
 
   accept(socket: Socket, peer: Peer): void {
-    const connection = this.#http1.accept(socket, peer, false);
+    const secure = socket instanceof TLSSocket;
+    const connection =
+      secure && socket.alpnProtocol === "h2"
+        ? (this.#http2 ??= new Http2Engine(this.settings, this)).accept(socket, peer)
+        : this.#http1.accept(socket, peer, secure);
     this.connections.add(connection);
     socket.on("close", () => this.connections.delete(connection));
   }
 
+  override async hostSecure(options: ListenOptions): Promise<number> {
+    return (this.#securePort = await super.hostSecure(options));
+  }
+
   override unhost(): void {
     super.unhost();
-    this.connections.wrapUp();
+    this.connections.wrapUp(({ secure }) => secure === false);
+  }
+
+  override unhostSecure(): void {
+    super.unhostSecure();
+    this.#securePort = undefined;
+    this.connections.wrapUp(({ secure }) => secure === true);
   }
 
   override shutDown(deadlineMs: number): Promise<void> {
@@ -84,7 +109,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     let path: string;
     try {
       path = requestPath(transaction.target);
-      if (this.#policy.apply(transaction, path, undefined)) return;
+      if (this.#policy.apply(transaction, path, this.#securePort)) return;
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
       this.refuse(transaction, error);
