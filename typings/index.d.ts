@@ -277,6 +277,38 @@ declare abstract class CertificateOwner {
     loadSystemCertificate(store: FilePath, commonName: string, location?: SystemCertificateOptions["location"] | SystemCertificateOptions): this;
 }
 
+/** How a client connects, and whom it trusts over TLS. */
+interface ConnectOptions {
+    /** How long look-up, connecting and handshakes may take together. Default: 30,000. */
+    timeoutMs?: number;
+    /** The certificates to trust, as PEM, in place of the usual authorities. */
+    ca?: Data | readonly Data[];
+    /** The name that the server's certificate must have. Default: the host. */
+    serverName?: string;
+    /** `false` accepts any certificate, and so any eavesdropper. Default: true. */
+    verify?: boolean;
+}
+
+/** What every connection has, whatever it speaks and whichever side opened it. */
+declare abstract class Connection {
+    /** False once either side has ended the connection. */
+    get connected(): boolean;
+    /** Bytes that were written and have yet to be sent. A file counts as 64 KiB until it is sent. */
+    get queued(): number;
+    /** Whether `pause` is in force. */
+    get paused(): boolean;
+    /** Holds back what comes in, which soon stops the peer's sending too. */
+    pause(): void;
+    /** Undoes `pause`. */
+    resume(): void;
+    /** Ends the connection after what is queued. No more data is delivered. */
+    close(): void;
+    /** Ends the connection at once, dropping what is queued. */
+    disconnect(): void;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
+}
+
 /** Where to listen, and to whom. */
 interface FilterOptions {
     /** The port; 0 asks the system for a free one. */
@@ -314,33 +346,17 @@ interface QueueOptions {
 }
 
 /** One connection to a `Server`. Once it has ended, writing to it does nothing. */
-declare class ServerClient<Tag = unknown> {
+declare class ServerClient<Tag = unknown> extends Connection {
     protected constructor();
     #private;
     /** Where the peer is. */
     readonly address: Address;
     /** The application's own data for this client. */
     tag: Tag | undefined;
-    /** False once either side has ended the connection. */
-    get connected(): boolean;
-    /** Bytes that were written and have yet to be sent. A file counts as 64 KiB until it is sent. */
-    get queued(): number;
-    /** Whether `pause` is in force. */
-    get paused(): boolean;
     /** Queues a copy of `data`. Gives false when the peer is behind: wait for `onDrain` then. */
     write(data: Data): boolean;
     /** Queues a file, which the I/O thread streams. If it cannot be read, the connection is cut. */
     writeFile(path: FilePath): boolean;
-    /** Stops `onData` for this client, which soon stops the peer's sending too. */
-    pause(): void;
-    /** Undoes `pause`. */
-    resume(): void;
-    /** Ends the connection after what is queued. No more `onData` comes; `onDisconnect` does. */
-    close(): void;
-    /** Ends the connection at once, dropping what is queued. */
-    disconnect(): void;
-    /** Calls `close`. */
-    [Symbol.dispose](): void;
 }
 
 /** How a server speaks TLS. These hold for every certificate that it loads. */
@@ -830,5 +846,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Upload, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
-export type { CertificateData, CertificateFileOptions, CloseOptions, CookieOptions, CorsOptions, Data, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SystemCertificateOptions, TickOptions, TlsOptions, UploadOptions, WebserverOptions };
+export { Address, CertificateOwner, Connection, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Upload, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
+export type { CertificateData, CertificateFileOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SystemCertificateOptions, TickOptions, TlsOptions, UploadOptions, WebserverOptions };

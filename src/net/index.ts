@@ -6,6 +6,8 @@ export type {
   CertificateFileOptions,
   SystemCertificateOptions,
 } from "./certificate-owner.js";
+export type { ConnectOptions } from "./connect-options.js";
+export { Connection } from "./connection.js";
 export { Filter, type FilterOptions } from "./filter.js";
 export type { QueueOptions } from "./outflow.js";
 export { ServerClient } from "./server-client.js";

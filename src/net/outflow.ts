@@ -12,6 +12,11 @@ export interface QueueOptions {
   maxQueuedBytes?: number;
 }
 
+export interface OutflowLimits extends Required<QueueOptions> {
+  /** What each write counts for beside its bytes. */
+  readonly overheadBytes?: number;
+}
+
 export const QUEUE_DEFAULTS: Required<QueueOptions> = {
   highWaterBytes: 256 * KiB,
   maxQueuedBytes: 32 * MiB,
@@ -30,14 +35,14 @@ export function byteLength(data: string | Uint8Array): number {
 export class Outflow {
   readonly #twin: Remote<OutflowCommands>;
   readonly #gauge: Gauge;
-  readonly #limits: Required<QueueOptions>;
+  readonly #limits: OutflowLimits;
   readonly #onOverflow: (error: LacewingError) => void;
   #awaitingDrain = false;
 
   constructor(
     twin: Remote<OutflowCommands>,
     gauge: Gauge,
-    limits: Required<QueueOptions>,
+    limits: OutflowLimits,
     onOverflow: (error: LacewingError) => void,
   ) {
     this.#twin = twin;
@@ -65,7 +70,8 @@ export class Outflow {
   }
 
   /** Counts bytes that are about to be sent, and gives the new total; `undefined` on overflow. */
-  reserve(bytes: number): number | undefined {
+  reserve(dataBytes: number): number | undefined {
+    const bytes = dataBytes + (this.#limits.overheadBytes ?? 0);
     const { queued } = this;
     const { maxQueuedBytes } = this.#limits;
     if (queued <= Math.min(maxQueuedBytes, MOST_BYTES)) {

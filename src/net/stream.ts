@@ -11,13 +11,15 @@ import { textOrBytes, type Data } from "../util/bytes.js";
 import type { LacewingError } from "../util/errors.js";
 import { absolutePath, type FilePath } from "../util/files.js";
 import { Queue } from "../util/queue.js";
-import { Outflow, type QueueOptions } from "./outflow.js";
+import { Outflow, type OutflowLimits } from "./outflow.js";
+
+type Arrival = { readonly data: Buffer; readonly isText: boolean } | "end";
 
 const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 
 /** Each of these is called inside a turn, except `overflowed`. */
 export interface StreamListener {
-  data(data: Buffer): void;
+  data(data: Buffer, isText: boolean): void;
   /** The peer will send no more. Comes after its last data. */
   ended(): void;
   drained(): void;
@@ -25,7 +27,7 @@ export interface StreamListener {
   overflowed(error: LacewingError): void;
 }
 
-/** The application's end of a TCP connection, whichever side opened it. */
+/** The application's end of a TCP connection or a WebSocket, whichever side opened it. */
 export class Stream implements StreamEvents {
   readonly outflow: Outflow;
   /** False from the moment that either side ends it. Nothing is written or delivered after that. */
@@ -35,7 +37,7 @@ export class Stream implements StreamEvents {
   readonly #twin: Remote<StreamCommands>;
   readonly #listener: StreamListener;
   /** What was already on its way when the application paused. */
-  readonly #held = new Queue<Buffer | "end">();
+  readonly #held = new Queue<Arrival>();
   #unacknowledged = 0;
   #releasePosted = false;
   #gone = false;
@@ -44,7 +46,7 @@ export class Stream implements StreamEvents {
     core: PumpCore,
     id: number,
     gauge: Gauge,
-    limits: Required<QueueOptions>,
+    limits: OutflowLimits,
     listener: StreamListener,
   ) {
     this.#core = core;
@@ -96,8 +98,8 @@ export class Stream implements StreamEvents {
     this.#gone = true;
   }
 
-  data(data: Buffer): void {
-    this.#arrived(data);
+  data(data: Buffer, isText = false): void {
+    this.#arrived({ data, isText });
   }
 
   peerEnded(): void {
@@ -116,23 +118,23 @@ export class Stream implements StreamEvents {
     this.#listener.disconnected();
   }
 
-  #arrived(item: Buffer | "end"): void {
+  #arrived(item: Arrival): void {
     if (this.paused || this.#held.length > 0) this.#held.push(item);
     else this.#deliver(item);
   }
 
-  #deliver(item: Buffer | "end"): void {
+  #deliver(item: Arrival): void {
     if (!this.open) return;
     if (item === "end") {
       this.#listener.ended();
       return;
     }
-    this.#unacknowledged += chunkWeight(item);
+    this.#unacknowledged += chunkWeight(item.data);
     if (this.#unacknowledged >= ACKNOWLEDGE_EVERY) {
       this.#twin.send("acknowledge", this.#unacknowledged);
       this.#unacknowledged = 0;
     }
-    this.#listener.data(item);
+    this.#listener.data(item.data, item.isText);
   }
 
   #postRelease(): void {

@@ -20,12 +20,16 @@ export interface StreamCommands extends OutflowCommands {
 }
 
 export interface StreamEvents extends OutflowEvents {
-  data(data: Buffer): void;
+  /** `isText` marks a WebSocket's text message. */
+  data(data: Buffer, isText?: boolean): void;
   /** The peer will send no more, though it may still be reading. */
   peerEnded(): void;
   /** The stream's last event. */
   disconnected(): void;
 }
+
+/** What each WebSocket message counts for in a queue, beside its bytes. */
+export const MESSAGE_OVERHEAD_BYTES = 64;
 
 /** A stream stops reading while this much of its data is not acknowledged. */
 export const RECEIVE_WINDOW = 1024 * 1024;
