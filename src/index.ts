@@ -7,6 +7,16 @@ export { Timer } from "./pump/timer.js";
 
 export * from "./net/index.js";
 
+export { Channel, type SubscribeOptions } from "./web/channels/channel.js";
+export type { ChannelOptions, ChannelsOptions } from "./web/channels/options.js";
+export type { RedisOptions } from "./web/redis-options.js";
+export type { WebSocketLimits, WebSocketOptions } from "./web/websocket/options.js";
+export { WebSocket } from "./web/websocket/web-socket.js";
+export {
+  WebSocketClient,
+  type WebSocketConnectOptions,
+} from "./web/websocket/web-socket-client.js";
+export { WebSocketConnection } from "./web/websocket/web-socket-connection.js";
 export type { CookieOptions } from "./web/cookies.js";
 export type { RequestHook } from "./web/hooks.js";
 export type { FileOptions } from "./web/file-options.js";

@@ -1,13 +1,16 @@
+import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
+import type { Hosting } from "../net/hosting.js";
 import { Alarm } from "../pump/alarms.js";
 import { now } from "../pump/clock.js";
 import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
 import { isThenable } from "../pump/promise-watch.js";
-import { HttpError, type LacewingError } from "../util/errors.js";
+import { closedError, HttpError, type LacewingError } from "../util/errors.js";
 import { IdTable } from "../util/id-table.js";
 import { MultipartBody } from "./body.js";
+import { HubLink } from "./channels/hub-link.js";
 import {
   hookFor,
   multipartHookFor,
@@ -19,11 +22,13 @@ import type { Settings } from "./options.js";
 import { Reply } from "./reply.js";
 import { Request } from "./request.js";
 import { MemoryStore } from "./sessions/memory-store.js";
+import { RedisStore } from "./sessions/redis-store.js";
 import type { SessionStore } from "./sessions/store.js";
 import { removeLeftoversAtEnd } from "./uploads/leftovers.js";
 import { MultipartRequest } from "./uploads/multipart-request.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
+import { WebSocketSet } from "./websocket/web-socket.js";
 
 export interface OpenRequest<Tag> {
   readonly id: number;
@@ -39,36 +44,61 @@ export class Dispatcher<Tag> implements WebContext {
   readonly settings: Settings;
   readonly webserver: Webserver;
   readonly sessions: SessionStore;
+  readonly hub: HubLink;
+  readonly webSockets = new WebSocketSet();
   readonly hooks: WebHooks<Tag> = {};
   manualFinish = false;
+  readonly #hosting: Hosting<Request<Tag>>;
   readonly #errors: ErrorRoute<Request<Tag>>;
   /** Requests that outlived their hook. Most do not, and never pay for an entry. */
   readonly #open = new IdTable<OpenRequest<Tag>>();
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
+  #fetchedSession: FetchedSession | undefined;
   #hadUploads = false;
 
   constructor(
     webserver: Webserver<Tag>,
     core: PumpCore,
-    id: number,
+    hosting: Hosting<Request<Tag>>,
     settings: Settings,
-    errors: ErrorRoute<Request<Tag>>,
   ) {
     this.webserver = webserver as Webserver;
     this.core = core;
-    this.twin = core.link.remote(id);
+    this.twin = core.link.remote(hosting.id);
     this.settings = settings;
-    this.sessions = new MemoryStore(core, settings.session);
-    this.#errors = errors;
+    this.#hosting = hosting;
+    this.#errors = hosting.errors;
+    this.hub = new HubLink(this);
+    this.twin.send("createHub", this.hub.twin.id);
+    this.sessions = this.#openSessions();
+  }
+
+  /** For errors that concern no request. */
+  get errors(): ErrorRoute {
+    return this.#errors as unknown as ErrorRoute;
+  }
+
+  assertNotClosed(): void {
+    if (this.#hosting.closed) throw closedError("Webserver");
+  }
+
+  sessionFetched(session: FetchedSession): void {
+    this.#fetchedSession = session;
   }
 
   request(id: number, head: string, body: Buffer | undefined): void {
     const open = this.#create(id, head, body);
-    this.#current = open;
-    this.#answer(open, hookFor(this.hooks, open.request.method));
-    this.#current = undefined;
-    if (!open.reply.isOver) this.#open.add(open);
+    this.#dispatch(open, hookFor(this.hooks, open.request.method));
+  }
+
+  webSocketRequest(id: number, head: string): void {
+    const open = this.#create(id, head, undefined);
+    const { onWebSocket } = this.hooks;
+    open.reply.isUpgrade = true;
+    // A hook that neither accepts nor says otherwise has refused.
+    if (onWebSocket !== undefined) open.reply.status = 403;
+    this.#dispatch(open, onWebSocket ?? hookFor(this.hooks, "GET"));
   }
 
   multipartRequest(id: number, head: string, receiverId: number): void {
@@ -123,12 +153,22 @@ export class Dispatcher<Tag> implements WebContext {
   fail({ request, reply }: OpenRequest<Tag>, error: unknown): void {
     const meant = error instanceof HttpError ? error : undefined;
     reply.fail(meant?.status ?? 500, meant?.message ?? "Internal Server Error");
-    if (meant !== undefined && meant.status < 500) this.#errors.reportPeerFault(meant, request);
+    // An outage of Redis is reported once by itself, and need not be for each request.
+    if (meant !== undefined && (meant.status < 500 || meant.code === "LW_REDIS_UNAVAILABLE"))
+      this.#errors.reportPeerFault(meant, request);
     else this.#errors.report(error, request);
   }
 
   abandonAll(): void {
     for (const { reply } of this.#open.values()) reply.abandon();
+  }
+
+  #openSessions(): SessionStore {
+    const { core, settings } = this;
+    if (settings.redis === undefined) return new MemoryStore(core, settings.session);
+    const id = core.link.newId();
+    core.link.call(this.twin, "useRedis", [settings.redis, id]);
+    return new RedisStore(core, id);
   }
 
   #take(id: number): OpenRequest<Tag> | undefined {
@@ -140,8 +180,17 @@ export class Dispatcher<Tag> implements WebContext {
 
   #create(id: number, head: string, body: Buffer | MultipartBody | undefined): OpenRequest<Tag> {
     const reply = new Reply(this, id, this.manualFinish);
+    reply.fetchedSession = this.#fetchedSession;
+    this.#fetchedSession = undefined;
     const request = new Request<Tag>(this, reply, methodOf(head), head, body);
     return { id, request, reply, multipart: undefined };
+  }
+
+  #dispatch(open: OpenRequest<Tag>, hook: RequestHook<Tag> | undefined): void {
+    this.#current = open;
+    this.#answer(open, hook);
+    this.#current = undefined;
+    if (!open.reply.isOver) this.#open.add(open);
   }
 
   #answer(open: OpenRequest<Tag>, hook: RequestHook<Tag> | undefined): void {

@@ -14,6 +14,10 @@ export function invalidHeader(message: string): LacewingError {
   return new LacewingError("LW_INVALID_HEADER", message);
 }
 
+export function isToken(text: unknown): boolean {
+  return typeof text === "string" && TOKEN.test(text);
+}
+
 /** Gives the name in lower case. */
 export function checkHeaderName(name: string): string {
   checkString("A header's name", name);

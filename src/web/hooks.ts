@@ -9,6 +9,7 @@ export interface WebHooks<Tag> {
   onPost?: RequestHook<Tag>;
   onHead?: RequestHook<Tag>;
   onRequest?: RequestHook<Tag>;
+  onWebSocket?: RequestHook<Tag>;
   onDisconnect?: RequestHook<Tag>;
   onDrain?: RequestHook<Tag>;
   onUploadStart?: (request: Request<Tag>, upload: Upload) => unknown;

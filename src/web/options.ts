@@ -1,18 +1,23 @@
 import type { PolicySettings } from "../bridge/protocol/policy.js";
+import type { RedisSettings } from "../bridge/protocol/redis.js";
+import type { WebSocketSettings } from "../bridge/protocol/websocket.js";
 import { QUEUE_DEFAULTS, type QueueOptions } from "../net/outflow.js";
 import { TLS_OPTIONS, type TlsOptions } from "../net/tls-options.js";
 import { KiB, MiB } from "../util/bytes.js";
 import { isKnownCharset } from "../util/charset.js";
 import { checkBoolean, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
+import { readChannelSettings, type ChannelsOptions } from "./channels/options.js";
 import { contentTypeFor } from "./header-checks.js";
 import { POLICY_OPTIONS, readPolicy, type PolicyOptions } from "./policy-options.js";
+import { readRedisSettings, type RedisOptions } from "./redis-options.js";
 import {
   readSessionSettings,
   type SessionOptions,
   type SessionSettings,
 } from "./sessions/options.js";
 import { newTempPrefix, UPLOAD_LIMITS, type UploadOptions } from "./uploads/options.js";
+import { readWebSocketSettings, type WebSocketOptions } from "./websocket/options.js";
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
 export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, TlsOptions {
@@ -42,6 +47,12 @@ export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOpt
   http2?: boolean;
   /** Sessions and their cookie. */
   session?: SessionOptions;
+  /** WebSockets: their origins, limits and pings. */
+  webSocket?: WebSocketOptions;
+  /** Channels: their histories, limits and time-outs. */
+  channels?: ChannelsOptions;
+  /** Moves sessions and channels to Redis, for several processes to share. Needs `ioredis`. */
+  redis?: string | RedisOptions | undefined;
   /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
   compress?: boolean;
   /** The content type of replies that set none, in place of the one that the first write implies. */
@@ -69,6 +80,9 @@ const LIMITS = {
 export type Settings = Readonly<typeof LIMITS> & {
   readonly policy: PolicySettings;
   readonly session: SessionSettings;
+  readonly webSocket: WebSocketSettings;
+  readonly channels: Required<ChannelsOptions>;
+  readonly redis: RedisSettings | undefined;
   readonly tempPrefix: string;
   readonly http2: boolean;
   readonly compress: boolean;
@@ -84,6 +98,9 @@ export function readSettings(options: WebserverOptions): Settings {
     "compress",
     "http2",
     "session",
+    "webSocket",
+    "channels",
+    "redis",
     "tempFolder",
     ...POLICY_OPTIONS,
     ...TLS_OPTIONS,
@@ -102,6 +119,9 @@ export function readSettings(options: WebserverOptions): Settings {
     http2,
     policy: readPolicy(options),
     session: readSessionSettings(options.session),
+    webSocket: readWebSocketSettings(options.webSocket, options),
+    channels: readChannelSettings(options.channels),
+    redis: readRedisSettings(options.redis),
     tempPrefix: newTempPrefix(options),
   };
 }

@@ -1,4 +1,5 @@
 import { createGauge, QUEUED_FILE_BYTES } from "../bridge/gauge.js";
+import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { OutflowEvents } from "../bridge/protocol/stream.js";
 import type { ReplyExtras } from "../bridge/protocol/web.js";
 import { Outflow } from "../net/outflow.js";
@@ -23,6 +24,10 @@ export class Reply {
   contentType: string | undefined;
   /** Apart from the other headers, because an error reply must carry it too. */
   sessionCookie: string | undefined;
+  /** What Redis had for the request's cookie. */
+  fetchedSession: FetchedSession | undefined;
+  /** Whether the request asks for a WebSocket. */
+  isUpgrade = false;
   readonly #web: WebContext;
   #impliedType: string | undefined;
   #headers: string[] | undefined;
@@ -122,6 +127,15 @@ export class Reply {
     else this.#web.twin.send("reply", id, status, this.#type(), this.#extras(), this.#text);
     this.#end("finished");
     this.#web.finished(id);
+  }
+
+  /** Finishes the request by a command of the caller's, which leaves the reply to the I/O thread. */
+  handOver(send: (requestId: number, extras: ReplyExtras | undefined) => void): void {
+    this.assertHeadOpen();
+    if (this.isOver) return;
+    send(this.requestId, this.#extras());
+    this.#end("finished");
+    this.#web.finished(this.requestId);
   }
 
   /** Replaces all that was set and written with a plain error. Later writes do nothing. */

@@ -1,8 +1,8 @@
 import { create as contentDisposition } from "content-disposition";
 import encodeUrl from "encodeurl";
 import { textOrBytes, type Data } from "../util/bytes.js";
-import { checkInteger, checkString } from "../util/checks.js";
-import { invalidArgument } from "../util/errors.js";
+import { checkInteger, checkOptions, checkString } from "../util/checks.js";
+import { invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, type FilePath } from "../util/files.js";
 import { Html } from "../util/html.js";
 import {
@@ -15,12 +15,13 @@ import {
 } from "../util/mime.js";
 import type { MultipartBody } from "./body.js";
 import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
-import { checkHeaderName, checkHeaderValue, contentTypeFor } from "./header-checks.js";
+import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "./header-checks.js";
 import { IncomingRequest } from "./incoming-request.js";
 import type { Reply } from "./reply.js";
 import { Session } from "./sessions/session.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
+import { WebSocket } from "./websocket/web-socket.js";
 
 /**
  * An HTTP request and its reply. Nothing is sent until it is finished, so the head can change to
@@ -55,6 +56,20 @@ export class Request<Tag = unknown> extends IncomingRequest {
   get session(): Session {
     const { sessions, settings } = this.#web;
     return (this.#session ??= new Session(sessions, settings.session, this, this.#reply));
+  }
+
+  /** @internal */
+  get reply(): Reply {
+    return this.#reply;
+  }
+
+  /** The subprotocols that a request for a WebSocket offers, the preferred first. */
+  get webSocketProtocols(): string[] {
+    return (
+      this.header("sec-websocket-protocol")
+        ?.split(/\s*,\s*/)
+        .filter(isToken) ?? []
+    );
   }
 
   /** Whether it is over: replied to, or left by its client. */
@@ -171,6 +186,37 @@ export class Request<Tag = unknown> extends IncomingRequest {
   startStream(): this {
     this.#reply.startStream();
     return this;
+  }
+
+  /**
+   * In `onWebSocket`, or later if the request is held: upgrades it, which finishes it. Its headers
+   * and cookies go out with the 101. `protocol` is one of `webSocketProtocols`.
+   */
+  acceptWebSocket<SocketTag = unknown>(
+    options: { protocol?: string | undefined } = {},
+  ): WebSocket<SocketTag> {
+    const { protocol } = options;
+    const web = this.#web;
+    checkOptions("acceptWebSocket", options, ["protocol"]);
+    if (!this.#reply.isUpgrade) {
+      throw new LacewingError(
+        "LW_NOT_WEBSOCKET",
+        "This request asks for no WebSocket. Accept in onWebSocket.",
+      );
+    }
+    if (protocol !== undefined && !this.webSocketProtocols.includes(protocol)) {
+      throw invalidArgument("The protocol", "one of request.webSocketProtocols", protocol);
+    }
+    this.#reply.assertHeadOpen();
+    web.core.assertOpen();
+    const socket = new WebSocket<SocketTag>(web, this.address, protocol, this.GET("cursor"));
+    const { stream } = socket.link;
+    // A client that has left meanwhile makes a socket that closes at once.
+    if (this.finished) web.core.post(() => stream.disconnected());
+    this.#reply.handOver((requestId, extras) => {
+      web.twin.send("acceptWebSocket", requestId, stream.id, protocol, extras, stream.gauge);
+    });
+    return socket;
   }
 
   /** Sends the reply. Does nothing if the request is already over. */

@@ -1,10 +1,13 @@
 import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore } from "../pump/core.js";
+import type { ErrorRoute } from "../pump/error-route.js";
 import type { LacewingError } from "../util/errors.js";
+import type { HubLink } from "./channels/hub-link.js";
 import type { Settings } from "./options.js";
 import type { SessionStore } from "./sessions/store.js";
 import type { Webserver } from "./webserver.js";
+import type { WebSocketSet } from "./websocket/web-socket.js";
 
 /** What a request needs of its webserver. */
 export interface WebContext {
@@ -12,7 +15,12 @@ export interface WebContext {
   readonly twin: Remote<WebCommands>;
   readonly settings: Settings;
   readonly sessions: SessionStore;
+  readonly errors: ErrorRoute;
+  readonly hub: HubLink;
+  readonly webSockets: WebSocketSet;
   readonly webserver: Webserver;
+  /** Throws once the webserver has no twin any more. */
+  assertNotClosed(): void;
   /** The request got its reply, or the last of it. */
   finished(requestId: number): void;
   /** The application cut the request off, or its reader was too slow. */

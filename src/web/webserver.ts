@@ -5,14 +5,19 @@ import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
 import { readTlsOptions } from "../net/tls-options.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
+import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { FilePath } from "../util/files.js";
+import { Channel } from "./channels/channel.js";
+import type { ChannelOptions } from "./channels/options.js";
 import { Dispatcher } from "./dispatcher.js";
 import { readMount, type FileOptions } from "./file-options.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
 import { readSettings, type WebserverOptions } from "./options.js";
 import type { Request } from "./request.js";
 import type { Upload } from "./uploads/upload.js";
+import { broadcast } from "./websocket/broadcast.js";
+import type { WebSocket } from "./websocket/web-socket.js";
 
 /**
  * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise settles,
@@ -29,25 +34,21 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const hosting = new Hosting<Request<Tag>>(
       "Webserver",
       core,
-      () => dispatcher.abandonAll(),
+      () => (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
       readTlsOptions(options),
     );
-    const dispatcher: Dispatcher<Tag> = new Dispatcher(
-      this,
-      core,
-      hosting.id,
-      settings,
-      hosting.errors,
-    );
+    core.link.root.send("createWebserver", hosting.id, settings);
+    const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;
     hosting.listen<WebEvents>({
       request: (id, head, body) => dispatcher.request(id, head, body),
       multipartRequest: (id, head, receiverId) => dispatcher.multipartRequest(id, head, receiverId),
+      webSocketRequest: (id, head) => dispatcher.webSocketRequest(id, head),
+      sessionFetched: (session) => dispatcher.sessionFetched(session),
       peerEnded: (id) => dispatcher.peerEnded(id),
       disconnected: (id) => dispatcher.disconnected(id),
     });
-    core.link.root.send("createWebserver", hosting.id, settings);
   }
 
   /** Whether it is listening for HTTP. */
@@ -80,9 +81,14 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this.#hosting.closed;
   }
 
-  /** How many sessions it keeps in memory. */
+  /** How many sessions it keeps in memory; `undefined` with Redis. */
   get sessionCount(): number | undefined {
     return this.#dispatcher.sessions.count;
+  }
+
+  /** The WebSockets that it has accepted and that have yet to close, oldest first. A snapshot. */
+  get webSockets(): readonly WebSocket[] {
+    return this.#dispatcher.webSockets.all;
   }
 
   /** Sets the hook for GET. With no hook for it, a GET gets 404. */
@@ -125,6 +131,11 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this.#setHook("onUploadPost", hook);
   }
 
+  /** Sets the hook for a request for a WebSocket. Unless it accepts, its reply (403) is the refusal. */
+  onWebSocket(hook: RequestHook<Tag>): this {
+    return this.#setHook("onWebSocket", hook);
+  }
+
   /** Sets the hook for a request that ended without being finished, as when its client left. */
   onDisconnect(hook: RequestHook<Tag>): this {
     return this.#setHook("onDisconnect", hook);
@@ -145,6 +156,16 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   enableManualFinish(): this {
     this.#dispatcher.manualFinish = true;
     return this;
+  }
+
+  /** A handle to the channel of this name. Options stay with the channel until it is freed. */
+  channel(name: string, options?: ChannelOptions): Channel {
+    return new Channel(this.#dispatcher, name, options);
+  }
+
+  /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
+  broadcast(message: Data, sockets: Iterable<WebSocket> = this.webSockets): void {
+    broadcast(this.#dispatcher, message, sockets);
   }
 
   /** Ends a session, as its logout would. */

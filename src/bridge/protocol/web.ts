@@ -1,12 +1,18 @@
 import type { Gauge } from "../gauge.js";
+import type { ChannelSettings } from "./channels.js";
 import type { Mount } from "./files.js";
 import type { PolicySettings } from "./policy.js";
+import type { FetchedSession, RedisSettings, StoredSessionSettings } from "./redis.js";
 import type { OwnerEvents } from "./root.js";
 import type { HostCommands } from "./server.js";
 import type { UploadSettings } from "./upload.js";
+import type { WebSocketSettings } from "./websocket.js";
 
 export interface WebSettings extends UploadSettings {
   readonly policy: PolicySettings;
+  readonly webSocket: WebSocketSettings;
+  readonly channels: ChannelSettings;
+  readonly session: StoredSessionSettings;
   readonly http2: boolean;
   readonly maxConcurrentStreams: number;
   readonly maxConnections: number;
@@ -36,6 +42,10 @@ export interface ReplyExtras {
 
 /** Requests are too many and too brief to be twins; their webserver speaks for them, by id. */
 export interface WebCommands extends HostCommands {
+  /** Makes the twin that takes the commands for channels. The first command. */
+  createHub(hubId: number): void;
+  /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
+  useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
@@ -60,12 +70,25 @@ export interface WebCommands extends HostCommands {
     extras: ReplyExtras | undefined,
     gauge: Gauge,
   ): void;
+  /** Upgrades the request. From here on `socketId` is the id of a WebSocket. */
+  acceptWebSocket(
+    requestId: number,
+    socketId: number,
+    protocol: string | undefined,
+    extras: ReplyExtras | undefined,
+    gauge: Gauge,
+  ): void;
+  /** A `write` to each of these WebSockets, for which the data crosses the bridge once. */
+  broadcast(socketIds: number[], data: string | Buffer): void;
   /** Cuts the request off without a reply. */
   abort(requestId: number): void;
 }
 
 export interface WebEvents extends OwnerEvents {
+  /** Comes just before the request that it belongs to. */
+  sessionFetched(session: FetchedSession): void;
   request(requestId: number, head: string, body: Buffer | undefined): void;
+  webSocketRequest(requestId: number, head: string): void;
   /** A request whose body will come from the twin `receiverId`, once that is told to begin. */
   multipartRequest(requestId: number, head: string, receiverId: number): void;
   /** The client closed its sending side: it has left, or it is a script waiting for the reply. */

@@ -1,4 +1,5 @@
 import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
+import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import { explain, HttpError, LacewingError } from "../../util/errors.js";
 import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader } from "./body-reader.js";
@@ -22,6 +23,7 @@ export class Exchange implements TransactionObserver {
   /** Whether the application has the request, and has yet to finish it. */
   #pending = false;
   #closed = false;
+  #peerEnded = false;
   #replyBytes = 0;
   #gate: Promise<HttpError | undefined> | undefined;
   #receiver: UploadReceiver | undefined;
@@ -39,7 +41,12 @@ export class Exchange implements TransactionObserver {
 
   start(): void {
     const transaction = this.#transaction;
-    if (!transaction.hasBody) {
+    if (transaction.takeSocket !== undefined) {
+      this.#service.webSockets.load().then(
+        () => this.#announce((twin, head) => twin.send("webSocketRequest", this.id, head)),
+        (error: unknown) => this.#crashed(error),
+      );
+    } else if (!transaction.hasBody) {
       this.#deliver(undefined);
     } else if (/^multipart\/form-data\b/i.test(transaction.header("content-type") ?? "")) {
       this.#startMultipart();
@@ -94,6 +101,21 @@ export class Exchange implements TransactionObserver {
     this.#parts = undefined;
   }
 
+  /** Ends the exchange, and gives its transaction to `heir`; unless it is gone, or has its error. */
+  detach(
+    heir: (transaction: Transaction, peerEnded: boolean) => void,
+    otherwise?: () => void,
+  ): void {
+    this.#settle();
+    const bequeath = (): void => {
+      this.#transaction.observer = undefined;
+      this.closed();
+      heir(this.#transaction, this.#peerEnded);
+    };
+    if (this.#gate === undefined) bequeath();
+    else void this.#passGate().then((passed) => (passed ? bequeath() : otherwise?.()));
+  }
+
   abort(): void {
     this.#settle();
     this.#transaction.abort();
@@ -107,6 +129,7 @@ export class Exchange implements TransactionObserver {
   }
 
   peerEnded(): void {
+    this.#peerEnded = true;
     if (this.#pending) this.#service.twin.send("peerEnded", this.id);
   }
 
@@ -123,31 +146,48 @@ export class Exchange implements TransactionObserver {
   }
 
   #deliver(body: Buffer | undefined): void {
-    this.#handOver();
-    this.#service.twin.send("request", this.id, encodeHead(this.#transaction), body);
-    this.#transaction.release();
+    this.#announce((twin, head) => twin.send("request", this.id, head, body));
   }
 
   #startMultipart(): void {
-    try {
-      this.#receiver = new UploadReceiver(this.#service, this, this.#transaction);
-    } catch (error) {
-      if (!(error instanceof HttpError)) throw error;
-      this.#service.refuse(this.#transaction, error);
-      return;
-    }
-    this.#handOver();
-    this.#service.twin.send(
-      "multipartRequest",
-      this.id,
-      encodeHead(this.#transaction),
-      this.#receiver.id,
-    );
+    this.#withSession((session) => {
+      try {
+        this.#receiver = new UploadReceiver(this.#service, this, this.#transaction);
+      } catch (error) {
+        if (!(error instanceof HttpError)) throw error;
+        this.#service.refuse(this.#transaction, error);
+        return;
+      }
+      const head = this.#handOver(session);
+      this.#service.twin.send("multipartRequest", this.id, head, this.#receiver.id);
+    });
   }
 
-  #handOver(): void {
+  /** Gives the application a request that is all there. */
+  #announce(send: (twin: WebService["twin"], head: string) => void): void {
+    this.#withSession((session) => {
+      send(this.#service.twin, this.#handOver(session));
+      this.#transaction.release();
+    });
+  }
+
+  #withSession(proceed: (session: FetchedSession | undefined) => void): void {
+    const fetching = this.#service.redis?.sessions.fetch(this.#transaction.header("cookie"));
+    if (fetching === undefined) {
+      if (!this.#closed) proceed(undefined);
+    } else {
+      void fetching.then(
+        (session) => this.#closed || (this.#service.admits(this.#transaction) && proceed(session)),
+      );
+    }
+  }
+
+  /** Gives the head, which the caller sends next. */
+  #handOver(session: FetchedSession | undefined): string {
     this.#pending = true;
     this.#service.pending.add(this);
+    if (session !== undefined) this.#service.twin.send("sessionFetched", session);
+    return encodeHead(this.#transaction);
   }
 
   /** Resolves to whether the application's reply is still to be sent. */

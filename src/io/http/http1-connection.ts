@@ -1,4 +1,4 @@
-import { STATUS_CODES, type IncomingMessage, type ServerResponse } from "node:http";
+import { ServerResponse, STATUS_CODES, type IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { HttpError } from "../../util/errors.js";
@@ -30,6 +30,8 @@ export class Http1Connection implements Connection {
   #starting = false;
   #latest: IncomingMessage | undefined;
   #bytesReadWhenIdle = 0;
+  /** What the connection has become, after an upgrade. */
+  #successor: Connection | undefined;
   #ignored = 0;
   #paused = false;
   #peerEnded = false;
@@ -81,6 +83,27 @@ export class Http1Connection implements Connection {
     this.advance();
   }
 
+  /** Node has let go of the socket, so whatever the reply is, it is the connection's last in HTTP. */
+  receivedUpgrade(request: IncomingMessage, earlyData: Buffer): void {
+    if (this.#open.length > 0 || this.#closing) {
+      this.cut();
+      return;
+    }
+    const response = new ServerResponse(request);
+    response.assignSocket(this.#socket);
+    const transaction = new Http1Transaction(this, request, response);
+    transaction.allowUpgrade(earlyData);
+    this.#wrappingUp = true;
+    this.#open.push(transaction);
+    this.advance();
+  }
+
+  handOver(successor: Connection): void {
+    this.#successor = successor;
+    this.#latest = undefined;
+    this.#abandonAll();
+  }
+
   /** Starts the requests whose turn has come, and stops reading while others have to wait. */
   advance(): void {
     if (this.#starting) return;
@@ -119,6 +142,7 @@ export class Http1Connection implements Connection {
   }
 
   wrapUp(): void {
+    this.#successor?.wrapUp();
     this.#wrappingUp = true;
     if (this.#open.length === 0) this.#close();
   }
@@ -128,6 +152,10 @@ export class Http1Connection implements Connection {
   }
 
   checkTimeouts(now: number): void {
+    if (this.#successor !== undefined) {
+      this.#successor.checkTimeouts(now);
+      return;
+    }
     const socket = this.#socket;
     const { idleTimeoutMs } = this.#settings;
     if (socket.writableLength > 0) {

@@ -1,4 +1,4 @@
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer, IncomingMessage, type Server, type ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { WebSettings } from "../../bridge/protocol/web.js";
@@ -7,6 +7,25 @@ import type { Peer } from "../listener.js";
 import { Http1Connection } from "./http1-connection.js";
 import { headTooLarge, noProxy } from "./refusals.js";
 import type { TransactionHandler } from "./transaction.js";
+
+/**
+ * Node gives up the socket for every `Upgrade` header. Only WebSocket's is one that we take up; a
+ * request that offers another, as curl and Java offer h2c, is an ordinary one.
+ */
+class SelectiveMessage extends IncomingMessage {
+  declare offersUpgrade: boolean | null;
+
+  get upgrade(): boolean {
+    if (this.offersUpgrade !== true) return false;
+    const { upgrade, "content-length": length = "0", "transfer-encoding": coding } = this.headers;
+    const isWebSocket = upgrade?.toLowerCase() === "websocket" && length === "0" && !coding;
+    return this.method === "CONNECT" || (this.method === "GET" && isWebSocket);
+  }
+
+  set upgrade(offered: boolean | null) {
+    this.offersUpgrade = offered;
+  }
+}
 
 /** HTTP/1.1 by way of `node:http`, which is given sockets and never listens itself. */
 export class Http1Engine {
@@ -22,6 +41,7 @@ export class Http1Engine {
     // request, and its request time-out would end an upload that is still flowing.
     const server = createServer({
       maxHeaderSize: Math.min(Math.ceil(settings.maxHeadBytes), 2 ** 30),
+      IncomingMessage: SelectiveMessage,
       insecureHTTPParser: false,
       requireHostHeader: false,
       keepAliveTimeout: 0,
@@ -43,6 +63,9 @@ export class Http1Engine {
       const fault = this.#faultOf(error);
       if (fault === undefined) socket.destroy();
       else this.#connections.get(socket)?.fail(fault);
+    });
+    server.on("upgrade", (request, socket, earlyData) => {
+      this.#connections.get(socket)?.receivedUpgrade(request, earlyData);
     });
     server.on("connect", (_request, socket) => {
       this.#connections.get(socket)?.fail(noProxy());

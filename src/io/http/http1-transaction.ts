@@ -18,6 +18,7 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   readonly hasBody: boolean;
   target: string;
   rawHeaders: readonly string[];
+  takeSocket: Transaction["takeSocket"];
   released = false;
   aborted = false;
   readonly #connection: Http1Connection;
@@ -50,6 +51,21 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   /** Whether it is the client that keeps this request waiting. */
   get awaitsBody(): boolean {
     return this.#bodyOpened && !this.isComplete && !this.#request.isPaused();
+  }
+
+  allowUpgrade(earlyData: Buffer): void {
+    this.takeSocket = (successor, headers) => {
+      if (this.#closed) return undefined;
+      const request = this.#request;
+      this.#response.detachSocket(request.socket);
+      this.#connection.handOver(successor);
+      return {
+        request,
+        socket: request.socket,
+        earlyData,
+        headers: this.withReplyHeaders(headers),
+      };
+    };
   }
 
   start(handler: TransactionHandler): void {

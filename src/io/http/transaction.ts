@@ -1,6 +1,9 @@
+import type { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { HttpError } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
+import type { Connection } from "../connection-set.js";
 import type { Peer } from "../listener.js";
 import type { Reporter } from "../reporter.js";
 import type { Sink } from "../stream-writer.js";
@@ -14,6 +17,15 @@ export interface ReplyHead {
 
 export interface ReplySink extends Sink {
   end(): unknown;
+}
+
+export interface Upgrade {
+  readonly request: IncomingMessage;
+  readonly socket: Socket;
+  /** What the client sent after its request. */
+  readonly earlyData: Buffer;
+  /** For the 101. */
+  readonly headers: string[];
 }
 
 export interface TransactionObserver {
@@ -53,6 +65,11 @@ export interface Transaction {
   send(head: ReplyHead, body: string | Buffer | undefined): void;
   /** Sends the head, and gives the place for the body. */
   begin(head: ReplyHead): ReplySink;
+  /**
+   * Only a request for a WebSocket has this. It ends the transaction and gives up its connection,
+   * which `successor` looks after from then on. Gives `undefined` if the client has left.
+   */
+  takeSocket?: (successor: Connection, headers: string[]) => Upgrade | undefined;
   /** Ends the transaction with no reply, or with no more of it. */
   abort(): void;
 }

@@ -8,18 +8,22 @@ import type {
   WebSettings,
 } from "../../bridge/protocol/web.js";
 import type { Mount } from "../../bridge/protocol/files.js";
+import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { badRequest, HttpError } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
+import { Hub } from "../channels/hub.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext } from "../context.js";
 import { Mounts } from "../files/mounts.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
+import { openRedis, type RedisBackend } from "../redis/backend.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
+import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { BodyBudget } from "./body-reader.js";
 import { Exchange } from "./exchange.js";
 import { Http1Engine } from "./http1-engine.js";
@@ -47,22 +51,34 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly pending = new IdTable<Exchange>();
   handlesGet = false;
   readonly diskBudget: DiskBudget;
+  readonly webSockets: WebSocketAcceptor;
+  redis: RedisBackend | undefined;
   readonly #policy: Policy;
   readonly #mounts: Mounts;
   readonly #http1: Http1Engine;
   #http2: Http2Engine | undefined;
+  #hub: Hub | undefined;
   #securePort: number | undefined;
+  #isClosing = false;
   #applicationIsGone = false;
 
   constructor(context: IoContext, id: number, settings: WebSettings) {
     const { maxConnections, headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs } = settings;
-    const timeoutsMs = [headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs];
+    const { pingIntervalMs, pingTimeoutMs } = settings.webSocket;
+    const timeoutsMs = [
+      headTimeoutMs,
+      idleTimeoutMs,
+      keepAliveTimeoutMs,
+      pingIntervalMs,
+      pingTimeoutMs,
+    ];
     super(context, id, new ConnectionSet(maxConnections, timeoutsMs));
     this.twin = context.remote(id);
     this.alpnProtocols = settings.http2 ? ["h2", "http/1.1"] : ["http/1.1"];
     this.settings = settings;
     this.bodyBudget = new BodyBudget(settings);
     this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
+    this.webSockets = new WebSocketAcceptor(context, settings.webSocket);
     this.#policy = new Policy(settings.policy);
     this.#mounts = new Mounts(this);
     this.#http1 = new Http1Engine(settings, this);
@@ -100,8 +116,13 @@ export class WebService extends HostService implements WebCommands, TransactionH
     return closing;
   }
 
-  protected override closeConnections(deadlineMs: number): Promise<void> {
-    return super.closeConnections(deadlineMs, () => this.#giveUpPending());
+  protected override async closeConnections(deadlineMs: number): Promise<void> {
+    this.#isClosing = true;
+    const closing = super.closeConnections(deadlineMs, () => this.#giveUpPending());
+    this.#hub?.dismissAll();
+    await closing;
+    this.#hub?.close();
+    await this.redis?.close();
   }
 
   handle(transaction: Transaction): void {
@@ -115,7 +136,13 @@ export class WebService extends HostService implements WebCommands, TransactionH
       this.refuse(transaction, error);
       return;
     }
-    this.#mounts.serve(transaction, path);
+    if (transaction.takeSocket === undefined) {
+      this.#mounts.serve(transaction, path);
+      return;
+    }
+    const refusal = this.webSockets.refusal(transaction);
+    if (refusal === undefined) this.passToApplication(transaction);
+    else this.refuse(transaction, refusal);
   }
 
   passToApplication(transaction: Transaction): void {
@@ -138,6 +165,15 @@ export class WebService extends HostService implements WebCommands, TransactionH
   refused(error: HttpError, peer: Peer): void {
     this.context.count(Counter.requestsRefused);
     this.reporter.peerFault(error, peer.host);
+  }
+
+  createHub(hubId: number): void {
+    this.#hub = new Hub(this, hubId);
+  }
+
+  async useRedis(settings: RedisSettings, sessionsId: number): Promise<void> {
+    this.redis = await openRedis(this, settings, sessionsId);
+    this.#hub?.useRedis(this.redis.channels);
   }
 
   serveFiles(mount: Mount): void {
@@ -178,6 +214,29 @@ export class WebService extends HostService implements WebCommands, TransactionH
     gauge: Gauge,
   ): void {
     this.pending.get(requestId)?.startStream(replyHead(status, contentType, extras), gauge);
+  }
+
+  acceptWebSocket(
+    requestId: number,
+    socketId: number,
+    protocol: string | undefined,
+    extras: ReplyExtras | undefined,
+    gauge: Gauge,
+  ): void {
+    const socket = this.webSockets.create(socketId, gauge);
+    const exchange = this.pending.get(requestId);
+    if (exchange === undefined) socket.finish();
+    exchange?.detach(
+      (transaction) => {
+        this.webSockets.upgrade(socket, transaction, protocol, extras?.headers ?? []);
+        if (this.#isClosing) socket.wrapUp();
+      },
+      () => socket.finish(),
+    );
+  }
+
+  broadcast(socketIds: number[], data: string | Buffer): void {
+    this.webSockets.broadcast(socketIds, data);
   }
 
   abort(requestId: number): void {

@@ -33,7 +33,7 @@ export class MemoryStore implements SessionStore {
     return this.#unproven.size + this.#proven.size;
   }
 
-  find(_requestId: number, ids: readonly string[]): SessionRecord | undefined {
+  find(ids: readonly string[]): SessionRecord | undefined {
     const time = now();
     for (const id of ids) {
       const entry = this.#proven.get(id) ?? this.#unproven.get(id);

@@ -29,7 +29,7 @@ export class Session {
     this.#settings = settings;
     this.#request = request;
     this.#reply = reply;
-    this.#record = store.find(reply.requestId, request.cookies.getAll(settings.cookieName));
+    this.#record = store.find(request.cookies.getAll(settings.cookieName), reply.fetchedSession);
   }
 
   /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */

@@ -1,3 +1,5 @@
+import type { FetchedSession } from "../../bridge/protocol/redis.js";
+
 /** A session as a request sees it. */
 export interface SessionRecord {
   readonly id: string;
@@ -18,7 +20,7 @@ export interface SessionStore {
   /** How many sessions it has, if it can tell. */
   readonly count: number | undefined;
   /** The first of these ids that is a live session, which then counts as used. */
-  find(requestId: number, ids: readonly string[]): SessionRecord | undefined;
+  find(ids: readonly string[], fetched: FetchedSession | undefined): SessionRecord | undefined;
   /** A session with a new id. It takes over the values of `predecessor`, which ends. */
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord;
   /** Sets one key, or deletes it. Writing to a session that has ended does not bring it back. */

@@ -1,0 +1,22 @@
+export interface RedisSettings {
+  readonly url: string;
+  readonly keyPrefix: string;
+  readonly timeoutMs: number;
+  readonly ca: string[] | undefined;
+}
+
+export interface StoredSessionSettings {
+  readonly cookieName: string;
+  readonly idleTimeoutMs: number;
+  readonly lifetimeMs: number;
+}
+
+/** What Redis had for a request's cookie: keys and their JSON in turn. */
+export type FetchedSession = { readonly id: string; readonly values: string[] } | "unavailable";
+
+/** The reply to `requestId`, if that has not been given yet, waits until the change is stored. */
+export interface SessionCommands {
+  createSession(requestId: number, id: string, predecessorId: string | undefined): void;
+  writeSession(requestId: number, id: string, key: string, json: string | undefined): void;
+  closeSession(requestId: number | undefined, id: string): void;
+}

@@ -1,0 +1,41 @@
+import type { Failure } from "../failure.js";
+import type { Gauge } from "../gauge.js";
+import type { ConnectSettings } from "./connect.js";
+import type { StreamCommands, StreamEvents } from "./stream.js";
+
+export interface MessageSettings {
+  readonly maxMessageBytes: number;
+  readonly pingIntervalMs: number;
+  readonly pingTimeoutMs: number;
+  readonly highWaterBytes: number;
+  readonly maxQueuedBytes: number;
+}
+
+export interface WebSocketSettings extends MessageSettings {
+  readonly origins: readonly string[] | "*";
+}
+
+export interface DialSettings extends MessageSettings, ConnectSettings {
+  readonly url: string;
+  readonly protocols: string[];
+  readonly headers: Record<string, string>;
+}
+
+/** A command of the root. */
+export interface DialCommands {
+  dialWebSocket(id: number, settings: DialSettings, gauge: Gauge): void;
+}
+
+/** A `write` of a string is a text message, and one of bytes a binary one. */
+export interface WebSocketCommands extends Omit<StreamCommands, "writeFile"> {
+  /** What the next `end` tells the peer. */
+  setCloseStatus(code: number, reason: string): void;
+}
+
+export interface WebSocketEvents extends Omit<StreamEvents, "peerEnded"> {
+  /** For a client: the server has accepted. */
+  opened(protocol: string, host: string, port: number): void;
+  failed(failure: Failure, byPeer: boolean): void;
+  /** Comes just before `disconnected`. */
+  closedWith(code: number, reason: string): void;
+}

@@ -1,0 +1,110 @@
+import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import { Delivery } from "./delivery.js";
+import { History } from "./history.js";
+import type { Subscriber } from "./subscribers.js";
+
+/** One channel in this process: its history, or a copy of the one in Redis, and who waits on it. */
+export class Channel {
+  readonly name: string;
+  limits: HistoryLimits;
+  history = new History();
+  usedAt = 0;
+  /** Subscribers on their way in, while the copy is brought up to date. */
+  arriving = 0;
+  /** What the hub has counted of the history's bytes. */
+  countedBytes = 0;
+  readonly #quietMs: number;
+  /** Each is in the order of `quietAt`, give or take a sweep. */
+  readonly #polls = new Set<Subscriber>();
+  readonly #streams = new Set<Subscriber>();
+  #pollsDue = false;
+
+  constructor(name: string, limits: HistoryLimits, quietMs: number) {
+    this.name = name;
+    this.limits = limits;
+    this.#quietMs = quietMs;
+  }
+
+  get isUnused(): boolean {
+    return this.#polls.size + this.#streams.size + this.arriving === 0;
+  }
+
+  add(subscriber: Subscriber): void {
+    const isFirstVisit = subscriber.cursor === "";
+    if (isFirstVisit) subscriber.cursor = this.history.head;
+    subscriber.channel = this;
+    subscriber.quietAt = performance.now() + this.#quietMs;
+    (subscriber.stays ? this.#streams : this.#polls).add(subscriber);
+    // A newcomer learns its cursor at once, and a stream that it is open.
+    const delivery = this.#deliveryAfter(subscriber.cursor);
+    if (!delivery.hasNews && (isFirstVisit || subscriber.stays)) subscriber.send(delivery);
+    this.#catchUp([subscriber]);
+    subscriber.wait();
+  }
+
+  remove(subscriber: Subscriber): void {
+    (subscriber.stays ? this.#streams : this.#polls).delete(subscriber);
+    this.usedAt = performance.now();
+  }
+
+  /** Sends on what was just added to the history. Call it before the history is trimmed. */
+  announce(): void {
+    this.#catchUp(this.#streams);
+    if (this.#polls.size === 0) return;
+    const { size, bytes } = this.history;
+    if (size > this.limits.historySize || bytes > this.limits.historyBytes)
+      this.#answerPollsAtRisk();
+    if (this.#pollsDue) return;
+    // A poll is answered once, so it waits for the rest of this batch of publishes.
+    this.#pollsDue = true;
+    queueMicrotask(() => {
+      this.#pollsDue = false;
+      this.#catchUp(this.#polls);
+    });
+  }
+
+  keepAlive(now: number): void {
+    for (const subscribers of [this.#polls, this.#streams]) {
+      for (const subscriber of subscribers) {
+        if (subscriber.quietAt > now) break;
+        subscriber.keepAlive(this.#deliveryAfter(subscriber.cursor));
+        subscriber.quietAt = now + this.#quietMs;
+        if (subscribers.delete(subscriber)) subscribers.add(subscriber);
+      }
+    }
+  }
+
+  dismissAll(): void {
+    for (const subscriber of [...this.#polls, ...this.#streams]) {
+      subscriber.dismiss(this.#deliveryAfter(subscriber.cursor));
+    }
+  }
+
+  /** A burst as long as the history must not push out what waiting polls have yet to be sent. */
+  #answerPollsAtRisk(): void {
+    const [longestWaiting] = this.#polls;
+    const { size, bytes, head } = this.history;
+    const unsent = parseInt(head) - parseInt(longestWaiting?.cursor ?? head);
+    if (unsent >= size - 1 || bytes > this.limits.historyBytes) this.#catchUp(this.#polls);
+  }
+
+  #catchUp(subscribers: Iterable<Subscriber>): void {
+    const { head } = this.history;
+    let delivery: Delivery | undefined;
+    let deliveryIsAfter: string | undefined;
+    for (const subscriber of subscribers) {
+      while (!subscriber.gone && subscriber.cursor !== head) {
+        // Nearly all stand at the same place, and share one encoding.
+        if (delivery === undefined || deliveryIsAfter !== subscriber.cursor) {
+          delivery = this.#deliveryAfter((deliveryIsAfter = subscriber.cursor));
+        }
+        subscriber.cursor = delivery.page.cursor;
+        subscriber.send(delivery);
+      }
+    }
+  }
+
+  #deliveryAfter(cursor: string): Delivery {
+    return new Delivery(this.name, this.history.after(cursor));
+  }
+}

@@ -1,0 +1,54 @@
+import { KiB } from "../../util/bytes.js";
+import { Frame } from "../websocket/library.js";
+import type { Page } from "./history.js";
+
+/** A page in each of its wire formats, made once however many subscribers are to get it. */
+export class Delivery {
+  readonly page: Page;
+  readonly #channelName: string;
+  #reply: { readonly body: string | Buffer; readonly length: string } | undefined;
+  #events: Buffer | undefined;
+  #frame: Frame | undefined;
+
+  constructor(channelName: string, page: Page) {
+    this.#channelName = channelName;
+    this.page = page;
+  }
+
+  get hasNews(): boolean {
+    return this.page.missed || this.page.entries.length > 0;
+  }
+
+  get pollReply(): { readonly body: string | Buffer; readonly length: string } {
+    if (this.#reply !== undefined) return this.#reply;
+    const text = `{${this.#fields()}}`;
+    const length = Buffer.byteLength(text);
+    // Short ASCII goes out in one write with its head. All else is better encoded once, here.
+    const body = length === text.length && length < 2 * KiB ? text : Buffer.from(text);
+    return (this.#reply = { body, length: String(length) });
+  }
+
+  /** With no news, an event that only says where the stream stands. */
+  get events(): Buffer {
+    if (this.#events !== undefined) return this.#events;
+    const { from, missed, entries } = this.page;
+    const name = missed ? "missed" : "cursor";
+    const opening =
+      missed || entries.length === 0 ? `event: ${name}\nid: ${from}\ndata: "${from}"\n\n` : "";
+    // JSON holds no line break, so a message cannot forge an event.
+    const messages = entries.map(({ cursor, json }) => `id: ${cursor}\ndata: ${json}\n\n`);
+    return (this.#events = Buffer.from(opening + messages.join("")));
+  }
+
+  get frame(): Frame {
+    return (this.#frame ??= new Frame(
+      `{"channel":${JSON.stringify(this.#channelName)},${this.#fields()}}`,
+    ));
+  }
+
+  #fields(): string {
+    const { cursor, entries, missed } = this.page;
+    const messages = entries.map(({ json }) => json).join(",");
+    return `"cursor":"${cursor}","messages":[${messages}],"missed":${String(missed)}`;
+  }
+}

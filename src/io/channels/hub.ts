@@ -1,0 +1,227 @@
+import { toFailure } from "../../bridge/failure.js";
+import type {
+  ChannelCommands,
+  ChannelEvents,
+  ChannelSettings,
+  HistoryLimits,
+} from "../../bridge/protocol/channels.js";
+import type { ReplyExtras } from "../../bridge/protocol/web.js";
+import type { Remote } from "../../bridge/remote.js";
+import { LacewingError, show, toError, type HttpError } from "../../util/errors.js";
+import { unavailable } from "../http/transaction.js";
+import type { WebService } from "../http/web-service.js";
+import type { RedisChannels } from "../redis/channels.js";
+import { redisUnavailable } from "../redis/connection.js";
+import type { MessageSocket } from "../websocket/message-socket.js";
+import { Channel } from "./channel.js";
+import { History, type Entry } from "./history.js";
+import {
+  EventStreamSubscriber,
+  PollSubscriber,
+  WebSocketSubscriber,
+  type Subscriber,
+} from "./subscribers.js";
+
+/** A webserver's channels. They are made when first used, and freed when long unused. */
+export class Hub implements ChannelCommands {
+  readonly #service: WebService;
+  readonly #settings: ChannelSettings;
+  readonly #twin: Remote<ChannelEvents>;
+  /** The least recently used first. */
+  readonly #channels = new Map<string, Channel>();
+  readonly #subscriptions = new WeakMap<MessageSocket, Map<string, Subscriber>>();
+  #redis: RedisChannels | undefined;
+  #sweeper: NodeJS.Timeout | undefined;
+  #latest: Channel | undefined;
+  #bytes = 0;
+  #closing = false;
+
+  constructor(service: WebService, id: number) {
+    this.#service = service;
+    this.#settings = service.settings.channels;
+    this.#twin = service.context.remote(id);
+    service.context.inbox.register(id, this);
+  }
+
+  /** From here on Redis has the histories, and those here are copies. */
+  useRedis(redis: RedisChannels): void {
+    this.#redis = redis;
+    const refresh = (channel: Channel | undefined): void => {
+      // A failure is made good when Redis is back, by the same call.
+      if (channel?.isUnused === false) this.#refresh(channel, redis).catch(() => undefined);
+    };
+    redis.watch(
+      (name) => refresh(this.#channels.get(name)),
+      () => this.#channels.forEach(refresh),
+    );
+  }
+
+  publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void {
+    const channel = this.#use(name, limits);
+    const done = (): unknown => ticket !== 0 && this.#twin.send("published", ticket, undefined);
+    const fail = (error: unknown): void => {
+      const message = `A publish to ${show(name)} was not confirmed: ${toError(error).message}`;
+      this.#twin.send(
+        "published",
+        ticket,
+        toFailure(new LacewingError("LW_PUBLISH_FAILED", message)),
+      );
+    };
+    if (channel === undefined) {
+      fail(this.#tooMany());
+    } else if (this.#redis !== undefined) {
+      this.#redis.publish(name, channel.limits, json).then(done, fail);
+    } else {
+      this.#append(channel, [channel.history.next(json)]);
+      done();
+    }
+  }
+
+  subscribeRequest(
+    name: string,
+    limits: HistoryLimits | undefined,
+    cursor: string | undefined,
+    requestId: number,
+    asEventStream: boolean,
+    extras: ReplyExtras | undefined,
+  ): void {
+    this.#service.pending.get(requestId)?.detach((transaction, peerEnded) => {
+      const args = [cursor, transaction, extras?.headers, peerEnded] as const;
+      const subscriber = asEventStream
+        ? new EventStreamSubscriber(this.#service, ...args)
+        : new PollSubscriber(...args);
+      this.#subscribe(name, limits, subscriber);
+    });
+  }
+
+  subscribeWebSocket(
+    name: string,
+    limits: HistoryLimits | undefined,
+    cursor: string | undefined,
+    socketId: number,
+  ): void {
+    const socket = this.#service.webSockets.sockets.get(socketId);
+    if (socket === undefined) return;
+    const subscriptions = this.#subscriptions.get(socket) ?? new Map<string, Subscriber>();
+    const subscriber = new WebSocketSubscriber(cursor, socket);
+    subscriptions.get(name)?.leave();
+    this.#subscriptions.set(socket, subscriptions.set(name, subscriber));
+    this.#subscribe(name, limits, subscriber);
+  }
+
+  unsubscribeWebSocket(name: string, socketId: number): void {
+    const socket = this.#service.webSockets.sockets.get(socketId);
+    const subscriptions = socket && this.#subscriptions.get(socket);
+    subscriptions?.get(name)?.leave();
+    subscriptions?.delete(name);
+  }
+
+  /** Answers all who wait, and from here on lets nobody wait. */
+  dismissAll(): void {
+    this.#closing = true;
+    for (const channel of this.#channels.values()) channel.dismissAll();
+  }
+
+  close(): void {
+    clearInterval(this.#sweeper);
+    this.#service.context.inbox.unregister(this.#twin.id);
+  }
+
+  #subscribe(name: string, limits: HistoryLimits | undefined, subscriber: Subscriber): void {
+    const channel = this.#use(name, limits);
+    if (channel === undefined) {
+      this.#service.reporter.fault(this.#tooMany());
+      subscriber.refuse(this.#tooMany());
+      return;
+    }
+    const join = (): void => {
+      if (!subscriber.gone) channel.add(subscriber);
+      if (this.#closing) channel.dismissAll();
+    };
+    if (this.#redis === undefined) {
+      join();
+      return;
+    }
+    // Its cursor may come from another process, and be ahead of our copy.
+    channel.arriving++;
+    this.#refresh(channel, this.#redis)
+      .finally(() => channel.arriving--)
+      .then(join, () => subscriber.gone || subscriber.refuse(redisUnavailable()));
+  }
+
+  #refresh(channel: Channel, redis: RedisChannels): Promise<void> {
+    return redis.refresh(channel, (base, entries) => {
+      if (base !== channel.history.head) channel.history = new History(base);
+      this.#append(channel, entries);
+    });
+  }
+
+  #append(channel: Channel, entries: readonly Entry[]): void {
+    const { history, limits } = channel;
+    for (const entry of entries) history.append(entry);
+    channel.announce();
+    history.trim(limits);
+    this.#count(channel, history.bytes);
+    const excess = (): number => this.#bytes - this.#settings.maxTotalBytes;
+    while (excess() > 0 && this.#freeOne(channel));
+    if (excess() <= 0) return;
+    history.trim({ ...limits, historyBytes: history.bytes - excess() });
+    this.#count(channel, history.bytes);
+  }
+
+  #count(channel: Channel, bytes: number): void {
+    this.#bytes += bytes - channel.countedBytes;
+    channel.countedBytes = bytes;
+  }
+
+  #use(name: string, limits: HistoryLimits | undefined): Channel | undefined {
+    const settings = this.#settings;
+    let channel = this.#channels.get(name);
+    if (channel === undefined) {
+      if (this.#channels.size >= settings.maxChannels && !this.#freeOne(undefined))
+        return undefined;
+      channel = new Channel(name, settings, settings.pollTimeoutMs);
+      const sweepMs = Math.min(1000, settings.pollTimeoutMs / 4, settings.unusedTimeoutMs / 4);
+      this.#sweeper ??= setInterval(() => this.#sweep(), sweepMs);
+    }
+    if (channel !== this.#latest) {
+      this.#channels.delete(name);
+      this.#channels.set(name, (this.#latest = channel));
+    }
+    channel.limits = limits ?? channel.limits;
+    channel.usedAt = performance.now();
+    return channel;
+  }
+
+  #freeOne(spared: Channel | undefined): boolean {
+    for (const channel of this.#channels.values()) {
+      if (!channel.isUnused || channel === spared) continue;
+      this.#free(channel);
+      return true;
+    }
+    return false;
+  }
+
+  #free(channel: Channel): void {
+    this.#channels.delete(channel.name);
+    this.#count(channel, 0);
+  }
+
+  #sweep(): void {
+    const now = performance.now();
+    for (const channel of this.#channels.values()) {
+      if (!channel.isUnused) channel.keepAlive(now);
+      else if (now - channel.usedAt >= this.#settings.unusedTimeoutMs) this.#free(channel);
+    }
+    if (this.#channels.size > 0) return;
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+
+  #tooMany(): HttpError {
+    return unavailable(
+      "LW_TOO_MANY_CHANNELS",
+      `maxChannels (${this.#settings.maxChannels}) are in use.`,
+    );
+  }
+}

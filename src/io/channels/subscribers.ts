@@ -1,0 +1,200 @@
+import { type HttpError, LacewingError } from "../../util/errors.js";
+import { JSON_TEXT } from "../../util/mime.js";
+import {
+  sendError,
+  type ReplySink,
+  type Transaction,
+  type TransactionObserver,
+} from "../http/transaction.js";
+import type { WebService } from "../http/web-service.js";
+import { StreamWriter } from "../stream-writer.js";
+import type { MessageSocket } from "../websocket/message-socket.js";
+import type { Channel } from "./channel.js";
+import type { Delivery } from "./delivery.js";
+
+const TRY_AGAIN_LATER = 1013;
+
+/** Someone who waits for a channel's messages, by one transport or another. */
+export abstract class Subscriber {
+  /** What it has been sent up to. Empty stands for "from now". */
+  cursor: string;
+  /** When it must be sent something, if only an empty page, before a proxy takes it for dead. */
+  quietAt = Infinity;
+  channel: Channel | undefined;
+  /** Whether it has been answered for good, or its client has left. */
+  gone = false;
+  /** Whether it takes page after page, and not only one. */
+  abstract readonly stays: boolean;
+
+  constructor(cursor: string | undefined) {
+    this.cursor = cursor ?? "";
+  }
+
+  abstract send(delivery: Delivery): void;
+  /** It has no news for now, and goes on waiting. */
+  abstract wait(): void;
+  /** Nothing has come for a while. `empty` says so. */
+  abstract keepAlive(empty: Delivery): void;
+  abstract refuse(error: HttpError): void;
+  /** The server is closing. */
+  abstract dismiss(empty: Delivery): void;
+
+  leave(): void {
+    this.gone = true;
+    this.channel?.remove(this);
+  }
+}
+
+abstract class RequestSubscriber extends Subscriber implements TransactionObserver {
+  protected readonly transaction: Transaction;
+  readonly #headers: readonly string[] | undefined;
+  #peerEnded: boolean;
+
+  constructor(
+    cursor: string | undefined,
+    transaction: Transaction,
+    headers: readonly string[] | undefined,
+    peerEnded: boolean,
+  ) {
+    super(cursor);
+    this.transaction = transaction;
+    this.#headers = headers;
+    this.#peerEnded = peerEnded;
+    transaction.observer = this;
+  }
+
+  peerEnded(): void {
+    this.#peerEnded = true;
+    if (this.channel !== undefined) this.wait();
+  }
+
+  closed(): void {
+    this.leave();
+  }
+
+  wait(): void {
+    // A client that half-closed gets what there is at once. To wait, it must be there.
+    if (!this.#peerEnded || this.gone) return;
+    this.leave();
+    this.transaction.abort();
+  }
+
+  keepAlive(empty: Delivery): void {
+    this.send(empty);
+  }
+
+  refuse(error: HttpError): void {
+    this.leave();
+    sendError(this.transaction, error);
+  }
+
+  protected head(...more: string[]): {
+    status: number;
+    statusMessage: undefined;
+    headers: string[];
+  } {
+    const headers = [...(this.#headers ?? []), "Cache-Control", "no-store", ...more];
+    return { status: 200, statusMessage: undefined, headers };
+  }
+}
+
+export class PollSubscriber extends RequestSubscriber {
+  readonly stays = false;
+
+  send({ pollReply }: Delivery): void {
+    this.leave();
+    const head = this.head("Content-Type", JSON_TEXT, "Content-Length", pollReply.length);
+    this.transaction.send(head, pollReply.body);
+  }
+
+  dismiss(empty: Delivery): void {
+    this.send(empty);
+  }
+}
+
+export class EventStreamSubscriber extends RequestSubscriber {
+  readonly stays = true;
+  readonly #service: WebService;
+  readonly #queued = new Uint32Array(1);
+  #output: { sink: ReplySink; writer: StreamWriter } | undefined;
+
+  constructor(service: WebService, ...rest: ConstructorParameters<typeof PollSubscriber>) {
+    super(...rest);
+    this.#service = service;
+  }
+
+  send({ events }: Delivery): void {
+    const { maxQueuedBytes } = this.#service.settings;
+    if (Atomics.add(this.#queued, 0, events.length) <= Math.min(maxQueuedBytes, 2 ** 31)) {
+      this.#open().writer.write(events);
+      return;
+    }
+    const message = `An event stream was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait for it.`;
+    this.#service.reporter.peerFault(
+      new LacewingError("LW_SLOW_PEER", message),
+      this.transaction.peer.host,
+    );
+    this.leave();
+    this.transaction.abort();
+  }
+
+  dismiss(): void {
+    const { sink, writer } = this.#open();
+    this.leave();
+    writer.afterward(() => sink.end());
+  }
+
+  override closed(): void {
+    super.closed();
+    this.#output?.writer.stop();
+  }
+
+  #open(): { sink: ReplySink; writer: StreamWriter } {
+    if (this.#output !== undefined) return this.#output;
+    // Without the second header, nginx would hold events back until its buffer is full.
+    const sink = this.transaction.begin(
+      this.head("Content-Type", "text/event-stream", "X-Accel-Buffering", "no"),
+    );
+    return (this.#output = { sink, writer: new StreamWriter(sink, () => undefined, this.#queued) });
+  }
+}
+
+export class WebSocketSubscriber extends Subscriber {
+  readonly stays = true;
+  readonly #socket: MessageSocket;
+  readonly #onGone = (): void => this.leave();
+
+  constructor(cursor: string | undefined, socket: MessageSocket) {
+    super(cursor);
+    this.#socket = socket;
+    socket.onGone.add(this.#onGone);
+  }
+
+  send({ frame }: Delivery): void {
+    this.#socket.deliver(frame);
+  }
+
+  wait(): void {
+    // The socket's own pings see to it that it is still there.
+  }
+
+  keepAlive(empty: Delivery): void {
+    // A page cannot see pings, and needs some sign that its connection is alive.
+    this.send(empty);
+  }
+
+  refuse(): void {
+    this.leave();
+    this.#socket.setCloseStatus(TRY_AGAIN_LATER, "The channel is unavailable.");
+    this.#socket.end();
+  }
+
+  dismiss(): void {
+    this.leave();
+  }
+
+  override leave(): void {
+    super.leave();
+    this.#socket.onGone.delete(this.#onGone);
+  }
+}

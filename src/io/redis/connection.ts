@@ -1,0 +1,144 @@
+import type { Redis } from "ioredis";
+import type { RedisSettings } from "../../bridge/protocol/redis.js";
+import { MiB } from "../../util/bytes.js";
+import { LacewingError, toError, type HttpError } from "../../util/errors.js";
+import { timerDelay } from "../../util/time.js";
+import { unavailable } from "../http/transaction.js";
+import type { Reporter } from "../reporter.js";
+
+/** The version of the keys' layout. A change of layout gets a new number, and a migration. */
+const FORMAT = "v1";
+/** What may wait for Redis's answer. Beyond it, commands fail at once. */
+const MAX_PENDING_BYTES = 64 * MiB;
+const COMMAND_BYTES = 1024;
+const CENTURY_MS = 100 * 365 * 86_400_000;
+
+export function redisUnavailable(): HttpError {
+  return unavailable("LW_REDIS_UNAVAILABLE", "The server's store is unavailable.");
+}
+
+/** A duration as Redis takes it: whole, and finite. */
+export function expiry(durationMs: number): string {
+  return String(Math.ceil(Math.min(durationMs, CENTURY_MS)));
+}
+
+export async function loadRedis(): Promise<typeof Redis> {
+  // With the `catch` right here, bundlers take the package to be optional.
+  const library = await import("ioredis").catch((error: unknown) => {
+    const message = `The option redis needs a package: npm install ioredis. (${toError(error).message})`;
+    throw new LacewingError("LW_REDIS_MISSING", message);
+  });
+  return library.default.Redis;
+}
+
+/**
+ * The way to Redis. A command is never queued while it is away, nor sent twice: it fails within
+ * `timeoutMs`, and its caller says so. Reconnecting goes on for ever.
+ */
+export class RedisConnection {
+  readonly #library: typeof Redis;
+  readonly #settings: RedisSettings;
+  readonly #reporter: Reporter;
+  readonly #clients: Redis[] = [];
+  readonly #client: Redis;
+  readonly #inFlight = new Set<Promise<unknown>>();
+  /** Settles with the first attempt to connect, which the first commands wait for. */
+  readonly #started: Promise<void>;
+  #pendingBytes = 0;
+
+  constructor(library: typeof Redis, settings: RedisSettings, reporter: Reporter) {
+    this.#library = library;
+    this.#settings = settings;
+    this.#reporter = reporter;
+    this.#client = this.connect();
+    this.#started = new Promise((resolve) => {
+      this.#client.once("ready", resolve).once("close", resolve);
+    });
+    this.#reportOutages();
+  }
+
+  key(name: string): string {
+    return `${this.#settings.keyPrefix}${FORMAT}:${name}`;
+  }
+
+  onReady(listener: () => void): void {
+    this.#client.on("ready", listener);
+  }
+
+  /** A client of its own, which `close` ends with the rest. */
+  connect(): Redis {
+    const { url, ca } = this.#settings;
+    const timeoutMs = timerDelay(this.#settings.timeoutMs);
+    const client = new this.#library(url, {
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      autoResubscribe: false,
+      maxRetriesPerRequest: 0,
+      connectTimeout: timeoutMs,
+      commandTimeout: timeoutMs,
+      socketTimeout: timeoutMs,
+      keepAlive: 30_000,
+      retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
+      // After a fail-over the old address is a replica, and connecting anew finds the new primary.
+      reconnectOnError: ({ message }: Error) => message.startsWith("READONLY"),
+      ...(ca !== undefined && { tls: { ca } }),
+    });
+    this.#clients.push(client);
+    return client.on("error", () => undefined);
+  }
+
+  /** Runs a script, after all that were given before it. */
+  run(script: string, keys: readonly string[], args: readonly string[]): Promise<unknown> {
+    const bytes = args.reduce((sum, arg) => sum + arg.length, COMMAND_BYTES);
+    if (this.#pendingBytes > MAX_PENDING_BYTES)
+      return Promise.reject(new Error("Redis is too far behind."));
+    this.#pendingBytes += bytes;
+    const running = this.#started.then(() => {
+      if (this.#client.status !== "ready") throw new Error("Redis is not connected.");
+      return this.#client.eval(script, keys.length, ...keys, ...args);
+    });
+    const settled = (): void => {
+      this.#pendingBytes -= bytes;
+      this.#inFlight.delete(running);
+    };
+    this.#inFlight.add(running);
+    running.then(settled, (error: unknown) => {
+      settled();
+      // Redis is there but says no, as when it is out of memory. No outage would tell of that.
+      if (toError(error).name === "ReplyError") this.#report(toError(error).message);
+    });
+    return running;
+  }
+
+  /** Lets what was given be stored first. */
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#inFlight);
+    this.#client.removeAllListeners("close");
+    for (const client of this.#clients) client.disconnect();
+  }
+
+  /** Once for each outage, with its cause. */
+  #reportOutages(): void {
+    let cause: string | undefined;
+    let reported = false;
+    this.#client.on(
+      "error",
+      (error: Error & { code?: string }) => (cause = error.message || error.code),
+    );
+    this.#client.on("ready", () => {
+      cause = undefined;
+      reported = false;
+    });
+    this.#client.on("close", () => {
+      if (!reported) this.#report(cause ?? "the connection was closed");
+      reported = true;
+    });
+  }
+
+  #report(cause: string): void {
+    // The URL may hold a password.
+    const { host } = new URL(this.#settings.url);
+    const message = `Redis at ${host} is unavailable: ${cause}. Requests that need it get 503 until it is back.`;
+    this.#reporter.fault(new LacewingError("LW_REDIS_UNAVAILABLE", message));
+  }
+}

@@ -1,0 +1,107 @@
+import type { WebSocketServer } from "ws";
+import type { Gauge } from "../../bridge/gauge.js";
+import type { WebSocketSettings } from "../../bridge/protocol/websocket.js";
+import { badRequest, HttpError, show } from "../../util/errors.js";
+import type { IoContext } from "../context.js";
+import type { Transaction } from "../http/transaction.js";
+import { Frame, loadLibrary, type Library } from "./library.js";
+import { libraryOptions, MessageSocket } from "./message-socket.js";
+
+/** A webserver's WebSockets: checks their requests, upgrades them, and knows the open ones. */
+export class WebSocketAcceptor {
+  readonly sockets = new Map<number, MessageSocket>();
+  readonly #context: IoContext;
+  readonly #settings: WebSocketSettings;
+  #engine: { library: Library; server: WebSocketServer } | undefined;
+  /** The reply to the upgrade that is being made, for the library's callbacks. */
+  #reply: { protocol: string | undefined; headers: readonly string[] } = {
+    protocol: undefined,
+    headers: [],
+  };
+
+  constructor(context: IoContext, settings: WebSocketSettings) {
+    this.#context = context;
+    this.#settings = settings;
+  }
+
+  /** Why the request must not reach the application, if it must not. */
+  refusal(transaction: Transaction): HttpError | undefined {
+    if (transaction.header("sec-websocket-version") !== "13") {
+      transaction.addReplyHeader("Sec-WebSocket-Version", "13");
+      return new HttpError(426, "Only version 13 of WebSocket is spoken here.", {
+        code: "LW_BAD_WEBSOCKET",
+      });
+    }
+    if (!/^[+/\w]{22}==$/.test(transaction.header("sec-websocket-key") ?? "")) {
+      return badRequest("Sec-WebSocket-Key is missing or malformed.", "LW_BAD_WEBSOCKET");
+    }
+    // Browsers send cookies with a WebSocket that any site opens, and only Origin tells which did.
+    const origin = transaction.header("origin");
+    const { origins } = this.#settings;
+    if (origin === undefined || origins === "*" || origins.includes(origin)) return undefined;
+    if (isOwnOrigin(origin, transaction)) return undefined;
+    const message = `A WebSocket from ${show(origin)} is refused. The option webSocket.origins allows others.`;
+    return new HttpError(403, message, { code: "LW_FOREIGN_ORIGIN" });
+  }
+
+  /** Must be done before `upgrade`. */
+  async load(): Promise<void> {
+    const library = await loadLibrary();
+    if (this.#engine !== undefined) return;
+    const server = new library.WebSocketServer({
+      ...libraryOptions(this.#settings),
+      noServer: true,
+      clientTracking: false,
+      handleProtocols: () => this.#reply.protocol ?? false,
+    });
+    server.on("headers", (lines) => {
+      const { headers } = this.#reply;
+      for (let at = 0; at < headers.length; at += 2)
+        lines.push(headers.slice(at, at + 2).join(": "));
+    });
+    this.#engine = { library, server };
+  }
+
+  /** The twin that takes the application's commands, from before the upgrade on. */
+  create(id: number, gauge: Gauge): MessageSocket {
+    const socket = new MessageSocket(this.#context, id, this.#settings, gauge, true);
+    this.sockets.set(id, socket);
+    socket.onGone.add(() => this.sockets.delete(id));
+    return socket;
+  }
+
+  upgrade(
+    twin: MessageSocket,
+    transaction: Transaction,
+    protocol: string | undefined,
+    headers: string[],
+  ): void {
+    const engine = this.#engine;
+    const upgrade = transaction.takeSocket?.(twin, headers);
+    let attached = false as boolean;
+    if (engine !== undefined && upgrade !== undefined) {
+      this.#reply = { protocol, headers: upgrade.headers };
+      // It calls back at once, or never: for a client that has left, or a malformed header.
+      engine.server.handleUpgrade(upgrade.request, upgrade.socket, upgrade.earlyData, (ws) => {
+        attached = true;
+        twin.attach(engine.library, ws, upgrade.socket);
+      });
+    }
+    if (!attached) twin.finish();
+  }
+
+  broadcast(ids: readonly number[], data: string | Buffer): void {
+    const frame = new Frame(data);
+    for (const id of ids) this.sockets.get(id)?.writeFrame(frame);
+  }
+}
+
+function isOwnOrigin(origin: string, transaction: Transaction): boolean {
+  const [, scheme, host] = /^(https?):\/\/(.+)$/.exec(origin) ?? [];
+  if (transaction.secure && scheme !== "https") return false;
+  const defaultPort = scheme === "https" ? /:443$/ : /:80$/;
+  return (
+    host !== undefined &&
+    host === transaction.header("host")?.toLowerCase().replace(defaultPort, "")
+  );
+}

@@ -1,0 +1,89 @@
+import { isIP, type Socket } from "node:net";
+import { checkServerIdentity, type ConnectionOptions } from "node:tls";
+import { toFailure } from "../../bridge/failure.js";
+import type { Gauge } from "../../bridge/gauge.js";
+import type { DialSettings } from "../../bridge/protocol/websocket.js";
+import { codeOf, LacewingError, toError } from "../../util/errors.js";
+import { unmapIPv4 } from "../../util/ip.js";
+import { timerDelay } from "../../util/time.js";
+import { ConnectionSet } from "../connection-set.js";
+import type { IoContext, Service } from "../context.js";
+import { loadLibrary } from "./library.js";
+import { libraryOptions, MessageSocket } from "./message-socket.js";
+
+/** Opens the connection of a `WebSocketClient`. */
+export function dialWebSocket(
+  context: IoContext,
+  id: number,
+  settings: DialSettings,
+  gauge: Gauge,
+): void {
+  const twin = new MessageSocket(context, id, settings, gauge, false);
+  const connections = new ConnectionSet(1, [settings.pingIntervalMs, settings.pingTimeoutMs]);
+  const service: Service = { shutDown: (deadlineMs) => connections.close(deadlineMs) };
+  let connecting = true;
+  const fail = (error: unknown): void => {
+    if (!connecting) return;
+    // The path and the user's part are left out, since they may hold a secret.
+    const message = `Cannot connect to ${new URL(settings.url).origin}: ${describe(error)}`;
+    twin.twin.send(
+      "failed",
+      toFailure(new LacewingError(codeOf(error) ?? "LW_BAD_WEBSOCKET", message)),
+      false,
+    );
+    twin.finish();
+  };
+  const timeOut = new LacewingError(
+    "LW_TIMEOUT",
+    `no answer within timeoutMs (${settings.timeoutMs} ms)`,
+  );
+  const deadline = setTimeout(fail, timerDelay(settings.timeoutMs), timeOut);
+
+  connections.add(twin);
+  context.services.add(service);
+  twin.onGone.add(() => {
+    connecting = false;
+    clearTimeout(deadline);
+    connections.delete(twin);
+    context.services.delete(service);
+  });
+
+  loadLibrary()
+    .then((library) => {
+      if (!connecting) return;
+      const { url, protocols, headers } = settings;
+      const options = { ...libraryOptions(settings), ...trustOptions(settings), headers };
+      const ws = new library.WebSocket(url, protocols, options);
+      twin.onGone.add(() => ws.terminate());
+      ws.on("error", fail);
+      ws.on("upgrade", ({ socket }: { socket: Socket }) => {
+        ws.on("open", () => {
+          connecting = false;
+          clearTimeout(deadline);
+          twin.twin.send(
+            "opened",
+            ws.protocol,
+            unmapIPv4(socket.remoteAddress ?? "0.0.0.0"),
+            socket.remotePort ?? 0,
+          );
+          twin.attach(library, ws, socket);
+        });
+      });
+    })
+    .catch(fail);
+}
+
+function describe(error: unknown): string {
+  // With several addresses for a name, Node gives one error for each and no message.
+  return toError(error instanceof AggregateError ? error.errors[0] : error).message;
+}
+
+function trustOptions({ ca, serverName, verify }: DialSettings): ConnectionOptions {
+  if (serverName === undefined) return { ca, rejectUnauthorized: verify };
+  return {
+    ca,
+    rejectUnauthorized: verify,
+    servername: isIP(serverName) === 0 ? serverName : "",
+    checkServerIdentity: (_host, certificate) => checkServerIdentity(serverName, certificate),
+  };
+}

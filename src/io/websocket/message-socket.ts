@@ -1,0 +1,243 @@
+import type { Socket } from "node:net";
+import type { WebSocket } from "ws";
+import { toFailure } from "../../bridge/failure.js";
+import type { Gauge } from "../../bridge/gauge.js";
+import {
+  chunkWeight,
+  MESSAGE_OVERHEAD_BYTES,
+  RECEIVE_WINDOW,
+} from "../../bridge/protocol/stream.js";
+import type {
+  MessageSettings,
+  WebSocketCommands,
+  WebSocketEvents,
+} from "../../bridge/protocol/websocket.js";
+import type { Remote } from "../../bridge/remote.js";
+import { codeOf, LacewingError } from "../../util/errors.js";
+import { Standstill, type Connection } from "../connection-set.js";
+import type { IoContext } from "../context.js";
+import { Frame, type Library } from "./library.js";
+
+const GOING_AWAY = 1001;
+const ABNORMAL = 1006;
+
+interface Attachment {
+  readonly library: Library;
+  readonly ws: WebSocket;
+  readonly socket: Socket;
+}
+
+/** One WebSocket, of a server or a client. Commands that come before its handshake is done wait. */
+export class MessageSocket implements WebSocketCommands, Connection {
+  readonly twin: Remote<WebSocketEvents>;
+  /** Called once, when it has ended. */
+  readonly onGone = new Set<() => void>();
+  readonly #context: IoContext;
+  readonly #settings: MessageSettings;
+  readonly #gauge: Gauge;
+  readonly #isServer: boolean;
+  readonly #silence = new Standstill();
+  #attached: Attachment | undefined;
+  #early: (() => void)[] = [];
+  #status: [code: number, reason: string] = [1000, ""];
+  #unacknowledged = 0;
+  #nextPingAt = 0;
+  #drainWanted = false;
+  #pongInFlight = false;
+  #latestPing: Buffer | undefined;
+  #ending = false;
+  #gone = false;
+
+  constructor(
+    context: IoContext,
+    id: number,
+    settings: MessageSettings,
+    gauge: Gauge,
+    isServer: boolean,
+  ) {
+    this.twin = context.remote(id);
+    this.#context = context;
+    this.#settings = settings;
+    this.#gauge = gauge;
+    this.#isServer = isServer;
+    context.inbox.register(id, this);
+  }
+
+  attach(library: Library, ws: WebSocket, socket: Socket): void {
+    this.#attached = { library, ws, socket };
+    this.#nextPingAt = performance.now() + this.#settings.pingIntervalMs;
+    ws.on("message", (data: Buffer, isBinary) => this.#received(data, isBinary));
+    ws.on("ping", (data) => this.#pong(data));
+    ws.on("error", (error) => this.#fault(protocolError(error, this.#settings)));
+    ws.on("close", (code, reason) => this.finish(code, reason.toString()));
+    if (this.#gone) ws.terminate();
+    for (const command of this.#early.splice(0)) command();
+  }
+
+  /** Tells the application of the end. */
+  finish(code = ABNORMAL, reason = ""): void {
+    if (this.#gone) return;
+    this.#gone = this.#ending = true;
+    this.#early = [];
+    this.#context.inbox.unregister(this.twin.id);
+    this.twin.send("closedWith", code, reason);
+    this.twin.send("disconnected");
+    for (const listener of this.onGone) listener();
+  }
+
+  write(data: string | Buffer): void {
+    this.writeFrame(new Frame(data));
+  }
+
+  /** Sends a message that the application has already counted in the gauge. */
+  writeFrame(frame: Frame): void {
+    if (this.#gone) return;
+    if (this.#attached === undefined) {
+      this.#early.push(() => this.writeFrame(frame));
+      return;
+    }
+    const { library, ws, socket } = this.#attached;
+    if (ws.readyState !== ws.OPEN) return;
+    const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
+    const sent = (): void => this.#sent(weight);
+    // With compression off, `ws` writes each of its own frames whole and at once, so none interleave.
+    if (this.#isServer) socket.write(frame.bytes(library), sent);
+    else ws.send(frame.data, sent);
+  }
+
+  /** Sends a channel's message, and does for it what the application's side does for its own. */
+  deliver(frame: Frame): void {
+    if (this.#ending) return;
+    const { maxQueuedBytes, highWaterBytes } = this.#settings;
+    const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
+    const queued = Atomics.add(this.#gauge, 0, weight);
+    if (queued > Math.min(maxQueuedBytes, 2 ** 31)) {
+      const message = `A WebSocket was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait for it.`;
+      this.#fault(new LacewingError("LW_SLOW_PEER", message));
+      this.destroy();
+      return;
+    }
+    if (queued + weight >= highWaterBytes) this.#drainWanted = true;
+    this.writeFrame(frame);
+  }
+
+  notifyWhenDrained(): void {
+    this.#drainWanted = true;
+    this.#sent(0);
+  }
+
+  acknowledge(weight: number): void {
+    this.#unacknowledged -= weight;
+    this.#regulate();
+  }
+
+  setCloseStatus(code: number, reason: string): void {
+    this.#status = [code, reason];
+  }
+
+  end(): void {
+    if (this.#ending) return;
+    this.#ending = true;
+    const [code, reason] = this.#status;
+    const close = (): void => {
+      // The peer's answer has to be read.
+      this.#attached?.ws.resume();
+      this.#attached?.ws.close(code, reason);
+    };
+    if (this.#attached === undefined) this.#early.push(close);
+    else close();
+  }
+
+  destroy(): void {
+    this.#ending = true;
+    if (this.#attached === undefined) this.finish();
+    else this.#attached.ws.terminate();
+  }
+
+  wrapUp(): void {
+    this.setCloseStatus(GOING_AWAY, "");
+    this.end();
+  }
+
+  cut(): void {
+    this.destroy();
+  }
+
+  checkTimeouts(now: number): void {
+    if (this.#attached === undefined || this.#ending) return;
+    const { ws, socket } = this.#attached;
+    const { pingIntervalMs, pingTimeoutMs } = this.#settings;
+    if (now >= this.#nextPingAt && socket.writableLength === 0) {
+      this.#nextPingAt = now + pingIntervalMs;
+      ws.ping();
+    }
+    // While we do not read, the silence is of our own making.
+    if (ws.isPaused) this.#silence.reset();
+    if (this.#silence.durationMs(socket.bytesRead, now) < pingIntervalMs + pingTimeoutMs) return;
+    const message = `A WebSocket was dropped: it answered no ping within pingTimeoutMs (${pingTimeoutMs} ms).`;
+    this.#fault(new LacewingError("LW_TIMEOUT", message));
+    this.destroy();
+  }
+
+  #sent(weight: number): void {
+    const queued = Atomics.sub(this.#gauge, 0, weight) - weight;
+    // A reader that works through a backlog is alive, though no ping can reach it yet.
+    if (queued >= this.#settings.highWaterBytes) this.#silence.reset();
+    if (queued > 0 || !this.#drainWanted) return;
+    this.#drainWanted = false;
+    this.twin.send("drained");
+  }
+
+  #received(data: Buffer, isBinary: boolean): void {
+    if (this.#ending) return;
+    this.#unacknowledged += chunkWeight(data);
+    this.twin.send("data", data, !isBinary);
+    this.#regulate();
+  }
+
+  readonly #regulate = (): void => {
+    const ws = this.#attached?.ws;
+    if (ws === undefined || this.#ending) return;
+    if (this.#unacknowledged >= RECEIVE_WINDOW) {
+      ws.pause();
+    } else if (this.#context.isCrowded) {
+      ws.pause();
+      this.#context.whenRoom(this.#regulate);
+    } else if (ws.isPaused) {
+      ws.resume();
+    }
+  };
+
+  /** One pong at a time, for the latest ping, or a peer that never reads could pile them up. */
+  #pong(data: Buffer): void {
+    this.#latestPing = data;
+    if (this.#pongInFlight) return;
+    this.#pongInFlight = true;
+    this.#latestPing = undefined;
+    this.#attached?.ws.pong(data, !this.#isServer, () => {
+      this.#pongInFlight = false;
+      if (this.#latestPing !== undefined) this.#pong(this.#latestPing);
+    });
+  }
+
+  #fault(error: LacewingError): void {
+    this.twin.send("failed", toFailure(error), true);
+  }
+}
+
+function protocolError(error: Error, { maxMessageBytes }: MessageSettings): LacewingError {
+  if (/_(MESSAGE|PAYLOAD)_LENGTH$/.test(codeOf(error) ?? "")) {
+    const message = `A WebSocket was closed: a message exceeds maxMessageBytes (${maxMessageBytes}).`;
+    return new LacewingError("LW_MESSAGE_TOO_LARGE", message);
+  }
+  return new LacewingError("LW_BAD_WEBSOCKET", `A WebSocket was closed: ${error.message}.`);
+}
+
+export function libraryOptions({ maxMessageBytes }: MessageSettings): {
+  maxPayload: number;
+  perMessageDeflate: false;
+  autoPong: false;
+} {
+  const maxPayload = Math.ceil(Math.min(maxMessageBytes, 2 ** 31 - 1));
+  return { maxPayload, perMessageDeflate: false, autoPong: false };
+}

@@ -1,0 +1,124 @@
+import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import { checkFunction, checkOptions, checkString, readLimits } from "../../util/checks.js";
+import { HttpError, invalidArgument, show } from "../../util/errors.js";
+import { Request } from "../request.js";
+import type { WebContext } from "../web-context.js";
+import { WebSocket } from "../websocket/web-socket.js";
+import type { ChannelOptions } from "./options.js";
+
+const MAX_NAME_LENGTH = 512;
+
+/** Options of `subscribe`. */
+export interface SubscribeOptions {
+  /** Where to go on from, in place of what the client asked for. `"0"` replays all that is kept. */
+  cursor?: string | undefined;
+}
+
+/**
+ * A named stream of JSON messages with a bounded history, so that a subscriber who comes back with
+ * its cursor gets what it missed. This object is only a handle: the channel is on the I/O thread.
+ */
+export class Channel {
+  /** The channel's name. */
+  readonly name: string;
+  readonly #web: WebContext;
+  readonly #limits: HistoryLimits | undefined;
+
+  /** @internal */
+  constructor(web: WebContext, name: string, options: ChannelOptions | undefined) {
+    checkString("A channel's name", name);
+    if (name.length > MAX_NAME_LENGTH) {
+      throw invalidArgument("A channel's name", `${MAX_NAME_LENGTH} characters at most`, name);
+    }
+    this.name = name;
+    this.#web = web;
+    if (options === undefined) return;
+    const { historySize, historyBytes } = web.settings.channels;
+    checkOptions("channel", options, ["historySize", "historyBytes"]);
+    this.#limits = readLimits(options, { historySize, historyBytes });
+  }
+
+  /**
+   * Sends `value`, as JSON, to every subscriber; it crosses to the I/O thread once. `onDone` is
+   * called when it is stored, or with the error if it may not be. Without it, that goes to `onError`.
+   */
+  publish(value: unknown, onDone?: (error: Error | undefined) => unknown): void {
+    const { hub, settings } = this.#web;
+    const json = JSON.stringify(value) as string | undefined;
+    if (json === undefined) throw invalidArgument("What is published", "a JSON value", value);
+    if (onDone !== undefined) checkFunction("onDone", onDone);
+    const { maxMessageBytes } = settings.channels;
+    if (Buffer.byteLength(json) > maxMessageBytes) {
+      const message = `A message to ${show(this.name)} exceeds maxMessageBytes (${maxMessageBytes}).`;
+      throw new HttpError(413, message, { code: "LW_MESSAGE_TOO_LARGE" });
+    }
+    this.#web.assertNotClosed();
+    hub.twin.send("publish", this.name, this.#limits, json, hub.ticketFor(onDone));
+  }
+
+  /**
+   * Hands a long poll, an event stream or a WebSocket to the I/O thread, which serves it from then
+   * on with no tick. A request is finished by this; the headers that were set on it are sent.
+   */
+  subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options: SubscribeOptions = {}): void {
+    checkOptions("subscribe", options, ["cursor"]);
+    if (options.cursor !== undefined) checkString("A cursor", options.cursor);
+    const { twin } = this.#web.hub;
+    if (subscriber instanceof WebSocket) {
+      const { stream, cursor } = this.#own(subscriber).link;
+      if (stream.open)
+        twin.send(
+          "subscribeWebSocket",
+          this.name,
+          this.#limits,
+          options.cursor ?? cursor,
+          stream.id,
+        );
+      return;
+    }
+    if (!(subscriber instanceof Request) || subscriber.webserver !== this.#web.webserver) {
+      throw invalidArgument(
+        "A subscriber",
+        "a request or a WebSocket of this webserver",
+        subscriber,
+      );
+    }
+    const cursor = options.cursor ?? cursorOf(subscriber);
+    const asEventStream =
+      /\btext\/event-stream\b/i.test(subscriber.header("accept") ?? "") &&
+      subscriber.method !== "HEAD";
+    subscriber.reply.removeHeader("cache-control");
+    subscriber.reply.handOver((requestId, extras) => {
+      twin.send(
+        "subscribeRequest",
+        this.name,
+        this.#limits,
+        cursor,
+        requestId,
+        asEventStream,
+        extras,
+      );
+    });
+  }
+
+  /** Stops sending to a WebSocket, which stays open. */
+  unsubscribe<Tag>(socket: WebSocket<Tag>): void {
+    const { stream } = this.#own(socket).link;
+    if (stream.open) this.#web.hub.twin.send("unsubscribeWebSocket", this.name, stream.id);
+  }
+
+  #own<Tag>(socket: WebSocket<Tag>): WebSocket<Tag> {
+    if (socket instanceof WebSocket && socket.link.web === this.#web) return socket;
+    throw invalidArgument("The socket", "a WebSocket of this webserver", socket);
+  }
+}
+
+/** An `EventSource` that reconnects keeps its first URL, so its header must win over the query. */
+function cursorOf<Tag>(request: Request<Tag>): string | undefined {
+  const given = request.header("last-event-id") || request.GET("cursor");
+  if (given || request.method === "GET") return given || undefined;
+  if (!/\bjson\b/i.test(request.header("content-type") ?? "")) return request.POST("cursor");
+  const body = request.body.length === 0 ? undefined : request.json();
+  const cursor = (body as { cursor?: unknown } | null | undefined)?.cursor;
+  return typeof cursor === "string" || typeof cursor === "number" ? String(cursor) : undefined;
+}

@@ -1,0 +1,49 @@
+import { v4 as uuid } from "uuid";
+import type { FetchedSession, SessionCommands } from "../../bridge/protocol/redis.js";
+import type { Remote } from "../../bridge/remote.js";
+import type { PumpCore } from "../../pump/core.js";
+import { HttpError } from "../../util/errors.js";
+import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";
+
+/** Sessions in Redis, by way of the I/O thread. Each request has a copy, and writes go key by key. */
+export class RedisStore implements SessionStore {
+  readonly count = undefined;
+  readonly #core: PumpCore;
+  readonly #twin: Remote<SessionCommands>;
+
+  constructor(core: PumpCore, id: number) {
+    this.#core = core;
+    this.#twin = core.link.remote(id);
+  }
+
+  find(_ids: readonly string[], fetched: FetchedSession | undefined): SessionRecord | undefined {
+    if (fetched === undefined) return undefined;
+    if (fetched === "unavailable") {
+      // An empty session would pass for a logout.
+      throw new HttpError(503, "The server's store is unavailable. Try again shortly.", {
+        code: "LW_REDIS_UNAVAILABLE",
+      });
+    }
+    const record = { id: fetched.id, values: new Map<string, string>(), bytes: 0, live: true };
+    const { values } = fetched;
+    for (let at = 0; at < values.length; at += 2)
+      applyWrite(record, values[at] ?? "", values[at + 1]);
+    return record;
+  }
+
+  create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord {
+    const id = uuid();
+    this.#twin.send("createSession", requestId, id, predecessor?.id);
+    return { id, values: new Map(predecessor?.values), bytes: predecessor?.bytes ?? 0, live: true };
+  }
+
+  write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void {
+    applyWrite(record, key, json);
+    if (!this.#core.link.thread.isDead)
+      this.#twin.send("writeSession", requestId, record.id, key, json);
+  }
+
+  close(requestId: number | undefined, id: string): void {
+    this.#twin.send("closeSession", requestId, id);
+  }
+}

@@ -1,0 +1,54 @@
+import { fromFailure, type Failure } from "../../bridge/failure.js";
+import { createGauge, type Gauge } from "../../bridge/gauge.js";
+import { MESSAGE_OVERHEAD_BYTES } from "../../bridge/protocol/stream.js";
+import type {
+  MessageSettings,
+  WebSocketCommands,
+  WebSocketEvents,
+} from "../../bridge/protocol/websocket.js";
+import type { Remote } from "../../bridge/remote.js";
+import { Stream, type StreamListener } from "../../net/stream.js";
+import type { PumpCore } from "../../pump/core.js";
+import type { LacewingError } from "../../util/errors.js";
+
+export interface MessageListener extends StreamListener {
+  opened(protocol: string, host: string, port: number): void;
+  failed(error: LacewingError, byPeer: boolean): void;
+}
+
+/** The application's end of a WebSocket: a stream whose writes are messages, and whose end has a code. */
+export class MessageStream extends Stream implements WebSocketEvents {
+  readonly gauge: Gauge;
+  closeCode = 1006;
+  closeReason = "";
+  readonly #twin: Remote<WebSocketCommands>;
+  readonly #listener: MessageListener;
+
+  constructor(core: PumpCore, settings: MessageSettings, listener: MessageListener) {
+    const gauge = createGauge();
+    const { highWaterBytes, maxQueuedBytes } = settings;
+    const limits = { highWaterBytes, maxQueuedBytes, overheadBytes: MESSAGE_OVERHEAD_BYTES };
+    super(core, core.link.newId(), gauge, limits, listener);
+    this.gauge = gauge;
+    this.#twin = core.link.remote(this.id);
+    this.#listener = listener;
+  }
+
+  closeWith(code: number, reason: string): void {
+    if (this.open) this.#twin.send("setCloseStatus", code, reason);
+    this.close();
+  }
+
+  opened(protocol: string, host: string, port: number): void {
+    this.#listener.opened(protocol, host, port);
+  }
+
+  failed(failure: Failure, byPeer: boolean): void {
+    this.#listener.failed(fromFailure(failure), byPeer);
+  }
+
+  closedWith(code: number, reason: string): void {
+    this.closeCode = code;
+    this.closeReason = reason;
+  }
+}

@@ -1,0 +1,40 @@
+import type { MessageSettings, WebSocketSettings } from "../../bridge/protocol/websocket.js";
+import { QUEUE_DEFAULTS, type QueueOptions } from "../../net/outflow.js";
+import { MiB } from "../../util/bytes.js";
+import { checkOptions, readLimits } from "../../util/checks.js";
+import { readOrigins } from "../policy-options.js";
+
+/** Limits of a WebSocket, on either side. `Infinity` lifts one. */
+export interface WebSocketLimits extends QueueOptions {
+  /** The largest message taken; a larger one closes the socket with 1009. Default: 16 MiB. */
+  maxMessageBytes?: number;
+  /** How often the I/O thread pings. Default: 25,000, less than proxies let a line be silent. */
+  pingIntervalMs?: number;
+  /** How much longer than that a peer may be silent before it is dropped. Default: 30,000. */
+  pingTimeoutMs?: number;
+}
+
+/** A webserver's WebSockets. The queue options default to the webserver's own. */
+export interface WebSocketOptions extends WebSocketLimits {
+  /** Other sites whose pages may connect, such as `"https://app.example"`, or `"*"` for all. */
+  origins?: readonly string[] | "*";
+}
+
+export const WEB_SOCKET_LIMITS: MessageSettings = {
+  ...QUEUE_DEFAULTS,
+  maxMessageBytes: 16 * MiB,
+  pingIntervalMs: 25_000,
+  pingTimeoutMs: 30_000,
+};
+
+export function readWebSocketSettings(
+  options: WebSocketOptions = {},
+  inherited: QueueOptions,
+): WebSocketSettings {
+  checkOptions("webSocket", options, [...Object.keys(WEB_SOCKET_LIMITS), "origins"]);
+  const defaults = { ...WEB_SOCKET_LIMITS, ...readLimits(inherited, QUEUE_DEFAULTS) };
+  return {
+    ...readLimits(options, defaults),
+    origins: readOrigins("webSocket.origins", options.origins ?? []),
+  };
+}

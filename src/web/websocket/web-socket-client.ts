@@ -1,0 +1,123 @@
+import { ROOT } from "../../bridge/protocol/root.js";
+import type { DialCommands, MessageSettings } from "../../bridge/protocol/websocket.js";
+import { Address } from "../../net/address.js";
+import {
+  CONNECT_OPTIONS,
+  readConnectOptions,
+  type ConnectOptions,
+} from "../../net/connect-options.js";
+import type { PumpCore } from "../../pump/core.js";
+import { ErrorRoute } from "../../pump/error-route.js";
+import { coreOf, type EventPump } from "../../pump/event-pump.js";
+import { checkFunction, checkOptions, readLimits } from "../../util/checks.js";
+import { invalidArgument, LacewingError } from "../../util/errors.js";
+import { checkHeaderName, checkHeaderValue, isToken } from "../header-checks.js";
+import { WEB_SOCKET_LIMITS, type WebSocketLimits } from "./options.js";
+import { WebSocketConnection } from "./web-socket-connection.js";
+
+/** Options of a `WebSocketClient`'s `connect`. */
+export interface WebSocketConnectOptions extends ConnectOptions {
+  /** The subprotocols to offer, the preferred first. */
+  protocols?: readonly string[];
+  /** Further headers of the request, such as `Cookie` or `Origin`. */
+  headers?: Readonly<Record<string, string>>;
+}
+
+/** A WebSocket client on the pump. After `onClose` it can connect again. */
+export class WebSocketClient extends WebSocketConnection {
+  readonly #core: PumpCore;
+  readonly #limits: MessageSettings;
+  readonly #errors: ErrorRoute;
+  #state: "idle" | "connecting" | "open" = "idle";
+  #address: Address | undefined;
+  #protocol: string | undefined;
+  #onConnect: (() => unknown) | undefined;
+
+  constructor(pump: EventPump, options: WebSocketLimits = {}) {
+    super();
+    this.#core = coreOf(pump);
+    checkOptions("WebSocketClient", options, Object.keys(WEB_SOCKET_LIMITS));
+    this.#limits = readLimits(options, WEB_SOCKET_LIMITS);
+    this.#errors = new ErrorRoute(this.#core, this.#core.errors);
+  }
+
+  /** Whether `connect` is under way. What is sent meanwhile is queued. */
+  get connecting(): boolean {
+    return this.#state === "connecting";
+  }
+
+  /** True from `onConnect` until either side ends the connection. */
+  override get connected(): boolean {
+    return this.#state === "open" && super.connected;
+  }
+
+  /** Where the server is, from `onConnect` on. */
+  get address(): Address | undefined {
+    return this.#address;
+  }
+
+  /** The subprotocol that the server chose. */
+  get protocol(): string | undefined {
+    return this.#protocol;
+  }
+
+  /** Sets the hook for the server's acceptance. */
+  onConnect(hook: () => unknown): this {
+    this.#onConnect = checkFunction("The onConnect hook", hook);
+    return this;
+  }
+
+  /** Sets the hook for a failed `connect`, which `onClose` follows, and for what other hooks throw. */
+  onError(hook: (error: Error) => unknown): this {
+    this.#errors.setHook(hook);
+    return this;
+  }
+
+  /** Starts to connect to a `ws://` or `wss://` URL. */
+  connect(url: string | URL, options: WebSocketConnectOptions = {}): this {
+    this.#core.assertOpen();
+    checkOptions("connect", options, [...CONNECT_OPTIONS, "protocols", "headers"]);
+    const settings = {
+      ...this.#limits,
+      ...readConnectOptions(options),
+      ...readRequest(String(url), options),
+    };
+    if (this.#state !== "idle") {
+      const message =
+        "This WebSocketClient is in use. Connect again from its onClose hook, or later.";
+      throw new LacewingError("LW_ALREADY_CONNECTED", message);
+    }
+    const stream = this.openStream(this.#core, this.#limits, this.#errors, {
+      opened: (protocol, host, port) => {
+        this.#state = "open";
+        this.#protocol = protocol || undefined;
+        this.#address = new Address(host, port);
+        if (stream.open) this.#errors.run(undefined, this.#onConnect);
+      },
+      gone: () => (this.#state = "idle"),
+    });
+    this.#state = "connecting";
+    this.#core.link
+      .remote<DialCommands>(ROOT)
+      .send("dialWebSocket", stream.id, settings, stream.gauge);
+    return this;
+  }
+}
+
+function readRequest(
+  url: string,
+  { protocols = [], headers = {} }: WebSocketConnectOptions,
+): { url: string; protocols: string[]; headers: Record<string, string> } {
+  if (!/^wss?:\/\/[^#]+$/i.test(url) || !URL.canParse(url)) {
+    throw invalidArgument("The URL", 'one such as "wss://example.com/chat"', url);
+  }
+  const given: unknown = protocols;
+  if (!Array.isArray(given) || !protocols.every(isToken)) {
+    throw invalidArgument("protocols", "an array of names without spaces", protocols);
+  }
+  const checked = Object.entries(headers).map(([name, value]) => {
+    checkHeaderName(name);
+    return [name, checkHeaderValue(name, value)] as const;
+  });
+  return { url, protocols: [...new Set(protocols)], headers: Object.fromEntries(checked) };
+}

@@ -1,0 +1,56 @@
+import type { Address } from "../../net/address.js";
+import type { WebContext } from "../web-context.js";
+import type { MessageStream } from "./message-stream.js";
+import { WebSocketConnection } from "./web-socket-connection.js";
+
+/** A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`. */
+export class WebSocket<Tag = unknown> extends WebSocketConnection {
+  /** Where the peer is. */
+  readonly address: Address;
+  /** The subprotocol that was chosen. */
+  readonly protocol: string | undefined;
+  /** The application's own data for this socket. */
+  tag: Tag | undefined;
+  /** @internal */
+  readonly link: {
+    readonly web: WebContext;
+    readonly stream: MessageStream;
+    readonly cursor: string | undefined;
+  };
+
+  /** @internal */
+  constructor(
+    web: WebContext,
+    address: Address,
+    protocol: string | undefined,
+    cursor: string | undefined,
+  ) {
+    super();
+    this.address = address;
+    this.protocol = protocol;
+    const gone = (): void => web.webSockets.delete(this);
+    const stream = this.openStream(web.core, web.settings.webSocket, web.errors, { gone });
+    this.link = { web, stream, cursor };
+    web.webSockets.add(this);
+  }
+}
+
+/** A webserver's open WebSockets. */
+export class WebSocketSet {
+  readonly #sockets = new Set<WebSocket>();
+  #snapshot: readonly WebSocket[] | undefined;
+
+  get all(): readonly WebSocket[] {
+    return (this.#snapshot ??= Object.freeze([...this.#sockets]));
+  }
+
+  add(socket: WebSocket): void {
+    this.#sockets.add(socket);
+    this.#snapshot = undefined;
+  }
+
+  delete(socket: WebSocket): void {
+    this.#sockets.delete(socket);
+    this.#snapshot = undefined;
+  }
+}
