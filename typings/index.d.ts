@@ -418,6 +418,23 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     [Symbol.dispose](): void;
 }
 
+/** Markup that is safe to put in a page. Made by `html`. */
+declare class Html {
+    protected constructor();
+    #private;
+    /** The markup. */
+    toString(): string;
+}
+/**
+ * A template tag that escapes what is put in it, for use between tags and in quoted attributes.
+ * Other `html` values go in as they are, arrays are joined, and `undefined`, `null` and `false`
+ * leave nothing.
+ */
+declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
+declare namespace html {
+    var raw: (markup: string) => Html;
+}
+
 /** The fields of a query or a form, or a request's cookies. It reads like `URLSearchParams`. */
 declare class Fields implements Iterable<[string, string]> {
     protected constructor();
@@ -460,23 +477,6 @@ interface CookieOptions {
     httpOnly?: boolean;
     /** Whether it goes with requests from other sites. Default: `"lax"`. */
     sameSite?: "strict" | "lax" | "none";
-}
-
-/** Markup that is safe to put in a page. Made by `html`. */
-declare class Html {
-    protected constructor();
-    #private;
-    /** The markup. */
-    toString(): string;
-}
-/**
- * A template tag that escapes what is put in it, for use between tags and in quoted attributes.
- * Other `html` values go in as they are, arrays are joined, and `undefined`, `null` and `false`
- * leave nothing.
- */
-declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
-declare namespace html {
-    var raw: (markup: string) => Html;
 }
 
 /** One file of a multipart request. */
@@ -582,6 +582,27 @@ declare class Session {
     close(): void;
 }
 
+/** How much of its past a channel keeps. The newest message always stays. */
+interface ChannelOptions {
+    /** The most messages. Default: 1000. */
+    historySize?: number;
+    /** The most bytes of JSON. Default: 4 MiB. */
+    historyBytes?: number;
+}
+/** All of a webserver's channels. */
+interface ChannelsOptions extends ChannelOptions {
+    /** How long a poll, or a stream, goes with no answer at all. Default: 25,000. */
+    pollTimeoutMs?: number;
+    /** A channel with no subscriber and no publish for this long is freed. Default: 1 hour. */
+    unusedTimeoutMs?: number;
+    /** The largest message, as JSON; a larger one throws. Default: 1 MiB. */
+    maxMessageBytes?: number;
+    /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
+    maxChannels?: number;
+    /** The memory for all histories. Beyond it, unused ones go, then old messages. Default: 256 MiB. */
+    maxTotalBytes?: number;
+}
+
 /** Options of `serveFiles`. */
 interface FileOptions {
     /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
@@ -593,6 +614,9 @@ interface FileOptions {
     /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
     cacheControl?: string;
 }
+
+/** A hook that is given a request. It may return a promise. */
+type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
 /** Which other sites' pages may read this server's replies. */
 interface CorsOptions {
@@ -630,6 +654,18 @@ interface PolicyOptions {
     cors?: CorsOptions;
 }
 
+/** Where sessions and channels are kept when several processes share them. */
+interface RedisOptions {
+    /** Such as `"redis://:password@127.0.0.1:6379/0"`, or `rediss://` for TLS. */
+    url: string;
+    /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
+    keyPrefix?: string;
+    /** How long a request waits for Redis before it gets 503. Default: 2000. */
+    timeoutMs?: number;
+    /** For `rediss://`: the certificates to trust, as PEM, in place of the usual authorities. */
+    ca?: Data | readonly Data[];
+}
+
 /** A webserver's sessions and their cookie, which is always `HttpOnly`. */
 interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite"> {
     /** Default: `"sid"`. */
@@ -664,6 +700,21 @@ interface UploadOptions {
     tempFolder?: FilePath;
 }
 
+/** Limits of a WebSocket, on either side. `Infinity` lifts one. */
+interface WebSocketLimits extends QueueOptions {
+    /** The largest message taken; a larger one closes the socket with 1009. Default: 16 MiB. */
+    maxMessageBytes?: number;
+    /** How often the I/O thread pings. Default: 25,000, less than proxies let a line be silent. */
+    pingIntervalMs?: number;
+    /** How much longer than that a peer may be silent before it is dropped. Default: 30,000. */
+    pingTimeoutMs?: number;
+}
+/** A webserver's WebSockets. The queue options default to the webserver's own. */
+interface WebSocketOptions extends WebSocketLimits {
+    /** Other sites whose pages may connect, such as `"https://app.example"`, or `"*"` for all. */
+    origins?: readonly string[] | "*";
+}
+
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
 interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, TlsOptions {
     /** Further connections are refused. Default: 65,536. */
@@ -680,6 +731,8 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, T
     maxPipelinedRequests?: number;
     /** How many requests of one HTTP/2 connection are open at once. Default: 128. */
     maxConcurrentStreams?: number;
+    /** How many large files are being sent at once; beyond it, 503. Default: 2048. */
+    maxFileSends?: number;
     /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
     headTimeoutMs?: number;
     /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
@@ -692,12 +745,44 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, T
     http2?: boolean;
     /** Sessions and their cookie. */
     session?: SessionOptions;
+    /** WebSockets: their origins, limits and pings. */
+    webSocket?: WebSocketOptions;
+    /** Channels: their histories, limits and time-outs. */
+    channels?: ChannelsOptions;
+    /** Moves sessions and channels to Redis, for several processes to share. Needs `ioredis`. */
+    redis?: string | RedisOptions | undefined;
     /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
     compress?: boolean;
     /** The content type of replies that set none, in place of the one that the first write implies. */
     defaultMimeType?: string;
     /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
     fallbackCharset?: string;
+}
+
+/** What a server's `WebSocket` and a `WebSocketClient` have in common. */
+declare abstract class WebSocketConnection extends Connection {
+    #private;
+    /** Sets the hook for a message: a string for text, and a `Buffer` for binary. */
+    onMessage(hook: (message: string | Buffer) => unknown): this;
+    /** Sets the hook for a peer that has caught up after `send` gave false. */
+    onDrain(hook: () => unknown): this;
+    /** Sets the hook for the end, which comes once and last. 1006 means that there was no goodbye. */
+    onClose(hook: (code: number, reason: string) => unknown): this;
+    /** Queues a string as text, or a copy of bytes as binary. False when the peer is behind or gone. */
+    send(message: Data): boolean;
+    /** Says goodbye after what is queued. `code` is one of the standard's, or from 3000 to 4999. */
+    close(code?: number, reason?: string): void;
+}
+
+/** A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`. */
+declare class WebSocket<Tag = unknown> extends WebSocketConnection {
+    protected constructor();
+    /** Where the peer is. */
+    readonly address: Address;
+    /** The subprotocol that was chosen. */
+    readonly protocol: string | undefined;
+    /** The application's own data for this socket. */
+    tag: Tag | undefined;
 }
 
 /**
@@ -717,8 +802,10 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     get portSecure(): number | undefined;
     /** Whether `close` has run its course. */
     get closed(): boolean;
-    /** How many sessions it keeps in memory. */
+    /** How many sessions it keeps in memory; `undefined` with Redis. */
     get sessionCount(): number | undefined;
+    /** The WebSockets that it has accepted and that have yet to close, oldest first. A snapshot. */
+    get webSockets(): readonly WebSocket[];
     /** Sets the hook for GET. With no hook for it, a GET gets 404. */
     onGet(hook: RequestHook<Tag>): this;
     /** Sets the hook for POST, which runs when the whole body is there. */
@@ -735,6 +822,8 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     onUploadDone(hook: (request: Request<Tag>, upload: Upload) => unknown): this;
     /** Sets the hook that answers a multipart POST, when all of it is there. Without it, `onPost`. */
     onUploadPost(hook: (request: Request<Tag>, uploads: readonly Upload[]) => unknown): this;
+    /** Sets the hook for a request for a WebSocket. Unless it accepts, its reply (403) is the refusal. */
+    onWebSocket(hook: RequestHook<Tag>): this;
     /** Sets the hook for a request that ended without being finished, as when its client left. */
     onDisconnect(hook: RequestHook<Tag>): this;
     /** Sets the hook for a streamed reply whose reader has caught up after a write gave false. */
@@ -743,6 +832,10 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     onError(hook: (error: Error, request?: Request<Tag>) => unknown): this;
     /** From now on, holds every request until its `finish`. */
     enableManualFinish(): this;
+    /** A handle to the channel of this name. Options stay with the channel until it is freed. */
+    channel(name: string, options?: ChannelOptions): Channel;
+    /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
+    broadcast(message: Data, sockets?: Iterable<WebSocket>): void;
     /** Ends a session, as its logout would. */
     closeSession(id: string): void;
     /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
@@ -777,6 +870,8 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     get webserver(): Webserver<Tag>;
     /** The client's session. It exists, and its cookie is set, only from the first write on. */
     get session(): Session;
+    /** The subprotocols that a request for a WebSocket offers, the preferred first. */
+    get webSocketProtocols(): string[];
     /** Whether it is over: replied to, or left by its client. */
     get finished(): boolean;
     /** Bytes of a streamed reply that have yet to be sent. */
@@ -819,14 +914,73 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     hold(): this;
     /** Sends the head now, and from here on each write as it is made. The request is held. */
     startStream(): this;
+    /**
+     * In `onWebSocket`, or later if the request is held: upgrades it, which finishes it. Its headers
+     * and cookies go out with the 101. `protocol` is one of `webSocketProtocols`.
+     */
+    acceptWebSocket<SocketTag = unknown>(options?: {
+        protocol?: string | undefined;
+    }): WebSocket<SocketTag>;
     /** Sends the reply. Does nothing if the request is already over. */
     finish(): void;
     /** Cuts the client off with no reply. `onDisconnect` follows. */
     disconnect(): void;
 }
 
-/** A hook that is given a request. It may return a promise. */
-type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
+/** Options of `subscribe`. */
+interface SubscribeOptions {
+    /** Where to go on from, in place of what the client asked for. `"0"` replays all that is kept. */
+    cursor?: string | undefined;
+}
+/**
+ * A named stream of JSON messages with a bounded history, so that a subscriber who comes back with
+ * its cursor gets what it missed. This object is only a handle: the channel is on the I/O thread.
+ */
+declare class Channel {
+    protected constructor();
+    #private;
+    /** The channel's name. */
+    readonly name: string;
+    /**
+     * Sends `value`, as JSON, to every subscriber; it crosses to the I/O thread once. `onDone` is
+     * called when it is stored, or with the error if it may not be. Without it, that goes to `onError`.
+     */
+    publish(value: unknown, onDone?: (error: Error | undefined) => unknown): void;
+    /**
+     * Hands a long poll, an event stream or a WebSocket to the I/O thread, which serves it from then
+     * on with no tick. A request is finished by this; the headers that were set on it are sent.
+     */
+    subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options?: SubscribeOptions): void;
+    /** Stops sending to a WebSocket, which stays open. */
+    unsubscribe<Tag>(socket: WebSocket<Tag>): void;
+}
+
+/** Options of a `WebSocketClient`'s `connect`. */
+interface WebSocketConnectOptions extends ConnectOptions {
+    /** The subprotocols to offer, the preferred first. */
+    protocols?: readonly string[];
+    /** Further headers of the request, such as `Cookie` or `Origin`. */
+    headers?: Readonly<Record<string, string>>;
+}
+/** A WebSocket client on the pump. After `onClose` it can connect again. */
+declare class WebSocketClient extends WebSocketConnection {
+    #private;
+    constructor(pump: EventPump, options?: WebSocketLimits);
+    /** Whether `connect` is under way. What is sent meanwhile is queued. */
+    get connecting(): boolean;
+    /** True from `onConnect` until either side ends the connection. */
+    get connected(): boolean;
+    /** Where the server is, from `onConnect` on. */
+    get address(): Address | undefined;
+    /** The subprotocol that the server chose. */
+    get protocol(): string | undefined;
+    /** Sets the hook for the server's acceptance. */
+    onConnect(hook: () => unknown): this;
+    /** Sets the hook for a failed `connect`, which `onClose` follows, and for what other hooks throw. */
+    onError(hook: (error: Error) => unknown): this;
+    /** Starts to connect to a `ws://` or `wss://` URL. */
+    connect(url: string | URL, options?: WebSocketConnectOptions): this;
+}
 
 /** The 16 bytes of the MD5 digest. For checksums and old protocols, not for security. */
 declare function md5(data: Data): Buffer;
@@ -846,5 +1000,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, Connection, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Upload, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
-export type { CertificateData, CertificateFileOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SystemCertificateOptions, TickOptions, TlsOptions, UploadOptions, WebserverOptions };
+export { Address, CertificateOwner, Channel, Connection, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SubscribeOptions, SystemCertificateOptions, TickOptions, TlsOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

@@ -1,19 +1,25 @@
-import { constants, type Stats } from "node:fs";
+import { constants, existsSync, readlinkSync, type Stats } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
 import { codeOf, LacewingError } from "../util/errors.js";
 
 const MISSING_CODES = ["ENOENT", "ENOTDIR", "EISDIR", "ENAMETOOLONG", "ELOOP", "ENXIO", "EINVAL"];
+const HAS_FD_LINKS = process.platform === "linux" && existsSync("/proc/self/fd");
 
 export interface OpenFile {
   readonly handle: FileHandle;
   readonly stats: Stats;
 }
 
-/** Opens a regular file. The size is that of what was opened, whatever happens to the name later. */
-export async function openFile(path: string): Promise<OpenFile> {
+/**
+ * Opens a regular file. The size is that of what was opened, whatever happens to the name later.
+ * A `vetted` path was found to hold no link, and counts as missing if one has been put in since.
+ */
+export async function openFile(path: string, vetted = false): Promise<OpenFile> {
   // Without O_NONBLOCK, a named pipe would hold one of Node's few file threads for ever.
-  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const flags = constants.O_RDONLY | constants.O_NONBLOCK | (vetted ? constants.O_NOFOLLOW : 0);
+  const handle = await open(path, flags);
   try {
+    if (vetted && !isAt(handle, path)) throw new LacewingError("ELOOP", `${path} has changed`);
     const stats = await handle.stat();
     if (!stats.isFile()) throw new LacewingError("EISDIR", `${path} is not a regular file`);
     return { handle, stats };
@@ -21,6 +27,14 @@ export async function openFile(path: string): Promise<OpenFile> {
     await handle.close();
     throw error;
   }
+}
+
+/** O_NOFOLLOW guards only the last name. Linux can also tell if a folder above it was swapped. */
+function isAt(handle: FileHandle, path: string): boolean {
+  if (!HAS_FD_LINKS) return true;
+  const opened = readlinkSync(`/proc/self/fd/${handle.fd}`).replace(/ \(deleted\)$/, "");
+  // Some file systems ignore case, and give a name back as it was first written.
+  return opened.toLowerCase() === path.toLowerCase();
 }
 
 export function closeFile(file: OpenFile): void {

@@ -35,6 +35,8 @@ export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOpt
   maxPipelinedRequests?: number;
   /** How many requests of one HTTP/2 connection are open at once. Default: 128. */
   maxConcurrentStreams?: number;
+  /** How many large files are being sent at once; beyond it, 503. Default: 2048. */
+  maxFileSends?: number;
   /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
   headTimeoutMs?: number;
   /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
@@ -71,6 +73,7 @@ const LIMITS = {
   maxFields: 10_000,
   maxPipelinedRequests: 32,
   maxConcurrentStreams: 128,
+  maxFileSends: 2048,
   headTimeoutMs: 30_000,
   idleTimeoutMs: 60_000,
   keepAliveTimeoutMs: 75_000,

@@ -111,6 +111,39 @@ describe("HTTP/2", () => {
     ]);
   });
 
+  it("outlasts hundreds of cancelled downloads, by sending the client to a new connection", async () => {
+    const app = await startSecureWeb((web) => web.onGet((r) => r.write(Buffer.alloc(1_000_000))));
+    let session = await connectHttp2(app);
+    let connections = 1;
+    for (let count = 0; count < 700; count++) {
+      if (session.closed) [session, connections] = [await connectHttp2(app), connections + 1];
+      const stream = ignoreErrors(session.request({ ":path": "/" }));
+      await Promise.race([once(stream, "response").catch(() => {}), closeCode(stream.pause())]);
+      expect(stream.rstCode).to.not.equal(constants.NGHTTP2_ENHANCE_YOUR_CALM);
+      stream.close(constants.NGHTTP2_CANCEL);
+    }
+    expect(connections).to.be.above(1);
+  });
+
+  it("keeps a held HEAD, and answers downloads past maxFileSends with 503", async () => {
+    const app = await startSecureWeb(
+      (web, { state }) => {
+        web
+          .onHead((request) => (state.head = request.hold()))
+          .onGet((r) => r.writeFile(process.execPath));
+      },
+      { options: { maxFileSends: 1, idleTimeoutMs: 1000 } },
+    );
+    const session = await connectHttp2(app);
+    const held = ask(session, "/", { ":method": "HEAD" });
+    const statusOf = async () =>
+      (await once(ignoreErrors(session.request()), "response"))[0][":status"];
+    expect([await statusOf(), await statusOf()]).to.deep.equal([200, 503]);
+    await until(async () => (await statusOf()) === 200);
+    await app.run(({ state }) => state.head.finish());
+    expect((await held).status).to.equal(200);
+  });
+
   it("resets a stream that is not read, and closes an idle connection", async () => {
     const [, session] = await start({ idleTimeoutMs: 200, keepAliveTimeoutMs: 200 });
     const stream = ignoreErrors(session.request({ ":path": "/big" })).pause();

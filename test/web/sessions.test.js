@@ -41,6 +41,19 @@ describe("sessions in memory", () => {
     });
   }
 
+  it("let new sessions in when the store is full of old ones", async () => {
+    const app = await start({ session: { maxSessions: 5 } });
+    const visitors = Array.from({ length: 7 }, () => new Visitor());
+    for (const [index, visitor] of visitors.entries()) {
+      await visitor.visit(app, "/set?a=1");
+      if (index < 5) await visitor.visit(app, "/");
+    }
+    expect([await visitors[5].json(app, "/"), await visitors[0].json(app, "/")]).to.deep.equal([
+      { a: "1" },
+      {},
+    ]);
+  });
+
   it("expire their cookie with the path and domain that it was set with", async () => {
     const session = {
       cookieName: "admin",

@@ -216,6 +216,17 @@ describe("an upload that fails", () => {
     expect(app.events("post").all).to.deep.equal([]);
   });
 
+  it("by ending while a part is being read gets 400", async () => {
+    const app = await startUploads();
+    const body = file("a", "x".repeat(1000));
+    const client = (await RawClient.connect(app.port))
+      .write(formHead(body.length))
+      .write(body.subarray(0, 500));
+    await until(() => app.stored().length === 1);
+    expect((await client.write(body.subarray(500)).readReply()).status).to.equal(400);
+    await app.becomesClean();
+  });
+
   it("by going over a limit gets a 413 that names it, while the limit itself is let in", async () => {
     const options = {
       maxFileBytes: 1000,

@@ -14,6 +14,7 @@ export interface WebSettings extends UploadSettings {
   readonly channels: ChannelSettings;
   readonly session: StoredSessionSettings;
   readonly http2: boolean;
+  readonly maxFileSends: number;
   readonly maxConcurrentStreams: number;
   readonly maxConnections: number;
   readonly maxHeadBytes: number;

@@ -14,12 +14,12 @@ export interface FileBody {
   readonly key: string | undefined;
 }
 
-/** Reads a small file, and opens a large one. `current` stats spare the opening of a cached one. */
+/** Reads a small file, and opens a large one. `current` comes from `locate`, and may spare the opening. */
 export async function loadFile(path: string, current?: Stats): Promise<FileBody> {
   const known = current && cached(path, current);
   if (known !== undefined) return known;
 
-  const file = await openFile(path);
+  const file = await openFile(path, current !== undefined);
   const { stats } = file;
   const key = cacheKey(path, stats);
   if (stats.size > SMALL_FILE_BYTES) {

@@ -14,6 +14,8 @@ import type { TransactionConnection } from "./base-transaction.js";
 import { Http2Transaction } from "./http2-transaction.js";
 import type { TransactionHandler } from "./transaction.js";
 
+const MAX_STRANDED_BYTES = 16 * MiB;
+
 /** HTTP/2 by way of `node:http2`, which is given sockets that have agreed on it. */
 export class Http2Engine {
   readonly #settings: WebSettings;
@@ -27,6 +29,8 @@ export class Http2Engine {
       // Browsers send each cookie as a header of its own, and Node's default is 128.
       maxHeaderListPairs: 4096,
       maxSessionMemory: 64,
+      // Otherwise a header with a blank at either end is dropped. Node 20 does not have the option.
+      ...{ strictFieldWhitespaceValidation: false },
       settings: {
         maxConcurrentStreams: Math.ceil(Math.min(settings.maxConcurrentStreams, 2 ** 31)),
         // The default of 64 KiB holds an upload to that much for each round trip.
@@ -56,6 +60,7 @@ class Http2Connection implements Connection, TransactionConnection {
   readonly #open = new Set<Http2Transaction>();
   readonly #idle = new Standstill();
   #streams = 0;
+  #strandedBytes = 0;
 
   constructor(
     socket: Socket,
@@ -77,7 +82,13 @@ class Http2Connection implements Connection, TransactionConnection {
         const transaction = new Http2Transaction(this, stream, headers, raw ?? [], handler);
         this.#streams++;
         this.#open.add(transaction);
-        stream.on("close", () => this.#open.delete(transaction));
+        stream.on("close", () => {
+          this.#open.delete(transaction);
+          // Node never stops counting the unsent part of a reset stream against the session's memory,
+          // and then refuses every request. So the client is sent to a new connection in good time.
+          if (stream.rstCode) this.#strandedBytes += transaction.lastWriteBytes;
+          if (this.#strandedBytes > MAX_STRANDED_BYTES) this.wrapUp();
+        });
         transaction.start(settings);
       },
     );

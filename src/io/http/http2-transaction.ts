@@ -16,11 +16,15 @@ import {
 /** Headers about an HTTP/1.1 connection, which HTTP/2 forbids. */
 const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-settings"]);
 
+/** Streams share one line, so each must show progress on a small share of it. */
+const SLICE_BYTES = 32 * 1024;
+
 export class Http2Transaction extends BaseTransaction implements Transaction {
   readonly method: string;
   readonly target: string;
   readonly hasBody: boolean;
   readonly rawHeaders: string[] = [];
+  lastWriteBytes = 0;
   readonly #stream: ServerHttp2Stream;
   readonly #headers: IncomingHttpHeaders;
   readonly #handler: TransactionHandler;
@@ -42,12 +46,14 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     this.#handler = handler;
     this.method = headers[":method"] ?? "";
     this.target = headers[":path"] ?? "";
-    this.hasBody = !stream.endAfterHeaders;
+    // Node cannot tell a reset from the end of a HEAD's body, which means nothing anyway.
+    this.hasBody = !stream.endAfterHeaders && this.method !== "HEAD";
     headers.host = headers[":authority"] ?? headers.host ?? "";
     this.rawHeaders.push("host", headers.host);
     for (let at = 0; at < raw.length; at += 2) {
       const name = raw[at] ?? "";
-      if (!name.startsWith(":") && name !== "host") this.rawHeaders.push(name, raw[at + 1] ?? "");
+      if (!name.startsWith(":") && name !== "host")
+        this.rawHeaders.push(name, raw[at + 1]?.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, "") ?? "");
     }
     // A reset also ends the body as if it were whole. "aborted" comes before that.
     const close = (): void => this.dropObserver();
@@ -66,7 +72,11 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
   checkTimeouts(now: number, idleTimeoutMs: number): void {
     const stream = this.#stream;
     const awaitsBody = this.#bodyOpened && !stream.readableEnded && !stream.isPaused();
-    if (stream.writableLength === 0 && !awaitsBody && !stream.writableEnded) {
+    if (
+      stream.writableLength === 0 &&
+      !awaitsBody &&
+      !(stream.writableEnded && stream.headersSent)
+    ) {
       this.#standstill.reset();
     } else if (this.#standstill.durationMs(this.#progress, now) >= idleTimeoutMs) {
       if (stream.headersSent) this.abort();
@@ -95,17 +105,18 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     const isEmpty = body === undefined || body.length === 0 || this.method === "HEAD";
     if (!this.#respond(head, isEmpty)) return;
     if (isEmpty) this.#stopUnreadBody();
-    else this.#end(body);
+    else if (body.length <= SLICE_BYTES) this.#end(body);
+    else
+      this.#writeInSlices(
+        typeof body === "string" ? Buffer.from(body) : body,
+        () => this.#isOver || this.#end(undefined),
+      );
   }
 
   begin(head: ReplyHead): ReplySink {
     this.#respond(head, false);
     return {
-      write: (chunk, callback) => {
-        this.#progress++;
-        if (this.#isOver) callback(new Error("The stream is closed."));
-        else this.#stream.write(chunk, callback);
-      },
+      write: (chunk, callback) => this.#writeInSlices(chunk, callback),
       end: () => this.#isOver || this.#end(undefined),
     };
   }
@@ -143,7 +154,21 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     }
   }
 
+  #writeInSlices(bytes: Buffer, done: (error?: Error | null) => void): void {
+    if (this.#isOver) {
+      done(new Error("The stream is closed."));
+      return;
+    }
+    this.#progress++;
+    this.lastWriteBytes = Math.min(bytes.length, SLICE_BYTES);
+    this.#stream.write(bytes.subarray(0, SLICE_BYTES), (error) => {
+      if (error || bytes.length <= SLICE_BYTES) done(error);
+      else this.#writeInSlices(bytes.subarray(SLICE_BYTES), done);
+    });
+  }
+
   #end(body: string | Buffer | undefined): void {
+    if (body !== undefined) this.lastWriteBytes = Buffer.byteLength(body);
     if (this.hasBody) this.#stream.on("finish", () => this.#stopUnreadBody());
     this.#stream.end(body);
   }

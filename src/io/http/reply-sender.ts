@@ -54,9 +54,13 @@ export class ReplySender {
   readonly #compress: boolean;
   #writer: StreamWriter | undefined;
   #compressing: CompressingSink | undefined;
+  readonly #service: WebService;
+  #sendsFile = false;
   #stopped = false;
 
-  constructor(transaction: Transaction, { reporter, settings }: WebService) {
+  constructor(transaction: Transaction, service: WebService) {
+    const { reporter, settings } = service;
+    this.#service = service;
     this.#transaction = transaction;
     this.#reporter = reporter;
     this.#compress = settings.compress;
@@ -140,6 +144,8 @@ export class ReplySender {
 
   /** The transaction is over. */
   stop(): void {
+    if (this.#sendsFile) this.#service.fileSends--;
+    this.#sendsFile = false;
     this.#stopped = true;
     this.#writer?.stop();
     this.#compressing?.stop();
@@ -236,9 +242,25 @@ export class ReplySender {
       closeAll(pieces);
     } else if (length <= SLICE_BYTES && pieces.every((piece) => Buffer.isBuffer(piece))) {
       transaction.send(head, pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
-    } else {
+    } else if (this.#mayStream(head, pieces)) {
       this.#stream(transaction.begin(head), pieces);
     }
+  }
+
+  /** A file that is being sent holds a descriptor and a buffer for as long as its reader likes. */
+  #mayStream(head: ReplyHead, pieces: readonly Piece[]): boolean {
+    const service = this.#service;
+    const { maxFileSends } = service.settings;
+    this.#sendsFile = pieces.some((piece) => "file" in piece);
+    if (!this.#sendsFile || ++service.fileSends <= maxFileSends) return true;
+    const error = unavailable(
+      "LW_BACKLOG_FULL",
+      `maxFileSends (${maxFileSends}) downloads are under way.`,
+    );
+    closeAll(pieces);
+    service.refused(error, this.#transaction.peer);
+    this.#sendError(head, error);
+    return false;
   }
 
   #stream(sink: ReplySink, pieces: readonly Piece[]): void {

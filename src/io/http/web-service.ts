@@ -50,6 +50,8 @@ export class WebService extends HostService implements WebCommands, TransactionH
   /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
   handlesGet = false;
+  /** How many replies are streaming a file. */
+  fileSends = 0;
   readonly diskBudget: DiskBudget;
   readonly webSockets: WebSocketAcceptor;
   redis: RedisBackend | undefined;

@@ -5,7 +5,12 @@ import { badForm, type RawHeaders } from "./part-head.js";
 
 export interface Part {
   readonly headers: RawHeaders;
-  readonly content: Readable;
+  readonly content: AsyncIterable<Buffer>;
+}
+
+interface RawPart {
+  readonly headers: RawHeaders;
+  readonly stream: Readable;
 }
 
 interface HeaderParser {
@@ -22,8 +27,8 @@ interface HeaderParser {
 export class MultipartReader {
   readonly #body: Readable;
   readonly #parser: Busboy;
-  readonly #waiting: Part[] = [];
-  #current: Part | undefined;
+  readonly #waiting: RawPart[] = [];
+  #current: RawPart | undefined;
   #headers: RawHeaders = {};
   #parts = 0;
   #outcome: "finished" | Error | undefined;
@@ -44,17 +49,18 @@ export class MultipartReader {
 
     parser.on("file", (_name, content) => {
       this.#parts++;
-      // Its consumer, if it has one yet, gets the error by reading.
-      content.on("error", () => undefined);
-      this.#waiting.push({ headers: this.#headers, content });
+      // busboy may fail a part before it says that it has failed itself.
+      content.on("error", (error: Error) => this.stop(malformed(error)));
+      this.#waiting.push({ headers: this.#headers, stream: content });
       this.#wake?.();
     });
     parser.on("drain", () => this.#regulate());
-    parser.on("error", ({ message }: Error) => {
+    const malformed = ({ message }: Error): Error => {
       const isCut = message.startsWith("Unexpected end");
       const cause = isCut ? `it ends before its closing boundary, "--${boundary}--"` : message;
-      this.stop(badForm(`The multipart body is malformed: ${cause}.`));
-    });
+      return badForm(`The multipart body is malformed: ${cause}.`);
+    };
+    parser.on("error", (error: Error) => this.stop(malformed(error)));
     parser.on("finish", () => {
       if (boundaries.matches === this.#parts + 1) this.#outcome ??= "finished";
       else this.stop(badForm("The multipart body has a boundary that begins no part."));
@@ -80,16 +86,26 @@ export class MultipartReader {
     if (this.#outcome instanceof Error) throw this.#outcome;
     this.#current = this.#waiting.shift();
     this.#regulate();
-    return this.#current;
+    return (
+      this.#current && { headers: this.#current.headers, content: this.#read(this.#current.stream) }
+    );
   }
 
   /** Makes every read throw `error`, and lets the rest of the body go by. */
   stop(error: Error): void {
     if (this.#outcome instanceof Error) return;
     this.#outcome = error;
-    for (const part of [this.#current, ...this.#waiting.splice(0)]) part?.content.destroy(error);
+    for (const part of [this.#current, ...this.#waiting.splice(0)]) part?.stream.destroy(error);
     this.#regulate();
     this.#wake?.();
+  }
+
+  async *#read(stream: Readable): AsyncGenerator<Buffer> {
+    try {
+      yield* stream;
+    } catch (error) {
+      throw this.#outcome instanceof Error ? this.#outcome : error;
+    }
   }
 
   #regulate(): void {

@@ -62,8 +62,9 @@ export class MemoryStore implements SessionStore {
       usedAt,
       endsAt: usedAt + this.#settings.lifetimeMs,
     };
+    const isProven = predecessor !== undefined && this.#proven.has(predecessor.id);
     if (predecessor !== undefined) this.close(requestId, predecessor.id);
-    this.#unproven.set(entry.id, entry);
+    (isProven ? this.#proven : this.#unproven).set(entry.id, entry);
     this.#bytes += bytes;
     this.#evictAllBut(entry);
     if (!this.#sweeper.isSet) this.#scheduleSweep();
@@ -102,12 +103,15 @@ export class MemoryStore implements SessionStore {
   #evictAllBut(spared: SessionRecord): void {
     const { maxSessions, maxTotalBytes } = this.#settings;
     const fits = (): boolean => this.count <= maxSessions && this.#bytes <= maxTotalBytes;
-    if (fits()) return;
-    for (const entries of [this.#unproven, this.#proven]) {
-      for (const entry of entries.values()) {
-        if (entry !== spared) this.#end(entry);
-        if (fits()) return;
-      }
+    while (!fits()) {
+      // New sessions keep a share, or in a full store each login would end the one before it.
+      const lists = [this.#unproven, this.#proven];
+      if (this.#unproven.size <= Math.max(2, this.count / 4)) lists.reverse();
+      const victim = lists
+        .flatMap(([first, second]) => [first?.[1], second?.[1]])
+        .find((entry) => entry && entry !== spared);
+      if (victim === undefined) return;
+      this.#end(victim);
     }
   }
 
