@@ -32,6 +32,11 @@ export const Counter = {
   connectionsRefused: 2,
   requests: 3,
   requestsRefused: 4,
+  datagramsReceived: 5,
+  datagramsDropped: 6,
+  datagramsRefused: 7,
+  datagramsSent: 8,
+  datagramsUnsent: 9,
 } as const;
 
 export type CounterIndex = (typeof Counter)[keyof typeof Counter];

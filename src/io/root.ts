@@ -1,14 +1,19 @@
 import { MessagePort } from "node:worker_threads";
 import { toFailure } from "../bridge/failure.js";
+import type { Gauge } from "../bridge/gauge.js";
 import type { Batch } from "../bridge/lane.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import type { ServerSettings } from "../bridge/protocol/server.js";
+import type { Destination, TcpSettings } from "../bridge/protocol/tcp.js";
+import type { UdpSettings } from "../bridge/protocol/udp.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
 import type { IoContext } from "./context.js";
 import { WebService } from "./http/web-service.js";
 import { openPostPort } from "./post-port.js";
+import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
+import { UdpService } from "./udp/udp-service.js";
 
 /** The I/O thread itself: takes in commands, answers calls, and makes the services. */
 export class Root implements RootCommands {
@@ -40,6 +45,14 @@ export class Root implements RootCommands {
 
   createServer(id: number, settings: ServerSettings): void {
     this.#context.inbox.register(id, new TcpService(this.#context, id, settings));
+  }
+
+  connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void {
+    new ClientService(this.#context, id, settings).connect(to, gauge);
+  }
+
+  createUdp(id: number, settings: UdpSettings): void {
+    this.#context.inbox.register(id, new UdpService(this.#context, id, settings));
   }
 
   createWebserver(id: number, settings: WebSettings): void {

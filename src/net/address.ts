@@ -3,6 +3,8 @@ import { checkInteger, checkString } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { unmapIPv4 } from "../util/ip.js";
 
+const FROM_SYSTEM = Symbol("from the system");
+
 /** A host and a port. It does not change once made. */
 export class Address {
   /** An IP address in its shortest form, or a name in lower case. */
@@ -13,7 +15,17 @@ export class Address {
   readonly ipv6: boolean;
 
   /** Takes `("::1", 80)`, or both in one: `"example.com:80"`, `"[::1]:80"`. */
-  constructor(host: string, port?: number) {
+  constructor(host: string, port?: number);
+  /** @internal */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- apart, it stays out of the typings
+  constructor(host: string, port: number, origin: typeof FROM_SYSTEM);
+  constructor(host: string, port?: number, origin?: typeof FROM_SYSTEM) {
+    if (origin === FROM_SYSTEM) {
+      this.host = host;
+      this.port = port ?? 0;
+      this.ipv6 = host.includes(":");
+      return;
+    }
     checkString("A host", host);
     const [, bracketed, plain, portText] =
       /^(?:\[([^\]]+)\]|([\p{L}\p{M}\p{N}_.-]+))(?::(\d+))?$/u.exec(host) ?? [];
@@ -35,6 +47,11 @@ export class Address {
   toString(): string {
     return `${this.ipv6 ? `[${this.host}]` : this.host}:${this.port}`;
   }
+}
+
+/** The address of a peer as the system gave it, without the constructor's costly checks. */
+export function peerAddress(host: string, port: number): Address {
+  return new Address(host, port, FROM_SYSTEM);
 }
 
 function canonicalIPv6(host: string): string {

@@ -1,4 +1,10 @@
+import { LacewingError } from "../util/errors.js";
 import type { Stream } from "./stream.js";
+
+export function notConnected(): LacewingError {
+  const message = "This client has not been told where to connect. Call connect() first.";
+  return new LacewingError("LW_NOT_CONNECTED", message);
+}
 
 /** What every connection has, whatever it speaks and whichever side opened it. */
 export abstract class Connection {

@@ -14,7 +14,7 @@ export interface FilterOptions {
   remoteAddress?: string | Address | readonly (string | Address)[] | undefined;
   /** `false` listens on IPv4 alone. Default: both families, where the machine has them. */
   ipv6?: boolean | undefined;
-  /** `SO_REUSEADDR`. A TCP port can always be bound again at once, and is never shared. */
+  /** Lets `Udp` sockets share a port. A TCP port is never shared, and can be bound again at once. */
   reuse?: boolean | undefined;
 }
 
@@ -71,5 +71,6 @@ export function listenOptions(
     localAddress: local?.host,
     remoteAddresses,
     ipv6,
+    reuse,
   };
 }

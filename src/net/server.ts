@@ -9,36 +9,29 @@ import { Address } from "./address.js";
 import { CertificateOwner } from "./certificate-owner.js";
 import type { CertificateSlot } from "./certificate-slot.js";
 import type { FilterOptions } from "./filter.js";
+import { checkMessage } from "./framing.js";
 import { Hosting } from "./hosting.js";
-import { byteLength, QUEUE_DEFAULTS, type QueueOptions } from "./outflow.js";
+import { byteLength } from "./outflow.js";
 import { ServerClient } from "./server-client.js";
-import { Stream } from "./stream.js";
+import { readTcpOptions, TCP_OPTIONS, type ClientOptions, type TcpLimits } from "./tcp-options.js";
+import { TcpStream } from "./tcp-stream.js";
 import { readTlsOptions, TLS_OPTIONS, type TlsOptions } from "./tls-options.js";
 
 /** Options of a `Server`. `Infinity` lifts a limit. */
-export interface ServerOptions extends QueueOptions, TlsOptions {
+export interface ServerOptions extends ClientOptions, TlsOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
-  /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
-  idleTimeoutMs?: number;
-  /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
-  closeTimeoutMs?: number;
 }
 
-const DEFAULTS = {
-  ...QUEUE_DEFAULTS,
-  maxConnections: 65_536,
-  idleTimeoutMs: Infinity,
-  closeTimeoutMs: 30_000,
-} satisfies Required<Omit<ServerOptions, keyof TlsOptions>>;
+const DEFAULTS = { maxConnections: 65_536 };
 
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
 export class Server<Tag = unknown> extends CertificateOwner {
   readonly #core: PumpCore;
   readonly #hosting: Hosting<ServerClient<Tag>>;
   readonly #twin: Remote<ServerCommands>;
-  readonly #limits: typeof DEFAULTS;
-  readonly #streams = new Map<ServerClient<Tag>, Stream>();
+  readonly #limits: TcpLimits;
+  readonly #streams = new Map<ServerClient<Tag>, TcpStream>();
   #clients: readonly ServerClient<Tag>[] | undefined;
   #closing = false;
   #onConnect: ((client: ServerClient<Tag>) => unknown) | undefined;
@@ -50,15 +43,16 @@ export class Server<Tag = unknown> extends CertificateOwner {
   constructor(pump: EventPump, options: ServerOptions = {}) {
     super();
     const core = coreOf(pump);
-    checkOptions("Server", options, [...Object.keys(DEFAULTS), ...TLS_OPTIONS]);
+    checkOptions("Server", options, [...Object.keys(DEFAULTS), ...TCP_OPTIONS, ...TLS_OPTIONS]);
     this.#core = core;
-    this.#limits = readLimits(options, DEFAULTS);
+    this.#limits = readTcpOptions(options);
+    const settings = { ...this.#limits, ...readLimits(options, DEFAULTS) };
     this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), readTlsOptions(options));
     this.#twin = core.link.remote(this.#hosting.id);
     this.#hosting.listen<ServerEvents>({
       connected: (id, host, port, gauge) => this.#connected(id, new Address(host, port), gauge),
     });
-    core.link.root.send("createServer", this.#twin.id, this.#limits);
+    core.link.root.send("createServer", this.#twin.id, settings);
   }
 
   /** @internal */
@@ -92,7 +86,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
     return this;
   }
 
-  /** Sets the hook for bytes from a client, in whatever pieces they came. It may keep `data`. */
+  /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
   onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this {
     this.#onData = checkFunction("The onData hook", hook);
     return this;
@@ -139,10 +133,11 @@ export class Server<Tag = unknown> extends CertificateOwner {
   /** Writes to every client. The data is copied once, however many they are. */
   broadcast(data: Data): void {
     const checked = textOrBytes("What is broadcast", data);
+    if (this.#limits.framing !== undefined) checkMessage(this.#limits.framing, checked);
     const bytes = byteLength(checked);
-    const receivers: [stream: Stream, queued: number][] = [];
+    const receivers: [stream: TcpStream, queued: number][] = [];
     for (const stream of this.#streams.values()) {
-      const queued = stream.open ? stream.outflow.reserve(bytes) : undefined;
+      const queued = stream.writable ? stream.outflow.reserve(bytes) : undefined;
       if (queued !== undefined) receivers.push([stream, queued]);
     }
     if (receivers.length === 0) return;
@@ -169,7 +164,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
 
   #connected(id: number, address: Address, gauge: Gauge): void {
     const { errors } = this.#hosting;
-    const stream = new Stream(this.#core, id, gauge, this.#limits, {
+    const stream = new TcpStream(this.#core, id, gauge, this.#limits, {
       data: (data) => errors.run(client, this.#onData, client, data),
       ended: () => errors.run(client, this.#onEnd, client),
       drained: () => errors.run(client, this.#onDrain, client),

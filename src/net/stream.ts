@@ -27,12 +27,29 @@ export interface StreamListener {
   overflowed(error: LacewingError): void;
 }
 
+/** Takes data, end and drain in the listener's place. */
+export interface Diversion extends Pick<StreamListener, "data" | "ended" | "drained"> {
+  /** After `endWriting`, all has been sent. A stream that cannot half-close only says `gone`. */
+  flushed(): void;
+  /** The connection is over. This may come outside a turn, and must not throw. */
+  gone(): void;
+}
+
 /** The application's end of a TCP connection or a WebSocket, whichever side opened it. */
 export class Stream implements StreamEvents {
   readonly outflow: Outflow;
+  /** Whether each `data` is a message, rather than a piece of a byte stream. */
+  readonly carriesMessages: boolean = true;
   /** False from the moment that either side ends it. Nothing is written or delivered after that. */
   open = true;
   paused = false;
+  diversion: Diversion | undefined;
+  /** Whether the listener or the diversion has heard `ended`. */
+  endDelivered = false;
+  /** Whether `disconnect` was called. */
+  wasCut = false;
+  /** Why the connection was lost, where that is known. */
+  lossCause: Error | undefined;
   readonly #core: PumpCore;
   readonly #twin: Remote<StreamCommands>;
   readonly #listener: StreamListener;
@@ -40,6 +57,7 @@ export class Stream implements StreamEvents {
   readonly #held = new Queue<Arrival>();
   #unacknowledged = 0;
   #releasePosted = false;
+  #sawDisconnect = false;
   #gone = false;
 
   constructor(
@@ -53,6 +71,7 @@ export class Stream implements StreamEvents {
     this.#twin = core.link.remote(id);
     this.#listener = listener;
     this.outflow = new Outflow(this.#twin, gauge, limits, (error) => {
+      this.lossCause = error;
       this.disconnect();
       listener.overflowed(error);
     });
@@ -65,6 +84,26 @@ export class Stream implements StreamEvents {
 
   get queued(): number {
     return this.#gone ? 0 : this.outflow.queued;
+  }
+
+  get isGone(): boolean {
+    return this.#gone;
+  }
+
+  /** Once it is gone: whether all that the peer meant to send has come. */
+  get endedCleanly(): boolean {
+    return !this.wasCut && this.#sawDisconnect;
+  }
+
+  divert(diversion: Diversion): void {
+    this.diversion = diversion;
+    if (this.endDelivered) diversion.ended();
+    if (this.#gone) diversion.gone();
+  }
+
+  /** Nothing more will be written. Without a half-close, that ends the connection. */
+  endWriting(): void {
+    this.close();
   }
 
   write(data: Data): boolean {
@@ -88,7 +127,9 @@ export class Stream implements StreamEvents {
   }
 
   disconnect(): void {
-    if (!this.#gone) this.outflow.destroy();
+    if (this.#gone) return;
+    this.outflow.destroy();
+    this.wasCut = true;
     this.open = false;
   }
 
@@ -96,6 +137,7 @@ export class Stream implements StreamEvents {
   abandon(): void {
     this.open = false;
     this.#gone = true;
+    this.diversion?.gone();
   }
 
   data(data: Buffer, isText = false): void {
@@ -107,13 +149,16 @@ export class Stream implements StreamEvents {
   }
 
   drained(): void {
-    if (this.open && this.outflow.confirmDrained()) this.#listener.drained();
+    if (!this.open || !this.outflow.confirmDrained()) return;
+    if (this.diversion === undefined) this.#listener.drained();
+    else this.#tellDiversion((diversion) => diversion.drained());
   }
 
   disconnected(): void {
     this.#core.link.unregister(this.id);
     // An application that paused until a drain would wait for ever, so it gets the rest now.
     for (let item; (item = this.#held.shift());) this.#deliver(item);
+    this.#sawDisconnect = true;
     this.abandon();
     this.#listener.disconnected();
   }
@@ -126,7 +171,9 @@ export class Stream implements StreamEvents {
   #deliver(item: Arrival): void {
     if (!this.open) return;
     if (item === "end") {
-      this.#listener.ended();
+      this.endDelivered = true;
+      if (this.diversion === undefined) this.#listener.ended();
+      else this.#tellDiversion((diversion) => diversion.ended());
       return;
     }
     this.#unacknowledged += chunkWeight(item.data);
@@ -134,7 +181,13 @@ export class Stream implements StreamEvents {
       this.#twin.send("acknowledge", this.#unacknowledged);
       this.#unacknowledged = 0;
     }
-    this.#listener.data(item.data, item.isText);
+    if (this.diversion === undefined) this.#listener.data(item.data, item.isText);
+    else this.#tellDiversion((diversion) => diversion.data(item.data, item.isText));
+  }
+
+  /** A diversion runs the application's own listeners, which may throw as any hook may. */
+  #tellDiversion(tell: (diversion: Diversion) => void): void {
+    if (this.diversion !== undefined) this.#core.errors.run(undefined, tell, this.diversion);
   }
 
   #postRelease(): void {

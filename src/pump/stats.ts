@@ -23,6 +23,16 @@ export interface PumpStats {
   readonly requests: number;
   /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
   readonly requestsRefused: number;
+  /** Datagrams taken in for the application. */
+  readonly datagramsReceived: number;
+  /** Datagrams dropped on arrival, because the application was behind. */
+  readonly datagramsDropped: number;
+  /** Datagrams turned away by a filter, or for coming from port 0. */
+  readonly datagramsRefused: number;
+  /** Datagrams that the system took. */
+  readonly datagramsSent: number;
+  /** Datagrams that found the send queue full, or failed. */
+  readonly datagramsUnsent: number;
 }
 
 export function readStats({ ticks, events, busyMs, link }: PumpCore): PumpStats {

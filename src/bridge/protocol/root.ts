@@ -1,6 +1,9 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Failure } from "../failure.js";
+import type { Gauge } from "../gauge.js";
 import type { ServerSettings } from "./server.js";
+import type { Destination, TcpSettings } from "./tcp.js";
+import type { UdpSettings } from "./udp.js";
 import type { WebSettings } from "./web.js";
 
 /** The id of the pump and of its twin, the I/O thread itself. */
@@ -10,6 +13,9 @@ export interface RootCommands {
   /** Runs a command, and answers with its outcome while the application's thread waits. */
   call(target: number, name: string, args: unknown[]): void;
   createServer(id: number, settings: ServerSettings): void;
+  /** Makes a stream that takes commands at once, and starts to connect it. */
+  connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void;
+  createUdp(id: number, settings: UdpSettings): void;
   createWebserver(id: number, settings: WebSettings): void;
   /** Gives the port on which another thread will post. */
   createPostPort(): MessagePort;

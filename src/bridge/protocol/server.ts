@@ -1,5 +1,6 @@
 import type { Gauge } from "../gauge.js";
 import type { OwnerCommands, OwnerEvents } from "./root.js";
+import type { TcpSettings } from "./tcp.js";
 
 export interface ListenOptions {
   readonly localPort: number;
@@ -7,6 +8,8 @@ export interface ListenOptions {
   /** Addresses and ranges that may connect; `undefined` for all. */
   readonly remoteAddresses: readonly string[] | undefined;
   readonly ipv6: boolean;
+  /** Matters to UDP alone. */
+  readonly reuse: boolean;
 }
 
 /** A certificate that has been checked, with its chain and key. */
@@ -37,10 +40,8 @@ export interface HostEvents extends OwnerEvents {
   filesChanged(): void;
 }
 
-export interface ServerSettings {
+export interface ServerSettings extends TcpSettings {
   readonly maxConnections: number;
-  readonly idleTimeoutMs: number;
-  readonly closeTimeoutMs: number;
 }
 
 export interface ServerCommands extends HostCommands {

@@ -1,11 +1,8 @@
 import type { Socket } from "node:net";
-import { createGauge } from "../../bridge/gauge.js";
-import {
-  chunkWeight,
-  RECEIVE_WINDOW,
-  type StreamCommands,
-  type StreamEvents,
-} from "../../bridge/protocol/stream.js";
+import { createGauge, type Gauge } from "../../bridge/gauge.js";
+import type { Framing } from "../../bridge/protocol/framing.js";
+import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
+import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { Standstill, type Connection } from "../connection-set.js";
@@ -13,27 +10,46 @@ import type { IoContext } from "../context.js";
 import { closeLingering } from "../linger.js";
 import type { Reporter } from "../reporter.js";
 import { StreamWriter } from "../stream-writer.js";
+import { encodeFrame, FrameDecoder } from "./frame-codec.js";
 
 export interface StreamOwner {
   readonly context: IoContext;
   readonly reporter: Reporter;
-  readonly settings: { readonly idleTimeoutMs: number; readonly closeTimeoutMs: number };
+  readonly settings: TcpSettings;
+}
+
+/** What is sent for one write. */
+export function toWire(framing: Framing | undefined, data: string | Buffer): Buffer {
+  if (framing !== undefined) return encodeFrame(framing, data);
+  return typeof data === "string" ? Buffer.from(data) : data;
 }
 
 /** One TCP connection, as the twin of the application's stream. */
-export class SocketStream implements StreamCommands, Connection {
-  readonly gauge = createGauge();
+export class SocketStream implements TcpCommands, Connection {
+  readonly gauge: Gauge;
   readonly #owner: StreamOwner;
   readonly #socket: Socket;
   readonly #peerHost: string;
-  readonly #twin: Remote<StreamEvents>;
+  readonly #twin: Remote<TcpEvents>;
   readonly #writer: StreamWriter;
   readonly #standstill = new Standstill();
+  readonly #decoder: FrameDecoder | undefined;
   #unacknowledged = 0;
+  /** The peer has ended, but the application has yet to be told. */
+  #endIsDue = false;
   #ending = false;
   #ended = false;
 
-  constructor(owner: StreamOwner, id: number, socket: Socket, peerHost: string) {
+  constructor(
+    owner: StreamOwner,
+    id: number,
+    socket: Socket,
+    peerHost: string,
+    gauge = createGauge(),
+  ) {
+    const { framing } = owner.settings;
+    this.gauge = gauge;
+    this.#decoder = framing && new FrameDecoder(framing);
     this.#owner = owner;
     this.#socket = socket;
     this.#peerHost = peerHost;
@@ -42,9 +58,12 @@ export class SocketStream implements StreamCommands, Connection {
     owner.context.inbox.register(id, this);
     socket.on("data", (chunk: Buffer) => this.#received(chunk));
     socket.on("end", () => {
-      if (!this.#ending) this.#twin.send("peerEnded");
+      // An end in the middle of a TLS handshake is a failure, which Node is about to report.
+      if (socket.destroyed) return;
+      this.#endIsDue = true;
+      this.#regulate();
     });
-    socket.on("close", () => this.#finish());
+    socket.on("close", () => this.#closed());
   }
 
   get id(): number {
@@ -52,7 +71,12 @@ export class SocketStream implements StreamCommands, Connection {
   }
 
   write(data: string | Buffer): void {
-    if (!this.#ending) this.#writer.write(data);
+    this.writeWire(toWire(this.#owner.settings.framing, data));
+  }
+
+  /** Takes what `toWire` gave, so that a broadcast is framed once. */
+  writeWire(bytes: Buffer): void {
+    if (!this.#ending) this.#writer.write(bytes);
   }
 
   writeFile(path: string): void {
@@ -68,6 +92,12 @@ export class SocketStream implements StreamCommands, Connection {
     this.#regulate();
   }
 
+  endWriting(): void {
+    this.#writer.afterward(() => {
+      this.#socket.once("finish", () => this.#twin.send("writingEnded")).end();
+    });
+  }
+
   end(): void {
     if (this.#ending) return;
     this.#ending = true;
@@ -80,6 +110,7 @@ export class SocketStream implements StreamCommands, Connection {
   }
 
   destroy(): void {
+    this.#ending = true;
     this.#socket.destroy();
   }
 
@@ -92,31 +123,76 @@ export class SocketStream implements StreamCommands, Connection {
   }
 
   checkTimeouts(now: number): void {
-    if (this.#ended) return;
     const socket = this.#socket;
+    if (this.#ended || socket.destroyed) return;
     const { idleTimeoutMs, closeTimeoutMs } = this.#owner.settings;
     if (this.#ending) {
       // Negative, so that it cannot be taken for the figure below.
       if (this.#standstill.durationMs(-socket.bytesWritten, now) < closeTimeoutMs) return;
-      this.#timedOut(`read nothing of what was queued for closeTimeoutMs (${closeTimeoutMs} ms)`);
+      this.#drop(
+        "LW_TIMEOUT",
+        `read nothing of what was queued for closeTimeoutMs (${closeTimeoutMs} ms)`,
+      );
     } else if (socket.isPaused() && socket.writableLength === 0) {
       // The silence is of our own making.
       this.#standstill.reset();
     } else if (idleTimeoutMs !== Infinity) {
       const traffic = socket.bytesRead + socket.bytesWritten;
       if (this.#standstill.durationMs(traffic, now) < idleTimeoutMs) return;
-      this.#timedOut(`was idle for idleTimeoutMs (${idleTimeoutMs} ms)`);
+      this.#drop("LW_TIMEOUT", `was idle for idleTimeoutMs (${idleTimeoutMs} ms)`);
     }
   }
 
   #received(chunk: Buffer): void {
     if (this.#ending) return;
-    this.#unacknowledged += chunkWeight(chunk);
-    this.#twin.send("data", chunk);
+    if (this.#decoder === undefined) this.#pass(chunk);
+    else this.#decoder.push(chunk);
     this.#regulate();
   }
 
+  #pass(data: Buffer): void {
+    this.#unacknowledged += chunkWeight(data);
+    this.#twin.send("data", data);
+  }
+
+  /** Passes on the messages that there is room for, and after the last of them the peer's end. */
+  #passWaiting(ignoreRoom: boolean): void {
+    if (this.#ending) return;
+    while (this.#decoder !== undefined) {
+      const isBehind = this.#unacknowledged >= RECEIVE_WINDOW || this.#owner.context.isCrowded;
+      if (isBehind && !ignoreRoom) {
+        // The room may be back before #regulate looks, and then nothing else would call it again.
+        if (this.#unacknowledged < RECEIVE_WINDOW) this.#owner.context.whenRoom(this.#regulate);
+        return;
+      }
+      const decoded = this.#decoder.next();
+      if (decoded === "incomplete") break;
+      if (decoded === "oversized") {
+        const limit = `maxMessageBytes (${this.#owner.settings.framing?.maxMessageBytes ?? 0})`;
+        const how = `sent a message over ${limit}. Check that both sides use the same framing`;
+        this.#drop("LW_MESSAGE_TOO_LARGE", how);
+        return;
+      }
+      this.#pass(decoded);
+    }
+    if (!this.#endIsDue) return;
+    this.#endIsDue = false;
+    this.#reportLeftover();
+    this.#twin.send("peerEnded");
+  }
+
+  #reportLeftover(): void {
+    const bytes = this.#decoder?.discard() ?? 0;
+    if (bytes === 0 || this.#ending) return;
+    const message =
+      `A connection ended inside a message, so its last ${bytes} bytes were not delivered. ` +
+      "If it was not cut, check that both sides use the same framing.";
+    const error = new LacewingError("LW_PARTIAL_MESSAGE", message);
+    this.#owner.reporter.peerFault(error, this.#peerHost);
+  }
+
   readonly #regulate = (): void => {
+    this.#passWaiting(false);
     if (this.#ending) return;
     const { context } = this.#owner;
     if (this.#unacknowledged >= RECEIVE_WINDOW) {
@@ -129,8 +205,8 @@ export class SocketStream implements StreamCommands, Connection {
     }
   };
 
-  #timedOut(how: string): void {
-    const error = new LacewingError("LW_TIMEOUT", `A connection was dropped: it ${how}.`);
+  #drop(code: string, how: string): void {
+    const error = new LacewingError(code, `A connection was dropped: it ${how}.`);
     this.#owner.reporter.peerFault(error, this.#peerHost);
     this.destroy();
   }
@@ -138,6 +214,13 @@ export class SocketStream implements StreamCommands, Connection {
   #fileFailed(error: Error): void {
     this.#owner.reporter.fault(error);
     this.destroy();
+  }
+
+  #closed(): void {
+    // After an orderly end, what waited for room is still owed to the application.
+    this.#passWaiting(this.#endIsDue);
+    this.#reportLeftover();
+    this.#finish();
   }
 
   /** Tells the application of the end. The socket itself may linger a little longer. */

@@ -6,7 +6,7 @@ import { ConnectionSet } from "../connection-set.js";
 import type { IoContext } from "../context.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
-import { SocketStream, type StreamOwner } from "./socket-stream.js";
+import { SocketStream, toWire, type StreamOwner } from "./socket-stream.js";
 
 /** The twin of a `Server`. */
 export class TcpService extends HostService implements ServerCommands, StreamOwner {
@@ -39,7 +39,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
   }
 
   broadcast(streamIds: number[], data: string | Buffer): void {
-    const bytes = typeof data === "string" ? Buffer.from(data) : data;
-    for (const id of streamIds) this.#streams.get(id)?.write(bytes);
+    const bytes = toWire(this.settings.framing, data);
+    for (const id of streamIds) this.#streams.get(id)?.writeWire(bytes);
   }
 }

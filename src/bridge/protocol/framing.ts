@@ -1,0 +1,17 @@
+/** How a TCP connection is cut into messages. */
+export type Framing =
+  | { readonly type: "lines"; readonly maxMessageBytes: number }
+  | {
+      readonly type: "length";
+      readonly maxMessageBytes: number;
+      readonly prefixBytes: number;
+      readonly littleEndian: boolean;
+    };
+
+export const LINE_FEED = 0x0a;
+
+/** What framing adds to each message on the wire. */
+export function frameOverhead(framing: Framing | undefined): number {
+  if (framing === undefined) return 0;
+  return framing.type === "lines" ? 1 : framing.prefixBytes;
+}

@@ -1,0 +1,33 @@
+import type { Failure } from "../failure.js";
+import type { ConnectSettings } from "./connect.js";
+import type { Framing } from "./framing.js";
+import type { OwnerEvents } from "./root.js";
+import type { StreamCommands, StreamEvents } from "./stream.js";
+
+export interface TcpSettings {
+  readonly idleTimeoutMs: number;
+  readonly closeTimeoutMs: number;
+  readonly framing: Framing | undefined;
+}
+
+export interface TcpCommands extends StreamCommands {
+  /** Closes the sending side after what is queued, and goes on reading. */
+  endWriting(): void;
+}
+
+export interface TcpEvents extends StreamEvents {
+  /** The answer to `endWriting`, once the system has taken everything. */
+  writingEnded(): void;
+}
+
+export interface Destination extends ConnectSettings {
+  readonly host: string;
+  readonly port: number;
+  readonly secure: boolean;
+}
+
+/** A client's connection is its own owner. One of the two events below comes first. */
+export interface ClientEvents extends TcpEvents, Pick<OwnerEvents, "failed"> {
+  connected(host: string, port: number): void;
+  connectFailed(failure: Failure): void;
+}

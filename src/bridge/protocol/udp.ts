@@ -1,0 +1,29 @@
+import type { Gauge } from "../gauge.js";
+import type { OwnerEvents } from "./root.js";
+import type { HostCommands } from "./server.js";
+
+export interface UdpSettings {
+  readonly broadcast: boolean;
+  readonly maxUnreadBytes: number;
+  /** The weight of the datagrams that have yet to be sent. */
+  readonly queued: Gauge;
+  /** The weight of the datagrams that have yet to reach the application. */
+  readonly unread: Gauge;
+}
+
+export interface UdpCommands extends Pick<HostCommands, "host" | "unhost" | "close"> {
+  /** `host` is an IP address or a name. */
+  send(host: string, port: number, data: string | Buffer): void;
+  /** A datagram found the queue full. Only the I/O thread may write the counters. */
+  countUnsent(): void;
+}
+
+export interface UdpEvents extends OwnerEvents {
+  /** `host` is an IP address in the form that `Address` has. */
+  datagram(host: string, port: number, data: Buffer): void;
+}
+
+/** Each datagram counts for more than its bytes, so that a flood of empty ones is bounded too. */
+export function datagramWeight(bytes: number): number {
+  return bytes + 128;
+}

@@ -1,0 +1,64 @@
+import { connect, isIP, type Socket } from "node:net";
+import { checkServerIdentity, connect as connectTls, type ConnectionOptions } from "node:tls";
+import type { Destination } from "../../bridge/protocol/tcp.js";
+import { timerDelay } from "../../util/time.js";
+import { TCP_KEEP_ALIVE_MS } from "../listener.js";
+import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
+
+/** Node gives up an address for a name's next after 250 ms, which a distant server cannot meet. */
+const NEXT_ADDRESS_AFTER_MS = 1000;
+
+/**
+ * Opens a socket, and calls one of the callbacks, unless it is destroyed first. What is written to
+ * it waits until then, so no byte goes to a server that has not been verified.
+ */
+export function dial(to: Destination, onOpen: () => void, onFail: (error: Error) => void): Socket {
+  const options = {
+    host: to.host,
+    port: to.port,
+    allowHalfOpen: true,
+    autoSelectFamilyAttemptTimeout: NEXT_ADDRESS_AFTER_MS,
+  };
+  const socket = to.secure ? connectTls({ ...options, ...tlsOptions(to) }) : connect(options);
+  let step = isIP(to.host) === 0 ? "looking up the name" : "connecting";
+  let reached = false;
+
+  const fail = (error: Error): void => {
+    clearTimeout(deadline);
+    onFail(error);
+    socket.destroy();
+  };
+  const onError = (error: Error): void =>
+    fail(reached ? handshakeError(to, error, socket) : connectError(to, error));
+  const deadline = setTimeout(() => fail(connectTimeout(to, step)), timerDelay(to.timeoutMs));
+
+  socket.cork();
+  // Once it is open, a failure shows as "close", which follows.
+  socket.on("error", () => undefined).once("error", onError);
+  socket.once("close", () => clearTimeout(deadline));
+  socket.once("lookup", () => (step = "connecting"));
+  socket.once("connect", () => {
+    reached = true;
+    step = "the TLS handshake";
+    socket.setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_MS);
+  });
+  socket.once(to.secure ? "secureConnect" : "connect", () => {
+    clearTimeout(deadline);
+    socket.off("error", onError);
+    onOpen();
+    socket.uncork();
+  });
+  return socket;
+}
+
+function tlsOptions({ host, ca, serverName = host, verify }: Destination): ConnectionOptions {
+  return {
+    ca,
+    // Always given, so that no environment variable or flag of Node's can weaken them.
+    rejectUnauthorized: verify,
+    minVersion: "TLSv1.2",
+    // SNI may not carry an IP address, but a certificate may be for one.
+    servername: isIP(serverName) === 0 ? serverName : undefined,
+    checkServerIdentity: (_, certificate) => checkServerIdentity(serverName, certificate),
+  };
+}

@@ -1,0 +1,131 @@
+import { Duplex } from "node:stream";
+import { checkBoolean, checkOptions } from "../util/checks.js";
+import { invalidArgument, LacewingError, toError } from "../util/errors.js";
+import { Connection, notConnected } from "./connection.js";
+import type { Stream } from "./stream.js";
+
+type Callback = (error?: Error | null) => void;
+
+/** Options of `toDuplex`. */
+export interface DuplexOptions {
+  /**
+   * Leaves it to you to `end()` after the peer has. Default: false, which ends the writing side
+   * with the reading side, unless a stream is piped into it.
+   */
+  allowHalfOpen?: boolean;
+}
+
+/**
+ * A connection as a Node stream, which takes the place of its hooks for data, drain and end. It
+ * needs Node's loop as well as a turning pump, so it does not work in a blocked loop.
+ */
+export function toDuplex(connection: Connection, options: DuplexOptions = {}): Duplex {
+  if (!(connection instanceof Connection)) {
+    throw invalidArgument("What toDuplex takes", "a connection", connection);
+  }
+  checkOptions("toDuplex", options, ["allowHalfOpen"]);
+  const { allowHalfOpen = false } = options;
+  checkBoolean("The option allowHalfOpen", allowHalfOpen);
+  const { stream } = connection;
+  if (stream === undefined) throw notConnected();
+  if (stream.diversion !== undefined) {
+    const message = "This connection has a Duplex already. Keep that one, and use it.";
+    throw new LacewingError("LW_INVALID_ARGUMENT", message);
+  }
+  return new ConnectionDuplex(stream, allowHalfOpen);
+}
+
+class ConnectionDuplex extends Duplex {
+  readonly #stream: Stream;
+  #awaitingDrain: Callback | undefined;
+  #awaitingFlush: Callback | undefined;
+  #sources = 0;
+
+  constructor(stream: Stream, allowHalfOpen: boolean) {
+    // Node would join messages that wait in a stream of bytes.
+    super({ readableObjectMode: stream.carriesMessages, decodeStrings: false });
+    this.#stream = stream;
+    // An error with no listener ends the process, which a peer must not be able to bring about.
+    this.on("error", () => undefined);
+    this.on("pipe", () => this.#sources++).on("unpipe", () => this.#sources--);
+    this.once("end", () => {
+      if (this.#sources === 0 && (!allowHalfOpen || stream.isGone)) this.end();
+    });
+    stream.divert({
+      data: (data) => {
+        if (!this.push(data)) stream.paused = true;
+      },
+      ended: () => this.push(null),
+      drained: () => this.#drained(),
+      flushed: () => process.nextTick(() => this.#flushed()),
+      gone: () => process.nextTick(() => this.#gone()),
+    });
+  }
+
+  override _read(): void {
+    this.#stream.resume();
+  }
+
+  override _write(chunk: string | Buffer, encoding: BufferEncoding, callback: Callback): void {
+    let hasRoom: boolean;
+    try {
+      // Text stays text, which a WebSocket tells from bytes.
+      const isEncoded = typeof chunk === "string" && encoding !== "utf8" && encoding !== "utf-8";
+      hasRoom = this.#stream.write(isEncoded ? Buffer.from(chunk, encoding) : chunk);
+    } catch (error) {
+      callback(toError(error));
+      return;
+    }
+    if (hasRoom) callback();
+    else if (this.#stream.open) this.#awaitingDrain = callback;
+    else callback(this.#loss());
+  }
+
+  override _final(callback: Callback): void {
+    this.#awaitingFlush = callback;
+    if (this.#stream.isGone) this.#flushedOrLost();
+    else this.#stream.endWriting();
+  }
+
+  override _destroy(error: Error | null, callback: Callback): void {
+    // `for await` destroys what it has read to the end. Writes that were accepted must still leave.
+    if (this.readableEnded) this.#stream.close();
+    else this.#stream.disconnect();
+    this.#drained(error ?? this.#loss());
+    this.#flushed(error ?? this.#loss());
+    callback(error);
+  }
+
+  #drained(error?: Error): void {
+    const callback = this.#awaitingDrain;
+    this.#awaitingDrain = undefined;
+    callback?.(error);
+  }
+
+  #flushed(error?: Error): void {
+    const callback = this.#awaitingFlush;
+    this.#awaitingFlush = undefined;
+    callback?.(error);
+  }
+
+  #flushedOrLost(): void {
+    const { endedCleanly, outflow } = this.#stream;
+    this.#flushed(endedCleanly && outflow.queued === 0 ? undefined : this.#loss());
+  }
+
+  #gone(): void {
+    const stream = this.#stream;
+    if (!stream.endedCleanly || this.#awaitingDrain !== undefined) {
+      this.destroy(this.#loss());
+      return;
+    }
+    if (!stream.endDelivered) this.push(null);
+    this.#flushedOrLost();
+    if (this.readableEnded && this.#sources === 0) this.end();
+  }
+
+  #loss(): Error {
+    const message = "The connection ended before its stream did, so data may be missing.";
+    return this.#stream.lossCause ?? new LacewingError("LW_CONNECTION_LOST", message);
+  }
+}

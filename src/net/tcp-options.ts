@@ -1,0 +1,26 @@
+import { frameOverhead } from "../bridge/protocol/framing.js";
+import type { TcpSettings } from "../bridge/protocol/tcp.js";
+import { readLimits } from "../util/checks.js";
+import { readFraming, type FramingOptions } from "./framing.js";
+import { QUEUE_DEFAULTS, type OutflowLimits, type QueueOptions } from "./outflow.js";
+
+/** Options of a `Client`, and of each connection of a `Server`. `Infinity` lifts a limit. */
+export interface ClientOptions extends QueueOptions {
+  /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
+  idleTimeoutMs?: number;
+  /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
+  closeTimeoutMs?: number;
+  /** Makes each write one message, and gives `onData` whole ones. Default: none. */
+  framing?: FramingOptions | FramingOptions["type"] | undefined;
+}
+
+export type TcpLimits = TcpSettings & OutflowLimits;
+
+const DEFAULTS = { ...QUEUE_DEFAULTS, idleTimeoutMs: Infinity, closeTimeoutMs: 30_000 };
+
+export const TCP_OPTIONS = [...Object.keys(DEFAULTS), "framing"];
+
+export function readTcpOptions(options: ClientOptions): TcpLimits {
+  const framing = readFraming(options.framing);
+  return { ...readLimits(options, DEFAULTS), framing, overheadBytes: frameOverhead(framing) };
+}

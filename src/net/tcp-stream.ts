@@ -1,0 +1,61 @@
+import type { Gauge } from "../bridge/gauge.js";
+import type { Framing } from "../bridge/protocol/framing.js";
+import type { TcpCommands, TcpEvents } from "../bridge/protocol/tcp.js";
+import type { Remote } from "../bridge/remote.js";
+import type { PumpCore } from "../pump/core.js";
+import { textOrBytes, type Data } from "../util/bytes.js";
+import { LacewingError } from "../util/errors.js";
+import type { FilePath } from "../util/files.js";
+import { checkMessage } from "./framing.js";
+import { Stream, type StreamListener } from "./stream.js";
+import type { TcpLimits } from "./tcp-options.js";
+
+/** What TCP adds to a stream: framing, and two directions that end one by one. */
+export class TcpStream extends Stream implements TcpEvents {
+  override readonly carriesMessages: boolean;
+  readonly #twin: Remote<TcpCommands>;
+  readonly #framing: Framing | undefined;
+  #writable = true;
+
+  constructor(
+    core: PumpCore,
+    id: number,
+    gauge: Gauge,
+    limits: TcpLimits,
+    listener: StreamListener,
+  ) {
+    super(core, id, gauge, limits, listener);
+    this.#twin = core.link.remote(id);
+    this.#framing = limits.framing;
+    this.carriesMessages = limits.framing !== undefined;
+  }
+
+  get writable(): boolean {
+    return this.open && this.#writable;
+  }
+
+  override get endedCleanly(): boolean {
+    return this.endDelivered;
+  }
+
+  override write(data: Data): boolean {
+    const checked = textOrBytes("What is written", data);
+    if (this.#framing !== undefined) checkMessage(this.#framing, checked);
+    return this.writable && this.outflow.write(checked);
+  }
+
+  override writeFile(path: FilePath): boolean {
+    if (this.#framing === undefined) return this.#writable && super.writeFile(path);
+    const message = "writeFile cannot be used with framing. Read the file, and write() its bytes.";
+    throw new LacewingError("LW_CANNOT_FRAME", message);
+  }
+
+  override endWriting(): void {
+    if (this.writable) this.#twin.send("endWriting");
+    this.#writable = false;
+  }
+
+  writingEnded(): void {
+    this.diversion?.flushed();
+  }
+}

@@ -1,0 +1,141 @@
+import { createGauge } from "../bridge/gauge.js";
+import { datagramWeight, type UdpCommands, type UdpEvents } from "../bridge/protocol/udp.js";
+import type { Remote } from "../bridge/remote.js";
+import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
+import { MiB, textOrBytes, type Data } from "../util/bytes.js";
+import { checkBoolean, checkFunction, checkOptions, readLimits } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
+import { Address, peerAddress } from "./address.js";
+import type { FilterOptions } from "./filter.js";
+import { Hosting } from "./hosting.js";
+import { byteLength } from "./outflow.js";
+
+/** Options of a `Udp`. Towards a limit, each datagram counts as its size and 128 bytes. */
+export interface UdpOptions {
+  /** Allows sending to broadcast addresses. Default: false. */
+  broadcast?: boolean;
+  /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
+  maxQueuedBytes?: number;
+  /** While this much waits for a tick, datagrams that come in are dropped. Default: 4 MiB. */
+  maxUnreadBytes?: number;
+}
+
+const DEFAULTS = { maxQueuedBytes: 16 * MiB, maxUnreadBytes: 4 * MiB };
+
+/** Keeps the 32-bit gauge from wrapping when the limit is lifted. */
+const MOST_QUEUED_BYTES = 1024 * MiB;
+
+/** A UDP socket, for IPv4 and IPv6 at once unless its filter says otherwise. */
+export class Udp {
+  readonly #hosting: Hosting<Address>;
+  readonly #twin: Remote<UdpCommands>;
+  readonly #maxQueuedBytes: number;
+  readonly #queued = createGauge();
+  readonly #unread = createGauge();
+  #onData: ((address: Address, data: Buffer) => unknown) | undefined;
+
+  constructor(pump: EventPump, options: UdpOptions = {}) {
+    const core = coreOf(pump);
+    checkOptions("Udp", options, ["broadcast", ...Object.keys(DEFAULTS)]);
+    const { broadcast = false } = options;
+    checkBoolean("The option broadcast", broadcast);
+    const { maxQueuedBytes, maxUnreadBytes } = readLimits(options, DEFAULTS);
+    this.#maxQueuedBytes = Math.min(maxQueuedBytes, MOST_QUEUED_BYTES);
+    this.#hosting = new Hosting("Udp", core, () => undefined);
+    this.#twin = core.link.remote(this.#hosting.id);
+    this.#hosting.listen<UdpEvents>({
+      datagram: (host, port, data) => this.#received(host, port, data),
+    });
+    const settings = { broadcast, maxUnreadBytes, queued: this.#queued, unread: this.#unread };
+    core.link.root.send("createUdp", this.#twin.id, settings);
+  }
+
+  /** Whether it has a port, by `host` or by a first `send`. */
+  get hosting(): boolean {
+    return this.#hosting.port !== undefined;
+  }
+
+  /** The port that it receives on and sends from. */
+  get port(): number | undefined {
+    return this.#hosting.port;
+  }
+
+  /** Whether `close` has run its course. */
+  get closed(): boolean {
+    return this.#hosting.closed;
+  }
+
+  /** What waits to be sent, as `maxQueuedBytes` counts it. */
+  get queued(): number {
+    return this.closed ? 0 : Atomics.load(this.#queued, 0);
+  }
+
+  /** Sets the hook for a datagram. It may keep both arguments. */
+  onData(hook: (address: Address, data: Buffer) => unknown): this {
+    this.#onData = checkFunction("The onData hook", hook);
+    return this;
+  }
+
+  /** Sets the hook for datagrams that could not be sent, and for what `onData` throws. */
+  onError(hook: (error: Error, address?: Address) => unknown): this {
+    this.#hosting.errors.setHook(hook);
+    return this;
+  }
+
+  /** Binds a port, or throws. `port` is right as soon as it returns. */
+  host(where: number | FilterOptions): this {
+    this.#hosting.host(where);
+    return this;
+  }
+
+  /** Frees the port. */
+  unhost(): void {
+    this.#hosting.unhost();
+  }
+
+  /**
+   * Queues a copy of `data` as one datagram, first binding a free port if there is none. Gives
+   * false if it was dropped because the queue is full.
+   */
+  send(address: Address | string, data: Data): boolean {
+    const to = typeof address === "string" ? new Address(address) : address;
+    if (!(to instanceof Address) || to.port === 0) {
+      throw invalidArgument(
+        "A datagram's address",
+        'an Address with a port, or "host:port"',
+        address,
+      );
+    }
+    const checked = textOrBytes("What is sent", data);
+    const weight = datagramWeight(byteLength(checked));
+    if (!this.hosting) this.#hosting.host(0);
+    if (Atomics.load(this.#queued, 0) >= this.#maxQueuedBytes) {
+      this.#twin.send("countUnsent");
+      return false;
+    }
+    Atomics.add(this.#queued, 0, weight);
+    this.#twin.send("send", to.host, to.port, checked);
+    return true;
+  }
+
+  /**
+   * Frees the port, after what is queued or at `deadlineMs` (default: 5000). The promise needs no
+   * tick; a blocked loop can watch `closed` instead.
+   */
+  close(options: CloseOptions = {}): Promise<void> {
+    return this.#hosting.close(readDeadline(options, 5000));
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    void this.close();
+  }
+
+  #received(host: string, port: number, data: Buffer): void {
+    Atomics.sub(this.#unread, 0, datagramWeight(data.length));
+    // It was under way when the port was freed. A hook that answered it would bind a new one.
+    if (!this.hosting) return;
+    const address = peerAddress(host, port);
+    this.#hosting.errors.run(address, this.#onData, address, data);
+  }
+}
