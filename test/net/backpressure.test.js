@@ -104,6 +104,35 @@ describe("backpressure on what goes out", () => {
     expect(app.events("disconnect").all).to.deep.equal([stalledPort]);
   });
 
+  it("shows the backlog of 10 KB broadcasts, drains, and drops only the stalled client (W2)", async () => {
+    const app = await startServer(
+      (server, { emit }) => server.onDrain((client) => emit("drain", client.address.port)),
+      { options: { maxQueuedBytes: MiB } },
+    );
+    const [healthy, stalled] = [await app.connect(), await app.connect()];
+    const stalledPort = stalled.socket.localPort;
+    // Ten frames at a time, as 60 Hz would take many seconds to fill the system's buffers.
+    const broadcast = async () => {
+      const queued = await app.run(({ state }) => {
+        const before = state.client.queued;
+        for (let frame = 0; frame < 10; frame++) state.server.broadcast(Buffer.alloc(10_000));
+        return before;
+      });
+      await healthy.read(100_000);
+      expect(queued).to.be.at.most(MiB + 10_000);
+      return queued;
+    };
+    stalled.socket.pause();
+    while ((await broadcast()) < MiB / 2);
+    stalled.socket.resume();
+    expect(await app.next("drain")).to.equal(stalledPort);
+    stalled.socket.pause();
+    while (app.events("disconnect").all.length === 0) await broadcast();
+    await broadcast();
+    expect(await app.next("error")).to.include({ code: "LW_SLOW_PEER" });
+    expect(app.events("disconnect").all).to.deep.equal([stalledPort]);
+  });
+
   it("does not wait for ever to close a client that reads nothing", async () => {
     const app = await startServer(undefined, { options: { closeTimeoutMs: 200 } });
     (await app.connect()).socket.pause();
