@@ -5,7 +5,6 @@ import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
 import { IoContext } from "./context.js";
 import { Root } from "./root.js";
-import { dialWebSocket } from "./websocket/dialer.js";
 
 const startup = workerData as Startup | null;
 if (startup?.control === undefined) {
@@ -17,8 +16,5 @@ if (startup.version !== version) {
   throw new LacewingError("LW_IO_ENTRY", message);
 }
 
-const context = new IoContext(startup);
-Object.assign(new Root(context, startup), {
-  dialWebSocket: dialWebSocket.bind(null, context),
-}).start();
+new Root(new IoContext(startup), startup).start();
 Atomics.compareExchange(startup.control, STATE, State.starting, State.running);

@@ -7,6 +7,7 @@ import type { ServerSettings } from "../bridge/protocol/server.js";
 import type { Destination, TcpSettings } from "../bridge/protocol/tcp.js";
 import type { UdpSettings } from "../bridge/protocol/udp.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
+import type { DialCommands, DialSettings } from "../bridge/protocol/websocket.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
 import type { IoContext } from "./context.js";
 import { WebService } from "./http/web-service.js";
@@ -14,9 +15,10 @@ import { openPostPort } from "./post-port.js";
 import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
 import { UdpService } from "./udp/udp-service.js";
+import { dialWebSocket } from "./websocket/dialer.js";
 
 /** The I/O thread itself: takes in commands, answers calls, and makes the services. */
-export class Root implements RootCommands {
+export class Root implements RootCommands, DialCommands {
   readonly #context: IoContext;
   readonly #startup: Startup;
 
@@ -57,6 +59,10 @@ export class Root implements RootCommands {
 
   createWebserver(id: number, settings: WebSettings): void {
     this.#context.inbox.register(id, new WebService(this.#context, id, settings));
+  }
+
+  dialWebSocket(id: number, settings: DialSettings, gauge: Gauge): void {
+    dialWebSocket(this.#context, id, settings, gauge);
   }
 
   createPostPort(): MessagePort {
