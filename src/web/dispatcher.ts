@@ -70,7 +70,6 @@ export class Dispatcher<Tag> implements WebContext {
     this.#hosting = hosting;
     this.#errors = hosting.errors;
     this.hub = new HubLink(this);
-    this.twin.send("createHub", this.hub.twin.id);
     this.sessions = this.#openSessions();
   }
 
@@ -161,6 +160,7 @@ export class Dispatcher<Tag> implements WebContext {
 
   abandonAll(): void {
     for (const { reply } of this.#open.values()) reply.abandon();
+    this.hub.reportUnconfirmed();
   }
 
   #openSessions(): SessionStore {

@@ -36,4 +36,6 @@ export interface ChannelCommands {
 
 export interface ChannelEvents {
   published(ticket: number, failure: Failure | undefined): void;
+  /** The last event. A publish that has had no outcome by now gets none. */
+  closed(): void;
 }

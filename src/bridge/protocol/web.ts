@@ -43,8 +43,11 @@ export interface ReplyExtras {
 
 /** Requests are too many and too brief to be twins; their webserver speaks for them, by id. */
 export interface WebCommands extends HostCommands {
-  /** Makes the twin that takes the commands for channels. The first command. */
-  createHub(hubId: number): void;
+  /**
+   * Makes the twin that takes the commands for channels. The first command. The application counts
+   * each publish in `unconfirmed`, and the twin takes off those that are stored.
+   */
+  createHub(hubId: number, unconfirmed: Gauge): void;
   /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
   serveFiles(mount: Mount): void;

@@ -1,4 +1,5 @@
 import { toFailure } from "../../bridge/failure.js";
+import type { Gauge } from "../../bridge/gauge.js";
 import type {
   ChannelCommands,
   ChannelEvents,
@@ -27,6 +28,7 @@ export class Hub implements ChannelCommands {
   readonly #service: WebService;
   readonly #settings: ChannelSettings;
   readonly #twin: Remote<ChannelEvents>;
+  readonly #unconfirmed: Gauge;
   /** The least recently used first. */
   readonly #channels = new Map<string, Channel>();
   readonly #subscriptions = new WeakMap<MessageSocket, Map<string, Subscriber>>();
@@ -35,8 +37,10 @@ export class Hub implements ChannelCommands {
   #latest: Channel | undefined;
   #bytes = 0;
   #closing = false;
+  #closed = false;
 
-  constructor(service: WebService, id: number) {
+  constructor(service: WebService, id: number, unconfirmed: Gauge) {
+    this.#unconfirmed = unconfirmed;
     this.#service = service;
     this.#settings = service.settings.channels;
     this.#twin = service.context.remote(id);
@@ -58,7 +62,12 @@ export class Hub implements ChannelCommands {
 
   publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void {
     const channel = this.#use(name, limits);
-    const done = (): unknown => ticket !== 0 && this.#twin.send("published", ticket, undefined);
+    const done = (): void => {
+      // By now the application has been told that it is unconfirmed.
+      if (this.#closed) return;
+      Atomics.sub(this.#unconfirmed, 0, 1);
+      if (ticket !== 0) this.#twin.send("published", ticket, undefined);
+    };
     const fail = (error: unknown): void => {
       const message = `A publish to ${show(name)} was not confirmed: ${toError(error).message}`;
       this.#twin.send(
@@ -123,8 +132,10 @@ export class Hub implements ChannelCommands {
   }
 
   close(): void {
+    this.#closed = true;
     clearInterval(this.#sweeper);
     this.#service.context.inbox.unregister(this.#twin.id);
+    this.#twin.send("closed");
   }
 
   #subscribe(name: string, limits: HistoryLimits | undefined, subscriber: Subscriber): void {

@@ -120,11 +120,12 @@ export class WebService extends HostService implements WebCommands, TransactionH
 
   protected override async closeConnections(deadlineMs: number): Promise<void> {
     this.#isClosing = true;
+    const endsAt = performance.now() + deadlineMs;
     const closing = super.closeConnections(deadlineMs, () => this.#giveUpPending());
     this.#hub?.dismissAll();
     await closing;
+    await this.redis?.close(Math.max(0, endsAt - performance.now()));
     this.#hub?.close();
-    await this.redis?.close();
   }
 
   handle(transaction: Transaction): void {
@@ -169,8 +170,8 @@ export class WebService extends HostService implements WebCommands, TransactionH
     this.reporter.peerFault(error, peer.host);
   }
 
-  createHub(hubId: number): void {
-    this.#hub = new Hub(this, hubId);
+  createHub(hubId: number, unconfirmed: Gauge): void {
+    this.#hub = new Hub(this, hubId, unconfirmed);
   }
 
   async useRedis(settings: RedisSettings, sessionsId: number): Promise<void> {

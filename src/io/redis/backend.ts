@@ -8,7 +8,7 @@ import { RedisSessions } from "./sessions.js";
 export interface RedisBackend {
   readonly sessions: RedisSessions;
   readonly channels: RedisChannels;
-  close(): Promise<void>;
+  close(deadlineMs: number): Promise<void>;
 }
 
 /** Throws only if the client library is missing. Redis itself may come and go. */
@@ -22,10 +22,10 @@ export async function openRedis(
   const channels = new RedisChannels(connection, service.settings.channels);
   const { inbox } = service.context;
   inbox.register(sessionsId, sessions);
-  const close = (): Promise<void> => {
+  const close = (deadlineMs: number): Promise<void> => {
     inbox.unregister(sessionsId);
     channels.close();
-    return connection.close();
+    return connection.close(deadlineMs);
   };
   return { sessions, channels, close };
 }

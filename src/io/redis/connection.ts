@@ -110,9 +110,14 @@ export class RedisConnection {
     return running;
   }
 
-  /** Lets what was given be stored first. */
-  async close(): Promise<void> {
-    await Promise.allSettled(this.#inFlight);
+  /** Lets what was given be stored first, if that is done by the deadline. */
+  async close(deadlineMs: number): Promise<void> {
+    await new Promise((resolve) => {
+      const deadline = setTimeout(resolve, timerDelay(deadlineMs));
+      void Promise.allSettled(this.#inFlight)
+        .then(resolve)
+        .then(() => clearTimeout(deadline));
+    });
     this.#client.removeAllListeners("close");
     for (const client of this.#clients) client.disconnect();
   }

@@ -53,7 +53,7 @@ export class Channel {
       throw new HttpError(413, message, { code: "LW_MESSAGE_TOO_LARGE" });
     }
     this.#web.assertNotClosed();
-    hub.twin.send("publish", this.name, this.#limits, json, hub.ticketFor(onDone));
+    hub.publish(this.name, this.#limits, json, onDone);
   }
 
   /**
