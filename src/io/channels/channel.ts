@@ -30,14 +30,13 @@ export class Channel {
   }
 
   add(subscriber: Subscriber): void {
-    const isFirstVisit = subscriber.cursor === "";
-    if (isFirstVisit) subscriber.cursor = this.history.head;
+    subscriber.cursor ||= this.history.head;
     subscriber.channel = this;
     subscriber.quietAt = performance.now() + this.#quietMs;
     (subscriber.stays ? this.#streams : this.#polls).add(subscriber);
     // A newcomer learns its cursor at once, and a stream that it is open.
     const delivery = this.#deliveryAfter(subscriber.cursor);
-    if (!delivery.hasNews && (isFirstVisit || subscriber.stays)) subscriber.send(delivery);
+    if (!delivery.hasNews && (subscriber.isNew || subscriber.stays)) subscriber.send(delivery);
     this.#catchUp([subscriber]);
     subscriber.wait();
   }

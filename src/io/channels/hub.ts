@@ -23,6 +23,9 @@ import {
   type Subscriber,
 } from "./subscribers.js";
 
+/** All channels at once would fill the queue to Redis, and fail sessions and publishes. */
+const READS_AT_ONCE = 256;
+
 /** A webserver's channels. They are made when first used, and freed when long unused. */
 export class Hub implements ChannelCommands {
   readonly #service: WebService;
@@ -50,13 +53,19 @@ export class Hub implements ChannelCommands {
   /** From here on Redis has the histories, and those here are copies. */
   useRedis(redis: RedisChannels): void {
     this.#redis = redis;
-    const refresh = (channel: Channel | undefined): void => {
+    const refresh = async (channel: Channel | undefined): Promise<void> => {
       // A failure is made good when Redis is back, by the same call.
-      if (channel?.isUnused === false) this.#refresh(channel, redis).catch(() => undefined);
+      if (channel?.isUnused === false) await this.#refresh(channel, redis).catch(() => undefined);
+    };
+    const refreshAll = async (): Promise<void> => {
+      const channels = [...this.#channels.values()];
+      for (let at = 0; at < channels.length && !this.#closing; at += READS_AT_ONCE) {
+        await Promise.all(channels.slice(at, at + READS_AT_ONCE).map(refresh));
+      }
     };
     redis.watch(
-      (name) => refresh(this.#channels.get(name)),
-      () => this.#channels.forEach(refresh),
+      (name) => void refresh(this.#channels.get(name)),
+      () => void refreshAll(),
     );
   }
 
@@ -153,11 +162,21 @@ export class Hub implements ChannelCommands {
       join();
       return;
     }
-    // Its cursor may come from another process, and be ahead of our copy.
     channel.arriving++;
-    this.#refresh(channel, this.#redis)
-      .finally(() => channel.arriving--)
-      .then(join, () => subscriber.gone || subscriber.refuse(redisUnavailable()));
+    // "Now" is asked for apart, since a shared read may be made after later publishes.
+    const start = subscriber.isNew ? this.#redis.head(name) : subscriber.cursor;
+    // Its cursor may come from another process, and be ahead of our copy.
+    Promise.all([start, this.#refresh(channel, this.#redis)]).then(
+      ([cursor]) => {
+        channel.arriving--;
+        subscriber.cursor = cursor;
+        join();
+      },
+      () => {
+        channel.arriving--;
+        if (!subscriber.gone) subscriber.refuse(redisUnavailable());
+      },
+    );
   }
 
   #refresh(channel: Channel, redis: RedisChannels): Promise<void> {

@@ -18,6 +18,8 @@ const TRY_AGAIN_LATER = 1013;
 export abstract class Subscriber {
   /** What it has been sent up to. Empty stands for "from now". */
   cursor: string;
+  /** Whether it came with no cursor. */
+  readonly isNew: boolean;
   /** When it must be sent something, if only an empty page, before a proxy takes it for dead. */
   quietAt = Infinity;
   channel: Channel | undefined;
@@ -28,6 +30,7 @@ export abstract class Subscriber {
 
   constructor(cursor: string | undefined) {
     this.cursor = cursor ?? "";
+    this.isNew = this.cursor === "";
   }
 
   abstract send(delivery: Delivery): void;

@@ -10,8 +10,10 @@ import { expiry, type RedisConnection } from "./connection.js";
 const ENSURE = `
 if redis.call('EXISTS', KEYS[1]) == 0 then
   redis.call('XADD', KEYS[1], '1-' .. ARGV[1], 'bytes', '0', 'json', '')
-end
-redis.call('PEXPIRE', KEYS[1], ARGV[2])`;
+end`;
+
+// It comes after XADD: once a script has written anything, Redis lets it go past `maxmemory`.
+const TOUCH = `redis.call('PEXPIRE', KEYS[1], ARGV[2])`;
 
 const PUBLISH = `${ENSURE}
 local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
@@ -23,9 +25,15 @@ for length = redis.call('XLEN', KEYS[1]), 3, -1 do
   if bytes - first[2][2] <= tonumber(ARGV[5]) then break end
   redis.call('XTRIM', KEYS[1], 'MAXLEN', length - 1)
 end
+${TOUCH}
 redis.call('PUBLISH', ARGV[6], ARGV[7])`;
 
+const HEAD = `${ENSURE}
+${TOUCH}
+return redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1][1]`;
+
 const READ = `${ENSURE}
+${TOUCH}
 local entries = redis.call('XRANGE', KEYS[1], ARGV[3], '+')
 if entries[1] and entries[1][1] == ARGV[3] then return entries end
 return redis.call('XRANGE', KEYS[1], '-', '+')`;
@@ -72,6 +80,11 @@ export class RedisChannels {
     const whole = (limit: number): string => String(Math.ceil(Math.min(limit, 2 ** 48)));
     const notice = [this.#redis.key("published"), name];
     return this.#run(PUBLISH, name, [json, whole(historySize + 1), whole(historyBytes), ...notice]);
+  }
+
+  /** The cursor after all that was published before this call, and before all that follows it. */
+  async head(name: string): Promise<string> {
+    return (await this.#run(HEAD, name, [])) as string;
   }
 
   /** Resolves when the copy has all that was published before this call. Calls share their reads. */

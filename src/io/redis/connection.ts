@@ -1,3 +1,4 @@
+import { isIP } from "node:net";
 import type { Redis } from "ioredis";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import { MiB } from "../../util/bytes.js";
@@ -69,6 +70,9 @@ export class RedisConnection {
   connect(): Redis {
     const { url, ca } = this.#settings;
     const timeoutMs = timerDelay(this.#settings.timeoutMs);
+    const { protocol, hostname } = new URL(url);
+    // Node sends no name unless told to, and hosted services route by it.
+    const servername = isIP(hostname.replace(/[[\]]/g, "")) === 0 ? hostname : undefined;
     const client = new this.#library(url, {
       enableOfflineQueue: false,
       autoResendUnfulfilledCommands: false,
@@ -81,7 +85,7 @@ export class RedisConnection {
       retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
       // After a fail-over the old address is a replica, and connecting anew finds the new primary.
       reconnectOnError: ({ message }: Error) => message.startsWith("READONLY"),
-      ...(ca !== undefined && { tls: { ca } }),
+      ...((protocol === "rediss:" || ca !== undefined) && { tls: { ca, servername } }),
     });
     this.#clients.push(client);
     return client.on("error", () => undefined);
