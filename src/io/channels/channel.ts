@@ -82,9 +82,10 @@ export class Channel {
   /** A burst as long as the history must not push out what waiting polls have yet to be sent. */
   #answerPollsAtRisk(): void {
     const [longestWaiting] = this.#polls;
-    const { size, bytes, head } = this.history;
+    const { bytes, head } = this.history;
     const unsent = parseInt(head) - parseInt(longestWaiting?.cursor ?? head);
-    if (unsent >= size - 1 || bytes > this.limits.historyBytes) this.#catchUp(this.#polls);
+    if (unsent >= this.limits.historySize || bytes > this.limits.historyBytes)
+      this.#catchUp(this.#polls);
   }
 
   #catchUp(subscribers: Iterable<Subscriber>): void {

@@ -181,6 +181,8 @@ export class Hub implements ChannelCommands {
 
   #refresh(channel: Channel, redis: RedisChannels): Promise<void> {
     return redis.refresh(channel, (base, entries) => {
+      // Bytes counted for a channel that was freed meanwhile would never be given back.
+      if (this.#channels.get(channel.name) !== channel) return;
       if (base !== channel.history.head) channel.history = new History(base);
       this.#append(channel, entries);
     });
@@ -193,7 +195,8 @@ export class Hub implements ChannelCommands {
     history.trim(limits);
     this.#count(channel, history.bytes);
     const excess = (): number => this.#bytes - this.#settings.maxTotalBytes;
-    while (excess() > 0 && this.#freeOne(channel));
+    const isWorthFreeing = (other: Channel): boolean => other !== channel && other.countedBytes > 0;
+    while (excess() > 0 && this.#freeOne(isWorthFreeing));
     if (excess() <= 0) return;
     history.trim({ ...limits, historyBytes: history.bytes - excess() });
     this.#count(channel, history.bytes);
@@ -208,7 +211,7 @@ export class Hub implements ChannelCommands {
     const settings = this.#settings;
     let channel = this.#channels.get(name);
     if (channel === undefined) {
-      if (this.#channels.size >= settings.maxChannels && !this.#freeOne(undefined))
+      if (this.#channels.size >= settings.maxChannels && !this.#freeOne(() => true))
         return undefined;
       channel = new Channel(name, settings, settings.pollTimeoutMs);
       const sweepMs = Math.min(1000, settings.pollTimeoutMs / 4, settings.unusedTimeoutMs / 4);
@@ -223,9 +226,9 @@ export class Hub implements ChannelCommands {
     return channel;
   }
 
-  #freeOne(spared: Channel | undefined): boolean {
+  #freeOne(qualifies: (channel: Channel) => boolean): boolean {
     for (const channel of this.#channels.values()) {
-      if (!channel.isUnused || channel === spared) continue;
+      if (!channel.isUnused || !qualifies(channel)) continue;
       this.#free(channel);
       return true;
     }

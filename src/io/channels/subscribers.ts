@@ -96,7 +96,9 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
     statusMessage: undefined;
     headers: string[];
   } {
-    const headers = [...(this.#headers ?? []), "Cache-Control", "no-store", ...more];
+    const headers = [...(this.#headers ?? []), ...more];
+    // It is there already if a session's cookie is.
+    if (!headers.includes("Cache-Control")) headers.push("Cache-Control", "no-store");
     return { status: 200, statusMessage: undefined, headers };
   }
 }

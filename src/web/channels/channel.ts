@@ -30,6 +30,9 @@ export class Channel {
     if (name.length > MAX_NAME_LENGTH) {
       throw invalidArgument("A channel's name", `${MAX_NAME_LENGTH} characters at most`, name);
     }
+    // UTF-8 cannot carry half a character, so in Redis it would be another channel's name.
+    if (/\p{Surrogate}/u.test(name))
+      throw invalidArgument("A channel's name", "well-formed Unicode", name);
     this.name = name;
     this.#web = web;
     if (options === undefined) return;
