@@ -75,12 +75,14 @@ describe("With Redis,", () => {
         return page;
       };
       const dead = new Set();
+      const places = new Map();
       let failures = 0;
       const follow = async (ask, turn) => {
         const seen = [];
         for (let cursor = first; seen.at(-1) !== "end"; turn++) {
           const app = apps[turn % 2];
           if (dead.has(app)) continue;
+          places.set(seen, app);
           const page = await ask(app, cursor).catch((error) => {
             if (!dead.has(app)) throw error;
             failures++;
@@ -104,9 +106,11 @@ describe("With Redis,", () => {
       };
       await publishSome(...apps);
       // One message at a time, until a client is waiting on the process that is to die.
-      const arrivals = apps[1].events("subscribed").all;
-      const earlier = arrivals.length;
-      while (arrivals.length === earlier) await publish(apps[0], [count++]);
+      for (;;) {
+        await until(() => [...places.keys()].every((seen) => seen.length >= count));
+        if ([...places.values()].includes(apps[1])) break;
+        await publish(apps[0], [count++]);
+      }
       dead.add(apps[1]);
       apps[1].child.kill("SIGKILL");
       await publishSome(apps[0]);
