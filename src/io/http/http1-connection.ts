@@ -91,6 +91,8 @@ export class Http1Connection implements Connection {
     }
     const response = new ServerResponse(request);
     response.assignSocket(this.#socket);
+    // Node no longer passes this on, and a long refusal would wait for it for ever.
+    this.#socket.on("drain", () => response.emit("drain"));
     const transaction = new Http1Transaction(this, request, response);
     transaction.allowUpgrade(earlyData);
     this.#wrappingUp = true;

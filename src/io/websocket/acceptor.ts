@@ -7,6 +7,8 @@ import type { Transaction } from "../http/transaction.js";
 import { Frame, loadLibrary, type Library } from "./library.js";
 import { libraryOptions, MessageSocket } from "./message-socket.js";
 
+const TOKEN = /^[ \t]*([\w!#$%&'*+.^`|~-]+)[ \t]*$/;
+
 /** A webserver's WebSockets: checks their requests, upgrades them, and knows the open ones. */
 export class WebSocketAcceptor {
   readonly sockets = new Map<number, MessageSocket>();
@@ -32,8 +34,11 @@ export class WebSocketAcceptor {
         code: "LW_BAD_WEBSOCKET",
       });
     }
-    if (!/^[+/\w]{22}==$/.test(transaction.header("sec-websocket-key") ?? "")) {
+    if (!/^[+/\dA-Za-z]{22}==$/.test(transaction.header("sec-websocket-key") ?? "")) {
       return badRequest("Sec-WebSocket-Key is missing or malformed.", "LW_BAD_WEBSOCKET");
+    }
+    if (!isProtocolList(transaction.header("sec-websocket-protocol"))) {
+      return badRequest("Sec-WebSocket-Protocol is no list of distinct names.", "LW_BAD_WEBSOCKET");
     }
     // Browsers send cookies with a WebSocket that any site opens, and only Origin tells which did.
     const origin = transaction.header("origin");
@@ -81,7 +86,9 @@ export class WebSocketAcceptor {
     let attached = false as boolean;
     if (engine !== undefined && upgrade !== undefined) {
       this.#reply = { protocol, headers: upgrade.headers };
-      // It calls back at once, or never: for a client that has left, or a malformed header.
+      // The library writes the 101 as a string, and a head is Latin-1. Frames are bytes.
+      upgrade.socket.setDefaultEncoding("latin1");
+      // It calls back at once, or never if the client has left.
       engine.server.handleUpgrade(upgrade.request, upgrade.socket, upgrade.earlyData, (ws) => {
         attached = true;
         twin.attach(engine.library, ws, upgrade.socket);
@@ -94,6 +101,12 @@ export class WebSocketAcceptor {
     const frame = new Frame(data);
     for (const id of ids) this.sockets.get(id)?.writeFrame(frame);
   }
+}
+
+/** The library checks this too, but only after the application has accepted. */
+function isProtocolList(header: string | undefined): boolean {
+  const names = header?.split(",").map((name) => TOKEN.exec(name)?.[1]) ?? [];
+  return !names.includes(undefined) && new Set(names).size === names.length;
 }
 
 function isOwnOrigin(origin: string, transaction: Transaction): boolean {
