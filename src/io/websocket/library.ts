@@ -30,6 +30,11 @@ export class Frame {
     const { Sender } = library as unknown as { Sender: Framer };
     const { data } = this;
     const [payload, opcode] = typeof data === "string" ? [Buffer.from(data), 1] : [data, 2];
-    return (this.#bytes = Buffer.concat(Sender.frame(payload, { fin: true, opcode, mask: false })));
+    const parts = Sender.frame(payload, { fin: true, opcode, mask: false });
+    // Not from the pool, of which each small frame that waits for a slow peer would pin a slab.
+    const bytes = Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0));
+    let at = 0;
+    for (const part of parts) at += part.copy(bytes, at);
+    return (this.#bytes = bytes);
   }
 }

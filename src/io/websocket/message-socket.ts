@@ -14,9 +14,12 @@ import type {
 } from "../../bridge/protocol/websocket.js";
 import type { Remote } from "../../bridge/remote.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
-import { Standstill, type Connection } from "../connection-set.js";
+import { timerDelay } from "../../util/time.js";
+import type { Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
+import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
+import { WriteGatherer } from "./write-gatherer.js";
 
 const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
@@ -25,6 +28,7 @@ interface Attachment {
   readonly library: Library;
   readonly ws: WebSocket;
   readonly socket: Socket;
+  readonly heartbeat: Heartbeat;
 }
 
 /** One WebSocket, of a server or a client. Commands that come before its handshake is done wait. */
@@ -36,12 +40,11 @@ export class MessageSocket implements WebSocketCommands, Connection {
   readonly #settings: MessageSettings;
   readonly #gauge: Gauge;
   readonly #isServer: boolean;
-  readonly #silence = new Standstill();
+  readonly #gatherer = new WriteGatherer();
   #attached: Attachment | undefined;
   #early: (() => void)[] = [];
   #status: [code: number, reason: string] = [1000, ""];
   #unacknowledged = 0;
-  #nextPingAt = 0;
   #drainWanted = false;
   #pongInFlight = false;
   #latestPing: Buffer | undefined;
@@ -64,8 +67,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   attach(library: Library, ws: WebSocket, socket: Socket): void {
-    this.#attached = { library, ws, socket };
-    this.#nextPingAt = performance.now() + this.#settings.pingIntervalMs;
+    this.#attached = { library, ws, socket, heartbeat: new Heartbeat(ws, socket, this.#settings) };
     ws.on("message", (data: Buffer, isBinary) => this.#received(data, isBinary));
     ws.on("ping", (data) => this.#pong(data));
     ws.on("error", (error) => this.#fault(protocolError(error, this.#settings)));
@@ -99,7 +101,11 @@ export class MessageSocket implements WebSocketCommands, Connection {
     const { library, ws, socket } = this.#attached;
     if (ws.readyState !== ws.OPEN) return;
     const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
-    const sent = (): void => this.#sent(weight);
+    const sent = (error?: Error | null): void => {
+      // What a broken connection throws away is no drain.
+      if (!error && !socket.destroyed) this.#sent(weight);
+    };
+    this.#gatherer.beforeWrite(socket);
     // With compression off, `ws` writes each of its own frames whole and at once, so none interleave.
     if (this.#isServer) socket.write(frame.bytes(library), sent);
     else ws.send(frame.data, sent);
@@ -144,8 +150,10 @@ export class MessageSocket implements WebSocketCommands, Connection {
       this.#attached?.ws.resume();
       this.#attached?.ws.close(code, reason);
     };
-    if (this.#attached === undefined) this.#early.push(close);
-    else close();
+    if (this.#attached !== undefined) close();
+    // A client with nothing to say need not wait for a server to say goodbye to.
+    else if (!this.#isServer && this.#early.length === 0) this.finish();
+    else this.#early.push(close);
   }
 
   destroy(): void {
@@ -164,25 +172,18 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   checkTimeouts(now: number): void {
-    if (this.#attached === undefined || this.#ending) return;
-    const { ws, socket } = this.#attached;
-    const { pingIntervalMs, pingTimeoutMs } = this.#settings;
-    if (now >= this.#nextPingAt && socket.writableLength === 0) {
-      this.#nextPingAt = now + pingIntervalMs;
-      ws.ping();
+    if (this.#attached === undefined) return;
+    const { ws, heartbeat } = this.#attached;
+    if (heartbeat.beat(now)) return;
+    if (ws.readyState === ws.OPEN) {
+      const message = `A WebSocket was dropped: it answered no ping within pingTimeoutMs (${this.#settings.pingTimeoutMs} ms).`;
+      this.#fault(new LacewingError("LW_TIMEOUT", message));
     }
-    // While we do not read, the silence is of our own making.
-    if (ws.isPaused) this.#silence.reset();
-    if (this.#silence.durationMs(socket.bytesRead, now) < pingIntervalMs + pingTimeoutMs) return;
-    const message = `A WebSocket was dropped: it answered no ping within pingTimeoutMs (${pingTimeoutMs} ms).`;
-    this.#fault(new LacewingError("LW_TIMEOUT", message));
     this.destroy();
   }
 
   #sent(weight: number): void {
     const queued = Atomics.sub(this.#gauge, 0, weight) - weight;
-    // A reader that works through a backlog is alive, though no ping can reach it yet.
-    if (queued >= this.#settings.highWaterBytes) this.#silence.reset();
     if (queued > 0 || !this.#drainWanted) return;
     this.#drainWanted = false;
     this.twin.send("drained");
@@ -237,7 +238,14 @@ export function libraryOptions({ maxMessageBytes }: MessageSettings): {
   maxPayload: number;
   perMessageDeflate: false;
   autoPong: false;
+  closeTimeout: number;
 } {
   const maxPayload = Math.ceil(Math.min(maxMessageBytes, 2 ** 31 - 1));
-  return { maxPayload, perMessageDeflate: false, autoPong: false };
+  // The heartbeat times the goodbye. The library's clock would cut off a reader in mid-backlog.
+  return {
+    maxPayload,
+    perMessageDeflate: false,
+    autoPong: false,
+    closeTimeout: timerDelay(Infinity),
+  };
 }

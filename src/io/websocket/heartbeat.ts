@@ -1,0 +1,65 @@
+import type { Socket } from "node:net";
+import type { WebSocket } from "ws";
+import type { MessageSettings } from "../../bridge/protocol/websocket.js";
+import { Standstill } from "../connection-set.js";
+
+/** Bounds the wait for a goodbye also where pings may go unanswered for ever. */
+const LONGEST_GOODBYE_MS = 30_000;
+
+interface Handle {
+  readonly writeQueueSize?: number;
+  /** Under TLS, the TCP handle. */
+  readonly _parent?: Handle;
+}
+
+/** Pings a WebSocket's peer, and tells one that is slow from one that is gone. */
+export class Heartbeat {
+  readonly #ws: WebSocket;
+  readonly #socket: Socket;
+  readonly #settings: MessageSettings;
+  readonly #reading = new Standstill();
+  readonly #writing = new Standstill();
+  readonly #closing = new Standstill();
+  #nextPingAt: number;
+  #pingInFlight = false;
+  #backlog = 0;
+  #headway = 0;
+
+  constructor(ws: WebSocket, socket: Socket, settings: MessageSettings) {
+    this.#ws = ws;
+    this.#socket = socket;
+    this.#settings = settings;
+    this.#nextPingAt = performance.now() + settings.pingIntervalMs;
+  }
+
+  /** Pings if it is time to. Gives false once the peer is to be given up. */
+  beat(now: number): boolean {
+    const ws = this.#ws;
+    const { pingIntervalMs, pingTimeoutMs } = this.#settings;
+    const stalledMs = this.#stalledMs(now);
+    if (ws.readyState !== ws.OPEN) {
+      // Input counts for nothing now, or a peer could stay by talking on.
+      const waitedMs = Math.min(stalledMs, this.#closing.durationMs(0, now));
+      return waitedMs < Math.min(pingTimeoutMs, LONGEST_GOODBYE_MS);
+    }
+    if (now >= this.#nextPingAt && !this.#pingInFlight) {
+      this.#nextPingAt = now + pingIntervalMs;
+      this.#pingInFlight = true;
+      ws.ping(undefined, undefined, () => (this.#pingInFlight = false));
+    }
+    // While we do not read, the silence is of our own making.
+    if (ws.isPaused) this.#reading.reset();
+    const silentMs = this.#reading.durationMs(this.#socket.bytesRead, now);
+    return Math.min(silentMs, stalledMs) < pingIntervalMs + pingTimeoutMs;
+  }
+
+  /** A reader that works through a backlog is alive, though no ping can reach it yet. */
+  #stalledMs(now: number): number {
+    // Undocumented, but a write's callback comes only at its end, and all that is queued is one write.
+    const handle = (this.#socket as { _handle?: Handle | null })._handle;
+    const backlog = (handle?._parent ?? handle)?.writeQueueSize ?? 0;
+    if (this.#backlog > 0 && backlog !== this.#backlog) this.#headway++;
+    this.#backlog = backlog;
+    return this.#writing.durationMs(this.#headway, now);
+  }
+}
