@@ -195,9 +195,9 @@ export class Request<Tag = unknown> extends IncomingRequest {
   acceptWebSocket<SocketTag = unknown>(
     options: { protocol?: string | undefined } = {},
   ): WebSocket<SocketTag> {
+    checkOptions("acceptWebSocket", options, ["protocol"]);
     const { protocol } = options;
     const web = this.#web;
-    checkOptions("acceptWebSocket", options, ["protocol"]);
     if (!this.#reply.isUpgrade) {
       throw new LacewingError(
         "LW_NOT_WEBSOCKET",

@@ -7,6 +7,10 @@ import { WebSocket } from "./web-socket.js";
 
 export function broadcast(web: WebContext, message: Data, sockets: Iterable<WebSocket>): void {
   const checked = textOrBytes("What is broadcast", message);
+  // Array.from takes a lone socket for an empty list.
+  if (!(Symbol.iterator in Object(sockets))) {
+    throw invalidArgument("The receivers", "a list of WebSockets", sockets);
+  }
   const streams = Array.from(sockets, (socket): Stream => {
     if (socket instanceof WebSocket && socket.link.web === web) return socket.link.stream;
     throw invalidArgument("Each receiver", "a WebSocket of this webserver", socket);

@@ -97,6 +97,7 @@ export class WebSocketClient extends WebSocketConnection {
       gone: () => (this.#state = "idle"),
     });
     this.#state = "connecting";
+    this.#address = this.#protocol = undefined;
     this.#core.link
       .remote<DialCommands>(ROOT)
       .send("dialWebSocket", stream.id, settings, stream.gauge);
