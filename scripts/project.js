@@ -5,6 +5,9 @@ import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
+/** What pages load: each name becomes one file, `lib/NAME.js`, from this module of src/. */
+export const BROWSER_ENTRIES = { browser: "browser/index" };
+
 /** Runs a program with its output on standard error, and ends this one if it fails. */
 export function run(program, args, options = {}) {
   const { status, error } = spawnSync(program, args, {
@@ -18,6 +21,11 @@ export function run(program, args, options = {}) {
 
 export function runCompiler(...args) {
   run(process.execPath, [join(root, "node_modules/typescript/bin/tsc"), ...args]);
+}
+
+/** Compiles src/browser, and whatever it imports, with the DOM's types in place of Node's. */
+export function runBrowserCompiler(...args) {
+  runCompiler("--project", "src/browser", "--noEmit", "false", ...args);
 }
 
 /** When a file, or anything in a folder, last changed; 0 if it is missing. */

@@ -3,9 +3,9 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
-import { root, runCompiler } from "./project.js";
+import { BROWSER_ENTRIES, root, runBrowserCompiler, runCompiler } from "./project.js";
 
-const ENTRIES = { index: "index", io: "io/main" };
+const ENTRIES = { index: "index", io: "io/main", ...BROWSER_ENTRIES };
 
 const typings = join(root, "typings");
 const scratch = join(root, "lib/.declarations");
@@ -20,7 +20,9 @@ function hideConstructors(code) {
 }
 
 async function generate() {
-  runCompiler("--declaration", "--emitDeclarationOnly", "--outDir", scratch);
+  const args = ["--declaration", "--emitDeclarationOnly", "--outDir", scratch];
+  runBrowserCompiler(...args);
+  runCompiler(...args);
   const files = new Map();
   for (const [name, entry] of Object.entries(ENTRIES)) {
     const bundle = await rollup({
@@ -32,7 +34,10 @@ async function generate() {
     const { output } = await bundle.generate({ format: "es" });
     // Symbol.dispose must type-check whatever `lib` the user's project names.
     const preamble = '/// <reference types="node" />\n/// <reference lib="esnext.disposable" />\n';
-    files.set(`${name}.d.ts`, preamble + hideConstructors(output[0].code));
+    files.set(
+      `${name}.d.ts`,
+      (name in BROWSER_ENTRIES ? "" : preamble) + hideConstructors(output[0].code),
+    );
   }
   rmSync(scratch, { recursive: true });
   return files;

@@ -1,0 +1,25 @@
+/** An error of the client's own. Match on `code`, which is stable; the message may improve. */
+export interface ChannelClientError extends Error {
+  /** Which error it is. */
+  readonly code: "LW_CHANNEL_REFUSED" | "LW_CHANNEL_UNUSABLE" | "LW_INVALID_ARGUMENT";
+  /** The HTTP status of a refusal. */
+  readonly status?: number;
+}
+
+export function invalidArgument(subject: string, expected: string): ChannelClientError {
+  const error = new TypeError(`${subject} must be ${expected}.`);
+  return Object.assign(error, { code: "LW_INVALID_ARGUMENT" } as const);
+}
+
+// These name the path alone, since the query may hold a token.
+
+export function refused(url: URL, status: number): ChannelClientError {
+  const remedy = "Make a new client once the cause is gone.";
+  const error = new Error(`The server refused ${url.pathname} with status ${status}. ${remedy}`);
+  return Object.assign(error, { code: "LW_CHANNEL_REFUSED", status } as const);
+}
+
+export function unusable(url: URL, why: string): ChannelClientError {
+  const error = new Error(`The server answers at ${url.pathname}, but ${why}`);
+  return Object.assign(error, { code: "LW_CHANNEL_UNUSABLE" } as const);
+}

@@ -1,0 +1,83 @@
+import { invalidArgument } from "./errors.js";
+
+/** A way for messages to reach a page: a WebSocket, an event stream, or long polls. */
+export type ChannelTransport = "websocket" | "events" | "polling";
+
+/** Options of a `ChannelClient`. */
+export interface ChannelClientOptions {
+  /** Those to try, the preferred first. Default: `["websocket", "events", "polling"]`. */
+  transports?: readonly ChannelTransport[] | undefined;
+  /** Where to go on from. `"0"` replays all that is kept. Default: the URL's, or from now. */
+  cursor?: string | undefined;
+  /** How long a transport has to get through, while there is another to try. Default: 5000. */
+  connectTimeoutMs?: number | undefined;
+  /** How long a connection may be silent. Keep it above `pollTimeoutMs`. Default: 35,000. */
+  silenceTimeoutMs?: number | undefined;
+}
+
+export interface Settings {
+  readonly url: URL;
+  readonly transports: readonly ChannelTransport[];
+  readonly cursor: string | undefined;
+  readonly connectTimeoutMs: number;
+  readonly silenceTimeoutMs: number;
+}
+
+const TRANSPORTS: readonly ChannelTransport[] = ["websocket", "events", "polling"];
+/** A longer delay makes `setTimeout` fire at once. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+
+export function readSettings(where: string | URL, options: ChannelClientOptions): Settings {
+  const url = readUrl(where);
+  if (Object(options) !== options) throw invalidArgument("The options", "an object");
+  const {
+    transports = TRANSPORTS,
+    cursor = url.searchParams.get("cursor") ?? undefined,
+    connectTimeoutMs = 5000,
+    silenceTimeoutMs = 35_000,
+    ...others
+  } = options;
+  const [other] = Object.keys(others);
+  if (other !== undefined) {
+    const known = "transports, cursor, connectTimeoutMs or silenceTimeoutMs";
+    throw invalidArgument("An option", `${known}, not ${other}`);
+  }
+  if (!isTransportList(transports)) {
+    throw invalidArgument("transports", `an array of one or more of ${TRANSPORTS.join(", ")}`);
+  }
+  if (cursor !== undefined && typeof cursor !== "string") {
+    throw invalidArgument("cursor", "a string or undefined");
+  }
+  for (const [name, ms] of Object.entries({ connectTimeoutMs, silenceTimeoutMs })) {
+    if (typeof ms === "number" && ms >= 1 && ms <= MAX_DELAY_MS) continue;
+    throw invalidArgument(name, `a number from 1 to ${MAX_DELAY_MS}`);
+  }
+  url.searchParams.delete("cursor");
+  return {
+    url,
+    transports: [...new Set(transports)],
+    cursor: cursor || undefined,
+    connectTimeoutMs,
+    silenceTimeoutMs,
+  };
+}
+
+function isTransportList(value: unknown): boolean {
+  const isKnown = (name: unknown): boolean => TRANSPORTS.some((known) => known === name);
+  return Array.isArray(value) && value.length > 0 && value.every(isKnown);
+}
+
+function readUrl(where: unknown): URL {
+  // A worker has no document.
+  const scope: { document?: Document; location?: Location } = globalThis;
+  if (typeof where === "string" || where instanceof URL) {
+    try {
+      const url = new URL(where, scope.document?.baseURI ?? scope.location?.href);
+      url.hash = "";
+      if (/^https?:$/.test(url.protocol) && url.username + url.password === "") return url;
+    } catch {
+      // It gets the same error as any other URL that will not do.
+    }
+  }
+  throw invalidArgument("A channel's URL", "a path, or an http: or https: URL with no user in it");
+}

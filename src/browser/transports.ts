@@ -1,0 +1,120 @@
+import type { ChannelTransport } from "./options.js";
+import { decodePage, EventDecoder, type Page } from "./wire.js";
+
+/** An empty poll is not repeated faster than this, whatever answers it. */
+const MIN_EMPTY_POLL_MS = 250;
+
+/** All that a transport knows of the client. Time-outs and retries are on the other side. */
+export interface Link {
+  /** The channel's URL, with no cursor. */
+  readonly url: URL;
+  readonly signal: AbortSignal;
+  cursor(): string | undefined;
+  /** Some bytes have come, perhaps not a whole page. */
+  progress(): void;
+  receive(page: Page): void;
+}
+
+/** Runs one connection, and settles when that ends for any reason, the link's signal included. */
+export type Transport = (link: Link) => Promise<void>;
+
+/** A reply came, but not a channel's. */
+export class WrongReply extends Error {
+  readonly status: number;
+
+  constructor(status: number) {
+    super(`Status ${status}`);
+    this.status = status;
+  }
+}
+
+export const TRANSPORTS: Record<ChannelTransport, Transport> = {
+  websocket(link) {
+    const socket = new WebSocket(urlAt(link, link.cursor()).replace(/^http/, "ws"));
+    socket.onmessage = ({ data }) => {
+      // The application may send frames of its own on the same socket.
+      const page = typeof data === "string" ? decodePage(data) : undefined;
+      if (page !== undefined) link.receive(page);
+    };
+    return new Promise((resolve) => {
+      socket.onclose = () => resolve();
+      // On a dead line the close event would be long in coming.
+      link.signal.addEventListener("abort", () => {
+        socket.close();
+        resolve();
+      });
+    });
+  },
+
+  // EventSource would hide the bytes of a long event, and reconnect by rules of its own.
+  async events(link) {
+    const decoder = new EventDecoder();
+    await get(link, link.cursor(), "text/event-stream", (text) => {
+      for (const page of decoder.push(text)) link.receive(page);
+    });
+  },
+
+  async polling(link) {
+    // A poll with a cursor may be held, and so would not show that the line is open.
+    await probe(link);
+    for (;;) {
+      const startedAt = performance.now();
+      const page = await poll(link, link.cursor());
+      link.receive(page);
+      if (page.messages.length > 0) continue;
+      await sleep(startedAt + MIN_EMPTY_POLL_MS - performance.now(), link.signal);
+    }
+  },
+};
+
+/** Polls with no cursor, which is answered at once. A client that has a cursor stays at it. */
+export async function probe(link: Link): Promise<void> {
+  const page = await poll(link, undefined);
+  const cursor = link.cursor();
+  link.receive(cursor === undefined ? page : { cursor, messages: [], missed: false });
+}
+
+/** Resolves after `ms`, or as soon as `signal` is aborted. */
+export function sleep(ms: number, signal: AbortSignal): Promise<void> {
+  if (ms <= 0 || signal.aborted) return Promise.resolve();
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, ms);
+    signal.addEventListener("abort", wake);
+  });
+}
+
+async function poll(link: Link, cursor: string | undefined): Promise<Page> {
+  let body = "";
+  await get(link, cursor, "application/json", (text) => (body += text));
+  const page = decodePage(body);
+  if (page === undefined) throw new WrongReply(200);
+  return page;
+}
+
+async function get(
+  link: Link,
+  cursor: string | undefined,
+  accept: string,
+  onText: (text: string) => unknown,
+): Promise<void> {
+  const init = { headers: { accept }, cache: "no-store", signal: link.signal } as const;
+  const { status, body } = await fetch(urlAt(link, cursor), init);
+  if (status !== 200 || body === null) throw new WrongReply(status);
+  const reader = body.getReader();
+  const decoder = new TextDecoder();
+  for (let chunk; !(chunk = await reader.read()).done;) {
+    link.progress();
+    onText(decoder.decode(chunk.value, { stream: true }));
+  }
+}
+
+function urlAt(link: Link, cursor: string | undefined): string {
+  const url = new URL(link.url);
+  if (cursor !== undefined) url.searchParams.set("cursor", cursor);
+  return url.href;
+}

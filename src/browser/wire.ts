@@ -1,0 +1,43 @@
+/** What the server sends, by any transport: messages, and the cursor that comes after them. */
+export interface Page {
+  readonly cursor: string;
+  readonly messages: readonly unknown[];
+  readonly missed: boolean;
+}
+
+/** Reads a poll's reply or a WebSocket's frame. Gives `undefined` for any other text. */
+export function decodePage(text: string): Page | undefined {
+  const { cursor, messages, missed } = (parseJson(text) ?? {}) as Record<string, unknown>;
+  const isPage = typeof cursor === "string" && Array.isArray(messages);
+  return isPage ? { cursor, messages, missed: missed === true } : undefined;
+}
+
+/** Reads a channel's event stream, a page for each event. One that is cut short never comes out. */
+export class EventDecoder {
+  #unfinishedLine = "";
+  readonly #fields = new Map<string, string>();
+
+  *push(text: string): Generator<Page> {
+    const lines = text.split("\n");
+    lines[0] = this.#unfinishedLine + (lines[0] ?? "");
+    this.#unfinishedLine = lines.pop() ?? "";
+    for (const line of lines) {
+      const [, name, value = ""] = /^(id|event|data): ?([^\r]*)/.exec(line) ?? [];
+      if (name !== undefined) this.#fields.set(name, value);
+      if (line !== "" && line !== "\r") continue;
+      const { id: cursor, event, data = "" } = Object.fromEntries(this.#fields);
+      this.#fields.clear();
+      const message = parseJson(data);
+      if (cursor === undefined || message === undefined) continue;
+      yield { cursor, messages: event === undefined ? [message] : [], missed: event === "missed" };
+    }
+  }
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
