@@ -23,6 +23,13 @@ describe("The package's exports", () => {
     expect(read("CHANGELOG.md")).to.include(`\n## ${manifest.version}\n`);
   });
 
+  it("include a browser client in one file, which can be imported where there is no page", async () => {
+    const source = readFileSync(new URL(import.meta.resolve("lacewing-ts/browser")), "utf8");
+    // A data: URL has no folder, so any relative import would fail.
+    const alone = await import(`data:text/javascript,${encodeURIComponent(source)}`);
+    expect(Object.keys(alone)).to.deep.equal(["ChannelClient"]);
+  });
+
   it("include an I/O entry that says what it is for when imported directly", async () => {
     const error = await import("lacewing-ts/io").catch((error) => error);
     expect(error.code).to.equal("LW_IO_ENTRY");

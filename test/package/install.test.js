@@ -62,6 +62,15 @@ for (const [source, prepare] of Object.entries(SOURCES)) {
       await expectToServeAndExit(home, "--input-type=module", "-e", consumerSource("import"));
     });
 
+    it("type-checks a page that has none of Node's types", async () => {
+      cpSync(new URL("fixtures/page.ts", import.meta.url), join(home, "page.mts"));
+      const compilerOptions = { strict: true, module: "nodenext", types: [], noEmit: true };
+      const config = JSON.stringify({ compilerOptions, files: ["page.mts"] });
+      writeFileSync(join(home, "tsconfig.json"), config);
+      const tsc = join(ROOT, "node_modules/typescript/bin/tsc");
+      expect(await run(process.execPath, [tsc], { cwd: home })).to.equal("");
+    });
+
     it("type-checks a strict consumer, as an ES module and as CommonJS", async () => {
       mkdirSync(join(home, "node_modules/@types"), { recursive: true });
       const nodeTypes = "node_modules/@types/node";
