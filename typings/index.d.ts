@@ -1,6 +1,7 @@
 /// <reference types="node" />
 /// <reference lib="esnext.disposable" />
 import { MessagePort } from 'node:worker_threads';
+import { Duplex } from 'node:stream';
 
 /** A path, or a `file:` URL such as `new URL("page.html", import.meta.url)`. */
 type FilePath = string | URL;
@@ -78,6 +79,16 @@ interface PumpStats {
     readonly requests: number;
     /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
     readonly requestsRefused: number;
+    /** Datagrams taken in for the application. */
+    readonly datagramsReceived: number;
+    /** Datagrams dropped on arrival, because the application was behind. */
+    readonly datagramsDropped: number;
+    /** Datagrams turned away by a filter, or for coming from port 0. */
+    readonly datagramsRefused: number;
+    /** Datagrams that the system took. */
+    readonly datagramsSent: number;
+    /** Datagrams that found the send queue full, or failed. */
+    readonly datagramsUnsent: number;
 }
 
 /** Options of an `EventPump`. */
@@ -309,6 +320,85 @@ declare abstract class Connection {
     [Symbol.dispose](): void;
 }
 
+/** How a connection is cut into messages. */
+interface FramingOptions {
+    /** `"length"` puts each message's size before it, and `"lines"` a line feed after it. */
+    type: "length" | "lines";
+    /** A peer that sends a larger message is dropped. At most 1 GiB. Default: 1 MiB. */
+    maxMessageBytes?: number;
+    /** For `"length"`: the size of the prefix, which does not count itself. Default: 4. */
+    prefixBytes?: 1 | 2 | 4;
+    /** For `"length"`: the byte order of the prefix. Default: false. */
+    littleEndian?: boolean;
+}
+
+/** Limits on what waits to be sent to one peer. */
+interface QueueOptions {
+    /** From this many `queued` bytes on, `write` gives false and `onDrain` follows. Default: 256 KiB. */
+    highWaterBytes?: number;
+    /** A peer that is written to while more than this is `queued` is dropped. Default: 32 MiB. */
+    maxQueuedBytes?: number;
+}
+
+/** Options of a `Client`, and of each connection of a `Server`. `Infinity` lifts a limit. */
+interface ClientOptions extends QueueOptions {
+    /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
+    idleTimeoutMs?: number;
+    /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
+    closeTimeoutMs?: number;
+    /** Makes each write one message, and gives `onData` whole ones. Default: none. */
+    framing?: FramingOptions | FramingOptions["type"] | undefined;
+}
+
+/** A TCP or TLS connection to a server. It can connect again after it has ended. */
+declare class Client extends Connection {
+    #private;
+    constructor(pump: EventPump, options?: ClientOptions);
+    /** Whether an attempt is under way. */
+    get connecting(): boolean;
+    /** True from `onConnect` until either side ends the connection. */
+    get connected(): boolean;
+    /** The server's IP address and port, from `onConnect` until the next attempt. */
+    get address(): Address | undefined;
+    /** Sets the hook for an attempt that has succeeded, with its TLS handshake if it has one. */
+    onConnect(hook: () => unknown): this;
+    /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
+    onData(hook: (data: Buffer) => unknown): this;
+    /**
+     * Sets the hook for a server that will send no more, but may still read. The hook must see to
+     * `close`, now or later. Without one, the client closes at once, after what is queued.
+     */
+    onEnd(hook: () => unknown): this;
+    /** Sets the hook for a server that has caught up after a write gave false. */
+    onDrain(hook: () => unknown): this;
+    /** Sets the hook for the end of a connection. It comes once for each `onConnect`. */
+    onDisconnect(hook: () => unknown): this;
+    /** Sets the hook for a failed attempt, a server dropped at a limit, and what other hooks throw. */
+    onError(hook: (error: Error) => unknown): this;
+    /** Starts to connect in plain text. `onConnect` or `onError` follows. */
+    connect(host: string, port: number, options?: Pick<ConnectOptions, "timeoutMs">): this;
+    /** Starts to connect with TLS, verifying the server. `onConnect` or `onError` follows. */
+    connectSecure(host: string, port: number, options?: ConnectOptions): this;
+    /** Queues a copy of `data`, also while connecting. After false, wait for `onDrain`. */
+    write(data: Data): boolean;
+    /** Queues a file, which the I/O thread streams. If it cannot be read, the connection is cut. */
+    writeFile(path: FilePath): boolean;
+}
+
+/** Options of `toDuplex`. */
+interface DuplexOptions {
+    /**
+     * Leaves it to you to `end()` after the peer has. Default: false, which ends the writing side
+     * with the reading side, unless a stream is piped into it.
+     */
+    allowHalfOpen?: boolean;
+}
+/**
+ * A connection as a Node stream, which takes the place of its hooks for data, drain and end. It
+ * needs Node's loop as well as a turning pump, so it does not work in a blocked loop.
+ */
+declare function toDuplex(connection: Connection, options?: DuplexOptions): Duplex;
+
 /** Where to listen, and to whom. */
 interface FilterOptions {
     /** The port; 0 asks the system for a free one. */
@@ -319,7 +409,7 @@ interface FilterOptions {
     remoteAddress?: string | Address | readonly (string | Address)[] | undefined;
     /** `false` listens on IPv4 alone. Default: both families, where the machine has them. */
     ipv6?: boolean | undefined;
-    /** `SO_REUSEADDR`. A TCP port can always be bound again at once, and is never shared. */
+    /** Lets `Udp` sockets share a port. A TCP port is never shared, and can be bound again at once. */
     reuse?: boolean | undefined;
 }
 /** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */
@@ -335,14 +425,6 @@ declare class Filter implements FilterOptions {
     /** `SO_REUSEADDR`. */
     reuse: boolean;
     constructor(options?: FilterOptions);
-}
-
-/** Limits on what waits to be sent to one peer. */
-interface QueueOptions {
-    /** From this many `queued` bytes on, `write` gives false and `onDrain` follows. Default: 256 KiB. */
-    highWaterBytes?: number;
-    /** A peer that is written to while more than this is `queued` is dropped. Default: 32 MiB. */
-    maxQueuedBytes?: number;
 }
 
 /** One connection to a `Server`. Once it has ended, writing to it does nothing. */
@@ -368,13 +450,9 @@ interface TlsOptions {
 }
 
 /** Options of a `Server`. `Infinity` lifts a limit. */
-interface ServerOptions extends QueueOptions, TlsOptions {
+interface ServerOptions extends ClientOptions, TlsOptions {
     /** Further connections are refused. Default: 65,536. */
     maxConnections?: number;
-    /** A client with no traffic either way for this long is dropped. Default: `Infinity`. */
-    idleTimeoutMs?: number;
-    /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
-    closeTimeoutMs?: number;
 }
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
 declare class Server<Tag = unknown> extends CertificateOwner {
@@ -390,7 +468,7 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     get clients(): readonly ServerClient<Tag>[];
     /** Sets the hook for a new client. */
     onConnect(hook: (client: ServerClient<Tag>) => unknown): this;
-    /** Sets the hook for bytes from a client, in whatever pieces they came. It may keep `data`. */
+    /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
     onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this;
     /**
      * Sets the hook for a client that will send no more, but may still read. The hook must see to
@@ -407,11 +485,54 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     host(where: number | FilterOptions): this;
     /** Stops listening, and frees the port. Clients stay connected. */
     unhost(): void;
-    /** Writes to every client. The data is copied once, however many they are. */
-    broadcast(data: Data): void;
+    /** Writes to many clients, by default all. The data is copied once, however many they are. */
+    broadcast(data: Data, clients?: Iterable<ServerClient<Tag>>): void;
     /**
      * Frees the port at once and closes every client, after what is queued for it or at `deadlineMs`
      * (default: 5000). The promise needs no tick; a blocked loop can watch `closed` instead.
+     */
+    close(options?: CloseOptions): Promise<void>;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
+}
+
+/** Options of a `Udp`. Towards a limit, each datagram counts as its size and 128 bytes. */
+interface UdpOptions {
+    /** Allows sending to broadcast addresses. Default: false. */
+    broadcast?: boolean;
+    /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
+    maxQueuedBytes?: number;
+    /** While this much waits for a tick, datagrams that come in are dropped. Default: 4 MiB. */
+    maxUnreadBytes?: number;
+}
+/** A UDP socket, for IPv4 and IPv6 at once unless its filter says otherwise. */
+declare class Udp {
+    #private;
+    constructor(pump: EventPump, options?: UdpOptions);
+    /** Whether it has a port, by `host` or by a first `send`. */
+    get hosting(): boolean;
+    /** The port that it receives on and sends from. */
+    get port(): number | undefined;
+    /** Whether `close` has run its course. */
+    get closed(): boolean;
+    /** What waits to be sent, as `maxQueuedBytes` counts it. */
+    get queued(): number;
+    /** Sets the hook for a datagram. It may keep both arguments. */
+    onData(hook: (address: Address, data: Buffer) => unknown): this;
+    /** Sets the hook for datagrams that could not be sent, and for what `onData` throws. */
+    onError(hook: (error: Error, address?: Address) => unknown): this;
+    /** Binds a port, or throws. `port` is right as soon as it returns. */
+    host(where: number | FilterOptions): this;
+    /** Frees the port. */
+    unhost(): void;
+    /**
+     * Queues a copy of `data` as one datagram, first binding a free port if there is none. Gives
+     * false if it was dropped because the queue is full.
+     */
+    send(address: Address | string, data: Data): boolean;
+    /**
+     * Frees the port, after what is queued or at `deadlineMs` (default: 5000). The promise needs no
+     * tick; a blocked loop can watch `closed` instead.
      */
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */
@@ -1000,5 +1121,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, Channel, Connection, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SubscribeOptions, SystemCertificateOptions, TickOptions, TlsOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SubscribeOptions, SystemCertificateOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

@@ -21,13 +21,13 @@ export class Hosting<Subject> implements Resident {
   readonly #name: string;
   readonly #core: PumpCore;
   readonly #twin: Remote<HostCommands>;
-  readonly #onPumpClosed: () => void;
+  readonly #onGone: () => void;
   #closing: Promise<void> | undefined;
 
   constructor(
     name: string,
     core: PumpCore,
-    onPumpClosed: () => void,
+    onGone: () => void,
     tls: TlsSettings = readTlsOptions({}),
   ) {
     this.id = core.link.newId();
@@ -36,7 +36,7 @@ export class Hosting<Subject> implements Resident {
     this.#name = name;
     this.#core = core;
     this.#twin = core.link.remote(this.id);
-    this.#onPumpClosed = onPumpClosed;
+    this.#onGone = onGone;
     core.residents.add(this);
   }
 
@@ -96,7 +96,7 @@ export class Hosting<Subject> implements Resident {
   pumpClosed(): void {
     this.port = this.portSecure = undefined;
     this.closed = true;
-    this.#onPumpClosed();
+    this.#onGone();
   }
 
   #assertVacant(port: number | undefined, undo: string): void {
@@ -146,5 +146,6 @@ export class Hosting<Subject> implements Resident {
     this.closed = true;
     this.#core.link.unregister(this.id);
     this.#core.residents.delete(this);
+    this.#onGone();
   }
 }

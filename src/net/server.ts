@@ -5,17 +5,18 @@ import type { PumpCore } from "../pump/core.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import { checkFunction, checkOptions, readLimits } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
 import { Address } from "./address.js";
 import { CertificateOwner } from "./certificate-owner.js";
 import type { CertificateSlot } from "./certificate-slot.js";
 import type { FilterOptions } from "./filter.js";
 import { checkMessage } from "./framing.js";
 import { Hosting } from "./hosting.js";
-import { byteLength } from "./outflow.js";
 import { ServerClient } from "./server-client.js";
 import { readTcpOptions, TCP_OPTIONS, type ClientOptions, type TcpLimits } from "./tcp-options.js";
 import { TcpStream } from "./tcp-stream.js";
 import { readTlsOptions, TLS_OPTIONS, type TlsOptions } from "./tls-options.js";
+import { writeToMany } from "./write-to-many.js";
 
 /** Options of a `Server`. `Infinity` lifts a limit. */
 export interface ServerOptions extends ClientOptions, TlsOptions {
@@ -130,20 +131,19 @@ export class Server<Tag = unknown> extends CertificateOwner {
     this.#hosting.unhost();
   }
 
-  /** Writes to every client. The data is copied once, however many they are. */
-  broadcast(data: Data): void {
+  /** Writes to many clients, by default all. The data is copied once, however many they are. */
+  broadcast(data: Data, clients: Iterable<ServerClient<Tag>> = this.clients): void {
     const checked = textOrBytes("What is broadcast", data);
     if (this.#limits.framing !== undefined) checkMessage(this.#limits.framing, checked);
-    const bytes = byteLength(checked);
-    const receivers: [stream: TcpStream, queued: number][] = [];
-    for (const stream of this.#streams.values()) {
-      const queued = stream.writable ? stream.outflow.reserve(bytes) : undefined;
-      if (queued !== undefined) receivers.push([stream, queued]);
+    const streams: TcpStream[] = [];
+    for (const client of clients) {
+      const stream = this.#streams.get(client);
+      if (stream?.writable) streams.push(stream);
+      else if (stream === undefined && (!(client instanceof ServerClient) || client.connected)) {
+        throw invalidArgument("Each receiver", "a client of this server", client);
+      }
     }
-    if (receivers.length === 0) return;
-    const ids = receivers.map(([stream]) => stream.id);
-    this.#twin.send("broadcast", ids, checked);
-    for (const [stream, queued] of receivers) stream.outflow.hasRoomAt(queued);
+    writeToMany(streams, checked, (ids) => this.#twin.send("broadcast", ids, checked));
   }
 
   /**

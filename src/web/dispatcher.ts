@@ -160,6 +160,7 @@ export class Dispatcher<Tag> implements WebContext {
 
   abandonAll(): void {
     for (const { reply } of this.#open.values()) reply.abandon();
+    for (const socket of this.webSockets.all) socket.link.stream.disconnected();
     this.hub.reportUnconfirmed();
   }
 

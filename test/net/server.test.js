@@ -165,10 +165,11 @@ describe("Server", () => {
     await app.run(({ state: { server } }) => {
       server.clients[1].disconnect();
       server.broadcast("all");
+      server.broadcast("!", server.clients.slice(1));
       for (const client of server.clients) client.close();
     });
     const heard = await Promise.all(clients.map(async (client) => `${await client.readToEnd()}`));
-    expect(heard).to.deep.equal(["all", "", "all"]);
+    expect(heard).to.deep.equal(["all", "", "all!"]);
     expect(new Set(await app.events("disconnect").take(3)).size).to.equal(3);
   });
 

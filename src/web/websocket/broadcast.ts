@@ -1,5 +1,5 @@
-import { byteLength } from "../../net/outflow.js";
 import type { Stream } from "../../net/stream.js";
+import { writeToMany } from "../../net/write-to-many.js";
 import { textOrBytes, type Data } from "../../util/bytes.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { WebContext } from "../web-context.js";
@@ -15,17 +15,6 @@ export function broadcast(web: WebContext, message: Data, sockets: Iterable<WebS
     if (socket instanceof WebSocket && socket.link.web === web) return socket.link.stream;
     throw invalidArgument("Each receiver", "a WebSocket of this webserver", socket);
   });
-  const bytes = byteLength(checked);
-  const receivers: [stream: Stream, queued: number][] = [];
-  for (const stream of streams) {
-    const queued = stream.open ? stream.outflow.reserve(bytes) : undefined;
-    if (queued !== undefined) receivers.push([stream, queued]);
-  }
-  if (receivers.length === 0) return;
-  web.twin.send(
-    "broadcast",
-    receivers.map(([stream]) => stream.id),
-    checked,
-  );
-  for (const [stream, queued] of receivers) stream.outflow.hasRoomAt(queued);
+  const open = streams.filter((stream) => stream.open);
+  writeToMany(open, checked, (ids) => web.twin.send("broadcast", ids, checked));
 }

@@ -34,6 +34,10 @@ export class MessageStream extends Stream implements WebSocketEvents {
     this.#listener = listener;
   }
 
+  override get endedCleanly(): boolean {
+    return super.endedCleanly && this.closeCode !== 1006;
+  }
+
   closeWith(code: number, reason: string): void {
     if (this.open) this.#twin.send("setCloseStatus", code, reason);
     this.close();
