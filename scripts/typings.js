@@ -5,7 +5,7 @@ import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import { BROWSER_ENTRIES, root, runBrowserCompiler, runCompiler } from "./project.js";
 
-const ENTRIES = { index: "index", io: "io/main", ...BROWSER_ENTRIES };
+const ENTRIES = { index: "index", io: "io/main", site: "site/index", ...BROWSER_ENTRIES };
 
 const typings = join(root, "typings");
 const scratch = join(root, "lib/.declarations");
@@ -27,7 +27,9 @@ async function generate() {
   for (const [name, entry] of Object.entries(ENTRIES)) {
     const bundle = await rollup({
       input: join(scratch, `${entry}.d.ts`),
-      external: [/^node:/],
+      // The layers refer to the core's classes, and must not bring copies of their own.
+      external: (id) =>
+        id.startsWith("node:") || (name !== "index" && /^(\.\.\/)+index\.js$/.test(id)),
       plugins: [dts()],
       onwarn: (warning, warn) => warning.code !== "EMPTY_BUNDLE" && warn(warning),
     });
@@ -36,7 +38,8 @@ async function generate() {
     const preamble = '/// <reference types="node" />\n/// <reference lib="esnext.disposable" />\n';
     files.set(
       `${name}.d.ts`,
-      (name in BROWSER_ENTRIES ? "" : preamble) + hideConstructors(output[0].code),
+      (name in BROWSER_ENTRIES ? "" : preamble) +
+        hideConstructors(output[0].code).replace(/from '\.[^']*index\.js'/g, "from './index.js'"),
     );
   }
   rmSync(scratch, { recursive: true });

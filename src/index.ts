@@ -19,7 +19,7 @@ export {
 export { WebSocketConnection } from "./web/websocket/web-socket-connection.js";
 export type { CookieOptions } from "./web/cookies.js";
 export type { RequestHook } from "./web/hooks.js";
-export type { FileOptions } from "./web/file-options.js";
+export { Folder, type FileOptions } from "./web/file-options.js";
 export { Fields } from "./web/fields.js";
 export type { WebserverOptions } from "./web/options.js";
 export { Request } from "./web/request.js";

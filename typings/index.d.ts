@@ -30,9 +30,12 @@ declare class HttpError extends LacewingError {
     readonly name: string;
     /** The reply's status, from 400 to 599. */
     readonly status: number;
+    /** Headers for the reply, such as `WWW-Authenticate` or `Retry-After`. */
+    readonly headers: Readonly<Record<string, string>>;
     constructor(status: number, message: string, options?: {
         code?: string;
         cause?: unknown;
+        headers?: Readonly<Record<string, string>>;
     });
 }
 
@@ -600,6 +603,22 @@ interface CookieOptions {
     sameSite?: "strict" | "lax" | "none";
 }
 
+/** Options of `serveFiles`. */
+interface FileOptions {
+    /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
+    index?: string | readonly string[] | false;
+    /** Lists a folder that has no index file. Default: false. */
+    listings?: boolean;
+    /** Sends `NAME.br` or `NAME.gz` for `NAME` to clients that accept it. Default: true. */
+    precompressed?: boolean;
+    /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
+    cacheControl?: string;
+}
+/** A folder with its options, checked once, for `request.serveFrom`. */
+declare class Folder {
+    constructor(path: FilePath, options?: FileOptions);
+}
+
 /** One file of a multipart request. */
 declare class Upload {
     protected constructor();
@@ -661,6 +680,8 @@ declare class IncomingRequest {
     get body(): Buffer;
     /** The files of a multipart form, in order. */
     get uploads(): readonly Upload[];
+    /** Whether it is a multipart form that has yet to be read, as it is in `onAdmit`. */
+    get awaitsUploads(): boolean;
     /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
     get cookies(): Fields;
     /** The date of the copy that the client has, from `If-Modified-Since`. */
@@ -722,18 +743,6 @@ interface ChannelsOptions extends ChannelOptions {
     maxChannels?: number;
     /** The memory for all histories. Beyond it, unused ones go, then old messages. Default: 256 MiB. */
     maxTotalBytes?: number;
-}
-
-/** Options of `serveFiles`. */
-interface FileOptions {
-    /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
-    index?: string | readonly string[] | false;
-    /** Lists a folder that has no index file. Default: false. */
-    listings?: boolean;
-    /** Sends `NAME.br` or `NAME.gz` for `NAME` to clients that accept it. Default: true. */
-    precompressed?: boolean;
-    /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
-    cacheControl?: string;
 }
 
 /** A hook that is given a request. It may return a promise. */
@@ -927,6 +936,13 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     get sessionCount(): number | undefined;
     /** The WebSockets that it has accepted and that have yet to close, oldest first. A snapshot. */
     get webSockets(): readonly WebSocket[];
+    /**
+     * Sets the hook that runs ahead of every other, and before an upload is stored. It refuses by
+     * throwing or answering, and else the request goes on; after `hold`, at `resume`.
+     */
+    onAdmit(hook: RequestHook<Tag>): this;
+    /** Sets the hook that writes the reply when a hook has thrown, or none takes the request. */
+    onErrorPage(hook: (request: Request<Tag>, error: HttpError) => unknown): this;
     /** Sets the hook for GET. With no hook for it, a GET gets 404. */
     onGet(hook: RequestHook<Tag>): this;
     /** Sets the hook for POST, which runs when the whole body is there. */
@@ -961,6 +977,8 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     closeSession(id: string): void;
     /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
     serveFiles(prefix: string, folder: FilePath, options?: FileOptions): this;
+    /** Makes the mounted files under `prefix`, in any case, pass `onAdmit`. They then need a tick. */
+    guardFiles(prefix: string): this;
     /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
     host(where?: number | FilterOptions): this;
     /** Stops listening, and frees the port. Each connection closes after its open requests. */
@@ -993,6 +1011,12 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     get session(): Session;
     /** The subprotocols that a request for a WebSocket offers, the preferred first. */
     get webSocketProtocols(): string[];
+    /** Whether it asks for a WebSocket. */
+    get wantsWebSocket(): boolean;
+    /** The status that it was answered with; `undefined` until then, and if its client left first. */
+    get sentStatus(): number | undefined;
+    /** Whether it is over, or a status other than 200 has been set, or something has been written. */
+    get answered(): boolean;
     /** Whether it is over: replied to, or left by its client. */
     get finished(): boolean;
     /** Bytes of a streamed reply that have yet to be sent. */
@@ -1033,6 +1057,18 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     writeFile(path: FilePath): boolean;
     /** Keeps the request open after its hook has returned, until `finish`. */
     hold(): this;
+    /**
+     * Ends a `hold`: runs `hook` in the next tick as if it were the request's own, so that its errors,
+     * its promise and the finish are seen to. Does nothing if the request is over by then.
+     */
+    resume(hook?: () => unknown): void;
+    /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
+    defer(cleanUp: () => unknown): this;
+    /**
+     * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
+     * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404.
+     */
+    serveFrom(folder: Folder, path: string): void;
     /** Sends the head now, and from here on each write as it is made. The request is held. */
     startStream(): this;
     /**
@@ -1121,5 +1157,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
+export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
 export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SubscribeOptions, SystemCertificateOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

@@ -23,13 +23,20 @@ export class HttpError extends LacewingError {
   override readonly name: string = "HttpError";
   /** The reply's status, from 400 to 599. */
   readonly status: number;
+  /** Headers for the reply, such as `WWW-Authenticate` or `Retry-After`. */
+  readonly headers: Readonly<Record<string, string>>;
 
-  constructor(status: number, message: string, options?: { code?: string; cause?: unknown }) {
+  constructor(
+    status: number,
+    message: string,
+    options?: { code?: string; cause?: unknown; headers?: Readonly<Record<string, string>> },
+  ) {
     super(options?.code ?? "LW_HTTP_ERROR", message, options);
     if (!Number.isInteger(status) || status < 400 || status > 599) {
       throw invalidArgument("An HttpError's status", "a whole number from 400 to 599", status);
     }
     this.status = status;
+    this.headers = options?.headers ?? {};
   }
 }
 

@@ -7,6 +7,7 @@ import type { Upload } from "./uploads/upload.js";
 export class MultipartBody {
   readonly fields: { name: string; value: Buffer; charset: string | undefined }[] = [];
   readonly uploads: Upload[] = [];
+  admitted = false;
   #form = new Fields([]);
 
   form({ fallbackCharset }: FieldSettings): Fields {

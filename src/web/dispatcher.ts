@@ -6,18 +6,14 @@ import { Alarm } from "../pump/alarms.js";
 import { now } from "../pump/clock.js";
 import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
-import { isThenable } from "../pump/promise-watch.js";
 import { closedError, HttpError, type LacewingError } from "../util/errors.js";
 import { IdTable } from "../util/id-table.js";
 import { MultipartBody } from "./body.js";
 import { HubLink } from "./channels/hub-link.js";
-import {
-  hookFor,
-  multipartHookFor,
-  replyUnhandled,
-  type RequestHook,
-  type WebHooks,
-} from "./hooks.js";
+import { CleanUps } from "./clean-ups.js";
+import { hookFor, multipartHookFor, type WebHooks } from "./hooks.js";
+import { GuardedMounts } from "./mounts.js";
+import { OpenRequest } from "./open-request.js";
 import type { Settings } from "./options.js";
 import { Reply } from "./reply.js";
 import { Request } from "./request.js";
@@ -30,13 +26,6 @@ import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
 import { WebSocketSet } from "./websocket/web-socket.js";
 
-export interface OpenRequest<Tag> {
-  readonly id: number;
-  readonly request: Request<Tag>;
-  readonly reply: Reply;
-  multipart: MultipartRequest<Tag> | undefined;
-}
-
 /** Takes each request to its hook, and sees that it ends in one finish or one `onDisconnect`. */
 export class Dispatcher<Tag> implements WebContext {
   readonly core: PumpCore;
@@ -46,9 +35,11 @@ export class Dispatcher<Tag> implements WebContext {
   readonly sessions: SessionStore;
   readonly hub: HubLink;
   readonly webSockets = new WebSocketSet();
+  readonly mounts = new GuardedMounts();
   readonly hooks: WebHooks<Tag> = {};
   manualFinish = false;
   readonly #hosting: Hosting<Request<Tag>>;
+  readonly #cleanUps: CleanUps;
   readonly #errors: ErrorRoute<Request<Tag>>;
   /** Requests that outlived their hook. Most do not, and never pay for an entry. */
   readonly #open = new IdTable<OpenRequest<Tag>>();
@@ -69,6 +60,7 @@ export class Dispatcher<Tag> implements WebContext {
     this.settings = settings;
     this.#hosting = hosting;
     this.#errors = hosting.errors;
+    this.#cleanUps = new CleanUps(core, this.errors);
     this.hub = new HubLink(this);
     this.sessions = this.#openSessions();
   }
@@ -88,33 +80,68 @@ export class Dispatcher<Tag> implements WebContext {
 
   request(id: number, head: string, body: Buffer | undefined): void {
     const open = this.#create(id, head, body);
-    this.#dispatch(open, hookFor(this.hooks, open.request.method));
+    this.#dispatch(open, () => {
+      const answer = (): void => open.answer(hookFor(this.hooks, open.request.method));
+      const mounted = this.mounts.find(open.request);
+      if (mounted === undefined) {
+        answer();
+      } else {
+        open.ifNotServed = answer;
+        open.reply.serveFrom(...mounted);
+      }
+    });
   }
 
   webSocketRequest(id: number, head: string): void {
     const open = this.#create(id, head, undefined);
-    const { onWebSocket } = this.hooks;
     open.reply.isUpgrade = true;
-    // A hook that neither accepts nor says otherwise has refused.
-    if (onWebSocket !== undefined) open.reply.status = 403;
-    this.#dispatch(open, onWebSocket ?? hookFor(this.hooks, "GET"));
+    this.#dispatch(open, () => {
+      const { onWebSocket } = this.hooks;
+      open.reply.refusesByDefault = onWebSocket !== undefined;
+      open.answer(onWebSocket ?? hookFor(this.hooks, "GET"));
+    });
   }
 
   multipartRequest(id: number, head: string, receiverId: number): void {
     const body = new MultipartBody();
     const open = this.#create(id, head, body);
-    open.multipart = new MultipartRequest(this, receiverId, open, body);
-    this.#open.add(open);
+    const multipart = (open.multipart = new MultipartRequest(this, receiverId, open, body));
     if (!this.#hadUploads) removeLeftoversAtEnd(this.core, this.settings.tempPrefix);
     this.#hadUploads = true;
-    // What nobody would take is refused before it is stored.
-    if (multipartHookFor(this.hooks, open.request.method) === undefined)
-      this.#answer(open, undefined);
-    else open.multipart.begin();
+    this.#dispatch(open, () => {
+      // What nobody would take is refused before it is stored.
+      if (multipartHookFor(this.hooks, open.request.method) === undefined) open.answer(undefined);
+      else multipart.begin();
+    });
   }
 
-  answerMultipart(open: OpenRequest<Tag>): void {
-    this.#answer(open, multipartHookFor(this.hooks, open.request.method));
+  served(id: number, status: number | undefined): void {
+    const reply = this.#open.get(id)?.reply;
+    if (reply === undefined) return;
+    reply.sentStatus = status;
+    reply.state = "finished";
+    if (status === undefined) this.disconnected(id);
+    else this.finished(id);
+  }
+
+  notServed(id: number): void {
+    const open = this.#open.get(id);
+    if (open === undefined) return;
+    const { ifNotServed } = open;
+    open.ifNotServed = undefined;
+    open.reply.state = "open";
+    if (ifNotServed === undefined) open.showError(new HttpError(404, "Not Found"));
+    else ifNotServed();
+  }
+
+  resume(id: number, hook: () => unknown): void {
+    (this.#current?.id === id ? this.#current : this.#open.get(id))?.resume(hook);
+  }
+
+  defer(reply: Reply, cleanUp: () => unknown): void {
+    const deferred = (reply.deferred ??= []);
+    if (deferred === "ended") this.#cleanUps.add([cleanUp], this.#current !== undefined);
+    else deferred.push(cleanUp);
   }
 
   peerEnded(id: number): void {
@@ -134,7 +161,8 @@ export class Dispatcher<Tag> implements WebContext {
   }
 
   finished(id: number): void {
-    this.#take(id)?.multipart?.release();
+    const open = this.#take(id);
+    if (open !== undefined) this.#release(open);
   }
 
   cutOff(id: number, cause?: LacewingError): void {
@@ -149,17 +177,20 @@ export class Dispatcher<Tag> implements WebContext {
     if (request !== undefined) this.#errors.run(request, this.hooks.onDrain, request);
   }
 
-  fail({ request, reply }: OpenRequest<Tag>, error: unknown): void {
-    const meant = error instanceof HttpError ? error : undefined;
-    reply.fail(meant?.status ?? 500, meant?.message ?? "Internal Server Error");
+  report(error: unknown, request: Request<Tag>): void {
     // An outage of Redis is reported once by itself, and need not be for each request.
-    if (meant !== undefined && (meant.status < 500 || meant.code === "LW_REDIS_UNAVAILABLE"))
-      this.#errors.reportPeerFault(meant, request);
+    const isExpected =
+      error instanceof HttpError && (error.status < 500 || error.code === "LW_REDIS_UNAVAILABLE");
+    if (isExpected) this.#errors.reportPeerFault(error, request);
     else this.#errors.report(error, request);
   }
 
   abandonAll(): void {
-    for (const { reply } of this.#open.values()) reply.abandon();
+    for (const open of this.#open.values()) {
+      open.reply.abandon();
+      this.#release(open);
+    }
+    this.#cleanUps.run();
     for (const socket of this.webSockets.all) socket.link.stream.disconnected();
     this.hub.reportUnconfirmed();
   }
@@ -184,38 +215,27 @@ export class Dispatcher<Tag> implements WebContext {
     reply.fetchedSession = this.#fetchedSession;
     this.#fetchedSession = undefined;
     const request = new Request<Tag>(this, reply, methodOf(head), head, body);
-    return { id, request, reply, multipart: undefined };
+    return new OpenRequest(this, request, reply);
   }
 
-  #dispatch(open: OpenRequest<Tag>, hook: RequestHook<Tag> | undefined): void {
+  #dispatch(open: OpenRequest<Tag>, proceed: () => void): void {
     this.#current = open;
-    this.#answer(open, hook);
+    open.admit(proceed);
     this.#current = undefined;
-    if (!open.reply.isOver) this.#open.add(open);
+    if (!open.reply.isOver || open.reply.state === "serving") this.#open.add(open);
+    this.#cleanUps.run();
   }
 
-  #answer(open: OpenRequest<Tag>, hook: RequestHook<Tag> | undefined): void {
-    try {
-      if (hook === undefined) replyUnhandled(this.hooks, open.request);
-      else this.#conclude(open, hook(open.request));
-    } catch (error) {
-      this.fail(open, error);
-    }
+  #notifyDisconnect(open: OpenRequest<Tag>): void {
+    this.#errors.run(open.request, this.hooks.onDisconnect, open.request);
+    this.#release(open);
   }
 
-  #notifyDisconnect({ request, multipart }: OpenRequest<Tag>): void {
-    this.#errors.run(request, this.hooks.onDisconnect, request);
-    multipart?.release();
-  }
-
-  #conclude(open: OpenRequest<Tag>, result: unknown): void {
-    const { reply } = open;
-    if (isThenable(result)) {
-      const onFulfilled = (): void => this.#conclude(open, undefined);
-      this.core.promises.watch(result, onFulfilled, (error) => this.fail(open, error));
-    } else if (!reply.held) {
-      reply.finish();
-    }
+  #release({ reply, multipart }: OpenRequest<Tag>): void {
+    const { deferred } = reply;
+    reply.deferred = "ended";
+    if (Array.isArray(deferred)) this.#cleanUps.add(deferred, this.#current !== undefined);
+    if (!this.core.link.thread.isDead) multipart?.release();
   }
 }
 

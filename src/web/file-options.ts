@@ -1,4 +1,4 @@
-import type { Mount } from "../bridge/protocol/files.js";
+import type { FolderSettings } from "../bridge/protocol/files.js";
 import { checkBoolean, checkOptions, checkString } from "../util/checks.js";
 import { invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, fileExists, pathExists, type FilePath } from "../util/files.js";
@@ -20,7 +20,17 @@ export interface FileOptions {
 const PREFIX = /^(?=\/)(?:\/(?!\.\.?(?:\/|$))[^/\\?#*\p{Cc}]+)*\/?$/u;
 const INDEX_NAME = /^(?!\.)[^/\\\p{Cc}]+$/u;
 
-export function readMount(prefix: string, folder: FilePath, options: FileOptions): Mount {
+/** A folder with its options, checked once, for `request.serveFrom`. */
+export class Folder {
+  /** @internal */
+  readonly settings: FolderSettings;
+
+  constructor(path: FilePath, options: FileOptions = {}) {
+    this.settings = readFolderSettings(path, options);
+  }
+}
+
+export function readFolderSettings(folder: FilePath, options: FileOptions): FolderSettings {
   checkOptions("serveFiles", options, ["index", "listings", "precompressed", "cacheControl"]);
   const { index = "index.html", listings = false, precompressed = true } = options;
   const { cacheControl = "no-cache" } = options;
@@ -28,7 +38,6 @@ export function readMount(prefix: string, folder: FilePath, options: FileOptions
   checkBoolean("precompressed", precompressed);
   checkString("cacheControl", cacheControl);
   return {
-    prefix: readPrefix(prefix),
     folder: readFolder(folder),
     indexNames: readIndexNames(index),
     listings,
@@ -37,7 +46,7 @@ export function readMount(prefix: string, folder: FilePath, options: FileOptions
   };
 }
 
-function readPrefix(prefix: string): string {
+export function readPrefix(prefix: string): string {
   checkString("A prefix", prefix);
   if (PREFIX.test(prefix)) return prefix.replace(/\/$/, "");
   throw invalidArgument("A prefix", 'a plain path such as "/" or "/assets"', prefix);

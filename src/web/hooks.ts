@@ -1,3 +1,4 @@
+import { HttpError } from "../util/errors.js";
 import type { Request } from "./request.js";
 import type { Upload } from "./uploads/upload.js";
 
@@ -5,6 +6,8 @@ import type { Upload } from "./uploads/upload.js";
 export type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
 export interface WebHooks<Tag> {
+  onAdmit?: RequestHook<Tag>;
+  onErrorPage?: (request: Request<Tag>, error: HttpError) => unknown;
   onGet?: RequestHook<Tag>;
   onPost?: RequestHook<Tag>;
   onHead?: RequestHook<Tag>;
@@ -37,12 +40,9 @@ export function multipartHookFor<Tag>(
   return hookFor(hooks, method) ?? (takesUploads ? () => undefined : undefined);
 }
 
-export function replyUnhandled<Tag>(hooks: WebHooks<Tag>, request: Request<Tag>): void {
-  if (request.method === "GET" || request.method === "HEAD") {
-    request.status(404).setMimeType("text/plain").write("Not Found\n");
-  } else {
-    request.setHeader("Allow", hooks.onPost ? "GET, HEAD, POST" : "GET, HEAD");
-    request.status(405).setMimeType("text/plain").write("Method Not Allowed\n");
-  }
-  request.finish();
+/** The answer to a request that no hook takes. */
+export function unhandled<Tag>(hooks: WebHooks<Tag>, method: string): HttpError {
+  if (method === "GET" || method === "HEAD") return new HttpError(404, "Not Found");
+  const headers = { Allow: hooks.onPost ? "GET, HEAD, POST" : "GET, HEAD" };
+  return new HttpError(405, "Method Not Allowed", { headers });
 }

@@ -100,6 +100,11 @@ export class IncomingRequest {
     return this.#body instanceof MultipartBody ? [...this.#body.uploads] : [];
   }
 
+  /** Whether it is a multipart form that has yet to be read, as it is in `onAdmit`. */
+  get awaitsUploads(): boolean {
+    return this.#body instanceof MultipartBody && !this.#body.admitted;
+  }
+
   /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
   get cookies(): Fields {
     return (this.#cookies ??= parseCookies(this.header("cookie")));

@@ -1,4 +1,5 @@
 import { createGauge, QUEUED_FILE_BYTES } from "../bridge/gauge.js";
+import type { FolderSettings } from "../bridge/protocol/files.js";
 import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { OutflowEvents } from "../bridge/protocol/stream.js";
 import type { ReplyExtras } from "../bridge/protocol/web.js";
@@ -8,7 +9,7 @@ import { PLAIN_TEXT } from "../util/mime.js";
 import type { WebContext } from "./web-context.js";
 
 /** Past "open" the head is fixed. "gone" is any end that the application could not foresee. */
-type State = "open" | "streaming" | "finished" | "gone";
+type State = "open" | "streaming" | "serving" | "finished" | "gone";
 
 /**
  * A reply being put together. Text gathers here; bytes and files go ahead to the I/O thread, which
@@ -28,10 +29,16 @@ export class Reply {
   fetchedSession: FetchedSession | undefined;
   /** Whether the request asks for a WebSocket. */
   isUpgrade = false;
+  /** An `onWebSocket` that neither accepts nor sets a status has refused. */
+  refusesByDefault = false;
+  sentStatus: number | undefined;
+  /** What is to run when the request has ended, and whether it has. */
+  deferred: (() => unknown)[] | "ended" | undefined;
   readonly #web: WebContext;
   #impliedType: string | undefined;
   #headers: string[] | undefined;
   #text = "";
+  #failed = false;
   /** What the parts that went ahead would count for in a queue; -1 while there are none. */
   #bytesAhead = -1;
   #outflow: Outflow | undefined;
@@ -43,7 +50,11 @@ export class Reply {
   }
 
   get isOver(): boolean {
-    return this.state === "finished" || this.state === "gone";
+    return this.state !== "open" && this.state !== "streaming";
+  }
+
+  get isAnswered(): boolean {
+    return this.state !== "open" || this.status !== 200 || this.#impliedType !== undefined;
   }
 
   get queued(): number {
@@ -51,7 +62,7 @@ export class Reply {
   }
 
   assertHeadOpen(): void {
-    if (this.state === "finished") throw alreadyFinished();
+    if (this.state === "finished" || this.state === "serving") throw alreadyFinished();
     if (this.state === "streaming") {
       const message = "The head was sent by startStream(). Set status and headers before that.";
       throw new LacewingError("LW_HEAD_SENT", message);
@@ -93,7 +104,7 @@ export class Reply {
   }
 
   startStream(): void {
-    if (this.state === "finished") throw alreadyFinished();
+    if (this.state === "finished" || this.state === "serving") throw alreadyFinished();
     if (this.state !== "open") return;
     const web = this.#web;
     const id = this.requestId;
@@ -116,16 +127,19 @@ export class Reply {
       drained: () => outflow.confirmDrained() && web.drained(id),
     } satisfies OutflowEvents);
     this.#outflow = outflow;
+    this.sentStatus = this.status;
     this.state = "streaming";
     this.held = true;
   }
 
   finish(): void {
     if (this.isOver) return;
-    const { requestId: id, status } = this;
+    const id = this.requestId;
+    const status = this.refusesByDefault && this.status === 200 ? 403 : this.status;
     if (this.#outflow !== undefined) this.#outflow.end();
     else this.#web.twin.send("reply", id, status, this.#type(), this.#extras(), this.#text);
-    this.#end("finished");
+    this.sentStatus = status;
+    this.#end(this.#failed ? "gone" : "finished");
     this.#web.finished(id);
   }
 
@@ -134,26 +148,41 @@ export class Reply {
     this.assertHeadOpen();
     if (this.isOver) return;
     send(this.requestId, this.#extras());
+    this.sentStatus = this.isUpgrade ? 101 : 200;
     this.#end("finished");
     this.#web.finished(this.requestId);
   }
 
-  /** Replaces all that was set and written with a plain error. Later writes do nothing. */
+  /** Leaves the reply to a folder. It stays open for the dispatcher, until that has answered. */
+  serveFrom(folder: FolderSettings, relativePath: string): void {
+    this.assertHeadOpen();
+    if (this.isOver) return;
+    this.#web.twin.send("serveFrom", this.requestId, folder, relativePath, this.#extras());
+    this.state = "serving";
+  }
+
+  /** Forgets all that was set and written, for an error to take its place. */
+  reset(status: number): void {
+    if (this.#bytesAhead >= 0) this.#web.twin.send("discardBody", this.requestId);
+    this.#headers = this.statusMessage = this.contentType = this.#impliedType = undefined;
+    this.#bytesAhead = -1;
+    this.#text = "";
+    this.status = status;
+    this.#failed = true;
+  }
+
+  /** Replaces the reply with a plain error. Later writes do nothing. */
   fail(status: number, message: string): void {
     if (this.state === "streaming") this.disconnect();
     if (this.state !== "open") return;
-    if (this.#bytesAhead >= 0) this.#web.twin.send("discardBody", this.requestId);
-    this.#headers = this.statusMessage = undefined;
-    this.#web.twin.send(
-      "reply",
-      this.requestId,
-      status,
-      PLAIN_TEXT,
-      this.#extras(),
-      `${message}\n`,
-    );
-    this.#end("gone");
-    this.#web.finished(this.requestId);
+    this.reset(status);
+    this.finishPlainly(message);
+  }
+
+  finishPlainly(message: string): void {
+    this.contentType = PLAIN_TEXT;
+    this.#text = `${message}\n`;
+    this.finish();
   }
 
   disconnect(cause?: LacewingError): void {
@@ -165,7 +194,7 @@ export class Reply {
 
   /** There is nobody left to reply to. */
   abandon(): void {
-    if (!this.isOver) this.#end("gone");
+    if (this.state !== "finished") this.#end("gone");
   }
 
   #end(state: "finished" | "gone"): void {
@@ -176,7 +205,7 @@ export class Reply {
   }
 
   #stream(): Outflow | undefined {
-    if (this.state === "finished") throw alreadyFinished();
+    if (this.state === "finished" || this.state === "serving") throw alreadyFinished();
     return this.#outflow;
   }
 
@@ -199,8 +228,14 @@ export class Reply {
     if (this.sessionCookie !== undefined) {
       // A shared cache that kept this reply would hand the session to everyone.
       this.removeHeader("cache-control");
-      this.addHeader("Cache-Control", "no-store");
-      this.addHeader("Set-Cookie", this.sessionCookie);
+      const headers = [
+        ...(this.#headers ?? []),
+        "Cache-Control",
+        "no-store",
+        "Set-Cookie",
+        this.sessionCookie,
+      ];
+      return { statusMessage: this.statusMessage, headers };
     }
     if (this.#headers === undefined && this.statusMessage === undefined) return undefined;
     return { statusMessage: this.statusMessage, headers: this.#headers ?? [] };

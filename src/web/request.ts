@@ -1,8 +1,8 @@
 import { create as contentDisposition } from "content-disposition";
 import encodeUrl from "encodeurl";
 import { textOrBytes, type Data } from "../util/bytes.js";
-import { checkInteger, checkOptions, checkString } from "../util/checks.js";
-import { invalidArgument, LacewingError } from "../util/errors.js";
+import { checkFunction, checkInteger, checkOptions, checkString } from "../util/checks.js";
+import { HttpError, invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, type FilePath } from "../util/files.js";
 import { Html } from "../util/html.js";
 import {
@@ -15,6 +15,7 @@ import {
 } from "../util/mime.js";
 import type { MultipartBody } from "./body.js";
 import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
+import { Folder } from "./file-options.js";
 import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "./header-checks.js";
 import { IncomingRequest } from "./incoming-request.js";
 import type { Reply } from "./reply.js";
@@ -70,6 +71,21 @@ export class Request<Tag = unknown> extends IncomingRequest {
         ?.split(/\s*,\s*/)
         .filter(isToken) ?? []
     );
+  }
+
+  /** Whether it asks for a WebSocket. */
+  get wantsWebSocket(): boolean {
+    return this.#reply.isUpgrade;
+  }
+
+  /** The status that it was answered with; `undefined` until then, and if its client left first. */
+  get sentStatus(): number | undefined {
+    return this.#reply.sentStatus;
+  }
+
+  /** Whether it is over, or a status other than 200 has been set, or something has been written. */
+  get answered(): boolean {
+    return this.#reply.isAnswered;
   }
 
   /** Whether it is over: replied to, or left by its client. */
@@ -180,6 +196,33 @@ export class Request<Tag = unknown> extends IncomingRequest {
   hold(): this {
     this.#reply.held = true;
     return this;
+  }
+
+  /**
+   * Ends a `hold`: runs `hook` in the next tick as if it were the request's own, so that its errors,
+   * its promise and the finish are seen to. Does nothing if the request is over by then.
+   */
+  resume(hook: () => unknown = () => undefined): void {
+    this.#web.resume(this.#reply.requestId, checkFunction("What is resumed", hook));
+  }
+
+  /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
+  defer(cleanUp: () => unknown): this {
+    this.#web.defer(this.#reply, checkFunction("What is deferred", cleanUp));
+    return this;
+  }
+
+  /**
+   * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
+   * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404.
+   */
+  serveFrom(folder: Folder, path: string): void {
+    if (!(folder instanceof Folder)) throw invalidArgument("The folder", "a Folder", folder);
+    checkString("The path", path);
+    if (this.method !== "GET" && this.method !== "HEAD") {
+      throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "GET, HEAD" } });
+    }
+    this.#reply.serveFrom(folder.settings, path);
   }
 
   /** Sends the head now, and from here on each write as it is made. The request is held. */

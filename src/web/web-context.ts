@@ -5,6 +5,7 @@ import type { ErrorRoute } from "../pump/error-route.js";
 import type { LacewingError } from "../util/errors.js";
 import type { HubLink } from "./channels/hub-link.js";
 import type { Settings } from "./options.js";
+import type { Reply } from "./reply.js";
 import type { SessionStore } from "./sessions/store.js";
 import type { Webserver } from "./webserver.js";
 import type { WebSocketSet } from "./websocket/web-socket.js";
@@ -25,5 +26,8 @@ export interface WebContext {
   finished(requestId: number): void;
   /** The application cut the request off, or its reader was too slow. */
   cutOff(requestId: number, cause?: LacewingError): void;
+  /** Runs `hook` as the hook of a held request. */
+  resume(requestId: number, hook: () => unknown): void;
+  defer(reply: Reply, cleanUp: () => unknown): void;
   drained(requestId: number): void;
 }

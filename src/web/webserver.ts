@@ -7,11 +7,12 @@ import { readTlsOptions } from "../net/tls-options.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
+import type { HttpError } from "../util/errors.js";
 import type { FilePath } from "../util/files.js";
 import { Channel } from "./channels/channel.js";
 import type { ChannelOptions } from "./channels/options.js";
 import { Dispatcher } from "./dispatcher.js";
-import { readMount, type FileOptions } from "./file-options.js";
+import { readFolderSettings, readPrefix, type FileOptions } from "./file-options.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
 import { readSettings, type WebserverOptions } from "./options.js";
 import type { Request } from "./request.js";
@@ -46,6 +47,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       multipartRequest: (id, head, receiverId) => dispatcher.multipartRequest(id, head, receiverId),
       webSocketRequest: (id, head) => dispatcher.webSocketRequest(id, head),
       sessionFetched: (session) => dispatcher.sessionFetched(session),
+      served: (id, status) => dispatcher.served(id, status),
+      notServed: (id) => dispatcher.notServed(id),
       peerEnded: (id) => dispatcher.peerEnded(id),
       disconnected: (id) => dispatcher.disconnected(id),
     });
@@ -89,6 +92,19 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** The WebSockets that it has accepted and that have yet to close, oldest first. A snapshot. */
   get webSockets(): readonly WebSocket[] {
     return this.#dispatcher.webSockets.all;
+  }
+
+  /**
+   * Sets the hook that runs ahead of every other, and before an upload is stored. It refuses by
+   * throwing or answering, and else the request goes on; after `hold`, at `resume`.
+   */
+  onAdmit(hook: RequestHook<Tag>): this {
+    return this.#setHook("onAdmit", hook);
+  }
+
+  /** Sets the hook that writes the reply when a hook has thrown, or none takes the request. */
+  onErrorPage(hook: (request: Request<Tag>, error: HttpError) => unknown): this {
+    return this.#setHook("onErrorPage", hook);
   }
 
   /** Sets the hook for GET. With no hook for it, a GET gets 404. */
@@ -177,7 +193,17 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
   serveFiles(prefix: string, folder: FilePath, options: FileOptions = {}): this {
     this.#hosting.assertOpen();
-    this.#dispatcher.twin.send("serveFiles", readMount(prefix, folder, options));
+    const mount = { prefix: readPrefix(prefix), ...readFolderSettings(folder, options) };
+    this.#dispatcher.mounts.add(mount);
+    this.#dispatcher.twin.send("serveFiles", mount);
+    return this;
+  }
+
+  /** Makes the mounted files under `prefix`, in any case, pass `onAdmit`. They then need a tick. */
+  guardFiles(prefix: string): this {
+    this.#hosting.assertOpen();
+    this.#dispatcher.mounts.guard(readPrefix(prefix));
+    this.#dispatcher.twin.send("guardFiles", readPrefix(prefix));
     return this;
   }
 

@@ -1,6 +1,6 @@
 import type { Gauge } from "../gauge.js";
 import type { ChannelSettings } from "./channels.js";
-import type { Mount } from "./files.js";
+import type { FolderSettings, Mount } from "./files.js";
 import type { PolicySettings } from "./policy.js";
 import type { FetchedSession, RedisSettings, StoredSessionSettings } from "./redis.js";
 import type { OwnerEvents } from "./root.js";
@@ -50,6 +50,15 @@ export interface WebCommands extends HostCommands {
   createHub(hubId: number, unconfirmed: Gauge): void;
   /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
+  /** Requests under this prefix go to the application, whatever is mounted there. */
+  guardFiles(prefix: string): void;
+  /** Answers from a folder. `served`, `notServed` or `disconnected` follows. */
+  serveFrom(
+    requestId: number,
+    folder: FolderSettings,
+    relativePath: string,
+    extras: ReplyExtras | undefined,
+  ): void;
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
@@ -97,6 +106,10 @@ export interface WebEvents extends OwnerEvents {
   multipartRequest(requestId: number, head: string, receiverId: number): void;
   /** The client closed its sending side: it has left, or it is a script waiting for the reply. */
   peerEnded(requestId: number): void;
+  /** The last event of a request that `serveFrom` answered. No status means that none was sent. */
+  served(requestId: number, status: number | undefined): void;
+  /** There is no such file, and the request is the application's again. */
+  notServed(requestId: number): void;
   /** The client is gone, and the request had no reply. */
   disconnected(requestId: number): void;
 }

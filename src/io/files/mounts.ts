@@ -1,5 +1,6 @@
 import type { Mount } from "../../bridge/protocol/files.js";
 import { HttpError } from "../../util/errors.js";
+import { isGuarded, isUnder } from "../../util/request-path.js";
 import { sendError, type Transaction } from "../http/transaction.js";
 import type { WebService } from "../http/web-service.js";
 import { Folder } from "./folder.js";
@@ -9,6 +10,8 @@ export class Mounts {
   readonly #service: WebService;
   /** The longest prefix first. */
   #entries: { readonly prefix: string; readonly folder: Folder }[] = [];
+
+  readonly guardedPrefixes: string[] = [];
 
   constructor(service: WebService) {
     this.#service = service;
@@ -26,7 +29,8 @@ export class Mounts {
   serve(transaction: Transaction, path: string): void {
     if (transaction.method === "GET" || transaction.method === "HEAD") {
       for (const { prefix, folder } of this.#entries) {
-        if (!path.startsWith(prefix) || (path[prefix.length] ?? "/") !== "/") continue;
+        if (!isUnder(prefix, path)) continue;
+        if (isGuarded(this.guardedPrefixes, path)) break;
         folder.serve(transaction, path.slice(prefix.length), [], () => this.#missing(transaction));
         return;
       }

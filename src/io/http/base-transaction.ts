@@ -12,6 +12,7 @@ export abstract class BaseTransaction {
   peer: Peer;
   secure: boolean;
   readonly unsent: { bytes: number };
+  sentStatus: number | undefined;
   observer: TransactionObserver | undefined;
   #replyHeaders: [name: string, value: string][] | undefined;
 

@@ -1,6 +1,7 @@
 import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import { explain, HttpError, LacewingError } from "../../util/errors.js";
+import type { Folder } from "../files/folder.js";
 import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader } from "./body-reader.js";
 import { allowsBody, ReplySender, type BodyPart } from "./reply-sender.js";
@@ -22,6 +23,7 @@ export class Exchange implements TransactionObserver {
   readonly #transaction: Transaction;
   /** Whether the application has the request, and has yet to finish it. */
   #pending = false;
+  #serving = false;
   #closed = false;
   #peerEnded = false;
   #replyBytes = 0;
@@ -101,6 +103,20 @@ export class Exchange implements TransactionObserver {
     this.#parts = undefined;
   }
 
+  serveFrom(folder: Folder, relativePath: string, headers: readonly string[]): void {
+    this.#settle();
+    this.#serving = true;
+    const handBack = (): void => {
+      this.#serving = false;
+      this.#pending = true;
+      this.#service.pending.add(this);
+      this.#service.twin.send("notServed", this.id);
+    };
+    void this.#passGate().then(
+      (passed) => passed && folder.serve(this.#transaction, relativePath, headers, handBack),
+    );
+  }
+
   /** Ends the exchange, and gives its transaction to `heir`; unless it is gone, or has its error. */
   detach(
     heir: (transaction: Transaction, peerEnded: boolean) => void,
@@ -135,6 +151,7 @@ export class Exchange implements TransactionObserver {
 
   closed(): void {
     this.#closed = true;
+    if (this.#serving) this.#service.twin.send("served", this.id, this.#transaction.sentStatus);
     this.#receiver?.closed();
     this.#transaction.unsent.bytes -= this.#replyBytes;
     this.#withdraw();

@@ -147,6 +147,7 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   #writeHead({ status, statusMessage, headers }: ReplyHead): void {
     // After a body that was not read, there is no telling where the next request starts.
     if (!this.isComplete || this.#connection.endsWith(this)) this.#response.shouldKeepAlive = false;
+    this.sentStatus = status;
     this.#response.writeHead(status, statusMessage, this.withReplyHeaders(headers));
   }
 

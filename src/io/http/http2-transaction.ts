@@ -134,7 +134,7 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     if (this.#isOver || this.#stream.headersSent) return false;
     const list = this.withReplyHeaders(headers);
     const fields = Object.create(null) as Record<string, number | string | string[] | undefined>;
-    fields[":status"] = status;
+    fields[":status"] = this.sentStatus = status;
     for (let at = 0; at < list.length; at += 2) {
       const name = list[at]?.toLowerCase() ?? "";
       const value = list[at + 1]?.trim() ?? "";

@@ -51,6 +51,8 @@ export interface Transaction {
   readonly hasBody: boolean;
   /** Shared by all transactions of a connection: what their replies hold in memory. */
   readonly unsent: { bytes: number };
+  /** Set once the head of a reply has been given. */
+  readonly sentStatus: number | undefined;
   observer: TransactionObserver | undefined;
 
   /** `name` is in lower case. */

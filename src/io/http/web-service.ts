@@ -7,7 +7,7 @@ import type {
   WebEvents,
   WebSettings,
 } from "../../bridge/protocol/web.js";
-import type { Mount } from "../../bridge/protocol/files.js";
+import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
@@ -18,6 +18,7 @@ import { requestPath } from "../../util/request-path.js";
 import { Hub } from "../channels/hub.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext } from "../context.js";
+import { Folder } from "../files/folder.js";
 import { Mounts } from "../files/mounts.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
@@ -181,6 +182,21 @@ export class WebService extends HostService implements WebCommands, TransactionH
 
   serveFiles(mount: Mount): void {
     this.#mounts.add(mount);
+  }
+
+  guardFiles(prefix: string): void {
+    this.#mounts.guardedPrefixes.push(prefix);
+  }
+
+  serveFrom(
+    requestId: number,
+    folder: FolderSettings,
+    relativePath: string,
+    extras: ReplyExtras | undefined,
+  ): void {
+    this.pending
+      .get(requestId)
+      ?.serveFrom(new Folder(this, folder), relativePath, extras?.headers ?? []);
   }
 
   setHandlesGet(handlesGet: boolean): void {

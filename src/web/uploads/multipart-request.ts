@@ -2,9 +2,12 @@ import { chunkWeight } from "../../bridge/protocol/stream.js";
 import type { UploadCommands, UploadEvents, UploadHead } from "../../bridge/protocol/upload.js";
 import type { Remote } from "../../bridge/remote.js";
 import { isThenable } from "../../pump/promise-watch.js";
+import { HttpError } from "../../util/errors.js";
 import { Queue } from "../../util/queue.js";
 import type { MultipartBody } from "../body.js";
-import type { Dispatcher, OpenRequest } from "../dispatcher.js";
+import type { Dispatcher } from "../dispatcher.js";
+import { multipartHookFor } from "../hooks.js";
+import type { OpenRequest } from "../open-request.js";
 import { keep, Upload, type UploadOwner, type UploadState } from "./upload.js";
 
 /** Gives a hook's result. The next step waits for it, if it is a promise. */
@@ -38,6 +41,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   }
 
   begin(): void {
+    this.#body.admitted = true;
     this.#twin.send("begin", this.#askEach);
   }
 
@@ -54,7 +58,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   }
 
   refuse(status: number, message: string): void {
-    this.#open.reply.fail(status, message);
+    this.#open.showError(new HttpError(status, message));
   }
 
   field(name: string, value: Buffer, charset: string | undefined): void {
@@ -106,7 +110,9 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   }
 
   complete(): void {
-    this.#then(() => this.#dispatcher.answerMultipart(this.#open));
+    this.#then(() =>
+      this.#open.answer(multipartHookFor(this.#dispatcher.hooks, this.#open.request.method)),
+    );
   }
 
   #then(step: Step): void {
@@ -116,8 +122,8 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
 
   #runSteps(): void {
     const { core } = this.#dispatcher;
-    const fail = (error: unknown): void => this.#dispatcher.fail(this.#open, error);
-    while (!this.#busy && !this.#open.reply.isOver && !core.closed) {
+    const fail = (error: unknown): void => this.#open.fail(error);
+    while (!this.#busy && !this.#open.reply.isOver && !this.#open.failed && !core.closed) {
       const step = this.#steps.shift();
       if (step === undefined) return;
       try {

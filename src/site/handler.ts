@@ -1,0 +1,29 @@
+import type { Request } from "../index.js";
+import type { Route } from "./route.js";
+import type { Site } from "./site.js";
+
+/**
+ * The one shape of routes, filters, modules, services and error pages. It answers as a webserver's
+ * hook does. A filter refuses by throwing an `HttpError` or by answering, and else lets pass.
+ */
+export type Handler<Data = undefined> = (request: Request, route: Route<Data>) => unknown;
+
+/** What a module is told as it is created. */
+export interface ModuleContext {
+  /** The site that it is mounted on. */
+  readonly site: Site;
+  /** Where it is mounted. */
+  readonly prefix: string;
+}
+
+/** A handler with a life cycle. Each mount makes an instance, which it gets as `route.data`. */
+export interface Module<Options = never, Instance = unknown> {
+  /** The methods that it takes; others get 405, before any upload is stored. Default: all. */
+  readonly methods?: readonly string[];
+  /** Checks the options and does what can be done once. It throws for a wrong option. */
+  create(options: Options, context: ModuleContext): Instance;
+  /** Handles a request. */
+  handle(request: Request, route: Route<Instance>): unknown;
+  /** Called at `site.close()`, the latest instance first. */
+  destroy?(instance: Instance): void;
+}

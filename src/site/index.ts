@@ -1,0 +1,12 @@
+export type { Handler, Module, ModuleContext } from "./handler.js";
+export { Route } from "./route.js";
+export { Site } from "./site.js";
+
+export { redirect, type RedirectOptions } from "./modules/redirect.js";
+export { response, type ResponseOptions } from "./modules/response.js";
+export { rewrite, type RewriteOptions, type RewriteRule } from "./modules/rewrite.js";
+export { serveFiles, type ServeFilesOptions } from "./modules/serve-files.js";
+
+export * from "./config/index.js";
+export * from "./filters/index.js";
+export * from "./pages/index.js";

@@ -1,0 +1,30 @@
+import { refuseUnknown, wrongArgument } from "../checks.js";
+import type { Module } from "../handler.js";
+
+/** Options of the module `redirect`. */
+export interface RedirectOptions {
+  /** Where to. The rest of the path is not added. */
+  to: string;
+  /** 301, 302, 303, 307 or 308. Default: 301. */
+  code?: number;
+}
+
+export function checkRedirectCode(code: number): number {
+  if ([301, 302, 303, 307, 308].includes(code)) return code;
+  throw wrongArgument("A redirect's code", "301, 302, 303, 307 or 308", code);
+}
+
+/** Sends all under its prefix to one address. */
+export const redirect: Module<RedirectOptions> = {
+  methods: ["GET", "HEAD"],
+  create(options): Required<RedirectOptions> {
+    refuseUnknown("redirect", options, ["to", "code"]);
+    const { to, code = 301 } = options;
+    if (typeof to !== "string" || to === "") throw wrongArgument("The option to", "an address", to);
+    return { to, code: checkRedirectCode(code) };
+  },
+  handle(request, { data }) {
+    const { to, code } = data as Required<RedirectOptions>;
+    request.redirect(to, code);
+  },
+};

@@ -1,0 +1,33 @@
+import { STATUS_CODES } from "node:http";
+import { HttpError } from "../../index.js";
+import { refuseUnknown, wrongArgument } from "../checks.js";
+import type { Module } from "../handler.js";
+
+/** Options of the module `response`. */
+export interface ResponseOptions {
+  /** The status, from 200 to 599. */
+  code: number;
+  /** Plain text to send. Default: the status's name, or for a 4xx the site's page for it. */
+  body?: string;
+}
+
+/** Answers all under its prefix alike, as for a health check, or to mask part of another mount. */
+export const response: Module<ResponseOptions> = {
+  methods: ["GET", "HEAD"],
+  create(options): ResponseOptions {
+    refuseUnknown("response", options, ["code", "body"]);
+    const { code, body } = options;
+    if (!Number.isInteger(code) || code < 200 || code > 599) {
+      throw wrongArgument("The option code", "a status from 200 to 599", code);
+    }
+    if (body !== undefined && typeof body !== "string")
+      throw wrongArgument("The option body", "a string", body);
+    return { code, body };
+  },
+  handle(request, { data }) {
+    const { code, body } = data as ResponseOptions;
+    const name = STATUS_CODES[code] ?? String(code);
+    if (body === undefined && code >= 400 && code < 500) throw new HttpError(code, name);
+    request.status(code).write(body ?? `${name}\n`);
+  },
+};

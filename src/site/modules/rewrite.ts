@@ -1,0 +1,113 @@
+import { HttpError, type Request } from "../../index.js";
+import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
+import type { Module } from "../handler.js";
+import { checkRedirectCode } from "./redirect.js";
+
+/** One rule of the module `rewrite`. It has exactly one of `redirectTo` and `rewriteAs`. */
+export interface RewriteRule {
+  /** Tried on the decoded path below the mount, which has no leading slash. */
+  pattern: RegExp | string;
+  /** Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`. */
+  redirectTo?: string;
+  /** The path to route anew, perhaps with a query, and with captures likewise. */
+  rewriteAs?: string;
+  /** The status of a redirect. Default: 301. */
+  code?: number;
+  /** A further condition. */
+  when?: (request: Request, captures: RegExpExecArray) => boolean;
+}
+
+/** Options of the module `rewrite`. */
+export interface RewriteOptions {
+  /** The first that holds is used. With none, the reply is 404. */
+  rules: readonly RewriteRule[];
+}
+
+interface Rule {
+  readonly pattern: RegExp;
+  readonly target: string;
+  /** `undefined` for a rewrite. */
+  readonly code: number | undefined;
+  readonly when: RewriteRule["when"];
+}
+
+// "%20" and "%2F" are escapes, not the second capture and a character.
+const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
+
+/** Redirects or reroutes by regular expressions. */
+export const rewrite: Module<RewriteOptions> = {
+  methods: ["GET", "HEAD"],
+  create(options): Rule[] {
+    refuseUnknown("rewrite", options, ["rules"]);
+    const rules: unknown = options.rules;
+    if (!Array.isArray(rules)) throw wrongArgument("The option rules", "an array", rules);
+    return options.rules.map(compile);
+  },
+  handle(request, route) {
+    for (const { pattern, target, code, when } of route.data as Rule[]) {
+      const captures = pattern.exec(route.rest);
+      if (captures === null || when?.(request, captures) === false) continue;
+      const expanded = expand(target, captures);
+      return code === undefined ? route.rewrite(expanded) : request.redirect(expanded, code);
+    }
+    throw new HttpError(404, "Not Found");
+  },
+};
+
+function compile(rule: RewriteRule): Rule {
+  refuseUnknown("A rewrite rule", rule, ["pattern", "redirectTo", "rewriteAs", "code", "when"]);
+  const { redirectTo, rewriteAs, code = 301, when } = rule;
+  const target = redirectTo ?? rewriteAs;
+  if (typeof target !== "string" || (redirectTo !== undefined && rewriteAs !== undefined)) {
+    throw wrongArgument(
+      "A rewrite rule",
+      "given exactly one of redirectTo and rewriteAs",
+      rule.pattern,
+    );
+  }
+  if (rewriteAs?.startsWith("/") === false)
+    throw wrongArgument("rewriteAs", "a path that begins with /", rewriteAs);
+  const pattern = toRegExp(rule.pattern);
+  const groups = (new RegExp(`${pattern.source}|`, pattern.flags).exec("")?.length ?? 1) - 1;
+  for (const [reference, dollar, percent] of target.matchAll(REFERENCE)) {
+    if (Number(dollar ?? percent ?? 0) > groups) {
+      throw wrongArgument(
+        "A capture",
+        `one of the ${groups} that ${String(pattern)} has`,
+        reference,
+      );
+    }
+  }
+  return {
+    pattern,
+    target,
+    code: redirectTo === undefined ? undefined : checkRedirectCode(code),
+    when: when && requireFunction("when", when),
+  };
+}
+
+function toRegExp(pattern: RegExp | string): RegExp {
+  // These two flags would make each match depend on the one before.
+  if (pattern instanceof RegExp) return new RegExp(pattern, pattern.flags.replace(/[gy]/g, ""));
+  try {
+    if (typeof pattern === "string") return new RegExp(pattern);
+  } catch {
+    // Reported below.
+  }
+  throw wrongArgument("A rule's pattern", "a regular expression", pattern);
+}
+
+/** Captures are a client's text: they are encoded, so that they add no query, field or host. */
+function expand(target: string, captures: RegExpExecArray): string {
+  const queryAt = target.includes("?") ? target.indexOf("?") : target.length;
+  const expanded = target.replace(
+    REFERENCE,
+    (_reference, dollar?: string, percent?: string, at = 0) => {
+      const number = dollar ?? percent;
+      if (number === undefined) return "$";
+      const encoded = encodeURIComponent(Buffer.from(captures[Number(number)] ?? "").toString());
+      return at < queryAt ? encoded.replaceAll("%2F", "/") : encoded;
+    },
+  );
+  return target.startsWith("//") ? expanded : expanded.replace(/^\/+/, "/");
+}

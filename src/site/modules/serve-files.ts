@@ -1,0 +1,28 @@
+import { Folder, type FileOptions, type FilePath } from "../../index.js";
+import { refuseUnknown } from "../checks.js";
+import type { Module } from "../handler.js";
+
+/** Options of the module `serve_files`. */
+export interface ServeFilesOptions extends FileOptions {
+  /** The folder. */
+  path: FilePath;
+}
+
+/** Serves a folder as `Webserver.serveFiles` does, but in its place among the site's routes. */
+export const serveFiles: Module<ServeFilesOptions> = {
+  methods: ["GET", "HEAD"],
+  create(options) {
+    refuseUnknown("serve_files", options, [
+      "path",
+      "index",
+      "listings",
+      "precompressed",
+      "cacheControl",
+    ]);
+    const { path, ...fileOptions } = options;
+    return new Folder(path, fileOptions);
+  },
+  handle(request, { data, path, prefix }) {
+    request.serveFrom(data as Folder, path.slice(prefix.length));
+  },
+};

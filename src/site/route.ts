@@ -1,0 +1,74 @@
+import type { Fields, Request } from "../index.js";
+import { segmentsOf } from "./paths.js";
+import type { Passage } from "./passage.js";
+
+const localsByRequest = new WeakMap<Request, Record<string, unknown>>();
+
+/** How a request came to a handler. */
+export class Route<Data = undefined> {
+  /** What the handler was mounted with; for a module, its instance. */
+  readonly data: Data;
+  /** The decoded path that was routed: `request.path`, unless that was rewritten. */
+  readonly path: string;
+  readonly #passage: Passage;
+  readonly #pattern: readonly string[];
+  #params: Record<string, string> | undefined;
+
+  /** @internal */
+  constructor(passage: Passage, pattern: readonly string[], data: Data) {
+    this.data = data;
+    this.path = passage.path;
+    this.#passage = passage;
+    this.#pattern = pattern;
+  }
+
+  /** The segments that the `:parameters` stood for, decoded. */
+  get params(): Readonly<Record<string, string>> {
+    if (this.#params !== undefined) return this.#params;
+    const segments = segmentsOf(this.path);
+    const params = Object.create(null) as Record<string, string>;
+    this.#pattern.forEach((name, at) => {
+      if (name.startsWith(":")) params[name.slice(1)] = segments[at] ?? "";
+    });
+    return (this.#params = params);
+  }
+
+  /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
+  get prefix(): string {
+    return this.path.split("/", this.#pattern.length + 1).join("/");
+  }
+
+  /** The rest of `path`, with no leading slash. It never climbs. */
+  get rest(): string {
+    return this.path.slice(this.prefix.length + 1);
+  }
+
+  /** The query: the request's own, unless a rewrite gave another. */
+  get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString"> {
+    return this.#passage.query ?? this.#passage.request.query;
+  }
+
+  /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
+  get locals(): Record<string, unknown> {
+    const { request } = this.#passage;
+    const locals = localsByRequest.get(request) ?? (Object.create(null) as Record<string, unknown>);
+    localsByRequest.set(request, locals);
+    return locals;
+  }
+
+  /**
+   * In a handler: routes the request again as `target`, such as `"/new/path?a=1"`, through the
+   * filters there that it has yet to pass. Return the result.
+   */
+  rewrite(target: string): unknown {
+    return this.#passage.rewrite(target);
+  }
+
+  /**
+   * Waits without a promise, and so also in a blocked loop. Call the result later, with the rest of
+   * this handler; what that throws is handled as usual, and after a filter the request goes on.
+   */
+  suspend(): (rest?: () => unknown) => void {
+    return this.#passage.suspend();
+  }
+}

@@ -1,0 +1,233 @@
+import { HttpError, LacewingError, Webserver, type Request } from "../index.js";
+import { quote, requireFunction, wrongArgument } from "./checks.js";
+import type { Handler, Module } from "./handler.js";
+import { BUILT_IN_MODULES } from "./modules/built-in.js";
+import { foldPath, Passage, type FilterEntry } from "./passage.js";
+import { patternSegments } from "./paths.js";
+import { Route } from "./route.js";
+import { Router, WEB_SOCKET, type Entry } from "./router.js";
+
+/**
+ * Routes, filters and modules on a webserver. It takes the webserver's `onAdmit`, `onRequest`,
+ * `onWebSocket` and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
+ */
+export class Site {
+  /** The webserver that it serves. */
+  readonly webserver: Webserver;
+  readonly #tables = {
+    router: new Router(),
+    filters: [] as FilterEntry[],
+    fallback: undefined as Handler | undefined,
+  };
+  readonly #modules = new Map<string, Module>(BUILT_IN_MODULES);
+  readonly #errorPages = new Map<number | "*", Handler<HttpError>>();
+  readonly #destructors: (() => void)[] = [];
+  #closed = false;
+
+  constructor(webserver: Webserver) {
+    if (!(webserver instanceof Webserver))
+      throw wrongArgument("A site's server", "a Webserver", webserver);
+    this.webserver = webserver;
+    const handle = (request: Request): unknown => new Passage(this.#tables, request).handle();
+    webserver
+      .onAdmit((request) => this.#admit(request))
+      .onRequest(handle)
+      .onWebSocket(handle);
+    webserver.onErrorPage((request, error) => this.#showError(request, error));
+  }
+
+  /** Gives all under `prefix` to a handler, with its own data, or to a module, with its options. */
+  mount(prefix: string, handler: Handler): this;
+  mount<Data>(prefix: string, handler: Handler<Data>, data: Data): this;
+  mount<Options, Instance>(
+    prefix: string,
+    module: Module<Options, Instance>,
+    options: NoInfer<Options>,
+  ): this;
+  mount(prefix: string, moduleName: string, options?: object): this;
+  mount(prefix: string, target: Handler<never> | Module | string, given?: unknown): this {
+    patternSegments(prefix);
+    this.#tables.router.add("subtree", prefix, this.#instantiate(prefix, target, given));
+    return this;
+  }
+
+  /** Handles these methods for exactly this path, which may hold `:parameters`. GET brings HEAD. */
+  route(methods: string | readonly string[], path: string, handler: Handler): this;
+  route<Data>(
+    methods: string | readonly string[],
+    path: string,
+    handler: Handler<Data>,
+    data: Data,
+  ): this;
+  route(
+    methods: string | readonly string[],
+    path: string,
+    handler: Handler<never>,
+    data?: unknown,
+  ): this {
+    const names = [methods].flat();
+    if (names.length === 0 || !names.every((name) => /^[A-Z-]+$/.test(name))) {
+      throw wrongArgument("A route's method", 'one such as "GET", in upper case', methods);
+    }
+    return this.#addRoute(names, path, handler, data);
+  }
+
+  /** `route` for GET. */
+  get(path: string, handler: Handler): this {
+    return this.route("GET", path, handler);
+  }
+
+  /** `route` for POST. */
+  post(path: string, handler: Handler): this {
+    return this.route("POST", path, handler);
+  }
+
+  /** `route` for PUT. */
+  put(path: string, handler: Handler): this {
+    return this.route("PUT", path, handler);
+  }
+
+  /** `route` for PATCH. */
+  patch(path: string, handler: Handler): this {
+    return this.route("PATCH", path, handler);
+  }
+
+  /** `route` for DELETE. */
+  delete(path: string, handler: Handler): this {
+    return this.route("DELETE", path, handler);
+  }
+
+  /** `route` for a request for a WebSocket, which the handler may accept. */
+  webSocket(path: string, handler: Handler): this {
+    return this.#addRoute([WEB_SOCKET], path, handler, undefined);
+  }
+
+  /**
+   * Runs a handler or a module before all else under `prefix`: handlers, files, WebSockets, and the
+   * storing of uploads. Shorter prefixes come first. Case does not matter in this prefix.
+   */
+  filter(prefix: string, handler: Handler): this;
+  filter<Data>(prefix: string, handler: Handler<Data>, data: Data): this;
+  filter<Options, Instance>(
+    prefix: string,
+    module: Module<Options, Instance>,
+    options: NoInfer<Options>,
+  ): this;
+  filter(prefix: string, moduleName: string, options?: object): this;
+  filter(prefix: string, target: Handler<never> | Module | string, given?: unknown): this {
+    const pattern = patternSegments(prefix);
+    if (pattern.some((segment) => segment.startsWith(":"))) {
+      throw wrongArgument("A filter's prefix", "without parameters", prefix);
+    }
+    const { handler, data } = this.#instantiate(prefix, target, given);
+    const folded = foldPath(["", ...pattern].join("/"));
+    const filters = [...this.#tables.filters, { handler, data, pattern, folded }];
+    this.#tables.filters = filters.sort((a, b) => a.pattern.length - b.pattern.length);
+    this.webserver.guardFiles(prefix);
+    return this;
+  }
+
+  /** Sets the handler for paths that nothing else takes. */
+  fallback(handler: Handler): this {
+    this.#tables.fallback = requireFunction("The fallback", handler);
+    return this;
+  }
+
+  /** Sets the page for an error status, or with `"*"` for all others. `route.data` is the error. */
+  errorPage(status: number | "*", handler: Handler<HttpError>): this {
+    if (status !== "*" && !(Number.isInteger(status) && status >= 400 && status <= 599)) {
+      throw wrongArgument("An error page's status", 'from 400 to 599, or "*"', status);
+    }
+    this.#errorPages.set(status, requireFunction("An error page", handler));
+    return this;
+  }
+
+  /** Lets `mount`, `filter` and config files know a module by name. */
+  registerModule<Options, Instance>(name: string, module: Module<Options, Instance>): this {
+    this.#modules.set(name, checkModule(module));
+    return this;
+  }
+
+  /** The module that is known by this name. */
+  module(name: string): Module | undefined {
+    return this.#modules.get(name);
+  }
+
+  /** Destroys the modules' instances. From then on, requests get 503. The webserver stays open. */
+  close(): void {
+    this.#closed = true;
+    const errors: unknown[] = [];
+    for (const destroy of this.#destructors.splice(0).reverse()) {
+      try {
+        destroy();
+      } catch (error) {
+        errors.push(error);
+      }
+    }
+    if (errors.length > 0) throw new AggregateError(errors, "Some modules could not be destroyed.");
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #addRoute(
+    methods: readonly string[],
+    path: string,
+    handler: Handler<never>,
+    data: unknown,
+  ): this {
+    requireFunction("A handler", handler);
+    this.#tables.router.add("exact", path, { methods, handler: handler as Handler<unknown>, data });
+    return this;
+  }
+
+  #instantiate(
+    prefix: string,
+    target: Handler<never> | Module | string,
+    given: unknown,
+  ): Omit<Entry, "pattern"> {
+    if (typeof target === "function")
+      return { handler: target as Handler<unknown>, data: given, methods: undefined };
+    const module = typeof target === "string" ? this.#modules.get(target) : checkModule(target);
+    if (module === undefined) {
+      const known = [...this.#modules.keys()].join(", ");
+      throw new LacewingError(
+        "LW_UNKNOWN_NAME",
+        `There is no module ${quote(target)}. There are: ${known}.`,
+      );
+    }
+    const data = module.create((given ?? {}) as never, { site: this, prefix });
+    this.#destructors.push(() => module.destroy?.(data));
+    return {
+      handler: (request, route) => module.handle(request, route),
+      data,
+      methods: module.methods,
+    };
+  }
+
+  #admit(request: Request): unknown {
+    if (this.#closed) throw new HttpError(503, "The site is closed.", { code: "LW_CLOSED" });
+    if (this.#tables.filters.length === 0 && !request.awaitsUploads) return undefined;
+    const passage = new Passage(this.#tables, request);
+    // An upload that no handler would take is refused before it is stored.
+    return passage.filter(() => void (request.awaitsUploads && passage.entry()));
+  }
+
+  #showError(request: Request, error: HttpError): unknown {
+    const page = this.#errorPages.get(error.status) ?? this.#errorPages.get("*");
+    if (page === undefined) return request.setMimeType("text/plain").write(`${error.message}\n`);
+    return page(request, new Route(new Passage(this.#tables, request), [], error));
+  }
+}
+
+function checkModule<Options, Instance>(module: Module<Options, Instance>): Module {
+  const { create, handle } = Object(module) as Record<string, unknown>;
+  if (typeof create === "function" && typeof handle === "function") return module;
+  throw wrongArgument(
+    "A handler",
+    "a function, or a module with create and handle, or a module's name",
+    module,
+  );
+}
