@@ -9,6 +9,7 @@ import { Standstill, type Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
 import { closeLingering } from "../linger.js";
 import type { Reporter } from "../reporter.js";
+import { SocketSink } from "../socket-sink.js";
 import { StreamWriter } from "../stream-writer.js";
 import { encodeFrame, FrameDecoder } from "./frame-codec.js";
 
@@ -54,7 +55,11 @@ export class SocketStream implements TcpCommands, Connection {
     this.#socket = socket;
     this.#peerHost = peerHost;
     this.#twin = owner.context.remote(id);
-    this.#writer = new StreamWriter(socket, (error) => this.#fileFailed(error), this.gauge);
+    this.#writer = new StreamWriter(
+      new SocketSink(socket),
+      (error) => this.#fileFailed(error),
+      this.gauge,
+    );
     owner.context.inbox.register(id, this);
     socket.on("data", (chunk: Buffer) => this.#received(chunk));
     socket.on("end", () => {

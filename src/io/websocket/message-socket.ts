@@ -17,9 +17,9 @@ import { codeOf, LacewingError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
 import type { Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
+import { SocketSink } from "../socket-sink.js";
 import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
-import { WriteGatherer } from "./write-gatherer.js";
 
 const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
@@ -28,6 +28,7 @@ interface Attachment {
   readonly library: Library;
   readonly ws: WebSocket;
   readonly socket: Socket;
+  readonly sink: SocketSink;
   readonly heartbeat: Heartbeat;
 }
 
@@ -40,7 +41,6 @@ export class MessageSocket implements WebSocketCommands, Connection {
   readonly #settings: MessageSettings;
   readonly #gauge: Gauge;
   readonly #isServer: boolean;
-  readonly #gatherer = new WriteGatherer();
   #attached: Attachment | undefined;
   #early: (() => void)[] = [];
   #status: [code: number, reason: string] = [1000, ""];
@@ -67,7 +67,13 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   attach(library: Library, ws: WebSocket, socket: Socket): void {
-    this.#attached = { library, ws, socket, heartbeat: new Heartbeat(ws, socket, this.#settings) };
+    this.#attached = {
+      library,
+      ws,
+      socket,
+      sink: new SocketSink(socket),
+      heartbeat: new Heartbeat(ws, socket, this.#settings),
+    };
     ws.on("message", (data: Buffer, isBinary) => this.#received(data, isBinary));
     ws.on("ping", (data) => this.#pong(data));
     ws.on("error", (error) => this.#fault(protocolError(error, this.#settings)));
@@ -98,17 +104,20 @@ export class MessageSocket implements WebSocketCommands, Connection {
       this.#early.push(() => this.writeFrame(frame));
       return;
     }
-    const { library, ws, socket } = this.#attached;
+    const { library, ws, socket, sink } = this.#attached;
     if (ws.readyState !== ws.OPEN) return;
     const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
     const sent = (error?: Error | null): void => {
       // What a broken connection throws away is no drain.
       if (!error && !socket.destroyed) this.#sent(weight);
     };
-    this.#gatherer.beforeWrite(socket);
     // With compression off, `ws` writes each of its own frames whole and at once, so none interleave.
-    if (this.#isServer) socket.write(frame.bytes(library), sent);
-    else ws.send(frame.data, sent);
+    if (this.#isServer) {
+      sink.write(frame.bytes(library), sent);
+    } else {
+      sink.gather();
+      ws.send(frame.data, sent);
+    }
   }
 
   /** Sends a channel's message, and does for it what the application's side does for its own. */
