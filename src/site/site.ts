@@ -212,7 +212,9 @@ export class Site {
     if (this.#tables.filters.length === 0 && !request.awaitsUploads) return undefined;
     const passage = new Passage(this.#tables, request);
     // An upload that no handler would take is refused before it is stored.
-    return passage.filter(() => void (request.awaitsUploads && passage.entry()));
+    return passage.filter(() => {
+      if (request.awaitsUploads) passage.entry();
+    });
   }
 
   #showError(request: Request, error: HttpError): unknown {
