@@ -3,6 +3,7 @@ import { sharedCells } from "../bridge/lane.js";
 import {
   postWeight,
   ROOT,
+  type HandleEvents,
   type PostPortGreeting,
   type RemotePost,
   type RootEvents,
@@ -11,18 +12,23 @@ import { Queue } from "../util/queue.js";
 import type { IoContext } from "./context.js";
 
 /** Turns what another thread posts into events, so that the pump has one thing to sleep on. */
-export function openPostPort(context: IoContext): MessagePort {
+export function openPostPort(context: IoContext, id: number): MessagePort {
   const { port1: ours, port2: theirs } = new MessageChannel();
   const pump = context.remote<RootEvents>(ROOT);
+  const receiver = context.remote<HandleEvents>(id);
   const backlog = sharedCells(1);
-  const waiting = new Queue<RemotePost>();
+  const waiting = new Queue<RemotePost | null>();
 
   const forward = (): void => {
     while (!context.isCrowded) {
       const post = waiting.shift();
       if (post === undefined) return;
+      if (post === null) {
+        receiver.send("closed");
+        return;
+      }
       if (post === "exit") pump.send("exitPosted");
-      else pump.send("posted", post);
+      else receiver.send("posted", post);
       Atomics.sub(backlog, 0, postWeight(post));
     }
     context.whenRoom(forward);
@@ -33,5 +39,12 @@ export function openPostPort(context: IoContext): MessagePort {
     waiting.push(post);
     forward();
   });
+  if (id !== ROOT) {
+    ours.on("close", () => {
+      // It queues behind the posts, which must still find their receiver.
+      waiting.push(null);
+      forward();
+    });
+  }
   return theirs;
 }

@@ -65,8 +65,8 @@ export class Root implements RootCommands, DialCommands {
     dialWebSocket(this.#context, id, settings, gauge);
   }
 
-  createPostPort(): MessagePort {
-    return openPostPort(this.#context);
+  createPostPort(id: number): MessagePort {
+    return openPostPort(this.#context, id);
   }
 
   async shutDown(deadlineMs: number): Promise<void> {

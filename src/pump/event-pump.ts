@@ -1,6 +1,6 @@
 import { deserialize } from "node:v8";
 import type { MessagePort } from "node:worker_threads";
-import { ROOT, type RootEvents } from "../bridge/protocol/root.js";
+import { ROOT, type HandleEvents, type RootEvents } from "../bridge/protocol/root.js";
 import { MiB } from "../util/bytes.js";
 import {
   checkFunction,
@@ -217,11 +217,21 @@ export class EventPump {
     core.post(() => core.errors.run(undefined, work));
   }
 
-  /** A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. */
-  createHandle(): MessagePort {
-    const { link } = this.#core;
+  /**
+   * A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. With
+   * `onPost`, this handle's values go there and not to the pump's own hook.
+   */
+  createHandle(onPost?: (value: unknown) => unknown): MessagePort {
+    const { link, errors } = this.#core;
     this.#core.assertOpen();
-    return link.call(link.root, "createPostPort", []);
+    if (onPost === undefined) return link.call(link.root, "createPostPort", [ROOT]);
+    checkFunction("A handle's onPost hook", onPost);
+    const id = link.newId();
+    link.register(id, {
+      posted: (value) => errors.run(undefined, () => onPost(deserialize(value))),
+      closed: () => link.unregister(id),
+    } satisfies HandleEvents);
+    return link.call(link.root, "createPostPort", [id]);
   }
 
   /** Sets the hook for values that other threads post through a `RemotePump`. */

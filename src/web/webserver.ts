@@ -25,12 +25,15 @@ import type { WebSocket } from "./websocket/web-socket.js";
  * unless it is held. `Tag` is the type of its requests' `tag`.
  */
 export class Webserver<Tag = unknown> extends CertificateOwner {
+  /** The pump that it lives on. */
+  readonly pump: EventPump;
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #dispatcher: Dispatcher<Tag>;
 
   constructor(pump: EventPump, options: WebserverOptions = {}) {
     super();
     const core = coreOf(pump);
+    this.pump = pump;
     const settings = readSettings(options);
     const hosting = new Hosting<Request<Tag>>(
       "Webserver",

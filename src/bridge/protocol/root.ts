@@ -17,8 +17,8 @@ export interface RootCommands {
   connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void;
   createUdp(id: number, settings: UdpSettings): void;
   createWebserver(id: number, settings: WebSettings): void;
-  /** Gives the port on which another thread will post. */
-  createPostPort(): MessagePort;
+  /** Gives the port on which another thread will post. Its values go to the receiver `id`. */
+  createPostPort(id: number): MessagePort;
   /** Closes everything, allowing output that is already queued this long to leave. */
   shutDown(deadlineMs: number): Promise<void>;
 }
@@ -27,6 +27,12 @@ export interface RootEvents {
   /** Another thread posted a value, here as `v8.serialize` wrote it. */
   posted(value: Buffer): void;
   exitPosted(): void;
+}
+
+/** What the receiver of a handle with a hook of its own is told. */
+export interface HandleEvents extends Pick<RootEvents, "posted"> {
+  /** The handle's last event. */
+  closed(): void;
 }
 
 /** What a `RemotePump` sends: a serialized value, or the exit. */
