@@ -1,0 +1,27 @@
+/** A call of a service, as plain data. */
+export interface ServiceCall {
+  /** The name that was asked for, also when `*` takes the call. */
+  readonly name: string;
+  /** The decoded path after the name, with no leading slash. */
+  readonly rest: string;
+  /** The method, in upper case. */
+  readonly method: string;
+  /** The query as it was sent, without the `?`. */
+  readonly query: string;
+  /** The headers by their names in lower case. */
+  readonly headers: Readonly<Record<string, string | undefined>>;
+  /** The body. Empty for a multipart form. */
+  readonly body: Buffer;
+  /** Who has logged in, if a filter says so. */
+  readonly user: string | undefined;
+}
+
+/** What a service on a thread gives, if a body alone will not do. */
+export interface ServiceReply {
+  /** Default: 200. */
+  status?: number;
+  /** The reply's headers. */
+  headers?: Readonly<Record<string, string>>;
+  /** Text or bytes. */
+  body?: string | Uint8Array;
+}

@@ -1,0 +1,114 @@
+import { availableParallelism } from "node:os";
+import { pathToFileURL } from "node:url";
+import { fileExists, HttpError, LacewingError, type Request } from "../../index.js";
+import { positive, quote, refuseUnknown, wrongArgument } from "../checks.js";
+import { wholeNumber } from "../filters/checks.js";
+import type { Handler, Module } from "../handler.js";
+import type { Route } from "../route.js";
+import type { ServiceCall, ServiceReply } from "./call.js";
+import type { ServiceJob } from "./service-job.js";
+import { ThreadPool } from "./thread-pool.js";
+
+/** Options of the module `services`. */
+export interface ServicesOptions {
+  /** By name, `*` being the default: a handler, or the path of a module to run on a thread. */
+  handlers: Readonly<Record<string, Handler<ServiceCall> | string | URL>>;
+  /** The most threads. Default: one fewer than the cores, from 1 to 4. */
+  threads?: number;
+  /** How many calls may wait for a thread. Further ones get 503. Default: 64. */
+  maxQueued?: number;
+  /** How long a call may have its thread. Then it gets 504. Default: 30,000. */
+  timeoutMs?: number;
+}
+
+interface Instance {
+  /** A string is a module's URL. */
+  readonly handlers: Map<string, Handler<ServiceCall> | string>;
+  readonly pool: ThreadPool;
+}
+
+/** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
+export const services: Module<ServicesOptions> = {
+  create(options, { site }): Instance {
+    refuseUnknown("services", options, ["handlers", "threads", "maxQueued", "timeoutMs"]);
+    const { maxQueued = 64, timeoutMs = 30_000 } = options;
+    const { threads = Math.min(Math.max(availableParallelism() - 1, 1), 4) } = options;
+    return {
+      handlers: readHandlers(options.handlers),
+      pool: new ThreadPool(site.webserver.pump, new URL("./service-job.js", import.meta.url), {
+        threads: wholeNumber("The option threads", threads, 1),
+        maxQueued: wholeNumber("The option maxQueued", maxQueued, 0),
+        timeoutMs: positive("The option timeoutMs", timeoutMs),
+      }),
+    };
+  },
+  handle(request, route) {
+    const { handlers, pool } = route.data as Instance;
+    const call = readCall(request, route);
+    const handler = handlers.get(call.name) ?? handlers.get("*");
+    if (handler === undefined) throw new HttpError(404, "There is no such service.");
+    // The route was made for this one call, so it can be handed on with other data.
+    if (typeof handler === "function")
+      return handler(request, Object.assign(route, { data: call }));
+
+    if (/^multipart\/form-data/i.test(call.headers["content-type"] ?? "")) {
+      throw new HttpError(415, "This service takes no multipart form. Send the data as the body.");
+    }
+    // Cloning a view would copy all of its buffer, with other requests' bytes in it.
+    const job: ServiceJob = { module: handler, call: { ...call, body: new Uint8Array(call.body) } };
+    request.defer(
+      pool.submit(job, (outcome) => resume(() => send(request, outcome() as ServiceReply))),
+    );
+    const resume = route.suspend();
+    return undefined;
+  },
+  destroy(instance) {
+    (instance as Instance).pool.close();
+  },
+};
+
+function readHandlers(given: unknown): Instance["handlers"] {
+  if (typeof given !== "object" || given === null || Symbol.iterator in given) {
+    throw wrongArgument("The option handlers", "a plain object of handlers by name", given);
+  }
+  const handlers: Instance["handlers"] = new Map();
+  for (const [name, handler] of Object.entries(given) as [string, unknown][]) {
+    if (!/^[^/\\]+$/.test(name)) throw wrongArgument("A service's name", "one path segment", name);
+    if (typeof handler === "function") {
+      handlers.set(name, handler as Handler<ServiceCall>);
+    } else if (typeof handler === "string" || handler instanceof URL) {
+      const url = typeof handler === "string" ? pathToFileURL(handler) : handler;
+      if (!fileExists(url)) {
+        const message = `The service ${quote(name)} has no file ${url.href}. Give a JavaScript module's path.`;
+        throw new LacewingError("ENOENT", message);
+      }
+      handlers.set(name, url.href);
+    } else {
+      throw wrongArgument(`The service ${quote(name)}`, "a function or a module's path", handler);
+    }
+  }
+  return handlers;
+}
+
+function readCall(request: Request, route: Route<unknown>): ServiceCall {
+  const [name = "", ...rest] = route.rest.split("/");
+  const { method, headers, body, target } = request;
+  const { user } = route.locals;
+  const hasNewQuery = route.path !== request.path && route.query !== request.query;
+  const query = hasNewQuery ? route.query.toString() : (/\?([^#]*)/.exec(target)?.[1] ?? "");
+  return {
+    name,
+    rest: rest.join("/"),
+    method,
+    query,
+    headers,
+    body,
+    user: typeof user === "string" ? user : undefined,
+  };
+}
+
+function send(request: Request, { status = 200, headers = {}, body }: ServiceReply): void {
+  request.status(status);
+  for (const [name, value] of Object.entries(headers)) request.setHeader(name, value);
+  if (body !== undefined) request.write(body);
+}
