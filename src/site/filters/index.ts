@@ -1,1 +1,11 @@
-export {};
+export { accessLog, type AccessLogOptions } from "./access-log.js";
+export type { AccountOptions } from "./accounts.js";
+export { basicAuth, type BasicAuthOptions } from "./basic-auth.js";
+export type { LoginForm } from "./login-page.js";
+export { hashPassword, verifyPassword } from "./passwords.js";
+export { rateLimit, type RateLimitOptions } from "./rate-limit.js";
+export { sameOrigin, type SameOriginOptions } from "./same-origin.js";
+export { sessionLogin, type SessionLoginOptions } from "./session-login.js";
+
+export type { ServiceCall, ServiceReply } from "../services/call.js";
+export { services, type ServicesOptions } from "../services/services.js";

@@ -1,4 +1,10 @@
+import { accessLog } from "../filters/access-log.js";
+import { basicAuth } from "../filters/basic-auth.js";
+import { rateLimit } from "../filters/rate-limit.js";
+import { sameOrigin } from "../filters/same-origin.js";
+import { sessionLogin } from "../filters/session-login.js";
 import type { Module } from "../handler.js";
+import { services } from "../services/services.js";
 import { redirect } from "./redirect.js";
 import { response } from "./response.js";
 import { rewrite } from "./rewrite.js";
@@ -10,4 +16,10 @@ export const BUILT_IN_MODULES: readonly (readonly [string, Module])[] = [
   ["redirect", redirect],
   ["response", response],
   ["rewrite", rewrite],
+  ["basic_auth", basicAuth],
+  ["session_login", sessionLogin],
+  ["rate_limit", rateLimit],
+  ["same_origin", sameOrigin],
+  ["access_log", accessLog],
+  ["services", services],
 ];

@@ -1,0 +1,83 @@
+import { appendFileSync, closeSync, openSync } from "node:fs";
+import { performance } from "node:perf_hooks";
+import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
+import type { Module } from "../handler.js";
+import { requirePath } from "./checks.js";
+
+/** Options of the filter `access_log`. With neither `path` nor `write`, it uses standard output. */
+export interface AccessLogOptions {
+  /** A file to append to. */
+  path?: string | URL;
+  /** Takes each line, without its line break. */
+  write?: (line: string) => unknown;
+  /** Whether to log queries, which often hold secrets. Default: false. */
+  query?: boolean;
+}
+
+interface Instance {
+  readonly write: (line: string) => unknown;
+  readonly query: boolean;
+  readonly close?: () => void;
+}
+
+const MAX_FIELD_LENGTH = 2048;
+
+/** Logs a line as each request ends: time, address, user, method, target, status, duration. */
+export const accessLog: Module<AccessLogOptions> = {
+  create(options): Instance {
+    refuseUnknown("access_log", options, ["path", "write", "query"]);
+    const { path, write, query = false } = options;
+    if (typeof query !== "boolean") throw wrongArgument("The option query", "true or false", query);
+    if (path === undefined) {
+      return { query, write: requireFunction("The option write", write ?? print) };
+    }
+    if (write !== undefined) throw wrongArgument("The option write", "left out beside path", write);
+    return { query, ...openLog(requirePath("The option path", path)) };
+  },
+  handle(request, route) {
+    const { write, query } = route.data as Instance;
+    const began = performance.now();
+    request.defer(() => {
+      const { address, method, target, sentStatus } = request;
+      const { user } = route.locals;
+      const fields = [
+        new Date().toISOString(),
+        address.host,
+        typeof user === "string" ? quoted(user) : "-",
+        method,
+        quoted(query ? target : target.replace(/[?#][^]*/, "")),
+        sentStatus ?? "-",
+        `${(performance.now() - began).toFixed(1)}ms`,
+      ];
+      return write(fields.join(" "));
+    });
+  },
+  destroy(instance) {
+    (instance as Instance).close?.();
+  },
+};
+
+function print(line: string): void {
+  console.log("%s", line);
+}
+
+function openLog(path: string | URL): Omit<Instance, "query"> {
+  const file = openSync(path, "a", 0o640);
+  let isOpen = true;
+  return {
+    // A request can outlive the site, and by then the descriptor may be another file's.
+    write: (line) => appendFileSync(isOpen ? file : path, `${line}\n`, { mode: 0o640 }),
+    close: () => {
+      isOpen = false;
+      closeSync(file);
+    },
+  };
+}
+
+/** A JSON string of printable ASCII, so that no text can end a line or steer a terminal. */
+function quoted(text: string): string {
+  return JSON.stringify(text.slice(0, MAX_FIELD_LENGTH)).replace(
+    /[^ -~]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

@@ -1,0 +1,136 @@
+import { createHmac, randomBytes } from "node:crypto";
+import { performance } from "node:perf_hooks";
+import { LRUCache } from "lru-cache";
+import type { EventPump, Request } from "../../index.js";
+import { positive } from "../checks.js";
+import type { Route } from "../route.js";
+import { poolFull, ThreadPool, type Outcome } from "../services/thread-pool.js";
+import { Allowances } from "./allowances.js";
+import { wholeNumber } from "./checks.js";
+import { readClientKey, type ClientKey } from "./clients.js";
+import { readUsers } from "./users.js";
+
+/** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
+export interface AccountOptions {
+  /** Hashes by name, from `hashPassword` or bcrypt. */
+  users?: Readonly<Record<string, string>>;
+  /** A file of lines `user:hash` or `user = hash`. It is read once, at the start. */
+  passwordFile?: string | URL;
+  /** How many wrong passwords a client may send at once, and then in each window. Default: 10. */
+  maxAttempts?: number;
+  /** The window. Default: 600,000. */
+  attemptWindowMs?: number;
+  /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+  clientKey?: (request: Request) => string;
+}
+
+export const ACCOUNT_OPTIONS = [
+  "users",
+  "passwordFile",
+  "maxAttempts",
+  "attemptWindowMs",
+  "clientKey",
+];
+
+const POOL_LIMITS = { threads: 1, maxQueued: 32, timeoutMs: 30_000 };
+const MAX_CLIENTS = 10_000;
+const MAX_REMEMBERED = 1000;
+const MAX_SHARING_A_CHECK = 256;
+const REMEMBER_MS = 60_000;
+
+/** Checks passwords off the application's thread. */
+export class Accounts {
+  readonly #hashes: Map<string, string>;
+  readonly #decoys: string[];
+  readonly #attempts: Allowances;
+  readonly #clientKey: ClientKey;
+  readonly #pool: ThreadPool;
+  readonly #secret = randomBytes(32);
+  /** When each verified digest lapses. The cache's own `ttl` leans on Node's timers. */
+  readonly #verified = new LRUCache<string, number>({ max: MAX_REMEMBERED });
+  /** A page's many requests share one check, and count as one attempt. */
+  readonly #checking = new Map<string, ((outcome: Outcome) => void)[]>();
+
+  constructor(pump: EventPump, options: AccountOptions) {
+    const { maxAttempts = 10, attemptWindowMs = 600_000 } = options;
+    this.#hashes = readUsers(options.users, options.passwordFile);
+    this.#decoys = [...this.#hashes.values()];
+    this.#attempts = new Allowances(
+      wholeNumber("The option maxAttempts", maxAttempts, 1),
+      positive("The option attemptWindowMs", attemptWindowMs),
+      MAX_CLIENTS,
+      "LW_TOO_MANY_ATTEMPTS",
+    );
+    this.#clientKey = readClientKey(options.clientKey);
+    this.#pool = new ThreadPool(pump, new URL("./password-job.js", import.meta.url), POOL_LIMITS);
+  }
+
+  has(user: unknown): user is string {
+    return typeof user === "string" && this.#hashes.has(user);
+  }
+
+  /** Calls `then`, now or after suspending the route, with the user if the password is right. */
+  check(
+    request: Request,
+    route: Route<unknown>,
+    credentials: { name: string; password: string },
+    then: (user: string | undefined) => void,
+  ): void {
+    const user = credentials.name.normalize("NFC");
+    const client = this.#clientKey(request);
+    const digest = this.#digest(JSON.stringify([user, credentials.password])).toString("base64");
+    let waiting = this.#checking.get(digest + client);
+    if (waiting === undefined) {
+      // Before the check, so that parallel guesses count; before the cache, or it would test guesses.
+      this.#attempts.take(client);
+      if ((this.#verified.get(digest) ?? 0) > performance.now()) {
+        this.#attempts.giveBack(client);
+        then(user);
+        return;
+      }
+      waiting = this.#begin(client, digest, user, credentials.password);
+    }
+    if (waiting.length >= MAX_SHARING_A_CHECK) throw poolFull();
+    const resume = route.suspend();
+    waiting.push((outcome) => resume(() => then(outcome() === true ? user : undefined)));
+  }
+
+  close(): void {
+    this.#pool.close();
+  }
+
+  #begin(
+    client: string,
+    digest: string,
+    user: string,
+    password: string,
+  ): ((outcome: Outcome) => void)[] {
+    const waiting: ((outcome: Outcome) => void)[] = [];
+    // An unknown name costs what some real one does, and the same each time.
+    const decoy = this.#decoys[this.#digest(user).readUInt32BE() % this.#decoys.length];
+    const hash = this.#hashes.get(user) ?? decoy;
+    const done = (outcome: Outcome): void => {
+      this.#checking.delete(digest + client);
+      let verdict = outcome;
+      try {
+        const isRight = outcome() === true && this.has(user);
+        verdict = () => isRight;
+        if (isRight) {
+          this.#verified.set(digest, performance.now() + REMEMBER_MS);
+          this.#attempts.giveBack(client);
+        }
+      } catch {
+        // Each waiting request meets the error when it reads the outcome.
+      }
+      for (const resume of waiting) resume(verdict);
+    };
+    // If this throws the attempt stays counted, or a full queue would make guesses at the cache free.
+    this.#pool.submit([password, hash], done);
+    this.#checking.set(digest + client, waiting);
+    return waiting;
+  }
+
+  #digest(text: string): Buffer {
+    return createHmac("sha256", this.#secret).update(text).digest();
+  }
+}

@@ -1,0 +1,58 @@
+import { isUtf8 } from "node:buffer";
+import { HttpError } from "../../index.js";
+import { refuseUnknown, wrongArgument } from "../checks.js";
+import type { Module } from "../handler.js";
+import { ACCOUNT_OPTIONS, Accounts, type AccountOptions } from "./accounts.js";
+
+/** Options of the filter `basic_auth`. */
+export interface BasicAuthOptions extends AccountOptions {
+  /** The name of the guarded area, in printable ASCII. Default: `"Restricted"`. */
+  realm?: string;
+}
+
+interface Instance {
+  readonly accounts: Accounts;
+  readonly challenge: string;
+}
+
+/** Asks for a name and password by HTTP's Basic scheme, and sets `route.locals.user`. */
+export const basicAuth: Module<BasicAuthOptions> = {
+  create(options, { site }): Instance {
+    refuseUnknown("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);
+    const { realm = "Restricted" } = options;
+    if (typeof realm !== "string" || !/^[ -~]+$/.test(realm)) {
+      throw wrongArgument("The option realm", "printable ASCII", realm);
+    }
+    return {
+      accounts: new Accounts(site.webserver.pump, options),
+      challenge: `Basic realm=${JSON.stringify(realm)}, charset="UTF-8"`,
+    };
+  },
+  handle(request, route) {
+    const { accounts, challenge } = route.data as Instance;
+    const credentials = readCredentials(request.header("authorization"));
+    if (credentials === undefined) throw unauthorized(challenge);
+    accounts.check(request, route, credentials, (user) => {
+      if (user === undefined) throw unauthorized(challenge);
+      route.locals.user = user;
+    });
+  },
+  destroy(instance) {
+    (instance as Instance).accounts.close();
+  },
+};
+
+function readCredentials(header = ""): { name: string; password: string } | undefined {
+  const bytes = Buffer.from(/^Basic +([a-z\d+/]+=*)$/i.exec(header)?.[1] ?? "", "base64");
+  // Some clients ignore the challenge's charset.
+  const text = bytes.toString(isUtf8(bytes) ? "utf8" : "latin1");
+  const colon = text.indexOf(":");
+  return colon < 0 ? undefined : { name: text.slice(0, colon), password: text.slice(colon + 1) };
+}
+
+function unauthorized(challenge: string): HttpError {
+  return new HttpError(401, "Give a valid name and password.", {
+    code: "LW_UNAUTHORIZED",
+    headers: { "WWW-Authenticate": challenge },
+  });
+}

@@ -1,0 +1,7 @@
+// Runs on a pool's thread.
+import { verifyPassword } from "./passwords.js";
+
+/** There is no hash when there are no users at all. */
+export default function check([password, hash]: [string, string | undefined]): boolean {
+  return hash !== undefined && verifyPassword(password, hash);
+}

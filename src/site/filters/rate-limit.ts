@@ -1,0 +1,44 @@
+import type { Request } from "../../index.js";
+import { positive, refuseUnknown } from "../checks.js";
+import type { Module } from "../handler.js";
+import { Allowances } from "./allowances.js";
+import { wholeNumber } from "./checks.js";
+import { readClientKey, type ClientKey } from "./clients.js";
+
+/** Options of the filter `rate_limit`. */
+export interface RateLimitOptions {
+  /** How many requests a client may make at once, and then in each window. Default: 600. */
+  limit?: number;
+  /** The window. Default: 60,000. */
+  windowMs?: number;
+  /** How many clients are remembered. The one silent for longest goes first. Default: 10,000. */
+  maxClients?: number;
+  /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+  clientKey?: (request: Request) => string;
+}
+
+interface Instance {
+  readonly allowances: Allowances;
+  readonly clientKey: ClientKey;
+}
+
+/** Answers 429 to a client that asks too often. */
+export const rateLimit: Module<RateLimitOptions> = {
+  create(options): Instance {
+    refuseUnknown("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
+    const { limit = 600, windowMs = 60_000, maxClients = 10_000 } = options;
+    return {
+      allowances: new Allowances(
+        wholeNumber("The option limit", limit, 1),
+        positive("The option windowMs", windowMs),
+        wholeNumber("The option maxClients", maxClients, 1),
+        "LW_RATE_LIMITED",
+      ),
+      clientKey: readClientKey(options.clientKey),
+    };
+  },
+  handle(request, { data }) {
+    const { allowances, clientKey } = data as Instance;
+    allowances.take(clientKey(request));
+  },
+};

@@ -1,0 +1,127 @@
+import { Html, HttpError, type Request } from "../../index.js";
+import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
+import type { Module } from "../handler.js";
+import { segmentsOf } from "../paths.js";
+import type { Route } from "../route.js";
+import { ACCOUNT_OPTIONS, Accounts, type AccountOptions } from "./accounts.js";
+import { defaultLoginPage, type LoginForm } from "./login-page.js";
+import { refuseOtherOrigins } from "./same-origin.js";
+
+/** Options of the filter `session_login`. */
+export interface SessionLoginOptions extends AccountOptions {
+  /** Makes the login page, in place of the plain one. */
+  page?: (form: LoginForm, request: Request) => Html;
+}
+
+interface Instance {
+  readonly accounts: Accounts;
+  readonly page: NonNullable<SessionLoginOptions["page"]>;
+  /** The prefix as it stands in a URL, with no trailing slash. */
+  readonly base: string;
+  /** One for each prefix, so that a login to one area does not open another. */
+  readonly sessionKey: string;
+}
+
+const MAX_FIELD_LENGTH = 2048;
+
+/** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
+export const sessionLogin: Module<SessionLoginOptions> = {
+  create(options, { site, prefix }): Instance {
+    refuseUnknown("session_login", options, ["page", ...ACCOUNT_OPTIONS]);
+    const base = ["", ...segmentsOf(prefix).map(encodeURIComponent)].join("/");
+    return {
+      page: requireFunction("The option page", options.page ?? defaultLoginPage),
+      accounts: new Accounts(site.webserver.pump, options),
+      base,
+      sessionKey: `login:${base}/`,
+    };
+  },
+  handle(request, given) {
+    const route = given as Route<Instance>;
+    if (route.rest === "login") logIn(request, route);
+    else if (route.rest === "logout") logOut(request, route.data);
+    else guard(request, route);
+  },
+  destroy(instance) {
+    (instance as Instance).accounts.close();
+  },
+};
+
+function guard(request: Request, route: Route<Instance>): void {
+  const { accounts, base, sessionKey } = route.data;
+  const user = request.session.get(sessionKey);
+  if (accounts.has(user)) {
+    route.locals.user = user;
+    // A shared cache does not take a cookie as a sign that the reply is private.
+    request.setHeader("Cache-Control", "private, no-cache");
+  } else if (onlyReads(request) && request.header("accept")?.includes("text/html")) {
+    const next = encodeURIComponent(returnAddress(request.target, base));
+    request.disableCache().redirect(`${base}/login?next=${next}`, 303);
+  } else {
+    throw new HttpError(401, `Log in at ${base}/login first.`, { code: "LW_UNAUTHORIZED" });
+  }
+}
+
+function logIn(request: Request, route: Route<Instance>): void {
+  const { accounts, base, sessionKey, page } = route.data;
+  const show = (status: number, form: Omit<LoginForm, "action">): void => {
+    const markup: unknown = page({ action: `${base}/login`, ...form }, request);
+    if (!(markup instanceof Html)) throw wrongArgument("A login page", "an html`` value", markup);
+    request.status(status).disableCache().setHeader("X-Frame-Options", "DENY").write(markup);
+  };
+  if (onlyReads(request)) {
+    show(200, { next: returnAddress(route.query.get("next"), base), user: "", error: undefined });
+    return;
+  }
+  requireOwnPost(request, "GET, HEAD, POST");
+  if (request.awaitsUploads) throw new HttpError(415, "Post the login as a URL-encoded form.");
+  const name = request.POST("user") ?? "";
+  const password = request.POST("password") ?? "";
+  if (Math.max(name.length, password.length) > MAX_FIELD_LENGTH) {
+    throw new HttpError(400, `A name or password has ${MAX_FIELD_LENGTH} characters at most.`);
+  }
+  const next = returnAddress(request.POST("next"), base);
+  const conclude = (user: string | undefined): void => {
+    if (user === undefined) {
+      show(401, { next, user: name, error: "The name or the password is wrong." });
+      return;
+    }
+    const { session } = request;
+    // What was stored for one user must not pass to the next.
+    if ((session.get(sessionKey) ?? user) !== user) session.close();
+    session.regenerate().set(sessionKey, user);
+    route.locals.user = user;
+    request.disableCache().redirect(next, 303);
+  };
+  try {
+    accounts.check(request, route, { name, password }, conclude);
+  } catch (error) {
+    if (!(error instanceof HttpError) || error.status !== 429) throw error;
+    for (const [header, value] of Object.entries(error.headers)) request.setHeader(header, value);
+    show(429, { next, user: name, error: error.message });
+  }
+}
+
+function logOut(request: Request, { base }: Instance): void {
+  requireOwnPost(request, "POST");
+  request.session.close();
+  request.disableCache().redirect(`${base}/login`, 303);
+}
+
+function onlyReads({ method, wantsWebSocket }: Request): boolean {
+  return (method === "GET" || method === "HEAD") && !wantsWebSocket;
+}
+
+function requireOwnPost(request: Request, allowed: string): void {
+  if (request.method !== "POST") {
+    throw new HttpError(405, "Method Not Allowed", { headers: { Allow: allowed } });
+  }
+  refuseOtherOrigins(request);
+}
+
+/** Browsers read a backslash as a slash and drop tabs, so either could hide a second slash. */
+function returnAddress(wanted: string | null | undefined, base: string): string {
+  const path = wanted ?? "";
+  const isLocal = /^\/(?!\/)[!-~]*$/.test(path) && !path.includes("\\");
+  return isLocal && path.length <= MAX_FIELD_LENGTH ? path : `${base}/`;
+}

@@ -1,0 +1,60 @@
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { LacewingError } from "../../index.js";
+import { quote, wrongArgument } from "../checks.js";
+import { requirePath } from "./checks.js";
+import { HASH_REMEDY, isHash } from "./passwords.js";
+
+/** Hashes by name. No error shows what stood for a hash, as that may be a password. */
+export function readUsers(users: unknown, passwordFile: unknown): Map<string, string> {
+  if ((users === undefined) === (passwordFile === undefined)) {
+    throw new LacewingError(
+      "LW_INVALID_ARGUMENT",
+      "Give exactly one of the options users and passwordFile.",
+    );
+  }
+  if (users === undefined) return readFile(requirePath("The option passwordFile", passwordFile));
+  if (typeof users !== "object" || users === null || Symbol.iterator in users) {
+    throw wrongArgument("The option users", "a plain object of hashes by name", typeof users);
+  }
+  const hashes = new Map<string, string>();
+  for (const [name, hash] of Object.entries(users)) {
+    if (!/^[^:]+$/.test(name)) throw wrongArgument("A user's name", "text without a colon", name);
+    if (!isHash(hash)) throw new LacewingError("LW_PASSWORD_HASH", noHash(name));
+    hashes.set(name.normalize("NFC"), hash);
+  }
+  return hashes;
+}
+
+function readFile(given: string | URL): Map<string, string> {
+  const path = typeof given === "string" ? given : fileURLToPath(given);
+  const hashes = new Map<string, string>();
+  for (const [index, text] of decode(readFileSync(path))
+    .split(/\r\n?|\n/)
+    .entries()) {
+    const line = text.trim();
+    if (line === "" || line.startsWith("#")) continue;
+    const mistake = (cause: string): LacewingError =>
+      new LacewingError("LW_PASSWORD_FILE", `${path}:${index + 1}: ${cause}`);
+    const [, name, hash] = /^([^:=]+?)\s*[:=]\s*(.*)$/.exec(line.normalize("NFC")) ?? [];
+    if (name === undefined) throw mistake('Write each line as "user:hash" or "user = hash".');
+    if (!isHash(hash)) throw mistake(noHash(name));
+    if (hashes.has(name)) throw mistake(`${quote(name)} is listed twice. Remove one line.`);
+    hashes.set(name, hash);
+  }
+  return hashes;
+}
+
+function noHash(name: string): string {
+  return `The password of ${quote(name)} is no scrypt or bcrypt hash. ${HASH_REMEDY}`;
+}
+
+function decode(bytes: Buffer): string {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder("utf-16le").decode(bytes);
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder("utf-16be").decode(bytes);
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    return bytes.toString("latin1");
+  }
+}
