@@ -180,7 +180,10 @@ export class Dispatcher<Tag> implements WebContext {
   report(error: unknown, request: Request<Tag>): void {
     // An outage of Redis is reported once by itself, and need not be for each request.
     const isExpected =
-      error instanceof HttpError && (error.status < 500 || error.code === "LW_REDIS_UNAVAILABLE");
+      error instanceof HttpError &&
+      (error.status < 500 ||
+        error.code === "LW_REDIS_UNAVAILABLE" ||
+        error.code === "LW_POOL_FULL");
     if (isExpected) this.#errors.reportPeerFault(error, request);
     else this.#errors.report(error, request);
   }
