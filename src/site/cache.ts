@@ -1,0 +1,316 @@
+import { LRUCache } from "lru-cache";
+import { HttpError, LacewingError, Request } from "../index.js";
+import { positive, refuseUnknown, requireFunction, wrongArgument } from "./checks.js";
+import type { Route } from "./route.js";
+
+/** Options of a `Cache`. It has exactly one of `create` and `load`. */
+export interface CacheOptions<Value> {
+  /** Makes the value for a key. It may give a promise, where promises run. */
+  create?: (key: string) => Value | PromiseLike<Value>;
+  /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
+  load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => void;
+  /** Called once for each value, when it has left the cache and no request holds it. */
+  destroy?: (value: Value, key: string) => void;
+  /** How long a value is given out, from when it was made. Default: 60,000. */
+  lifetimeMs?: number;
+  /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+  maxSize?: number;
+  /** What a value counts for, as a whole number. Default: 1. */
+  sizeOf?: (value: Value, key: string) => number;
+  /** The most values being made at once; a further miss gets 503. Default: 1000. */
+  maxPending?: number;
+  /** A value that is still not made after this long is given up. Default: 30,000. */
+  pendingTimeoutMs?: number;
+  /** Is given what `destroy` throws. Default: `console.error`. */
+  onError?: (error: unknown) => void;
+}
+
+interface Entry<Value> {
+  readonly key: string;
+  readonly value: Value;
+  readonly expiresAt: number;
+  /** Requests, and the cache itself. */
+  holders: number;
+}
+
+/** Gives the value, or throws what its making threw. */
+type Outcome<Value> = () => Value;
+
+interface Waiter<Value> {
+  readonly request: Request;
+  readonly tell: (outcome: Outcome<Value>) => void;
+}
+
+interface Pending<Value> {
+  readonly waiters: Set<Waiter<Value>>;
+  readonly deadline: number;
+}
+
+const OPTIONS = [
+  "create",
+  "load",
+  "destroy",
+  "lifetimeMs",
+  "maxSize",
+  "sizeOf",
+  "maxPending",
+  "pendingTimeoutMs",
+  "onError",
+];
+
+/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+export class Cache<Value> {
+  readonly #options: CacheOptions<Value>;
+  readonly #lifetimeMs: number;
+  readonly #maxPending: number;
+  readonly #pendingTimeoutMs: number;
+  readonly #entries: LRUCache<string, Entry<Value>>;
+  /** Oldest first, which with one lifetime for all is the order of expiry. */
+  readonly #byAge = new Set<Entry<Value>>();
+  readonly #pending = new Map<string, Pending<Value>>();
+  /** Begun before a `delete`, so perhaps made from what has changed since. */
+  readonly #outdated = new WeakSet<Pending<Value>>();
+  #closed = false;
+
+  constructor(options: CacheOptions<Value>) {
+    refuseUnknown("Cache", options, OPTIONS);
+    for (const name of ["create", "load", "destroy", "sizeOf", "onError"] as const) {
+      if (options[name] !== undefined) requireFunction(`The option ${name}`, options[name]);
+    }
+    if ((options.create === undefined) === (options.load === undefined)) {
+      throw new LacewingError(
+        "LW_INVALID_ARGUMENT",
+        "Give a Cache exactly one of create and load.",
+      );
+    }
+    const {
+      lifetimeMs = 60_000,
+      maxSize = 1000,
+      maxPending = 1000,
+      pendingTimeoutMs = 30_000,
+    } = options;
+    if (!Number.isSafeInteger(maxSize) || maxSize < 1) {
+      throw wrongArgument("maxSize", "a whole number above 0", maxSize);
+    }
+    this.#options = { ...options };
+    this.#lifetimeMs = positive("lifetimeMs", lifetimeMs);
+    this.#maxPending = positive("maxPending", maxPending);
+    this.#pendingTimeoutMs = positive("pendingTimeoutMs", pendingTimeoutMs);
+    // Its own `ttl` is not used: that keeps time by Node's timers.
+    this.#entries = new LRUCache({
+      maxSize,
+      disposeAfter: (entry) => {
+        if (this.#byAge.delete(entry)) this.#release(entry);
+      },
+    });
+  }
+
+  /** How many values it keeps, counting expired ones that it has yet to drop. */
+  get size(): number {
+    return this.#entries.size;
+  }
+
+  /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+  get(request: Request, key: string): Value {
+    const outcome = this.#acquire(request, key);
+    if (outcome !== undefined) return outcome();
+    throw new LacewingError(
+      "LW_CACHE_PENDING",
+      "The value is still being made, and get() cannot wait. Call use() or getAsync().",
+    );
+  }
+
+  /**
+   * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
+   * a blocked loop. Return the result. A failure to make the value is the request's error.
+   */
+  use(
+    request: Request,
+    route: Pick<Route, "suspend">,
+    key: string,
+    rest: (value: Value) => unknown,
+  ): unknown {
+    requireFunction("What uses the value", rest);
+    const outcome = this.#acquire(request, key);
+    if (outcome !== undefined) return rest(outcome());
+    const resume = route.suspend();
+    this.#wait(request, key, (later) => resume(() => rest(later())));
+    return undefined;
+  }
+
+  /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
+  async getAsync(request: Request, key: string): Promise<Value> {
+    const outcome =
+      this.#acquire(request, key) ??
+      (await new Promise<Outcome<Value>>((tell) => this.#wait(request, key, tell)));
+    return outcome();
+  }
+
+  /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+  delete(key: string): boolean {
+    const pending = this.#pending.get(key);
+    if (pending !== undefined) this.#outdated.add(pending);
+    return this.#entries.delete(key);
+  }
+
+  /** Drops every key. */
+  clear(): void {
+    for (const key of [...this.#pending.keys(), ...this.#entries.keys()]) this.delete(key);
+  }
+
+  /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+  prune(): void {
+    const now = performance.now();
+    for (const entry of this.#byAge) {
+      if (entry.expiresAt > now) break;
+      this.#entries.delete(entry.key);
+    }
+    for (const [key, pending] of this.#pending) {
+      if (pending.deadline > now) break;
+      this.#fail(
+        key,
+        pending,
+        new HttpError(504, "A value took too long to make.", { code: "LW_CACHE_TIMEOUT" }),
+      );
+    }
+  }
+
+  /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+  close(): void {
+    this.#closed = true;
+    for (const [key, pending] of this.#pending) this.#fail(key, pending, closedError());
+    this.clear();
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  /** Gives `undefined` if the value is being made. */
+  #acquire(request: Request, key: string): Outcome<Value> | undefined {
+    if (!(request instanceof Request)) throw wrongArgument("The holder", "a Request", request);
+    if (typeof key !== "string") throw wrongArgument("A key", "a string", key);
+    if (this.#closed) throw closedError();
+    if (request.finished) throw endedError();
+    this.prune();
+    const entry = this.#entries.get(key);
+    if (entry !== undefined) return this.#hold(request, entry);
+    if (this.#pending.has(key)) return undefined;
+    if (this.#pending.size >= this.#maxPending) {
+      throw new HttpError(503, "Too many values are being made. Try again shortly.", {
+        code: "LW_CACHE_BUSY",
+      });
+    }
+    let outcome: Outcome<Value> | undefined;
+    const waiter: Waiter<Value> = { request, tell: (told) => (outcome = told) };
+    const pending = {
+      waiters: new Set([waiter]),
+      deadline: performance.now() + this.#pendingTimeoutMs,
+    };
+    this.#pending.set(key, pending);
+    this.#make(key, pending);
+    pending.waiters.delete(waiter);
+    return outcome;
+  }
+
+  #wait(request: Request, key: string, tell: Waiter<Value>["tell"]): void {
+    const waiters = this.#pending.get(key)?.waiters;
+    const waiter = { request, tell };
+    waiters?.add(waiter);
+    request.defer(() => waiters?.delete(waiter) && tell(throwing(endedError())));
+  }
+
+  #make(key: string, pending: Pending<Value>): void {
+    const { create, load } = this.#options;
+    let settled = false;
+    const once =
+      <T>(settle: (result: T) => void) =>
+      (result: T): void => {
+        if (settled) return;
+        settled = true;
+        settle(result);
+      };
+    const succeed = once((value: Value) => this.#store(key, pending, value));
+    const fail = once((error: unknown) => this.#fail(key, pending, error));
+    try {
+      load?.(key, (error, value) => (error ? fail(error) : succeed(value as Value)));
+      if (create === undefined) return;
+      const made = create(key) as Partial<PromiseLike<Value>> | undefined;
+      if (typeof made?.then === "function") made.then(succeed, fail);
+      else succeed(made as Value);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  #store(key: string, pending: Pending<Value>, value: Value): void {
+    // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
+    const entry = { key, value, expiresAt: performance.now() + this.#lifetimeMs, holders: 1 };
+    try {
+      if (this.#pending.get(key) !== pending) return;
+      const size = this.#options.sizeOf?.(value, key) ?? 1;
+      if (!Number.isSafeInteger(size) || size < 0) {
+        throw wrongArgument("What sizeOf gives", "a whole number, 0 or more", size);
+      }
+      this.#pending.delete(key);
+      if (size <= this.#entries.maxSize && !this.#outdated.has(pending)) {
+        entry.holders++;
+        this.#byAge.add(entry);
+        this.#entries.set(key, entry, { size: Math.max(size, 1) });
+      }
+      for (const { request, tell } of drain(pending.waiters)) {
+        tell(request.finished ? throwing(endedError()) : this.#hold(request, entry));
+      }
+    } catch (error) {
+      this.#fail(key, pending, error);
+    } finally {
+      this.#release(entry);
+    }
+  }
+
+  #fail(key: string, pending: Pending<Value>, error: unknown): void {
+    if (this.#pending.get(key) === pending) this.#pending.delete(key);
+    for (const { tell } of drain(pending.waiters)) tell(throwing(error));
+  }
+
+  #hold(request: Request, entry: Entry<Value>): Outcome<Value> {
+    entry.holders++;
+    request.defer(() => this.#release(entry));
+    return () => entry.value;
+  }
+
+  #release(entry: Entry<Value>): void {
+    if (--entry.holders > 0) return;
+    const { destroy, onError = console.error } = this.#options;
+    try {
+      destroy?.(entry.value, entry.key);
+    } catch (error) {
+      // The request that happened to evict it is not at fault.
+      onError(error);
+    }
+  }
+}
+
+function drain<T>(set: Set<T>): T[] {
+  const all = [...set];
+  set.clear();
+  return all;
+}
+
+function throwing(error: unknown): () => never {
+  return () => {
+    throw error;
+  };
+}
+
+function closedError(): LacewingError {
+  return new LacewingError("LW_CLOSED", "This cache is closed. Create a new one.");
+}
+
+function endedError(): LacewingError {
+  return new LacewingError(
+    "LW_REQUEST_FINISHED",
+    "The request has ended, so it cannot hold a value.",
+  );
+}

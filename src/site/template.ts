@@ -1,0 +1,94 @@
+import Mustache from "mustache";
+import { html, Html, LacewingError } from "../index.js";
+import { quote, refuseUnknown, wrongArgument } from "./checks.js";
+
+/** Options of a `Template`. */
+export interface TemplateOptions {
+  /** What errors call it, such as its file's name. Default: `"template"`. */
+  name?: string;
+  /** The sources that `{{> name}}` stands for. */
+  partials?: Readonly<Record<string, string>>;
+  /** All names that tags may use, each part of a dotted one included. Default: any. */
+  variables?: readonly string[];
+}
+
+type Token = [type: string, name: string, start: number, end: number, children?: unknown];
+
+// Given each time, since any other user of the package can change its defaults.
+const TAGS: [string, string] = ["{{", "}}"];
+
+/** A Mustache template, compiled once. `{{name}}` escapes all but `html` values. */
+export class Template<View extends object = object> {
+  /** Its own, so that what it compiles is freed with it. */
+  readonly #writer = new Mustache.Writer();
+  readonly #source: string;
+  readonly #partials: ReadonlyMap<string, string>;
+  readonly #variables: readonly string[] | undefined;
+
+  /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
+  constructor(source: string, options: TemplateOptions = {}) {
+    refuseUnknown("Template", options, ["name", "partials", "variables"]);
+    const { name = "template", partials = {}, variables } = options;
+    if (Object(partials) !== partials) throw wrongArgument("partials", "an object", partials);
+    if (variables !== undefined && !Array.isArray(variables)) {
+      throw wrongArgument("variables", "an array of names", variables);
+    }
+    this.#source = source;
+    this.#partials = new Map(Object.entries(partials));
+    this.#variables = variables;
+    this.#compile(name, source, []);
+    for (const [partial, text] of this.#partials)
+      this.#compile(`partial ${partial}`, text, [partial]);
+  }
+
+  /** Fills it in. A name that `view` lacks leaves nothing. */
+  render(view: View): Html {
+    const partial = (name: string): string | undefined => this.#partials.get(name);
+    return html.raw(this.#writer.render(this.#source, view, partial, { tags: TAGS, escape }));
+  }
+
+  /** `chain` is the partials that lead here whatever the view holds. */
+  #compile(name: string, source: string, chain: readonly string[]): void {
+    if (typeof source !== "string")
+      throw wrongArgument(`The source of ${name}`, "a string", source);
+    const mistake = (at: number, cause: string): LacewingError => {
+      const line = source.slice(0, at).split("\n").length;
+      return new LacewingError("LW_BAD_TEMPLATE", `${name}:${line}: ${cause}`);
+    };
+    const check = (tokens: readonly Token[], inSection: boolean): void => {
+      for (const [type, tag, at, , children] of tokens) {
+        if (type === ">") {
+          const partial = this.#partials.get(tag);
+          if (partial === undefined)
+            throw mistake(at, `There is no partial ${quote(tag)}. Add it to partials.`);
+          if (inSection) continue;
+          if (chain.includes(tag))
+            throw mistake(at, `${quote(tag)} includes itself without end. Put it in a section.`);
+          this.#compile(`partial ${tag}`, partial, [...chain, tag]);
+        } else if (["name", "&", "#", "^"].includes(type)) {
+          if (!/^[^\s{}]+$/.test(tag))
+            throw mistake(at, `${quote(tag)} is not a name. Check the tag's braces.`);
+          const unknown = tag
+            .split(".")
+            .find((part) => part !== "" && this.#variables?.includes(part) === false);
+          if (unknown !== undefined)
+            throw mistake(at, `${quote(unknown)} is unknown. Mend it, or add it to variables.`);
+          if (Array.isArray(children)) check(children as Token[], true);
+        }
+      }
+    };
+    let tokens: Token[];
+    try {
+      tokens = this.#writer.parse(source, TAGS) as Token[];
+    } catch (error) {
+      const [, cause = "", at = 0] = /^([^]*?)(?: at (\d+))?$/.exec((error as Error).message) ?? [];
+      throw mistake(Number(at), `${cause}. Give every tag and section its end.`);
+    }
+    check(tokens, false);
+  }
+}
+
+function escape(value: unknown): string {
+  if (value instanceof Html) return value.toString();
+  return Array.isArray(value) ? value.map(escape).join("") : html`${String(value)}`.toString();
+}
