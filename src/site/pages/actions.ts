@@ -1,0 +1,82 @@
+import { HttpError, type Request } from "../../index.js";
+import { quote, wrongArgument } from "../checks.js";
+import type { Route } from "../route.js";
+import { encodePath } from "./address.js";
+import { callThen } from "./call.js";
+import type { Handlers } from "./control.js";
+
+/** Stands for this site while an address is resolved. Nothing connects to it. */
+const HERE = "http://site.invalid";
+
+export interface ActionCall {
+  readonly name: string;
+  /** The path of the page, or of the folder, that it was called from. */
+  readonly from: string;
+  /** Whether it was spelt `PAGE/webem_NAME`. */
+  readonly isLink: boolean;
+}
+
+export function parseAction(path: string): ActionCall | undefined {
+  const at = path.lastIndexOf("/") + 1;
+  const [folder, last] = [path.slice(0, at), path.slice(at)];
+  if (last.endsWith(".webem"))
+    return { name: last.slice(0, -".webem".length), from: folder, isLink: false };
+  // With a dot it is a file, such as webem_logo.png.
+  if (!/^webem_[^.]+$/.test(last)) return undefined;
+  const from = /\.html?\/$/i.test(folder) ? folder.slice(0, -1) : folder;
+  return { name: last.slice("webem_".length), from, isLink: true };
+}
+
+/** Runs an action, and redirects: the page then passes its own filters, and a reload repeats nothing. */
+export function runAction(
+  actions: Handlers,
+  { name, from }: ActionCall,
+  request: Request,
+  route: Route<unknown>,
+): unknown {
+  const action = actions.get(name);
+  if (action === undefined) {
+    throw new HttpError(404, `There is no action ${quote(name)}.`, { code: "LW_UNKNOWN_NAME" });
+  }
+  if (request.method === "HEAD") {
+    throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "GET, POST" } });
+  }
+  if (!isFromThisSite(request)) {
+    const message =
+      "An action runs only from this site's own pages. A program must send an Origin header.";
+    throw new HttpError(403, message, { code: "LW_CROSS_SITE" });
+  }
+  if (request.header("sec-purpose")?.includes("prefetch")) {
+    throw new HttpError(403, "An action cannot be prefetched.");
+  }
+  request.disableCache();
+  return callThen(action, request, route, (page) =>
+    request.redirect(resolvePage(name, from, page ?? ""), 303),
+  );
+}
+
+/** Silence is refused: over plain HTTP, another site's link can come with none of these headers. */
+function isFromThisSite(request: Request): boolean {
+  const site = request.header("sec-fetch-site");
+  if (site !== undefined) return site === "same-origin" || site === "none";
+  const source = request.header("origin") ?? request.header("referer") ?? "";
+  const host = request.header("host") ?? request.header(":authority") ?? "";
+  const own = `${request.secure ? "https" : "http"}://${host}`;
+  return (
+    URL.canParse(source) && URL.canParse(own) && new URL(source).origin === new URL(own).origin
+  );
+}
+
+function resolvePage(name: string, from: string, page: unknown): string {
+  const base = HERE + encodePath(from);
+  const url =
+    typeof page === "string" && URL.canParse(page, base) ? new URL(page, base) : undefined;
+  if (url?.origin !== HERE) {
+    throw wrongArgument(
+      `What the action ${name} returns`,
+      "the address of a page on this site",
+      page,
+    );
+  }
+  return url.pathname.replace(/^\/+/, "/") + url.search + url.hash;
+}

@@ -1,0 +1,37 @@
+import { LacewingError } from "../../index.js";
+import { quote, requireFunction, wrongArgument } from "../checks.js";
+import type { Handler } from "../handler.js";
+
+/** Includes and actions that belong together, such as a list and the forms that change it. */
+export interface Control {
+  /** By name. Each returns what stands for `<!--#webem NAME -->`. Strings are escaped. */
+  readonly includes?: Readonly<Record<string, Handler>>;
+  /** By name. Each returns the address of the page to show, or answers by itself. */
+  readonly actions?: Readonly<Record<string, Handler>>;
+}
+
+export type Handlers = ReadonlyMap<string, Handler>;
+
+export function checkName(what: string, name: string): string {
+  if (typeof name === "string" && /^[\p{L}\p{M}\p{N}_-]+$/u.test(name)) return name;
+  throw wrongArgument(what, "made of letters, digits, _ and -", name);
+}
+
+export function collect(kind: keyof Control, controls: readonly Control[]): Handlers {
+  const handlers = new Map<string, Handler>();
+  for (const control of controls) {
+    if (Object(control) !== control) throw wrongArgument("A control", "an object", control);
+    const named = control[kind] ?? {};
+    if (typeof named !== "object") throw wrongArgument(kind, "an object of handlers", named);
+    for (const [name, handler] of Object.entries(named)) {
+      if (handlers.has(checkName(`A name in ${kind}`, name))) {
+        throw new LacewingError(
+          "LW_INVALID_ARGUMENT",
+          `Two ${kind} are named ${quote(name)}. Rename one.`,
+        );
+      }
+      handlers.set(name, requireFunction(`${quote(name)} in ${kind}`, handler));
+    }
+  }
+  return handlers;
+}
