@@ -1,0 +1,91 @@
+import type { ModuleContext } from "../handler.js";
+import { rewrite, type RewriteRule } from "../modules/rewrite.js";
+import { KEY_CONDITIONS, sectionCondition } from "./conditions.js";
+import { blame, mistake } from "./mistakes.js";
+import { moduleOptions, type Converted, type OptionType } from "./module-options.js";
+import { allowSections, allowSettings, requiredSetting, settingOf, type Section } from "./tree.js";
+import { toBoolean, toPath } from "./values.js";
+
+interface Context extends ModuleContext {
+  /** From the top level's `expires`. */
+  readonly cacheControl: string | undefined;
+}
+
+/** Lwan's options for the modules that it has too, as ours. */
+export const BUILT_IN_OPTIONS = new Map<string, (section: Section, context: Context) => Converted>([
+  ["serve_files", serveFilesOptions],
+  ["redirect", (section) => only(section, { to: "text", code: "number" })],
+  ["response", (section) => only(section, { code: "number", body: "text" })],
+  ["rewrite", rewriteOptions],
+]);
+
+/** `%d`, `%.` or a lazy `.-)`, unless escaped. */
+const LUA = /(?<!\\)(?:%[acdglpsuwxADSW.+*?-]|\.-\))/;
+
+function only(section: Section, types: Record<string, OptionType>): Converted {
+  allowSettings(section, Object.keys(types));
+  allowSections(section, []);
+  return moduleOptions(section, types);
+}
+
+function serveFilesOptions(section: Section, { cacheControl }: Context): Converted {
+  const known = ["path", "index_path", "auto_index", "serve_precompressed_files", "cache_control"];
+  allowSettings(section, known);
+  allowSections(section, []);
+  const [, index, listings, precompressed, cache] = known.map((name) => settingOf(section, name));
+  const path = requiredSetting(section, "path");
+  return {
+    options: {
+      path: toPath(path),
+      index: index?.value,
+      listings: listings && toBoolean(listings),
+      precompressed: precompressed && toBoolean(precompressed),
+      cacheControl: cache?.value ?? cacheControl,
+    },
+    places: new Map([["index", index ?? section]]),
+  };
+}
+
+function rewriteOptions(section: Section, context: Context): Converted {
+  allowSettings(section, []);
+  allowSections(section, ["pattern"]);
+  const rules = section.sections.map((pattern) => {
+    const rule = ruleOf(pattern);
+    // Tried alone, so that a mistake is reported on its own line.
+    blame(pattern, () => rewrite.create({ rules: [rule] }, context));
+    return rule;
+  });
+  return { options: { rules } };
+}
+
+function ruleOf(section: Section): RewriteRule {
+  const { argument: pattern, settings } = section;
+  if (pattern === "") throw mistake(section, "pattern needs a regular expression after it.");
+  const lua = LUA.exec(pattern)?.[0];
+  if (lua !== undefined) {
+    const remedy = String.raw`Write a regular expression: \d for %d, \. for %., .*? for .-, \% for %.`;
+    throw mistake(section, `"${lua}" is from Lua's patterns, which are not supported. ${remedy}`);
+  }
+  allowSettings(section, ["redirect_to", "rewrite_as", "code", ...KEY_CONDITIONS.keys()]);
+  allowSections(section, ["condition"]);
+  const conditions = [
+    ...settings.flatMap((setting) => KEY_CONDITIONS.get(setting.name)?.(setting) ?? []),
+    ...section.sections.map(sectionCondition),
+  ];
+  const { options } = moduleOptions(
+    {
+      ...section,
+      settings: settings.filter(({ name }) => !KEY_CONDITIONS.has(name)),
+      sections: [],
+    },
+    { redirectTo: "text", rewriteAs: "text", code: "number" },
+  );
+  if ("code" in options && "rewriteAs" in options) {
+    throw mistake(section, "code goes with redirect_to, not with rewrite_as. Remove it.");
+  }
+  return {
+    ...options,
+    pattern,
+    when: (request, captures) => conditions.every((holds) => holds(request, captures)),
+  };
+}

@@ -1,0 +1,60 @@
+import type { FilterOptions, Webserver } from "../../index.js";
+import { quote } from "../checks.js";
+import { blame, mistake } from "./mistakes.js";
+import { allowSections, allowSettings, requiredSetting, sectionOf, type Section } from "./tree.js";
+import { toPath } from "./values.js";
+
+export const DEFAULT_ADDRESS = { localAddress: "127.0.0.1", localPort: 8080 } as const;
+
+export interface Listener {
+  readonly where: FilterOptions;
+  /** `undefined` if no file gave the address. */
+  readonly section?: Section;
+}
+
+export interface Listeners {
+  readonly plain?: Listener | undefined;
+  readonly secure?: Listener | undefined;
+}
+
+export function listenersOf(root: Section): Listeners {
+  const [plain, secure] = [sectionOf(root, "listener"), sectionOf(root, "tls_listener")];
+  if (plain === undefined && secure === undefined) return { plain: { where: DEFAULT_ADDRESS } };
+  if (plain !== undefined) allowSettings(plain, []);
+  if (secure !== undefined) {
+    allowSettings(secure, ["cert", "key", "hsts"]);
+    allowSections(secure, []);
+  }
+  return { plain: plain && listenerOf(plain), secure: secure && listenerOf(secure) };
+}
+
+export function loadCertificate(webserver: Webserver, root: Section): void {
+  const section = sectionOf(root, "tls_listener");
+  if (section === undefined) return;
+  const cert = toPath(requiredSetting(section, "cert"));
+  const keyFile = toPath(requiredSetting(section, "key"));
+  blame(section, () => webserver.loadCertificateFile(cert, { keyFile }));
+}
+
+export function listen(webserver: Webserver, { plain, secure }: Listeners): void {
+  const open = ({ where, section }: Listener, how: "host" | "hostSecure"): unknown =>
+    section === undefined ? webserver[how](where) : blame(section, () => webserver[how](where));
+  if (secure !== undefined) open(secure, "hostSecure");
+  if (plain !== undefined) open(plain, "host");
+}
+
+function listenerOf(section: Section): Listener {
+  const { argument } = section;
+  if (/^systemd(?::|$)/.test(argument)) {
+    throw mistake(section, "Sockets from systemd are not supported. Give ADDRESS:PORT.");
+  }
+  const [, ipv6, host, port] = /^(?:\[([^\]]+)\]|(\*|[\w.-]+)):(\d{1,5})$/.exec(argument) ?? [];
+  if (port === undefined || Number(port) > 65535) {
+    const expected = "ADDRESS:PORT, such as localhost:8080, *:80 or [::1]:8080";
+    throw mistake(section, `${section.name} needs ${expected}; got ${quote(argument)}.`);
+  }
+  // Systems differ in which family "localhost" means.
+  const address = host === "localhost" ? DEFAULT_ADDRESS.localAddress : (ipv6 ?? host);
+  const localAddress = address === "*" ? undefined : address;
+  return { where: { localAddress, localPort: Number(port) }, section };
+}

@@ -1,0 +1,80 @@
+import { Webserver, type EventPump, type FilePath } from "../../index.js";
+import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
+import type { Handler } from "../handler.js";
+import { Site } from "../site.js";
+import { listen, listenersOf, loadCertificate, type Listeners } from "./listeners.js";
+import { blame } from "./mistakes.js";
+import type { ConfigurableModule } from "./module-options.js";
+import { defaultFile, readConfig } from "./read.js";
+import { shapeReplies } from "./replies.js";
+import { addRoute } from "./routes.js";
+import { cacheControlOf, serverOptions } from "./server-options.js";
+import { allowSections, allowSettings, refuseArgument, sectionOf, type Section } from "./tree.js";
+
+/** Options of `loadSite`. */
+export interface LoadSiteOptions {
+  /** Default: `NAME.conf` for the program `NAME.js`, if there is one here or beside the program. */
+  file?: FilePath | undefined;
+  /** What `&name /prefix` mounts. Each gets its section's settings, as text, in `route.data`. */
+  handlers?: Readonly<Record<string, Handler<Readonly<Record<string, string>>>>>;
+  /** The application's own modules, by the names that the file uses. */
+  modules?: Readonly<Record<string, ConfigurableModule>>;
+  /** Adds to the site from code, after the file's routes and before it listens. */
+  setUp?: (site: Site) => void;
+}
+
+/**
+ * Makes a webserver and its site from a config file, and starts to listen. A mistake in the file
+ * throws `LW_CONFIG`, with file, line and cause, and leaves nothing listening.
+ */
+export function loadSite(pump: EventPump, options: LoadSiteOptions = {}): Site {
+  refuseUnknown("loadSite", options, ["file", "handlers", "modules", "setUp"]);
+  const { file = defaultFile() } = options;
+  if (file !== undefined && typeof file !== "string" && !(file instanceof URL)) {
+    throw wrongArgument("The option file", "a path or a URL", file);
+  }
+  const root = readConfig(file);
+  return startSite(pump, root, listenersOf(root), options);
+}
+
+/** The listeners come apart from the file, because the command line may override them. */
+export function startSite(
+  pump: EventPump,
+  root: Section,
+  listeners: Listeners,
+  { handlers = {}, modules = {}, setUp }: LoadSiteOptions,
+): Site {
+  allowSections(root, ["constants", "listener", "tls_listener", "site", "headers"]);
+  const named = new Map(Object.entries(handlers));
+  for (const [name, handler] of named) requireFunction(`The handler ${name}`, handler);
+  const { options, places } = serverOptions(root);
+  const webserver = blame(root, () => new Webserver(pump, options), places);
+  const site = new Site(webserver);
+  try {
+    for (const [name, module] of Object.entries(modules)) site.registerModule(name, module);
+    shapeReplies(site, root);
+    const context = { site, handlers: named, cacheControl: cacheControlOf(root) };
+    for (const route of routesOf(root)) addRoute(route, context);
+    loadCertificate(webserver, root);
+    setUp?.(site);
+    listen(webserver, listeners);
+    return site;
+  } catch (error) {
+    void webserver.close({ deadlineMs: 0 });
+    try {
+      site.close();
+    } catch {
+      // What stopped the start matters more than a module that failed to clean up.
+    }
+    throw error;
+  }
+}
+
+function routesOf(root: Section): Section[] {
+  const site = sectionOf(root, "site");
+  if (site !== undefined) {
+    refuseArgument(site);
+    allowSettings(site, []);
+  }
+  return [...(sectionOf(root, "listener")?.sections ?? []), ...(site?.sections ?? [])];
+}

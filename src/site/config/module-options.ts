@@ -1,0 +1,84 @@
+import { quote } from "../checks.js";
+import type { Module } from "../handler.js";
+import { mistake, type Place } from "./mistakes.js";
+import { refuseArgument, type Section, type Setting } from "./tree.js";
+import * as values from "./values.js";
+
+/** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
+export type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
+
+/** A module that says how config files give its options. */
+export interface ConfigurableModule<Options = never, Instance = unknown> extends Module<
+  Options,
+  Instance
+> {
+  /** By the option's name in code. The type of any other is told from how it is written. */
+  readonly optionTypes?: Readonly<Record<string, OptionType>>;
+}
+
+/** Options for code, and where each was written. */
+export interface Converted {
+  readonly options: Record<string, unknown>;
+  readonly places?: ReadonlyMap<string, Place>;
+}
+
+const CONVERTERS: Record<OptionType, (setting: Setting) => unknown> = {
+  text: ({ value }) => value,
+  number: values.toNumber,
+  boolean: values.toBoolean,
+  period: values.toPeriod,
+  path: values.toPath,
+  list: values.toList,
+};
+
+/** The options of any module: names in camel case, typed values, and sections as objects. */
+export function moduleOptions(
+  section: Section,
+  optionTypes: ConfigurableModule["optionTypes"] = {},
+): Converted {
+  const declared = new Map(Object.entries(optionTypes));
+  const places = new Map<string, Place>();
+  const entries: [string, unknown][] = [];
+  const add = (name: string, place: Place, value: unknown): void => {
+    if (places.has(name)) throw mistake(place, `${quote(name)} is given twice. Keep one.`);
+    places.set(name, place);
+    entries.push([name, value]);
+  };
+  for (const setting of section.settings) {
+    const name = camelCase(setting.name);
+    const type = declared.get(name) ?? declared.get(`${name}Ms`) ?? typeOf(setting);
+    const inMs = name.endsWith("Ms");
+    const isCount = type === "period" && inMs && values.NUMBER.test(setting.value);
+    const needsSuffix = !inMs && !declared.has(name) && type === "period";
+    add(needsSuffix ? `${name}Ms` : name, setting, CONVERTERS[isCount ? "number" : type](setting));
+  }
+  for (const child of section.sections) {
+    add(camelCase(child.name), child, tableOf(child));
+  }
+  return { options: Object.fromEntries(entries), places };
+}
+
+/** Its names are data, such as a user's, and so neither they nor its values are changed. */
+function tableOf(section: Section): Record<string, unknown> {
+  refuseArgument(section);
+  const table = new Map<string, unknown>(section.settings.map(({ name, value }) => [name, value]));
+  for (const child of section.sections) {
+    if (table.has(child.name))
+      throw mistake(child, `${quote(child.name)} is given twice. Keep one.`);
+    table.set(child.name, tableOf(child));
+  }
+  return Object.fromEntries(table);
+}
+
+function camelCase(name: string): string {
+  return name.replace(/(?<=[a-z\d])_([a-z])/g, (_match, letter: string) => letter.toUpperCase());
+}
+
+function typeOf({ name, value, verbatim }: Setting): OptionType {
+  if (/^path$|(?:^|_)(?:file|folder)$/.test(name)) return "path";
+  if (verbatim) return "text";
+  if (values.BOOLEAN.test(value)) return "boolean";
+  if (values.NUMBER.test(value)) return "number";
+  if (values.PERIOD.test(value)) return "period";
+  return /^\[.*\]$/.test(value) ? "list" : "text";
+}

@@ -1,0 +1,61 @@
+import { readFileSync } from "node:fs";
+import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
+import Mustache from "mustache";
+import type { Request } from "../../index.js";
+import type { Site } from "../site.js";
+import { decode } from "./decode.js";
+import { blame, mistake } from "./mistakes.js";
+import { allowSections, refuseArgument, sectionOf, settingOf } from "./tree.js";
+import type { Section, Setting } from "./tree.js";
+import { toPath } from "./values.js";
+
+const RESERVED =
+  /^(?:date|expires|connection|keep-alive|upgrade|trailer|transfer-encoding|content-(?:type|length|encoding|range)|www-authenticate|access-control-allow-.*)$/i;
+
+/** Applies what all replies share: `headers` and `error_template`. */
+export function shapeReplies(site: Site, root: Section): void {
+  const headers = headersOf(root);
+  const template = templateOf(root);
+  const addHeaders = (request: Request): void => {
+    for (const { name, value } of headers) request.setHeader(name, value);
+  };
+  if (headers.length > 0) site.filter("/", addHeaders);
+  else if (template === undefined) return;
+
+  site.errorPage("*", (request, { data: { status, message } }) => {
+    // An error's reply starts afresh.
+    addHeaders(request);
+    if (template === undefined) return request.setMimeType("text/plain").write(`${message}\n`);
+    const view = { status, short_message: STATUS_CODES[status], long_message: message };
+    return request.setMimeType("text/html").write(Mustache.render(template, view));
+  });
+}
+
+function headersOf(root: Section): readonly Setting[] {
+  const section = sectionOf(root, "headers");
+  if (section === undefined) return [];
+  refuseArgument(section);
+  allowSections(section, []);
+  for (const header of section.settings) {
+    if (RESERVED.test(header.name)) {
+      throw mistake(header, `The header ${header.name} is set for each reply. Remove it here.`);
+    }
+    blame(header, () => {
+      validateHeaderName(header.name);
+      validateHeaderValue(header.name, header.value);
+    });
+  }
+  return section.settings;
+}
+
+function templateOf(root: Section): string | undefined {
+  const setting = settingOf(root, "error_template");
+  if (setting === undefined) return undefined;
+  const path = toPath(setting);
+  return blame(setting, () => {
+    // Triple braces escape in Lwan and do not in Mustache. A message may hold a client's text.
+    const text = decode(readFileSync(path), path).replace(/\{\{\{([^{}]*)\}\}\}/g, "{{$1}}");
+    Mustache.parse(text);
+    return text;
+  });
+}

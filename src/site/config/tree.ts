@@ -1,0 +1,60 @@
+import { quote } from "../checks.js";
+import { mistake, type Place } from "./mistakes.js";
+
+/** `name = value`. */
+export interface Setting extends Place {
+  readonly name: string;
+  readonly value: string;
+  /** Whether it stood in triple quotes. */
+  readonly verbatim: boolean;
+}
+
+/** `name argument { ... }`. */
+export interface Section extends Place {
+  readonly name: string;
+  readonly argument: string;
+  readonly settings: Setting[];
+  readonly sections: Section[];
+}
+
+export function settingOf(section: Section, name: string): Setting | undefined {
+  return section.settings.find((setting) => setting.name === name);
+}
+
+export function requiredSetting(section: Section, name: string): Setting {
+  const setting = settingOf(section, name);
+  if (setting === undefined) throw mistake(section, `${section.name} needs "${name} = ...".`);
+  return setting;
+}
+
+/** The section of this name, of which there may be one. */
+export function sectionOf(parent: Section, name: string): Section | undefined {
+  const [first, second] = parent.sections.filter((section) => section.name === name);
+  if (first === undefined || second === undefined) return first;
+  throw mistake(second, `There is a ${name} section on line ${first.line} already. Keep one.`);
+}
+
+export function allowSettings(section: Section, known: readonly string[]): void {
+  refuseOthers(section, "option", section.settings, known);
+}
+
+export function allowSections(section: Section, known: readonly string[]): void {
+  refuseOthers(section, "section", section.sections, known);
+}
+
+export function refuseArgument(section: Section): void {
+  if (section.argument === "") return;
+  throw mistake(section, `${section.name} takes no argument. Remove ${quote(section.argument)}.`);
+}
+
+function refuseOthers(
+  parent: Section,
+  kind: string,
+  items: readonly (Setting | Section)[],
+  known: readonly string[],
+): void {
+  const other = items.find(({ name }) => !known.includes(name));
+  if (other === undefined) return;
+  const remedy = known.length > 0 ? `It has: ${known.join(", ")}.` : "Remove it.";
+  throw mistake(other, `${parent.name} has no ${kind} ${quote(other.name)}. ${remedy}`);
+}
