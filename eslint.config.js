@@ -15,7 +15,8 @@ const LAYERS = {
   site: ["index"],
   relay: ["index"],
   cli: ["index", "site", "relay"],
-  browser: [],
+  // Only its parts that are free of Node compile there.
+  browser: ["relay"],
 };
 
 function importRule(layer, allowed) {

@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
 /** What pages load: each name becomes one file, `lib/NAME.js`, from this module of src/. */
-export const BROWSER_ENTRIES = { browser: "browser/index" };
+export const BROWSER_ENTRIES = { browser: "browser/index", "relay-browser": "browser/relay" };
 
 /** Runs a program with its output on standard error, and ends this one if it fails. */
 export function run(program, args, options = {}) {

@@ -5,7 +5,13 @@ import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import { BROWSER_ENTRIES, root, runBrowserCompiler, runCompiler } from "./project.js";
 
-const ENTRIES = { index: "index", io: "io/main", site: "site/index", ...BROWSER_ENTRIES };
+const ENTRIES = {
+  index: "index",
+  io: "io/main",
+  site: "site/index",
+  relay: "relay/index",
+  ...BROWSER_ENTRIES,
+};
 
 const typings = join(root, "typings");
 const scratch = join(root, "lib/.declarations");

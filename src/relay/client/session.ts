@@ -1,0 +1,358 @@
+import { textOf, utf8 } from "../wire/bytes.js";
+import { isSound, relayError, RelayMessage, toPayload, type RelayData } from "../wire/payload.js";
+import { decodeToClient, type RelayListing, type ToClient } from "../wire/to-client.js";
+import { encodeToServer, REVISION, type ToServer } from "../wire/to-server.js";
+import { RelayChannel, RelayPeer } from "./channel.js";
+import type { Transport, TransportListener } from "./transport.js";
+
+/** A request that the server turned down. */
+export interface RelayDenial {
+  /** What was asked. */
+  readonly request: "connect" | "name" | "join" | "leave" | "list";
+  /** The name that was asked for, or the channel's. */
+  readonly name: string | undefined;
+  /** The server's words, meant for people. */
+  readonly reason: string;
+}
+
+/** How a channel is made, if this join is the one that makes it. */
+export interface RelayJoinOptions {
+  /** Leaves it out of the list. Anyone can still join it by name. */
+  hidden?: boolean;
+  /** Closes it when its master leaves. */
+  autoClose?: boolean;
+}
+
+interface Hooks {
+  connect: [welcome: string];
+  disconnect: [];
+  denied: [denial: RelayDenial];
+  name: [name: string];
+  join: [channel: RelayChannel];
+  leave: [channel: RelayChannel];
+  channelList: [channels: readonly RelayListing[]];
+  peerJoin: [peer: RelayPeer];
+  peerChange: [peer: RelayPeer, formerName: string];
+  peerLeave: [peer: RelayPeer];
+  serverMessage: [message: RelayMessage, channel: RelayChannel | undefined];
+  channelMessage: [peer: RelayPeer, message: RelayMessage];
+  peerMessage: [peer: RelayPeer, message: RelayMessage];
+}
+
+/** A Relay client apart from its transport: the same in Node and in a page. */
+export abstract class RelaySession {
+  readonly #hooks: { [Name in keyof Hooks]?: (...args: Hooks[Name]) => unknown } = {};
+  readonly #channels = new Map<number, RelayChannel>();
+  #onError: ((error: Error) => unknown) | undefined;
+  #transport: Transport | undefined;
+  #implementation = "";
+  #id: number | undefined;
+  #name: string | undefined;
+  #welcome = "";
+  /** What comes between the server's acceptance and `onConnect` waits for that. */
+  #early: (() => void)[] | undefined;
+  #connected = false;
+
+  /** True from `onConnect` until the connection ends. */
+  get connected(): boolean {
+    return this.#connected;
+  }
+
+  /** The server's number for this client. */
+  get id(): number | undefined {
+    return this.#id;
+  }
+
+  /** The name that the server has confirmed. */
+  get name(): string | undefined {
+    return this.#name;
+  }
+
+  /** The channels that it is in, oldest first. */
+  get channels(): readonly RelayChannel[] {
+    return [...this.#channels.values()];
+  }
+
+  /** Sets the hook for the server's acceptance. */
+  onConnect(hook: (welcome: string) => unknown): this {
+    return this.#setHook("connect", hook);
+  }
+
+  /** Sets the hook for the end of a connection, or of an attempt. It can connect again then. */
+  onDisconnect(hook: () => unknown): this {
+    return this.#setHook("disconnect", hook);
+  }
+
+  /** Sets the hook for a request that was turned down. Without it, that goes to `onError`. */
+  onDenied(hook: (denial: RelayDenial) => unknown): this {
+    return this.#setHook("denied", hook);
+  }
+
+  /** Sets the hook for a confirmed name, which may be spelled otherwise than was asked. */
+  onName(hook: (name: string) => unknown): this {
+    return this.#setHook("name", hook);
+  }
+
+  /** Sets the hook for a channel that it has joined. */
+  onJoin(hook: (channel: RelayChannel) => unknown): this {
+    return this.#setHook("join", hook);
+  }
+
+  /** Sets the hook for a channel that it has left, or that was closed. */
+  onLeave(hook: (channel: RelayChannel) => unknown): this {
+    return this.#setHook("leave", hook);
+  }
+
+  /** Sets the hook for the answer to `listChannels`. */
+  onChannelList(hook: (channels: readonly RelayListing[]) => unknown): this {
+    return this.#setHook("channelList", hook);
+  }
+
+  /** Sets the hook for someone who joins one of its channels. */
+  onPeerJoin(hook: (peer: RelayPeer) => unknown): this {
+    return this.#setHook("peerJoin", hook);
+  }
+
+  /** Sets the hook for a peer's new name. It runs for each channel that they share. */
+  onPeerChange(hook: (peer: RelayPeer, formerName: string) => unknown): this {
+    return this.#setHook("peerChange", hook);
+  }
+
+  /** Sets the hook for someone who leaves one of its channels. */
+  onPeerLeave(hook: (peer: RelayPeer) => unknown): this {
+    return this.#setHook("peerLeave", hook);
+  }
+
+  /** Sets the hook for the server's own messages, to this client or to one of its channels. */
+  onServerMessage(
+    hook: (message: RelayMessage, channel: RelayChannel | undefined) => unknown,
+  ): this {
+    return this.#setHook("serverMessage", hook);
+  }
+
+  /** Sets the hook for what a peer sends to a whole channel. */
+  onChannelMessage(hook: (peer: RelayPeer, message: RelayMessage) => unknown): this {
+    return this.#setHook("channelMessage", hook);
+  }
+
+  /** Sets the hook for what a peer sends to this client alone. */
+  onPeerMessage(hook: (peer: RelayPeer, message: RelayMessage) => unknown): this {
+    return this.#setHook("peerMessage", hook);
+  }
+
+  /** Sets the hook for a failed connection, and for what other hooks throw. */
+  onError(hook: (error: Error) => unknown): this {
+    this.#onError = checkHook(hook);
+    return this;
+  }
+
+  /** Asks for a name, which it needs before it can join. `onName` or `onDenied` follows. */
+  setName(name: string): this {
+    return this.#request({ kind: "name", name: nameBytes(name) });
+  }
+
+  /** Asks to join a channel, which is made if need be. `onJoin` or `onDenied` follows. */
+  join(name: string, { hidden = false, autoClose = false }: RelayJoinOptions = {}): this {
+    return this.#request({ kind: "join", name: nameBytes(name), hidden, autoClose });
+  }
+
+  /** Asks for the channels that are not hidden. */
+  listChannels(): this {
+    return this.#request({ kind: "list" });
+  }
+
+  /** Sends to the server's application, reliably and in order. */
+  send(subchannel: number, data: RelayData): void {
+    this.#request({ kind: "serverMessage", payload: toPayload(subchannel, data, false) });
+  }
+
+  /** As `send`, by UDP. */
+  blast(subchannel: number, data: RelayData): void {
+    this.#request({ kind: "serverMessage", payload: toPayload(subchannel, data, true) }, true);
+  }
+
+  /** Ends the connection after what is queued. `onDisconnect` follows. */
+  close(): void {
+    this.#connected = false;
+    this.#early = undefined;
+    this.#transport?.close();
+  }
+
+  /** @internal Takes an error for which there is no hook. */
+  protected abstract unheard(error: unknown): void;
+
+  /** @internal */
+  protected open(implementation: string, dial: (listener: TransportListener) => Transport): void {
+    if (this.#transport !== undefined) {
+      throw relayError(
+        "LW_ALREADY_CONNECTED",
+        "This client is in use. Connect again from onDisconnect, or later.",
+      );
+    }
+    this.#transport = dial({
+      received: (...packet) => this.#received(...packet),
+      ready: () => this.#ready(),
+      failed: (error) => this.#report(error),
+      closed: () => this.#closed(),
+    });
+    this.#implementation = implementation;
+    this.#early = [];
+    this.#transmit({ kind: "connect", version: REVISION });
+  }
+
+  #setHook<Name extends keyof Hooks>(name: Name, hook: (...args: Hooks[Name]) => unknown): this {
+    Object.assign(this.#hooks, { [name]: checkHook(hook) });
+    return this;
+  }
+
+  #emit<Name extends keyof Hooks>(name: Name, ...args: Hooks[Name]): void {
+    try {
+      const result = this.#hooks[name]?.(...args);
+      if (result instanceof Promise) result.catch((error: unknown) => this.#report(error));
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  #report(error: unknown): void {
+    try {
+      if (this.#onError === undefined) this.unheard(error);
+      else this.#onError(error instanceof Error ? error : new Error(String(error)));
+    } catch (second) {
+      this.unheard(second);
+    }
+  }
+
+  /** What is asked while it connects waits for that. */
+  #request(message: ToServer, blasted = false): this {
+    if (this.#transport === undefined)
+      throw relayError("LW_NOT_CONNECTED", "This client is not connected. Call connect() first.");
+    const packet = encodeToServer(message);
+    const send = (): void => this.#transport?.send(packet, blasted);
+    if (this.#connected) send();
+    else this.#early?.push(send);
+    return this;
+  }
+
+  readonly #transmit = (message: ToServer, blasted = false): void => {
+    this.#transport?.send(encodeToServer(message), blasted);
+  };
+
+  #ready(): void {
+    const early = this.#early;
+    if (early === undefined) return;
+    this.#early = undefined;
+    this.#connected = true;
+    this.#emit("connect", this.#welcome);
+    for (const step of early) if (this.connected) step();
+  }
+
+  #closed(): void {
+    for (const { state } of this.#channels.values()) state.joined = false;
+    this.#channels.clear();
+    this.#transport = this.#early = this.#id = this.#name = undefined;
+    this.#connected = false;
+    this.#emit("disconnect");
+  }
+
+  #received(typeByte: number, body: Uint8Array, blasted: boolean): void {
+    const message = decodeToClient(typeByte, body);
+    if (message.kind === "ignored" || (blasted && !("payload" in message))) return;
+    if (message.kind === "malformed") {
+      this.#report(relayError("LW_RELAY_PROTOCOL", `The server sent ${message.fault}.`));
+      this.close();
+    } else if (message.kind === "ping") {
+      this.#transmit({ kind: "pong" });
+    } else if (message.kind === "implementationRequest") {
+      this.#transmit({ kind: "implementation", text: this.#implementation });
+    } else if (message.kind === "connected") {
+      this.#id = message.id;
+      this.#welcome = message.welcome;
+      this.#transport?.accepted(message.id);
+    } else if (this.#connected || message.kind === "denied") {
+      this.#apply(message, blasted);
+    } else {
+      this.#early?.push(() => this.#apply(message, blasted));
+    }
+  }
+
+  #apply(message: ToClient, blasted: boolean): void {
+    // A blast can overtake the news of its channel or sender, and is then dropped.
+    const channel = "channel" in message ? this.#channels.get(message.channel) : undefined;
+    if ("payload" in message) {
+      if (!isSound(message.payload)) return;
+      const received = new RelayMessage(message.payload, blasted);
+      const peer = "sender" in message ? channel?.state.peers.get(message.sender) : undefined;
+      if ("sender" in message && peer !== undefined) this.#emit(message.kind, peer, received);
+      else if (message.kind === "serverMessage" || (channel && !("sender" in message)))
+        this.#emit("serverMessage", received, channel);
+    } else if (message.kind === "named") {
+      this.#emit("name", (this.#name = message.name));
+    } else if (message.kind === "listed") {
+      this.#emit("channelList", message.channels);
+    } else if (message.kind === "denied") {
+      const name = "name" in message ? textOf(message.name) : channel?.name;
+      this.#denied({ request: message.request, name, reason: message.reason });
+    } else if (message.kind === "joined") {
+      const joined = new RelayChannel(
+        message.channel,
+        message.name,
+        message.isMaster,
+        this.#transmit,
+      );
+      for (const member of message.members)
+        joined.state.peers.set(member.id, new RelayPeer(joined, member));
+      this.#channels.set(joined.id, joined);
+      this.#emit("join", joined);
+    } else if (channel !== undefined) {
+      this.#changeMembers(channel, message);
+    }
+  }
+
+  #changeMembers(channel: RelayChannel, message: ToClient): void {
+    const { peers } = channel.state;
+    if (message.kind === "left") {
+      channel.state.joined = false;
+      this.#channels.delete(channel.id);
+      this.#emit("leave", channel);
+    } else if (message.kind === "peerLeft") {
+      const peer = peers.get(message.peer);
+      peers.delete(message.peer);
+      if (peer !== undefined) this.#emit("peerLeave", peer);
+    } else if (message.kind === "peer") {
+      const known = peers.get(message.member.id);
+      const peer = known ?? new RelayPeer(channel, message.member);
+      const formerName = peer.name;
+      peer.member = message.member;
+      peers.set(peer.id, peer);
+      if (known === undefined) this.#emit("peerJoin", peer);
+      else this.#emit("peerChange", peer, formerName);
+    }
+  }
+
+  #denied(denial: RelayDenial): void {
+    if (denial.request === "connect") this.close();
+    if (this.#hooks.denied !== undefined) this.#emit("denied", denial);
+    else
+      this.#report(
+        relayError(
+          "LW_RELAY_DENIED",
+          `The server denied "${denial.request}": ${JSON.stringify(denial.reason)}`,
+        ),
+      );
+  }
+}
+
+function checkHook<Hook>(hook: Hook): Hook {
+  if (typeof hook === "function") return hook;
+  throw relayError("LW_INVALID_ARGUMENT", "A hook must be a function.");
+}
+
+/** A server answers an empty name with silence, and one with a NUL by hanging up. */
+function nameBytes(name: string): Uint8Array {
+  if (typeof name === "string" && name !== "" && !name.includes("\0")) return utf8(name);
+  throw relayError(
+    "LW_INVALID_ARGUMENT",
+    "A name must be a string that is not empty and has no NUL.",
+  );
+}

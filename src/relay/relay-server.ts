@@ -1,0 +1,281 @@
+import {
+  html,
+  HttpError,
+  LacewingError,
+  Webserver,
+  type CertificateData,
+  type CertificateFileOptions,
+  type CloseOptions,
+  type EventPump,
+  type FilePath,
+  type FilterOptions,
+  type Request,
+} from "../index.js";
+import type { RelayServerChannel } from "./server/channel.js";
+import type { RelayServerClient } from "./server/client.js";
+import type { RelayDecision } from "./server/decision.js";
+import { NativePort } from "./server/native-port.js";
+import { readSettings, type RelayServerOptions } from "./server/options.js";
+import { PAGE } from "./server/page.js";
+import { Relay, type Hooks } from "./server/relay.js";
+import { acceptWebSocket } from "./server/web-socket-port.js";
+import { DEFAULT_PORT } from "./shared.js";
+import type { RelayMessage } from "./wire/payload.js";
+
+/**
+ * A server for the Lacewing Relay protocol, revision 3. With no hooks it allows and relays all.
+ * `Tag` is the type of its clients' `tag`.
+ */
+export class RelayServer<Tag = unknown> {
+  readonly #relay: Relay;
+  readonly #native: NativePort;
+  readonly #web: Webserver;
+
+  constructor(pump: EventPump, options: RelayServerOptions = {}) {
+    const settings = readSettings(options);
+    const { maxMessageBytes, maxQueuedBytes, minVersion, handshakeTimeoutMs } = settings;
+    // No cookie counts for anything here, so a game's page may be on any site.
+    const webSocket = {
+      origins: "*",
+      maxMessageBytes: maxMessageBytes + 1,
+      maxQueuedBytes,
+    } as const;
+    this.#web = new Webserver(pump, { webSocket, minVersion, handshakeTimeoutMs });
+    this.#relay = new Relay(pump, settings);
+    this.#native = new NativePort(this.#relay);
+    this.attach(this.#web);
+    this.#web.onGet((request) => request.write(html.raw(PAGE)));
+    this.#web.onError((error) => {
+      const isOurs =
+        error instanceof LacewingError && /CERTIFICATE|KEY_MISMATCH|PASSPHRASE|^E/.test(error.code);
+      if (isOurs) this.#relay.report(error, undefined);
+      else this.#relay.reportPeerFault(error, undefined);
+    });
+  }
+
+  /** Whether it is listening for native clients. */
+  get hosting(): boolean {
+    return this.#native.tcp.hosting;
+  }
+
+  /** The TCP and UDP port for native clients. */
+  get port(): number | undefined {
+    return this.#native.tcp.port;
+  }
+
+  /** The port of `hostWebSocket`. */
+  get webSocketPort(): number | undefined {
+    return this.#web.port;
+  }
+
+  /** The port of `hostWebSocketSecure`. */
+  get webSocketPortSecure(): number | undefined {
+    return this.#web.portSecure;
+  }
+
+  /** Whether a certificate has been loaded. */
+  get certificateLoaded(): boolean {
+    return this.#web.certificateLoaded;
+  }
+
+  /** When the loaded certificate expires. */
+  get certificateExpiry(): Date | undefined {
+    return this.#web.certificateExpiry;
+  }
+
+  /** Whether `close` has run its course. */
+  get closed(): boolean {
+    return this.#native.tcp.closed && this.#native.udp.closed && this.#web.closed;
+  }
+
+  /** The clients that it has accepted, oldest first. A snapshot. */
+  get clients(): readonly RelayServerClient<Tag>[] {
+    const faces = Array.from(this.#relay.everyone, ({ face }) => face as RelayServerClient<Tag>);
+    return faces.filter(({ connected }) => connected);
+  }
+
+  /** Its channels, hidden ones too, oldest first. A snapshot. */
+  get channels(): readonly RelayServerChannel<Tag>[] {
+    return Array.from(
+      this.#relay.roomsByKey.values(),
+      ({ face }) => face as RelayServerChannel<Tag>,
+    );
+  }
+
+  /** Sets the hook that decides whether a client may connect. */
+  onConnectRequest(
+    hook: (client: RelayServerClient<Tag>, decision: RelayDecision) => unknown,
+  ): this {
+    return this.#setHook("onConnectRequest", hook);
+  }
+
+  /** Sets the hook that decides whether a client may have a name, which is cleaned and free. */
+  onNameRequest(
+    hook: (client: RelayServerClient<Tag>, name: string, decision: RelayDecision) => unknown,
+  ): this {
+    return this.#setHook("onNameRequest", hook);
+  }
+
+  /** Sets the hook that decides a join. If the channel exists, `name` is its own spelling. */
+  onJoinRequest(
+    hook: (client: RelayServerClient<Tag>, name: string, decision: RelayDecision) => unknown,
+  ): this {
+    return this.#setHook("onJoinRequest", hook);
+  }
+
+  /** Sets the hook that decides whether a client may leave a channel. */
+  onLeaveRequest(
+    hook: (
+      client: RelayServerClient<Tag>,
+      channel: RelayServerChannel<Tag>,
+      decision: RelayDecision,
+    ) => unknown,
+  ): this {
+    return this.#setHook("onLeaveRequest", hook);
+  }
+
+  /** Sets the hook for a client that was accepted. */
+  onConnect(hook: (client: RelayServerClient<Tag>) => unknown): this {
+    return this.#setHook("onConnect", hook);
+  }
+
+  /** Sets the hook for a client that has a new name. */
+  onName(hook: (client: RelayServerClient<Tag>) => unknown): this {
+    return this.#setHook("onName", hook);
+  }
+
+  /** Sets the hook for a client that has joined a channel. */
+  onJoin(
+    hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>) => unknown,
+  ): this {
+    return this.#setHook("onJoin", hook);
+  }
+
+  /** Sets the hook for a client that is out of a channel, for whatever reason. */
+  onLeave(
+    hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>) => unknown,
+  ): this {
+    return this.#setHook("onLeave", hook);
+  }
+
+  /** Sets the hook for an accepted client's end. It comes once, and last. */
+  onDisconnect(hook: (client: RelayServerClient<Tag>) => unknown): this {
+    return this.#setHook("onDisconnect", hook);
+  }
+
+  /** Sets the hook for messages to the server. */
+  onServerMessage(hook: (client: RelayServerClient<Tag>, message: RelayMessage) => unknown): this {
+    return this.#setHook("onServerMessage", hook);
+  }
+
+  /** Sets the hook that sees each message to a channel. Giving `false` drops it. */
+  onChannelMessage(
+    hook: (
+      client: RelayServerClient<Tag>,
+      channel: RelayServerChannel<Tag>,
+      message: RelayMessage,
+    ) => unknown,
+  ): this {
+    return this.#setHook("onChannelMessage", hook);
+  }
+
+  /** Sets the hook that sees each message to a peer. Giving `false` drops it. */
+  onPeerMessage(
+    hook: (
+      client: RelayServerClient<Tag>,
+      channel: RelayServerChannel<Tag>,
+      peer: RelayServerClient<Tag>,
+      message: RelayMessage,
+    ) => unknown,
+  ): this {
+    return this.#setHook("onPeerMessage", hook);
+  }
+
+  /** Sets the hook for what other hooks throw, and for clients that were refused or dropped. */
+  onError(hook: (error: Error, client?: RelayServerClient<Tag>) => unknown): this {
+    return this.#setHook("onError", hook);
+  }
+
+  /** Listens for native clients, by TCP and UDP on one number, 6121 by default; or throws. */
+  host(where: number | FilterOptions = {}): this {
+    const filter = typeof where === "object" ? where : { localPort: where };
+    this.#native.host({ ...filter, localPort: filter.localPort ?? DEFAULT_PORT });
+    return this;
+  }
+
+  /** Listens for `ws://`, on port 80 by default. */
+  hostWebSocket(where?: number | FilterOptions): this {
+    this.#web.host(where);
+    return this;
+  }
+
+  /** Listens for `wss://`, on port 443 by default. A certificate must be loaded first. */
+  hostWebSocketSecure(where?: number | FilterOptions): this {
+    this.#web.hostSecure(where);
+    return this;
+  }
+
+  /** Frees the native port, and so ends blasts to and from native clients. They stay connected. */
+  unhost(): void {
+    this.#native.tcp.unhost();
+    this.#native.udp.unhost();
+  }
+
+  /** Frees both WebSocket ports, and closes the clients that came by them. */
+  unhostWebSocket(): void {
+    this.#web.unhost();
+    this.#web.unhostSecure();
+  }
+
+  /** Takes a webserver's `onWebSocket`, so that a game's page and its relay share a port. */
+  attach<RequestTag>(webserver: Webserver<RequestTag>): this {
+    webserver.onWebSocket((request) => this.accept(request));
+    return this;
+  }
+
+  /** Accepts one request for a WebSocket, from your own `onWebSocket` or a site's route. */
+  accept<RequestTag>(request: Request<RequestTag>): void {
+    if (this.#relay.closed) throw new HttpError(503, "The relay is closed.", { code: "LW_CLOSED" });
+    acceptWebSocket(this.#relay, request);
+  }
+
+  /** As on `Webserver`. */
+  loadCertificateFile(file: FilePath, options?: CertificateFileOptions): this {
+    this.#web.loadCertificateFile(file, options);
+    return this;
+  }
+
+  /** As on `Webserver`. */
+  loadCertificate(data: CertificateData): this {
+    this.#web.loadCertificate(data);
+    return this;
+  }
+
+  /** As on `Webserver`. */
+  loadSystemCertificate(...args: Parameters<Webserver["loadSystemCertificate"]>): this {
+    this.#web.loadSystemCertificate(...args);
+    return this;
+  }
+
+  /** Frees its ports and closes every client, after what is queued or at `deadlineMs` (default: 5000). */
+  async close(options?: CloseOptions): Promise<void> {
+    const { tcp, udp } = this.#native;
+    this.#relay.closed = true;
+    // All are closed first, so that nobody is told of the others' leaving.
+    for (const { link } of this.#relay.everyone) link.close(1001);
+    for (const participant of this.#relay.everyone) participant.leave();
+    await Promise.all([tcp.close(options), udp.close(options), this.#web.close(options)]);
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    void this.close();
+  }
+
+  #setHook(name: keyof Hooks, hook: unknown): this {
+    if (typeof hook !== "function")
+      throw new LacewingError("LW_INVALID_ARGUMENT", `The ${name} hook must be a function.`);
+    Object.assign(this.#relay.hooks, { [name]: hook });
+    return this;
+  }
+}

@@ -1,0 +1,68 @@
+import { toPayload, type RelayData } from "../wire/payload.js";
+import type { RelayServerClient } from "./client.js";
+import type { Room } from "./room.js";
+
+/** A channel of a `RelayServer`. It lasts until its last member leaves. */
+export class RelayServerChannel<Tag = unknown> {
+  /** Its number, which is given to another after it has closed. */
+  readonly id: number;
+  /** Its name, as its creator spelled it. */
+  readonly name: string;
+  /** Whether it is left out of the list. */
+  readonly hidden: boolean;
+  /** Whether it closes when its master leaves. */
+  readonly autoClose: boolean;
+  readonly #room: Room;
+
+  /** @internal */
+  constructor(
+    room: Room,
+    id: number,
+    { name, hidden, autoClose }: { name: string; hidden: boolean; autoClose: boolean },
+  ) {
+    this.id = id;
+    this.name = name;
+    this.hidden = hidden;
+    this.autoClose = autoClose;
+    this.#room = room;
+  }
+
+  /** Its creator, until that leaves. The role is never passed on. */
+  get master(): RelayServerClient<Tag> | undefined {
+    return this.#room.master?.face as RelayServerClient<Tag> | undefined;
+  }
+
+  /** Its members, in the order that they joined. */
+  get clients(): readonly RelayServerClient<Tag>[] {
+    return Array.from(this.#room.members, ({ face }) => face as RelayServerClient<Tag>);
+  }
+
+  /** Sends to every member in the server's name, reliably and in order. */
+  send(subchannel: number, data: RelayData): void {
+    this.#tell(subchannel, data, false);
+  }
+
+  /** As `send`, by UDP. */
+  blast(subchannel: number, data: RelayData): void {
+    this.#tell(subchannel, data, true);
+  }
+
+  /** Makes one member leave. It stays connected. */
+  remove(client: RelayServerClient<Tag>): void {
+    this.#room.remove(client.participant);
+  }
+
+  /** Makes every member leave. */
+  close(): void {
+    this.#room.close();
+  }
+
+  #tell(subchannel: number, data: RelayData, blasted: boolean): void {
+    const payload = toPayload(subchannel, data, blasted);
+    this.#room.tell(
+      { kind: "serverChannelMessage", channel: this.id, payload },
+      undefined,
+      blasted,
+    );
+  }
+}

@@ -1,0 +1,73 @@
+import type { Address } from "../../index.js";
+import { toPayload, type RelayData } from "../wire/payload.js";
+import type { RelayServerChannel } from "./channel.js";
+import type { Participant } from "./participant.js";
+
+/** A client of a `RelayServer`. Once it has gone, sending to it does nothing. */
+export class RelayServerClient<Tag = unknown> {
+  /** The application's own data for this client. */
+  tag: Tag | undefined;
+  /** @internal */
+  readonly participant: Participant;
+
+  /** @internal */
+  constructor(participant: Participant) {
+    this.participant = participant;
+  }
+
+  /** Its number, which peers see. It is given to another after this one has gone. */
+  get id(): number {
+    return this.participant.id;
+  }
+
+  /** Its name, once it has one. */
+  get name(): string | undefined {
+    return this.participant.name;
+  }
+
+  /** Where it is. */
+  get address(): Address {
+    return this.participant.link.connection.address;
+  }
+
+  /** Whether it came by WebSocket. Peers cannot tell. */
+  get isWebSocket(): boolean {
+    return this.participant.isWebSocket;
+  }
+
+  /** What it says that it is, if it has said. */
+  get implementation(): string | undefined {
+    return this.participant.implementation;
+  }
+
+  /** True from `onConnect` until it goes. */
+  get connected(): boolean {
+    return this.participant.stage === "accepted";
+  }
+
+  /** The channels that it is in, oldest first. */
+  get channels(): readonly RelayServerChannel<Tag>[] {
+    return Array.from(this.participant.rooms, (room) => room.face as RelayServerChannel<Tag>);
+  }
+
+  /** Sends it a server message, reliably and in order. */
+  send(subchannel: number, data: RelayData): void {
+    this.#tell(subchannel, data, false);
+  }
+
+  /** As `send`, by UDP. */
+  blast(subchannel: number, data: RelayData): void {
+    this.#tell(subchannel, data, true);
+  }
+
+  /** Disconnects it, after `reason` as a text on subchannel 0 if there is one. */
+  kick(reason?: string): void {
+    if (reason !== undefined) this.send(0, reason);
+    this.participant.dismiss();
+  }
+
+  #tell(subchannel: number, data: RelayData, blasted: boolean): void {
+    const payload = toPayload(subchannel, data, blasted);
+    if (this.connected) this.participant.tell({ kind: "serverMessage", payload }, blasted);
+  }
+}

@@ -1,0 +1,33 @@
+/** A client's request, as its hook may decide it. If the hook does nothing, it is allowed. */
+export class RelayDecision {
+  /** @internal */
+  held = false;
+  #settle: ((denial: string | undefined) => void) | undefined;
+
+  /** @internal */
+  constructor(settle: (denial: string | undefined) => void) {
+    this.#settle = settle;
+  }
+
+  /** Leaves it open after the hook has returned. The client's later messages wait for it. */
+  hold(): this {
+    this.held = true;
+    return this;
+  }
+
+  /** Allows it. Only the first decision counts, and none once the client has gone. */
+  allow(): void {
+    this.#decide(undefined);
+  }
+
+  /** Denies it, with a reason for people to read. */
+  deny(reason = "The server refused."): void {
+    this.#decide(reason);
+  }
+
+  #decide(denial: string | undefined): void {
+    const settle = this.#settle;
+    this.#settle = undefined;
+    settle?.(denial);
+  }
+}

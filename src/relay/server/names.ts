@@ -1,0 +1,65 @@
+import { isUtf8 } from "node:buffer";
+import { textOf } from "../wire/bytes.js";
+
+export const MAX_NAME_BYTES = 255;
+
+/** The name as others will see it, perhaps empty. `undefined` for bytes that are no text at all. */
+export function visibleName(bytes: Uint8Array): string | undefined {
+  const text = textOf(bytes);
+  if (!isUtf8(bytes) || /[\0\p{Cn}]/u.test(text)) return undefined;
+  const cleaned = text
+    .normalize("NFC")
+    .replaceAll("\t", " ")
+    .replace(/\r\n|[\r\n\v\f\u0085]/g, "\u2028")
+    .replace(/\p{Cc}/gu, "");
+  return /[\p{L}\p{N}\p{P}](?:[^]*[\p{L}\p{N}\p{P}\p{M}\p{S}])?/u.exec(cleaned)?.[0] ?? "";
+}
+
+/** The reason to deny a name for its characters, if there is one. */
+export function forbiddenCharacter(name: string, allowed: RegExp): string | undefined {
+  for (const character of name) {
+    if (character.search(allowed) >= 0) continue;
+    const code = (character.codePointAt(0) ?? 0).toString(16).toUpperCase().padStart(4, "0");
+    return `name not valid (char U+${code} '${character}' rejected)`;
+  }
+  return undefined;
+}
+
+const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
+  [/\p{Zs}/gu, " "],
+  [/[\p{Pd}\u2212]/gu, "-"],
+  [/[\p{Pc}\u02cd]/gu, "_"],
+  [/[\u2018\u2019\u02bc\u02c8]/g, "'"],
+  [/[\u2044\u2215]/g, "/"],
+  [/\u2236/g, ":"],
+  [/[\u2039\u2329\u3008]/g, "<"],
+  [/[\u203a\u232a\u3009]/g, ">"],
+  [/\u2216/g, "\\"],
+  [/[\u02c4\u02c6\u2038\u2303]/g, "^"],
+  [/\u02cb/g, "`"],
+  [/\u2223/g, "|"],
+  [/\u223c/g, "~"],
+];
+
+const SINGLES: Readonly<Record<string, string>> = { "0": "o", "5": "s", "(": "c" };
+
+/** Two names are the same when their keys are, so that nobody can pass for another by a look-alike. */
+export function comparisonKey(name: string): string {
+  // JavaScript has no case folding. Down, up and down again comes to the same, but for final sigma.
+  const folded = name
+    .normalize("NFKD")
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .replaceAll("ς", "σ");
+  const plain = folded.normalize("NFKD").replace(/\p{M}/gu, "").normalize("NFC");
+  const text = LOOK_ALIKES.reduce((merged, [pattern, one]) => merged.replace(pattern, one), plain);
+
+  let key = "";
+  for (const [piece] of text.matchAll(/(?:\\\/|v)v?|[|1il]\)?|[^]/gu)) {
+    if (/^[|1il]/.test(piece)) key = `${key}l`.replace(/l\\l$/, "l").replace(/lvl$/, "m");
+    else if (piece === "vv" || piece === "\\/v") key += "w";
+    else key += piece === "\\/" ? "v" : (SINGLES[piece] ?? piece);
+  }
+  return key;
+}

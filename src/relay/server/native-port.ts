@@ -1,0 +1,145 @@
+import {
+  LacewingError,
+  Server,
+  Udp,
+  version,
+  type Address,
+  type FilterOptions,
+  type ServerClient,
+} from "../../index.js";
+import { join, utf8 } from "../wire/bytes.js";
+import { BLASTED, FrameReader } from "../wire/framing.js";
+import { isSound } from "../wire/payload.js";
+import { decodeToServer } from "../wire/to-server.js";
+import { NativeLink, type NativePorts } from "./link.js";
+import { handleMessage } from "./messages.js";
+import { PAGE } from "./page.js";
+import type { Participant } from "./participant.js";
+import type { Relay } from "./relay.js";
+
+/** With port 0, the number that TCP is given may be taken on UDP. */
+const BIND_ATTEMPTS = 20;
+/** The builds of Blue that discovery names: its server, and its oldest and newest clients. */
+const BUILDS = [39, 0, 105];
+
+interface Inlet {
+  readonly participant: Participant;
+  readonly frames: FrameReader;
+  opened: boolean;
+}
+
+/** A relay's TCP and UDP port. */
+export class NativePort {
+  readonly tcp: Server<Inlet>;
+  readonly udp: Udp;
+  readonly #relay: Relay;
+  readonly #ports: NativePorts;
+
+  constructor(relay: Relay) {
+    const { pump, settings } = relay;
+    const { maxQueuedBytes } = settings;
+    this.#relay = relay;
+    this.tcp = new Server<Inlet>(pump, { maxQueuedBytes });
+    this.udp = new Udp(pump);
+    this.#ports = { pump, tcp: this.tcp as Server, udp: this.udp, maxQueuedBytes };
+    this.tcp.onConnect((client) => this.#connected(client));
+    this.tcp.onData(({ tag }, data) => tag && this.#received(tag, data));
+    this.tcp.onDisconnect(({ tag }) => {
+      tag?.participant.leave();
+      relay.runNotices();
+    });
+    this.tcp.onError((error, client) => relay.reportPeerFault(error, client?.tag?.participant));
+    this.udp.onData((address, data) => this.#receivedDatagram(address, data));
+    this.udp.onError((error) => relay.reportPeerFault(error, undefined));
+  }
+
+  host(filter: FilterOptions): void {
+    for (let attempt = 1; ; attempt++) {
+      const { port } = this.tcp.host(filter);
+      try {
+        this.udp.host({ ...filter, localPort: port });
+        return;
+      } catch (error) {
+        this.tcp.unhost();
+        const isTaken = error instanceof LacewingError && error.code === "EADDRINUSE";
+        if (!isTaken || filter.localPort !== 0 || attempt === BIND_ATTEMPTS) throw error;
+      }
+    }
+  }
+
+  #connected(client: ServerClient<Inlet>): void {
+    const { maxMessageBytes, maxQueuedBytes } = this.#relay.settings;
+    const link = new NativeLink(this.#ports, client);
+    const participant = this.#relay.admit(link);
+    if (participant === undefined) return;
+    link.onOverflow = () => {
+      // It is in the middle of a delivery to many, which must not see the members change.
+      client.disconnect();
+      const message = `A Relay client was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait for it.`;
+      this.#relay.reportPeerFault(new LacewingError("LW_SLOW_PEER", message), participant);
+    };
+    client.tag = { participant, frames: new FrameReader(maxMessageBytes), opened: false };
+  }
+
+  #received(inlet: Inlet, data: Buffer): void {
+    const { participant, frames } = inlet;
+    if (!inlet.opened && data[0] !== 0) {
+      this.#turnAway(participant, data);
+      return;
+    }
+    frames.push(inlet.opened ? data : data.subarray(1));
+    inlet.opened = true;
+    // A large message on a slow line is a sign of life too.
+    participant.waited.silentMs = 0;
+    for (let next; participant.stage !== "gone" && (next = frames.next()).kind !== "incomplete";) {
+      if (next.kind === "oversized") {
+        const limit = `maxMessageBytes (${this.#relay.settings.maxMessageBytes})`;
+        participant.drop(
+          "LW_MESSAGE_TOO_LARGE",
+          `announced ${next.declaredBytes} bytes, over ${limit}`,
+        );
+      } else {
+        const { typeByte, body } = next;
+        const isMarked = (typeByte & BLASTED) !== 0;
+        participant.receive(
+          isMarked ? { kind: "ignored" } : decodeToServer(typeByte, body),
+          body.length,
+          false,
+        );
+      }
+    }
+  }
+
+  #turnAway(participant: Participant, data: Buffer): void {
+    if (data.toString("latin1", 0, 1) !== "G") {
+      participant.drop("LW_RELAY_PROTOCOL", "did not begin as a Relay client does");
+      return;
+    }
+    const head = `HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: ${PAGE.length}\r\nConnection: close`;
+    (participant.link as NativeLink).connection.write(`${head}\r\n\r\n${PAGE}`);
+    participant.dismiss();
+  }
+
+  /** A datagram is easy to forge, so a bad one is dropped and never costs a client its connection. */
+  #receivedDatagram(address: Address, data: Buffer): void {
+    if (data.length < 3) return;
+    const [typeByte, id] = [data.readUInt8(0), data.readUInt16LE(1)];
+    const { settings, participants, pulse } = this.#relay;
+    if (settings.discovery && typeByte === 0xa0 && id === 0xffff && data.length > 3) {
+      this.udp.send(
+        address,
+        join([0xb0, ...BUILDS, utf8(version), 0, utf8(settings.welcome).subarray(0, 512)]),
+      );
+      return;
+    }
+    const sender = participants.get(id);
+    if (sender?.stage !== "accepted" || !(sender.link instanceof NativeLink)) return;
+    if (address.host !== sender.link.connection.address.host || (typeByte & BLASTED) !== 0) return;
+    if (pulse.charge(sender, data.length) !== undefined) return;
+    sender.link.udpAddress ??= address;
+    sender.waited.udpSilentMs = 0;
+    const message = decodeToServer(typeByte, data.subarray(3));
+    if (message.kind === "udpHello") sender.tell({ kind: "udpWelcome" }, true);
+    else if ("payload" in message && isSound(message.payload)) handleMessage(sender, message, true);
+  }
+}

@@ -1,0 +1,146 @@
+import { REVISION } from "../wire/to-server.js";
+import { NativeLink } from "./link.js";
+import { comparisonKey, forbiddenCharacter, MAX_NAME_BYTES, visibleName } from "./names.js";
+import type { Participant } from "./participant.js";
+
+// Each request is checked before its hook and again after it, since a hook may take its time.
+
+/** Longer names are denied unread, so that cleaning one cannot take the frame. */
+const MAX_RAW_NAME_BYTES = 4096;
+const TOO_LONG = "name too long, 255 chars maximum";
+const UNSUPPORTED_DATA = 1003;
+
+export function connect(from: Participant, version: string): void {
+  const { relay } = from;
+  const conclude = (reason: string | undefined): void => {
+    if (reason !== undefined) {
+      from.tell({ kind: "denied", request: "connect", reason });
+      from.dismiss(UNSUPPORTED_DATA);
+      return;
+    }
+    from.stage = "accepted";
+    from.tell({ kind: "connected", id: from.id, welcome: relay.settings.welcome });
+    if (!from.isWebSocket) from.tell({ kind: "implementationRequest" });
+    relay.notify("onConnect", from);
+  };
+  if (version !== REVISION) conclude("version mismatch");
+  else from.decide((decision) => relay.hooks.onConnectRequest?.(from.face, decision), conclude);
+}
+
+/** The visible name, or `undefined` after denying it or dropping its sender. */
+function readName(
+  from: Participant,
+  request: "name" | "join",
+  bytes: Uint8Array,
+): string | undefined {
+  const deny = (reason: string, name = bytes): undefined =>
+    void from.tell({ kind: "denied", request, name, reason });
+  if (bytes.length > MAX_RAW_NAME_BYTES) return deny(TOO_LONG);
+  const name = visibleName(bytes);
+  if (name === undefined || (name === "" && request === "join")) {
+    return void from.drop(
+      "LW_RELAY_PROTOCOL",
+      `sent a name that is ${name === "" ? "blank" : "not valid Unicode"}`,
+    );
+  }
+  if (name === "") return deny("name is invalid", bytes.subarray(0, 10));
+  if (Buffer.byteLength(name) > MAX_NAME_BYTES) return deny(TOO_LONG, Buffer.from(name));
+  const forbidden = forbiddenCharacter(name, from.relay.settings.allowedCharacters);
+  return forbidden === undefined ? name : deny(forbidden, Buffer.from(name));
+}
+
+export function rename(from: Participant, bytes: Uint8Array): void {
+  const { relay } = from;
+  const name = bytes.length === 0 ? undefined : readName(from, "name", bytes);
+  if (name === undefined) return;
+  const key = comparisonKey(name);
+  const obstacle = (): string | undefined => {
+    if (name === from.name) return "Name set to what it was before";
+    return (relay.named.get(key) ?? from) === from ? undefined : "name already taken";
+  };
+  const conclude = (denial: string | undefined): void => {
+    const reason = denial ?? obstacle();
+    if (reason !== undefined) {
+      from.tell({ kind: "denied", request: "name", name: Buffer.from(name), reason });
+      return;
+    }
+    if (from.name !== undefined) relay.named.delete(comparisonKey(from.name));
+    relay.named.set(key, from);
+    from.name = name;
+    from.tell({ kind: "named", name });
+    for (const room of from.rooms) room.announce(from);
+    relay.notify("onName", from);
+  };
+  if (obstacle() !== undefined) conclude(undefined);
+  else from.decide((decision) => relay.hooks.onNameRequest?.(from.face, name, decision), conclude);
+}
+
+export function join(
+  from: Participant,
+  request: { name: Uint8Array; hidden: boolean; autoClose: boolean },
+): void {
+  const { relay } = from;
+  const asked = from.name === undefined ? undefined : readName(from, "join", request.name);
+  if (asked === undefined) return;
+  const key = comparisonKey(asked);
+  const name = relay.roomsByKey.get(key)?.face.name ?? asked;
+  const obstacle = (): string | undefined => {
+    if (relay.roomsByKey.get(key)?.members.has(from)) return "You are already on this channel.";
+    return from.rooms.size < relay.settings.maxChannelsPerClient
+      ? undefined
+      : "You are on too many channels.";
+  };
+  const conclude = (denial: string | undefined): void => {
+    const reason = denial ?? obstacle();
+    const room = reason === undefined ? relay.roomFor(key, { ...request, name }) : undefined;
+    if (room !== undefined) room.add(from);
+    else
+      from.tell({
+        kind: "denied",
+        request: "join",
+        name: Buffer.from(name),
+        reason: reason ?? "The server has too many channels.",
+      });
+  };
+  if (obstacle() !== undefined) conclude(undefined);
+  else from.decide((decision) => relay.hooks.onJoinRequest?.(from.face, name, decision), conclude);
+}
+
+export function leave(from: Participant, channel: number): void {
+  const { relay } = from;
+  if (from.name === undefined) return;
+  const deny = (reason: string): void =>
+    from.tell({ kind: "denied", request: "leave", channel, reason });
+  const room = relay.rooms.get(channel);
+  if (!room?.members.has(from)) {
+    deny("Channel ID is not in your client's joined channel list.");
+    return;
+  }
+  from.decide(
+    (decision) => relay.hooks.onLeaveRequest?.(from.face, room.face, decision),
+    (denial) => (denial === undefined ? room.remove(from) : deny(denial)),
+  );
+}
+
+export function list(from: Participant): void {
+  const { relay, link } = from;
+  if (relay.settings.channelListing) {
+    const visible = [...relay.roomsByKey.values()].filter(({ face }) => !face.hidden);
+    const channels = visible.map(({ face, members }) => ({
+      name: face.name,
+      members: members.size,
+    }));
+    // The answer can be far larger than the question, so it counts against the client's rate.
+    from.load.messages += channels.length / 10;
+    from.tell({ kind: "listed", channels });
+  } else if (link instanceof NativeLink && link.mayBeBlue) {
+    // Blue's client misreads all that follows a denied list.
+    from.tell({ kind: "listed", channels: [] });
+  } else {
+    from.tell({
+      kind: "denied",
+      request: "list",
+      reason: "channel listing is not enabled on this server",
+    });
+  }
+}

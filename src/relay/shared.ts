@@ -1,0 +1,33 @@
+import { LacewingError, type EventPump } from "../index.js";
+
+export const DEFAULT_PORT = 6121;
+
+/** Gives an error to the pump's `onError`, or to standard error. */
+export function raise(pump: EventPump, error: unknown): void {
+  if (pump.closed) return;
+  pump.post(() => {
+    throw error;
+  });
+}
+
+/** Fills in the defaults. Each option must be of its default's type, and a number above 0. */
+export function readOptions<Options extends object>(
+  owner: string,
+  given: Partial<Options>,
+  defaults: Options,
+): Options {
+  const known = defaults as Record<string, unknown>;
+  const options = { ...known };
+  for (const [name, value] of Object.entries(given)) {
+    const wrong = (how: string): Error =>
+      new LacewingError("LW_INVALID_ARGUMENT", `The option ${name} of ${owner} ${how}.`);
+    if (!Object.hasOwn(known, name))
+      throw wrong(`does not exist. There are: ${Object.keys(known).join(", ")}`);
+    if (value === undefined) continue;
+    if (typeof value !== typeof known[name])
+      throw wrong(`must be of the type ${typeof known[name]}`);
+    if (typeof value === "number" && !(value > 0)) throw wrong("must be above 0");
+    options[name] = value;
+  }
+  return options as Options;
+}
