@@ -157,8 +157,11 @@ declare class EventPump {
     runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void;
     /** Runs `work` in the next tick, as a hook would run. */
     post(work: () => unknown): void;
-    /** A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. */
-    createHandle(): MessagePort;
+    /**
+     * A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. With
+     * `onPost`, this handle's values go there and not to the pump's own hook.
+     */
+    createHandle(onPost?: (value: unknown) => unknown): MessagePort;
     /** Sets the hook for values that other threads post through a `RemotePump`. */
     onPost(hook: (value: unknown) => unknown): this;
     /** Sets the hook for errors of timers, of posts, and of owners with no `onError` of their own. */
@@ -921,6 +924,8 @@ declare class WebSocket<Tag = unknown> extends WebSocketConnection {
  */
 declare class Webserver<Tag = unknown> extends CertificateOwner {
     #private;
+    /** The pump that it lives on. */
+    readonly pump: EventPump;
     constructor(pump: EventPump, options?: WebserverOptions);
     /** Whether it is listening for HTTP. */
     get hosting(): boolean;

@@ -1,6 +1,6 @@
 /// <reference types="node" />
 /// <reference lib="esnext.disposable" />
-import { Fields, Webserver, HttpError, Request, FileOptions, FilePath } from './index.js';
+import { Fields, Webserver, HttpError, Request, FileOptions, FilePath, EventPump, Html } from './index.js';
 
 /** How a request came to a handler. */
 declare class Route<Data = undefined> {
@@ -156,5 +156,272 @@ interface ServeFilesOptions extends FileOptions {
 /** Serves a folder as `Webserver.serveFiles` does, but in its place among the site's routes. */
 declare const serveFiles: Module<ServeFilesOptions>;
 
-export { Route, Site, redirect, response, rewrite, serveFiles };
-export type { Handler, Module, ModuleContext, RedirectOptions, ResponseOptions, RewriteOptions, RewriteRule, ServeFilesOptions };
+/** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
+type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
+/** A module that says how config files give its options. */
+interface ConfigurableModule<Options = never, Instance = unknown> extends Module<Options, Instance> {
+    /** By the option's name in code. The type of any other is told from how it is written. */
+    readonly optionTypes?: Readonly<Record<string, OptionType>>;
+}
+
+/** Options of `loadSite`. */
+interface LoadSiteOptions {
+    /** Default: `NAME.conf` for the program `NAME.js`, if there is one here or beside the program. */
+    file?: FilePath | undefined;
+    /** What `&name /prefix` mounts. Each gets its section's settings, as text, in `route.data`. */
+    handlers?: Readonly<Record<string, Handler<Readonly<Record<string, string>>>>>;
+    /** The application's own modules, by the names that the file uses. */
+    modules?: Readonly<Record<string, ConfigurableModule>>;
+    /** Adds to the site from code, after the file's routes and before it listens. */
+    setUp?: (site: Site) => void;
+}
+/**
+ * Makes a webserver and its site from a config file, and starts to listen. A mistake in the file
+ * throws `LW_CONFIG`, with file, line and cause, and leaves nothing listening.
+ */
+declare function loadSite(pump: EventPump, options?: LoadSiteOptions): Site;
+
+/** Options of the filter `access_log`. With neither `path` nor `write`, it uses standard output. */
+interface AccessLogOptions {
+    /** A file to append to. */
+    path?: string | URL;
+    /** Takes each line, without its line break. */
+    write?: (line: string) => unknown;
+    /** Whether to log queries, which often hold secrets. Default: false. */
+    query?: boolean;
+}
+/** Logs a line as each request ends: time, address, user, method, target, status, duration. */
+declare const accessLog: Module<AccessLogOptions>;
+
+/** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
+interface AccountOptions {
+    /** Hashes by name, from `hashPassword` or bcrypt. */
+    users?: Readonly<Record<string, string>>;
+    /** A file of lines `user:hash` or `user = hash`. It is read once, at the start. */
+    passwordFile?: string | URL;
+    /** How many wrong passwords a client may send at once, and then in each window. Default: 10. */
+    maxAttempts?: number;
+    /** The window. Default: 600,000. */
+    attemptWindowMs?: number;
+    /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+    clientKey?: (request: Request) => string;
+}
+
+/** Options of the filter `basic_auth`. */
+interface BasicAuthOptions extends AccountOptions {
+    /** The name of the guarded area, in printable ASCII. Default: `"Restricted"`. */
+    realm?: string;
+}
+/** Asks for a name and password by HTTP's Basic scheme, and sets `route.locals.user`. */
+declare const basicAuth: Module<BasicAuthOptions>;
+
+/** What a login page shows. Its form posts the fields `user`, `password` and `next` to `action`. */
+interface LoginForm {
+    /** Where to post. */
+    readonly action: string;
+    /** Where the login leads: a path on this site. */
+    readonly next: string;
+    /** The name that was tried, or `""`. */
+    readonly user: string;
+    /** Why the last attempt failed. */
+    readonly error: string | undefined;
+}
+
+/** A salted scrypt hash, for `users` or a password file. It blocks: keep it out of hooks. */
+declare function hashPassword(password: string): string;
+/** Whether a scrypt or bcrypt hash is of this password, compared in constant time. It blocks. */
+declare function verifyPassword(password: string, hash: string): boolean;
+
+/** Options of the filter `rate_limit`. */
+interface RateLimitOptions {
+    /** How many requests a client may make at once, and then in each window. Default: 600. */
+    limit?: number;
+    /** The window. Default: 60,000. */
+    windowMs?: number;
+    /** How many clients are remembered. The one silent for longest goes first. Default: 10,000. */
+    maxClients?: number;
+    /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+    clientKey?: (request: Request) => string;
+}
+/** Answers 429 to a client that asks too often. */
+declare const rateLimit: Module<RateLimitOptions>;
+
+/** Options of the filter `same_origin`. */
+interface SameOriginOptions {
+    /** Other origins to trust, such as `"https://app.example.com"`. */
+    allow?: readonly string[];
+}
+/** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
+declare const sameOrigin: Module<SameOriginOptions>;
+
+/** Options of the filter `session_login`. */
+interface SessionLoginOptions extends AccountOptions {
+    /** Makes the login page, in place of the plain one. */
+    page?: (form: LoginForm, request: Request) => Html;
+}
+/** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
+declare const sessionLogin: Module<SessionLoginOptions>;
+
+/** A call of a service, as plain data. */
+interface ServiceCall {
+    /** The name that was asked for, also when `*` takes the call. */
+    readonly name: string;
+    /** The decoded path after the name, with no leading slash. */
+    readonly rest: string;
+    /** The method, in upper case. */
+    readonly method: string;
+    /** The query as it was sent, without the `?`. */
+    readonly query: string;
+    /** The headers by their names in lower case. */
+    readonly headers: Readonly<Record<string, string | undefined>>;
+    /** The body. Empty for a multipart form. */
+    readonly body: Buffer;
+    /** Who has logged in, if a filter says so. */
+    readonly user: string | undefined;
+}
+/** What a service on a thread gives, if a body alone will not do. */
+interface ServiceReply {
+    /** Default: 200. */
+    status?: number;
+    /** The reply's headers. */
+    headers?: Readonly<Record<string, string>>;
+    /** Text or bytes. */
+    body?: string | Uint8Array;
+}
+
+/** Options of the module `services`. */
+interface ServicesOptions {
+    /** By name, `*` being the default: a handler, or the path of a module to run on a thread. */
+    handlers: Readonly<Record<string, Handler<ServiceCall> | string | URL>>;
+    /** The most threads. Default: one fewer than the cores, from 1 to 4. */
+    threads?: number;
+    /** How many calls may wait for a thread. Further ones get 503. Default: 64. */
+    maxQueued?: number;
+    /** How long a call may have its thread. Then it gets 504. Default: 30,000. */
+    timeoutMs?: number;
+}
+/** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
+declare const services: Module<ServicesOptions>;
+
+/** Options of a `Cache`. It has exactly one of `create` and `load`. */
+interface CacheOptions<Value> {
+    /** Makes the value for a key. It may give a promise, where promises run. */
+    create?: (key: string) => Value | PromiseLike<Value>;
+    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
+    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => void;
+    /** Called once for each value, when it has left the cache and no request holds it. */
+    destroy?: (value: Value, key: string) => void;
+    /** How long a value is given out, from when it was made. Default: 60,000. */
+    lifetimeMs?: number;
+    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+    maxSize?: number;
+    /** What a value counts for, as a whole number. Default: 1. */
+    sizeOf?: (value: Value, key: string) => number;
+    /** The most values being made at once; a further miss gets 503. Default: 1000. */
+    maxPending?: number;
+    /** A value that is still not made after this long is given up. Default: 30,000. */
+    pendingTimeoutMs?: number;
+    /** Is given what `destroy` throws. Default: `console.error`. */
+    onError?: (error: unknown) => void;
+}
+/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+declare class Cache<Value> {
+    #private;
+    constructor(options: CacheOptions<Value>);
+    /** How many values it keeps, counting expired ones that it has yet to drop. */
+    get size(): number;
+    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+    get(request: Request, key: string): Value;
+    /**
+     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
+     * a blocked loop. Return the result. A failure to make the value is the request's error.
+     */
+    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
+    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
+    getAsync(request: Request, key: string): Promise<Value>;
+    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+    delete(key: string): boolean;
+    /** Drops every key. */
+    clear(): void;
+    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+    prune(): void;
+    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+    close(): void;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
+}
+
+/** Options of a `Template`. */
+interface TemplateOptions {
+    /** What errors call it, such as its file's name. Default: `"template"`. */
+    name?: string;
+    /** The sources that `{{> name}}` stands for. */
+    partials?: Readonly<Record<string, string>>;
+    /** All names that tags may use, each part of a dotted one included. Default: any. */
+    variables?: readonly string[];
+}
+/** A Mustache template, compiled once. `{{name}}` escapes all but `html` values. */
+declare class Template<View extends object = object> {
+    #private;
+    /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
+    constructor(source: string, options?: TemplateOptions);
+    /** Fills it in. A name that `view` lacks leaves nothing. */
+    render(view: View): Html;
+}
+
+/** Includes and actions that belong together, such as a list and the forms that change it. */
+interface Control {
+    /** By name. Each returns what stands for `<!--#webem NAME -->`. Strings are escaped. */
+    readonly includes?: Readonly<Record<string, Handler>>;
+    /** By name. Each returns the address of the page to show, or answers by itself. */
+    readonly actions?: Readonly<Record<string, Handler>>;
+}
+
+/** Options of the module `pages`. `precompressed` and `cacheControl` are for files that are no pages. */
+interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cacheControl"> {
+    /** The folder. */
+    path: FilePath;
+    /** Further includes and actions. */
+    controls?: readonly Control[];
+    /** The page that stands for its folder. Default: `"index.html"`. */
+    index?: string;
+    /** The largest page on disk. Default: 4 MiB. */
+    maxPageBytes?: number;
+}
+/** Serves a folder whose HTML files call the application, through includes and actions. */
+declare const pages: Module<PagesOptions>;
+
+/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. */
+interface SqlDatabase {
+    /** Runs a query, and gives its rows as objects by column name. */
+    all(sql: string, parameters: (string | number)[]): readonly unknown[];
+    /** Runs a statement. */
+    run(sql: string, parameters: (string | number)[]): unknown;
+}
+
+/** Options of `tableControl`. */
+interface TableControlOptions {
+    /** The open database. The control never closes it. */
+    database: SqlDatabase;
+    /** A table with a rowid, as most are. */
+    table: string;
+    /** The columns to show and to fill. No other is read or written. */
+    columns: readonly string[];
+    /** The include's name. Its actions are `NAME_add` and `NAME_delete`. Default: the table's. */
+    name?: string;
+    /** The column to sort by, ascending. Default: the rowid. */
+    orderBy?: string;
+    /** Rows on a page. Default: 20. */
+    pageSize?: number;
+    /** Leaves out the forms and the actions. Default: false. */
+    readOnly?: boolean;
+    /** With this many rows, no more can be added. Default: 10,000. */
+    maxRows?: number;
+    /** The longest value that can be added, in UTF-16 units. Default: 1000. */
+    maxFieldLength?: number;
+}
+/** A control that lists, pages, adds and deletes the rows of an SQLite table. */
+declare function tableControl(options: TableControlOptions): Control;
+
+export { Cache, Route, Site, Template, accessLog, basicAuth, hashPassword, loadSite, pages, rateLimit, redirect, response, rewrite, sameOrigin, serveFiles, services, sessionLogin, tableControl, verifyPassword };
+export type { AccessLogOptions, AccountOptions, BasicAuthOptions, CacheOptions, ConfigurableModule, Control, Handler, LoadSiteOptions, LoginForm, Module, ModuleContext, OptionType, PagesOptions, RateLimitOptions, RedirectOptions, ResponseOptions, RewriteOptions, RewriteRule, SameOriginOptions, ServeFilesOptions, ServiceCall, ServiceReply, ServicesOptions, SessionLoginOptions, SqlDatabase, TableControlOptions, TemplateOptions };

@@ -3,6 +3,10 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+export function percentile(values, percent) {
+  return Float64Array.from(values).sort()[Math.ceil((values.length * percent) / 100) - 1];
+}
+
 function format(value) {
   const digits =
     Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };

@@ -3,7 +3,7 @@ import { usageError } from "./command.js";
 
 export function readPort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65535) return Number(text);
-  throw usageError(`--port must be a number from 0 to 65535; got ${JSON.stringify(text)}.`);
+  throw usageError(`A port must be a number from 0 to 65535; got ${JSON.stringify(text)}.`);
 }
 
 export function announce(scheme: string, address: string | undefined, port: number): void {
@@ -12,10 +12,10 @@ export function announce(scheme: string, address: string | undefined, port: numb
 }
 
 /** Serves until Ctrl-C or SIGTERM, then lets open requests end. A second signal ends it at once. */
-export function runUntilSignal(pump: EventPump, webserver: Webserver): Promise<void> {
+export function runUntilSignal(pump: EventPump, server: Pick<Webserver, "close">): Promise<void> {
   const stop = (): void => {
     process.off("SIGINT", stop).off("SIGTERM", stop);
-    void webserver.close({ deadlineMs: 2000 }).then(() => {
+    void server.close({ deadlineMs: 2000 }).then(() => {
       pump.postEventLoopExit();
     });
   };

@@ -2,11 +2,13 @@
 import { version } from "../index.js";
 import { cert } from "./cert.js";
 import { report, usageError, type Command } from "./command.js";
+import { relay } from "./relay.js";
 import { serve } from "./serve.js";
 
 const COMMANDS = new Map<string, Command>([
   ["serve", serve],
   ["cert", cert],
+  ["relay", relay],
 ]);
 
 const isHelp = (arg: string | undefined): boolean => arg === "--help" || arg === "-h";

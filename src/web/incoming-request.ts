@@ -1,5 +1,5 @@
 import { HeadLine } from "../bridge/protocol/web.js";
-import { Address } from "../net/address.js";
+import { Address, peerAddress } from "../net/address.js";
 import { checkString } from "../util/checks.js";
 import { requestPath } from "../util/request-path.js";
 import { bodyForm, bodyJson, bodyText, MultipartBody } from "./body.js";
@@ -64,7 +64,10 @@ export class IncomingRequest {
 
   /** Where the client is. */
   get address(): Address {
-    return (this.#address ??= new Address(this.#line(HeadLine.host), +this.#line(HeadLine.port)));
+    if (this.#address !== undefined) return this.#address;
+    const [host, port] = [this.#line(HeadLine.host), Number(this.#line(HeadLine.port))];
+    // A proxy may have spelled an IPv6 address at length.
+    return (this.#address = host.includes(":") ? new Address(host, port) : peerAddress(host, port));
   }
 
   /** Whether the request came over HTTPS. */

@@ -11,7 +11,6 @@ import {
   listeningClient,
   openUdp,
   openWebSocket,
-  runningPump,
   scripted,
   startRelay,
 } from "../support/relay.js";
@@ -181,7 +180,7 @@ describe("a relay's limits", () => {
     expect(await app.next("error")).to.include({ code: "LW_TOO_MANY_CONNECTIONS" });
     expect(`${await ann.ask("000200", ["b"])}`).to.include("too many channels");
     ann.tcp.write(bytes("9000".repeat(2000)));
-    expect(await app.next("error")).to.include({ code: "LW_RATE_LIMIT" });
+    expect(await app.next("error")).to.include({ code: "LW_RATE_LIMITED" });
     same(await bob.next(), "90 0000 0000");
     await scripted(app);
   });

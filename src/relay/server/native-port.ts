@@ -43,7 +43,7 @@ export class NativePort {
     this.udp = new Udp(pump);
     this.#ports = { pump, tcp: this.tcp as Server, udp: this.udp, maxQueuedBytes };
     this.tcp.onConnect((client) => this.#connected(client));
-    this.tcp.onData(({ tag }, data) => tag && this.#received(tag, data));
+    this.tcp.onData((client, data) => client.tag && this.#received(client, client.tag, data));
     this.tcp.onDisconnect(({ tag }) => {
       tag?.participant.leave();
       relay.runNotices();
@@ -81,10 +81,10 @@ export class NativePort {
     client.tag = { participant, frames: new FrameReader(maxMessageBytes), opened: false };
   }
 
-  #received(inlet: Inlet, data: Buffer): void {
+  #received(client: ServerClient<Inlet>, inlet: Inlet, data: Buffer): void {
     const { participant, frames } = inlet;
     if (!inlet.opened && data[0] !== 0) {
-      this.#turnAway(participant, data);
+      this.#turnAway(client, participant, data);
       return;
     }
     frames.push(inlet.opened ? data : data.subarray(1));
@@ -110,13 +110,13 @@ export class NativePort {
     }
   }
 
-  #turnAway(participant: Participant, data: Buffer): void {
+  #turnAway(client: ServerClient<Inlet>, participant: Participant, data: Buffer): void {
     if (data.toString("latin1", 0, 1) !== "G") {
       participant.drop("LW_RELAY_PROTOCOL", "did not begin as a Relay client does");
       return;
     }
     const head = `HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: ${PAGE.length}\r\nConnection: close`;
-    (participant.link as NativeLink).connection.write(`${head}\r\n\r\n${PAGE}`);
+    client.write(`${head}\r\n\r\n${PAGE}`);
     participant.dismiss();
   }
 

@@ -49,7 +49,7 @@ export class Participant {
     this.waited.pinged = false;
     const exceeded = this.relay.pulse.charge(this, bytes);
     if (exceeded !== undefined) {
-      if (!blasted) this.drop("LW_RATE_LIMIT", `went over ${exceeded}`);
+      if (!blasted) this.drop("LW_RATE_LIMITED", `went over ${exceeded}`);
     } else if (this.decision === undefined && this.#backlog.length === 0) {
       handleMessage(this, message, blasted);
     } else {

@@ -1,3 +1,4 @@
+import { textOf } from "../wire/bytes.js";
 import { REVISION } from "../wire/to-server.js";
 import { NativeLink } from "./link.js";
 import { comparisonKey, forbiddenCharacter, MAX_NAME_BYTES, visibleName } from "./names.js";
@@ -7,7 +8,6 @@ import type { Participant } from "./participant.js";
 
 /** Longer names are denied unread, so that cleaning one cannot take the frame. */
 const MAX_RAW_NAME_BYTES = 4096;
-const TOO_LONG = "name too long, 255 chars maximum";
 const UNSUPPORTED_DATA = 1003;
 
 export function connect(from: Participant, version: string): void {
@@ -33,20 +33,29 @@ function readName(
   request: "name" | "join",
   bytes: Uint8Array,
 ): string | undefined {
-  const deny = (reason: string, name = bytes): undefined =>
-    void from.tell({ kind: "denied", request, name, reason });
-  if (bytes.length > MAX_RAW_NAME_BYTES) return deny(TOO_LONG);
-  const name = visibleName(bytes);
+  const name =
+    bytes.length > MAX_RAW_NAME_BYTES
+      ? textOf(bytes.subarray(0, MAX_RAW_NAME_BYTES))
+      : visibleName(bytes);
   if (name === undefined || (name === "" && request === "join")) {
-    return void from.drop(
+    from.drop(
       "LW_RELAY_PROTOCOL",
       `sent a name that is ${name === "" ? "blank" : "not valid Unicode"}`,
     );
+    return undefined;
   }
-  if (name === "") return deny("name is invalid", bytes.subarray(0, 10));
-  if (Buffer.byteLength(name) > MAX_NAME_BYTES) return deny(TOO_LONG, Buffer.from(name));
-  const forbidden = forbiddenCharacter(name, from.relay.settings.allowedCharacters);
-  return forbidden === undefined ? name : deny(forbidden, Buffer.from(name));
+  let reason: string | undefined;
+  if (name === "") reason = "name is invalid";
+  else if (Buffer.byteLength(name) > MAX_NAME_BYTES) reason = "name too long, 255 chars maximum";
+  else reason = forbiddenCharacter(name, from.relay.settings.allowedCharacters);
+  if (reason === undefined) return name;
+  from.tell({
+    kind: "denied",
+    request,
+    name: name === "" ? bytes.subarray(0, 10) : Buffer.from(name),
+    reason,
+  });
+  return undefined;
 }
 
 export function rename(from: Participant, bytes: Uint8Array): void {

@@ -4,6 +4,7 @@ import { rateLimit } from "../filters/rate-limit.js";
 import { sameOrigin } from "../filters/same-origin.js";
 import { sessionLogin } from "../filters/session-login.js";
 import type { Module } from "../handler.js";
+import { pages } from "../pages/index.js";
 import { services } from "../services/services.js";
 import { redirect } from "./redirect.js";
 import { response } from "./response.js";
@@ -22,4 +23,5 @@ export const BUILT_IN_MODULES: readonly (readonly [string, Module])[] = [
   ["same_origin", sameOrigin],
   ["access_log", accessLog],
   ["services", services],
+  ["pages", pages],
 ];
