@@ -6,7 +6,6 @@ const LARGEST_IN_ARENA = 8 * KiB;
 /** What a message weighs beside its text and bytes, so that a flood of empty ones is bounded too. */
 const MESSAGE_WEIGHT = 96;
 /** A batch this full leaves early, so that the other thread can start while this one goes on. */
-const BATCH_MESSAGES = 64;
 const BATCH_WEIGHT = 256 * KiB;
 /** Keeps the 32-bit backlog counter from wrapping over one giant write. */
 const HEAVIEST_BATCH = 256 * MiB;
@@ -14,6 +13,7 @@ const HEAVIEST_BATCH = 256 * MiB;
 /** Gathers messages into batches. Bytes are copied at once, so the caller may reuse its buffer. */
 export class Outbox {
   readonly #lane: Lane;
+  readonly #batchMessages: number;
   readonly #onFirstMessage: () => void;
   readonly #nameIndexes = new Map<string, number>();
   readonly #arena = new Uint8Array(ARENA_BYTES);
@@ -24,8 +24,9 @@ export class Outbox {
   #weight = 0;
 
   /** `onFirstMessage` is told when a batch is begun, and must see to it that `flush` follows. */
-  constructor(lane: Lane, onFirstMessage: () => void) {
+  constructor(lane: Lane, batchMessages: number, onFirstMessage: () => void) {
     this.#lane = lane;
+    this.#batchMessages = batchMessages;
     this.#onFirstMessage = onFirstMessage;
   }
 
@@ -54,7 +55,7 @@ export class Outbox {
     batch[headerAt] = header;
     this.#weight += weight;
 
-    if (++this.#messages >= BATCH_MESSAGES || this.#weight >= BATCH_WEIGHT) this.flush();
+    if (++this.#messages >= this.#batchMessages || this.#weight >= BATCH_WEIGHT) this.flush();
     else if (this.#messages === 1) this.#onFirstMessage();
   }
 

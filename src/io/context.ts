@@ -4,6 +4,9 @@ import { Outbox } from "../bridge/outbox.js";
 import { Remote } from "../bridge/remote.js";
 import type { CounterIndex, Startup } from "../bridge/startup.js";
 
+/** Few, so that the application can work on one batch while the next is read. */
+const BATCH_EVENTS = 64;
+
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {
   /** The application is going: let queued output leave until the deadline, and wait for nothing else. */
@@ -23,7 +26,9 @@ export class IoContext {
     this.#startup = startup;
     this.inbox = new Inbox(startup.commands);
     // One batch for each turn of this thread's loop.
-    this.outbox = new Outbox(startup.events, () => setImmediate(() => this.outbox.flush()));
+    this.outbox = new Outbox(startup.events, BATCH_EVENTS, () =>
+      setImmediate(() => this.outbox.flush()),
+    );
   }
 
   /** The application is behind: whatever can wait in a socket should. */

@@ -56,6 +56,13 @@ export class StreamWriter {
     }
   }
 
+  /** Keeps what is written from now on until the callback that this gives is called, and joins it. */
+  hold(): (() => void) | undefined {
+    if (this.#busy) return undefined;
+    this.#busy = true;
+    return () => this.#next();
+  }
+
   /** Sends a whole file, which is opened when its turn comes. */
   writeFile(path: string): void {
     this.#add({ path });

@@ -6,6 +6,9 @@ import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import { Remote, type ArgumentsOf, type ResultOf, type Sender } from "../bridge/remote.js";
 import { IoThread, type IoThreadSettings } from "./io-thread.js";
 
+/** Enough for most ticks, since writes to one peer are joined only within a batch. */
+const BATCH_COMMANDS = 512;
+
 /** The application's end of the bridge. */
 export class Link implements Sender {
   readonly thread: IoThread;
@@ -23,7 +26,7 @@ export class Link implements Sender {
     this.#maxBacklogBytes = settings.maxBacklogBytes;
     this.#eventCells = this.thread.events.cells;
     this.#inbox = new Inbox(this.thread.events);
-    this.#outbox = new Outbox(this.thread.commands, () => {
+    this.#outbox = new Outbox(this.thread.commands, BATCH_COMMANDS, () => {
       // Outside a tick nothing says when this thread will next be free, so nothing may wait.
       if (!this.#batching) this.#outbox.flush();
     });

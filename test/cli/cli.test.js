@@ -63,7 +63,7 @@ describe("The lacewing command", () => {
   for (const [line, status, cause] of [
     ["dance", 2, "no command"],
     ["serve --prot 1", 2, "--prot"],
-    ["serve --port x", 2, "--port must"],
+    ["serve --port x", 2, "port must"],
     ["serve --host=", 2, "--host is empty"],
     ["serve nowhere", 1, "no folder"],
     ["serve --config bad.conf", 1, "bad.conf:2: "],

@@ -84,6 +84,10 @@ export class SocketStream implements TcpCommands, Connection {
     if (!this.#ending) this.#writer.write(bytes);
   }
 
+  holdWrites(): (() => void) | undefined {
+    return this.#writer.hold();
+  }
+
   writeFile(path: string): void {
     if (!this.#ending) this.#writer.writeFile(path);
   }

@@ -14,6 +14,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
   protected override readonly securesFirstPort = true;
   readonly #twin: Remote<ServerEvents>;
   readonly #streams = new Map<number, SocketStream>();
+  readonly #releases: (() => void)[] = [];
 
   constructor(context: IoContext, id: number, settings: ServerSettings) {
     const timeoutsMs = [settings.idleTimeoutMs, settings.closeTimeoutMs];
@@ -40,6 +41,15 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
 
   broadcast(streamIds: number[], data: string | Buffer): void {
     const bytes = toWire(this.settings.framing, data);
-    for (const id of streamIds) this.#streams.get(id)?.writeWire(bytes);
+    // When more commands wait, some are likely for the same peers, and can share their system calls.
+    const gathers = this.context.inbox.hasMessage;
+    for (const id of streamIds) {
+      const stream = this.#streams.get(id);
+      const release = gathers ? stream?.holdWrites() : undefined;
+      if (release !== undefined && this.#releases.push(release) === 1) {
+        process.nextTick(() => this.#releases.splice(0).forEach((each) => each()));
+      }
+      stream?.writeWire(bytes);
+    }
   }
 }

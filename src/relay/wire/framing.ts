@@ -18,9 +18,13 @@ export function toClientDatagram(packet: Uint8Array, senderId: number): Uint8Arr
 
 export function toFrame(packet: Uint8Array): Uint8Array {
   const size = packet.length - 1;
-  const wide = (): number[] => [0xff, ...u16(size & 0xffff), ...u16(size >>> 16)];
-  const sizeBytes = size < 254 ? [size] : size < 0xffff ? [0xfe, ...u16(size)] : wide();
-  return join([packet[0] ?? 0, ...sizeBytes, packet.subarray(1)]);
+  const sizeBytes = size < 254 ? 0 : size < 0xffff ? 2 : 4;
+  const frame = new Uint8Array(packet.length + 1 + sizeBytes);
+  frame.set(packet, 1 + sizeBytes);
+  frame[0] = packet[0] ?? 0;
+  frame[1] = sizeBytes === 0 ? size : sizeBytes === 2 ? 0xfe : 0xff;
+  for (let at = 0; at < sizeBytes; at++) frame[2 + at] = size >>> (8 * at);
+  return frame;
 }
 
 export type Framed =

@@ -29,7 +29,12 @@ export function dataPacket(
   { variant, subchannel, data }: Payload,
   ...ids: number[]
 ): Uint8Array {
-  return join([(type << 4) | variant, subchannel, ...ids.flatMap(u16), data]);
+  const head = [(type << 4) | variant, subchannel];
+  for (const id of ids) head.push(id & 0xff, id >> 8);
+  const packet = new Uint8Array(head.length + data.length);
+  packet.set(head);
+  packet.set(data, head.length);
+  return packet;
 }
 
 export function encodeToServer(message: ToServer): Uint8Array {
