@@ -49,6 +49,8 @@ interface FixedStepOptions {
     budgetMs?: number;
     /** Steps that are later than this are skipped, not made up for. Default: 1000. */
     maxLagMs?: number;
+    /** Also runs hooks while it waits for a step, so that they need not wait for one. Default: false. */
+    tickBetweenSteps?: boolean;
 }
 /** What `runFixedStep` tells each step. */
 interface Step {

@@ -5,5 +5,5 @@ const channel = new BroadcastChannel("collect");
 channel.onmessage = () => {
   globalThis.gc();
   globalThis.gc();
-  channel.postMessage("done");
+  channel.postMessage(process.memoryUsage().heapUsed);
 };

@@ -194,6 +194,14 @@ export class EventPump {
     const isOver = (): boolean => this.#exitPosted || this.closed;
     try {
       while (!isOver()) {
+        if (options.tickBetweenSteps && clock.earlyMs > 0) {
+          this.#core.sleep(clock.earlyMs);
+          this.tick({
+            ...caps,
+            budgetMs: Math.min(Math.max(clock.earlyMs, 0), caps.budgetMs ?? Infinity),
+          });
+          continue;
+        }
         clock.sleepUntilDue();
         this.tick(caps);
         if (isOver()) break;

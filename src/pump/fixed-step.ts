@@ -1,5 +1,5 @@
 import { sharedCells } from "../bridge/lane.js";
-import { checkNotNegative, checkOptions } from "../util/checks.js";
+import { checkBoolean, checkNotNegative, checkOptions } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 
 /** The pace of `runFixedStep`, and the caps on the tick before each step. */
@@ -12,6 +12,8 @@ export interface FixedStepOptions {
   budgetMs?: number;
   /** Steps that are later than this are skipped, not made up for. Default: 1000. */
   maxLagMs?: number;
+  /** Also runs hooks while it waits for a step, so that they need not wait for one. Default: false. */
+  tickBetweenSteps?: boolean;
 }
 
 /** What `runFixedStep` tells each step. */
@@ -34,11 +36,22 @@ export class StepClock {
   #index = 0;
 
   constructor(options: FixedStepOptions) {
-    checkOptions("runFixedStep", options, ["hz", "maxEvents", "budgetMs", "maxLagMs"]);
-    const { hz, maxLagMs = 1000 } = options;
+    checkOptions("runFixedStep", options, [
+      "hz",
+      "maxEvents",
+      "budgetMs",
+      "maxLagMs",
+      "tickBetweenSteps",
+    ]);
+    const { hz, maxLagMs = 1000, tickBetweenSteps = false } = options;
+    checkBoolean("tickBetweenSteps", tickBetweenSteps);
     if (!Number.isFinite(hz) || hz <= 0) throw invalidArgument("hz", "a number above 0", hz);
     this.#deltaMs = 1000 / hz;
     this.#maxLagMs = checkNotNegative("maxLagMs", maxLagMs);
+  }
+
+  get earlyMs(): number {
+    return -this.#lateMs();
   }
 
   sleepUntilDue(): void {

@@ -1,3 +1,4 @@
+import { isAscii } from "node:buffer";
 import { charsetOf, decodeWithFallback, markedCharset } from "../util/charset.js";
 import { badRequest, toError } from "../util/errors.js";
 import { Fields, parseFields, type FieldEntry, type FieldSettings } from "./fields.js";
@@ -27,6 +28,7 @@ export function bodyText(
   guessedCharset?: string,
 ): string {
   const charset = markedCharset(body) ?? charsetOf(contentType) ?? guessedCharset;
+  if (charset === undefined && isAscii(body)) return body.toString("latin1");
   const text = decodeWithFallback(body, charset, fallbackCharset);
   if (text !== undefined) return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
   const remedy = "Send UTF-8, or name the right charset in Content-Type.";

@@ -243,5 +243,6 @@ export class Dispatcher<Tag> implements WebContext {
 }
 
 function methodOf(head: string): string {
-  return head.startsWith("GET\n") ? "GET" : head.slice(0, head.indexOf("\n"));
+  if (head.startsWith("GET\n")) return "GET";
+  return head.startsWith("POST\n") ? "POST" : head.slice(0, head.indexOf("\n"));
 }

@@ -124,7 +124,17 @@ export class IncomingRequest {
   /** A header's value. Case does not matter in `name`. */
   header(name: string): string | undefined {
     checkString("A header's name", name);
-    return this.headers[name.toLowerCase()];
+    const lowerName = name.toLowerCase();
+    if (this.#headers !== undefined) return this.#headers[lowerName];
+    // Most hooks read one or two, which costs far less than making the object of all.
+    const lines = this.#split();
+    let value: string | undefined;
+    for (let at = HeadLine.headers; at + 1 < lines.length; at += 2) {
+      if (lines[at]?.length !== name.length || this.#line(at).toLowerCase() !== lowerName) continue;
+      if (value !== undefined) return this.headers[lowerName];
+      value = this.#line(at + 1);
+    }
+    return value;
   }
 
   /** The first cookie of this name, percent-decoded. */

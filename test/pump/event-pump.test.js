@@ -178,6 +178,16 @@ describe("runFixedStep", () => {
     expect(Math.min(...offsets.slice(60))).to.be.below(1000 / 60);
   });
 
+  it("runs hooks between steps only when asked to", () => {
+    for (const tickBetweenSteps of [false, true]) {
+      const pump = createPump();
+      let beats = 0;
+      new Timer(pump).onTick(() => beats++).start(5);
+      pump.runFixedStep({ hz: 4, tickBetweenSteps }, ({ index }) => index < 1);
+      expect(beats > 2).to.equal(tickBetweenSteps);
+    }
+  });
+
   it("skips the steps of a stall that is longer than maxLagMs", () => {
     const times = [];
     createPump().runFixedStep({ hz: 100, maxLagMs: 20 }, ({ index }) => {
