@@ -19,8 +19,7 @@ export interface RelayConnectOptions {
   timeoutMs?: number;
 }
 
-/** Blue's server looks for a platform's name in this, and logs an error if there is none. */
-const IMPLEMENTATION = "lacewing-ts (HTML5 family)";
+const IMPLEMENTATION = "lacewing-ts Node.js";
 
 /** A Relay client on the pump. It answers pings from its hooks, so it must be ticked every few seconds. */
 export class RelayClient extends RelaySession {
