@@ -27,7 +27,7 @@ for (const mode of MODES) {
           const { createChat } = load("node:module").createRequire(file)(file);
           return createChat(pump).host({ localPort: 0, localAddress: "127.0.0.1" }).port;
         },
-        join(ROOT, "examples/chat/chat.js"),
+        join(ROOT, "examples/long-poll/chat.js"),
       );
     });
 
@@ -59,9 +59,9 @@ for (const mode of MODES) {
   });
 }
 
-describe("The chat example", () => {
+describe("The long-poll example", () => {
   it("answers a held poll from its game loop", async () => {
-    const { port } = await startExample("chat");
+    const { port } = await startExample("long-poll");
     // On one connection, the poll is sure to come first.
     const client = await RawClient.connect(port);
     client.write(post("/poll") + post("/message", { text: "hi" }));
@@ -70,7 +70,7 @@ describe("The chat example", () => {
   });
 
   it("gives a poll what was said since its last message", async () => {
-    const { port } = await startExample("chat");
+    const { port } = await startExample("long-poll");
     for (const text of ["one", "two", "three"]) await say(port, text);
     const { messages } = await ask(port, "/poll", { after: 0 });
     const since = await ask(port, "/poll", { after: messages[0].id });
@@ -78,11 +78,11 @@ describe("The chat example", () => {
   });
 
   it("gives all that is new to a poll from before a restart", async () => {
-    const old = await startExample("chat");
+    const old = await startExample("long-poll");
     await say(old.port, "old");
     const after = (await ask(old.port, "/poll", { after: 0 })).messages[0].id;
     await old.stop();
-    const { port } = await startExample("chat");
+    const { port } = await startExample("long-poll");
     for (const text of ["one", "two"]) await say(port, text);
     expect(textsOf(await ask(port, "/poll", { after }))).to.deep.equal(["one", "two"]);
     // As it would be if the clock had been set back in between.
@@ -91,14 +91,14 @@ describe("The chat example", () => {
   });
 
   it("refuses an empty message and unknown paths", async () => {
-    const { port } = await startExample("chat");
+    const { port } = await startExample("long-poll");
     expect((await exchange(port, post("/message", { name: "Ada" }))).status).to.equal(400);
     expect((await exchange(port, post("/other"))).status).to.equal(404);
     expect((await exchange(port, head("GET", "/chat.js"))).status).to.equal(404);
   });
 });
 
-describe("The chat example, in Chromium", () => {
+describe("The long-poll example, in Chromium", () => {
   async function send(page, name, text) {
     await page.getByLabel("Name").fill(name);
     await page.getByLabel("Message").fill(text);
@@ -113,7 +113,7 @@ describe("The chat example, in Chromium", () => {
 
   it("lets two tabs talk, keeps markup as text, and loads nothing from elsewhere", async function () {
     const context = await (await launchBrowser(this)).newContext();
-    const { url } = await startExample("chat");
+    const { url } = await startExample("long-poll");
     const origins = new Set();
     context.on("request", (request) => origins.add(new URL(request.url()).origin));
     const [ada, bob] = [await openPage(context, url), await openPage(context, url)];
@@ -132,14 +132,14 @@ describe("The chat example, in Chromium", () => {
 
   it("carries on after the server restarts", async function () {
     const browser = await launchBrowser(this);
-    const old = await startExample("chat");
+    const old = await startExample("long-poll");
     const page = await openPage(browser, old.url);
     await send(page, "Ada", "before");
     await linesOf(page, 1);
 
     await old.stop();
     await page.getByText("Reconnecting").waitFor();
-    const { port } = await startExample("chat", { env: { PORT: old.port } });
+    const { port } = await startExample("long-poll", { env: { PORT: old.port } });
     await page.getByText("Reconnecting").waitFor({ state: "hidden" });
     await say(port, "after");
     expect(await linesOf(page, 2)).to.deep.equal(["Ada: before", "Ada: after"]);
