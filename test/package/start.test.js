@@ -9,14 +9,18 @@ describe("A fresh copy of the project", () => {
     const cwd = await copyProject(this);
     expect(readdirSync(cwd)).to.not.include("node_modules").and.not.include("lib");
 
-    const env = { ...NPM_ENV, PORT: "0", HOST: undefined };
+    const env = { ...NPM_ENV, PORT: "0", HOST: undefined, REDIS_URL: undefined };
     const { url } = await listening(start("npm", ["start"], { cwd, env, group: true }));
     expect(url).to.match(/^http:\/\/127\.0\.0\.1:\d+\/$/);
     expect(await (await fetch(url)).text()).to.include("<title>Chat</title>");
 
-    const post = (path, fields) =>
-      fetch(url + path, { method: "POST", body: new URLSearchParams(fields) });
-    const [poll] = await Promise.all([post("poll", { after: 0 }), post("message", { text: "hi" })]);
-    expect((await poll.json()).messages[0].text).to.equal("hi");
+    expect(await (await fetch(`${url}lacewing.js`)).text()).to.include("ChannelClient");
+
+    const post = (path, fields, headers) =>
+      fetch(url + path, { method: "POST", body: new URLSearchParams(fields), headers });
+    const cookie = (await post("me", { name: "one" })).headers.get("set-cookie").split(";")[0];
+    await post("rooms/lobby", { text: "hi" }, { cookie });
+    const { messages } = await (await fetch(`${url}rooms/lobby?cursor=0`)).json();
+    expect(messages[0].text).to.equal("hi");
   });
 });
