@@ -1,0 +1,126 @@
+// The page only draws what the server says, and tells it which way the player wants to go.
+const SIZE = 600;
+const KEYS = {
+  ArrowLeft: [-1, 0],
+  ArrowRight: [1, 0],
+  ArrowUp: [0, -1],
+  ArrowDown: [0, 1],
+  KeyA: [-1, 0],
+  KeyD: [1, 0],
+  KeyW: [0, -1],
+  KeyS: [0, 1],
+};
+
+const $ = (selector) => document.querySelector(selector);
+const canvas = $("canvas");
+const pen = canvas.getContext("2d");
+const held = new Set();
+let name = "";
+let socket, retry, ownId, snapshot, pointer, sent;
+
+function connect() {
+  clearTimeout(retry);
+  if (socket) {
+    socket.onclose = socket.onmessage = null;
+    socket.close();
+  }
+  const url = new URL(`play?${new URLSearchParams({ name })}`, location.href);
+  url.protocol = url.protocol.replace("http", "ws");
+  socket = new WebSocket(url);
+  socket.onmessage = ({ data }) => {
+    const message = JSON.parse(data);
+    if (message.id === undefined) {
+      snapshot = message;
+    } else {
+      ownId = message.id;
+      snapshot = sent = undefined;
+      $("#status").textContent = "Connected";
+    }
+  };
+  socket.onclose = ({ reason }) => {
+    $("#status").textContent = `${reason} Reconnecting…`;
+    retry = setTimeout(connect, 1000);
+  };
+}
+
+function direction() {
+  const me = snapshot.players.find(({ id }) => id === ownId);
+  if (pointer && me) return { x: (pointer.x - me.x) / 60, y: (pointer.y - me.y) / 60 };
+  const sum = (axis) => [...held].reduce((total, code) => total + KEYS[code][axis], 0);
+  return { x: sum(0), y: sum(1) };
+}
+
+function steer() {
+  if (!snapshot || socket.readyState !== WebSocket.OPEN) return;
+  const message = JSON.stringify(direction());
+  if (message !== sent) socket.send((sent = message));
+}
+
+function disc({ x, y }, radius, color) {
+  pen.fillStyle = color;
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fill();
+}
+
+function draw() {
+  requestAnimationFrame(draw);
+  if (!snapshot) return;
+  pen.reset();
+  pen.scale(canvas.width / SIZE, canvas.height / SIZE);
+  pen.font = `${(13 * SIZE) / canvas.clientWidth}px system-ui, sans-serif`;
+  pen.textAlign = "center";
+  for (const coin of snapshot.coins) disc(coin, 7, "#fbbf24");
+  for (const player of snapshot.players) {
+    const other = player.via === "UDP" ? "#94a3b8" : "#f9a8d4";
+    disc(player, 16, player.id === ownId ? "#5eead4" : other);
+    const margin = pen.measureText(player.name).width / 2 + 4;
+    const x = Math.min(Math.max(player.x, margin), SIZE - margin);
+    pen.fillText(player.name, x, player.y + (player.y < 48 ? 38 : -24));
+  }
+}
+
+function showFigures() {
+  if (!snapshot) return;
+  const { frameMs, tickMs } = snapshot.timing;
+  $("#frame").textContent = `${frameMs.toFixed(2)} ms`;
+  $("#share").textContent = `${Math.round((100 * tickMs) / frameMs) || 0}%`;
+  $("tbody").replaceChildren();
+  for (const { id, name, via, score } of snapshot.players.toSorted((a, b) => b.score - a.score)) {
+    const row = $("tbody").insertRow();
+    row.classList.toggle("own", id === ownId);
+    for (const value of [name, via, score]) row.insertCell().textContent = value;
+  }
+}
+
+function aim({ offsetX, offsetY }) {
+  const scale = SIZE / canvas.clientWidth;
+  pointer = { x: offsetX * scale, y: offsetY * scale };
+}
+
+canvas.addEventListener("pointerdown", (event) => {
+  canvas.setPointerCapture(event.pointerId);
+  aim(event);
+});
+canvas.addEventListener("pointermove", (event) => pointer && aim(event));
+canvas.addEventListener("lostpointercapture", () => (pointer = undefined));
+canvas.addEventListener("keydown", (event) => {
+  if (!(event.code in KEYS) || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  held.add(event.code);
+});
+canvas.addEventListener("keyup", (event) => held.delete(event.code));
+canvas.addEventListener("blur", () => held.clear());
+
+$("form").addEventListener("submit", (event) => {
+  event.preventDefault();
+  name = $("input").value;
+  connect();
+  canvas.focus();
+});
+
+connect();
+draw();
+setInterval(steer, 1000 / 60);
+setInterval(showFigures, 250);
+canvas.focus();

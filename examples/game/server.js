@@ -1,0 +1,108 @@
+// Every message is JSON.
+//
+// WebSocket, at /play?name=NAME:  gets { id } once and then snapshots; sends { x, y } to steer.
+// UDP:  sends {} padded with spaces to 64 bytes, and gets { token }; then keeps sending
+//       { token, name, x, y }, and gets { frame, me, coins }.
+import { createHmac } from "node:crypto";
+import { random, Timer, Udp, Webserver } from "lacewing-ts";
+
+const MAX_MESSAGE_BYTES = 256;
+const MAX_MESSAGES_PER_SECOND = 240;
+const MAX_BOTS = 16;
+const BOT_SILENCE_MS = 3000;
+
+/** Lets peers into `world`. Call `broadcast` once in each frame. */
+export function hostGame(pump, world, where) {
+  const browsers = hostBrowsers(pump, world, where);
+  const bots = hostBots(pump, world, where);
+
+  function broadcast(timing) {
+    const snapshot = world.snapshot();
+    browsers.send({ ...snapshot, timing });
+    if (world.frame % 6 === 0) bots.send(snapshot);
+  }
+  return { web: browsers.web, udp: bots.udp, broadcast };
+}
+
+/** The object in a message, or `undefined` if there is none. */
+export function parse(message) {
+  try {
+    const value = JSON.parse(message);
+    return value !== null && typeof value === "object" ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function hostBrowsers(pump, world, where) {
+  const web = new Webserver(pump, { webSocket: { maxMessageBytes: MAX_MESSAGE_BYTES } });
+  web.serveFiles("/", new URL("public", import.meta.url));
+
+  web.onWebSocket((request) => {
+    if (request.url !== "play") return request.status(404);
+    const name = request.GET("name");
+    const socket = request.acceptWebSocket();
+    const player = world.join(name, "WebSocket");
+    if (player === undefined) return socket.close(1013, "The arena is full.");
+
+    socket.tag = { messages: 0 };
+    socket.send(JSON.stringify({ id: player.id }));
+    socket.onClose(() => world.leave(player));
+    socket.onMessage((message) => {
+      const allowed = ++socket.tag.messages <= MAX_MESSAGES_PER_SECOND;
+      if (allowed && world.steer(player, parse(message) ?? {})) return;
+      world.leave(player);
+      socket.close(1008, allowed ? "That is no direction." : "Too many messages.");
+    });
+  });
+  const renewAllowances = () => web.webSockets.forEach((socket) => (socket.tag = { messages: 0 }));
+  new Timer(pump).onTick(renewAllowances).start(1000);
+
+  function send(snapshot) {
+    // Each snapshot replaces the last, so a browser that is behind skips some and builds no queue.
+    const ready = web.webSockets.filter((socket) => socket.queued < 16 * 1024);
+    if (ready.length > 0) web.broadcast(JSON.stringify(snapshot), ready);
+  }
+  return { web: web.host(where), send };
+}
+
+function hostBots(pump, world, where) {
+  const udp = new Udp(pump, { maxUnreadBytes: 64 * 1024 });
+  const secret = random(32);
+  const bots = new Map();
+
+  udp.onData((address, data) => {
+    const input = data.length <= MAX_MESSAGE_BYTES ? parse(data) : undefined;
+    if (input === undefined) return;
+
+    // A sender's address can be forged. Until it has echoed the token that was sent there, it
+    // takes no memory, and gets no more bytes than it sent.
+    const key = String(address);
+    const token = createHmac("sha256", secret).update(key).digest("base64url").slice(0, 22);
+    if (input.token !== token) {
+      const challenge = JSON.stringify({ token });
+      if (data.length >= challenge.length) udp.send(address, challenge);
+      return;
+    }
+
+    const player =
+      bots.get(key)?.player ?? (bots.size < MAX_BOTS ? world.join(input.name, "UDP") : undefined);
+    if (player === undefined) return;
+    bots.set(key, { address, player, heardAt: performance.now() });
+    world.steer(player, input);
+  });
+
+  function send({ frame, players, coins }) {
+    for (const [key, { address, player, heardAt }] of bots) {
+      if (performance.now() - heardAt > BOT_SILENCE_MS) {
+        bots.delete(key);
+        world.leave(player);
+      } else {
+        // Not the whole snapshot: this stays within one packet however many play.
+        const me = players.find(({ id }) => id === player.id);
+        udp.send(address, JSON.stringify({ frame, me, coins }));
+      }
+    }
+  }
+  return { udp: udp.host(where), send };
+}

@@ -1,0 +1,78 @@
+const SIZE = 600;
+const PLAYER_RADIUS = 16;
+const COIN_RADIUS = 7;
+const COINS = 8;
+const MAX_PLAYERS = 32;
+const MAX_NAME_LENGTH = 16;
+const THRUST = 1100;
+const DRAG = 4;
+
+const clamp = (value) => Math.min(Math.max(value, PLAYER_RADIUS), SIZE - PLAYER_RADIUS);
+const distance = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
+const place = () => ({ x: clamp(Math.random() * SIZE), y: clamp(Math.random() * SIZE) });
+const rounded = ({ x, y }) => ({ x: Math.round(x), y: Math.round(y) });
+
+/** The rules: steer, push others aside and collect coins. It knows nothing of the network. */
+export class World {
+  frame = 0;
+  #players = new Set();
+  #coins = Array.from({ length: COINS }, place);
+  #lastId = 0;
+
+  /** Gives a new player, or `undefined` if the arena is full. `name` may be a peer's. */
+  join(name, via) {
+    if (this.#players.size >= MAX_PLAYERS) return undefined;
+    const id = ++this.#lastId;
+    const printable = typeof name === "string" ? name.replace(/\p{C}/gu, "").trim() : "";
+    name = [...printable].slice(0, MAX_NAME_LENGTH).join("") || `Player ${id}`;
+    const player = { id, name, via, score: 0, ...place(), vx: 0, vy: 0, ax: 0, ay: 0 };
+    this.#players.add(player);
+    return player;
+  }
+
+  leave(player) {
+    this.#players.delete(player);
+  }
+
+  /** A direction is all that a peer controls, and no value gives more than full thrust. */
+  steer(player, { x, y }) {
+    if (!Number.isFinite(x) || !Number.isFinite(y)) return false;
+    const length = Math.max(1, Math.hypot(x, y));
+    player.ax = (x / length) * THRUST;
+    player.ay = (y / length) * THRUST;
+    return true;
+  }
+
+  step(seconds) {
+    this.frame++;
+    for (const player of this.#players) {
+      player.vx += (player.ax - player.vx * DRAG) * seconds;
+      player.vy += (player.ay - player.vy * DRAG) * seconds;
+      player.x = clamp(player.x + player.vx * seconds);
+      player.y = clamp(player.y + player.vy * seconds);
+      for (const other of this.#players) if (other.id < player.id) separate(player, other);
+      for (const coin of this.#coins) {
+        if (distance(player, coin) > PLAYER_RADIUS + COIN_RADIUS) continue;
+        player.score++;
+        Object.assign(coin, place());
+      }
+    }
+  }
+
+  snapshot() {
+    const players = [...this.#players].map((player) => {
+      const { id, name, via, score } = player;
+      return { id, name, via, score, ...rounded(player) };
+    });
+    return { frame: this.frame, players, coins: this.#coins.map(rounded) };
+  }
+}
+
+function separate(a, b) {
+  const push = PLAYER_RADIUS - distance(a, b) / 2;
+  if (push <= 0) return;
+  const angle = Math.atan2(a.y - b.y, a.x - b.x);
+  const [dx, dy] = [Math.cos(angle) * push, Math.sin(angle) * push];
+  [a.x, a.y] = [clamp(a.x + dx), clamp(a.y + dy)];
+  [b.x, b.y] = [clamp(b.x - dx), clamp(b.y - dy)];
+}
