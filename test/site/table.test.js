@@ -48,6 +48,13 @@ describe("tableControl", () => {
     expect(cells(await app.post("delete", { row: "3" }))).to.eql(["b", "c"]);
   });
 
+  it("leads back to its own place on the page", async () => {
+    const app = await start({ pageSize: 1 });
+    await app.add("a");
+    const addresses = (await app.add("b")).match(/(?<=(?:href|action)=")[^"]+/g);
+    expect(addresses.map((address) => address.split("#")[1])).to.eql(["t", "t", "t"]);
+  });
+
   it("deletes by a rowid that no number holds", async () => {
     const app = await start();
     await app.run(({ state }) =>

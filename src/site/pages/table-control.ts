@@ -35,19 +35,20 @@ const PROBLEMS = new Map([
   ["full", "The row was not added: the table is full."],
 ]);
 
+/** The fragments keep the table in view on a long page. A redirect passes them on. */
 const SOURCE = `<div class="lw-table" id="{{name}}">
 {{#problem}}<p role="alert">{{.}}</p>{{/problem}}
 <table>
 <thead><tr>{{#columns}}<th scope="col">{{.}}</th>{{/columns}}{{#editable}}<td></td>{{/editable}}</tr></thead>
 <tbody>
 {{#rows}}
-<tr>{{#cells}}<td>{{text}}</td>{{/cells}}{{#editable}}<td><form method="post" action="{{action}}_delete?{{state}}"><button name="row" value="{{id}}">Delete</button></form></td>{{/editable}}</tr>
+<tr>{{#cells}}<td>{{text}}</td>{{/cells}}{{#editable}}<td><form method="post" action="{{action}}_delete?{{state}}#{{name}}"><button name="row" value="{{id}}">Delete</button></form></td>{{/editable}}</tr>
 {{/rows}}
 </tbody>
 </table>
-<nav>{{#previous}}<a rel="prev" href="?{{.}}">Previous</a> {{/previous}}Page {{page}} of {{last}}{{#next}} <a rel="next" href="?{{.}}">Next</a>{{/next}}</nav>
+<nav>{{#previous}}<a rel="prev" href="?{{.}}#{{name}}">Previous</a> {{/previous}}Page {{page}} of {{last}}{{#next}} <a rel="next" href="?{{.}}#{{name}}">Next</a>{{/next}}</nav>
 {{#editable}}
-<form method="post" action="{{action}}_add?{{state}}">
+<form method="post" action="{{action}}_add?{{state}}#{{name}}">
 {{#columns}}<label>{{.}} <input name="{{.}}"{{#maxLength}} maxlength="{{.}}"{{/maxLength}}></label> {{/columns}}<button>Add</button>
 </form>
 {{/editable}}
