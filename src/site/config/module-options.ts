@@ -12,7 +12,10 @@ export interface ConfigurableModule<Options = never, Instance = unknown> extends
   Options,
   Instance
 > {
-  /** By the option's name in code. The type of any other is told from how it is written. */
+  /**
+   * By the option's name in code; for a section, the type of each value in it. The type of any
+   * other option is told from how it is written.
+   */
   readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }
 
@@ -53,19 +56,22 @@ export function moduleOptions(
     add(needsSuffix ? `${name}Ms` : name, setting, CONVERTERS[isCount ? "number" : type](setting));
   }
   for (const child of section.sections) {
-    add(camelCase(child.name), child, tableOf(child));
+    const name = camelCase(child.name);
+    add(name, child, tableOf(child, declared.get(name) ?? "text"));
   }
   return { options: Object.fromEntries(entries), places };
 }
 
-/** Its names are data, such as a user's, and so neither they nor its values are changed. */
-function tableOf(section: Section): Record<string, unknown> {
+/** Its names are data, such as a user's, and so are not changed. Each value has the `type`. */
+function tableOf(section: Section, type: OptionType): Record<string, unknown> {
   refuseArgument(section);
-  const table = new Map<string, unknown>(section.settings.map(({ name, value }) => [name, value]));
+  const table = new Map<string, unknown>(
+    section.settings.map((each) => [each.name, CONVERTERS[type](each)]),
+  );
   for (const child of section.sections) {
     if (table.has(child.name))
       throw mistake(child, `${quote(child.name)} is given twice. Keep one.`);
-    table.set(child.name, tableOf(child));
+    table.set(child.name, tableOf(child, type));
   }
   return Object.fromEntries(table);
 }

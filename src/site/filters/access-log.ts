@@ -1,7 +1,7 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { performance } from "node:perf_hooks";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
-import type { Module } from "../handler.js";
+import type { ConfigurableModule } from "../config/module-options.js";
 import { requirePath } from "./checks.js";
 
 /** Options of the filter `access_log`. With neither `path` nor `write`, it uses standard output. */
@@ -23,7 +23,8 @@ interface Instance {
 const MAX_FIELD_LENGTH = 2048;
 
 /** Logs a line as each request ends: time, address, user, method, target, status, duration. */
-export const accessLog: Module<AccessLogOptions> = {
+export const accessLog: ConfigurableModule<AccessLogOptions> = {
+  optionTypes: { path: "path", query: "boolean" },
   create(options): Instance {
     refuseUnknown("access_log", options, ["path", "write", "query"]);
     const { path, write, query = false } = options;

@@ -32,6 +32,12 @@ export const ACCOUNT_OPTIONS = [
   "clientKey",
 ];
 
+export const ACCOUNT_OPTION_TYPES = {
+  passwordFile: "path",
+  maxAttempts: "number",
+  attemptWindowMs: "period",
+} as const;
+
 const POOL_LIMITS = { threads: 1, maxQueued: 32, timeoutMs: 30_000 };
 const MAX_CLIENTS = 10_000;
 const MAX_REMEMBERED = 1000;

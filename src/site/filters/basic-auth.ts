@@ -1,8 +1,13 @@
 import { isUtf8 } from "node:buffer";
 import { HttpError } from "../../index.js";
 import { refuseUnknown, wrongArgument } from "../checks.js";
-import type { Module } from "../handler.js";
-import { ACCOUNT_OPTIONS, Accounts, type AccountOptions } from "./accounts.js";
+import type { ConfigurableModule } from "../config/module-options.js";
+import {
+  ACCOUNT_OPTION_TYPES,
+  ACCOUNT_OPTIONS,
+  Accounts,
+  type AccountOptions,
+} from "./accounts.js";
 
 /** Options of the filter `basic_auth`. */
 export interface BasicAuthOptions extends AccountOptions {
@@ -16,7 +21,8 @@ interface Instance {
 }
 
 /** Asks for a name and password by HTTP's Basic scheme, and sets `route.locals.user`. */
-export const basicAuth: Module<BasicAuthOptions> = {
+export const basicAuth: ConfigurableModule<BasicAuthOptions> = {
+  optionTypes: { realm: "text", ...ACCOUNT_OPTION_TYPES },
   create(options, { site }): Instance {
     refuseUnknown("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);
     const { realm = "Restricted" } = options;

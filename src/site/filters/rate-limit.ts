@@ -1,6 +1,6 @@
 import type { Request } from "../../index.js";
 import { positive, refuseUnknown } from "../checks.js";
-import type { Module } from "../handler.js";
+import type { ConfigurableModule } from "../config/module-options.js";
 import { Allowances } from "./allowances.js";
 import { wholeNumber } from "./checks.js";
 import { readClientKey, type ClientKey } from "./clients.js";
@@ -23,7 +23,8 @@ interface Instance {
 }
 
 /** Answers 429 to a client that asks too often. */
-export const rateLimit: Module<RateLimitOptions> = {
+export const rateLimit: ConfigurableModule<RateLimitOptions> = {
+  optionTypes: { limit: "number", windowMs: "period", maxClients: "number" },
   create(options): Instance {
     refuseUnknown("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
     const { limit = 600, windowMs = 60_000, maxClients = 10_000 } = options;

@@ -1,6 +1,6 @@
 import { HttpError, type Request } from "../../index.js";
 import { refuseUnknown, wrongArgument } from "../checks.js";
-import type { Module } from "../handler.js";
+import type { ConfigurableModule } from "../config/module-options.js";
 
 /** Options of the filter `same_origin`. */
 export interface SameOriginOptions {
@@ -9,7 +9,8 @@ export interface SameOriginOptions {
 }
 
 /** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
-export const sameOrigin: Module<SameOriginOptions> = {
+export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
+  optionTypes: { allow: "list" },
   create(options): Set<string> {
     refuseUnknown("same_origin", options, ["allow"]);
     const allow: unknown = options.allow ?? [];

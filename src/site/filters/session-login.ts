@@ -1,9 +1,14 @@
 import { Html, HttpError, type Request } from "../../index.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
-import type { Module } from "../handler.js";
+import type { ConfigurableModule } from "../config/module-options.js";
 import { segmentsOf } from "../paths.js";
 import type { Route } from "../route.js";
-import { ACCOUNT_OPTIONS, Accounts, type AccountOptions } from "./accounts.js";
+import {
+  ACCOUNT_OPTION_TYPES,
+  ACCOUNT_OPTIONS,
+  Accounts,
+  type AccountOptions,
+} from "./accounts.js";
 import { defaultLoginPage, type LoginForm } from "./login-page.js";
 import { refuseOtherOrigins } from "./same-origin.js";
 
@@ -11,11 +16,14 @@ import { refuseOtherOrigins } from "./same-origin.js";
 export interface SessionLoginOptions extends AccountOptions {
   /** Makes the login page, in place of the plain one. */
   page?: (form: LoginForm, request: Request) => Html;
+  /** Runs as a user logs out, with the session still readable. End their WebSockets and streams here. */
+  onLogout?: (request: Request, user: string) => void;
 }
 
 interface Instance {
   readonly accounts: Accounts;
   readonly page: NonNullable<SessionLoginOptions["page"]>;
+  readonly onLogout: SessionLoginOptions["onLogout"];
   /** The prefix as it stands in a URL, with no trailing slash. */
   readonly base: string;
   /** One for each prefix, so that a login to one area does not open another. */
@@ -25,12 +33,16 @@ interface Instance {
 const MAX_FIELD_LENGTH = 2048;
 
 /** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
-export const sessionLogin: Module<SessionLoginOptions> = {
+export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
+  optionTypes: ACCOUNT_OPTION_TYPES,
   create(options, { site, prefix }): Instance {
-    refuseUnknown("session_login", options, ["page", ...ACCOUNT_OPTIONS]);
+    refuseUnknown("session_login", options, ["page", "onLogout", ...ACCOUNT_OPTIONS]);
+    const { onLogout } = options;
+    if (onLogout !== undefined) requireFunction("The option onLogout", onLogout);
     const base = ["", ...segmentsOf(prefix).map(encodeURIComponent)].join("/");
     return {
       page: requireFunction("The option page", options.page ?? defaultLoginPage),
+      onLogout,
       accounts: new Accounts(site.webserver.pump, options),
       base,
       sessionKey: `login:${base}/`,
@@ -102,9 +114,14 @@ function logIn(request: Request, route: Route<Instance>): void {
   }
 }
 
-function logOut(request: Request, { base }: Instance): void {
+function logOut(request: Request, { base, sessionKey, onLogout }: Instance): void {
   requireOwnPost(request, "POST");
-  request.session.close();
+  const user = request.session.get(sessionKey);
+  try {
+    if (typeof user === "string") onLogout?.(request, user);
+  } finally {
+    request.session.close();
+  }
   request.disableCache().redirect(`${base}/login`, 303);
 }
 

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Folder, HttpError, type FileOptions, type FilePath, type Request } from "../../index.js";
 import { positive, refuseUnknown, wrongArgument } from "../checks.js";
-import type { Module } from "../handler.js";
+import type { ConfigurableModule } from "../config/module-options.js";
 import { segmentsOf } from "../paths.js";
 import type { Route } from "../route.js";
 import { parseAction, runAction } from "./actions.js";
@@ -33,7 +33,14 @@ interface Instance {
 }
 
 /** Serves a folder whose HTML files call the application, through includes and actions. */
-export const pages: Module<PagesOptions> = {
+export const pages: ConfigurableModule<PagesOptions> = {
+  optionTypes: {
+    path: "path",
+    index: "text",
+    maxPageBytes: "number",
+    precompressed: "boolean",
+    cacheControl: "text",
+  },
   methods: ["GET", "HEAD", "POST"],
   create(options): Instance {
     refuseUnknown("pages", options, [

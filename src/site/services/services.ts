@@ -2,8 +2,9 @@ import { availableParallelism } from "node:os";
 import { pathToFileURL } from "node:url";
 import { fileExists, HttpError, LacewingError, type Request } from "../../index.js";
 import { positive, quote, refuseUnknown, wrongArgument } from "../checks.js";
+import type { ConfigurableModule } from "../config/module-options.js";
 import { wholeNumber } from "../filters/checks.js";
-import type { Handler, Module } from "../handler.js";
+import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import type { ServiceCall, ServiceReply } from "./call.js";
 import type { ServiceJob } from "./service-job.js";
@@ -28,7 +29,8 @@ interface Instance {
 }
 
 /** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
-export const services: Module<ServicesOptions> = {
+export const services: ConfigurableModule<ServicesOptions> = {
+  optionTypes: { handlers: "path", threads: "number", maxQueued: "number", timeoutMs: "period" },
   create(options, { site }): Instance {
     refuseUnknown("services", options, ["handlers", "threads", "maxQueued", "timeoutMs"]);
     const { maxQueued = 64, timeoutMs = 30_000 } = options;
