@@ -1,0 +1,56 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { LacewingError, createSelfSignedCertificate } from "lacewing-ts";
+import { Refusal, formAction, noticeOf } from "./forms.js";
+import { replaceFile } from "./storage.js";
+
+const MAX_PEM_BYTES = 64 * 1024;
+const DAY_MS = 86_400_000;
+
+/** Loads the certificate, making one at the first start, and replaces it while running. */
+export function certificateControl(web, folder) {
+  const file = join(folder, "certificate.pem");
+  if (!existsSync(file)) replaceFile(file, selfSigned());
+  web.loadCertificateFile(file);
+
+  function replace(pem) {
+    try {
+      web.loadCertificate({ cert: pem });
+      if (web.certificateExpiry < new Date()) throw new Refusal("That certificate has expired.");
+      replaceFile(file, pem);
+    } catch (error) {
+      web.loadCertificateFile(file);
+      throw error instanceof LacewingError ? new Refusal(error.message) : error;
+    }
+    return "Replaced. New connections get the new certificate.";
+  }
+
+  return {
+    includes: {
+      certificate_notice: noticeOf("certificate"),
+      certificate_expiry() {
+        const expiry = web.certificateExpiry;
+        const days = Math.floor((expiry - Date.now()) / DAY_MS);
+        const left = days < 0 ? "expired" : `${days} ${days === 1 ? "day" : "days"} left`;
+        return `${expiry.toISOString().slice(0, 10)} (${left})`;
+      },
+    },
+    actions: {
+      renew_certificate: formAction("certificate", () => replace(selfSigned())),
+      replace_certificate: formAction("certificate", ({ uploads }) => replace(pemOf(uploads))),
+    },
+  };
+}
+
+function selfSigned() {
+  const hosts = new Set(["localhost", "127.0.0.1", "::1", process.env.HOST || "localhost"]);
+  const { cert, key } = createSelfSignedCertificate({ hosts: [...hosts] });
+  return `${cert}\n${key}`;
+}
+
+function pemOf(uploads) {
+  if (uploads.length === 0 || uploads.some(({ size }) => size > MAX_PEM_BYTES)) {
+    throw new Refusal("Choose a certificate and its key, as PEM files of 64 KiB at most.");
+  }
+  return uploads.map((upload) => readFileSync(upload.autosaveFilename, "utf8")).join("\n");
+}

@@ -1,0 +1,42 @@
+import { Timer } from "lacewing-ts";
+
+const SAMPLE_MS = 500;
+const HISTORY = 60;
+const CHECK_LOGINS_MS = 60_000;
+
+/** Sends samples of `pump.stats()` to the WebSockets at /live: the history, then each new one. */
+export function serveLiveData(site, simulation) {
+  const web = site.webserver;
+  const { pump } = web;
+  const history = [];
+  const measure = () => ({ ...pump.stats(), bounces: simulation.bounces, at: performance.now() });
+  let before = measure();
+
+  function takeSample() {
+    const now = measure();
+    const perSecond = (name) => ((now[name] - before[name]) * 1000) / (now.at - before.at);
+    const sample = {
+      requests: perSecond("requests"),
+      connections: now.connections,
+      busyMs: perSecond("busyMs"),
+      bounces: perSecond("bounces"),
+      particles: simulation.particleCount,
+      paused: simulation.settings.paused,
+    };
+    before = now;
+    if (history.push(sample) > HISTORY) history.shift();
+    web.broadcast(JSON.stringify([sample]));
+  }
+
+  // Filters see a socket only as it opens, so it would outlast its login. Closing them all sends
+  // each page through the filters again, and only those that are still logged in come back.
+  function checkLogins() {
+    for (const socket of [...web.webSockets]) socket.close(4000, "Connect again.");
+  }
+
+  site.webSocket("/live", (request) => request.acceptWebSocket().send(JSON.stringify(history)));
+  new Timer(pump).onTick(takeSample).start(SAMPLE_MS);
+  // For sessions that expire.
+  new Timer(pump).onTick(checkLogins).start(CHECK_LOGINS_MS);
+  return { checkLogins };
+}

@@ -1,0 +1,243 @@
+/* global document, MutationObserver */
+import { X509Certificate, randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { readFileSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "chai";
+import { createSelfSignedCertificate } from "lacewing-ts";
+import { WebSocket } from "ws";
+import { launchBrowser, openPage } from "../support/browser.js";
+import { afterTest, scratchFolder } from "../support/cleanup.js";
+import { ask, connectHttp2 } from "../support/https.js";
+import { ROOT, startExample } from "../support/processes.js";
+
+const MARKUP = `"><i>é😀<!--#webem notes -->`;
+const FORM = { "content-type": "application/x-www-form-urlencoded" };
+const MULTIPART = { "content-type": "multipart/form-data; boundary=b" };
+const UPLOAD = `--b\r\nContent-Disposition: form-data; name="file"; filename="a.txt"\r\n\r\nsecret\r\n--b--\r\n`;
+const ACTIONS = [
+  "save_settings",
+  "upload",
+  "delete_file",
+  "renew_certificate",
+  "replace_certificate",
+  "notes_add",
+  "notes_delete",
+];
+
+const fingerprintOf = (pem) => new X509Certificate(pem).fingerprint256;
+
+async function startAdmin(folder = scratchFolder()) {
+  const app = await startExample("admin", { args: [folder] });
+  const { origin } = new URL(app.url);
+  const certificate = () => readFileSync(join(folder, "certificate.pem"), "utf8");
+  const connect = () => connectHttp2({ secureUrl: origin }, certificate());
+  const client = await connect();
+  const send = (path, headers, body) => ask(client, path, { origin, ...headers }, body);
+  return {
+    ...app,
+    folder,
+    send,
+    password: /^Password: (.+)$/m.exec(app.lines.all.join("\n"))?.[1],
+    fingerprint: async () => (await connect()).socket.getPeerCertificate().fingerprint256,
+    async logIn(password) {
+      const { headers } = await send("/login", FORM, `user=admin&password=${password}`);
+      return { cookie: headers["set-cookie"][0].split(";")[0] };
+    },
+    openLive(headers) {
+      const socket = new WebSocket(`wss://127.0.0.1:${app.port}/live`, {
+        ca: certificate(),
+        headers,
+      });
+      afterTest(() => socket.on("error", () => "It was refused.").terminate());
+      return socket;
+    },
+  };
+}
+
+async function refusalOf(socket) {
+  return (await once(socket, "error"))[0].message;
+}
+
+describe("the admin example", () => {
+  it("shows nothing but the login page without a login", async () => {
+    const { send, logIn, password, openLive, folder } = await startAdmin();
+    const login = await logIn(password);
+    await send("/upload.webem", { ...login, ...MULTIPART }, UPLOAD);
+    const stored = readdirSync(join(folder, "files"));
+    const before = readdirSync(folder);
+    const files = readdirSync(join(ROOT, "examples/admin/public")).map((name) => `/${name}`);
+
+    for (const path of ["/", `/files/${stored[0]}`, ...files]) {
+      expect((await send(path, login)).status, path).to.equal(200);
+      expect((await send(path)).status, path).to.equal(401);
+      expect((await send(path, { accept: "text/html" })).headers.location).to.match(/^\/login\?/);
+    }
+    for (const path of ["/live", "/login/base.css", "/none"]) {
+      expect((await send(path)).status, path).to.equal(401);
+    }
+    for (const path of ACTIONS.map((name) => `/${name}.webem`)) {
+      expect((await send(path, FORM, "name=a&particles=1")).status, path).to.equal(401);
+      expect((await send(path, MULTIPART, UPLOAD)).status, path).to.equal(401);
+      expect((await send(path, login)).status, path).to.equal(405);
+      const foreign = { ...login, ...FORM, origin: "https://example.com" };
+      expect((await send(path, foreign, "a=1")).status, path).to.equal(403);
+    }
+    expect(await refusalOf(openLive())).to.include("401");
+    expect((await send("/login")).status).to.equal(200);
+    expect((await send("/passwords", login)).status).to.equal(404);
+    expect(readdirSync(folder)).to.eql(before);
+    expect(readdirSync(join(folder, "files"))).to.eql(stored);
+  });
+
+  it("ends live data at a logout, and lets other logins back in", async () => {
+    const { send, logIn, password, openLive } = await startAdmin();
+    const [leaving, staying] = [await logIn(password), await logIn(password)];
+    const socket = openLive(leaving);
+    await once(socket, "message");
+    await Promise.all([once(socket, "close"), send("/logout", { ...leaving, ...FORM }, "")]);
+    expect(await refusalOf(openLive(leaving))).to.include("401");
+    await once(openLive(staying), "message");
+  });
+
+  it("shows the password once, and keeps it hashed, with the certificate and settings", async () => {
+    const first = await startAdmin();
+    const { password, folder } = first;
+    const login = { ...(await first.logIn(password)), ...FORM };
+    await first.send("/save_settings.webem", login, "name=Kept&particles=7");
+    for (const wrong of [
+      "name=&particles=1",
+      "name=a&particles=-1",
+      "name=a&particles=1e9",
+      "name=a",
+    ]) {
+      await first.send("/save_settings.webem", login, wrong);
+      expect((await first.send("/", login)).text, wrong).to.include("must");
+    }
+    await first.send("/renew_certificate.webem", login, "");
+    const fingerprint = await first.fingerprint();
+    expect((await first.stop()).stderr).to.equal("");
+    expect(readFileSync(join(folder, "passwords"), "utf8")).not.to.include(password);
+    for (const name of process.platform === "win32" ? [] : ["passwords", "certificate.pem"]) {
+      expect(statSync(join(folder, name)).mode & 0o077).to.equal(0);
+    }
+
+    const second = await startAdmin(folder);
+    expect(second.lines.all).to.eql([`Listening on ${second.url}`]);
+    expect(await second.fingerprint()).to.equal(fingerprint);
+    expect((await second.send("/", await second.logIn(password))).text).to.include("<h1>Kept</h1>");
+  });
+
+  it("works in a browser, by keyboard, at a phone's width", async function () {
+    const browser = await launchBrowser(this);
+    const admin = await startAdmin();
+    const viewport = { width: 375, height: 700 };
+    const context = await browser.newContext({ ignoreHTTPSErrors: true, viewport });
+    const page = await openPage(context, admin.url);
+    const { keyboard } = page;
+    const enter = () => Promise.all([page.waitForEvent("load"), keyboard.press("Enter")]);
+    const button = (name) => page.getByRole("button", { name, exact: true }).first();
+    const press = (name) => button(name).focus().then(enter);
+    const typeFields = async (...values) => {
+      for (const value of values) {
+        await keyboard.press("ControlOrMeta+A");
+        await keyboard.insertText(value);
+        await keyboard.press("Tab");
+      }
+    };
+    const expectTidy = async () => {
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).to.be.at.most(375);
+      expect(await page.locator("i").count()).to.equal(0);
+    };
+    const choose = (field, name, content) =>
+      page.setInputFiles(`[name=${field}]`, {
+        name,
+        mimeType: "text/html",
+        buffer: Buffer.from(content),
+      });
+
+    await page.waitForSelector("[name=user]:focus");
+    await typeFields(MARKUP, "wrong");
+    await enter();
+    expect(await page.getByRole("alert").textContent()).to.include("wrong");
+    expect(await page.inputValue("[name=user]")).to.equal(MARKUP);
+    // Chromium logs every 4xx.
+    expect(page.problems.splice(0).join()).to.match(/^[^,]*401[^,]*$/);
+    await expectTidy();
+    await page.waitForSelector("[name=user]:focus");
+    await typeFields("admin", admin.password);
+    await enter();
+
+    await page.getByText("Running, with 1,000 particles").waitFor();
+    const line = page.locator("[data-figure=connections] polyline");
+    const points = await line.getAttribute("points");
+    await line.and(page.locator(`:not([points="${points}"])`)).waitFor({ state: "attached" });
+    expect(Number(await page.textContent("[data-figure=connections] b"))).to.be.above(0);
+
+    await keyboard.press("Tab");
+    await keyboard.press("Tab");
+    await typeFields(MARKUP, "250");
+    await keyboard.press("Space");
+    await keyboard.press("Tab");
+    await enter();
+    expect(await page.textContent("h1")).to.equal(MARKUP);
+    await page.getByText("Paused, with 250 particles").waitFor();
+    await page.locator("[data-figure=bounces] b", { hasText: /^0$/ }).waitFor();
+
+    await page.focus("[name=topic]");
+    await typeFields(MARKUP, "w".repeat(200));
+    await enter();
+    expect(page.url()).to.match(/#notes$/);
+    expect(await page.locator("tbody td").allTextContents()).to.eql([
+      MARKUP,
+      "w".repeat(200),
+      "Delete",
+    ]);
+
+    const [name, content] = [`<i>${"é".repeat(80)}.html`, randomBytes(2 ** 21)];
+    const shown = await page.locator("progress").evaluateHandle((bar) => {
+      const values = [];
+      const note = () => bar.hidden || values.push(bar.value);
+      new MutationObserver(note).observe(bar, { attributes: true });
+      return values;
+    });
+    await choose("file", name, content);
+    await button("Upload").press("Enter");
+    await page.getByText(`Stored ${name}.`).waitFor();
+    expect(await shown.jsonValue()).to.include.members([0, 1]);
+    await expectTidy();
+    const [download] = await Promise.all([
+      page.waitForEvent("download"),
+      page.getByRole("link", { name }).press("Enter"),
+    ]);
+    expect(readFileSync(await download.path()).equals(content)).to.equal(true);
+    await press(`Delete ${name}`);
+    expect(readdirSync(join(admin.folder, "files"))).to.eql([]);
+    await press("Delete");
+    expect(await page.locator("tbody tr").count()).to.equal(0);
+
+    const original = await admin.fingerprint();
+    const { cert, key } = createSelfSignedCertificate();
+    await choose("cert", "cert.pem", cert);
+    await press("Replace");
+    expect(await page.textContent("#certificate [role=alert]")).to.include("key");
+    expect(await admin.fingerprint()).to.equal(original);
+    await choose("cert", "cert.pem", cert);
+    await choose("key", "key.pem", key);
+    await press("Replace");
+    expect(await admin.fingerprint()).to.equal(fingerprintOf(cert));
+    const expiry = new Date(new X509Certificate(cert).validTo).toISOString().slice(0, 10);
+    expect(await page.textContent("#expiry")).to.include(expiry);
+    await press("Make a self-signed one");
+    expect(await admin.fingerprint()).not.to.be.oneOf([original, fingerprintOf(cert)]);
+
+    const otherTab = await openPage(context, admin.url);
+    await otherTab.getByText("Paused, with 250 particles").waitFor();
+    await press("Log out");
+    for (const tab of [page, otherTab]) {
+      await tab.waitForURL("**/login");
+      expect(tab.problems).to.eql([]);
+    }
+    expect((await admin.stop()).stderr).to.equal("");
+  });
+});
