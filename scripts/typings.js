@@ -16,12 +16,29 @@ const ENTRIES = {
 const typings = join(root, "typings");
 const scratch = join(root, "lib/.declarations");
 
+const source = readdirSync(join(root, "src"), { recursive: true })
+  .filter((file) => file.endsWith(".ts"))
+  .map((file) => readFileSync(join(root, "src", file), "utf8"))
+  .join("\n");
+
 /** A class whose constructor is marked @internal would otherwise seem to have an empty one. */
 function hideConstructors(code) {
-  return code.replace(/^(declare class .*\{\n)([^]*?^\})/gm, (whole, opening, body) =>
-    /^ +(\w+ )?constructor\(/m.test(body)
-      ? whole
-      : `${opening}    protected constructor();\n${body}`,
+  const hidden = [...source.matchAll(/^export class (\w+)[^]*?^\}/gm)]
+    .filter(([body]) => /@internal[^/]*\/\s*constructor\(/.test(body))
+    .map(([, name]) => name);
+  return code.replace(/^declare class (\w+).*\{\n/gm, (opening, name) =>
+    hidden.includes(name) ? `${opening}    protected constructor();\n` : opening,
+  );
+}
+
+/** The compiler drops the doc comment of a property that is assigned to a function: `html.raw`. */
+function restoreComments(code) {
+  return code.replace(
+    /^(declare namespace (\w+) \{\n)( +var (\w+))/gm,
+    (all, head, owner, rest, name) => {
+      const comment = new RegExp(`^(/\\*\\*.*\\*/)\\n${owner}\\.${name} =`, "m").exec(source)?.[1];
+      return comment === undefined ? all : `${head}    ${comment}\n${rest}`;
+    },
   );
 }
 
@@ -45,7 +62,10 @@ async function generate() {
     files.set(
       `${name}.d.ts`,
       (name in BROWSER_ENTRIES ? "" : preamble) +
-        hideConstructors(output[0].code).replace(/from '\.[^']*index\.js'/g, "from './index.js'"),
+        restoreComments(hideConstructors(output[0].code)).replace(
+          /from '\.[^']*index\.js'/g,
+          "from './index.js'",
+        ),
     );
   }
   rmSync(scratch, { recursive: true });

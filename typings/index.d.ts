@@ -18,6 +18,7 @@ declare function tempPath(): string;
 
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 declare class LacewingError extends Error {
+    /** The name of its class. */
     readonly name: string;
     /** One of the `LW_` codes in the manual, or the system's own, such as `EADDRINUSE`. */
     readonly code: string;
@@ -27,6 +28,7 @@ declare class LacewingError extends Error {
 }
 /** A request that cannot be served. Thrown from a hook, its status and message are the reply. */
 declare class HttpError extends LacewingError {
+    /** The name of its class. */
     readonly name: string;
     /** The reply's status, from 400 to 599. */
     readonly status: number;
@@ -561,6 +563,7 @@ declare class Html {
  */
 declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
 declare namespace html {
+    /** Takes `markup` on trust, unescaped. Never give it a user's text. */
     var raw: (markup: string) => Html;
 }
 

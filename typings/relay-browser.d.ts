@@ -142,7 +142,6 @@ interface RelayWebSocketOptions {
 
 /** A Relay client for a page. Its blasts go over the same WebSocket, marked as such. */
 declare class RelayClient extends RelaySession {
-    protected constructor();
     /** Starts to connect to a `ws://` or `wss://` URL. `onConnect` or `onDisconnect` follows. */
     connectWebSocket(url: string | URL, { frameGapMs }?: RelayWebSocketOptions): this;
 }

@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 export class LacewingError extends Error {
+  /** The name of its class. */
   override readonly name: string = "LacewingError";
   /** One of the `LW_` codes in the manual, or the system's own, such as `EADDRINUSE`. */
   readonly code: string;
@@ -20,6 +21,7 @@ export class LacewingError extends Error {
 
 /** A request that cannot be served. Thrown from a hook, its status and message are the reply. */
 export class HttpError extends LacewingError {
+  /** The name of its class. */
   override readonly name: string = "HttpError";
   /** The reply's status, from 400 to 599. */
   readonly status: number;
