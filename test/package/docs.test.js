@@ -1,15 +1,90 @@
-import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync } from "node:fs";
+import { join, posix } from "node:path";
 import { expect } from "chai";
+import ts from "typescript";
 import { ROOT } from "../support/processes.js";
+import { headingsIn, PAGES, proseIn, read } from "./manual.js";
 
-const read = (...path) => readFileSync(join(ROOT, ...path), "utf8");
 const codesIn = (text) => [...new Set(text.match(/\bLW_[A-Z_]+/g))];
+
+/** As GitHub makes it. */
+const anchorOf = (heading) =>
+  heading
+    .toLowerCase()
+    .replace(/[^\w -]/g, "")
+    .replaceAll(" ", "-");
+
+function linksOf(page) {
+  return [...proseIn(read(page)).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)].map(([, link]) => {
+    const [path, anchor] = link.split("#");
+    return { page, link, anchor, file: path ? posix.join(posix.dirname(page), path) : page };
+  });
+}
+
+/** Every name that typings/ declares, and the members of each: `{ owner, name, documented }`. */
+function publicNames() {
+  const within = (nodes, owner) =>
+    nodes.flatMap((node) => {
+      const named = ts.isVariableStatement(node) ? node.declarationList.declarations[0] : node;
+      if (named.name === undefined || ts.isPrivateIdentifier(named.name)) return [];
+      const name = named.name.getText();
+      // Overloads, and a namespace with its function, are one name.
+      const twins = nodes.filter((other) => other === node || other.name?.getText() === name);
+      const documented = twins.some((twin) => twin.jsDoc?.some(({ comment }) => comment));
+      const members = node.members ?? node.body?.statements ?? [];
+      return [{ owner, name, documented }, ...within(members, name)];
+    });
+  return readdirSync(join(ROOT, "typings")).flatMap((file) => {
+    const source = ts.createSourceFile(file, read("typings", file), ts.ScriptTarget.Latest, true);
+    return within(source.statements, file);
+  });
+}
+
+const label = ({ owner, name }) => `${owner}: ${name}`;
 
 describe("The manual", () => {
   it("lists exactly the error codes that the source has", () => {
     const files = readdirSync(join(ROOT, "src"), { recursive: true });
     const source = files.filter((file) => file.endsWith("ts")).map((file) => read("src", file));
     expect(codesIn(read("docs/errors.md"))).to.have.members(codesIn(source.join("\n")));
+  });
+
+  it("names every option of the typings, outside its samples", () => {
+    const spans = PAGES.flatMap((page) => proseIn(read(page)).match(/``.+?``|`[^`]+`/g) ?? []);
+    const words = new Set(spans.join(" ").match(/\w+/g));
+    const options = publicNames().filter(({ owner }) => /(Options|Limits)$/.test(owner));
+    expect(options).to.have.length.above(100);
+    expect(options.filter(({ name }) => !words.has(name)).map(label)).to.deep.equal([]);
+  });
+
+  it("has no link to a missing file or heading", () => {
+    const mayBeMissing = /^docs\/(images\/|(performance|reliability)\.md$)/;
+    const isBroken = ({ file, anchor }) =>
+      existsSync(join(ROOT, file))
+        ? anchor !== undefined && !headingsIn(read(file)).map(anchorOf).includes(anchor)
+        : !mayBeMissing.test(file);
+    const broken = PAGES.flatMap(linksOf).filter(isBroken);
+    expect(broken.map(({ page, link }) => `${page}: ${link}`)).to.deep.equal([]);
+  });
+
+  it("has every page in the README", () => {
+    const linked = linksOf("README.md").map(({ file }) => file);
+    expect(["README.md", ...linked]).to.include.members(PAGES);
+  });
+
+  it("describes every example", () => {
+    const text = read("docs/examples.md");
+    const missing = readdirSync(join(ROOT, "examples"))
+      .filter((name) => existsSync(join(ROOT, "examples", name, "main.js")))
+      .filter((name) => !text.includes(`\n## ${name}\n`) && !text.includes(`\n| \`${name}\``));
+    expect(missing).to.deep.equal([]);
+  });
+});
+
+describe("The typings", () => {
+  it("have a doc comment for every public name", () => {
+    const names = publicNames();
+    expect(names).to.have.length.above(500);
+    expect(names.filter(({ documented }) => !documented).map(label)).to.deep.equal([]);
   });
 });

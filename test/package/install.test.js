@@ -7,6 +7,7 @@ import { expect } from "chai";
 import { consumerSource, expectToServeAndExit } from "../support/consumer.js";
 import { ROOT, run } from "../support/processes.js";
 import { copyProject, npm } from "../support/project-copy.js";
+import { itRunsTheReadmeUses } from "./readme-uses.js";
 
 /** Each turns a copy of the project into something to give to `npm install`. */
 const SOURCES = {
@@ -58,6 +59,8 @@ for (const [source, prepare] of Object.entries(SOURCES)) {
 
     if (source !== "npm pack") return;
 
+    itRunsTheReadmeUses(() => home);
+
     it("runs under node --input-type=module -e (P3)", async () => {
       await expectToServeAndExit(home, "--input-type=module", "-e", consumerSource("import"));
     });
@@ -75,9 +78,9 @@ for (const [source, prepare] of Object.entries(SOURCES)) {
       mkdirSync(join(home, "node_modules/@types"), { recursive: true });
       const nodeTypes = "node_modules/@types/node";
       symlinkSync(join(ROOT, nodeTypes), join(home, nodeTypes), "junction");
-      const files = ["consumer.mts", "consumer.cts"];
+      const files = ["consumer.mts", "consumer.cts", "layers.mts", "layers.cts"];
       for (const file of files)
-        cpSync(new URL("fixtures/consumer.ts", import.meta.url), join(home, file));
+        cpSync(new URL(`fixtures/${file.split(".")[0]}.ts`, import.meta.url), join(home, file));
       const compilerOptions = {
         strict: true,
         exactOptionalPropertyTypes: true,
