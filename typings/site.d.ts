@@ -160,7 +160,10 @@ declare const serveFiles: Module<ServeFilesOptions>;
 type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
 /** A module that says how config files give its options. */
 interface ConfigurableModule<Options = never, Instance = unknown> extends Module<Options, Instance> {
-    /** By the option's name in code. The type of any other is told from how it is written. */
+    /**
+     * By the option's name in code; for a section, the type of each value in it. The type of any
+     * other option is told from how it is written.
+     */
     readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }
 
@@ -191,7 +194,7 @@ interface AccessLogOptions {
     query?: boolean;
 }
 /** Logs a line as each request ends: time, address, user, method, target, status, duration. */
-declare const accessLog: Module<AccessLogOptions>;
+declare const accessLog: ConfigurableModule<AccessLogOptions>;
 
 /** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
 interface AccountOptions {
@@ -213,7 +216,7 @@ interface BasicAuthOptions extends AccountOptions {
     realm?: string;
 }
 /** Asks for a name and password by HTTP's Basic scheme, and sets `route.locals.user`. */
-declare const basicAuth: Module<BasicAuthOptions>;
+declare const basicAuth: ConfigurableModule<BasicAuthOptions>;
 
 /** What a login page shows. Its form posts the fields `user`, `password` and `next` to `action`. */
 interface LoginForm {
@@ -244,7 +247,7 @@ interface RateLimitOptions {
     clientKey?: (request: Request) => string;
 }
 /** Answers 429 to a client that asks too often. */
-declare const rateLimit: Module<RateLimitOptions>;
+declare const rateLimit: ConfigurableModule<RateLimitOptions>;
 
 /** Options of the filter `same_origin`. */
 interface SameOriginOptions {
@@ -252,15 +255,17 @@ interface SameOriginOptions {
     allow?: readonly string[];
 }
 /** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
-declare const sameOrigin: Module<SameOriginOptions>;
+declare const sameOrigin: ConfigurableModule<SameOriginOptions>;
 
 /** Options of the filter `session_login`. */
 interface SessionLoginOptions extends AccountOptions {
     /** Makes the login page, in place of the plain one. */
     page?: (form: LoginForm, request: Request) => Html;
+    /** Runs as a user logs out, with the session still readable. End their WebSockets and streams here. */
+    onLogout?: (request: Request, user: string) => void;
 }
 /** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
-declare const sessionLogin: Module<SessionLoginOptions>;
+declare const sessionLogin: ConfigurableModule<SessionLoginOptions>;
 
 /** A call of a service, as plain data. */
 interface ServiceCall {
@@ -301,7 +306,7 @@ interface ServicesOptions {
     timeoutMs?: number;
 }
 /** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
-declare const services: Module<ServicesOptions>;
+declare const services: ConfigurableModule<ServicesOptions>;
 
 /** Options of a `Cache`. It has exactly one of `create` and `load`. */
 interface CacheOptions<Value> {
@@ -389,7 +394,7 @@ interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cac
     maxPageBytes?: number;
 }
 /** Serves a folder whose HTML files call the application, through includes and actions. */
-declare const pages: Module<PagesOptions>;
+declare const pages: ConfigurableModule<PagesOptions>;
 
 /** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. */
 interface SqlDatabase {

@@ -58,11 +58,9 @@ describe("The manual", () => {
   });
 
   it("has no link to a missing file or heading", () => {
-    const mayBeMissing = /^docs\/(images\/|(performance|reliability)\.md$)/;
     const isBroken = ({ file, anchor }) =>
-      existsSync(join(ROOT, file))
-        ? anchor !== undefined && !headingsIn(read(file)).map(anchorOf).includes(anchor)
-        : !mayBeMissing.test(file);
+      !existsSync(join(ROOT, file)) ||
+      (anchor !== undefined && !headingsIn(read(file)).map(anchorOf).includes(anchor));
     const broken = PAGES.flatMap(linksOf).filter(isBroken);
     expect(broken.map(({ page, link }) => `${page}: ${link}`)).to.deep.equal([]);
   });
