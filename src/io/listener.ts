@@ -5,6 +5,7 @@ import { Counter } from "../bridge/startup.js";
 import { codeOf, explain, LacewingError, toError } from "../util/errors.js";
 import { IpRanges, unmapIPv4 } from "../util/ip.js";
 import type { IoContext } from "./context.js";
+import { watchDescriptors } from "./descriptors.js";
 import type { Reporter } from "./reporter.js";
 
 /** Connections that the system may hold for us. Node's 511 is short of a burst of reconnections. */
@@ -40,6 +41,7 @@ export class Listener {
   readonly #options: ListenOptions;
   readonly #allowed: IpRanges | undefined;
   readonly #server: Server;
+  #stopWatch: (() => void) | undefined;
 
   constructor(context: IoContext, options: ListenOptions, acceptor: Acceptor) {
     this.#context = context;
@@ -71,10 +73,12 @@ export class Listener {
     this.#server.on("error", (error) => {
       this.#acceptor.reporter.fault(explain(error, "Cannot accept a connection"));
     });
+    this.#stopWatch = watchDescriptors(this.#acceptor.reporter);
     return (this.#server.address() as AddressInfo).port;
   }
 
   close(): void {
+    this.#stopWatch?.();
     this.#server.close();
   }
 

@@ -1,6 +1,7 @@
 import { KiB, MiB } from "../../util/bytes.js";
 import { BINARY } from "../../util/mime.js";
 import { Queue } from "../../util/queue.js";
+import { isOutOfDescriptors, loadLate } from "../descriptors.js";
 import { fileCache } from "../files/file-cache.js";
 import { lengthOf, readAll, type Piece } from "./body-pieces.js";
 import { acceptedCodings, varyByCoding, type Coding } from "./codings.js";
@@ -26,7 +27,7 @@ const waiting = new Queue<() => void>();
 let running = 0;
 let waitingBytes = 0;
 let streams = 0;
-let typeTable: Promise<{ default: (type: string) => boolean | undefined }> | undefined;
+const loadTypeTable = loadLate(() => import("compressible"));
 
 /** The coding in which to send a reply, if any. Adds `Vary` if that depends on the client. */
 export async function chooseCoding(
@@ -39,8 +40,10 @@ export async function chooseCoding(
   if (findHeader(headers, "content-encoding") !== undefined) return undefined;
   if (findHeader(headers, "content-range") !== undefined) return undefined;
   if (listMembers(headers, "cache-control").includes("no-transform")) return undefined;
-  const { default: isCompressible } = await (typeTable ??= import("compressible"));
-  if (isCompressible(type) !== true) return undefined;
+  const table = await loadTypeTable().catch((error: unknown) => {
+    if (!isOutOfDescriptors(error)) throw error;
+  });
+  if (table?.default(type) !== true) return undefined;
   varyByCoding(headers);
   return acceptedCodings(transaction)[0];
 }

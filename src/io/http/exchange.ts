@@ -1,6 +1,7 @@
 import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import { explain, HttpError, LacewingError } from "../../util/errors.js";
+import { busyReply } from "../descriptors.js";
 import type { Folder } from "../files/folder.js";
 import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader } from "./body-reader.js";
@@ -46,7 +47,11 @@ export class Exchange implements TransactionObserver {
     if (transaction.takeSocket !== undefined) {
       this.#service.webSockets.load().then(
         () => this.#announce((twin, head) => twin.send("webSocketRequest", this.id, head)),
-        (error: unknown) => this.#crashed(error),
+        (error: unknown) => {
+          const busy = busyReply(error);
+          if (busy === undefined) this.#crashed(error);
+          else if (!this.#closed) this.#service.refuse(transaction, busy);
+        },
       );
     } else if (!transaction.hasBody) {
       this.#deliver(undefined);

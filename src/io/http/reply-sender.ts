@@ -1,6 +1,7 @@
 import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import { codeOf, explain, HttpError } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
+import { busyReply } from "../descriptors.js";
 import { loadFile, type FileBody } from "../files/file-body.js";
 import { isMissing, openFile } from "../open-file.js";
 import type { Reporter } from "../reporter.js";
@@ -314,6 +315,5 @@ function statusFor(fileError: unknown): HttpError {
   const code = codeOf(fileError);
   if (isMissing(fileError)) return new HttpError(404, "Not Found");
   if (code === "EACCES" || code === "EPERM") return new HttpError(403, "Forbidden");
-  if (code === "EMFILE" || code === "ENFILE") return unavailable(code, "The server is busy.");
-  return new HttpError(500, "Internal Server Error");
+  return busyReply(fileError) ?? new HttpError(500, "Internal Server Error");
 }

@@ -5,6 +5,7 @@ import type { Remote } from "../../bridge/remote.js";
 import { charsetOf } from "../../util/charset.js";
 import { codeOf, explain, HttpError, show } from "../../util/errors.js";
 import type { Service } from "../context.js";
+import { busyReply, loadLate } from "../descriptors.js";
 import type { Exchange } from "../http/exchange.js";
 import type { Transaction } from "../http/transaction.js";
 import type { WebService } from "../http/web-service.js";
@@ -130,7 +131,7 @@ export class UploadReceiver implements UploadCommands, Service {
   }
 
   async #receive(): Promise<void> {
-    const { MultipartReader } = await import("./multipart-reader.js");
+    const { MultipartReader } = await loadReader();
     if (this.#stopped) return;
     const body = this.#transaction.openBody();
     const reader = new MultipartReader(body, this.#boundary, (bytes) => this.#checkSize(bytes));
@@ -251,9 +252,11 @@ export class UploadReceiver implements UploadCommands, Service {
     this.#service.reporter.fault(explain(error, "Cannot store an upload"));
     const isFull = ["ENOSPC", "EDQUOT", "EFBIG"].includes(codeOf(error) ?? "");
     if (isFull) return new HttpError(507, "The server has no room to store the upload.");
-    return new HttpError(500, "The server could not store the upload.");
+    return busyReply(error) ?? new HttpError(500, "The server could not store the upload.");
   }
 }
+
+const loadReader = loadLate(() => import("./multipart-reader.js"));
 
 /** A file input that was left empty is sent as a file with no name and no bytes. */
 async function unlessEmpty(content: Content): Promise<Content | undefined> {

@@ -1,13 +1,10 @@
 import type * as ws from "ws";
+import { loadLate } from "../descriptors.js";
 
 export type Library = typeof ws;
 
-let loading: Promise<Library> | undefined;
-
 /** `ws`, which a program that speaks no WebSocket never loads. */
-export function loadLibrary(): Promise<Library> {
-  return (loading ??= import("ws"));
-}
+export const loadLibrary = loadLate<Library>(() => import("ws"));
 
 interface Framer {
   frame(data: Buffer, options: { fin: boolean; opcode: number; mask: boolean }): Buffer[];
