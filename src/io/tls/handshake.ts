@@ -7,6 +7,7 @@ import { closeLingering } from "../linger.js";
 import type { Peer } from "../listener.js";
 import type { Reporter } from "../reporter.js";
 import { handshakeTimeout, plainTextError } from "./handshake-errors.js";
+import { watchForReset } from "./reset-watch.js";
 
 const HANDSHAKE_RECORD = 0x16;
 const LINGER_MS = 2000;
@@ -58,6 +59,7 @@ export class Handshake implements Connection {
     secure.disableRenegotiation();
     // Node reports a bad record, but leaves the socket open.
     secure.on("error", () => secure.destroy());
+    watchForReset(secure);
     this.#owner.accept(secure, this.#peer);
     this.#release();
   }

@@ -1,0 +1,22 @@
+import type { TLSSocket } from "node:tls";
+
+const INTERVAL_MS = 1000;
+
+interface WithHandle {
+  _handle?: { getpeername?(into: object): number } | null;
+}
+
+/**
+ * A reset that comes with data can look like an orderly end, and a TLS write after it neither
+ * completes nor fails. So once a peer has ended, this asks the system whether it is still there.
+ */
+export function watchForReset(socket: TLSSocket): void {
+  socket.once("end", () => {
+    if (socket.destroyed) return;
+    const timer = setInterval(() => {
+      // Not `remoteAddress`, which remembers its first answer.
+      if ((socket as WithHandle)._handle?.getpeername?.({})) socket.destroy();
+    }, INTERVAL_MS).unref();
+    socket.once("close", () => clearInterval(timer));
+  });
+}
