@@ -1,0 +1,36 @@
+// Runs the long form of test/soak, and prints what it measures. docs/reliability.md has the method.
+import { randomInt } from "node:crypto";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { root, run } from "./project.js";
+
+function readOptions() {
+  const { values } = parseArgs({
+    options: {
+      seed: { type: "string", default: String(randomInt(2 ** 31)) },
+      minutes: { type: "string", default: "10" },
+      grep: { type: "string", default: "." },
+    },
+  });
+  if (!/^\d{1,10}$/.test(values.seed)) throw new Error("--seed takes up to ten digits.");
+  const minutes = Number(values.minutes);
+  if (!(minutes > 0 && minutes <= 1440)) throw new Error("--minutes takes above 0, up to 1440.");
+  return values;
+}
+
+let options;
+try {
+  options = readOptions();
+} catch (error) {
+  console.error(`${error.message}\nUsage: npm run soak -- [--seed N] [--minutes N] [--grep TITLE]`);
+  process.exit(2);
+}
+
+const { seed, minutes, grep } = options;
+run(process.execPath, [join(root, "scripts/setup.js")]);
+console.log(`Seed ${seed}; mixed traffic lasts ${minutes} minutes.`);
+const mocha = join(root, "node_modules/mocha/bin/mocha.js");
+run(process.execPath, [mocha, "test/soak", "--fail-zero", "--grep", grep], {
+  stdio: "inherit",
+  env: { ...process.env, LACEWING_SOAK_SEED: seed, LACEWING_SOAK_MINUTES: minutes },
+});
