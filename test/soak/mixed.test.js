@@ -24,11 +24,13 @@ const VISITS_PER_SECOND = 50;
 const AT_ONCE = 4;
 const EXPECTED_ERRORS = ["thrown", "LW_BAD_REQUEST", "LW_TLS_HANDSHAKE"];
 
-/** Makes `count` visits at the pace, each kind as often as the others. A late one is not made up for. */
-async function drive(app, count, below) {
+/** Visits while `goesOn(visits)`, each kind as often as the others. A late one is not made up for. */
+async function drive(app, goesOn, below) {
+  let visits = 0;
   const round = [];
   const lane = async () => {
-    while (count-- > 0) {
+    while (goesOn(visits)) {
+      visits++;
       if (round.length === 0) round.push(...VISITS);
       const [[name, visit]] = round.splice(below(round.length), 1);
       let timer;
@@ -46,6 +48,7 @@ async function drive(app, count, below) {
     }
   };
   await Promise.all(Array.from({ length: AT_ONCE }, lane));
+  return visits;
 }
 
 describe("mixed traffic whose clients vanish at every stage", () => {
@@ -71,12 +74,11 @@ describe("mixed traffic whose clients vanish at every stage", () => {
     const descriptorsBefore = descriptors(app);
 
     // What loads or compiles on first use is no leak.
-    await drive(app, VISITS.length * (LONG ? 20 : 2), below);
+    await drive(app, (visits) => visits < VISITS.length * (LONG ? 20 : 2), below);
     await atRest();
     const before = await heaps(app);
-    const visits = Math.ceil(seconds * VISITS_PER_SECOND);
     const began = performance.now();
-    await drive(app, visits, below);
+    const visits = await drive(app, () => performance.now() - began < seconds * 1000, below);
     const tookMs = performance.now() - began;
     await atRest();
     // Before the collection, which would close a file that was forgotten.
