@@ -240,6 +240,11 @@ declare class Address {
     readonly ipv6: boolean;
     /** Takes `("::1", 80)`, or both in one: `"example.com:80"`, `"[::1]:80"`. */
     constructor(host: string, port?: number);
+    /**
+     * What to count a client by in a limit: its `host`, or for IPv6 its `/64`, within which one
+     * subscriber can choose any address. Such as `"2001:db8:0:1::/64"`.
+     */
+    get network(): string;
     /** Whether both have the same host and port. Names are not looked up. */
     equals(other: Address): boolean;
     /** As in a URL: `"127.0.0.1:80"`, `"[::1]:80"`. */

@@ -38,6 +38,20 @@ export class Address {
     this.ipv6 = this.host.includes(":");
   }
 
+  /**
+   * What to count a client by in a limit: its `host`, or for IPv6 its `/64`, within which one
+   * subscriber can choose any address. Such as `"2001:db8:0:1::/64"`.
+   */
+  get network(): string {
+    if (!this.ipv6) return this.host;
+    const [front = [], back = []] = this.host
+      .replace(/%.*/, "")
+      .split("::")
+      .map((half) => half.split(":").filter(Boolean));
+    const zeros = Array<string>(8 - front.length - back.length).fill("0");
+    return `${[...front, ...zeros, ...back].slice(0, 4).join(":")}::/64`;
+  }
+
   /** Whether both have the same host and port. Names are not looked up. */
   equals(other: Address): boolean {
     return other instanceof Address && other.host === this.host && other.port === this.port;

@@ -1,7 +1,7 @@
 import type { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
 
-export function commonNameOf(certificate: X509Certificate): string | undefined {
+function commonNameOf(certificate: X509Certificate): string | undefined {
   // Node gives no subject at all for an empty one, and escapes the values of the others.
   const subject = certificate.subject as string | undefined;
   return /^CN=(.*)$/m.exec(subject ?? "")?.[1]?.replace(/\\(.)/g, "$1");

@@ -82,7 +82,7 @@ export interface FieldSettings {
   readonly fallbackCharset: string | undefined;
 }
 
-export function tooManyFields(maxFields: number): HttpError {
+function tooManyFields(maxFields: number): HttpError {
   const message = `There are more fields than maxFields (${maxFields}).`;
   return new HttpError(413, message, { code: "LW_TOO_MANY_FIELDS" });
 }

@@ -19,6 +19,20 @@ describe("Address", () => {
     });
   }
 
+  it("gives the network that one subscriber holds", () => {
+    for (const [host, network] of [
+      ["192.0.2.7", "192.0.2.7"],
+      ["::ffff:192.0.2.7", "192.0.2.7"],
+      ["2001:db8:0:1:a:b:c:d", "2001:db8:0:1::/64"],
+      ["2001:DB8:0:1::5", "2001:db8:0:1::/64"],
+      ["2001::1:a:b:c:d", "2001:0:0:1::/64"],
+      ["::1", "0:0:0:0::/64"],
+      ["fe80::1%eth0", "fe80:0:0:0::/64"],
+    ]) {
+      expect(new Address(host).network).to.equal(network);
+    }
+  });
+
   it("refuses what is no host or no port", () => {
     for (const args of [[""], ["a b"], ["http://a"], ["[a]:1"], ["a", 65536], ["a", "80"], [1]]) {
       expect(thrownBy(() => new Address(...args)).code).to.equal("LW_INVALID_ARGUMENT");

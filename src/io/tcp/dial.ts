@@ -1,8 +1,9 @@
 import { connect, isIP, type Socket } from "node:net";
-import { checkServerIdentity, connect as connectTls, type ConnectionOptions } from "node:tls";
+import { connect as connectTls } from "node:tls";
 import type { Destination } from "../../bridge/protocol/tcp.js";
 import { timerDelay } from "../../util/time.js";
 import { TCP_KEEP_ALIVE_MS } from "../listener.js";
+import { trustOptions } from "../tls/trust.js";
 import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
 
 /** Node gives up an address for a name's next after 250 ms, which a distant server cannot meet. */
@@ -19,7 +20,9 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
     allowHalfOpen: true,
     autoSelectFamilyAttemptTimeout: NEXT_ADDRESS_AFTER_MS,
   };
-  const socket = to.secure ? connectTls({ ...options, ...tlsOptions(to) }) : connect(options);
+  const socket = to.secure
+    ? connectTls({ ...options, ...trustOptions(to.host, to) })
+    : connect(options);
   let step = isIP(to.host) === 0 ? "looking up the name" : "connecting";
   let reached = false;
 
@@ -49,16 +52,4 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
     socket.uncork();
   });
   return socket;
-}
-
-function tlsOptions({ host, ca, serverName = host, verify }: Destination): ConnectionOptions {
-  return {
-    ca,
-    // Always given, so that no environment variable or flag of Node's can weaken them.
-    rejectUnauthorized: verify,
-    minVersion: "TLSv1.2",
-    // SNI may not carry an IP address, but a certificate may be for one.
-    servername: isIP(serverName) === 0 ? serverName : undefined,
-    checkServerIdentity: (_, certificate) => checkServerIdentity(serverName, certificate),
-  };
 }

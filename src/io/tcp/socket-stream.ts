@@ -1,13 +1,13 @@
 import type { Socket } from "node:net";
 import { createGauge, type Gauge } from "../../bridge/gauge.js";
 import type { Framing } from "../../bridge/protocol/framing.js";
-import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
 import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { Standstill, type Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
 import { closeLingering } from "../linger.js";
+import { ReceiveWindow } from "../receive-window.js";
 import type { Reporter } from "../reporter.js";
 import { SocketSink } from "../socket-sink.js";
 import { StreamWriter } from "../stream-writer.js";
@@ -35,7 +35,7 @@ export class SocketStream implements TcpCommands, Connection {
   readonly #writer: StreamWriter;
   readonly #standstill = new Standstill();
   readonly #decoder: FrameDecoder | undefined;
-  #unacknowledged = 0;
+  readonly #window: ReceiveWindow;
   /** The peer has ended, but the application has yet to be told. */
   #endIsDue = false;
   #ending = false;
@@ -51,6 +51,7 @@ export class SocketStream implements TcpCommands, Connection {
     const { framing } = owner.settings;
     this.gauge = gauge;
     this.#decoder = framing && new FrameDecoder(framing);
+    this.#window = new ReceiveWindow(owner.context, () => this.#regulate());
     this.#owner = owner;
     this.#socket = socket;
     this.#peerHost = peerHost;
@@ -97,8 +98,7 @@ export class SocketStream implements TcpCommands, Connection {
   }
 
   acknowledge(weight: number): void {
-    this.#unacknowledged -= weight;
-    this.#regulate();
+    this.#window.acknowledge(weight);
   }
 
   endWriting(): void {
@@ -160,7 +160,7 @@ export class SocketStream implements TcpCommands, Connection {
   }
 
   #pass(data: Buffer): void {
-    this.#unacknowledged += chunkWeight(data);
+    this.#window.count(data);
     this.#twin.send("data", data);
   }
 
@@ -168,12 +168,7 @@ export class SocketStream implements TcpCommands, Connection {
   #passWaiting(ignoreRoom: boolean): void {
     if (this.#ending) return;
     while (this.#decoder !== undefined) {
-      const isBehind = this.#unacknowledged >= RECEIVE_WINDOW || this.#owner.context.isCrowded;
-      if (isBehind && !ignoreRoom) {
-        // The room may be back before #regulate looks, and then nothing else would call it again.
-        if (this.#unacknowledged < RECEIVE_WINDOW) this.#owner.context.whenRoom(this.#regulate);
-        return;
-      }
+      if (!ignoreRoom && !this.#window.hasRoom()) return;
       const decoded = this.#decoder.next();
       if (decoded === "incomplete") break;
       if (decoded === "oversized") {
@@ -200,19 +195,12 @@ export class SocketStream implements TcpCommands, Connection {
     this.#owner.reporter.peerFault(error, this.#peerHost);
   }
 
-  readonly #regulate = (): void => {
+  #regulate(): void {
     this.#passWaiting(false);
     if (this.#ending) return;
-    const { context } = this.#owner;
-    if (this.#unacknowledged >= RECEIVE_WINDOW) {
-      this.#socket.pause();
-    } else if (context.isCrowded) {
-      this.#socket.pause();
-      context.whenRoom(this.#regulate);
-    } else if (this.#socket.isPaused()) {
-      this.#socket.resume();
-    }
-  };
+    if (!this.#window.hasRoom()) this.#socket.pause();
+    else if (this.#socket.isPaused()) this.#socket.resume();
+  }
 
   #drop(code: string, how: string): void {
     const error = new LacewingError(code, `A connection was dropped: it ${how}.`);

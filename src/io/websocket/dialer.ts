@@ -1,5 +1,4 @@
-import { isIP, type Socket } from "node:net";
-import { checkServerIdentity, type ConnectionOptions } from "node:tls";
+import type { Socket } from "node:net";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { DialSettings } from "../../bridge/protocol/websocket.js";
@@ -8,6 +7,7 @@ import { unmapIPv4 } from "../../util/ip.js";
 import { timerDelay } from "../../util/time.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext, Service } from "../context.js";
+import { trustOptions } from "../tls/trust.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions, MessageSocket } from "./message-socket.js";
 
@@ -52,7 +52,8 @@ export function dialWebSocket(
     .then((library) => {
       if (!connecting) return;
       const { url, protocols, headers } = settings;
-      const options = { ...libraryOptions(settings), ...trustOptions(settings), headers };
+      const host = new URL(url).hostname.replace(/^\[|\]$/g, "");
+      const options = { ...libraryOptions(settings), ...trustOptions(host, settings), headers };
       const ws = new library.WebSocket(url, protocols, options);
       twin.onGone.add(() => ws.terminate());
       ws.on("error", fail);
@@ -76,14 +77,4 @@ export function dialWebSocket(
 function describe(error: unknown): string {
   // With several addresses for a name, Node gives one error for each and no message.
   return toError(error instanceof AggregateError ? error.errors[0] : error).message;
-}
-
-function trustOptions({ ca, serverName, verify }: DialSettings): ConnectionOptions {
-  if (serverName === undefined) return { ca, rejectUnauthorized: verify };
-  return {
-    ca,
-    rejectUnauthorized: verify,
-    servername: isIP(serverName) === 0 ? serverName : "",
-    checkServerIdentity: (_host, certificate) => checkServerIdentity(serverName, certificate),
-  };
 }

@@ -2,11 +2,7 @@ import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
-import {
-  chunkWeight,
-  MESSAGE_OVERHEAD_BYTES,
-  RECEIVE_WINDOW,
-} from "../../bridge/protocol/stream.js";
+import { MESSAGE_OVERHEAD_BYTES } from "../../bridge/protocol/stream.js";
 import type {
   MessageSettings,
   WebSocketCommands,
@@ -17,6 +13,7 @@ import { codeOf, LacewingError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
 import type { Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
+import { ReceiveWindow } from "../receive-window.js";
 import { SocketSink } from "../socket-sink.js";
 import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
@@ -41,10 +38,10 @@ export class MessageSocket implements WebSocketCommands, Connection {
   readonly #settings: MessageSettings;
   readonly #gauge: Gauge;
   readonly #isServer: boolean;
+  readonly #window: ReceiveWindow;
   #attached: Attachment | undefined;
   #early: (() => void)[] = [];
   #status: [code: number, reason: string] = [1000, ""];
-  #unacknowledged = 0;
   #drainWanted = false;
   #pongInFlight = false;
   #latestPing: Buffer | undefined;
@@ -63,6 +60,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.#settings = settings;
     this.#gauge = gauge;
     this.#isServer = isServer;
+    this.#window = new ReceiveWindow(context, () => this.#regulate());
     context.inbox.register(id, this);
   }
 
@@ -142,8 +140,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   acknowledge(weight: number): void {
-    this.#unacknowledged -= weight;
-    this.#regulate();
+    this.#window.acknowledge(weight);
   }
 
   setCloseStatus(code: number, reason: string): void {
@@ -200,23 +197,17 @@ export class MessageSocket implements WebSocketCommands, Connection {
 
   #received(data: Buffer, isBinary: boolean): void {
     if (this.#ending) return;
-    this.#unacknowledged += chunkWeight(data);
+    this.#window.count(data);
     this.twin.send("data", data, !isBinary);
     this.#regulate();
   }
 
-  readonly #regulate = (): void => {
+  #regulate(): void {
     const ws = this.#attached?.ws;
     if (ws === undefined || this.#ending) return;
-    if (this.#unacknowledged >= RECEIVE_WINDOW) {
-      ws.pause();
-    } else if (this.#context.isCrowded) {
-      ws.pause();
-      this.#context.whenRoom(this.#regulate);
-    } else if (ws.isPaused) {
-      ws.resume();
-    }
-  };
+    if (!this.#window.hasRoom()) ws.pause();
+    else if (ws.isPaused) ws.resume();
+  }
 
   /** One pong at a time, for the latest ping, or a peer that never reads could pile them up. */
   #pong(data: Buffer): void {

@@ -1,4 +1,4 @@
-import { LacewingError, type Address, type EventPump } from "../../index.js";
+import { LacewingError, type EventPump } from "../../index.js";
 import { raise } from "../shared.js";
 import type { RelayMessage } from "../wire/payload.js";
 import { encodeToClient } from "../wire/to-client.js";
@@ -61,7 +61,7 @@ export class Relay {
   admit(link: Link): Participant | undefined {
     const { address } = link.connection;
     const { maxClientsPerAddress } = this.settings;
-    const count = this.#perAddress.get(networkOf(address)) ?? 0;
+    const count = this.#perAddress.get(address.network) ?? 0;
     const hasRoom = count < maxClientsPerAddress && !this.closed;
     const participant = hasRoom
       ? this.participants.add((id) => new Participant(this, link, id))
@@ -77,14 +77,14 @@ export class Relay {
       this.reportPeerFault(new LacewingError("LW_TOO_MANY_CONNECTIONS", message), undefined);
       return undefined;
     }
-    this.#perAddress.set(networkOf(address), count + 1);
+    this.#perAddress.set(address.network, count + 1);
     this.everyone.add(participant);
     this.pulse.start();
     return participant;
   }
 
   forget(participant: Participant): void {
-    const network = networkOf(participant.link.connection.address);
+    const network = participant.link.connection.address.network;
     const count = (this.#perAddress.get(network) ?? 1) - 1;
     if (count === 0) this.#perAddress.delete(network);
     else this.#perAddress.set(network, count);
@@ -175,16 +175,4 @@ export class Relay {
       this.runNotices();
     });
   }
-}
-
-/** One IPv6 customer has a whole /64 to choose addresses from. */
-function networkOf({ host, ipv6 }: Address): string {
-  if (!ipv6) return host;
-  const [front = "", back = ""] = host.split("::");
-  const [head, tail] = [front, back].map((part) => (part === "" ? [] : part.split(":"))) as [
-    string[],
-    string[],
-  ];
-  const zeros = Array<string>(Math.max(0, 8 - head.length - tail.length)).fill("0");
-  return [...head, ...zeros, ...tail].slice(0, 4).join(":");
 }
