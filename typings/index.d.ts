@@ -990,6 +990,8 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     broadcast(message: Data, sockets?: Iterable<WebSocket>): void;
     /** Ends a session, as its logout would. */
     closeSession(id: string): void;
+    /** Whether the hook of this name, such as `"onPost"`, is set. */
+    hasHook(name: `on${string}`): boolean;
     /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
     serveFiles(prefix: string, folder: FilePath, options?: FileOptions): this;
     /** Makes the mounted files under `prefix`, in any case, pass `onAdmit`. They then need a tick. */
@@ -1032,6 +1034,8 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     get sentStatus(): number | undefined;
     /** Whether it is over, or a status other than 200 has been set, or something has been written. */
     get answered(): boolean;
+    /** Whether it waits for `finish` or `resume`, and so does not end with its hook. */
+    get held(): boolean;
     /** Whether it is over: replied to, or left by its client. */
     get finished(): boolean;
     /** Bytes of a streamed reply that have yet to be sent. */
@@ -1077,6 +1081,11 @@ declare class Request<Tag = unknown> extends IncomingRequest {
      * its promise and the finish are seen to. Does nothing if the request is over by then.
      */
     resume(hook?: () => unknown): void;
+    /**
+     * Runs `hook` as the request's own, inside a tick, when the present hook is done: it has returned,
+     * its promise has settled, and `resume` has ended any hold. Not if the request is answered by then.
+     */
+    continueWith(hook: () => unknown): void;
     /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
     defer(cleanUp: () => unknown): this;
     /**

@@ -1,6 +1,6 @@
 /// <reference types="node" />
 /// <reference lib="esnext.disposable" />
-import { Fields, Webserver, HttpError, Request, FileOptions, FilePath, EventPump, Html } from './index.js';
+import { Fields, Request, Webserver, HttpError, Html, FileOptions, FilePath, EventPump } from './index.js';
 
 /** How a request came to a handler. */
 declare class Route<Data = undefined> {
@@ -21,15 +21,63 @@ declare class Route<Data = undefined> {
     /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
     get locals(): Record<string, unknown>;
     /**
-     * In a handler: routes the request again as `target`, such as `"/new/path?a=1"`, through the
-     * filters there that it has yet to pass. Return the result.
+     * In a handler: when that is done, routes the request again as `target`, such as
+     * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
      */
-    rewrite(target: string): unknown;
+    rewrite(target: string): void;
     /**
      * Waits without a promise, and so also in a blocked loop. Call the result later, with the rest of
      * this handler; what that throws is handled as usual, and after a filter the request goes on.
      */
     suspend(): (rest?: () => unknown) => void;
+}
+
+/** Options of a `Cache`. It has exactly one of `create` and `load`. */
+interface CacheOptions<Value> {
+    /** Makes the value for a key. It may give a promise, where promises run. */
+    create?: (key: string) => Value | PromiseLike<Value>;
+    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
+    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => void;
+    /** Called once for each value, when it has left the cache and no request holds it. */
+    destroy?: (value: Value, key: string) => void;
+    /** How long a value is given out, from when it was made. Default: 60,000. */
+    lifetimeMs?: number;
+    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+    maxSize?: number;
+    /** What a value counts for, as a whole number. Default: 1. */
+    sizeOf?: (value: Value, key: string) => number;
+    /** The most values being made at once; a further miss gets 503. Default: 1000. */
+    maxPending?: number;
+    /** A value that is still not made after this long is given up. Default: 30,000. */
+    pendingTimeoutMs?: number;
+    /** Is given what `destroy` throws. Default: `console.error`. */
+    onError?: (error: unknown) => void;
+}
+/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+declare class Cache<Value> {
+    #private;
+    constructor(options: CacheOptions<Value>);
+    /** How many values it keeps, counting expired ones that it has yet to drop. */
+    get size(): number;
+    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+    get(request: Request, key: string): Value;
+    /**
+     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
+     * a blocked loop. Return the result. A failure to make the value is the request's error.
+     */
+    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
+    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
+    getAsync(request: Request, key: string): Promise<Value>;
+    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+    delete(key: string): boolean;
+    /** Drops every key. */
+    clear(): void;
+    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+    prune(): void;
+    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+    close(): void;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
 }
 
 /**
@@ -99,12 +147,32 @@ interface ModuleContext {
 interface Module<Options = never, Instance = unknown> {
     /** The methods that it takes; others get 405, before any upload is stored. Default: all. */
     readonly methods?: readonly string[];
+    /** Whether it only makes sense as a filter, so that mounting it is an error. */
+    readonly isFilter?: boolean;
     /** Checks the options and does what can be done once. It throws for a wrong option. */
     create(options: Options, context: ModuleContext): Instance;
     /** Handles a request. */
     handle(request: Request, route: Route<Instance>): unknown;
     /** Called at `site.close()`, the latest instance first. */
     destroy?(instance: Instance): void;
+}
+
+/** Options of a `Template`. */
+interface TemplateOptions {
+    /** What errors call it, such as its file's name. Default: `"template"`. */
+    name?: string;
+    /** The sources that `{{> name}}` stands for. */
+    partials?: Readonly<Record<string, string>>;
+    /** All names that tags may use, each part of a dotted one included. Default: any. */
+    variables?: readonly string[];
+}
+/** A Mustache template, compiled once. `{{name}}` escapes all but `html` values. */
+declare class Template<View extends object = object> {
+    #private;
+    /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
+    constructor(source: string, options?: TemplateOptions);
+    /** Fills it in. A name that `view` lacks leaves nothing. */
+    render(view: View): Html;
 }
 
 /** Options of the module `redirect`. */
@@ -137,8 +205,8 @@ interface RewriteRule {
     rewriteAs?: string;
     /** The status of a redirect. Default: 301. */
     code?: number;
-    /** A further condition. */
-    when?: (request: Request, captures: RegExpExecArray) => boolean;
+    /** A further condition, which holds if what it gives is truthy. */
+    when?: (request: Request, captures: RegExpExecArray) => unknown;
 }
 /** Options of the module `rewrite`. */
 interface RewriteOptions {
@@ -156,6 +224,33 @@ interface ServeFilesOptions extends FileOptions {
 /** Serves a folder as `Webserver.serveFiles` does, but in its place among the site's routes. */
 declare const serveFiles: Module<ServeFilesOptions>;
 
+/** A call of a service, as plain data. */
+interface ServiceCall {
+    /** The name that was asked for, also when `*` takes the call. */
+    readonly name: string;
+    /** The decoded path after the name, with no leading slash. */
+    readonly rest: string;
+    /** The method, in upper case. */
+    readonly method: string;
+    /** The query as it was sent, without the `?`. */
+    readonly query: string;
+    /** The headers by their names in lower case. */
+    readonly headers: Readonly<Record<string, string | undefined>>;
+    /** The body. Empty for a multipart form. */
+    readonly body: Buffer;
+    /** Who has logged in, if a filter says so. */
+    readonly user: string | undefined;
+}
+/** What a service on a thread gives, if a body alone will not do. */
+interface ServiceReply {
+    /** Default: 200. */
+    status?: number;
+    /** The reply's headers. */
+    headers?: Readonly<Record<string, string>>;
+    /** Text or bytes. */
+    body?: string | Uint8Array;
+}
+
 /** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
 type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
 /** A module that says how config files give its options. */
@@ -166,6 +261,20 @@ interface ConfigurableModule<Options = never, Instance = unknown> extends Module
      */
     readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }
+
+/** Options of the module `services`. */
+interface ServicesOptions {
+    /** By name, `*` being the default: a handler, or the path of a module to run on a thread. */
+    handlers: Readonly<Record<string, Handler<ServiceCall> | string | URL>>;
+    /** The most threads. Default: one fewer than the cores, from 1 to 4. */
+    threads?: number;
+    /** How many calls may wait for a thread. Further ones get 503. Default: 64. */
+    maxQueued?: number;
+    /** How long a call may have its thread. Then it gets 504. Default: 30,000. */
+    timeoutMs?: number;
+}
+/** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
+declare const services: ConfigurableModule<ServicesOptions>;
 
 /** Options of `loadSite`. */
 interface LoadSiteOptions {
@@ -266,113 +375,6 @@ interface SessionLoginOptions extends AccountOptions {
 }
 /** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
 declare const sessionLogin: ConfigurableModule<SessionLoginOptions>;
-
-/** A call of a service, as plain data. */
-interface ServiceCall {
-    /** The name that was asked for, also when `*` takes the call. */
-    readonly name: string;
-    /** The decoded path after the name, with no leading slash. */
-    readonly rest: string;
-    /** The method, in upper case. */
-    readonly method: string;
-    /** The query as it was sent, without the `?`. */
-    readonly query: string;
-    /** The headers by their names in lower case. */
-    readonly headers: Readonly<Record<string, string | undefined>>;
-    /** The body. Empty for a multipart form. */
-    readonly body: Buffer;
-    /** Who has logged in, if a filter says so. */
-    readonly user: string | undefined;
-}
-/** What a service on a thread gives, if a body alone will not do. */
-interface ServiceReply {
-    /** Default: 200. */
-    status?: number;
-    /** The reply's headers. */
-    headers?: Readonly<Record<string, string>>;
-    /** Text or bytes. */
-    body?: string | Uint8Array;
-}
-
-/** Options of the module `services`. */
-interface ServicesOptions {
-    /** By name, `*` being the default: a handler, or the path of a module to run on a thread. */
-    handlers: Readonly<Record<string, Handler<ServiceCall> | string | URL>>;
-    /** The most threads. Default: one fewer than the cores, from 1 to 4. */
-    threads?: number;
-    /** How many calls may wait for a thread. Further ones get 503. Default: 64. */
-    maxQueued?: number;
-    /** How long a call may have its thread. Then it gets 504. Default: 30,000. */
-    timeoutMs?: number;
-}
-/** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
-declare const services: ConfigurableModule<ServicesOptions>;
-
-/** Options of a `Cache`. It has exactly one of `create` and `load`. */
-interface CacheOptions<Value> {
-    /** Makes the value for a key. It may give a promise, where promises run. */
-    create?: (key: string) => Value | PromiseLike<Value>;
-    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
-    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => void;
-    /** Called once for each value, when it has left the cache and no request holds it. */
-    destroy?: (value: Value, key: string) => void;
-    /** How long a value is given out, from when it was made. Default: 60,000. */
-    lifetimeMs?: number;
-    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
-    maxSize?: number;
-    /** What a value counts for, as a whole number. Default: 1. */
-    sizeOf?: (value: Value, key: string) => number;
-    /** The most values being made at once; a further miss gets 503. Default: 1000. */
-    maxPending?: number;
-    /** A value that is still not made after this long is given up. Default: 30,000. */
-    pendingTimeoutMs?: number;
-    /** Is given what `destroy` throws. Default: `console.error`. */
-    onError?: (error: unknown) => void;
-}
-/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
-declare class Cache<Value> {
-    #private;
-    constructor(options: CacheOptions<Value>);
-    /** How many values it keeps, counting expired ones that it has yet to drop. */
-    get size(): number;
-    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
-    get(request: Request, key: string): Value;
-    /**
-     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
-     * a blocked loop. Return the result. A failure to make the value is the request's error.
-     */
-    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
-    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
-    getAsync(request: Request, key: string): Promise<Value>;
-    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
-    delete(key: string): boolean;
-    /** Drops every key. */
-    clear(): void;
-    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
-    prune(): void;
-    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
-    close(): void;
-    /** Calls `close`. */
-    [Symbol.dispose](): void;
-}
-
-/** Options of a `Template`. */
-interface TemplateOptions {
-    /** What errors call it, such as its file's name. Default: `"template"`. */
-    name?: string;
-    /** The sources that `{{> name}}` stands for. */
-    partials?: Readonly<Record<string, string>>;
-    /** All names that tags may use, each part of a dotted one included. Default: any. */
-    variables?: readonly string[];
-}
-/** A Mustache template, compiled once. `{{name}}` escapes all but `html` values. */
-declare class Template<View extends object = object> {
-    #private;
-    /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
-    constructor(source: string, options?: TemplateOptions);
-    /** Fills it in. A name that `view` lacks leaves nothing. */
-    render(view: View): Html;
-}
 
 /** Includes and actions that belong together, such as a list and the forms that change it. */
 interface Control {

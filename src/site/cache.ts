@@ -42,6 +42,7 @@ interface Waiter<Value> {
 }
 
 interface Pending<Value> {
+  readonly key: string;
   readonly waiters: Set<Waiter<Value>>;
   readonly deadline: number;
 }
@@ -67,9 +68,10 @@ export class Cache<Value> {
   readonly #entries: LRUCache<string, Entry<Value>>;
   /** Oldest first, which with one lifetime for all is the order of expiry. */
   readonly #byAge = new Set<Entry<Value>>();
-  readonly #pending = new Map<string, Pending<Value>>();
-  /** Begun before a `delete`, so perhaps made from what has changed since. */
-  readonly #outdated = new WeakSet<Pending<Value>>();
+  /** Every making under way, oldest first. */
+  readonly #pending = new Set<Pending<Value>>();
+  /** Those that a miss may join. One begun before a `delete` may be made from what has changed. */
+  readonly #current = new Map<string, Pending<Value>>();
   #closed = false;
 
   constructor(options: CacheOptions<Value>) {
@@ -112,8 +114,8 @@ export class Cache<Value> {
 
   /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
   get(request: Request, key: string): Value {
-    const outcome = this.#acquire(request, key);
-    if (outcome !== undefined) return outcome();
+    const found = this.#acquire(request, key);
+    if (typeof found === "function") return found();
     throw new LacewingError(
       "LW_CACHE_PENDING",
       "The value is still being made, and get() cannot wait. Call use() or getAsync().",
@@ -131,31 +133,29 @@ export class Cache<Value> {
     rest: (value: Value) => unknown,
   ): unknown {
     requireFunction("What uses the value", rest);
-    const outcome = this.#acquire(request, key);
-    if (outcome !== undefined) return rest(outcome());
+    const found = this.#acquire(request, key);
+    if (typeof found === "function") return rest(found());
     const resume = route.suspend();
-    this.#wait(request, key, (later) => resume(() => rest(later())));
+    this.#wait(request, found, (later) => resume(() => rest(later())));
     return undefined;
   }
 
   /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
   async getAsync(request: Request, key: string): Promise<Value> {
-    const outcome =
-      this.#acquire(request, key) ??
-      (await new Promise<Outcome<Value>>((tell) => this.#wait(request, key, tell)));
-    return outcome();
+    const found = this.#acquire(request, key);
+    if (typeof found === "function") return found();
+    return (await new Promise<Outcome<Value>>((tell) => this.#wait(request, found, tell)))();
   }
 
   /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
   delete(key: string): boolean {
-    const pending = this.#pending.get(key);
-    if (pending !== undefined) this.#outdated.add(pending);
+    this.#current.delete(key);
     return this.#entries.delete(key);
   }
 
   /** Drops every key. */
   clear(): void {
-    for (const key of [...this.#pending.keys(), ...this.#entries.keys()]) this.delete(key);
+    for (const key of [...this.#current.keys(), ...this.#entries.keys()]) this.delete(key);
   }
 
   /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
@@ -165,10 +165,9 @@ export class Cache<Value> {
       if (entry.expiresAt > now) break;
       this.#entries.delete(entry.key);
     }
-    for (const [key, pending] of this.#pending) {
+    for (const pending of this.#pending) {
       if (pending.deadline > now) break;
       this.#fail(
-        key,
         pending,
         new HttpError(504, "A value took too long to make.", { code: "LW_CACHE_TIMEOUT" }),
       );
@@ -178,7 +177,7 @@ export class Cache<Value> {
   /** Drops every key and fails those who wait. Values that are held last until their requests end. */
   close(): void {
     this.#closed = true;
-    for (const [key, pending] of this.#pending) this.#fail(key, pending, closedError());
+    for (const pending of this.#pending) this.#fail(pending, closedError());
     this.clear();
   }
 
@@ -187,8 +186,8 @@ export class Cache<Value> {
     this.close();
   }
 
-  /** Gives `undefined` if the value is being made. */
-  #acquire(request: Request, key: string): Outcome<Value> | undefined {
+  /** Gives the making to wait for, if the value is not there yet. */
+  #acquire(request: Request, key: string): Outcome<Value> | Pending<Value> {
     if (!(request instanceof Request)) throw wrongArgument("The holder", "a Request", request);
     if (typeof key !== "string") throw wrongArgument("A key", "a string", key);
     if (this.#closed) throw closedError();
@@ -196,7 +195,8 @@ export class Cache<Value> {
     this.prune();
     const entry = this.#entries.get(key);
     if (entry !== undefined) return this.#hold(request, entry);
-    if (this.#pending.has(key)) return undefined;
+    const current = this.#current.get(key);
+    if (current !== undefined) return current;
     if (this.#pending.size >= this.#maxPending) {
       throw new HttpError(503, "Too many values are being made. Try again shortly.", {
         code: "LW_CACHE_BUSY",
@@ -205,20 +205,21 @@ export class Cache<Value> {
     let outcome: Outcome<Value> | undefined;
     const waiter: Waiter<Value> = { request, tell: (told) => (outcome = told) };
     const pending = {
+      key,
       waiters: new Set([waiter]),
       deadline: performance.now() + this.#pendingTimeoutMs,
     };
-    this.#pending.set(key, pending);
+    this.#pending.add(pending);
+    this.#current.set(key, pending);
     this.#make(key, pending);
     pending.waiters.delete(waiter);
-    return outcome;
+    return outcome ?? pending;
   }
 
-  #wait(request: Request, key: string, tell: Waiter<Value>["tell"]): void {
-    const waiters = this.#pending.get(key)?.waiters;
+  #wait(request: Request, { waiters }: Pending<Value>, tell: Waiter<Value>["tell"]): void {
     const waiter = { request, tell };
-    waiters?.add(waiter);
-    request.defer(() => waiters?.delete(waiter) && tell(throwing(endedError())));
+    waiters.add(waiter);
+    request.defer(() => waiters.delete(waiter) && tell(throwing(endedError())));
   }
 
   #make(key: string, pending: Pending<Value>): void {
@@ -232,7 +233,7 @@ export class Cache<Value> {
         settle(result);
       };
     const succeed = once((value: Value) => this.#store(key, pending, value));
-    const fail = once((error: unknown) => this.#fail(key, pending, error));
+    const fail = once((error: unknown) => this.#fail(pending, error));
     try {
       load?.(key, (error, value) => (error ? fail(error) : succeed(value as Value)));
       if (create === undefined) return;
@@ -248,13 +249,12 @@ export class Cache<Value> {
     // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
     const entry = { key, value, expiresAt: performance.now() + this.#lifetimeMs, holders: 1 };
     try {
-      if (this.#pending.get(key) !== pending) return;
+      if (!this.#pending.has(pending)) return;
       const size = this.#options.sizeOf?.(value, key) ?? 1;
       if (!Number.isSafeInteger(size) || size < 0) {
         throw wrongArgument("What sizeOf gives", "a whole number, 0 or more", size);
       }
-      this.#pending.delete(key);
-      if (size <= this.#entries.maxSize && !this.#outdated.has(pending)) {
+      if (this.#settle(pending) && size <= this.#entries.maxSize) {
         entry.holders++;
         this.#byAge.add(entry);
         this.#entries.set(key, entry, { size: Math.max(size, 1) });
@@ -263,14 +263,20 @@ export class Cache<Value> {
         tell(request.finished ? throwing(endedError()) : this.#hold(request, entry));
       }
     } catch (error) {
-      this.#fail(key, pending, error);
+      this.#fail(pending, error);
     } finally {
       this.#release(entry);
     }
   }
 
-  #fail(key: string, pending: Pending<Value>, error: unknown): void {
-    if (this.#pending.get(key) === pending) this.#pending.delete(key);
+  /** Ends a making, and tells whether it was still the current one of its key. */
+  #settle(pending: Pending<Value>): boolean {
+    this.#pending.delete(pending);
+    return this.#current.get(pending.key) === pending && this.#current.delete(pending.key);
+  }
+
+  #fail(pending: Pending<Value>, error: unknown): void {
+    this.#settle(pending);
     for (const { tell } of drain(pending.waiters)) tell(throwing(error));
   }
 

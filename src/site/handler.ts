@@ -20,6 +20,8 @@ export interface ModuleContext {
 export interface Module<Options = never, Instance = unknown> {
   /** The methods that it takes; others get 405, before any upload is stored. Default: all. */
   readonly methods?: readonly string[];
+  /** Whether it only makes sense as a filter, so that mounting it is an error. */
+  readonly isFilter?: boolean;
   /** Checks the options and does what can be done once. It throws for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
   /** Handles a request. */

@@ -1,4 +1,5 @@
 import { HttpError, LacewingError, type Request } from "../index.js";
+import type { FilterTable } from "./filter-table.js";
 import type { Handler } from "./handler.js";
 import { splitTarget } from "./paths.js";
 import { Route } from "./route.js";
@@ -6,28 +7,10 @@ import { WEB_SOCKET, type Entry, type Router } from "./router.js";
 
 const MAX_REWRITES = 10;
 
-export interface FilterEntry {
-  readonly handler: Handler<unknown>;
-  readonly data: unknown;
-  readonly pattern: readonly string[];
-  /** The prefix as `foldPath` gives it. */
-  readonly folded: string;
-}
-
 export interface Tables {
   readonly router: Router;
-  /** The shortest prefix first, and then in the order that they were added. */
-  readonly filters: readonly FilterEntry[];
+  readonly filters: FilterTable;
   readonly fallback: Handler | undefined;
-}
-
-/** Some file systems take these for one name, so a filter must too. */
-export function foldPath(path: string): string {
-  return /^[a-z\d/_.-]*$/.test(path) ? path : path.normalize("NFKC").toUpperCase().toLowerCase();
-}
-
-function covers({ folded }: FilterEntry, foldedPath: string): boolean {
-  return foldedPath.startsWith(folded) && (foldedPath[folded.length] ?? "/") === "/";
 }
 
 /** One request's way through the filters to a handler, by way of any rewrites. */
@@ -36,11 +19,9 @@ export class Passage {
   path: string;
   query: URLSearchParams | undefined;
   readonly #tables: Tables;
-  /** The paths that it has had before this one, folded. */
+  /** The paths that it has had before this one. */
   #earlier: string[] | undefined;
-  /** What follows the filter that is running. */
-  #next: (() => unknown) | undefined;
-  #suspended = false;
+  #filtering = false;
 
   constructor(tables: Tables, request: Request) {
     this.#tables = tables;
@@ -48,22 +29,21 @@ export class Passage {
     this.path = request.path;
   }
 
-  /** Runs the filters from `index` on, and then `passed`, unless one ends the request. */
-  filter(passed: () => unknown, index = 0): unknown {
-    const { filters } = this.#tables;
-    const path = foldPath(this.path);
-    for (let entry; (entry = filters[index++]);) {
-      const filter = entry;
-      if (!covers(filter, path) || this.#earlier?.some((earlier) => covers(filter, earlier)))
-        continue;
-      const following = index;
-      this.#next = () => this.filter(passed, following);
+  /** Runs the filters that it has yet to pass, and then `passed`, unless one ends the request. */
+  filter(passed?: () => unknown): unknown {
+    const filters = this.#tables.filters.covering(this.path, this.#earlier);
+    const from = (index: number): unknown => {
+      const filter = filters[index];
+      this.#filtering = filter !== undefined;
+      if (filter === undefined) return passed?.();
       const result = filter.handler(this.request, new Route(this, filter.pattern, filter.data));
-      if (isPromise(result)) return this.#goOnAfter(result);
-      if (this.#isStopped) return undefined;
-    }
-    this.#next = undefined;
-    return passed();
+      // However the filter waits, the webserver knows when it is done.
+      if (passed !== undefined || index + 1 < filters.length) {
+        this.request.continueWith(() => from(index + 1));
+      }
+      return result;
+    };
+    return from(0);
   }
 
   handle(): unknown {
@@ -92,53 +72,34 @@ export class Passage {
     return { handler: fallback as Handler<unknown>, pattern: [], data: undefined };
   }
 
-  rewrite(target: string): unknown {
+  rewrite(target: string): void {
+    const { request } = this;
+    if (this.#filtering) {
+      const message = "Only a handler can rewrite, and only once: else filters would be skipped.";
+      throw new LacewingError("LW_INVALID_ARGUMENT", message);
+    }
     const { path, query } = splitTarget(target);
-    if ((this.#earlier ??= []).push(foldPath(this.path)) > MAX_REWRITES) {
+    if ((this.#earlier ??= []).push(this.path) > MAX_REWRITES) {
       throw new HttpError(500, "The request was rewritten in a circle.", {
         code: "LW_REWRITE_LOOP",
       });
     }
-    if (this.request.answered)
+    if (request.answered)
       throw new LacewingError("LW_REQUEST_FINISHED", "Call rewrite() before answering.");
     this.path = path;
     if (query !== undefined) this.query = new URLSearchParams(query);
-    return this.filter(() => this.handle());
+    // Until the filters have run, a second rewrite would count this path's as passed.
+    this.#filtering = true;
+    request.continueWith(() => this.filter(() => this.handle()));
+    if (request.held) request.resume();
   }
 
   suspend(): (rest?: () => unknown) => void {
     this.request.hold();
-    this.#suspended = true;
     let resumed = false;
     return (rest) => {
-      if (resumed) return;
+      if (!resumed) this.request.resume(rest);
       resumed = true;
-      this.request.resume(() => {
-        this.#suspended = false;
-        const result = rest?.();
-        return isPromise(result) ? this.#goOnAfter(result) : this.#goOn();
-      });
     };
   }
-
-  get #isStopped(): boolean {
-    return this.#suspended || this.request.answered;
-  }
-
-  #goOn(): unknown {
-    const next = this.#next;
-    if (this.#isStopped) return undefined;
-    this.#next = undefined;
-    return next?.();
-  }
-
-  #goOnAfter(result: PromiseLike<unknown>): unknown {
-    const next = this.#next;
-    // If it has changed, the filter was suspended and resumed meanwhile, and the rest has run.
-    return next === undefined ? result : result.then(() => this.#next === next && this.#goOn());
-  }
-}
-
-function isPromise(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === "function";
 }

@@ -11,6 +11,8 @@ export function patternSegments(pattern: string): string[] {
     typeof pattern === "string" && /^\/[^?#\\*]*$/.test(pattern) && !/\/\.\.?(\/|$)/.test(pattern);
   if (!isClean)
     throw wrongArgument("A path", 'one such as "/users/:id", with no query or wildcard', pattern);
+  if (/%[\da-f]{2}/i.test(pattern))
+    throw wrongArgument("A path", 'decoded, as "/my files" is', pattern);
   return segmentsOf(pattern);
 }
 

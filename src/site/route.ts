@@ -57,11 +57,11 @@ export class Route<Data = undefined> {
   }
 
   /**
-   * In a handler: routes the request again as `target`, such as `"/new/path?a=1"`, through the
-   * filters there that it has yet to pass. Return the result.
+   * In a handler: when that is done, routes the request again as `target`, such as
+   * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
    */
-  rewrite(target: string): unknown {
-    return this.#passage.rewrite(target);
+  rewrite(target: string): void {
+    this.#passage.rewrite(target);
   }
 
   /**

@@ -1,8 +1,9 @@
 import { HttpError, LacewingError, Webserver, type Request } from "../index.js";
 import { quote, requireFunction, wrongArgument } from "./checks.js";
+import { FilterTable, folderOfIndex } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
 import { BUILT_IN_MODULES } from "./modules/built-in.js";
-import { foldPath, Passage, type FilterEntry } from "./passage.js";
+import { Passage } from "./passage.js";
 import { patternSegments } from "./paths.js";
 import { Route } from "./route.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
@@ -16,7 +17,7 @@ export class Site {
   readonly webserver: Webserver;
   readonly #tables = {
     router: new Router(),
-    filters: [] as FilterEntry[],
+    filters: new FilterTable(),
     fallback: undefined as Handler | undefined,
   };
   readonly #modules = new Map<string, Module>(BUILT_IN_MODULES);
@@ -47,6 +48,11 @@ export class Site {
   mount(prefix: string, moduleName: string, options?: object): this;
   mount(prefix: string, target: Handler<never> | Module | string, given?: unknown): this {
     patternSegments(prefix);
+    const module = typeof target === "string" ? this.#modules.get(target) : target;
+    if ((module as Module | undefined)?.isFilter === true) {
+      const message = "This module is a filter, and would guard nothing here. Add it as a filter.";
+      throw new LacewingError("LW_INVALID_ARGUMENT", message);
+    }
     this.#tables.router.add("subtree", prefix, this.#instantiate(prefix, target, given));
     return this;
   }
@@ -120,10 +126,8 @@ export class Site {
       throw wrongArgument("A filter's prefix", "without parameters", prefix);
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
-    const folded = foldPath(["", ...pattern].join("/"));
-    const filters = [...this.#tables.filters, { handler, data, pattern, folded }];
-    this.#tables.filters = filters.sort((a, b) => a.pattern.length - b.pattern.length);
-    this.webserver.guardFiles(prefix);
+    this.#tables.filters.add({ handler, data, pattern });
+    this.webserver.guardFiles(folderOfIndex(prefix.replace(/\/$/, "")) ?? prefix);
     return this;
   }
 
@@ -209,12 +213,15 @@ export class Site {
 
   #admit(request: Request): unknown {
     if (this.#closed) throw new HttpError(503, "The site is closed.", { code: "LW_CLOSED" });
-    if (this.#tables.filters.length === 0 && !request.awaitsUploads) return undefined;
-    const passage = new Passage(this.#tables, request);
     // An upload that no handler would take is refused before it is stored.
-    return passage.filter(() => {
-      if (request.awaitsUploads) passage.entry();
-    });
+    const checksRoute = request.awaitsUploads && !this.#isForOtherHook(request);
+    if (this.#tables.filters.isEmpty && !checksRoute) return undefined;
+    const passage = new Passage(this.#tables, request);
+    return passage.filter(checksRoute ? () => passage.entry() : undefined);
+  }
+
+  #isForOtherHook({ method, webserver }: Request): boolean {
+    return method === "POST" && (webserver.hasHook("onUploadPost") || webserver.hasHook("onPost"));
   }
 
   #showError(request: Request, error: HttpError): unknown {

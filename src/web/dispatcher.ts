@@ -135,7 +135,11 @@ export class Dispatcher<Tag> implements WebContext {
   }
 
   resume(id: number, hook: () => unknown): void {
-    (this.#current?.id === id ? this.#current : this.#open.get(id))?.resume(hook);
+    this.#find(id)?.resume(hook);
+  }
+
+  continueWith(id: number, hook: () => unknown): void {
+    this.#find(id)?.continueWith(hook);
   }
 
   defer(reply: Reply, cleanUp: () => unknown): void {
@@ -204,6 +208,10 @@ export class Dispatcher<Tag> implements WebContext {
     const id = core.link.newId();
     core.link.call(this.twin, "useRedis", [settings.redis, id]);
     return new RedisStore(core, id);
+  }
+
+  #find(id: number): OpenRequest<Tag> | undefined {
+    return this.#current?.id === id ? this.#current : this.#open.get(id);
   }
 
   #take(id: number): OpenRequest<Tag> | undefined {

@@ -48,6 +48,9 @@ export function readFolderSettings(folder: FilePath, options: FileOptions): Fold
 
 export function readPrefix(prefix: string): string {
   checkString("A prefix", prefix);
+  if (/%[\da-f]{2}/i.test(prefix)) {
+    throw invalidArgument("A prefix", 'decoded, as "/my files" is', prefix);
+  }
   if (PREFIX.test(prefix)) return prefix.replace(/\/$/, "");
   throw invalidArgument("A prefix", 'a plain path such as "/" or "/assets"', prefix);
 }
@@ -61,7 +64,7 @@ function readFolder(folder: FilePath): string {
     const message = `Cannot serve ${path}: it is a file. Name its folder, or use writeFile().`;
     throw new LacewingError("ENOTDIR", message);
   }
-  const remedy = "Create it, or mend the path: a relative one starts at the working directory.";
+  const remedy = "Create it, or mend the path.";
   throw new LacewingError("ENOENT", `Cannot serve ${path}: no folder is found there. ${remedy}`);
 }
 

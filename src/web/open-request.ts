@@ -19,6 +19,9 @@ export class OpenRequest<Tag> {
   readonly #dispatcher: Dispatcher<Tag>;
   /** What follows `onAdmit`, while that has yet to let the request pass. */
   #proceed: (() => void) | undefined;
+  /** The hooks that `continueWith` has lined up, and how many of them the present one added. */
+  #following: (() => unknown)[] | undefined;
+  #added = 0;
   /** Counts the hooks run, so that the promise of an earlier one cannot conclude a later one. */
   #runs = 0;
 
@@ -59,6 +62,10 @@ export class OpenRequest<Tag> {
     });
   }
 
+  continueWith(hook: () => unknown): void {
+    (this.#following ??= []).splice(this.#added++, 0, hook);
+  }
+
   fail(thrown: unknown): void {
     const meant = thrown instanceof HttpError ? thrown : undefined;
     this.#dispatcher.report(thrown, this.request);
@@ -74,7 +81,7 @@ export class OpenRequest<Tag> {
       return;
     }
     this.failed = true;
-    this.#proceed = undefined;
+    this.#proceed = this.#following = undefined;
     const { onErrorPage } = hooks;
     const page = (): unknown => {
       if (reply.isOver) return undefined;
@@ -102,15 +109,22 @@ export class OpenRequest<Tag> {
     }
     if (reply.held || reply.isOver || run !== this.#runs) return;
     const proceed = this.#proceed;
+    const next = this.#following?.[0];
     // An onAdmit that redirects, and forgets to finish, must not let the request through.
-    if (proceed === undefined || reply.isAnswered) {
+    if ((next ?? proceed) === undefined || reply.isAnswered) {
       reply.finish();
     } else if (!core.turning) {
       this.resume(() => undefined);
-    } else if (!core.closed) {
+    } else if (core.closed) {
+      return;
+    } else if (next !== undefined) {
+      this.#following?.shift();
+      this.#added = 0;
+      this.answer(() => next());
+    } else {
       this.#proceed = undefined;
       reply.held = manualFinish;
-      proceed();
+      proceed?.();
     }
   }
 }

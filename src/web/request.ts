@@ -88,6 +88,11 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.#reply.isAnswered;
   }
 
+  /** Whether it waits for `finish` or `resume`, and so does not end with its hook. */
+  get held(): boolean {
+    return this.#reply.held;
+  }
+
   /** Whether it is over: replied to, or left by its client. */
   get finished(): boolean {
     return this.#reply.isOver;
@@ -204,6 +209,14 @@ export class Request<Tag = unknown> extends IncomingRequest {
    */
   resume(hook: () => unknown = () => undefined): void {
     this.#web.resume(this.#reply.requestId, checkFunction("What is resumed", hook));
+  }
+
+  /**
+   * Runs `hook` as the request's own, inside a tick, when the present hook is done: it has returned,
+   * its promise has settled, and `resume` has ended any hold. Not if the request is answered by then.
+   */
+  continueWith(hook: () => unknown): void {
+    this.#web.continueWith(this.#reply.requestId, checkFunction("What continues", hook));
   }
 
   /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */

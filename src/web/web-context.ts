@@ -28,6 +28,7 @@ export interface WebContext {
   cutOff(requestId: number, cause?: LacewingError): void;
   /** Runs `hook` as the hook of a held request. */
   resume(requestId: number, hook: () => unknown): void;
+  continueWith(requestId: number, hook: () => unknown): void;
   defer(reply: Reply, cleanUp: () => unknown): void;
   drained(requestId: number): void;
 }

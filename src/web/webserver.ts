@@ -193,6 +193,11 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.#dispatcher.sessions.close(undefined, id);
   }
 
+  /** Whether the hook of this name, such as `"onPost"`, is set. */
+  hasHook(name: `on${string}`): boolean {
+    return Object.hasOwn(this.#dispatcher.hooks, name);
+  }
+
   /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
   serveFiles(prefix: string, folder: FilePath, options: FileOptions = {}): this {
     this.#hosting.assertOpen();

@@ -98,6 +98,17 @@ describe("Cache", () => {
     expect(await app.next("destroyed")).to.equal("v");
   });
 
+  it("loads anew for whoever asks after a delete", async () => {
+    const app = await start({ form: "load" });
+    const before = await ask(app, "a");
+    await app.run(({ state }) => state.cache.delete("a"));
+    const after = await ask(app, "a");
+    await app.run(({ state }) => [state.loads[1](null, "new"), state.loads[0](null, "old")]);
+    expect(await (await before.reply).text()).to.equal("old");
+    expect(await (await after.reply).text()).to.equal("new");
+    expect(await app.text("/get/a")).to.equal("new");
+  });
+
   it("bounds what is pending, and destroys what comes after close", async () => {
     const app = await start({ form: "load", maxPending: 1 });
     const { reply } = await ask(app, "a");

@@ -7,9 +7,9 @@ import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
 
 /** Loads routes from a file that is not in the working directory, with the real modules. */
-async function load(routes, files = {}) {
+async function load(routes, files = {}, top = "") {
   const folder = scratchFolder();
-  const all = { "a.conf": `listener localhost:0\nsite {\n${routes}\n}`, ...files };
+  const all = { "a.conf": `listener localhost:0\nsite {\n${routes}\n}\n${top}`, ...files };
   for (const [name, content] of Object.entries(all)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);
@@ -19,7 +19,10 @@ async function load(routes, files = {}) {
       const { loadSite } = load("node:module").createRequire(process.cwd() + "/")(
         "lacewing-ts/site",
       );
-      const handlers = { who: (request, { locals }) => request.write(`${locals.user}`) };
+      const handlers = {
+        name: () => "<Ann>",
+        who: (request, { locals }) => request.write(`${locals.user}`),
+      };
       try {
         return { port: loadSite(pump, { file, handlers }).webserver.port };
       } catch (error) {
@@ -101,10 +104,25 @@ describe("the built-in modules in a config file", () => {
     expect(await (await send("/api/hello")).text()).to.equal("hi");
   });
 
+  it("gives named handlers to pages and services, and expires to the files of pages", async () => {
+    const { send } = await load(
+      `pages / { path = www \n includes { name = &name } }
+       services /api { handlers { me = &who } }`,
+      { "www/index.html": "I am <!--#webem name -->", "www/a.css": "" },
+      "expires = 1m",
+    );
+    expect(await (await send("/")).text()).to.equal("I am &lt;Ann&gt;");
+    expect(await (await send("/api/me")).text()).to.equal("undefined");
+    expect((await send("/a.css")).headers.get("cache-control")).to.include("max-age=60");
+  });
+
   for (const [route, message] of [
     ["filter rate_limit / {\n window = 60 }", "a.conf:4: window must be a period"],
     ["filter rate_limit / {\n limit = many }", "a.conf:4: limit must be a number"],
     ["filter access_log / {\n query = maybe }", "a.conf:4: query must be true or false"],
+    ["rate_limit / {\n}", "a.conf:3: This module is a filter"],
+    ["redirect / {\n to = /y code = 302 }", "a.conf:4: A value runs to the end of its line"],
+    ["services / { handlers {\n a = &b } }", 'a.conf:4: There is no handler "b"'],
     ["&who / {\n authorization basic\n }", "a.conf:4: "],
   ]) {
     it(`reports the line of ${JSON.stringify(route)}`, async () => {

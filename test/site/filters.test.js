@@ -131,9 +131,18 @@ describe("session_login", () => {
     expect(await app.status("/in/a", { headers })).to.equal(401);
   });
 
-  it("returns only to this site, and refuses forged logins", async () => {
+  it("returns only to a page of this site, and refuses forged logins", async () => {
     const app = await startSite(["/in", "session_login", { users }]);
-    for (const next of ["//a.invalid", "/\\a.invalid", "/\t/a.invalid", "https://a.invalid", ""]) {
+    for (const next of [
+      "//a.invalid",
+      "/\\a.invalid",
+      "/\t/a.invalid",
+      "https://a.invalid",
+      "",
+      "/in/wipe.webem?all",
+      "/in/wipe%2Ewebem",
+      "/in/a.html/%77ebem_wipe",
+    ]) {
       const reply = await app.fetch("/in/login", form({ ...ann, next }));
       expect(reply.headers.get("location"), next).to.equal("/in/");
     }

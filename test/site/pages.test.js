@@ -89,6 +89,7 @@ describe("pages", () => {
     for (const mistake of [
       "<!--#webem nope -->",
       '<form action="nope.webem">',
+      '<form class="<!--#webem text -->" ACTION = ./nope.webem#top>',
       '<a href="a.html/webem_nope">',
     ]) {
       write("index.html", `<!-- <form action="old.webem"> -->\n${mistake}`);
@@ -96,6 +97,12 @@ describe("pages", () => {
       expect((await app.next("error")).message).to.match(/index\.html:2: .*"nope"/);
     }
     expect((await act("constructor.webem")).status).to.equal(404);
+  });
+
+  it("takes no prose for an action", async () => {
+    const page = '<code>&lt;form action="save.webem"&gt;</code>';
+    write("index.html", page);
+    expect(await app.text("/app/")).to.equal(page);
   });
 
   it("runs actions by POST, GET and link", async () => {

@@ -277,6 +277,89 @@ describe("a site's filters", () => {
     });
   }
 
+  it("can wait by a hold, and no later filter or rewrite overtakes them", async () => {
+    const app = await startSite((site, { pump }) => {
+      const later = (request, work) => pump.post(() => pump.post(() => request.resume(work)));
+      const refuse = () => {
+        throw new HttpError(403, "No.");
+      };
+      site.filter("/", (request) => request.hold().resume());
+      site.filter("/admin", (request) =>
+        later(request.hold(), request.query.has("key") ? undefined : refuse),
+      );
+      site.get("/admin", (request) => request.write("secret"));
+      site.get("/go", (_, route) => void route.rewrite("/admin"));
+      site.get("/held", (request, route) => {
+        request.hold();
+        pump.post(() => route.rewrite("/admin"));
+      });
+    });
+    for (const path of ["/admin", "/go", "/held"]) {
+      await expectAnswers(app, { [path]: "403 No.", [`${path}?key`]: "200 secret" });
+    }
+  });
+
+  it("cannot be skipped by a rewrite in a filter, or by two in a handler", async () => {
+    const app = await startSite((site) => {
+      site.filter("/admin/old", (_, route) => route.rewrite("/open"));
+      site.filter("/admin", (request) => request.query.has("key") || request.status(401));
+      site.mount("/", (request) => request.write("secret"));
+      site.get("/twice", (_, route) => [route.rewrite("/admin"), route.rewrite("/admin/a")]);
+    });
+    for (const path of ["/admin/old?key", "/twice"]) {
+      expect(await app.ask(path)).to.equal("500 Internal Server Error");
+      expect((await app.next("error")).message).to.include("Only a handler can rewrite");
+    }
+  });
+
+  it("on an index page also guard its folder's address", async () => {
+    const app = await startSite(
+      (site, _, folder) => {
+        site.webserver.serveFiles("/a", folder);
+        site.mount("/b", "serve_files", { path: folder });
+        for (const prefix of ["/a", "/b"])
+          site.filter(`${prefix}/index.html`, (request) => request.status(401));
+      },
+      { argument: publicFolder() },
+    );
+    await expectAnswers(app, { "/a/": "401", "/b/": "401", "/a/admin/secret.txt": "200 secret" });
+  });
+
+  it("let an upload pass to the webserver's own hook", async () => {
+    const app = await startSite((site) => {
+      site.filter("/", (request) => request.setHeader("X-Seen", "yes"));
+      site.webserver.onUploadPost((request, uploads) => request.writeJson(uploads.length));
+    });
+    const reply = await app.fetch("/any", postForm(form(file("a", "x"))));
+    expect([await reply.text(), reply.headers.get("x-seen")]).to.deep.equal(["1", "yes"]);
+  });
+
+  it("run inside a tick, also after one that is async", async () => {
+    for (const mode of MODES) {
+      const app = await startSite(
+        (site, { pump }, awaits) => {
+          site.filter("/", async () => void (awaits && (await new Promise(setImmediate))));
+          site.filter("/", (request) => {
+            try {
+              pump.tick();
+            } catch (error) {
+              request.write(error.code);
+            }
+          });
+        },
+        { mode, argument: mode !== "blocked" },
+      );
+      expect(await app.ask("/"), mode).to.equal("200 LW_PUMP_BUSY");
+    }
+  });
+
+  it("are refused where they would guard nothing", () => {
+    const site = new Site(new Webserver(createPump()));
+    expect(thrownBy(() => site.filter("/my%20files", () => {})).message).to.include("decoded");
+    expect(thrownBy(() => site.webserver.guardFiles("/a%2Fb")).message).to.include("decoded");
+    expect(thrownBy(() => site.mount("/", "same_origin")).message).to.include("is a filter");
+  });
+
   it("may be async where promises run", async () => {
     const app = await startSite(
       (site) => {
@@ -290,6 +373,32 @@ describe("a site's filters", () => {
     );
     await expectAnswers(app, { "/yes": "200 0", "/no": "403 No." });
     expect(await app.text("/", postForm(form(file("a", "x"))))).to.equal("1");
+  });
+});
+
+describe("a rewrite's condition", () => {
+  it("holds only if what it gives is truthy", async () => {
+    const app = await startSite((site) => {
+      const rule = { pattern: "", redirectTo: "/beta", when: (request) => request.GET("beta") };
+      site.mount("/", "rewrite", { rules: [rule] });
+    });
+    await expectAnswers(app, { "/": "404 Not Found", "/?beta=1": "301 /beta" });
+  });
+});
+
+describe("request.continueWith", () => {
+  it("runs hooks in order, those that one adds first, and none after an answer", async () => {
+    const app = await startWeb((web) => {
+      web.onGet((request) => {
+        const trail = [];
+        request.continueWith(() => request.continueWith(() => trail.push("inner")));
+        request.continueWith(() => request.write([...trail, request.held].join()));
+        request.continueWith(() => request.write(" too late"));
+        request.hold().resume(() => trail.push("resumed"));
+        trail.push(request.held);
+      });
+    });
+    expect(await app.text("/")).to.equal("true,resumed,inner,false");
   });
 });
 

@@ -1,5 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { fileExists, pathExists, type Request } from "../../index.js";
+import { REFERENCE } from "../modules/rewrite.js";
 import { mistake } from "./mistakes.js";
 import { allowSections, allowSettings, requiredSetting, settingOf } from "./tree.js";
 import type { Section, Setting } from "./tree.js";
@@ -38,7 +39,7 @@ export function sectionCondition(section: Section): Condition {
 }
 
 function expand(text: string, captures: RegExpExecArray): string {
-  return text.replace(/\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g, (_all, a?: string, b?: string) =>
+  return text.replace(REFERENCE, (_all, a?: string, b?: string) =>
     (a ?? b) === undefined ? "$" : (captures[Number(a ?? b)] ?? ""),
   );
 }

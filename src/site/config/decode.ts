@@ -1,3 +1,4 @@
+import { encodingOf } from "../encoding.js";
 import { mistake } from "./mistakes.js";
 
 /** The text of a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. */
@@ -11,10 +12,4 @@ export function decode(bytes: Uint8Array, file: string): string {
     const line = before.split(/\r\n?|\n/).length;
     throw mistake({ file, line }, `This is not ${encoding.toUpperCase()}. Save the file as UTF-8.`);
   }
-}
-
-function encodingOf([first, second]: Uint8Array): string {
-  // With no mark, the zero half of the first character gives UTF-16 away.
-  if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
-  return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
 }

@@ -25,6 +25,8 @@ export interface Converted {
   readonly places?: ReadonlyMap<string, Place>;
 }
 
+type FindHandler = (name: string, place: Place) => unknown;
+
 const CONVERTERS: Record<OptionType, (setting: Setting) => unknown> = {
   text: ({ value }) => value,
   number: values.toNumber,
@@ -38,6 +40,7 @@ const CONVERTERS: Record<OptionType, (setting: Setting) => unknown> = {
 export function moduleOptions(
   section: Section,
   optionTypes: ConfigurableModule["optionTypes"] = {},
+  findHandler?: FindHandler,
 ): Converted {
   const declared = new Map(Object.entries(optionTypes));
   const places = new Map<string, Place>();
@@ -57,21 +60,27 @@ export function moduleOptions(
   }
   for (const child of section.sections) {
     const name = camelCase(child.name);
-    add(name, child, tableOf(child, declared.get(name) ?? "text"));
+    add(name, child, tableOf(child, declared.get(name) ?? "text", findHandler));
   }
   return { options: Object.fromEntries(entries), places };
 }
 
-/** Its names are data, such as a user's, and so are not changed. Each value has the `type`. */
-function tableOf(section: Section, type: OptionType): Record<string, unknown> {
+/** Its names are data, such as a user's, and so are not changed. A value has the `type`, or is `&handler`. */
+function tableOf(
+  section: Section,
+  type: OptionType,
+  findHandler: FindHandler | undefined,
+): Record<string, unknown> {
   refuseArgument(section);
-  const table = new Map<string, unknown>(
-    section.settings.map((each) => [each.name, CONVERTERS[type](each)]),
-  );
+  const convert = (setting: Setting): unknown =>
+    findHandler !== undefined && !setting.verbatim && /^&\w+$/.test(setting.value)
+      ? findHandler(setting.value.slice(1), setting)
+      : CONVERTERS[type](setting);
+  const table = new Map(section.settings.map((each) => [each.name, convert(each)]));
   for (const child of section.sections) {
     if (table.has(child.name))
       throw mistake(child, `${quote(child.name)} is given twice. Keep one.`);
-    table.set(child.name, tableOf(child, type));
+    table.set(child.name, tableOf(child, type, findHandler));
   }
   return Object.fromEntries(table);
 }

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
-import Mustache from "mustache";
 import type { Request } from "../../index.js";
 import type { Site } from "../site.js";
+import { Template } from "../template.js";
 import { decode } from "./decode.js";
 import { blame, mistake } from "./mistakes.js";
 import { allowSections, refuseArgument, sectionOf, settingOf } from "./tree.js";
@@ -27,7 +27,7 @@ export function shapeReplies(site: Site, root: Section): void {
     addHeaders(request);
     if (template === undefined) return request.setMimeType("text/plain").write(`${message}\n`);
     const view = { status, short_message: STATUS_CODES[status], long_message: message };
-    return request.setMimeType("text/html").write(Mustache.render(template, view));
+    return request.write(template.render(view));
   });
 }
 
@@ -48,14 +48,13 @@ function headersOf(root: Section): readonly Setting[] {
   return section.settings;
 }
 
-function templateOf(root: Section): string | undefined {
+function templateOf(root: Section): Template | undefined {
   const setting = settingOf(root, "error_template");
   if (setting === undefined) return undefined;
   const path = toPath(setting);
   return blame(setting, () => {
     // Triple braces escape in Lwan and do not in Mustache. A message may hold a client's text.
     const text = decode(readFileSync(path), path).replace(/\{\{\{([^{}]*)\}\}\}/g, "{{$1}}");
-    Mustache.parse(text);
-    return text;
+    return new Template(text, { name: path });
   });
 }

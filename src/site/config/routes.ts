@@ -1,5 +1,6 @@
 import { quote } from "../checks.js";
 import type { Handler } from "../handler.js";
+import { pages } from "../pages/pages.js";
 import type { Site } from "../site.js";
 import { BUILT_IN_OPTIONS } from "./built-in-options.js";
 import { blame, mistake, type Place } from "./mistakes.js";
@@ -69,7 +70,11 @@ function attach(how: "mount" | "filter", section: Section, context: RouteContext
   // The site reports an unknown name, with those that it knows.
   if (module === undefined) blame(section, () => site[how](prefix, name));
   const { options, places } =
-    read?.(section, { ...context, prefix }) ?? moduleOptions(section, module?.optionTypes);
+    read?.(section, { ...context, prefix }) ??
+    moduleOptions(section, module?.optionTypes, (handler, place) =>
+      handlerOf(handler, place, context),
+    );
+  if (module === pages) options.cacheControl ??= context.cacheControl;
   blame(section, () => site[how](prefix, name, options), places);
 }
 

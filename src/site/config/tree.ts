@@ -36,6 +36,11 @@ export function sectionOf(parent: Section, name: string): Section | undefined {
 
 export function allowSettings(section: Section, known: readonly string[]): void {
   refuseOthers(section, "option", section.settings, known);
+  for (const setting of section.settings.filter(({ verbatim }) => !verbatim)) {
+    const second = known.find((name) => setting.value.includes(` ${name} =`));
+    if (second === undefined) continue;
+    throw mistake(setting, `A value runs to the end of its line. Put ${second} on the next one.`);
+  }
 }
 
 export function allowSections(section: Section, known: readonly string[]): void {

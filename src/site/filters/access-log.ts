@@ -24,6 +24,7 @@ const MAX_FIELD_LENGTH = 2048;
 
 /** Logs a line as each request ends: time, address, user, method, target, status, duration. */
 export const accessLog: ConfigurableModule<AccessLogOptions> = {
+  isFilter: true,
   optionTypes: { path: "path", query: "boolean" },
   create(options): Instance {
     refuseUnknown("access_log", options, ["path", "write", "query"]);

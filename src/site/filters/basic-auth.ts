@@ -22,6 +22,7 @@ interface Instance {
 
 /** Asks for a name and password by HTTP's Basic scheme, and sets `route.locals.user`. */
 export const basicAuth: ConfigurableModule<BasicAuthOptions> = {
+  isFilter: true,
   optionTypes: { realm: "text", ...ACCOUNT_OPTION_TYPES },
   create(options, { site }): Instance {
     refuseUnknown("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);

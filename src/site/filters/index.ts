@@ -6,6 +6,3 @@ export { hashPassword, verifyPassword } from "./passwords.js";
 export { rateLimit, type RateLimitOptions } from "./rate-limit.js";
 export { sameOrigin, type SameOriginOptions } from "./same-origin.js";
 export { sessionLogin, type SessionLoginOptions } from "./session-login.js";
-
-export type { ServiceCall, ServiceReply } from "../services/call.js";
-export { services, type ServicesOptions } from "../services/services.js";

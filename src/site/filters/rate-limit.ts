@@ -24,6 +24,7 @@ interface Instance {
 
 /** Answers 429 to a client that asks too often. */
 export const rateLimit: ConfigurableModule<RateLimitOptions> = {
+  isFilter: true,
   optionTypes: { limit: "number", windowMs: "period", maxClients: "number" },
   create(options): Instance {
     refuseUnknown("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);

@@ -1,6 +1,6 @@
-import { HttpError, type Request } from "../../index.js";
 import { refuseUnknown, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
+import { refuseOtherOrigins } from "../origin.js";
 
 /** Options of the filter `same_origin`. */
 export interface SameOriginOptions {
@@ -10,6 +10,7 @@ export interface SameOriginOptions {
 
 /** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
 export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
+  isFilter: true,
   optionTypes: { allow: "list" },
   create(options): Set<string> {
     refuseUnknown("same_origin", options, ["allow"]);
@@ -23,24 +24,6 @@ export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
     if (!onlyReads || request.wantsWebSocket) refuseOtherOrigins(request, data as Set<string>);
   },
 };
-
-export function refuseOtherOrigins(request: Request, allowed?: ReadonlySet<string>): void {
-  if (isOwn(request) || allowed?.has(request.headers.origin ?? "")) return;
-  const message = "This request came from another site. Send it from this site's own pages.";
-  throw new HttpError(403, message, { code: "LW_CROSS_ORIGIN" });
-}
-
-function isOwn({ headers, secure }: Request): boolean {
-  const { origin, host, "sec-fetch-site": site } = headers;
-  if (site !== undefined) return site === "same-origin" || site === "none";
-  // With neither header it is no browser, so it carries nobody else's credentials.
-  if (origin === undefined) return true;
-  if (host === undefined) return false;
-  const own = host.toLowerCase();
-  // A proxy may have ended TLS, so a plain request can be from an https page; never the reverse.
-  if (origin === `https://${own.replace(/:443$/, "")}`) return true;
-  return !secure && origin === `http://${own.replace(/:80$/, "")}`;
-}
 
 function checkOrigin(origin: unknown): string {
   if (

@@ -1,6 +1,8 @@
 import { Html, HttpError, type Request } from "../../index.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
+import { refuseOtherOrigins } from "../origin.js";
+import { mayNameAction } from "../pages/actions.js";
 import { segmentsOf } from "../paths.js";
 import type { Route } from "../route.js";
 import {
@@ -10,7 +12,6 @@ import {
   type AccountOptions,
 } from "./accounts.js";
 import { defaultLoginPage, type LoginForm } from "./login-page.js";
-import { refuseOtherOrigins } from "./same-origin.js";
 
 /** Options of the filter `session_login`. */
 export interface SessionLoginOptions extends AccountOptions {
@@ -34,6 +35,7 @@ const MAX_FIELD_LENGTH = 2048;
 
 /** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
 export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
+  isFilter: true,
   optionTypes: ACCOUNT_OPTION_TYPES,
   create(options, { site, prefix }): Instance {
     refuseUnknown("session_login", options, ["page", "onLogout", ...ACCOUNT_OPTIONS]);
@@ -140,5 +142,6 @@ function requireOwnPost(request: Request, allowed: string): void {
 function returnAddress(wanted: string | null | undefined, base: string): string {
   const path = wanted ?? "";
   const isLocal = /^\/(?!\/)[!-~]*$/.test(path) && !path.includes("\\");
-  return isLocal && path.length <= MAX_FIELD_LENGTH ? path : `${base}/`;
+  // Another site's link to an action would otherwise run, as our own, once the user has logged in.
+  return isLocal && path.length <= MAX_FIELD_LENGTH && !mayNameAction(path) ? path : `${base}/`;
 }

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { LacewingError } from "../../index.js";
 import { quote, wrongArgument } from "../checks.js";
+import { encodingOf } from "../encoding.js";
 import { requirePath } from "./checks.js";
 import { HASH_REMEDY, isHash } from "./passwords.js";
 
@@ -50,10 +51,8 @@ function noHash(name: string): string {
 }
 
 function decode(bytes: Buffer): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder("utf-16le").decode(bytes);
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder("utf-16be").decode(bytes);
   try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
   } catch {
     return bytes.toString("latin1");
   }

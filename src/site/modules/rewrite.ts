@@ -13,8 +13,8 @@ export interface RewriteRule {
   rewriteAs?: string;
   /** The status of a redirect. Default: 301. */
   code?: number;
-  /** A further condition. */
-  when?: (request: Request, captures: RegExpExecArray) => boolean;
+  /** A further condition, which holds if what it gives is truthy. */
+  when?: (request: Request, captures: RegExpExecArray) => unknown;
 }
 
 /** Options of the module `rewrite`. */
@@ -32,7 +32,7 @@ interface Rule {
 }
 
 // "%20" and "%2F" are escapes, not the second capture and a character.
-const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
+export const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
 
 /** Redirects or reroutes by regular expressions. */
 export const rewrite: Module<RewriteOptions> = {
@@ -46,9 +46,11 @@ export const rewrite: Module<RewriteOptions> = {
   handle(request, route) {
     for (const { pattern, target, code, when } of route.data as Rule[]) {
       const captures = pattern.exec(route.rest);
-      if (captures === null || when?.(request, captures) === false) continue;
+      if (captures === null || (when !== undefined && !when(request, captures))) continue;
       const expanded = expand(target, captures);
-      return code === undefined ? route.rewrite(expanded) : request.redirect(expanded, code);
+      if (code === undefined) route.rewrite(expanded);
+      else request.redirect(expanded, code);
+      return;
     }
     throw new HttpError(404, "Not Found");
   },

@@ -1,5 +1,7 @@
+import { unescape } from "node:querystring";
 import { HttpError, type Request } from "../../index.js";
 import { quote, wrongArgument } from "../checks.js";
+import { isFromOwnPage } from "../origin.js";
 import type { Route } from "../route.js";
 import { encodePath } from "./address.js";
 import { callThen } from "./call.js";
@@ -27,6 +29,11 @@ export function parseAction(path: string): ActionCall | undefined {
   return { name: last.slice("webem_".length), from, isLink: true };
 }
 
+/** Whether an address, however it is spelled, could run an action. */
+export function mayNameAction(address: string): boolean {
+  return /\.webem|webem_/.test(unescape(address.replace(/[?#].*/, "")));
+}
+
 /** Runs an action, and redirects: the page then passes its own filters, and a reload repeats nothing. */
 export function runAction(
   actions: Handlers,
@@ -44,7 +51,7 @@ export function runAction(
   if (!isFromThisSite(request)) {
     const message =
       "An action runs only from this site's own pages. A program must send an Origin header.";
-    throw new HttpError(403, message, { code: "LW_CROSS_SITE" });
+    throw new HttpError(403, message, { code: "LW_CROSS_ORIGIN" });
   }
   if (request.header("sec-purpose")?.includes("prefetch")) {
     throw new HttpError(403, "An action cannot be prefetched.");
@@ -57,14 +64,8 @@ export function runAction(
 
 /** Silence is refused: over plain HTTP, another site's link can come with none of these headers. */
 function isFromThisSite(request: Request): boolean {
-  const site = request.header("sec-fetch-site");
-  if (site !== undefined) return site === "same-origin" || site === "none";
   const source = request.header("origin") ?? request.header("referer") ?? "";
-  const host = request.header("host") ?? request.header(":authority") ?? "";
-  const own = `${request.secure ? "https" : "http"}://${host}`;
-  return (
-    URL.canParse(source) && URL.canParse(own) && new URL(source).origin === new URL(own).origin
-  );
+  return isFromOwnPage(request, URL.canParse(source) ? new URL(source).origin : "null") === true;
 }
 
 function resolvePage(name: string, from: string, page: unknown): string {

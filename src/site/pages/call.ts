@@ -15,16 +15,17 @@ export function callThen(
   let detours = 0;
   const run = (work: () => unknown): unknown => {
     const before = detours;
-    const after = (result: unknown): unknown =>
-      detours > before || request.answered ? result : then(result);
+    const isDiverted = (): boolean => detours > before || request.answered;
     const result = work() as Partial<PromiseLike<unknown>> | undefined;
-    return typeof result?.then === "function" ? result.then(after) : after(result);
+    if (typeof result?.then !== "function") return isDiverted() ? result : then(result);
+    // What follows is the application's code again, so it belongs in a tick.
+    return result.then((value) => isDiverted() || request.continueWith(() => then(value)));
   };
   const own: Pick<Route, "data" | "rewrite" | "suspend"> = {
     data: undefined,
     rewrite(target) {
       detours++;
-      return route.rewrite(target);
+      route.rewrite(target);
     },
     suspend() {
       detours++;

@@ -10,6 +10,7 @@ import {
 } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
 import { HttpError, LacewingError } from "../../index.js";
+import { encodingOf } from "../encoding.js";
 
 /** On Windows a colon names a drive, or a hidden stream of a file. */
 const UNSERVABLE = process.platform === "win32" ? /[\\:\p{Cc}]/u : /[\\\p{Cc}]/u;
@@ -83,8 +84,7 @@ function isAt(file: number, path: string): boolean {
 }
 
 function decode(path: string, bytes: Buffer): string {
-  const mark = bytes.toString("hex", 0, 2);
-  const encoding = mark === "fffe" ? "utf-16le" : mark === "feff" ? "utf-16be" : "utf-8";
+  const encoding = encodingOf(bytes);
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch (cause) {

@@ -1,5 +1,3 @@
-export { Cache, type CacheOptions } from "../cache.js";
-export { Template, type TemplateOptions } from "../template.js";
 export type { Control } from "./control.js";
 export { pages, type PagesOptions } from "./pages.js";
 export type { SqlDatabase } from "./sql-table.js";

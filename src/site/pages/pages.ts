@@ -114,7 +114,10 @@ function serve(instance: Instance, request: Request, route: Route<unknown>): unk
     return renderPage(parsePage(path, source, instance.includes, instance.actions), request, route);
   }
   // Rewritten, so that a filter on the index page's own path guards it here too.
-  if (route.path.endsWith("/")) return route.rewrite(encodePath(route.path + instance.index));
+  if (route.path.endsWith("/")) {
+    route.rewrite(encodePath(route.path + instance.index));
+    return undefined;
+  }
   const query = route.query.toString();
   return request.redirect(encodePath(`${route.path}/`) + (query && `?${query}`), 301);
 }
