@@ -135,6 +135,8 @@ describe("a blocked loop", () => {
       await app.text("/", { method: "POST", body: Buffer.alloc(1_000_000, "x") });
     }
     const heldBytes = await app.run(({ load }) => {
+      // Buffers are freed in the background, which the second collection waits for.
+      globalThis.gc();
       globalThis.gc();
       const { used_heap_size, external_memory } = load("node:v8").getHeapStatistics();
       return used_heap_size + external_memory;
