@@ -162,6 +162,12 @@ declare class EventPump {
     /** Runs `work` in the next tick, as a hook would run. */
     post(work: () => unknown): void;
     /**
+     * For a layer with hooks of its own. Calls `hook` now and follows its promise, if it gives one,
+     * also in a blocked loop. Then `onError` (default: the pump's) or `onDone` runs as a hook: at once
+     * during a tick, and otherwise in the next. A closed pump calls nothing.
+     */
+    runHook(hook: () => unknown, onError?: (error: Error) => unknown, onDone?: () => unknown): void;
+    /**
      * A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. With
      * `onPost`, this handle's values go there and not to the pump's own hook.
      */

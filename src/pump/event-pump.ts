@@ -15,6 +15,7 @@ import { PumpCore } from "./core.js";
 import { StepClock, type FixedStepOptions, type Step } from "./fixed-step.js";
 import { findIoEntry } from "./io-entry.js";
 import { isThenable } from "./promise-watch.js";
+import { runHook } from "./run-hook.js";
 import { readStats, type PumpStats } from "./stats.js";
 import { Waker } from "./waker.js";
 
@@ -223,6 +224,18 @@ export class EventPump {
     checkFunction("What is posted", work);
     core.assertOpen();
     core.post(() => core.errors.run(undefined, work));
+  }
+
+  /**
+   * For a layer with hooks of its own. Calls `hook` now and follows its promise, if it gives one,
+   * also in a blocked loop. Then `onError` (default: the pump's) or `onDone` runs as a hook: at once
+   * during a tick, and otherwise in the next. A closed pump calls nothing.
+   */
+  runHook(hook: () => unknown, onError?: (error: Error) => unknown, onDone?: () => unknown): void {
+    checkFunction("The hook", hook);
+    if (onError !== undefined) checkFunction("onError", onError);
+    if (onDone !== undefined) checkFunction("onDone", onDone);
+    runHook(this.#core, hook, onError, onDone);
   }
 
   /**

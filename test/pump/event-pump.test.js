@@ -240,6 +240,26 @@ describe("Timer", () => {
   });
 });
 
+describe("runHook", () => {
+  it("tells how a hook ended, only in a tick, and with no promise running", () => {
+    const told = [];
+    const pump = createPump().onError((error) => told.push(`pump ${error.message}`));
+    const fail = () => {
+      throw new Error("failed");
+    };
+    const onError = (error) => told.push(error.code ?? error.message);
+    for (const hook of [() => {}, async () => {}, fail, async () => fail()])
+      pump.runHook(hook, onError, () => told.push("done"));
+    pump.runHook(fail);
+    expect(told).to.deep.equal([]);
+    pump.tick();
+    expect(told).to.deep.equal(["done", "done", "failed", "LW_HOOK_REJECTED", "pump failed"]);
+    pump.close();
+    pump.runHook(() => told.push("closed"));
+    expect(told).to.have.length(5);
+  });
+});
+
 describe("RemotePump", () => {
   it("refuses posts to a pump that is far behind, and loses none that it took", () => {
     let received = 0;
