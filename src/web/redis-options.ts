@@ -24,17 +24,28 @@ export function readRedisSettings(
   checkOptions("redis", options, ["url", "keyPrefix", "timeoutMs", "ca"]);
   const { url, keyPrefix = "lacewing:", ca } = options;
   checkString("redis.keyPrefix", keyPrefix);
-  if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url)) {
-    // It is not quoted, since it may hold a password.
-    throw new LacewingError(
-      "LW_INVALID_ARGUMENT",
-      'The option redis must be a URL such as "redis://127.0.0.1:6379".',
-    );
-  }
+  checkUrl(url);
   return {
     url,
     keyPrefix,
     ca: readConnectOptions({ ca }).ca,
     ...readLimits(options, { timeoutMs: 2000 }),
   };
+}
+
+function checkUrl(url: string): void {
+  // It is not quoted, since it may hold a password.
+  const wrong = (what: string): Error =>
+    new LacewingError("LW_INVALID_ARGUMENT", `The option redis must ${what}.`);
+  if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url))
+    throw wrong('be a URL such as "redis://127.0.0.1:6379"');
+  const { username, password, pathname, searchParams } = new URL(url);
+  // The library takes what is no number for database 0.
+  if (![pathname.slice(1), ...searchParams.getAll("db")].every((db) => /^\d*$/.test(db)))
+    throw wrong('name its database by a number, as in "redis://127.0.0.1:6379/2"');
+  try {
+    decodeURIComponent(`${username}:${password}`);
+  } catch {
+    throw wrong("have its user and password percent-encoded: write % as %25");
+  }
 }

@@ -22,6 +22,7 @@ import { ROOT, start } from "../support/processes.js";
 import { createPump, thrownBy } from "../support/pump.js";
 import { delayingProxy, RedisServer } from "../support/redis.js";
 import { sessionContract, sessionHooks } from "../support/session-contract.js";
+import { RawClient } from "../support/sockets.js";
 import { Visitor } from "../support/visitor.js";
 
 /** Runs a module that has `pump` and `Webserver`, and gives how it ended. */
@@ -268,6 +269,47 @@ describe("With Redis,", () => {
     );
   });
 
+  describe("a setting of Redis's", () => {
+    const write = async (app) => (await new Visitor().visit(app, "/set?a=1")).status;
+
+    it("that lacks the URL's database is reported, and nothing is written elsewhere", async () => {
+      const app = await startWith(sessionHooks, { url: `${redis.url}/99` });
+      expect((await app.next("error")).message).to.include("database");
+      expect(await write(app)).to.equal(503);
+      expect(await redis.call("DBSIZE")).to.equal(0);
+    });
+
+    it("that refuses SUBSCRIBE is reported", async () => {
+      await redis.call("ACL", "SETUSER", "u", "on", ">100%", "~*", "resetchannels", "+@all");
+      const app = await startWith(channelHooks, { url: redis.url.replace("//", "//u:100%25@") });
+      expect((await app.next("error")).message).to.include("refuses SUBSCRIBE");
+    });
+
+    it("that closes idle connections causes no outage", async () => {
+      await redis.call("CONFIG", "SET", "timeout", "1");
+      const app = await startWith(sessionHooks);
+      expect(await write(app)).to.equal(200);
+      await (await RawClient.connect(redis.port)).readToEnd();
+      expect(await write(app)).to.equal(200);
+      expect(app.events("error").all).to.deep.equal([]);
+    });
+
+    it("that makes it slow to load holds no request beyond timeoutMs", async function () {
+      const slow = await RedisServer.start(this, () => [
+        ...["--key-load-delay", 50_000, "--loading-process-events-interval-bytes", 1024],
+        ...["--rdbcompression", "no"],
+      ]);
+      await slow.call("EVAL", "for i=1,1000 do redis.call('SET',i,string.rep('x',2000)) end", 0);
+      await slow.call("SAVE");
+      await slow.kill();
+      slow.start().catch(() => {});
+      await until(() => RawClient.connect(slow.port).catch(() => false));
+      const app = await startWith(sessionHooks, { url: slow.url, timeoutMs: 1000 });
+      expect(await write(app)).to.equal(503);
+      expect((await app.next("error")).message).to.include("not ready within timeoutMs");
+    });
+  });
+
   describe("pump.close()", () => {
     const publishAndClose = (options) =>
       runScript(`const web = new Webserver(pump, { redis: ${JSON.stringify(options)} });
@@ -343,7 +385,16 @@ describe("With Redis,", () => {
 describe("The option redis", () => {
   it("is checked at the call", () => {
     const pump = createPump();
-    for (const redis of ["localhost", "http://a", 1, null, {}, { url: "redis://a", prefix: "" }]) {
+    for (const redis of [
+      "localhost",
+      "http://a",
+      "redis://:100%@a",
+      "redis://a/b",
+      1,
+      null,
+      {},
+      { url: "redis://a", prefix: "" },
+    ]) {
       expect(thrownBy(() => new Webserver(pump, { redis })).code).to.equal("LW_INVALID_ARGUMENT");
     }
   });

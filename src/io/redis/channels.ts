@@ -1,4 +1,5 @@
 import type { ChannelSettings, HistoryLimits } from "../../bridge/protocol/channels.js";
+import { toError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
 import type { Channel } from "../channels/channel.js";
 import { entryOf, newToken, type Entry } from "../channels/history.js";
@@ -56,8 +57,19 @@ export class RedisChannels {
   /** `changed` names a channel that was published to; `doubt` means that any may have been. */
   watch(changed: (name: string) => void, doubt: () => void): void {
     const listener = this.#redis.connect();
+    let refused = false;
+    const failed = (error: unknown): void => {
+      // Any other failure is an outage, which is reported as one.
+      const { name, message } = toError(error);
+      if (name !== "ReplyError" || refused) return;
+      refused = true;
+      this.#redis.reportRefusedNotices(message);
+    };
     const subscribe = (): unknown =>
-      listener.subscribe(this.#redis.key("published")).then(doubt, doubt);
+      listener
+        .subscribe(this.#redis.key("published"))
+        .then(() => (refused = false), failed)
+        .then(doubt);
     listener.on("message", (_topic, name) => changed(name)).on("ready", subscribe);
     this.#redis.onReady(doubt);
     // This finds a listener that died in silence, and keeps histories in use from expiring.

@@ -12,6 +12,8 @@ const FORMAT = "v1";
 /** What may wait for Redis's answer. Beyond it, commands fail at once. */
 const MAX_PENDING_BYTES = 64 * MiB;
 const COMMAND_BYTES = 1024;
+/** Redis's setting `timeout` closes an idle connection, after one second at the least. */
+const PING_INTERVAL_MS = 750;
 const CENTURY_MS = 100 * 365 * 86_400_000;
 
 export function redisUnavailable(): HttpError {
@@ -43,8 +45,11 @@ export class RedisConnection {
   readonly #clients: Redis[] = [];
   readonly #client: Redis;
   readonly #inFlight = new Set<Promise<unknown>>();
-  /** Settles with the first attempt to connect, which the first commands wait for. */
+  /** Settles with the first attempt to connect, or after `timeoutMs`. The first commands wait for it. */
   readonly #started: Promise<void>;
+  readonly #pinger: NodeJS.Timeout;
+  #startDeadline: NodeJS.Timeout | undefined;
+  #outageReported = false;
   #pendingBytes = 0;
 
   constructor(library: typeof Redis, settings: RedisSettings, reporter: Reporter) {
@@ -53,9 +58,19 @@ export class RedisConnection {
     this.#reporter = reporter;
     this.#client = this.connect();
     this.#started = new Promise((resolve) => {
-      this.#client.once("ready", resolve).once("close", resolve);
+      // A Redis that is loading its data is neither ready nor gone.
+      this.#startDeadline = setTimeout(() => {
+        this.#reportOutage(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`);
+        resolve();
+      }, timerDelay(settings.timeoutMs));
+      const settle = (): void => {
+        clearTimeout(this.#startDeadline);
+        resolve();
+      };
+      this.#client.once("ready", settle).once("close", settle);
     });
-    this.#reportOutages();
+    this.#watchForOutages();
+    this.#pinger = setInterval(() => this.#ping(), PING_INTERVAL_MS);
   }
 
   key(name: string): string {
@@ -81,6 +96,9 @@ export class RedisConnection {
       connectTimeout: timeoutMs,
       commandTimeout: timeoutMs,
       socketTimeout: timeoutMs,
+      // With these on, a notice from the server would stretch the time-outs above.
+      maintNotifications: "disabled",
+      maxLoadingRetryTime: 1000,
       keepAlive: 30_000,
       retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
       // After a fail-over the old address is a replica, and connecting anew finds the new primary.
@@ -122,32 +140,52 @@ export class RedisConnection {
         .then(resolve)
         .then(() => clearTimeout(deadline));
     });
+    clearTimeout(this.#startDeadline);
+    clearInterval(this.#pinger);
     this.#client.removeAllListeners("close");
     for (const client of this.#clients) client.disconnect();
   }
 
-  /** Once for each outage, with its cause. */
-  #reportOutages(): void {
+  /** Redis is there, but will not give notice of what is published. */
+  reportRefusedNotices(cause: string): void {
+    const effect = "Messages reach subscribers late, by up to pollTimeoutMs";
+    this.#fault(`refuses SUBSCRIBE: ${cause}. ${effect}. Allow the channels under keyPrefix.`);
+  }
+
+  #ping(): void {
+    if (this.#client.status === "ready" && this.#inFlight.size === 0)
+      this.#client.ping().catch(() => undefined);
+  }
+
+  #watchForOutages(): void {
     let cause: string | undefined;
-    let reported = false;
-    this.#client.on(
-      "error",
-      (error: Error & { code?: string }) => (cause = error.message || error.code),
-    );
+    this.#client.on("error", (error: Error & { code?: string; command?: { name?: string } }) => {
+      cause = error.message || error.code;
+      if (error.command?.name !== "select") return;
+      // The library would carry on in database 0.
+      this.#reportOutage(`it refuses the URL's database (${cause})`);
+      this.#client.disconnect(true);
+    });
     this.#client.on("ready", () => {
       cause = undefined;
-      reported = false;
+      this.#outageReported = false;
     });
-    this.#client.on("close", () => {
-      if (!reported) this.#report(cause ?? "the connection was closed");
-      reported = true;
-    });
+    this.#client.on("close", () => this.#reportOutage(cause ?? "the connection was closed"));
+  }
+
+  /** Once for each outage. */
+  #reportOutage(cause: string): void {
+    if (!this.#outageReported) this.#report(cause);
+    this.#outageReported = true;
   }
 
   #report(cause: string): void {
+    this.#fault(`is unavailable: ${cause}. Requests that need it get 503 until it is back.`);
+  }
+
+  #fault(what: string): void {
     // The URL may hold a password.
     const { host } = new URL(this.#settings.url);
-    const message = `Redis at ${host} is unavailable: ${cause}. Requests that need it get 503 until it is back.`;
-    this.#reporter.fault(new LacewingError("LW_REDIS_UNAVAILABLE", message));
+    this.#reporter.fault(new LacewingError("LW_REDIS_UNAVAILABLE", `Redis at ${host} ${what}`));
   }
 }

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { parse } from "cookie";
 import type {
   FetchedSession,
   SessionCommands,
@@ -52,12 +53,11 @@ export class RedisSessions implements SessionCommands {
   /** Gives `undefined` at once for a request that names no session. */
   fetch(cookieHeader: string | undefined): Promise<FetchedSession | undefined> | undefined {
     if (cookieHeader === undefined) return undefined;
+    // Pair by pair, since the library keeps only the first of a name.
     const ids = cookieHeader
       .split(";")
-      .map((pair) => pair.split("=").map((part) => part.trim()))
-      .flatMap(([name, id = ""]) =>
-        name === this.#settings.cookieName && SESSION_ID.test(id) ? [id] : [],
-      )
+      .map((pair) => parse(pair)[this.#settings.cookieName] ?? "")
+      .filter((id) => SESSION_ID.test(id))
       .slice(0, MOST_COOKIES);
     if (ids.length === 0) return undefined;
     return this.#run(FETCH, ids, [expiry(this.#settings.idleTimeoutMs)]).then(
