@@ -138,12 +138,14 @@ declare abstract class RelaySession {
 interface RelayWebSocketOptions {
     /** The least time between two frames. Blue's own server needs a few milliseconds. Default: 0. */
     frameGapMs?: number;
+    /** How long it may take until `onConnect`. Default: 30,000. */
+    timeoutMs?: number;
 }
 
 /** A Relay client for a page. Its blasts go over the same WebSocket, marked as such. */
 declare class RelayClient extends RelaySession {
     /** Starts to connect to a `ws://` or `wss://` URL. `onConnect` or `onDisconnect` follows. */
-    connectWebSocket(url: string | URL, { frameGapMs }?: RelayWebSocketOptions): this;
+    connectWebSocket(url: string | URL, options?: RelayWebSocketOptions): this;
 }
 
 export { RelayChannel, RelayClient, RelayMessage, RelayPeer, RelaySession };

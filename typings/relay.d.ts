@@ -142,6 +142,8 @@ declare abstract class RelaySession {
 interface RelayWebSocketOptions {
     /** The least time between two frames. Blue's own server needs a few milliseconds. Default: 0. */
     frameGapMs?: number;
+    /** How long it may take until `onConnect`. Default: 30,000. */
+    timeoutMs?: number;
 }
 
 /** Options of a `RelayClient`. */
@@ -192,7 +194,10 @@ declare class RelayServerClient<Tag = unknown> {
     send(subchannel: number, data: RelayData): void;
     /** As `send`, by UDP. */
     blast(subchannel: number, data: RelayData): void;
-    /** Disconnects it, after `reason` as a text on subchannel 0 if there is one. */
+    /**
+     * Disconnects it, after `reason` as a text on subchannel 0 if there is one.
+     * A client that has yet to be accepted is denied with that reason.
+     */
     kick(reason?: string): void;
 }
 
@@ -246,7 +251,7 @@ interface RelayServerOptions extends TlsOptions {
     allowedCharacters?: RegExp;
     /** The largest message. Default: 1 MiB. */
     maxMessageBytes?: number;
-    /** From one client, with bursts of twice that. Blasts beyond it are dropped. Default: 2000. */
+    /** From one client, with bursts of twice that. Blasts count apart, and an excess of them is only discarded. Default: 2000. */
     maxMessagesPerSecond?: number;
     /** The same, for their bytes. Default: 4 MiB. */
     maxBytesPerSecond?: number;
@@ -309,9 +314,9 @@ declare class RelayServer<Tag = unknown> {
     onDisconnect(hook: (client: RelayServerClient<Tag>) => unknown): this;
     /** Sets the hook for messages to the server. */
     onServerMessage(hook: (client: RelayServerClient<Tag>, message: RelayMessage) => unknown): this;
-    /** Sets the hook that sees each message to a channel. Giving `false` drops it. */
+    /** Sets the hook that sees each message to a channel. Giving `false` drops it. It cannot be async. */
     onChannelMessage(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>, message: RelayMessage) => unknown): this;
-    /** Sets the hook that sees each message to a peer. Giving `false` drops it. */
+    /** Sets the hook that sees each message to a peer. Giving `false` drops it. It cannot be async. */
     onPeerMessage(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>, peer: RelayServerClient<Tag>, message: RelayMessage) => unknown): this;
     /** Sets the hook for what other hooks throw, and for clients that were refused or dropped. */
     onError(hook: (error: Error, client?: RelayServerClient<Tag>) => unknown): this;
@@ -341,5 +346,8 @@ declare class RelayServer<Tag = unknown> {
     [Symbol.dispose](): void;
 }
 
-export { RelayChannel, RelayClient, RelayDecision, RelayMessage, RelayPeer, RelayServer, RelayServerChannel, RelayServerClient, RelaySession };
+/** Whether a relay takes two names for the same: case, accents and look-alikes make no difference. */
+declare function isSameRelayName(one: string, other: string): boolean;
+
+export { RelayChannel, RelayClient, RelayDecision, RelayMessage, RelayPeer, RelayServer, RelayServerChannel, RelayServerClient, RelaySession, isSameRelayName };
 export type { RelayClientOptions, RelayConnectOptions, RelayData, RelayDenial, RelayJoinOptions, RelayListing, RelayServerOptions, RelayWebSocketOptions };

@@ -1,6 +1,10 @@
 import { RelaySession } from "../relay/client/session.js";
-import { FramePacer, SUBPROTOCOL, type RelayWebSocketOptions } from "../relay/client/transport.js";
-import { asBlast, BLASTED } from "../relay/wire/framing.js";
+import { SUBPROTOCOL, type RelayWebSocketOptions } from "../relay/client/transport.js";
+import {
+  WebSocketTransport,
+  type FrameSocket,
+  type FrameSocketListener,
+} from "../relay/client/web-socket-transport.js";
 import { relayError } from "../relay/wire/payload.js";
 
 export { RelayChannel, RelayPeer } from "../relay/client/channel.js";
@@ -12,40 +16,65 @@ export type { RelayListing } from "../relay/wire/to-client.js";
 /** A Relay client for a page. Its blasts go over the same WebSocket, marked as such. */
 export class RelayClient extends RelaySession {
   /** Starts to connect to a `ws://` or `wss://` URL. `onConnect` or `onDisconnect` follows. */
-  connectWebSocket(url: string | URL, { frameGapMs = 0 }: RelayWebSocketOptions = {}): this {
-    this.open("lacewing-ts HTML5", (listener) => {
-      const socket = new WebSocket(url, SUBPROTOCOL);
-      const send = (frame: Uint8Array): void => {
-        if (socket.readyState === WebSocket.OPEN) socket.send(frame as Uint8Array<ArrayBuffer>);
-      };
-      const startGap = (): unknown => setTimeout(() => pacer.proceed(), frameGapMs);
-      const pacer: FramePacer = new FramePacer(send, frameGapMs > 0 ? startGap : undefined);
-      socket.binaryType = "arraybuffer";
-      socket.onopen = () => pacer.proceed();
-      socket.onerror = () =>
-        listener.failed(relayError("LW_CONNECTION_LOST", "The relay's WebSocket failed."));
-      socket.onclose = () => listener.closed();
-      socket.onmessage = ({ data }: MessageEvent<ArrayBuffer | string>) => {
-        if (typeof data === "string") return;
-        const packet = new Uint8Array(data);
-        const typeByte = packet[0] ?? 0;
-        listener.received(typeByte, packet.subarray(1), (typeByte & BLASTED) !== 0);
-      };
-      return {
-        send: (packet, blasted) => pacer.push(blasted ? asBlast(packet) : packet),
-        accepted: () => listener.ready(),
-        close: () => {
-          pacer.flush();
-          socket.onerror = null;
-          socket.close(1000);
-        },
-      };
-    });
+  connectWebSocket(url: string | URL, options: RelayWebSocketOptions = {}): this {
+    this.open(
+      "lacewing-ts HTML5",
+      (listener) => new WebSocketTransport(options, listener, (events) => dial(url, events)),
+    );
     return this;
   }
 
   /** @internal */
-  protected unheard(error: unknown): void {
-    reportError(error);
+  protected runHook(
+    hook: () => unknown,
+    onError: (error: Error) => void = (error) => reportError(error),
+  ): void {
+    const failed = (thrown: unknown): void =>
+      onError(thrown instanceof Error ? thrown : new Error(String(thrown)));
+    try {
+      const result = hook();
+      if (result instanceof Promise) result.catch(failed);
+    } catch (error) {
+      failed(error);
+    }
   }
+
+  /** @internal */
+  protected later(work: () => void): void {
+    queueMicrotask(work);
+  }
+}
+
+/** A page's timer takes a longer delay for none. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+
+function dial(url: string | URL, listener: FrameSocketListener): FrameSocket {
+  const socket = new WebSocket(url, SUBPROTOCOL);
+  socket.binaryType = "arraybuffer";
+  socket.onopen = () => listener.opened();
+  socket.onerror = () =>
+    listener.failed(relayError("LW_CONNECTION_LOST", "The relay's WebSocket failed."));
+  socket.onclose = () => listener.closed();
+  socket.onmessage = ({ data }: MessageEvent<ArrayBuffer | string>) =>
+    listener.received(typeof data === "string" ? data : new Uint8Array(data));
+  const close = (): void => {
+    socket.onerror = null;
+    socket.close(1000);
+  };
+  return {
+    send: (frame) => {
+      if (socket.readyState === WebSocket.OPEN) socket.send(frame as Uint8Array<ArrayBuffer>);
+    },
+    close,
+    cut: () => {
+      // A page cannot cut a socket, but it can stop listening.
+      socket.onclose = socket.onmessage = null;
+      close();
+      queueMicrotask(() => listener.closed());
+    },
+    after: (delayMs, work) => {
+      const timer = setTimeout(work, Math.min(delayMs, MAX_DELAY_MS));
+      return () => clearTimeout(timer);
+    },
+  };
 }

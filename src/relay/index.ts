@@ -7,6 +7,7 @@ export { RelayServer } from "./relay-server.js";
 export { RelayServerChannel } from "./server/channel.js";
 export { RelayServerClient } from "./server/client.js";
 export { RelayDecision } from "./server/decision.js";
+export { isSameRelayName } from "./server/names.js";
 export type { RelayServerOptions } from "./server/options.js";
 
 export { RelayMessage, type RelayData } from "./wire/payload.js";

@@ -38,9 +38,9 @@ export class NativeTransport implements Transport {
     this.#frames = new FrameReader(settings.maxMessageBytes);
     this.#tcp = new Client(pump)
       .onData((data) => this.#received(data))
-      .onDisconnect(() => this.#finish());
+      .onDisconnect(() => this.#serverEnded());
     this.#tcp
-      .onError((error) => this.#fail(error))
+      .onError((error) => this.#serverEnded(error))
       .connect(host, port)
       .write(OPENING);
     this.#hellos = new Timer(pump).onTick(() => this.#sendDatagram({ kind: "udpHello" }));
@@ -115,6 +115,13 @@ export class NativeTransport implements Transport {
         `After timeoutMs (${this.#settings.timeoutMs} ms), the relay ${cause}.`,
       ),
     );
+  }
+
+  #serverEnded(error?: Error): void {
+    // UDP will not answer now, and what the server said meanwhile may be why it hung up.
+    if (!this.#closed && this.#udp !== undefined) this.#ready();
+    if (error === undefined) this.#finish();
+    else this.#fail(error);
   }
 
   #fail(error: Error): void {

@@ -1,9 +1,13 @@
 import { Timer, WebSocketClient, type ConnectOptions, type EventPump } from "../index.js";
 import { RelaySession } from "./client/session.js";
-import { FramePacer, SUBPROTOCOL, type RelayWebSocketOptions } from "./client/transport.js";
+import { SUBPROTOCOL, type RelayWebSocketOptions } from "./client/transport.js";
+import {
+  WebSocketTransport,
+  type FrameSocket,
+  type FrameSocketListener,
+} from "./client/web-socket-transport.js";
 import { NativeTransport } from "./native-transport.js";
-import { DEFAULT_PORT, raise, readOptions } from "./shared.js";
-import { asBlast, BLASTED } from "./wire/framing.js";
+import { DEFAULT_PORT, readOptions } from "./shared.js";
 
 /** Options of a `RelayClient`. */
 export interface RelayClientOptions {
@@ -47,41 +51,12 @@ export class RelayClient extends RelaySession {
 
   /** Starts to connect to a `ws://` or `wss://` URL. */
   connectWebSocket(url: string | URL, options: RelayWebSocketOptions & ConnectOptions = {}): this {
-    const { frameGapMs = 0, ...connectOptions } = options;
-    this.open(IMPLEMENTATION, (listener) => {
-      // Blue's server hangs up at a WebSocket ping. The relay has pings of its own.
-      const socket = new WebSocketClient(this.#pump, {
-        maxMessageBytes: this.#maxMessageBytes,
-        pingIntervalMs: Infinity,
-      });
-      const gap = new Timer(this.#pump).onTick(() => {
-        gap.stop();
-        pacer.proceed();
-      });
-      const pacer: FramePacer = new FramePacer(
-        (frame) => socket.send(frame),
-        frameGapMs > 0 ? () => gap.start(frameGapMs) : undefined,
-      );
-      socket.onConnect(() => pacer.proceed()).onError((error) => listener.failed(error));
-      socket.onClose(() => {
-        gap.close();
-        listener.closed();
-      });
-      socket.onMessage((packet) => {
-        if (typeof packet === "string") return;
-        const typeByte = packet[0] ?? 0;
-        listener.received(typeByte, packet.subarray(1), (typeByte & BLASTED) !== 0);
-      });
-      socket.connect(url, { ...connectOptions, protocols: [SUBPROTOCOL] });
-      return {
-        send: (packet, blasted) => pacer.push(blasted ? asBlast(packet) : packet),
-        accepted: () => listener.ready(),
-        close: () => {
-          pacer.flush();
-          socket.close();
-        },
-      };
-    });
+    const { frameGapMs, timeoutMs, ...trust } = options;
+    const dial = (listener: FrameSocketListener): FrameSocket => this.#dial(url, trust, listener);
+    this.open(
+      IMPLEMENTATION,
+      (listener) => new WebSocketTransport({ frameGapMs, timeoutMs }, listener, dial),
+    );
     return this;
   }
 
@@ -91,7 +66,37 @@ export class RelayClient extends RelaySession {
   }
 
   /** @internal */
-  protected unheard(error: unknown): void {
-    raise(this.#pump, error);
+  protected runHook(hook: () => unknown, onError?: (error: Error) => void): void {
+    this.#pump.runHook(hook, onError);
+  }
+
+  /** @internal */
+  protected later(work: () => void): void {
+    this.#pump.post(work);
+  }
+
+  #dial(url: string | URL, trust: ConnectOptions, listener: FrameSocketListener): FrameSocket {
+    // Blue's server hangs up at a WebSocket ping. The relay has pings of its own.
+    const limits = { maxMessageBytes: this.#maxMessageBytes, pingIntervalMs: Infinity };
+    const socket = new WebSocketClient(this.#pump, limits)
+      .onConnect(() => listener.opened())
+      .onMessage((frame) => listener.received(frame))
+      .onError((error) => listener.failed(error))
+      .onClose(() => listener.closed())
+      // The transport's deadline covers this part too.
+      .connect(url, { ...trust, timeoutMs: Infinity, protocols: [SUBPROTOCOL] });
+    return {
+      send: (frame) => socket.send(frame),
+      close: () => socket.close(),
+      cut: () => socket.disconnect(),
+      after: (delayMs, work) => {
+        if (this.#pump.closed) return () => undefined;
+        const timer = new Timer(this.#pump).start(delayMs).onTick(() => {
+          timer.stop();
+          work();
+        });
+        return () => timer.close();
+      },
+    };
   }
 }

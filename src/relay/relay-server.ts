@@ -1,8 +1,7 @@
+import { isAsyncFunction } from "node:util/types";
 import {
-  html,
   HttpError,
   LacewingError,
-  Webserver,
   type CertificateData,
   type CertificateFileOptions,
   type CloseOptions,
@@ -10,15 +9,16 @@ import {
   type FilePath,
   type FilterOptions,
   type Request,
+  type Webserver,
 } from "../index.js";
 import type { RelayServerChannel } from "./server/channel.js";
 import type { RelayServerClient } from "./server/client.js";
 import type { RelayDecision } from "./server/decision.js";
+import { filterNotSynchronous, type Hooks } from "./server/dispatcher.js";
 import { NativePort } from "./server/native-port.js";
 import { readSettings, type RelayServerOptions } from "./server/options.js";
-import { PAGE } from "./server/page.js";
-import { Relay, type Hooks } from "./server/relay.js";
-import { acceptWebSocket } from "./server/web-socket-port.js";
+import { Relay } from "./server/relay.js";
+import { acceptWebSocket, createWebserver } from "./server/web-socket-port.js";
 import { DEFAULT_PORT } from "./shared.js";
 import type { RelayMessage } from "./wire/payload.js";
 
@@ -32,25 +32,10 @@ export class RelayServer<Tag = unknown> {
   readonly #web: Webserver;
 
   constructor(pump: EventPump, options: RelayServerOptions = {}) {
-    const settings = readSettings(options);
-    const { maxMessageBytes, maxQueuedBytes, minVersion, handshakeTimeoutMs } = settings;
-    // No cookie counts for anything here, so a game's page may be on any site.
-    const webSocket = {
-      origins: "*",
-      maxMessageBytes: maxMessageBytes + 1,
-      maxQueuedBytes,
-    } as const;
-    this.#web = new Webserver(pump, { webSocket, minVersion, handshakeTimeoutMs });
-    this.#relay = new Relay(pump, settings);
+    this.#relay = new Relay(pump, readSettings(options));
+    this.#web = createWebserver(this.#relay);
     this.#native = new NativePort(this.#relay);
     this.attach(this.#web);
-    this.#web.onGet((request) => request.write(html.raw(PAGE)));
-    this.#web.onError((error) => {
-      const isOurs =
-        error instanceof LacewingError && /CERTIFICATE|KEY_MISMATCH|PASSPHRASE|^E/.test(error.code);
-      if (isOurs) this.#relay.report(error, undefined);
-      else this.#relay.reportPeerFault(error, undefined);
-    });
   }
 
   /** Whether it is listening for native clients. */
@@ -168,7 +153,7 @@ export class RelayServer<Tag = unknown> {
     return this.#setHook("onServerMessage", hook);
   }
 
-  /** Sets the hook that sees each message to a channel. Giving `false` drops it. */
+  /** Sets the hook that sees each message to a channel. Giving `false` drops it. It cannot be async. */
   onChannelMessage(
     hook: (
       client: RelayServerClient<Tag>,
@@ -176,10 +161,11 @@ export class RelayServer<Tag = unknown> {
       message: RelayMessage,
     ) => unknown,
   ): this {
+    if (isAsyncFunction(hook)) throw filterNotSynchronous();
     return this.#setHook("onChannelMessage", hook);
   }
 
-  /** Sets the hook that sees each message to a peer. Giving `false` drops it. */
+  /** Sets the hook that sees each message to a peer. Giving `false` drops it. It cannot be async. */
   onPeerMessage(
     hook: (
       client: RelayServerClient<Tag>,
@@ -188,6 +174,7 @@ export class RelayServer<Tag = unknown> {
       message: RelayMessage,
     ) => unknown,
   ): this {
+    if (isAsyncFunction(hook)) throw filterNotSynchronous();
     return this.#setHook("onPeerMessage", hook);
   }
 
@@ -263,6 +250,7 @@ export class RelayServer<Tag = unknown> {
     this.#relay.closed = true;
     // All are closed first, so that nobody is told of the others' leaving.
     for (const { link } of this.#relay.everyone) link.close(1001);
+    this.#native.flush();
     for (const participant of this.#relay.everyone) participant.leave();
     await Promise.all([tcp.close(options), udp.close(options), this.#web.close(options)]);
   }

@@ -1,14 +1,7 @@
-import { LacewingError, type EventPump } from "../index.js";
+import { isRegExp } from "node:util/types";
+import { LacewingError } from "../index.js";
 
 export const DEFAULT_PORT = 6121;
-
-/** Gives an error to the pump's `onError`, or to standard error. */
-export function raise(pump: EventPump, error: unknown): void {
-  if (pump.closed) return;
-  pump.post(() => {
-    throw error;
-  });
-}
 
 /** Fills in the defaults. Each option must be of its default's type, and a number above 0. */
 export function readOptions<Options extends object>(
@@ -16,6 +9,8 @@ export function readOptions<Options extends object>(
   given: Partial<Options>,
   defaults: Options,
 ): Options {
+  if (Object(given) !== given)
+    throw new LacewingError("LW_INVALID_ARGUMENT", `The options of ${owner} must be an object.`);
   const known = defaults as Record<string, unknown>;
   const options = { ...known };
   for (const [name, value] of Object.entries(given)) {
@@ -24,6 +19,7 @@ export function readOptions<Options extends object>(
     if (!Object.hasOwn(known, name))
       throw wrong(`does not exist. There are: ${Object.keys(known).join(", ")}`);
     if (value === undefined) continue;
+    if (isRegExp(known[name]) && !isRegExp(value)) throw wrong("must be a RegExp");
     if (typeof value !== typeof known[name])
       throw wrong(`must be of the type ${typeof known[name]}`);
     if (typeof value === "number" && !(value > 0)) throw wrong("must be above 0");

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer } from "node:net";
+import { connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import fc from "fast-check";
@@ -169,7 +169,71 @@ describe("a relay's UDP", () => {
   });
 });
 
+describe("a client with a reused id", () => {
+  it("keeps its blasts from the id's last owner", async () => {
+    const app = await startRelay(echo);
+    const client = await scripted(app);
+    const [former, own] = [await openUdp(), await openUdp()];
+    const send = (socket, ...pieces) =>
+      new Promise((resolve) => socket.send(bytes(...pieces), app.port, "127.0.0.1", resolve));
+    await send(former, "10", client.id, "0178");
+    await send(former, "70", client.id);
+    await send(own, "70", client.id);
+    await send(own, "10", client.id, "0279");
+    await send(former, "70", client.id);
+    await send(own, "10", client.id, "0379");
+    for (const expected of ["a0ffff", "100279", "a0ffff", "100379"])
+      same(await own.datagrams.next(), expected);
+    expect(former.datagrams.all.map((one) => one.toString("hex"))).to.deep.equal(["a0ffff"]);
+  });
+});
+
 describe("a relay's limits", () => {
+  it("drop one that never asks to connect, also with pings off", async () => {
+    const app = await startRelay((_, { state, pump, emitError }) => {
+      const options = { pingIntervalMs: Infinity, handshakeTimeoutMs: 200 };
+      state.other = new state.relay.constructor(pump, options).onError(emitError);
+      state.other.host({ localPort: 0, localAddress: "127.0.0.1" });
+    });
+    await (await RawClient.connect(await app.run(({ state }) => state.other.port))).readToEnd();
+    expect((await app.next("error")).message).to.include("handshakeTimeoutMs");
+  });
+
+  it("spare a client while it reads its backlog, and no longer", async () => {
+    const app = await startRelay(
+      (relay) =>
+        relay.onConnect((client) => {
+          for (let count = 0; count < 1000; count++) client.send(0, new Uint8Array(100_000));
+        }),
+      { options: { pingIntervalMs: 400, maxQueuedBytes: 1e9 } },
+    );
+    const socket = connect(app.port, "127.0.0.1").on("error", () => {});
+    afterTest(() => socket.destroy());
+    socket.write(bytes("00 000b00", ["revision 3"]));
+    await new Promise((resolve) => {
+      socket.on("data", () => {
+        socket.pause();
+        if (socket.bytesRead > 30e6) resolve();
+        else setTimeout(() => socket.resume(), 4);
+      });
+    });
+    expect(app.events("error").all).to.deep.equal([]);
+    expect(await app.next("error")).to.include({ code: "LW_TIMEOUT" });
+  });
+
+  it("pace out what waits for Blue's client when it is kicked", async () => {
+    const app = await startRelay();
+    const client = await scripted(app);
+    const began = performance.now();
+    await app.run(({ state }) => {
+      const [client] = state.relay.clients;
+      for (let number = 0; number < 1000; number++) client.send(0, number);
+      client.kick("Bye.");
+    });
+    expect(await client.tcp.readToEnd()).to.have.length(1001 * 7);
+    expect(performance.now() - began).to.be.above(95);
+  });
+
   it("hold for clients per address, channels per client, and rate", async () => {
     const options = { maxClientsPerAddress: 2, maxChannelsPerClient: 1, maxMessagesPerSecond: 20 };
     const app = await startRelay(undefined, { options });

@@ -3,7 +3,13 @@ import { isSound, relayError, RelayMessage, toPayload, type RelayData } from "..
 import { decodeToClient, type RelayListing, type ToClient } from "../wire/to-client.js";
 import { encodeToServer, REVISION, type ToServer } from "../wire/to-server.js";
 import { RelayChannel, RelayPeer } from "./channel.js";
+import { NamelessJoins } from "./nameless-joins.js";
+import { PacketQueue } from "./packet-queue.js";
 import type { Transport, TransportListener } from "./transport.js";
+
+/** What a client holds back itself, each way. */
+const MAX_WAITING_BYTES = 32 * 2 ** 20;
+const MAX_WAITING = "32 MiB";
 
 /** A request that the server turned down. */
 export interface RelayDenial {
@@ -49,8 +55,10 @@ export abstract class RelaySession {
   #id: number | undefined;
   #name: string | undefined;
   #welcome = "";
-  /** What comes between the server's acceptance and `onConnect` waits for that. */
-  #early: (() => void)[] | undefined;
+  /** What is asked, and what comes, before `onConnect` waits for that. */
+  #early:
+    { sends: PacketQueue<[Uint8Array, boolean]>; events: PacketQueue<() => void> } | undefined;
+  readonly #namelessJoins = new NamelessJoins();
   #connected = false;
 
   /** True from `onConnect` until the connection ends. */
@@ -148,12 +156,19 @@ export abstract class RelaySession {
 
   /** Asks for a name, which it needs before it can join. `onName` or `onDenied` follows. */
   setName(name: string): this {
-    return this.#request({ kind: "name", name: nameBytes(name) });
+    this.#request({ kind: "name", name: nameBytes(name) });
+    if (this.#name === undefined) this.#namelessJoins.nameAsked();
+    return this;
   }
 
   /** Asks to join a channel, which is made if need be. `onJoin` or `onDenied` follows. */
   join(name: string, { hidden = false, autoClose = false }: RelayJoinOptions = {}): this {
-    return this.#request({ kind: "join", name: nameBytes(name), hidden, autoClose });
+    this.#request({ kind: "join", name: nameBytes(name), hidden, autoClose });
+    if (this.#name !== undefined || this.#namelessJoins.joinAsked(name)) return this;
+    const deny = (): void => this.#denyJoin(name);
+    if (this.#early === undefined) this.later(deny);
+    else this.#early.events.push(deny, name.length);
+    return this;
   }
 
   /** Asks for the channels that are not hidden. */
@@ -178,8 +193,11 @@ export abstract class RelaySession {
     this.#transport?.close();
   }
 
-  /** @internal Takes an error for which there is no hook. */
-  protected abstract unheard(error: unknown): void;
+  /** @internal Calls a hook and follows its promise. Without `onError`, a failure is the host's to show. */
+  protected abstract runHook(hook: () => unknown, onError?: (error: Error) => void): void;
+
+  /** @internal Runs `work` soon, at a time when hooks may run. */
+  protected abstract later(work: () => void): void;
 
   /** @internal */
   protected open(implementation: string, dial: (listener: TransportListener) => Transport): void {
@@ -196,7 +214,7 @@ export abstract class RelaySession {
       closed: () => this.#closed(),
     });
     this.#implementation = implementation;
-    this.#early = [];
+    this.#early = { sends: new PacketQueue(), events: new PacketQueue() };
     this.#transmit({ kind: "connect", version: REVISION });
   }
 
@@ -206,50 +224,71 @@ export abstract class RelaySession {
   }
 
   #emit<Name extends keyof Hooks>(name: Name, ...args: Hooks[Name]): void {
-    try {
-      const result = this.#hooks[name]?.(...args);
-      if (result instanceof Promise) result.catch((error: unknown) => this.#report(error));
-    } catch (error) {
-      this.#report(error);
-    }
+    this.runHook(() => this.#hooks[name]?.(...args), this.#report);
   }
 
-  #report(error: unknown): void {
-    try {
-      if (this.#onError === undefined) this.unheard(error);
-      else this.#onError(error instanceof Error ? error : new Error(String(error)));
-    } catch (second) {
-      this.unheard(second);
-    }
-  }
+  readonly #report = (error: Error): void => {
+    this.runHook(() => {
+      if (this.#onError === undefined) throw error;
+      return this.#onError(error);
+    });
+  };
 
   /** What is asked while it connects waits for that. */
   #request(message: ToServer, blasted = false): this {
     if (this.#transport === undefined)
       throw relayError("LW_NOT_CONNECTED", "This client is not connected. Call connect() first.");
+    if (this.#isBehind) {
+      const advice = "Wait for onConnect, or send less often than frameGapMs.";
+      throw relayError("LW_BACKLOG_FULL", `${MAX_WAITING} wait to be sent. ${advice}`);
+    }
     const packet = encodeToServer(message);
-    const send = (): void => this.#transport?.send(packet, blasted);
-    if (this.#connected) send();
-    else this.#early?.push(send);
+    if (this.#connected) this.#transport.send(packet, blasted);
+    else this.#early?.sends.push([packet, blasted], packet.length);
     return this;
   }
 
-  readonly #transmit = (message: ToServer, blasted = false): void => {
-    this.#transport?.send(encodeToServer(message), blasted);
-  };
+  get #isBehind(): boolean {
+    const bytes = this.#early?.sends.bytes ?? this.#transport?.waitingBytes ?? 0;
+    return bytes > MAX_WAITING_BYTES;
+  }
+
+  /** For the protocol's own messages, which do not wait for `onConnect`. */
+  #transmit(message: ToServer): void {
+    if ((this.#transport?.waitingBytes ?? 0) <= MAX_WAITING_BYTES)
+      this.#transport?.send(encodeToServer(message), false);
+  }
 
   #ready(): void {
     const early = this.#early;
     if (early === undefined) return;
     this.#early = undefined;
     this.#connected = true;
+    // These were asked for before anything that the hook asks for.
+    for (const [packet, blasted] of early.sends.take()) this.#transport?.send(packet, blasted);
     this.#emit("connect", this.#welcome);
-    for (const step of early) if (this.connected) step();
+    for (const step of early.events.take()) if (this.connected) step();
+  }
+
+  #afterConnect(step: () => void, bytes: number): void {
+    if (this.#early === undefined) return;
+    if (this.#early.events.bytes <= MAX_WAITING_BYTES) {
+      this.#early.events.push(step, bytes);
+      return;
+    }
+    this.close();
+    const message = `The server sent over ${MAX_WAITING} before UDP answered. Open the port for both, or pass udp: false.`;
+    this.#report(relayError("LW_BACKLOG_FULL", message));
+  }
+
+  #denyJoin(name: string): void {
+    if (this.#connected) this.#denied({ request: "join", name, reason: "Set a name first." });
   }
 
   #closed(): void {
     for (const { state } of this.#channels.values()) state.joined = false;
     this.#channels.clear();
+    this.#namelessJoins.clear();
     this.#transport = this.#early = this.#id = this.#name = undefined;
     this.#connected = false;
     this.#emit("disconnect");
@@ -272,7 +311,7 @@ export abstract class RelaySession {
     } else if (this.#connected || message.kind === "denied") {
       this.#apply(message, blasted);
     } else {
-      this.#early?.push(() => this.#apply(message, blasted));
+      this.#afterConnect(() => this.#apply(message, blasted), body.length);
     }
   }
 
@@ -287,18 +326,21 @@ export abstract class RelaySession {
       else if (message.kind === "serverMessage" || (channel && !("sender" in message)))
         this.#emit("serverMessage", received, channel);
     } else if (message.kind === "named") {
+      this.#namelessJoins.clear();
       this.#emit("name", (this.#name = message.name));
     } else if (message.kind === "listed") {
       this.#emit("channelList", message.channels);
     } else if (message.kind === "denied") {
       const name = "name" in message ? textOf(message.name) : channel?.name;
+      const passedOver = message.request === "name" ? this.#namelessJoins.nameDenied() : [];
       this.#denied({ request: message.request, name, reason: message.reason });
+      for (const channelName of passedOver) this.#denyJoin(channelName);
     } else if (message.kind === "joined") {
       const joined = new RelayChannel(
         message.channel,
         message.name,
         message.isMaster,
-        this.#transmit,
+        (request, isBlast) => this.#request(request, isBlast),
       );
       for (const member of message.members)
         joined.state.peers.set(member.id, new RelayPeer(joined, member));

@@ -1,6 +1,7 @@
 import type { Address } from "../../index.js";
 import { toPayload, type RelayData } from "../wire/payload.js";
 import type { RelayServerChannel } from "./channel.js";
+import { DEFAULT_DENIAL } from "./decision.js";
 import type { Participant } from "./participant.js";
 
 /** A client of a `RelayServer`. Once it has gone, sending to it does nothing. */
@@ -60,8 +61,15 @@ export class RelayServerClient<Tag = unknown> {
     this.#tell(subchannel, data, true);
   }
 
-  /** Disconnects it, after `reason` as a text on subchannel 0 if there is one. */
+  /**
+   * Disconnects it, after `reason` as a text on subchannel 0 if there is one.
+   * A client that has yet to be accepted is denied with that reason.
+   */
   kick(reason?: string): void {
+    if (this.participant.stage === "new") {
+      this.participant.refuse(reason ?? DEFAULT_DENIAL);
+      return;
+    }
     if (reason !== undefined) this.send(0, reason);
     this.participant.dismiss();
   }

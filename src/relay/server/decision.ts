@@ -1,3 +1,5 @@
+export const DEFAULT_DENIAL = "The server refused.";
+
 /** A client's request, as its hook may decide it. If the hook does nothing, it is allowed. */
 export class RelayDecision {
   /** @internal */
@@ -21,7 +23,7 @@ export class RelayDecision {
   }
 
   /** Denies it, with a reason for people to read. */
-  deny(reason = "The server refused."): void {
+  deny(reason: string = DEFAULT_DENIAL): void {
     this.#decide(reason);
   }
 

@@ -7,35 +7,67 @@ import {
   type Udp,
   type WebSocket,
 } from "../../index.js";
+import { weightOf } from "../wire/bytes.js";
 import { asBlast, toFrame } from "../wire/framing.js";
 
 /** Blue's client throws away all but 300 of the messages that one read gives it. */
 const BURST_MESSAGES = 200;
 const BURST_MS = 25;
+/** Less than this may only be on its way to the I/O thread, and says nothing about the reader. */
+const BACKLOG_BYTES = 64 * 1024;
 
 /** The way to one client. */
 export abstract class Link {
   abstract readonly connection: ServerClient | WebSocket;
+  /** Told that it was cut for reading too slowly. That can be in the middle of a delivery to many. */
+  onOverflow: (() => void) | undefined;
+  /** What was sent since `checkProgress`. */
+  protected addedBytes = 0;
+  #lastQueued = 0;
+
   abstract send(packet: Uint8Array): void;
   abstract blast(packet: Uint8Array): void;
   /** Ends it after what is queued. The code is for a WebSocket. */
   abstract close(code: number): void;
+
+  /** Whether it had a backlog at the last call, and has taken some of that since. */
+  checkProgress(): boolean {
+    const { queued } = this;
+    const moved = this.#lastQueued >= BACKLOG_BYTES && queued < this.#lastQueued + this.addedBytes;
+    [this.#lastQueued, this.addedBytes] = [queued, 0];
+    return moved;
+  }
+
+  protected get queued(): number {
+    return this.connection.queued;
+  }
+
+  protected overflow(): void {
+    if (!this.connection.connected) return;
+    this.connection.disconnect();
+    this.onOverflow?.();
+  }
 }
 
 export class WebSocketLink extends Link {
   readonly connection: WebSocket;
+  readonly #maxQueuedBytes: number;
 
-  constructor(socket: WebSocket) {
+  constructor(socket: WebSocket, maxQueuedBytes: number) {
     super();
     this.connection = socket;
+    this.#maxQueuedBytes = maxQueuedBytes;
   }
 
   send(packet: Uint8Array): void {
+    // The webserver would do this too, but could not say which client it was.
+    if (this.queued > this.#maxQueuedBytes) this.overflow();
+    this.addedBytes += packet.length;
     this.connection.send(packet);
   }
 
   blast(packet: Uint8Array): void {
-    this.connection.send(asBlast(packet));
+    this.send(asBlast(packet));
   }
 
   close(code: number): void {
@@ -52,12 +84,12 @@ export interface NativePorts {
 
 export class NativeLink extends Link {
   readonly connection: ServerClient;
-  /** Where its first datagram came from. */
-  udpAddress: Address | undefined;
   /** Whether it may be Blue's client, and must be spared bursts and a denied list. */
   mayBeBlue = true;
-  onOverflow: (() => void) | undefined;
   readonly #ports: NativePorts;
+  #udpAddress: Address | undefined;
+  #udpConfirmed = false;
+  #closing = false;
   #waiting: Uint8Array[] = [];
   #waitingBytes = 0;
   #burstBegan = 0;
@@ -94,34 +126,56 @@ export class NativeLink extends Link {
 
   blast(packet: Uint8Array): void {
     const { udp } = this.#ports;
-    if (this.udpAddress !== undefined && udp.hosting) udp.send(this.udpAddress, packet);
+    if (this.#udpAddress !== undefined && udp.hosting) udp.send(this.#udpAddress, packet);
   }
 
   close(): void {
+    this.#closing = true;
+    if (this.#waiting.length === 0) this.connection.close();
+  }
+
+  /** Gives up the pacing, for a server that may not be ticked again. */
+  flush(): void {
     this.#release(Infinity);
-    this.connection.close();
+  }
+
+  /**
+   * Learns where its blasts go, and gives whether the datagram can be its own. Ids are reused at
+   * once, so what comes before its hello is the last owner's, and so may an early hello be.
+   */
+  noteDatagram(from: Address, isHello: boolean): boolean {
+    if (!isHello) this.#udpConfirmed ||= this.#udpAddress?.equals(from) ?? false;
+    else if (!this.#udpConfirmed) this.#udpAddress = from;
+    return this.#udpAddress !== undefined;
+  }
+
+  protected override get queued(): number {
+    return this.connection.queued + this.#waitingBytes;
   }
 
   /** Gives true if the frame may leave now, and otherwise queues it. */
   #admit(frame: Uint8Array, now: number): boolean {
+    this.addedBytes += frame.length;
     if (now - this.#burstBegan >= BURST_MS) [this.#burstBegan, this.#burst] = [now, 0];
     if (this.#waiting.length === 0 && (!this.mayBeBlue || ++this.#burst <= BURST_MESSAGES))
       return true;
     if (!this.connection.connected || this.#ports.pump.closed) return false;
     this.#waiting.push(frame);
-    this.#waitingBytes += frame.length + 128;
+    this.#waitingBytes += weightOf(frame.length);
     this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#release(BURST_MESSAGES));
     if (!this.#pacer.started) this.#pacer.start(BURST_MS);
-    if (this.#waitingBytes > this.#ports.maxQueuedBytes) this.onOverflow?.();
+    if (this.#waitingBytes > this.#ports.maxQueuedBytes) this.overflow();
     return false;
   }
 
   #release(count: number): void {
     const frames = this.#waiting.splice(0, this.connection.connected ? count : Infinity);
     const bytes = Buffer.concat(frames);
-    this.#waitingBytes -= bytes.length + 128 * frames.length;
+    for (const frame of frames) this.#waitingBytes -= weightOf(frame.length);
     [this.#burstBegan, this.#burst] = [performance.now(), frames.length];
     if (frames.length > 0) this.connection.write(bytes);
-    if (this.#waiting.length === 0) this.#pacer?.stop();
+    if (this.#waiting.length > 0) return;
+    this.#pacer?.stop();
+    if (this.#closing) this.connection.close();
   }
 }

@@ -1,6 +1,7 @@
 import { MAX_BLAST_BYTES } from "../wire/framing.js";
 import { isSound, RelayMessage, type Payload } from "../wire/payload.js";
-import type { ToServer, Unusable } from "../wire/to-server.js";
+import type { Unusable } from "../wire/packet.js";
+import type { ToServer } from "../wire/to-server.js";
 import { NativeLink } from "./link.js";
 import type { Participant } from "./participant.js";
 import { connect, join, leave, list, rename } from "./requests.js";
@@ -12,7 +13,7 @@ export function handleMessage(
   blasted: boolean,
 ): void {
   act(from, message, blasted);
-  from.relay.runNotices();
+  from.relay.dispatcher.runNotices();
 }
 
 function act(from: Participant, message: ToServer | Unusable, blasted: boolean): void {
@@ -56,7 +57,7 @@ function passOn(
   const view = (): RelayMessage => new RelayMessage(payload, blasted);
   if (message.kind === "serverMessage") {
     from.waited.inactiveMs = 0;
-    relay.permits(from, () => hooks.onServerMessage?.(from.face, view()));
+    relay.dispatcher.run(from, () => hooks.onServerMessage?.(from.face, view()));
     return;
   }
 
@@ -66,7 +67,7 @@ function passOn(
   // Membership is looked at again after a hook, which may have changed it.
   if (message.kind === "channelMessage") {
     if (room.members.size > 1) from.waited.inactiveMs = 0;
-    const passes = relay.permits(from, () =>
+    const passes = relay.dispatcher.permits(from, () =>
       hooks.onChannelMessage?.(from.face, room.face, view()),
     );
     if (passes && room.members.has(from))
@@ -76,7 +77,7 @@ function passOn(
   const peer = relay.participants.get(message.peer);
   if (peer === undefined || peer === from || !room.members.has(peer)) return;
   from.waited.inactiveMs = 0;
-  const passes = relay.permits(from, () =>
+  const passes = relay.dispatcher.permits(from, () =>
     hooks.onPeerMessage?.(from.face, room.face, peer.face, view()),
   );
   if (passes && room.members.has(from) && room.members.has(peer)) {

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { LacewingError } from "../../index.js";
 import { textOf } from "../wire/bytes.js";
 
 export const MAX_NAME_BYTES = 255;
@@ -42,6 +43,13 @@ const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
 ];
 
 const SINGLES: Readonly<Record<string, string>> = { "0": "o", "5": "s", "(": "c" };
+
+/** Whether a relay takes two names for the same: case, accents and look-alikes make no difference. */
+export function isSameRelayName(one: string, other: string): boolean {
+  if (typeof one !== "string" || typeof other !== "string")
+    throw new LacewingError("LW_INVALID_ARGUMENT", "A name must be a string.");
+  return comparisonKey(one) === comparisonKey(other);
+}
 
 /** Two names are the same when their keys are, so that nobody can pass for another by a look-alike. */
 export function comparisonKey(name: string): string {

@@ -12,7 +12,6 @@ import { BLASTED, FrameReader } from "../wire/framing.js";
 import { isSound } from "../wire/payload.js";
 import { decodeToServer } from "../wire/to-server.js";
 import { NativeLink, type NativePorts } from "./link.js";
-import { handleMessage } from "./messages.js";
 import { PAGE } from "./page.js";
 import type { Participant } from "./participant.js";
 import type { Relay } from "./relay.js";
@@ -24,6 +23,7 @@ const BUILDS = [39, 0, 105];
 
 interface Inlet {
   readonly participant: Participant;
+  readonly link: NativeLink;
   readonly frames: FrameReader;
   opened: boolean;
 }
@@ -44,13 +44,12 @@ export class NativePort {
     this.#ports = { pump, tcp: this.tcp as Server, udp: this.udp, maxQueuedBytes };
     this.tcp.onConnect((client) => this.#connected(client));
     this.tcp.onData((client, data) => client.tag && this.#received(client, client.tag, data));
-    this.tcp.onDisconnect(({ tag }) => {
-      tag?.participant.leave();
-      relay.runNotices();
-    });
-    this.tcp.onError((error, client) => relay.reportPeerFault(error, client?.tag?.participant));
+    this.tcp.onDisconnect(({ tag }) => tag?.participant.connectionEnded());
+    this.tcp.onError((error, client) =>
+      relay.dispatcher.reportPeerFault(error, client?.tag?.participant),
+    );
     this.udp.onData((address, data) => this.#receivedDatagram(address, data));
-    this.udp.onError((error) => relay.reportPeerFault(error, undefined));
+    this.udp.onError((error) => relay.dispatcher.reportPeerFault(error, undefined));
   }
 
   host(filter: FilterOptions): void {
@@ -67,22 +66,24 @@ export class NativePort {
     }
   }
 
+  /** Sends at once all that waits to be paced out. */
+  flush(): void {
+    for (const { tag } of this.tcp.clients) tag?.link.flush();
+  }
+
   #connected(client: ServerClient<Inlet>): void {
-    const { maxMessageBytes, maxQueuedBytes } = this.#relay.settings;
+    const { maxMessageBytes } = this.#relay.settings;
     const link = new NativeLink(this.#ports, client);
     const participant = this.#relay.admit(link);
     if (participant === undefined) return;
-    link.onOverflow = () => {
-      // It is in the middle of a delivery to many, which must not see the members change.
-      client.disconnect();
-      const message = `A Relay client was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait for it.`;
-      this.#relay.reportPeerFault(new LacewingError("LW_SLOW_PEER", message), participant);
-    };
-    client.tag = { participant, frames: new FrameReader(maxMessageBytes), opened: false };
+    client.tag = { participant, link, frames: new FrameReader(maxMessageBytes), opened: false };
   }
 
   #received(client: ServerClient<Inlet>, inlet: Inlet, data: Buffer): void {
     const { participant, frames } = inlet;
+    const hasGone = (): boolean => participant.stage === "gone";
+    // The connection stays open while its last messages are paced out.
+    if (hasGone()) return;
     if (!inlet.opened && data[0] !== 0) {
       this.#turnAway(client, participant, data);
       return;
@@ -91,7 +92,7 @@ export class NativePort {
     inlet.opened = true;
     // A large message on a slow line is a sign of life too.
     participant.waited.silentMs = 0;
-    for (let next; participant.stage !== "gone" && (next = frames.next()).kind !== "incomplete";) {
+    for (let next; !hasGone() && (next = frames.next()).kind !== "incomplete";) {
       if (next.kind === "oversized") {
         const limit = `maxMessageBytes (${this.#relay.settings.maxMessageBytes})`;
         participant.drop(
@@ -124,7 +125,7 @@ export class NativePort {
   #receivedDatagram(address: Address, data: Buffer): void {
     if (data.length < 3) return;
     const [typeByte, id] = [data.readUInt8(0), data.readUInt16LE(1)];
-    const { settings, participants, pulse } = this.#relay;
+    const { settings, participants } = this.#relay;
     if (settings.discovery && typeByte === 0xa0 && id === 0xffff && data.length > 3) {
       this.udp.send(
         address,
@@ -135,11 +136,12 @@ export class NativePort {
     const sender = participants.get(id);
     if (sender?.stage !== "accepted" || !(sender.link instanceof NativeLink)) return;
     if (address.host !== sender.link.connection.address.host || (typeByte & BLASTED) !== 0) return;
-    if (pulse.charge(sender, data.length) !== undefined) return;
-    sender.link.udpAddress ??= address;
-    sender.waited.udpSilentMs = 0;
     const message = decodeToServer(typeByte, data.subarray(3));
+    if (sender.blastBudget.charge(data.length) !== undefined) return;
+    if (!sender.link.noteDatagram(address, message.kind === "udpHello")) return;
+    sender.waited.udpSilentMs = 0;
     if (message.kind === "udpHello") sender.tell({ kind: "udpWelcome" }, true);
-    else if ("payload" in message && isSound(message.payload)) handleMessage(sender, message, true);
+    else if ("payload" in message && isSound(message.payload))
+      sender.receiveDatagram(message, data.length);
   }
 }

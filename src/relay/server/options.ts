@@ -13,7 +13,7 @@ export interface RelayServerOptions extends TlsOptions {
   allowedCharacters?: RegExp;
   /** The largest message. Default: 1 MiB. */
   maxMessageBytes?: number;
-  /** From one client, with bursts of twice that. Blasts beyond it are dropped. Default: 2000. */
+  /** From one client, with bursts of twice that. Blasts count apart, and an excess of them is only discarded. Default: 2000. */
   maxMessagesPerSecond?: number;
   /** The same, for their bytes. Default: 4 MiB. */
   maxBytesPerSecond?: number;

@@ -1,12 +1,19 @@
 import { LacewingError } from "../../index.js";
+import { weightOf } from "../wire/bytes.js";
 import { encodeToClient, type ToClient } from "../wire/to-client.js";
-import type { ToServer, Unusable } from "../wire/to-server.js";
+import type { Unusable } from "../wire/packet.js";
+import type { ToServer } from "../wire/to-server.js";
+import { Budget } from "./budget.js";
 import { RelayServerClient } from "./client.js";
 import { RelayDecision } from "./decision.js";
 import { NativeLink, type Link } from "./link.js";
 import { handleMessage } from "./messages.js";
 import type { Relay } from "./relay.js";
 import type { Room } from "./room.js";
+
+const UNSUPPORTED_DATA = 1003;
+/** A pause holds a stream back, but not datagrams. */
+const MAX_WAITING_DATAGRAM_BYTES = 256 * 1024;
 
 /** The inside of a client: where it stands, and the order of what it sends. */
 export class Participant {
@@ -20,16 +27,32 @@ export class Participant {
   implementation: string | undefined;
   /** Counted by the beats of the relay's timer, so that time in which we did not tick is not in them. */
   readonly waited = { silentMs: 0, udpSilentMs: 0, inactiveMs: 0, decisionMs: 0, pinged: false };
-  /** What it has sent lately, draining at the allowed rate. */
-  readonly load = { messages: 0, bytes: 0, at: 0 };
+  readonly sendBudget: Budget;
+  /** Apart from the other, since an excess of blasts must not cost it the connection. */
+  readonly blastBudget: Budget;
   decision: RelayDecision | undefined;
   /** What came behind a request that has yet to be decided. */
   readonly #backlog: [message: ToServer | Unusable, blasted: boolean][] = [];
+  #waitingDatagramBytes = 0;
+  #heldSince = 0;
+  #heldMs = 0;
+  #connectionEnded = false;
 
   constructor(relay: Relay, link: Link, id: number) {
     this.relay = relay;
     this.link = link;
     this.id = id;
+    const unreadMs = (): number => relay.pulse.stalledMs + this.#heldMs + this.#currentHoldMs;
+    this.sendBudget = new Budget(relay.settings, unreadMs);
+    this.blastBudget = new Budget(relay.settings, unreadMs);
+  }
+
+  get #currentHoldMs(): number {
+    return this.decision === undefined ? 0 : performance.now() - this.#heldSince;
+  }
+
+  get #isWaiting(): boolean {
+    return this.decision !== undefined || this.#backlog.length > 0;
   }
 
   get isWebSocket(): boolean {
@@ -47,13 +70,23 @@ export class Participant {
     if (this.stage === "gone") return;
     this.waited.silentMs = 0;
     this.waited.pinged = false;
-    const exceeded = this.relay.pulse.charge(this, bytes);
+    const exceeded = (blasted ? this.blastBudget : this.sendBudget).charge(bytes);
     if (exceeded !== undefined) {
       if (!blasted) this.drop("LW_RATE_LIMITED", `went over ${exceeded}`);
-    } else if (this.decision === undefined && this.#backlog.length === 0) {
-      handleMessage(this, message, blasted);
-    } else {
+    } else if (this.#isWaiting) {
       this.#backlog.push([message, blasted]);
+    } else {
+      handleMessage(this, message, blasted);
+    }
+  }
+
+  /** Takes a blast that came by UDP, and is within its budget. */
+  receiveDatagram(message: ToServer, bytes: number): void {
+    if (!this.#isWaiting) {
+      handleMessage(this, message, true);
+    } else if (this.#waitingDatagramBytes < MAX_WAITING_DATAGRAM_BYTES) {
+      this.#waitingDatagramBytes += weightOf(bytes);
+      this.#backlog.push([message, true]);
     }
   }
 
@@ -65,18 +98,15 @@ export class Participant {
     let outcome: { denial: string | undefined } | undefined;
     let settle = (denial: string | undefined): void => void (outcome = { denial });
     const decision = new RelayDecision((denial) => settle(denial));
-    const allowUnlessHeld = (): unknown => decision.held || decision.allow();
-    const fail = (error: unknown): void => {
-      decision.deny();
-      this.relay.report(error, this);
-    };
-    try {
-      const result = ask(decision);
-      if (result instanceof Promise) result.then(allowUnlessHeld, fail);
-      else allowUnlessHeld();
-    } catch (error) {
-      fail(error);
-    }
+    const { pump, dispatcher } = this.relay;
+    pump.runHook(
+      () => ask(decision),
+      (error) => {
+        decision.deny();
+        dispatcher.report(error, this);
+      },
+      () => decision.held || decision.allow(),
+    );
     if (this.stage === "gone") return;
     if (outcome !== undefined) {
       conclude(outcome.denial);
@@ -85,8 +115,15 @@ export class Participant {
     // Responses carry no number, so nothing may overtake this one.
     this.decision = decision;
     this.waited.decisionMs = 0;
+    this.#heldSince = performance.now();
     this.link.connection.pause();
-    settle = (denial) => this.relay.later(() => this.#proceed(() => conclude(denial)));
+    settle = (denial) => dispatcher.later(() => this.#proceed(() => conclude(denial)));
+  }
+
+  /** Answers its request to connect with a denial, and ends the connection. */
+  refuse(reason: string): void {
+    this.tell({ kind: "denied", request: "connect", reason });
+    this.dismiss(UNSUPPORTED_DATA);
   }
 
   /** Ends the connection after what is queued. */
@@ -102,8 +139,15 @@ export class Participant {
     const message = `The Relay client at ${this.link.connection.address.toString()} was dropped: it ${how}.`;
     if (code === "LW_TIMEOUT") this.link.close(1000);
     else this.link.connection.disconnect();
-    this.relay.reportPeerFault(new LacewingError(code, message), this);
+    this.relay.dispatcher.reportPeerFault(new LacewingError(code, message), this);
     this.leave();
+  }
+
+  /** Its connection is over. What it sent behind a held request still counts, so that comes first. */
+  connectionEnded(): void {
+    this.#connectionEnded = true;
+    if (this.decision === undefined) this.leave();
+    this.relay.dispatcher.runNotices();
   }
 
   leave(): void {
@@ -113,15 +157,19 @@ export class Participant {
     this.#backlog.length = 0;
     for (const room of [...this.rooms]) room.remove(this);
     this.relay.forget(this);
-    if (wasAccepted) this.relay.notify("onDisconnect", this);
+    if (wasAccepted) this.relay.dispatcher.notify("onDisconnect", this);
   }
 
   #proceed(conclude: () => void): void {
+    this.#heldMs += this.#currentHoldMs;
     this.decision = undefined;
     if (this.stage !== "gone") conclude();
-    this.relay.runNotices();
+    this.relay.dispatcher.runNotices();
     const isFree = (): boolean => this.decision === undefined;
     for (let next; isFree() && (next = this.#backlog.shift());) handleMessage(this, ...next);
-    if (isFree()) this.link.connection.resume();
+    if (!isFree()) return;
+    this.#waitingDatagramBytes = 0;
+    if (this.#connectionEnded) this.connectionEnded();
+    else this.link.connection.resume();
   }
 }

@@ -8,20 +8,18 @@ import type { Participant } from "./participant.js";
 
 /** Longer names are denied unread, so that cleaning one cannot take the frame. */
 const MAX_RAW_NAME_BYTES = 4096;
-const UNSUPPORTED_DATA = 1003;
 
 export function connect(from: Participant, version: string): void {
   const { relay } = from;
   const conclude = (reason: string | undefined): void => {
     if (reason !== undefined) {
-      from.tell({ kind: "denied", request: "connect", reason });
-      from.dismiss(UNSUPPORTED_DATA);
+      from.refuse(reason);
       return;
     }
     from.stage = "accepted";
     from.tell({ kind: "connected", id: from.id, welcome: relay.settings.welcome });
     if (!from.isWebSocket) from.tell({ kind: "implementationRequest" });
-    relay.notify("onConnect", from);
+    relay.dispatcher.notify("onConnect", from);
   };
   if (version !== REVISION) conclude("version mismatch");
   else from.decide((decision) => relay.hooks.onConnectRequest?.(from.face, decision), conclude);
@@ -78,7 +76,7 @@ export function rename(from: Participant, bytes: Uint8Array): void {
     from.name = name;
     from.tell({ kind: "named", name });
     for (const room of from.rooms) room.announce(from);
-    relay.notify("onName", from);
+    relay.dispatcher.notify("onName", from);
   };
   if (obstacle() !== undefined) conclude(undefined);
   else from.decide((decision) => relay.hooks.onNameRequest?.(from.face, name, decision), conclude);
@@ -92,7 +90,8 @@ export function join(
   const asked = from.name === undefined ? undefined : readName(from, "join", request.name);
   if (asked === undefined) return;
   const key = comparisonKey(asked);
-  const name = relay.roomsByKey.get(key)?.face.name ?? asked;
+  const target = relay.roomsByKey.get(key);
+  const name = target?.face.name ?? asked;
   const obstacle = (): string | undefined => {
     if (relay.roomsByKey.get(key)?.members.has(from)) return "You are already on this channel.";
     return from.rooms.size < relay.settings.maxChannelsPerClient
@@ -100,6 +99,11 @@ export function join(
       : "You are on too many channels.";
   };
   const conclude = (denial: string | undefined): void => {
+    if (denial === undefined && relay.roomsByKey.get(key) !== target) {
+      // The channel was made or closed meanwhile, so this is not the join that the hook allowed.
+      join(from, request);
+      return;
+    }
     const reason = denial ?? obstacle();
     const room = reason === undefined ? relay.roomFor(key, { ...request, name }) : undefined;
     if (room !== undefined) room.add(from);
@@ -140,7 +144,7 @@ export function list(from: Participant): void {
       members: members.size,
     }));
     // The answer can be far larger than the question, so it counts against the client's rate.
-    from.load.messages += channels.length / 10;
+    from.sendBudget.surcharge(channels.length / 10);
     from.tell({ kind: "listed", channels });
   } else if (link instanceof NativeLink && link.mayBeBlue) {
     // Blue's client misreads all that follows a denied list.

@@ -53,7 +53,7 @@ export class Room {
       members,
     });
     this.announce(participant);
-    this.#relay.notify("onJoin", participant, this.face);
+    this.#relay.dispatcher.notify("onJoin", participant, this.face);
   }
 
   remove(participant: Participant): void {
@@ -64,7 +64,7 @@ export class Room {
     }
     this.#takeOut(participant);
     this.tell({ kind: "peerLeft", channel: this.face.id, peer: participant.id }, undefined);
-    this.#relay.notify("onLeave", participant, this.face);
+    this.#relay.dispatcher.notify("onLeave", participant, this.face);
   }
 
   close(): void {
@@ -72,7 +72,7 @@ export class Room {
     if (members.length === 0) return;
     for (const member of members) this.#takeOut(member);
     this.#relay.forgetRoom(this);
-    for (const member of members) this.#relay.notify("onLeave", member, this.face);
+    for (const member of members) this.#relay.dispatcher.notify("onLeave", member, this.face);
   }
 
   #takeOut(participant: Participant): void {

@@ -1,9 +1,37 @@
-import { HttpError, type Request } from "../../index.js";
+import { html, HttpError, LacewingError, Webserver, type Request } from "../../index.js";
 import { SUBPROTOCOL } from "../client/transport.js";
 import { BLASTED } from "../wire/framing.js";
 import { decodeToServer } from "../wire/to-server.js";
 import { WebSocketLink } from "./link.js";
+import { PAGE } from "./page.js";
 import type { Relay } from "./relay.js";
+
+/** A webserver's errors name no socket, so its limit is the wider one and ours is met first. */
+const HEADROOM_BYTES = 2 ** 20;
+
+/** The webserver behind a relay's own WebSocket ports. */
+export function createWebserver({ pump, settings, dispatcher }: Relay): Webserver {
+  const { maxMessageBytes, maxQueuedBytes, minVersion, handshakeTimeoutMs } = settings;
+  // No cookie counts for anything here, so a game's page may be on any site.
+  const webSocket = {
+    origins: "*",
+    maxMessageBytes: maxMessageBytes + HEADROOM_BYTES,
+    maxQueuedBytes,
+  } as const;
+  return new Webserver(pump, { webSocket, minVersion, handshakeTimeoutMs })
+    .onGet((request) => request.write(html.raw(PAGE)))
+    .onError((error) => {
+      const code = error instanceof LacewingError ? error.code : "";
+      if (/CERTIFICATE|KEY_MISMATCH|PASSPHRASE|^E/.test(code)) {
+        dispatcher.report(error, undefined);
+      } else if (code === "LW_MESSAGE_TOO_LARGE") {
+        const message = `A Relay client was dropped: it announced a message far over maxMessageBytes (${maxMessageBytes}).`;
+        dispatcher.reportPeerFault(new LacewingError(code, message), undefined);
+      } else {
+        dispatcher.reportPeerFault(error, undefined);
+      }
+    });
+}
 
 export function acceptWebSocket<Tag>(relay: Relay, request: Request<Tag>): void {
   const protocol = request.webSocketProtocols.find(
@@ -12,13 +40,10 @@ export function acceptWebSocket<Tag>(relay: Relay, request: Request<Tag>): void 
   if (protocol === undefined)
     throw new HttpError(400, `A Relay client must ask for the subprotocol ${SUBPROTOCOL}.`);
   const socket = request.acceptWebSocket({ protocol });
-  const participant = relay.admit(new WebSocketLink(socket));
+  const { maxMessageBytes, maxQueuedBytes } = relay.settings;
+  const participant = relay.admit(new WebSocketLink(socket, maxQueuedBytes));
   if (participant === undefined) return;
-  const { maxMessageBytes } = relay.settings;
-  socket.onClose(() => {
-    participant.leave();
-    relay.runNotices();
-  });
+  socket.onClose(() => participant.connectionEnded());
   socket.onMessage((packet) => {
     if (typeof packet === "string" || packet.length === 0) {
       participant.drop("LW_RELAY_PROTOCOL", "sent a frame that is text, or empty");

@@ -13,6 +13,11 @@ export function textOf(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }
 
+/** What a packet of this size costs to keep in a queue. */
+export function weightOf(bytes: number): number {
+  return bytes + 128;
+}
+
 /** Numbers are single bytes. */
 export function join(parts: readonly (number | Uint8Array)[]): Uint8Array {
   let size = 0;

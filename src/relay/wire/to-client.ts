@@ -1,6 +1,6 @@
-import { join, Reader, str8, textOf, u16, utf8 } from "./bytes.js";
+import { join, str8, textOf, u16, utf8, type Reader } from "./bytes.js";
+import { dataPacket, decode, readData, RequestKind, type Unusable } from "./packet.js";
 import type { Payload } from "./payload.js";
-import { dataPacket, RequestKind, type Unusable } from "./to-server.js";
 
 export interface Member {
   readonly id: number;
@@ -94,21 +94,14 @@ export function encodeToClient(message: ToClient): Uint8Array {
 }
 
 export function decodeToClient(typeByte: number, body: Uint8Array): ToClient | Unusable {
-  const reader = new Reader(body);
-  // Blue's server sometimes leaves the bit for "blasted" in a datagram's variant.
-  const message = read(typeByte >> 4, typeByte & 7, reader);
-  return reader.overran
-    ? { kind: "malformed", fault: `a message of type ${typeByte >> 4} that is too short` }
-    : message;
+  return decode(typeByte, body, read);
 }
 
 function read(type: number, variant: number, reader: Reader): ToClient | Unusable {
   if (type === 0) return readResponse(reader);
   if (type <= 4) {
-    const subchannel = reader.u8();
-    const channel = type >= 2 ? reader.u16() : 0;
-    const sender = type === 2 || type === 3 ? reader.u16() : 0;
-    const payload = { subchannel, variant, data: reader.rest() };
+    const idCount = type === 1 ? 0 : type === 4 ? 1 : 2;
+    const { channel, other: sender, payload } = readData(reader, variant, idCount);
     if (type === 1) return { kind: "serverMessage", payload };
     if (type === 4) return { kind: "serverChannelMessage", channel, payload };
     return { kind: type === 2 ? "channelMessage" : "peerMessage", channel, sender, payload };

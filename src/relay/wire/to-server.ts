@@ -1,8 +1,8 @@
-import { join, Reader, textOf, u16, utf8 } from "./bytes.js";
+import { join, textOf, u16, utf8, type Reader } from "./bytes.js";
+import { dataPacket, decode, readData, RequestKind, type Unusable } from "./packet.js";
 import type { Payload } from "./payload.js";
 
 export const REVISION = "revision 3";
-export const RequestKind = { connect: 0, name: 1, join: 2, leave: 3, list: 4 } as const;
 
 const HIDDEN = 1;
 const AUTO_CLOSE = 2;
@@ -20,22 +20,6 @@ export type ToServer =
   | { kind: "udpHello" }
   | { kind: "pong" }
   | { kind: "implementation"; text: string };
-
-/** What the protocol names but nobody implements, and what it forbids. */
-export type Unusable = { kind: "ignored" } | { kind: "malformed"; fault: string };
-
-export function dataPacket(
-  type: number,
-  { variant, subchannel, data }: Payload,
-  ...ids: number[]
-): Uint8Array {
-  const head = [(type << 4) | variant, subchannel];
-  for (const id of ids) head.push(id & 0xff, id >> 8);
-  const packet = new Uint8Array(head.length + data.length);
-  packet.set(head);
-  packet.set(data, head.length);
-  return packet;
-}
 
 export function encodeToServer(message: ToServer): Uint8Array {
   switch (message.kind) {
@@ -70,20 +54,13 @@ export function encodeToServer(message: ToServer): Uint8Array {
 }
 
 export function decodeToServer(typeByte: number, body: Uint8Array): ToServer | Unusable {
-  const reader = new Reader(body);
-  const message = read(typeByte >> 4, typeByte & 7, reader);
-  return reader.overran
-    ? { kind: "malformed", fault: `a message of type ${typeByte >> 4} that is too short` }
-    : message;
+  return decode(typeByte, body, read);
 }
 
 function read(type: number, variant: number, reader: Reader): ToServer | Unusable {
   if (type === 0) return readRequest(reader);
   if (type <= 3) {
-    const subchannel = reader.u8();
-    const channel = type >= 2 ? reader.u16() : 0;
-    const peer = type === 3 ? reader.u16() : 0;
-    const payload = { subchannel, variant, data: reader.rest() };
+    const { channel, other: peer, payload } = readData(reader, variant, type - 1);
     if (type === 1) return { kind: "serverMessage", payload };
     return type === 2
       ? { kind: "channelMessage", channel, payload }

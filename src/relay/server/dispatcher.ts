@@ -1,0 +1,110 @@
+import { isPromise } from "node:util/types";
+import { LacewingError, type EventPump } from "../../index.js";
+import type { RelayMessage } from "../wire/payload.js";
+import type { RelayServerChannel as Channel } from "./channel.js";
+import type { RelayServerClient as Client } from "./client.js";
+import type { RelayDecision } from "./decision.js";
+import type { Participant } from "./participant.js";
+
+export interface Hooks {
+  onConnectRequest?: (client: Client, decision: RelayDecision) => unknown;
+  onNameRequest?: (client: Client, name: string, decision: RelayDecision) => unknown;
+  onJoinRequest?: (client: Client, name: string, decision: RelayDecision) => unknown;
+  onLeaveRequest?: (client: Client, channel: Channel, decision: RelayDecision) => unknown;
+  onConnect?: (client: Client) => unknown;
+  onName?: (client: Client) => unknown;
+  onJoin?: (client: Client, channel: Channel) => unknown;
+  onLeave?: (client: Client, channel: Channel) => unknown;
+  onDisconnect?: (client: Client) => unknown;
+  onServerMessage?: (client: Client, message: RelayMessage) => unknown;
+  onChannelMessage?: (client: Client, channel: Channel, message: RelayMessage) => unknown;
+  onPeerMessage?: (
+    client: Client,
+    channel: Channel,
+    peer: Client,
+    message: RelayMessage,
+  ) => unknown;
+  onError?: (error: Error, client?: Client) => unknown;
+}
+
+export function filterNotSynchronous(): LacewingError {
+  const message =
+    "onChannelMessage and onPeerMessage decide at once, so they cannot be async or give a promise. " +
+    "Start slow work from a plain function.";
+  return new LacewingError("LW_INVALID_ARGUMENT", message);
+}
+
+/** Runs a relay's hooks, and takes errors to its `onError`. */
+export class Dispatcher {
+  readonly #pump: EventPump;
+  readonly #hooks: Hooks;
+  readonly #notices: (() => void)[] = [];
+  #noticesPosted = false;
+
+  constructor(pump: EventPump, hooks: Hooks) {
+    this.#pump = pump;
+    this.#hooks = hooks;
+  }
+
+  run(participant: Participant, callHook: () => unknown): void {
+    this.#pump.runHook(callHook, (error) => this.report(error, participant));
+  }
+
+  /** Runs a hook that may say no by giving `false`. One that throws or gives a promise has said no too. */
+  permits(participant: Participant, callHook: () => unknown): boolean {
+    let permitted = false;
+    this.run(participant, () => {
+      const result = callHook();
+      if (isPromise(result)) this.report(filterNotSynchronous(), participant);
+      else permitted = result !== false;
+      return result;
+    });
+    return permitted;
+  }
+
+  /** Queues a hook. It runs when the relay's state is settled, and only inside a tick. */
+  notify(name: "onConnect" | "onName" | "onDisconnect", participant: Participant): void;
+  notify(name: "onJoin" | "onLeave", participant: Participant, channel: Channel): void;
+  notify(name: keyof Hooks, participant: Participant, channel?: Channel): void {
+    const hook = this.#hooks[name] as ((client: Client, channel?: Channel) => unknown) | undefined;
+    if (hook === undefined) return;
+    this.#queue(() => this.run(participant, () => hook(participant.face, channel)));
+  }
+
+  /** Call only inside a tick. */
+  runNotices(): void {
+    for (let notice; !this.#pump.closed && (notice = this.#notices.shift());) notice();
+  }
+
+  later(work: () => void): void {
+    if (!this.#pump.closed) this.#pump.post(work);
+  }
+
+  /** Without a hook this goes to the pump's. */
+  report(error: Error, participant: Participant | undefined): void {
+    if (this.#hooks.onError !== undefined) {
+      this.reportPeerFault(error, participant);
+      return;
+    }
+    this.#pump.runHook(() => {
+      throw error;
+    });
+  }
+
+  /** Without a hook this is dropped: strangers must not be able to fill standard error. */
+  reportPeerFault(error: Error, participant: Participant | undefined): void {
+    const { onError } = this.#hooks;
+    if (onError === undefined) return;
+    this.#queue(() => this.#pump.runHook(() => onError(error, participant?.face)));
+  }
+
+  #queue(notice: () => void): void {
+    this.#notices.push(notice);
+    if (this.#noticesPosted) return;
+    this.#noticesPosted = true;
+    this.later(() => {
+      this.#noticesPosted = false;
+      this.runNotices();
+    });
+  }
+}
