@@ -7,7 +7,7 @@ import { unmapIPv4 } from "../../util/ip.js";
 import { timerDelay } from "../../util/time.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext, Service } from "../context.js";
-import { trustOptions } from "../tls/trust.js";
+import { trustOptions } from "../trust.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions, MessageSocket } from "./message-socket.js";
 
