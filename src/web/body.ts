@@ -21,6 +21,9 @@ export class MultipartBody {
   }
 }
 
+/** A string is a short ASCII body that the I/O thread has decoded. */
+export type Body = Buffer | string | MultipartBody | undefined;
+
 export function bodyText(
   body: Buffer,
   contentType: string | undefined,
@@ -42,7 +45,10 @@ export function bodyJson(
 ): unknown {
   // JSON begins with an ASCII character, so a zero byte beside it can only mean UTF-16.
   const guessedCharset = body[1] === 0 ? "utf-16le" : body[0] === 0 ? "utf-16be" : undefined;
-  const text = bodyText(body, contentType, settings, guessedCharset);
+  return parseJson(bodyText(body, contentType, settings, guessedCharset));
+}
+
+export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {

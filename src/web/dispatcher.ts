@@ -8,7 +8,7 @@ import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
 import { closedError, HttpError, type LacewingError } from "../util/errors.js";
 import { IdTable } from "../util/id-table.js";
-import { MultipartBody } from "./body.js";
+import { MultipartBody, type Body } from "./body.js";
 import { HubLink } from "./channels/hub-link.js";
 import { CleanUps } from "./clean-ups.js";
 import { hookFor, multipartHookFor, type WebHooks } from "./hooks.js";
@@ -78,7 +78,7 @@ export class Dispatcher<Tag> implements WebContext {
     this.#fetchedSession = session;
   }
 
-  request(id: number, head: string, body: Buffer | undefined): void {
+  request(id: number, head: string, body: Buffer | string | undefined): void {
     const open = this.#create(id, head, body);
     this.#dispatch(open, () => {
       const answer = (): void => open.answer(hookFor(this.hooks, open.request.method));
@@ -221,7 +221,7 @@ export class Dispatcher<Tag> implements WebContext {
     return open;
   }
 
-  #create(id: number, head: string, body: Buffer | MultipartBody | undefined): OpenRequest<Tag> {
+  #create(id: number, head: string, body: Body): OpenRequest<Tag> {
     const reply = new Reply(this, id, this.manualFinish);
     reply.fetchedSession = this.#fetchedSession;
     this.#fetchedSession = undefined;

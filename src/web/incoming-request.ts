@@ -2,7 +2,7 @@ import { HeadLine } from "../bridge/protocol/web.js";
 import { Address, peerAddress } from "../net/address.js";
 import { checkString } from "../util/checks.js";
 import { requestPath } from "../util/request-path.js";
-import { bodyForm, bodyJson, bodyText, MultipartBody } from "./body.js";
+import { bodyForm, bodyJson, bodyText, MultipartBody, parseJson, type Body } from "./body.js";
 import { parseCookies } from "./cookies.js";
 import { parseFields, type Fields } from "./fields.js";
 import type { Settings } from "./options.js";
@@ -18,8 +18,8 @@ export class IncomingRequest {
   /** The method, in upper case. */
   readonly method: string;
   readonly #head: string;
-  readonly #body: Buffer | MultipartBody | undefined;
   readonly #settings: Settings;
+  #body: Body;
   #lines: string[] | undefined;
   #path: string | undefined;
   #address: Address | undefined;
@@ -29,12 +29,7 @@ export class IncomingRequest {
   #form: Fields | undefined;
 
   /** @internal */
-  constructor(
-    settings: Settings,
-    method: string,
-    head: string,
-    body: Buffer | MultipartBody | undefined,
-  ) {
+  constructor(settings: Settings, method: string, head: string, body: Body) {
     this.method = method;
     this.#settings = settings;
     this.#head = head;
@@ -95,6 +90,7 @@ export class IncomingRequest {
 
   /** The body, decompressed if it came compressed. It may be kept. Empty for a multipart form. */
   get body(): Buffer {
+    if (typeof this.#body === "string") this.#body = Buffer.from(this.#body, "latin1");
     return this.#body instanceof MultipartBody ? NO_BODY : (this.#body ?? NO_BODY);
   }
 
@@ -154,11 +150,13 @@ export class IncomingRequest {
 
   /** The body as text, in the charset that its byte-order mark or its type names, else UTF-8. */
   text(): string {
+    if (typeof this.#body === "string") return this.#body;
     return bodyText(this.body, this.header("content-type"), this.#settings);
   }
 
   /** The body parsed as JSON. */
   json(): unknown {
+    if (typeof this.#body === "string") return parseJson(this.#body);
     return bodyJson(this.body, this.header("content-type"), this.#settings);
   }
 

@@ -13,7 +13,7 @@ import {
   PLAIN_TEXT,
   withCharset,
 } from "../util/mime.js";
-import type { MultipartBody } from "./body.js";
+import type { Body } from "./body.js";
 import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
 import { Folder } from "./file-options.js";
 import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "./header-checks.js";
@@ -36,13 +36,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
   #session: Session | undefined;
 
   /** @internal */
-  constructor(
-    web: WebContext,
-    reply: Reply,
-    method: string,
-    head: string,
-    body: Buffer | MultipartBody | undefined,
-  ) {
+  constructor(web: WebContext, reply: Reply, method: string, head: string, body: Body) {
     super(web.settings, method, head, body);
     this.#web = web;
     this.#reply = reply;

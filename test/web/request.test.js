@@ -130,6 +130,28 @@ describe("reading a request", () => {
     }
   });
 
+  it("gives a body that is all ASCII bytes as its charset means it, and as bytes", async () => {
+    const app = await startWeb((web) =>
+      web.onPost((request) => {
+        const [json, body] = [request.json(), request.body];
+        request.writeJson([json, body.toString("hex"), request.json(), body === request.body]);
+      }),
+    );
+    const utf16 = (text) => Buffer.from(text, "utf16le");
+    const long = "a".repeat(9000);
+    for (const [body, charset, expected] of [
+      [Buffer.from('"Zoe"'), "", "Zoe"],
+      [Buffer.from('"Zoe"'), "; charset=UTF-8", "Zoe"],
+      [Buffer.from(`"${long}"`), "", long],
+      [utf16('"Zoe"'), "", "Zoe"],
+      [utf16('"Zoe"').swap16(), "", "Zoe"],
+      [Buffer.from('"\x1b$B$"\x1b(B"'), "; charset=iso-2022-jp", "あ"],
+    ]) {
+      const reply = await app.fetch("/", post(body, `application/json${charset}`));
+      expect(await reply.json()).to.deep.equal([expected, body.toString("hex"), expected, true]);
+    }
+  });
+
   it("answers malformed JSON with a 400 that says so", async () => {
     const app = await startWeb((web) => web.onPost((request) => request.writeJson(request.json())));
     for (const [body, words] of [

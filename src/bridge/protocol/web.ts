@@ -100,7 +100,8 @@ export interface WebCommands extends HostCommands {
 export interface WebEvents extends OwnerEvents {
   /** Comes just before the request that it belongs to. */
   sessionFetched(session: FetchedSession): void;
-  request(requestId: number, head: string, body: Buffer | undefined): void;
+  /** A `body` that is a string is ASCII, and says as text or JSON just what its bytes do. */
+  request(requestId: number, head: string, body: Buffer | string | undefined): void;
   webSocketRequest(requestId: number, head: string): void;
   /** A request whose body will come from the twin `receiverId`, once that is told to begin. */
   multipartRequest(requestId: number, head: string, receiverId: number): void;

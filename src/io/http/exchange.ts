@@ -7,6 +7,7 @@ import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader } from "./body-reader.js";
 import { allowsBody, ReplySender, type BodyPart } from "./reply-sender.js";
 import { ReplyStream } from "./reply-stream.js";
+import { encodeBody, encodeHead } from "./request-encoding.js";
 import {
   sendError,
   type ReplyHead,
@@ -168,7 +169,8 @@ export class Exchange implements TransactionObserver {
   }
 
   #deliver(body: Buffer | undefined): void {
-    this.#announce((twin, head) => twin.send("request", this.id, head, body));
+    const encoded = body && encodeBody(this.#transaction, body);
+    this.#announce((twin, head) => twin.send("request", this.id, head, encoded));
   }
 
   #startMultipart(): void {
@@ -270,10 +272,4 @@ export class Exchange implements TransactionObserver {
     this.#settle();
     if (this.#stream?.ended !== true) this.#service.twin.send("disconnected", this.id);
   }
-}
-
-/** In the order of `HeadLine`. No part can hold a line break: the parser has seen to that. */
-function encodeHead({ method, target, peer, secure, rawHeaders }: Transaction): string {
-  const scheme = secure ? "https" : "http";
-  return `${method}\n${target}\n${peer.host}\n${peer.port}\n${scheme}\n${rawHeaders.join("\n")}`;
 }
