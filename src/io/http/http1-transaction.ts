@@ -110,13 +110,18 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   send(head: ReplyHead, body: string | Buffer | undefined): void {
     if (this.#closed) return;
     this.#writeHead(head);
+    const response = this.#response;
     if (typeof body !== "string" || this.method === "HEAD") {
-      this.#response.end(this.method === "HEAD" ? undefined : body);
+      response.end(this.method === "HEAD" ? undefined : body);
     } else if (body.length === Buffer.byteLength(body)) {
+      // `end(body)` would add an empty chunk, and two chunks take Node's slower way to the socket.
+      response.socket?.cork();
       // Node writes the head in the body's encoding. Latin-1 is right for a head, and the fastest.
-      this.#response.end(body, "latin1");
+      response.write(body, "latin1");
+      response.socket?.uncork();
+      response.end();
     } else {
-      this.#response.end(Buffer.from(body));
+      response.end(Buffer.from(body));
     }
     this.release();
   }
