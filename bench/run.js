@@ -1,7 +1,8 @@
-// npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only NAME,NAME]
+// npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only NAME,NAME] [--pin]
 import { readdirSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { parseArgs } from "node:util";
+import { reserveCore } from "./support/pinning.js";
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -9,6 +10,7 @@ const { values, positionals } = parseArgs({
     rounds: { type: "string", default: "9" },
     seconds: { type: "string", default: "2" },
     only: { type: "string" },
+    pin: { type: "boolean" },
   },
 });
 const settings = {
@@ -19,13 +21,16 @@ const settings = {
 const known = readdirSync(new URL("scenarios", import.meta.url)).map((file) => file.slice(0, -3));
 const unknown = positionals.find((name) => !known.includes(name));
 if (unknown !== undefined || !(settings.rounds >= 1 && settings.seconds >= 1)) {
-  console.error("Usage: npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only A,B]");
+  console.error(
+    "Usage: npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only A,B] [--pin]",
+  );
   console.error(`Scenarios: ${known.join(", ")}`);
   process.exit(2);
 }
 
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}`);
 console.log(`Medians of ${settings.rounds} rounds, with the range in brackets.`);
+if (values.pin) reserveCore();
 for (const name of positionals.length > 0 ? positionals : known) {
   const scenario = await import(`./scenarios/${name}.js`);
   console.log(`\n## ${name}: ${scenario.title}\n`);

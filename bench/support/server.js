@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
+import { pinMainThread } from "./pinning.js";
 
 /**
  * Runs `servers/FILE NAME ...args` while `use` does. The server's first line of output is its port.
@@ -23,9 +24,11 @@ export async function withServer(file, args, use) {
   const threads = `/proc/${child.pid}/task`;
   const cpuOf = (id) => parseInt(readFileSync(`${threads}/${id}/schedstat`, "utf8")) / 1000;
   try {
+    const port = Number(await nextLine());
+    pinMainThread(child.pid);
     return await use({
       pid: child.pid,
-      port: Number(await nextLine()),
+      port,
       nextLine,
       cpu: () => ({
         mainUs: cpuOf(child.pid),
