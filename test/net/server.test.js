@@ -4,7 +4,7 @@ import { networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
-import { Filter, Server } from "lacewing-ts";
+import { Filter, Server, Timer } from "lacewing-ts";
 import { MODES } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { Mailbox } from "../support/mailbox.js";
@@ -222,6 +222,19 @@ describe("Server", () => {
     await client.readToEnd();
     await app.setTicking(true);
     expect(await app.next("error")).to.include({ code: "LW_TIMEOUT" });
+  });
+
+  it("does not take a client that only listens for an idle one", async () => {
+    const app = await startServer(
+      (server, { pump }) => {
+        server.onConnect((client) => {
+          new Timer(pump).onTick(() => client.write("x")).start(25);
+        });
+      },
+      { options: { idleTimeoutMs: 600 } },
+    );
+    const client = await RawClient.connect(app.port);
+    expect(String(await client.read(100))).to.equal("x".repeat(100));
   });
 
   it("closes gracefully: queued data leaves, and the disconnects come before the promise", async () => {

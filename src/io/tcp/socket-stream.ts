@@ -32,6 +32,7 @@ export class SocketStream implements TcpCommands, Connection {
   readonly #socket: Socket;
   readonly #peerHost: string;
   readonly #twin: Remote<TcpEvents>;
+  readonly #sink: SocketSink;
   readonly #writer: StreamWriter;
   readonly #standstill = new Standstill();
   readonly #decoder: FrameDecoder | undefined;
@@ -56,11 +57,8 @@ export class SocketStream implements TcpCommands, Connection {
     this.#socket = socket;
     this.#peerHost = peerHost;
     this.#twin = owner.context.remote(id);
-    this.#writer = new StreamWriter(
-      new SocketSink(socket),
-      (error) => this.#fileFailed(error),
-      this.gauge,
-    );
+    this.#sink = new SocketSink(socket);
+    this.#writer = new StreamWriter(this.#sink, (error) => this.#fileFailed(error), this.gauge);
     owner.context.inbox.register(id, this);
     socket.on("data", (chunk: Buffer) => this.#received(chunk));
     socket.on("end", () => {
@@ -137,7 +135,7 @@ export class SocketStream implements TcpCommands, Connection {
     const { idleTimeoutMs, closeTimeoutMs } = this.#owner.settings;
     if (this.#ending) {
       // Negative, so that it cannot be taken for the figure below.
-      if (this.#standstill.durationMs(-socket.bytesWritten, now) < closeTimeoutMs) return;
+      if (this.#standstill.durationMs(-this.#sink.bytesWritten, now) < closeTimeoutMs) return;
       this.#drop(
         "LW_TIMEOUT",
         `read nothing of what was queued for closeTimeoutMs (${closeTimeoutMs} ms)`,
@@ -146,7 +144,7 @@ export class SocketStream implements TcpCommands, Connection {
       // The silence is of our own making.
       this.#standstill.reset();
     } else if (idleTimeoutMs !== Infinity) {
-      const traffic = socket.bytesRead + socket.bytesWritten;
+      const traffic = socket.bytesRead + this.#sink.bytesWritten;
       if (this.#standstill.durationMs(traffic, now) < idleTimeoutMs) return;
       this.#drop("LW_TIMEOUT", `was idle for idleTimeoutMs (${idleTimeoutMs} ms)`);
     }
