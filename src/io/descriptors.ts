@@ -42,22 +42,44 @@ export function loadLate<Module>(load: () => Promise<Module>): () => Promise<Mod
 
 /**
  * With no descriptor left, libuv closes each new connection and tells nobody. So a listener looks
- * for itself, and reports each shortage once. Gives the function that stops it.
+ * for itself, and reports each shortage once. It rests while there is no connection.
  */
-export function watchDescriptors(reporter: Reporter): () => void {
-  let reported = false;
-  const timer = setInterval(() => {
+export class DescriptorWatch {
+  readonly #reporter: Reporter;
+  #connections = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #reported = false;
+
+  constructor(reporter: Reporter) {
+    this.#reporter = reporter;
+  }
+
+  opened(): void {
+    this.#connections++;
+    this.#timer ??= setInterval(() => this.#check(), INTERVAL_MS).unref();
+  }
+
+  closed(): void {
+    this.#connections--;
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #check(): void {
+    if (this.#connections === 0) this.stop();
     try {
       assertSpare(1);
-      reported = false;
+      this.#reported = false;
     } catch (error) {
-      if (reported || !isOutOfDescriptors(error)) return;
-      reported = true;
+      if (this.#reported || !isOutOfDescriptors(error)) return;
+      this.#reported = true;
       const message =
         "New connections are being dropped: no file descriptor is left. " +
         "Raise the limit (ulimit -n), or set maxConnections below it.";
-      reporter.fault(new LacewingError(codeOf(error) ?? "EMFILE", message));
+      this.#reporter.fault(new LacewingError(codeOf(error) ?? "EMFILE", message));
     }
-  }, INTERVAL_MS).unref();
-  return () => clearInterval(timer);
+  }
 }

@@ -5,7 +5,7 @@ import { Counter } from "../bridge/startup.js";
 import { codeOf, explain, LacewingError, toError } from "../util/errors.js";
 import { IpRanges, unmapIPv4 } from "../util/ip.js";
 import type { IoContext } from "./context.js";
-import { watchDescriptors } from "./descriptors.js";
+import { DescriptorWatch } from "./descriptors.js";
 import type { Reporter } from "./reporter.js";
 
 /** Connections that the system may hold for us. Node's 511 is short of a burst of reconnections. */
@@ -41,12 +41,13 @@ export class Listener {
   readonly #options: ListenOptions;
   readonly #allowed: IpRanges | undefined;
   readonly #server: Server;
-  #stopWatch: (() => void) | undefined;
+  readonly #descriptors: DescriptorWatch;
 
   constructor(context: IoContext, options: ListenOptions, acceptor: Acceptor) {
     this.#context = context;
     this.#acceptor = acceptor;
     this.#options = options;
+    this.#descriptors = new DescriptorWatch(acceptor.reporter);
     this.#allowed =
       options.remoteAddresses && new IpRanges("remoteAddress", options.remoteAddresses);
     this.#server = createServer(
@@ -73,12 +74,11 @@ export class Listener {
     this.#server.on("error", (error) => {
       this.#acceptor.reporter.fault(explain(error, "Cannot accept a connection"));
     });
-    this.#stopWatch = watchDescriptors(this.#acceptor.reporter);
     return (this.#server.address() as AddressInfo).port;
   }
 
   close(): void {
-    this.#stopWatch?.();
+    this.#descriptors.stop();
     this.#server.close();
   }
 
@@ -96,7 +96,11 @@ export class Listener {
     }
     context.count(Counter.connectionsAccepted);
     context.count(Counter.connections);
-    socket.on("close", () => context.count(Counter.connections, -1));
+    this.#descriptors.opened();
+    socket.on("close", () => {
+      context.count(Counter.connections, -1);
+      this.#descriptors.closed();
+    });
     this.#acceptor.accept(socket, { host, port: remotePort ?? 0 });
   }
 
