@@ -110,18 +110,12 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   send(head: ReplyHead, body: string | Buffer | undefined): void {
     if (this.#closed) return;
     this.#writeHead(head);
-    const response = this.#response;
     if (typeof body !== "string" || this.method === "HEAD") {
-      response.end(this.method === "HEAD" ? undefined : body);
+      this.#response.end(this.method === "HEAD" ? undefined : body);
     } else if (body.length === Buffer.byteLength(body)) {
-      // `end(body)` would add an empty chunk, and two chunks take Node's slower way to the socket.
-      response.socket?.cork();
-      // Node writes the head in the body's encoding. Latin-1 is right for a head, and the fastest.
-      response.write(body, "latin1");
-      response.socket?.uncork();
-      response.end();
+      this.#endWithAscii(body);
     } else {
-      response.end(Buffer.from(body));
+      this.#response.end(Buffer.from(body));
     }
     this.release();
   }
@@ -154,6 +148,20 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
     if (!this.isComplete || this.#connection.endsWith(this)) this.#response.shouldKeepAlive = false;
     this.sentStatus = status;
     this.#response.writeHead(status, statusMessage, this.withReplyHeaders(headers));
+  }
+
+  /** Node writes the head in the body's encoding. Latin-1 is right for a head, and the fastest. */
+  #endWithAscii(body: string): void {
+    const response = this.#response;
+    if (this.#connection.secure) {
+      response.end(body, "latin1");
+      return;
+    }
+    // `end(body)` adds an empty chunk, and two take Node's slower way to a plain socket.
+    response.socket?.cork();
+    response.write(body, "latin1");
+    response.socket?.uncork();
+    response.end();
   }
 
   /** Checks what Node's parser lets through, and brings a proxy-style target into the usual form. */
