@@ -1,7 +1,6 @@
 import { MessagePort } from "node:worker_threads";
 import { toFailure } from "../bridge/failure.js";
 import type { Gauge } from "../bridge/gauge.js";
-import type { Batch } from "../bridge/lane.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import type { ServerSettings } from "../bridge/protocol/server.js";
 import type { Destination, TcpSettings } from "../bridge/protocol/tcp.js";
@@ -9,6 +8,7 @@ import type { UdpSettings } from "../bridge/protocol/udp.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
 import type { DialCommands, DialSettings } from "../bridge/protocol/websocket.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
+import { CommandRunner } from "./command-runner.js";
 import type { IoContext } from "./context.js";
 import { WebService } from "./http/web-service.js";
 import { openPostPort } from "./post-port.js";
@@ -30,10 +30,7 @@ export class Root implements RootCommands, DialCommands {
   start(): void {
     const { inbox } = this.#context;
     inbox.register(ROOT, this);
-    this.#startup.commands.port.on("message", (batch: Batch) => {
-      inbox.load(batch);
-      while (inbox.hasMessage) inbox.dispatchNext();
-    });
+    new CommandRunner(this.#startup, inbox).start();
     // The application pings this port only to learn that it is open; the pings must not pile up.
     this.#startup.answers.on("message", () => undefined);
   }
