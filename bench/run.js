@@ -1,4 +1,4 @@
-// npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only NAME,NAME] [--pin]
+// npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only NAME,NAME] [--load TEXT] [--pin]
 import { readdirSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { parseArgs } from "node:util";
@@ -10,19 +10,21 @@ const { values, positionals } = parseArgs({
     rounds: { type: "string", default: "9" },
     seconds: { type: "string", default: "2" },
     only: { type: "string" },
+    load: { type: "string" },
     pin: { type: "boolean" },
   },
 });
 const settings = {
   rounds: Number(values.rounds),
   seconds: Number(values.seconds),
+  load: values.load,
   only: values.only?.split(","),
 };
 const known = readdirSync(new URL("scenarios", import.meta.url)).map((file) => file.slice(0, -3));
 const unknown = positionals.find((name) => !known.includes(name));
 if (unknown !== undefined || !(settings.rounds >= 1 && settings.seconds >= 1)) {
   console.error(
-    "Usage: npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only A,B] [--pin]",
+    "Usage: npm run bench -- [SCENARIO...] [--rounds N] [--seconds N] [--only A,B] [--load TEXT] [--pin]",
   );
   console.error(`Scenarios: ${known.join(", ")}`);
   process.exit(2);

@@ -54,6 +54,7 @@ async function measure({ port }, seconds, [, scheme, unit, start]) {
     const served = { requests, MiB: bytes / 2 ** 20, messages: stop.received?.() - receivedBefore }[
       unit
     ];
+    if (!(served > 0)) throw new Error(`No ${unit} were served.`);
     return {
       "p50 ms": percentile(latenessMs, 50),
       "p99 ms": percentile(latenessMs, 99),
@@ -68,7 +69,7 @@ async function measure({ port }, seconds, [, scheme, unit, start]) {
 export async function run(settings) {
   const folder = mkdtempSync(join(tmpdir(), "lacewing-bench-"));
   try {
-    for (const load of LOADS) {
+    for (const load of LOADS.filter(([name]) => name.includes(settings.load ?? ""))) {
       console.log(`\n${load[0]}\n`);
       await compare(
         settings,

@@ -32,6 +32,8 @@ async function measure(server, kind, items) {
   const heap = async () => (await fetch(`http://127.0.0.1:${server.port}/memory`)).json();
   const clients = { sockets: [], cookies: [] };
   await use(server.port, kind, clients, LANES, USES);
+  // V8 drops the code of start-up only after several collections, which would offset the growth.
+  for (let count = 0; count < 5; count++) await heap();
   const heapBefore = await heap();
   await use(server.port, kind, clients, items, items);
   const heapAfter = await heap();

@@ -54,16 +54,14 @@ export function pacedHandshakes(perSecond) {
 
 export function upload(mebibytesPerSecond) {
   return (port) => {
-    const block = Buffer.alloc(2 ** 18);
+    // In chunks, because uWebSockets.js refuses a Content-Length of more than nine digits.
+    const chunk = (text) => Buffer.from(`${text.length.toString(16)}\r\n${text}\r\n`);
+    const block = chunk("x".repeat(2 ** 18));
     const socket = open(port);
     socket.write(
-      head(
-        "POST /",
-        "Content-Type: multipart/form-data; boundary=b",
-        `Content-Length: ${2 ** 29 * 100}`,
-      ),
+      head("POST /", "Content-Type: multipart/form-data; boundary=b", "Transfer-Encoding: chunked"),
     );
-    socket.write('--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n');
+    socket.write(chunk('--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n'));
     if (mebibytesPerSecond !== Infinity) {
       const stop = pace(4 * mebibytesPerSecond, () => socket.write(block));
       return () => [stop(), socket.destroy()];
