@@ -95,6 +95,8 @@ describe("HTTP/2", () => {
       await ask(session, "/"),
     ];
     expect(replies.map(({ status }) => status)).to.deep.equal([408, 431, 400, 413, 200]);
+    if (!stalled.closed) await once(stalled, "close");
+    expect(stalled.rstCode).to.equal(constants.NGHTTP2_NO_ERROR);
   });
 
   it("streams a reply, and resets only that stream at disconnect()", async () => {

@@ -168,6 +168,8 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
   }
 
   #end(body: string | Buffer | undefined): void {
+    // A 408 must get its own time to leave, not what is left of the body's.
+    this.#progress++;
     if (body !== undefined) this.lastWriteBytes = Buffer.byteLength(body);
     if (this.hasBody) this.#stream.on("finish", () => this.#stopUnreadBody());
     this.#stream.end(body);
