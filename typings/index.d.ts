@@ -104,7 +104,7 @@ interface EventPumpOptions {
     ioEntry?: FilePath;
     /**
      * How much may wait between the two threads, in each direction. At half of it connections stop
-     * reading; at all of it requests get 503 and new connections are refused. Default: 64 MiB.
+     * reading; at all of it requests get 503 and new connections are refused. Default: 32 MiB.
      */
     maxBacklogBytes?: number;
     /** How long a call such as `host` waits before it gives the I/O thread up. Default: 30,000. */

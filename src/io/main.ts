@@ -1,6 +1,8 @@
 // The I/O thread's entry. A bundled application makes this its second bundle.
+import { setDefaultHighWaterMark } from "node:stream";
 import { workerData } from "node:worker_threads";
 import { State, STATE, type Startup } from "../bridge/startup.js";
+import { KiB } from "../util/bytes.js";
 import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
 import { IoContext } from "./context.js";
@@ -16,5 +18,7 @@ if (startup.version !== version) {
   throw new LacewingError("LW_IO_ENTRY", message);
 }
 
+// For this thread alone. From Node 22 on, each paused stream would hold four times as much.
+setDefaultHighWaterMark(false, 16 * KiB);
 new Root(new IoContext(startup), startup).start();
 Atomics.compareExchange(startup.control, STATE, State.starting, State.running);

@@ -25,7 +25,7 @@ export interface EventPumpOptions {
   ioEntry?: FilePath;
   /**
    * How much may wait between the two threads, in each direction. At half of it connections stop
-   * reading; at all of it requests get 503 and new connections are refused. Default: 64 MiB.
+   * reading; at all of it requests get 503 and new connections are refused. Default: 32 MiB.
    */
   maxBacklogBytes?: number;
   /** How long a call such as `host` waits before it gives the I/O thread up. Default: 30,000. */
@@ -81,7 +81,7 @@ export class EventPump {
 
   constructor(options: EventPumpOptions = {}) {
     checkOptions("EventPump", options, ["ioEntry", "maxBacklogBytes", "ioTimeoutMs"]);
-    const { ioEntry, maxBacklogBytes = 64 * MiB, ioTimeoutMs = 30_000 } = options;
+    const { ioEntry, maxBacklogBytes = 32 * MiB, ioTimeoutMs = 30_000 } = options;
     const core = new PumpCore({
       entry: findIoEntry(ioEntry),
       maxBacklogBytes: checkInteger("maxBacklogBytes", maxBacklogBytes, 1024, 1024 * MiB),

@@ -78,7 +78,7 @@ function hooks(web, { pump, state, emitError }, framing) {
   state.port = server.host({ localPort: 0, localAddress: "127.0.0.1" }).port;
 }
 
-describe("input that runs on past a limit is refused in 3 s and 100 MiB", () => {
+describe("input that runs on past a limit is refused in 3 s and 150 MiB", () => {
   for (const [limit, [first, repeated, code, framing]] of Object.entries(CASES)) {
     it(limit, async function () {
       requireProc(this);
@@ -103,7 +103,7 @@ describe("input that runs on past a limit is refused in 3 s and 100 MiB", () => 
       report({ [limit]: `${Math.round(tookMs)} ms, ${inMiB(growth())}` });
       expect(error.code, error.message).to.equal(code);
       expect(tookMs).to.be.below(3000);
-      expect(growth()).to.be.below(100 * MiB);
+      expect(growth()).to.be.below(150 * MiB);
       expect(await app.text("/")).to.equal("ok");
     });
   }

@@ -26,6 +26,8 @@ import { listen } from "../support/tcp.js";
 import { openWebSocket, startPeer } from "../support/websocket.js";
 
 const STALL_MS = LONG ? 30_000 : 3000;
+// Later Nodes let more dead buffers lie before they collect. See docs/reliability.md.
+const MOST_MIB = process.version.startsWith("v20.") ? 150 : 220;
 const host = "127.0.0.1";
 
 /** Keeps the length and the digest of what each ordered transport delivers. */
@@ -53,7 +55,7 @@ function digestHooks(web, { pump, state, load, emitError }, { certificate, peerP
 }
 
 describe("an application that stops ticking", () => {
-  it(`for ${STALL_MS / 1000} s under a flood grows by less than 150 MiB, and loses no byte`, async function () {
+  it(`for ${STALL_MS / 1000} s under a flood grows by less than ${MOST_MIB} MiB, and loses no byte`, async function () {
     requireProc(this);
     this.timeout(STALL_MS + 60_000);
     const certificate = localCertificate();
@@ -150,7 +152,7 @@ describe("an application that stops ticking", () => {
       expect(got, name).to.equal(digest);
       report({ [`${name}, whole and in order`]: inMiB(bytes) });
     }
-    expect(grown).to.be.below(150 * MiB);
+    expect(grown).to.be.below(MOST_MIB * MiB);
     if (LONG) expect(stats.datagramsDropped).to.be.above(0);
     await until(async () => (await app.stats()).eventBacklogBytes < MiB);
     expect(await app.text("/")).to.equal("ok");
