@@ -14,6 +14,11 @@ export function markedCharset(bytes: Uint8Array): string | undefined {
   return undefined;
 }
 
+/** JSON begins with an ASCII character, so a zero byte beside it can only mean UTF-16. */
+export function guessJsonCharset(bytes: Uint8Array): string | undefined {
+  return bytes[1] === 0 ? "utf-16le" : bytes[0] === 0 ? "utf-16be" : undefined;
+}
+
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** The text, or `undefined` where the bytes are not of that charset. Throws 415 for an unknown one. */

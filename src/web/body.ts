@@ -1,5 +1,5 @@
 import { isAscii } from "node:buffer";
-import { charsetOf, decodeWithFallback, markedCharset } from "../util/charset.js";
+import { charsetOf, decodeWithFallback, guessJsonCharset, markedCharset } from "../util/charset.js";
 import { badRequest, toError } from "../util/errors.js";
 import { Fields, parseFields, type FieldEntry, type FieldSettings } from "./fields.js";
 import type { Upload } from "./uploads/upload.js";
@@ -43,9 +43,7 @@ export function bodyJson(
   contentType: string | undefined,
   settings: FieldSettings,
 ): unknown {
-  // JSON begins with an ASCII character, so a zero byte beside it can only mean UTF-16.
-  const guessedCharset = body[1] === 0 ? "utf-16le" : body[0] === 0 ? "utf-16be" : undefined;
-  return parseJson(bodyText(body, contentType, settings, guessedCharset));
+  return parseJson(bodyText(body, contentType, settings, guessJsonCharset(body)));
 }
 
 export function parseJson(text: string): unknown {

@@ -1,6 +1,6 @@
 import { isAscii } from "node:buffer";
 import { KiB } from "../../util/bytes.js";
-import { charsetOf } from "../../util/charset.js";
+import { charsetOf, guessJsonCharset } from "../../util/charset.js";
 import type { Transaction } from "./transaction.js";
 
 const LARGEST_AS_TEXT = 8 * KiB;
@@ -13,8 +13,7 @@ export function encodeHead({ method, target, peer, secure, rawHeaders }: Transac
 
 /** Decodes a small body here if it can only mean one text, which spares the application that. */
 export function encodeBody(transaction: Transaction, body: Buffer): Buffer | string {
-  // A zero byte at the start is how JSON in UTF-16 shows.
-  if (body.length > LARGEST_AS_TEXT || body[0] === 0 || body[1] === 0) return body;
+  if (body.length > LARGEST_AS_TEXT || guessJsonCharset(body) !== undefined) return body;
   const charset = charsetOf(transaction.header("content-type"))?.toLowerCase() ?? "utf-8";
   return charset === "utf-8" && isAscii(body) ? body.toString("latin1") : body;
 }
