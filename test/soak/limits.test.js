@@ -78,7 +78,10 @@ function hooks(web, { pump, state, emitError }, framing) {
   state.port = server.host({ localPort: 0, localAddress: "127.0.0.1" }).port;
 }
 
-describe("input that runs on past a limit is refused in 3 s and 150 MiB", () => {
+// Node 24 lets more dead buffers lie before it collects.
+const MOST_MIB = parseInt(process.versions.node) >= 24 ? 150 : 100;
+
+describe(`input that runs on past a limit is refused in 3 s and ${MOST_MIB} MiB`, () => {
   for (const [limit, [first, repeated, code, framing]] of Object.entries(CASES)) {
     it(limit, async function () {
       requireProc(this);
@@ -103,7 +106,7 @@ describe("input that runs on past a limit is refused in 3 s and 150 MiB", () => 
       report({ [limit]: `${Math.round(tookMs)} ms, ${inMiB(growth())}` });
       expect(error.code, error.message).to.equal(code);
       expect(tookMs).to.be.below(3000);
-      expect(growth()).to.be.below(150 * MiB);
+      expect(growth()).to.be.below(MOST_MIB * MiB);
       expect(await app.text("/")).to.equal("ok");
     });
   }
