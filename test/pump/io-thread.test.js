@@ -39,7 +39,13 @@ describe("the death of the I/O thread", () => {
       const error = thrownBy(() => pump.tick({ waitMs: Infinity }));
       expect(error.code).to.equal("LW_IO_THREAD_DIED");
       expect(error.message).to.include(words);
-      for (const call of [() => pump.tick(), () => pump.post(() => {}), () => server.unhost()]) {
+      for (const call of [
+        () => pump.tick(),
+        () => pump.post(() => {}),
+        () => pump.startEventLoop(),
+        () => pump.startSleepyTicking(() => {}),
+        () => server.unhost(),
+      ]) {
         expect(thrownBy(call).code).to.equal("LW_IO_THREAD_DIED");
       }
       pump.close();
@@ -48,14 +54,16 @@ describe("the death of the I/O thread", () => {
 
   it("rejects startEventLoop", async () => {
     const { pump, strike } = doomedPump("process.exit(1)");
+    const loop = pump.startEventLoop();
     strike();
-    expect(await pump.startEventLoop().catch((error) => error.code)).to.equal("LW_IO_THREAD_DIED");
+    expect(await loop.catch((error) => error.code)).to.equal("LW_IO_THREAD_DIED");
   });
 
   it("wakes a sleepy host, whose tick then throws", async () => {
     const { pump, strike } = doomedPump("process.exit(1)");
+    const woken = new Promise((resolve) => pump.startSleepyTicking(resolve));
     strike();
-    await new Promise((resolve) => pump.startSleepyTicking(resolve));
+    await woken;
     expect(thrownBy(() => pump.tick()).code).to.equal("LW_IO_THREAD_DIED");
   });
 
