@@ -5,7 +5,7 @@ import { timerDelay } from "../util/time.js";
 export interface Connection {
   /** Which of a webserver's two ports it came by. */
   readonly secure?: boolean;
-  /** Ends the connection if it has been stuck for too long. */
+  /** Ends the connection if it has been stuck for too long. `now` is on the sweeps' own clock. */
   checkTimeouts(now: number): void;
   /** Ends the connection once the work that it has in hand is done. */
   wrapUp(): void;
@@ -20,6 +20,8 @@ export class ConnectionSet {
   readonly #sweepMs: number;
   readonly #onEmpty: (() => void)[] = [];
   #sweeper: NodeJS.Timeout | undefined;
+  #sweptAt = 0;
+  #clock = 0;
 
   constructor(maxConnections: number, timeoutsMs: readonly number[]) {
     this.#maxConnections = maxConnections;
@@ -62,7 +64,10 @@ export class ConnectionSet {
 
   #sweep(): void {
     const now = performance.now();
-    for (const connection of this.#open) connection.checkTimeouts(now);
+    // While this thread stood still it read nothing and sent no ping, which is no peer's fault.
+    this.#clock += Math.min(now - this.#sweptAt, 2 * Math.max(this.#sweepMs, 1));
+    this.#sweptAt = now;
+    for (const connection of this.#open) connection.checkTimeouts(this.#clock);
     if (this.#open.size > 0) return;
     clearInterval(this.#sweeper);
     this.#sweeper = undefined;

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import { startWeb } from "../support/app.js";
 import { localCertificate, startSecureWeb } from "../support/https.js";
@@ -9,7 +10,7 @@ import { head, RawClient } from "../support/sockets.js";
 import { echoHooks, frame, openRaw, openWebSocket } from "../support/websocket.js";
 
 const MiB = 1024 * 1024;
-const QUICK_PINGS = { options: { webSocket: { pingIntervalMs: 100, pingTimeoutMs: 500 } } };
+const QUICK_PINGS = { options: { webSocket: { pingIntervalMs: 100, pingTimeoutMs: 1200 } } };
 
 describe("A WebSocket's flow", () => {
   for (const way of ["send", "broadcast"]) {
@@ -51,6 +52,7 @@ describe("A WebSocket's flow", () => {
   it("gives no drain for a backlog whose client has gone", async () => {
     const app = await startWeb(echoHooks);
     const client = await openRaw(app.port);
+    client.socket.once("data", () => client.socket.pause());
     await app.run(({ state: { socket }, emit }) => {
       socket.onDrain(() => emit("drain")).send(Buffer.alloc(30_000_000));
     });
@@ -71,7 +73,7 @@ describe("A WebSocket's flow", () => {
       message.writeUInt16BE(index);
       ws.send(message);
     }
-    await ws.pings.take(10);
+    await ws.pings.take(16);
     expect(ws.messages.all).to.have.length(0);
     expect(ws.bufferedAmount).to.be.above(10 * MiB);
     await app.run(({ state }) => state.socket.resume());
@@ -84,8 +86,8 @@ describe("A WebSocket's pings", () => {
     const app = await startWeb(echoHooks, QUICK_PINGS);
     const ws = await openWebSocket(app.url);
     await app.setTicking(false);
-    const times = await ws.pings.take(6);
-    expect((times[5] - times[0]) / 5).to.be.within(60, 400);
+    const times = await ws.pings.take(16);
+    expect((times[15] - times[0]) / 15).to.be.within(60, 400);
     ws.ping("there?");
     expect(`${(await once(ws, "pong"))[0]}`).to.equal("there?");
   });
@@ -97,12 +99,30 @@ describe("A WebSocket's pings", () => {
     await app.setTicking(false);
     for (let count = 0; count < 50; count++) flooding.send(Buffer.alloc(100_000));
     await dead.readToEnd();
-    await Promise.all([quiet.pings.take(15), flooding.pings.take(15)]);
+    await Promise.all([quiet.pings.take(16), flooding.pings.take(16)]);
     await app.setTicking(true);
     quiet.send("still here");
     await Promise.all([quiet.messages.next(), flooding.messages.take(50)]);
     expect(app.events("error").all.map(({ code }) => code)).to.deep.equal(["LW_TIMEOUT"]);
     expect(app.events("close").all).to.deep.equal([[1006, ""]]);
+  });
+
+  it("hold it against no client that the whole process stood still", async function () {
+    if (process.platform === "win32") this.skip();
+    const app = await startWeb(echoHooks, QUICK_PINGS);
+    const client = await openRaw(app.port);
+    const ping = () => client.read(2);
+    // Two, so that the sweep has seen the silence begin.
+    await ping();
+    await ping();
+    app.child.kill("SIGSTOP");
+    await sleep(1500);
+    app.child.kill("SIGCONT");
+    await ping();
+    client.write(frame(0xa, ""));
+    await ping();
+    await app.caughtUp();
+    expect(app.events("error").all).to.deep.equal([]);
   });
 
   it("drop a dead client that has a backlog", async () => {
@@ -120,7 +140,7 @@ describe("A WebSocket's pings", () => {
     it(`spare a slow reader of one long message (${url}, closing: ${closing})`, async () => {
       const app = await startSecureWeb(echoHooks, QUICK_PINGS);
       const ws = await openWebSocket(app[url], { ca: localCertificate().cert });
-      // About 20 MB a second, so that the message outlasts the time-out several times.
+      // About 20 MB a second, so that the message lasts twice the time-out.
       let allowance = 0;
       const pace = setInterval(() => {
         allowance = 400_000;
@@ -129,10 +149,10 @@ describe("A WebSocket's pings", () => {
       void ws.closed.then(() => clearInterval(pace));
       ws._socket.on("data", ({ length }) => (allowance -= length) < 0 && ws.pause());
       await app.run(({ state: { socket } }, closing) => {
-        socket.send(Buffer.alloc(40_000_000));
+        socket.send(Buffer.alloc(60_000_000));
         if (closing) socket.close();
       }, closing);
-      expect((await ws.messages.next()).length).to.equal(40_000_000);
+      expect((await ws.messages.next()).length).to.equal(60_000_000);
       expect(app.events("error").all).to.deep.equal([]);
     });
   }

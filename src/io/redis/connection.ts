@@ -13,7 +13,7 @@ const FORMAT = "v1";
 const MAX_PENDING_BYTES = 64 * MiB;
 const COMMAND_BYTES = 1024;
 /** Redis's setting `timeout` closes an idle connection, after one second at the least. */
-const PING_INTERVAL_MS = 750;
+const PING_INTERVAL_MS = 400;
 const CENTURY_MS = 100 * 365 * 86_400_000;
 
 export function redisUnavailable(): HttpError {

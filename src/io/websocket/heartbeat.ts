@@ -20,7 +20,7 @@ export class Heartbeat {
   readonly #reading = new Standstill();
   readonly #writing = new Standstill();
   readonly #closing = new Standstill();
-  #nextPingAt: number;
+  #nextPingAt: number | undefined;
   #pingInFlight = false;
   #backlog = 0;
   #headway = 0;
@@ -29,7 +29,6 @@ export class Heartbeat {
     this.#ws = ws;
     this.#socket = socket;
     this.#settings = settings;
-    this.#nextPingAt = performance.now() + settings.pingIntervalMs;
   }
 
   /** Pings if it is time to. Gives false once the peer is to be given up. */
@@ -42,6 +41,7 @@ export class Heartbeat {
       const waitedMs = Math.min(stalledMs, this.#closing.durationMs(0, now));
       return waitedMs < Math.min(pingTimeoutMs, LONGEST_GOODBYE_MS);
     }
+    this.#nextPingAt ??= now + pingIntervalMs;
     if (now >= this.#nextPingAt && !this.#pingInFlight) {
       this.#nextPingAt = now + pingIntervalMs;
       this.#pingInFlight = true;
