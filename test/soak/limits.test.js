@@ -78,8 +78,7 @@ function hooks(web, { pump, state, emitError }, framing) {
   state.port = server.host({ localPort: 0, localAddress: "127.0.0.1" }).port;
 }
 
-// Node 24 lets more dead buffers lie before it collects.
-const MOST_MIB = parseInt(process.versions.node) >= 24 ? 150 : 100;
+const MOST_MIB = 100;
 
 describe(`input that runs on past a limit is refused in 3 s and ${MOST_MIB} MiB`, () => {
   for (const [limit, [first, repeated, code, framing]] of Object.entries(CASES)) {

@@ -26,8 +26,7 @@ import { listen } from "../support/tcp.js";
 import { openWebSocket, startPeer } from "../support/websocket.js";
 
 const STALL_MS = LONG ? 30_000 : 3000;
-// Later Nodes let more dead buffers lie before they collect. See docs/reliability.md.
-const MOST_MIB = process.version.startsWith("v20.") ? 150 : 220;
+const MOST_MIB = 150;
 const host = "127.0.0.1";
 
 /** Keeps the length and the digest of what each ordered transport delivers. */

@@ -61,6 +61,11 @@ export class App {
     return value;
   }
 
+  /** Resolves when all that was emitted until now has arrived. A reply can overtake an event. */
+  caughtUp() {
+    return this.run(() => {});
+  }
+
   /** Stops or resumes the ticks of a blocked application. */
   setTicking(ticking) {
     return this.run((app, value) => void (app.ticking = value), ticking);

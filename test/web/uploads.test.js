@@ -253,12 +253,12 @@ describe("an upload that fails", () => {
   });
 
   it("by stalling gets 408, while one that flows for longer completes", async () => {
-    const app = await startUploads(describeForm, { options: { idleTimeoutMs: 500 } });
+    const app = await startUploads(describeForm, { options: { idleTimeoutMs: 1000 } });
     const body = form(file("a", "x".repeat(300)));
     const begin = async () => (await RawClient.connect(app.port)).write(formHead(body.length));
     const [flowing, stalled] = [await begin(), (await begin()).write(body.subarray(0, 200))];
     let sent = 0;
-    const flow = setInterval(() => flowing.write(body.subarray(sent, (sent += 5))), 20);
+    const flow = setInterval(() => flowing.write(body.subarray(sent, (sent += 5))), 40);
     afterTest(() => clearInterval(flow));
     expect([(await stalled.readReply()).status, (await flowing.readReply()).status]).to.deep.equal([
       408, 200,
@@ -359,6 +359,7 @@ describe("the upload hooks", () => {
     expect(app.stored()).to.deep.equal([]);
     const Cookie = (await app.fetch("/")).headers.get("set-cookie").split(";")[0];
     expect((await app.fetch("/", postForm(form(file("a", "x")), { Cookie }))).status).to.equal(200);
+    await app.caughtUp();
     expect(app.events("done").all).to.deep.equal([1]);
   });
 
@@ -373,6 +374,7 @@ describe("the upload hooks", () => {
     const app = await startUploads((web) => web.onUploadDone(() => JSON.parse("{")));
     expect((await app.post(file("a", "x"), file("b", "y"))).status).to.equal(500);
     await app.becomesClean();
+    await app.caughtUp();
     expect(app.events("error").all).to.have.length(1);
   });
 
@@ -419,13 +421,11 @@ describe("saveAs", () => {
 });
 
 describe("an upload of 2 GiB", () => {
-  // Node 24 lets more dead buffers lie, and chunks leave them on both threads.
-  const forChunks = parseInt(process.versions.node) >= 24 ? 200 : 100;
-  for (const [way, setUp, mostMiB] of [
-    ["to disk", (web) => web, 100],
-    ["to onUploadChunk", (web) => web.onUploadChunk(() => {}), forChunks],
+  for (const [way, setUp] of [
+    ["to disk", (web) => web],
+    ["to onUploadChunk", (web) => web.onUploadChunk(() => {})],
   ]) {
-    it(`${way} grows memory by less than ${mostMiB} MiB`, async function () {
+    it(`${way} grows memory by less than 100 MiB`, async function () {
       this.timeout(180_000);
       const app = await startUploads(
         `(web) => (${setUp})(web).onUploadPost((r, [{ size }]) => r.writeJson(size))`,
@@ -443,7 +443,7 @@ describe("an upload of 2 GiB", () => {
       expect((await client.write(whole.subarray(contentAt)).readReply()).text).to.equal(
         String(2 ** 31),
       );
-      expect((peak - before) / 2 ** 20).to.be.below(mostMiB);
+      expect((peak - before) / 2 ** 20).to.be.below(100);
     });
   }
 });

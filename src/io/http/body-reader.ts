@@ -71,7 +71,12 @@ export class BodyReader {
       this.#finish(new HttpError(415, message, { code: "LW_BAD_ENCODING" }));
     } else {
       const body = transaction.openBody();
-      body.on("data", (chunk: Buffer) => this.#append(chunk, declaredBytes));
+      body.on("data", (chunk: Buffer) => {
+        const held = this.#buffer;
+        this.#append(chunk, declaredBytes);
+        if (chunk !== this.#buffer) transaction.spend(chunk);
+        if (held !== this.#buffer) transaction.spend(held);
+      });
       body.on("end", () => this.#complete(decompress));
     }
   }

@@ -170,7 +170,10 @@ export class Exchange implements TransactionObserver {
 
   #deliver(body: Buffer | undefined): void {
     const encoded = body && encodeBody(this.#transaction, body);
-    this.#announce((twin, head) => twin.send("request", this.id, head, encoded));
+    this.#announce((twin, head) => {
+      twin.send("request", this.id, head, encoded);
+      if (body !== undefined) this.#transaction.spend(body);
+    });
   }
 
   #startMultipart(): void {

@@ -6,6 +6,7 @@ import { PLAIN_TEXT } from "../../util/mime.js";
 import { Standstill, type Connection } from "../connection-set.js";
 import { closeLingering } from "../linger.js";
 import type { Peer } from "../listener.js";
+import { freeSpent } from "../spent-bytes.js";
 import { Http1Transaction } from "./http1-transaction.js";
 import { bodyStalled, headStalled } from "./refusals.js";
 import type { TransactionHandler } from "./transaction.js";
@@ -75,7 +76,7 @@ export class Http1Connection implements Connection {
   received(request: IncomingMessage, response: ServerResponse): void {
     this.#latest = request;
     if (this.#closing || this.#fault !== undefined || (this.#wrappingUp && this.#open.length > 0)) {
-      request.resume();
+      request.on("data", freeSpent);
       if (++this.#ignored > MAX_IGNORED_REQUESTS) this.cut();
       return;
     }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Readable } from "node:stream";
 import { badRequest, HttpError, show } from "../../util/errors.js";
+import { freeSpent } from "../spent-bytes.js";
 import { BaseTransaction } from "./base-transaction.js";
 import type { Http1Connection } from "./http1-connection.js";
 import {
@@ -96,6 +97,10 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
     return this.#request;
   }
 
+  spend(chunk: Buffer): void {
+    freeSpent(chunk);
+  }
+
   release(): void {
     if (this.released) return;
     this.released = true;
@@ -146,6 +151,8 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   #writeHead({ status, statusMessage, headers }: ReplyHead): void {
     // After a body that was not read, there is no telling where the next request starts.
     if (!this.isComplete || this.#connection.endsWith(this)) this.#response.shouldKeepAlive = false;
+    // Node would keep it until the reply has left, and that may wait behind others.
+    if (this.hasBody && !this.#bodyOpened) this.#request.on("data", freeSpent);
     this.sentStatus = status;
     this.#response.writeHead(status, statusMessage, this.withReplyHeaders(headers));
   }

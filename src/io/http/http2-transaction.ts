@@ -97,6 +97,10 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     return this.#stream.on("data", () => this.#progress++);
   }
 
+  spend(): void {
+    // Chunks are views of a buffer that the session's parser still holds.
+  }
+
   release(): void {
     // Streams do not wait for one another.
   }

@@ -61,6 +61,8 @@ export interface Transaction {
   addReplyHeader(name: string, value: string): void;
   /** Gives the body, and tells a client that waits for `100 Continue` to send it. */
   openBody(): Readable;
+  /** Says that a chunk of the body, or a part of one, will not be read again. */
+  spend(chunk: Buffer): void;
   /** The request has taken its place in the order of events, so the connection's next may start. */
   release(): void;
   /** Sends a whole reply. Its headers state the length. */

@@ -10,6 +10,7 @@ import { closeLingering } from "../linger.js";
 import { ReceiveWindow } from "../receive-window.js";
 import type { Reporter } from "../reporter.js";
 import { SocketSink } from "../socket-sink.js";
+import { freeSpent } from "../spent-bytes.js";
 import { StreamWriter } from "../stream-writer.js";
 import { encodeFrame, FrameDecoder } from "./frame-codec.js";
 
@@ -152,8 +153,12 @@ export class SocketStream implements TcpCommands, Connection {
 
   #received(chunk: Buffer): void {
     if (this.#ending) return;
-    if (this.#decoder === undefined) this.#pass(chunk);
-    else this.#decoder.push(chunk);
+    if (this.#decoder === undefined) {
+      this.#pass(chunk);
+      freeSpent(chunk);
+    } else {
+      this.#decoder.push(chunk);
+    }
     this.#regulate();
   }
 

@@ -13,6 +13,7 @@ import { explain } from "../../util/errors.js";
 import { portClosedBy } from "../connection-set.js";
 import type { IoContext, Service } from "../context.js";
 import { Reporter } from "../reporter.js";
+import { freeSpent } from "../spent-bytes.js";
 import { bindSocket } from "./bind.js";
 import { DatagramSender } from "./datagram-sender.js";
 import { PeerFilter } from "./peer-filter.js";
@@ -95,5 +96,6 @@ export class UdpService implements UdpCommands, Service {
       Atomics.add(unread, 0, datagramWeight(data.length));
       this.#twin.send("datagram", host, port, data);
     }
+    freeSpent(data);
   }
 }

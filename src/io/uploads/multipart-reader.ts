@@ -1,10 +1,13 @@
 import type { Readable } from "node:stream";
 import busboy, { type Busboy } from "busboy";
 import { KiB } from "../../util/bytes.js";
+import type { Transaction } from "../http/transaction.js";
+import { joinedChunks } from "./joined-chunks.js";
 import { badForm, type RawHeaders } from "./part-head.js";
 
 export interface Part {
   readonly headers: RawHeaders;
+  /** A chunk is freed when the next is asked for. */
   readonly content: AsyncIterable<Buffer>;
 }
 
@@ -25,6 +28,7 @@ interface HeaderParser {
  * reaches two private fields, which is why package.json pins its version.
  */
 export class MultipartReader {
+  readonly #transaction: Transaction;
   readonly #body: Readable;
   readonly #parser: Busboy;
   readonly #waiting: RawPart[] = [];
@@ -35,13 +39,19 @@ export class MultipartReader {
   #wake: (() => void) | undefined;
 
   /** `checkSize` is told the size of the body so far, and may give an error. */
-  constructor(body: Readable, boundary: string, checkSize: (bytes: number) => Error | undefined) {
+  constructor(
+    transaction: Transaction,
+    boundary: string,
+    checkSize: (bytes: number) => Error | undefined,
+  ) {
     const contentType = `multipart/form-data; boundary="${boundary.replace(/["\\]/g, "\\$&")}"`;
     const parser = busboy({
       headers: { "content-type": contentType },
       highWaterMark: 128 * KiB,
-      fileHwm: 512 * KiB,
+      fileHwm: 64 * KiB,
     });
+    const body = transaction.openBody();
+    this.#transaction = transaction;
     this.#body = body;
     this.#parser = parser;
     this.#interceptHeaders();
@@ -69,7 +79,10 @@ export class MultipartReader {
 
     let bytes = 0;
     body.on("data", (chunk: Buffer) => {
-      if (this.#outcome !== undefined) return;
+      if (this.#outcome !== undefined) {
+        transaction.spend(chunk);
+        return;
+      }
       const error = checkSize((bytes += chunk.length));
       if (error === undefined) parser.write(chunk);
       else this.stop(error);
@@ -102,7 +115,7 @@ export class MultipartReader {
 
   async *#read(stream: Readable): AsyncGenerator<Buffer> {
     try {
-      yield* stream;
+      yield* joinedChunks(stream, (piece) => this.#transaction.spend(piece));
     } catch (error) {
       throw this.#outcome instanceof Error ? this.#outcome : error;
     }

@@ -133,8 +133,9 @@ export class UploadReceiver implements UploadCommands, Service {
   async #receive(): Promise<void> {
     const { MultipartReader } = await loadReader();
     if (this.#stopped) return;
-    const body = this.#transaction.openBody();
-    const reader = new MultipartReader(body, this.#boundary, (bytes) => this.#checkSize(bytes));
+    const reader = new MultipartReader(this.#transaction, this.#boundary, (bytes) =>
+      this.#checkSize(bytes),
+    );
     this.#reader = reader;
     const fallback = this.#service.settings.fallbackCharset;
     for (let part; (part = await reader.next());) {
@@ -169,7 +170,7 @@ export class UploadReceiver implements UploadCommands, Service {
         throw this.#tooLarge(`The field ${show(name)}`, "maxFieldBytes");
       hold(chunk.length);
       // Joined now and then, since a trickle of one-byte chunks would take far more than its bytes.
-      if (chunks.push(chunk) > 1024) chunks.push(Buffer.concat(chunks.splice(0)));
+      if (chunks.push(Buffer.from(chunk)) > 1024) chunks.push(Buffer.concat(chunks.splice(0)));
     }
     const value = Buffer.concat(chunks);
     if (name === "_charset_" && size > 0) this.#charset = value.toString("latin1");
