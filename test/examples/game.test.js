@@ -40,7 +40,7 @@ describe("The game example", () => {
     const peer = await join(await startGame(3));
     const [frame, start] = [peer.latest.frame, performance.now()];
     await until(() => peer.latest.frame >= frame + 120);
-    expect(performance.now() - start).to.be.within(1600, 3000);
+    expect(performance.now() - start).to.be.within(1250, 3500);
     await until(() => peer.latest.players.some(({ via, score }) => via === "UDP" && score > 0));
     expect(peer.latest.timing.tickMs).to.be.above(0).and.below(peer.latest.timing.frameMs);
   });

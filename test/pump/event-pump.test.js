@@ -183,7 +183,7 @@ describe("runFixedStep", () => {
       const pump = createPump();
       let beats = 0;
       new Timer(pump).onTick(() => beats++).start(5);
-      pump.runFixedStep({ hz: 4, tickBetweenSteps }, ({ index }) => index < 1);
+      pump.runFixedStep({ hz: 1, tickBetweenSteps }, ({ index }) => index < 1);
       expect(beats > 2).to.equal(tickBetweenSteps);
     }
   });

@@ -109,7 +109,9 @@ describe("a blocked loop", () => {
     const reply = app.fetch("/");
     await until(async () => (await app.stats()).eventBacklogBytes > 0);
     expect(await app.run(({ state }) => [state.ran ?? false])).to.deep.equal([false]);
-    expect(await app.run(({ pump, state }) => [pump.tick(), state.ran])).to.deep.equal([1, true]);
+    expect(
+      await app.run(({ pump, state }) => [pump.tick({ waitMs: 5000 }), state.ran]),
+    ).to.deep.equal([1, true]);
     expect((await reply).status).to.equal(200);
   });
 

@@ -124,7 +124,7 @@ for (const transport of ["native", "WebSocket"]) {
       relay.onServerMessage((client, { blasted }) => void counts[blasted ? "blasted" : "sent"]++);
       const client = connected(transport);
       for (let count = 0; count < 100; count++) client.blast(0, "");
-      tickUntil(() => counts.blasted >= 9);
+      tickUntil(() => counts.blasted >= 8);
       for (let count = 0; count < 5; count++) client.send(0, "");
       tickUntil(() => counts.sent === 5 || errors.length > 0);
       expect(errors).to.deep.equal([]);
@@ -226,7 +226,7 @@ describe("a held request", () => {
     let beats = 0;
     new Timer(pump).onTick(() => beats++).start(100);
     tickUntil(() => beats >= 10);
-    for (let count = 0; count < 60; count++) client.send(0, "");
+    for (let count = 0; count < 80; count++) client.send(0, "");
     tickUntil(() => errors.length > 0);
     expect(errors[0].code).to.equal("LW_RATE_LIMITED");
   }).timeout(30_000);

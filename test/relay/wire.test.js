@@ -251,7 +251,7 @@ describe("a relay's limits", () => {
 
   it("drop a silent client after a ping, and kick an inactive one", async () => {
     const app = await startRelay(undefined, {
-      options: { pingIntervalMs: 400, inactivityTimeoutMs: 1500 },
+      options: { pingIntervalMs: 1000, inactivityTimeoutMs: 3500 },
     });
     const [silent, idle] = [await scripted(app), await scripted(app)];
     let packet = await idle.next();
@@ -263,7 +263,7 @@ describe("a relay's limits", () => {
 
   it("time nobody out, and hold nobody's backlog against it, when our own application stalls", async () => {
     const app = await startRelay(echo, {
-      options: { pingIntervalMs: 400, maxMessagesPerSecond: 20 },
+      options: { pingIntervalMs: 1000, maxMessagesPerSecond: 20 },
     });
     const [quiet, steady] = [await scripted(app), await scripted(app)];
     await app.setTicking(false);

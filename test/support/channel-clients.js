@@ -43,6 +43,7 @@ export async function poll(app, cursor = "", name = "room") {
 
 /** Resolves, when the I/O thread has the poll, to `{ answer }`: the promise of its page. */
 export async function holdPoll(app, cursor, name = "room") {
+  await app.caughtUp();
   const subscribed = app.events("subscribed");
   const earlier = subscribed.all.length;
   const answer = poll(app, cursor, name);

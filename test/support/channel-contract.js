@@ -266,12 +266,12 @@ export function channelContract(store) {
   }
 
   it("are freed when unused, but not while someone listens", async () => {
-    const app = await start({ channels: { unusedTimeoutMs: 400 } });
+    const app = await start({ channels: { unusedTimeoutMs: 1500 } });
     await (await openSocket(app, "/used")).next();
     await publish(app, [1], "used");
     await publish(app, [1]);
     // Any look at the channel would be a use, so only time can tell.
-    await sleep(1200);
+    await sleep(3500);
     expect((await poll(app, "0")).messages).to.deep.equal([]);
     expect((await poll(app, "0", "used")).messages).to.deep.equal([1]);
   });

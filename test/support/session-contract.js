@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
+import { until } from "./mailbox.js";
 import { exchange, head } from "./sockets.js";
 import { Visitor } from "./visitor.js";
 
@@ -80,6 +81,7 @@ export function sessionContract(start) {
       {},
     ]);
     await app.run(({ state }, id) => state.web.closeSession(id), visitor.cookie.slice(4));
+    await until(async () => (await app.stats()).commandBacklogBytes === 0);
     expect(await visitor.json(app, "/")).to.deep.equal({});
   });
 

@@ -113,7 +113,7 @@ describe("A Server with a certificate", () => {
   });
 
   it("drops a handshake at handshakeTimeoutMs, though bytes trickle in", async () => {
-    const app = await startEcho({ handshakeTimeoutMs: 500 });
+    const app = await startEcho({ handshakeTimeoutMs: 2000 });
     const established = await app.secure();
     const hello = [...(await clientHello())];
     const slow = await RawClient.connect(app.port);

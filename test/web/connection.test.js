@@ -9,7 +9,7 @@ const echo = (web) => web.onRequest((request) => request.write(request.url + req
 
 describe("an HTTP connection", () => {
   it("is kept for further requests, until keepAliveTimeoutMs", async () => {
-    const app = await startWeb(echo, { options: { keepAliveTimeoutMs: 500 } });
+    const app = await startWeb(echo, { options: { keepAliveTimeoutMs: 1000 } });
     const client = await RawClient.connect(app.port);
     for (const url of ["a", "b"]) {
       expect((await client.write(head("GET", `/${url}`)).readReply()).text).to.equal(url);

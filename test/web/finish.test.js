@@ -133,7 +133,10 @@ describe("an async hook", () => {
   }
 
   it("still answers a client that half-closed, if it is quick; else hears that it left", async () => {
-    const app = await startWeb(awaitTheTest, { mode: "eventLoop" });
+    const app = await startWeb(awaitTheTest, {
+      mode: "eventLoop",
+      options: { halfCloseGraceMs: 1500 },
+    });
     const halfClosed = async () => {
       const client = await RawClient.connect(app.port, "127.0.0.1", { allowHalfOpen: true });
       client.socket.end(head("GET", "/"));

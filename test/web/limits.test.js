@@ -125,7 +125,7 @@ describe("limits", () => {
   });
 
   it("answers 408 to a head that stalls or trickles, and to a body that stalls", async () => {
-    const app = await startWeb(measure, { options: { headTimeoutMs: 200, idleTimeoutMs: 200 } });
+    const app = await startWeb(measure, { options: { headTimeoutMs: 1000, idleTimeoutMs: 1000 } });
     const reused = await RawClient.connect(app.port);
     await reused.write(head("GET", "/")).readReply();
     reused.write("GET / HTTP/1.1\r\nX: ");
@@ -145,11 +145,11 @@ describe("limits", () => {
       (web, { state }) => {
         web.onGet((request) => (state.held = request.hold())).onPost(() => state.held.finish());
       },
-      { options: { headTimeoutMs: 500, idleTimeoutMs: 500, keepAliveTimeoutMs: 500 } },
+      { options: { headTimeoutMs: 1000, idleTimeoutMs: 1000, keepAliveTimeoutMs: 1000 } },
     );
     const held = app.fetch("/");
     const client = (await RawClient.connect(app.port)).write(post(60));
-    const flow = setInterval(() => client.write("x"), 20);
+    const flow = setInterval(() => client.write("x"), 40);
     afterTest(() => clearInterval(flow));
     expect([(await client.readReply()).status, (await held).status]).to.deep.equal([200, 200]);
   });

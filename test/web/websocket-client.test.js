@@ -128,13 +128,13 @@ describe("WebSocketClient", () => {
   });
 
   it("keeps its size limit, answers pings with no tick, and drops a dead server", async () => {
-    const limits = { maxMessageBytes: 10, pingIntervalMs: 100, pingTimeoutMs: 500 };
+    const limits = { maxMessageBytes: 10, pingIntervalMs: 100, pingTimeoutMs: 1200 };
     const [peer, app] = [await startPeer(), await startClient({ limits })];
     await app.connect(peer.url);
     const ws = await peer.sockets.next();
     await app.setTicking(false);
     ws.ping();
-    await Promise.all([once(ws, "pong"), ws.pings.take(8)]);
+    await Promise.all([once(ws, "pong"), ws.pings.take(16)]);
     ws.send("x".repeat(11));
     expect((await ws.closed)[0]).to.equal(1009);
     await app.setTicking(true);
