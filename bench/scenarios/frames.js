@@ -67,9 +67,13 @@ async function measure({ port }, seconds, [, scheme, unit, start]) {
 }
 
 export async function run(settings) {
+  const loads = LOADS.filter(([name]) => name.includes(settings.load ?? ""));
+  if (loads.length === 0) {
+    throw new Error(`--load is part of none of these: ${LOADS.map(([name]) => name).join("; ")}`);
+  }
   const folder = mkdtempSync(join(tmpdir(), "lacewing-bench-"));
   try {
-    for (const load of LOADS.filter(([name]) => name.includes(settings.load ?? ""))) {
+    for (const load of loads) {
       console.log(`\n${load[0]}\n`);
       await compare(
         settings,

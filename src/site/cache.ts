@@ -211,7 +211,7 @@ export class Cache<Value> {
     };
     this.#pending.add(pending);
     this.#current.set(key, pending);
-    this.#make(key, pending);
+    this.#make(pending);
     pending.waiters.delete(waiter);
     return outcome ?? pending;
   }
@@ -222,7 +222,8 @@ export class Cache<Value> {
     request.defer(() => waiters.delete(waiter) && tell(throwing(endedError())));
   }
 
-  #make(key: string, pending: Pending<Value>): void {
+  #make(pending: Pending<Value>): void {
+    const { key } = pending;
     const { create, load } = this.#options;
     let settled = false;
     const once =
@@ -232,7 +233,7 @@ export class Cache<Value> {
         settled = true;
         settle(result);
       };
-    const succeed = once((value: Value) => this.#store(key, pending, value));
+    const succeed = once((value: Value) => this.#store(pending, value));
     const fail = once((error: unknown) => this.#fail(pending, error));
     try {
       load?.(key, (error, value) => (error ? fail(error) : succeed(value as Value)));
@@ -245,7 +246,8 @@ export class Cache<Value> {
     }
   }
 
-  #store(key: string, pending: Pending<Value>, value: Value): void {
+  #store(pending: Pending<Value>, value: Value): void {
+    const { key } = pending;
     // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
     const entry = { key, value, expiresAt: performance.now() + this.#lifetimeMs, holders: 1 };
     try {
