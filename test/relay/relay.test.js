@@ -229,6 +229,46 @@ describe("RelayClient", () => {
     await hears(client.connect("127.0.0.1", port), "error ECONNREFUSED", "disconnect");
   });
 
+  it("keeps only so much of what a server says while UDP is silent", async () => {
+    const message = frame(bytes("1000", Buffer.alloc(60_000)));
+    const talkative = createServer((socket) => {
+      socket
+        .on("error", () => {})
+        .resume()
+        .write(frame(bytes("0000010000")));
+      for (let count = 0; count < 700; count++) socket.write(message);
+    }).listen(0, "127.0.0.1");
+    afterTest(() => talkative.close());
+    await once(talkative, "listening");
+    const client = listeningClient().connect("127.0.0.1", talkative.address().port);
+    expect(await client.heard.take(2)).to.have.members(["error LW_BACKLOG_FULL", "disconnect"]);
+  });
+
+  it("gives up in a page on a server that does not accept", async function () {
+    const browser = await launchBrowser(this);
+    const pump = runningPump();
+    const relay = new RelayServer(pump).hostWebSocket(LOOPBACK);
+    relay.onConnectRequest((client, decision) => void decision.hold());
+    const site = new Webserver(pump).host(LOOPBACK).onGet((request) => {
+      if (request.url === "relay.js")
+        request.writeFile(new URL(import.meta.resolve("lacewing-ts/relay/browser")));
+      else request.setMimeType("text/html").write('<link rel="icon" href="data:,">');
+    });
+    const page = await openPage(browser, `http://127.0.0.1:${site.port}/`);
+    const heard = await page.evaluate(async (url) => {
+      const { RelayClient } = await import("/relay.js");
+      const heard = [];
+      await new Promise((resolve) =>
+        new RelayClient()
+          .onError(({ code }) => heard.push(code))
+          .onDisconnect(resolve)
+          .connectWebSocket(url, { timeoutMs: 500 }),
+      );
+      return heard;
+    }, `ws://127.0.0.1:${relay.webSocketPort}/`);
+    expect(heard).to.deep.equal(["LW_TIMEOUT"]);
+  });
+
   it("throws at the call for what cannot be sent", async () => {
     const [app, pump] = [await startRelay(), runningPump()];
     expect(thrownBy(() => listeningClient(pump).setName("a")).code).to.equal("LW_NOT_CONNECTED");
