@@ -11,6 +11,7 @@ import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
 import { IO_BOOTSTRAP } from "./io-bootstrap.js";
 import { ioEntryError } from "./io-entry.js";
+import { ioHeapLimits } from "./io-heap.js";
 
 export interface IoThreadSettings {
   readonly entry: string;
@@ -20,9 +21,6 @@ export interface IoThreadSettings {
 
 /** The longest that a sleeper goes without checking that the thread is still there. */
 export const LIVENESS_CHECK_MS = 1000;
-
-/** A quarter of Node 20's default. Collecting sooner frees a flood's dead buffers sooner. */
-const YOUNG_GENERATION_MB = 12;
 
 /** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
 export class IoThread {
@@ -61,7 +59,7 @@ export class IoThread {
       name: "lacewing-io",
       // The application's flags, such as --input-type and --import, are not meant for this thread.
       execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      resourceLimits: ioHeapLimits(),
       workerData: startup,
       transferList: [theirCommands.port, theirEvents.port, answers.port2],
     });
