@@ -3,10 +3,12 @@ import { request as requestHttp } from "node:http";
 import { request as requestHttps } from "node:https";
 import { expect } from "chai";
 import { sha1Hex } from "lacewing-ts";
+import { startWeb } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { connectHttp2, localCertificate, startSecureWeb } from "../support/https.js";
 import { BOUNDARY, file, form, MULTIPART, part } from "../support/multipart.js";
 import { seeded } from "../support/soak.js";
+import { head, RawClient } from "../support/sockets.js";
 
 const NEAR_BOUNDARY = `\r\n--${BOUNDARY.slice(0, -1)}!`;
 
@@ -79,4 +81,15 @@ describe("a large body that comes in uneven pieces", () => {
       }
     });
   }
+});
+
+describe("a large body that nonsense follows in the same packet", () => {
+  it("arrives whole, and the nonsense gets 400", async () => {
+    const app = await startWeb(digestHooks);
+    const body = "0123456789".repeat(2000);
+    const client = await RawClient.connect(app.port);
+    client.write(`${head("POST", "/", { "Content-Length": body.length })}${body}???\r\n\r\n`);
+    expect(JSON.parse((await client.readReply()).text)).to.equal(sha1Hex(body));
+    expect((await client.readReply()).status).to.equal(400);
+  });
 });

@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import { badRequest, codeOf, type HttpError } from "../../util/errors.js";
 import type { Peer } from "../listener.js";
+import { freeSpent } from "../spent-bytes.js";
 import { Http1Connection } from "./http1-connection.js";
 import { headTooLarge, noProxy } from "./refusals.js";
 import type { TransactionHandler } from "./transaction.js";
@@ -59,7 +60,9 @@ export class Http1Engine {
       .on("request", onRequest)
       .on("checkContinue", onRequest)
       .on("checkExpectation", onRequest);
-    server.on("clientError", (error, socket) => {
+    server.on("clientError", (error: Error & { rawPacket?: Buffer }, socket) => {
+      // Each further read of a failed connection comes here too.
+      if (error.rawPacket !== undefined) freeSpent(error.rawPacket);
       const fault = this.#faultOf(error);
       if (fault === undefined) socket.destroy();
       else this.#connections.get(socket)?.fail(fault);

@@ -15,6 +15,7 @@ import type { Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
 import { ReceiveWindow } from "../receive-window.js";
 import { SocketSink } from "../socket-sink.js";
+import { freeSpent } from "../spent-bytes.js";
 import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
 
@@ -74,7 +75,11 @@ export class MessageSocket implements WebSocketCommands, Connection {
     };
     ws.on("message", (data: Buffer, isBinary) => this.#received(data, isBinary));
     ws.on("ping", (data) => this.#pong(data));
-    ws.on("error", (error) => this.#fault(protocolError(error, this.#settings)));
+    ws.on("error", (error) => {
+      // From here on the library lets all input go by.
+      socket.on("data", freeSpent);
+      this.#fault(protocolError(error, this.#settings));
+    });
     ws.on("close", (code, reason) => this.finish(code, reason.toString()));
     if (this.#gone) ws.terminate();
     for (const command of this.#early.splice(0)) command();
