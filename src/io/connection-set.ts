@@ -13,6 +13,9 @@ export interface Connection {
   cut(): void;
 }
 
+/** A sweep may be this late from load alone. Any more is taken for a pause. */
+const LONGEST_TURN_MS = 250;
+
 /** A service's open connections. One timer sweeps them all, which is cheaper than one for each. */
 export class ConnectionSet {
   readonly #open = new Set<Connection>();
@@ -65,7 +68,7 @@ export class ConnectionSet {
   #sweep(): void {
     const now = performance.now();
     // While this thread stood still it read nothing and sent no ping, which is no peer's fault.
-    this.#clock += Math.min(now - this.#sweptAt, 2 * Math.max(this.#sweepMs, 1));
+    this.#clock += Math.min(now - this.#sweptAt, this.#sweepMs + LONGEST_TURN_MS);
     this.#sweptAt = now;
     for (const connection of this.#open) connection.checkTimeouts(this.#clock);
     if (this.#open.size > 0) return;

@@ -119,7 +119,7 @@ describe("A WebSocket's pings", () => {
     await sleep(1500);
     app.child.kill("SIGCONT");
     await ping();
-    client.write(frame(0xa, ""));
+    client.write(frame(0x8a));
     await ping();
     await app.caughtUp();
     expect(app.events("error").all).to.deep.equal([]);
