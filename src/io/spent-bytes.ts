@@ -1,8 +1,8 @@
 import { MessageChannel } from "node:worker_threads";
 import { KiB } from "../util/bytes.js";
 
-/** Above the size of Node's pool, and enough to be worth the call. */
-const SMALLEST_BYTES = 8 * KiB + 1;
+/** Less is not worth the call. */
+const SMALLEST_BYTES = 8 * KiB;
 
 const nowhere = new MessageChannel().port1;
 nowhere.close();

@@ -1,13 +1,14 @@
 // The I/O thread frees chunks as it goes. One that was freed too soon would show here as a wrong digest.
 import { request as requestHttp } from "node:http";
 import { request as requestHttps } from "node:https";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import { sha1Hex } from "lacewing-ts";
 import { startWeb } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { connectHttp2, localCertificate, startSecureWeb } from "../support/https.js";
-import { BOUNDARY, file, form, MULTIPART, part } from "../support/multipart.js";
-import { seeded } from "../support/soak.js";
+import { BOUNDARY, file, form, formHead, MULTIPART, part } from "../support/multipart.js";
+import { MiB, requireProc, seeded, watchMemory } from "../support/soak.js";
 import { head, RawClient } from "../support/sockets.js";
 
 const NEAR_BOUNDARY = `\r\n--${BOUNDARY.slice(0, -1)}!`;
@@ -92,4 +93,53 @@ describe("a large body that nonsense follows in the same packet", () => {
     expect(JSON.parse((await client.readReply()).text)).to.equal(sha1Hex(body));
     expect((await client.readReply()).status).to.equal(400);
   });
+});
+
+describe("a multipart body", () => {
+  for (const expectation of [{}, { Expect: "100-continue" }]) {
+    it(`is read whole though its reply has begun, given ${JSON.stringify(expectation)}`, async () => {
+      const app = await startWeb(
+        (web, { state }) => {
+          web.onAdmit((request) => void (state.request = request));
+          web.onUploadPost((request, [{ size }]) => {
+            request.write(`got ${size}`);
+            request.finish();
+          });
+        },
+        { options: { tempFolder: scratchFolder() } },
+      );
+      await app.setTicking(false);
+      const body = form(file("a", Buffer.alloc(200_000)));
+      const client = await RawClient.connect(app.port);
+      client.write(formHead(body.length, { Connection: "close", ...expectation })).write(body);
+      // The stream starts while the I/O thread still loads its multipart reader.
+      await app.run(({ pump, state }) => {
+        while (state.request === undefined) pump.tick({ waitMs: 1000 });
+        state.request.startStream().write("begun, ");
+      });
+      await app.setTicking(true);
+      expect(`${await client.readToEnd()}`).to.match(/begun, \r\n\w+\r\ngot 200000/);
+    });
+  }
+
+  it("that comes in chunks of one byte takes less than 100 MiB while it waits", async function () {
+    requireProc(this);
+    const app = await startWeb((web) => {
+      web.onUploadChunk(() => new Promise(() => {})).onUploadPost(() => {});
+    });
+    const opening = file("a", "").subarray(0, -2);
+    const client = await RawClient.connect(app.port);
+    client.write(head("POST", "/", { ...MULTIPART, "Transfer-Encoding": "chunked" }));
+    const growth = watchMemory(app);
+    client.write(`${opening.length.toString(16)}\r\n${opening}\r\n`);
+    // A paused reader shows only in that the sender gets no further.
+    const block = "1\r\nx\r\n".repeat(50_000);
+    const isTaken = () =>
+      Promise.race([
+        new Promise((resolve) => client.socket.write(block, () => resolve(true))),
+        sleep(3000),
+      ]);
+    while (await isTaken());
+    expect(growth()).to.be.below(100 * MiB);
+  }).timeout(90_000);
 });

@@ -93,7 +93,8 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
 
   openBody(): Readable {
     this.#bodyOpened = true;
-    if (this.#expectation !== undefined) this.#response.writeContinue();
+    if (this.#expectation !== undefined && !this.#response.headersSent)
+      this.#response.writeContinue();
     return this.#request;
   }
 
@@ -115,6 +116,8 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   send(head: ReplyHead, body: string | Buffer | undefined): void {
     if (this.#closed) return;
     this.#writeHead(head);
+    // Node would keep an unread body until the reply has left, and that may wait behind others.
+    if (this.hasBody && !this.#bodyOpened) this.#request.on("data", freeSpent);
     if (typeof body !== "string" || this.method === "HEAD") {
       this.#response.end(this.method === "HEAD" ? undefined : body);
     } else if (body.length === Buffer.byteLength(body)) {
@@ -151,8 +154,6 @@ export class Http1Transaction extends BaseTransaction implements Transaction {
   #writeHead({ status, statusMessage, headers }: ReplyHead): void {
     // After a body that was not read, there is no telling where the next request starts.
     if (!this.isComplete || this.#connection.endsWith(this)) this.#response.shouldKeepAlive = false;
-    // Node would keep it until the reply has left, and that may wait behind others.
-    if (this.hasBody && !this.#bodyOpened) this.#request.on("data", freeSpent);
     this.sentStatus = status;
     this.#response.writeHead(status, statusMessage, this.withReplyHeaders(headers));
   }

@@ -91,7 +91,11 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
 
   openBody(): Readable {
     this.#bodyOpened = true;
-    if (this.#headers.expect?.toLowerCase() === "100-continue" && !this.#isOver) {
+    if (
+      this.#headers.expect?.toLowerCase() === "100-continue" &&
+      !this.#isOver &&
+      !this.#stream.headersSent
+    ) {
       this.#stream.additionalHeaders({ ":status": 100 });
     }
     return this.#stream.on("data", () => this.#progress++);

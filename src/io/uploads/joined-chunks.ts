@@ -1,4 +1,5 @@
 import { finished, type Readable } from "node:stream";
+import { chunkWeight } from "../../bridge/protocol/stream.js";
 import { KiB } from "../../util/bytes.js";
 import { freeSpent } from "../spent-bytes.js";
 
@@ -19,7 +20,7 @@ export async function* joinedChunks(
   let wake: (() => void) | undefined;
   stream.on("data", (piece: Buffer) => {
     pieces.push(piece);
-    if ((bytes += piece.length) >= READ_AHEAD_BYTES) stream.pause();
+    if ((bytes += chunkWeight(piece)) >= READ_AHEAD_BYTES) stream.pause();
     wake?.();
   });
   finished(stream, (error) => {

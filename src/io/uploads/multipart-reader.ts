@@ -1,6 +1,5 @@
 import type { Readable } from "node:stream";
 import busboy, { type Busboy } from "busboy";
-import { KiB } from "../../util/bytes.js";
 import type { Transaction } from "../http/transaction.js";
 import { joinedChunks } from "./joined-chunks.js";
 import { badForm, type RawHeaders } from "./part-head.js";
@@ -47,8 +46,9 @@ export class MultipartReader {
     const contentType = `multipart/form-data; boundary="${boundary.replace(/["\\]/g, "\\$&")}"`;
     const parser = busboy({
       headers: { "content-type": contentType },
-      highWaterMark: 128 * KiB,
-      fileHwm: 64 * KiB,
+      // Its queues count bytes alone, so they would hold far more in one-byte chunks.
+      highWaterMark: 1,
+      fileHwm: 1,
     });
     const body = transaction.openBody();
     this.#transaction = transaction;
@@ -122,7 +122,7 @@ export class MultipartReader {
   }
 
   #regulate(): void {
-    const isBehind = this.#parser.writableNeedDrain || this.#waiting.length > 0;
+    const isBehind = this.#parser.writableLength > 0 || this.#waiting.length > 0;
     if (isBehind && this.#outcome === undefined) this.#body.pause();
     else this.#body.resume();
   }
