@@ -10,6 +10,7 @@ import type { WebSettings } from "../../bridge/protocol/web.js";
 import { MiB } from "../../util/bytes.js";
 import { Standstill, type Connection } from "../connection-set.js";
 import type { Peer } from "../listener.js";
+import { wasReset } from "../reset-watch.js";
 import type { TransactionConnection } from "./base-transaction.js";
 import { Http2Transaction } from "./http2-transaction.js";
 import type { TransactionHandler } from "./transaction.js";
@@ -99,6 +100,8 @@ class Http2Connection implements Connection, TransactionConnection {
     for (const transaction of this.#open) transaction.checkTimeouts(now, idleTimeoutMs);
     if (this.#open.size > 0) {
       this.#idle.reset();
+      // A session can miss a reset altogether, and would keep its held requests for ever.
+      if (wasReset(this.#socket)) this.cut();
       return;
     }
     const limitMs = this.#streams === 0 ? headTimeoutMs : keepAliveTimeoutMs;

@@ -7,7 +7,7 @@ import { closeLingering } from "../linger.js";
 import type { Peer } from "../listener.js";
 import type { Reporter } from "../reporter.js";
 import { handshakeTimeout, plainTextError } from "./handshake-errors.js";
-import { watchForReset } from "./reset-watch.js";
+import { watchForReset } from "../reset-watch.js";
 
 const HANDSHAKE_RECORD = 0x16;
 const LINGER_MS = 2000;

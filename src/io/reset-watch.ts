@@ -1,9 +1,15 @@
+import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 
 const INTERVAL_MS = 1000;
 
 interface WithHandle {
   _handle?: { getpeername?(into: object): number } | null;
+}
+
+/** Asks the system, and not `remoteAddress`, which remembers its first answer. */
+export function wasReset(socket: Socket): boolean {
+  return Boolean((socket as WithHandle)._handle?.getpeername?.({}));
 }
 
 /**
@@ -14,8 +20,7 @@ export function watchForReset(socket: TLSSocket): void {
   socket.once("end", () => {
     if (socket.destroyed) return;
     const timer = setInterval(() => {
-      // Not `remoteAddress`, which remembers its first answer.
-      if ((socket as WithHandle)._handle?.getpeername?.({})) socket.destroy();
+      if (wasReset(socket)) socket.destroy();
     }, INTERVAL_MS).unref();
     socket.once("close", () => clearInterval(timer));
   });
