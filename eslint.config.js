@@ -12,8 +12,8 @@ const LAYERS = {
   pump: ["bridge", "util"],
   net: ["pump", "tls", "bridge", "util"],
   web: ["net", "pump", "tls", "bridge", "util"],
-  site: ["index"],
-  relay: ["index"],
+  site: ["index", "util"],
+  relay: ["index", "util"],
   cli: ["index", "site", "relay"],
   // Only its parts that are free of Node compile there.
   browser: ["relay"],

@@ -1,4 +1,4 @@
-import { now } from "./clock.js";
+import { now } from "../util/clock.js";
 
 /** Something to do at a time on the clock of `now`. */
 export class Alarm {

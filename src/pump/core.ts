@@ -1,7 +1,7 @@
 import { closedError, LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { Alarms, type Alarm } from "./alarms.js";
-import { now } from "./clock.js";
+import { now } from "../util/clock.js";
 import { ErrorRoute } from "./error-route.js";
 import { LIVENESS_CHECK_MS, type IoThreadSettings } from "./io-thread.js";
 import { Link } from "./link.js";

@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { LacewingError } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
-import { now } from "./clock.js";
+import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
 
 /** How long promises may go without running before a waiting hook is reported as stuck. */

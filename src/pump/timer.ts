@@ -1,7 +1,7 @@
 import { checkFunction } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
-import { now } from "./clock.js";
+import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
 import { coreOf, type EventPump } from "./event-pump.js";
 

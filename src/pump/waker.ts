@@ -1,5 +1,5 @@
 import { timerDelay } from "../util/time.js";
-import { now } from "./clock.js";
+import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
 
 /** Calls back from Node's loop when the pump has work: once for each `arm`, and without polling. */

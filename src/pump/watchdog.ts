@@ -1,4 +1,4 @@
-import { wholeSeconds } from "./clock.js";
+import { wholeSeconds } from "../util/clock.js";
 import type { IoThread } from "./io-thread.js";
 
 const FEWEST_TICKS = 32;

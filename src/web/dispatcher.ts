@@ -3,7 +3,7 @@ import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import type { Hosting } from "../net/hosting.js";
 import { Alarm } from "../pump/alarms.js";
-import { now } from "../pump/clock.js";
+import { now } from "../util/clock.js";
 import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
 import { closedError, HttpError, type LacewingError } from "../util/errors.js";

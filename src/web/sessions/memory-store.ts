@@ -1,6 +1,6 @@
 import { v4 as uuid } from "uuid";
 import { Alarm } from "../../pump/alarms.js";
-import { now } from "../../pump/clock.js";
+import { now } from "../../util/clock.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { SessionSettings } from "./options.js";
 import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";

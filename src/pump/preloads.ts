@@ -1,0 +1,67 @@
+import process from "node:process";
+
+/** A module that `NODE_OPTIONS` has Node load first, as in `--require ./setup.cjs`. */
+export interface Preload {
+  readonly flag: "--require" | "--import" | "--loader";
+  readonly specifier: string;
+}
+
+const FLAGS = new Map<string, Preload["flag"]>([
+  ["-r", "--require"],
+  ["--require", "--require"],
+  ["--import", "--import"],
+  ["--loader", "--loader"],
+  ["--experimental-loader", "--loader"],
+  ["--experimental_loader", "--loader"],
+]);
+
+/** As Node reads them: blanks separate, double quotes group, and inside those a backslash escapes. */
+function split(options: string): string[] {
+  return (options.match(/(?:"(?:\\[^]|[^"\\])*"|[^ "])+/g) ?? []).map((word) =>
+    word.replace(/"((?:\\[^]|[^"\\])*)"/g, (_, inner: string) => inner.replace(/\\([^])/g, "$1")),
+  );
+}
+
+function quote(word: string): string {
+  return `"${word.replace(/["\\]/g, "\\$&")}"`;
+}
+
+/**
+ * Calls `start`, which makes a `Worker`, while `NODE_OPTIONS` holds no preload but those that
+ * `keep` accepts; `start` is given the others. A thread would load them again from today's working
+ * directory, and one that fails there ends it before it can tell a blocked loop why.
+ */
+export function withoutPreloads<Result>(
+  start: (removed: Preload[]) => Result,
+  keep: (preload: Preload) => boolean = isPackageResolver,
+): Result {
+  const original = process.env.NODE_OPTIONS;
+  const words = split(original ?? "");
+  const kept: string[] = [];
+  const removed: Preload[] = [];
+  for (let word; (word = words.shift()) !== undefined;) {
+    const [, name = word, value] = /^(--[\w-]+)=([^]*)$/.exec(word) ?? [];
+    const flag = FLAGS.get(name);
+    if (flag === undefined) {
+      kept.push(word);
+      continue;
+    }
+    const preload = { flag, specifier: value ?? words.shift() ?? "" };
+    if (keep(preload)) kept.push(name, preload.specifier);
+    else removed.push(preload);
+  }
+  if (removed.length === 0) return start(removed);
+
+  // Not the Worker's option `env`: with that, Node refuses flags such as --max-old-space-size.
+  process.env.NODE_OPTIONS = kept.map(quote).join(" ");
+  try {
+    return start(removed);
+  } finally {
+    process.env.NODE_OPTIONS = original;
+  }
+}
+
+/** Under Yarn's Plug'n'Play no package can be found without these. Their paths are absolute. */
+function isPackageResolver({ specifier }: Preload): boolean {
+  return /[\\/]\.pnp\.(?:c?js|loader\.mjs)$/.test(specifier);
+}

@@ -1,0 +1,39 @@
+// Clocks that a test runner's fake timers do not stop, whenever those were installed.
+import process from "node:process";
+import { runInNewContext } from "node:vm";
+
+const uptime = process.uptime.bind(process);
+
+/** The same reading as `hrtime`, from a source that nobody fakes, but that allocates. */
+function fromUptime(): [number, number] {
+  const seconds = uptime();
+  return [Math.floor(seconds), (seconds % 1) * 1e9];
+}
+
+/** A fake clock stands still between two readings. */
+function isRunning(clock: () => [number, number]): boolean {
+  return clock().join() !== clock().join();
+}
+
+const hrtime: () => [number, number] = isRunning(process.hrtime) ? process.hrtime : fromUptime;
+
+/**
+ * Milliseconds on a monotonic clock. `performance.now()` allocates its result, which an empty tick
+ * must not; the compiler takes this array apart.
+ */
+export function now(): number {
+  const time = hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
+}
+
+/** The same clock in whole seconds. */
+export function wholeSeconds(): number {
+  return hrtime()[0];
+}
+
+let systemDate: DateConstructor | undefined;
+
+/** Milliseconds since 1970, by the system's clock, which is the one that peers go by. */
+export function wallClock(): number {
+  return (systemDate ??= runInNewContext("Date") as DateConstructor).now();
+}
