@@ -50,6 +50,24 @@ export default defineConfig(
     },
   },
   Object.entries(LAYERS).map(([layer, allowed]) => importRule(layer, allowed)),
+  {
+    // All that can run on the application's thread, where a test runner may fake these.
+    files: ["src/**"],
+    ignores: ["src/io/**", "src/browser/**", "src/util/clock.ts"],
+    rules: {
+      "no-restricted-globals": [
+        "error",
+        ...["setTimeout", "setInterval", "setImmediate", "queueMicrotask", "performance"].map(
+          (name) => ({ name, message: "Use util/clock.ts, the pump's alarms or loop-timer.ts." }),
+        ),
+      ],
+      "no-restricted-properties": [
+        "error",
+        { object: "Date", property: "now", message: "Use wallClock() of util/clock.ts." },
+        { object: "process", property: "hrtime", message: "Use now() of util/clock.ts." },
+      ],
+    },
+  },
   { files: ["**/*.{js,cjs}"], languageOptions: { globals: globals.node } },
   { files: ["test/**"], languageOptions: { globals: globals.mocha } },
   { files: ["examples/*/public/**"], languageOptions: { globals: globals.browser } },

@@ -1,6 +1,6 @@
 export { EventPump } from "./pump/event-pump.js";
 export type { CloseOptions, EventPumpOptions, TickOptions } from "./pump/event-pump.js";
-export type { FixedStepOptions, Step } from "./pump/fixed-step.js";
+export type { FixedStepOptions, Step, StepsOptions } from "./pump/fixed-step.js";
 export { RemotePump } from "./pump/remote-pump.js";
 export type { PumpStats } from "./pump/stats.js";
 export { Timer } from "./pump/timer.js";

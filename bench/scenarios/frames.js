@@ -18,7 +18,9 @@ import { withServer } from "../support/server.js";
 export const title = "how late the frames of a 60 Hz loop begin, with 8 ms of work in each";
 
 const WARM_UP_MS = 1500;
+const WORK_SHARE = 8 / (1000 / 60);
 const LOADS = [
+  ["At rest", "http", undefined, () => () => {}],
   ["HTTP, 5,000 a second", "http", "requests", pacedRequests(5000)],
   ["HTTP, flat out", "http", "requests", wrkLoad("http", 128)],
   ["TLS handshakes, 100 a second", "https", "requests", pacedHandshakes(100)],
@@ -34,7 +36,7 @@ const LOADS = [
   ["A broadcast each frame to 1,000", "http", "messages", listeners(1000)],
 ];
 
-async function measure({ port }, seconds, [, scheme, unit, start]) {
+async function measure({ port, cpu }, seconds, [, scheme, unit, start]) {
   const { Agent, get } = scheme === "https" ? https : http;
   const agent = new Agent({ keepAlive: true, rejectUnauthorized: false });
   const report = () =>
@@ -48,18 +50,21 @@ async function measure({ port }, seconds, [, scheme, unit, start]) {
   try {
     await sleep(WARM_UP_MS);
     await report();
-    const [began, receivedBefore] = [performance.now(), stop.received?.()];
+    const [began, receivedBefore, cpuBefore] = [performance.now(), stop.received?.(), cpu()];
     await sleep(seconds * 1000);
     const { latenessMs, requests, bytes } = await report();
     const served = { requests, MiB: bytes / 2 ** 20, messages: stop.received?.() - receivedBefore }[
       unit
     ];
+    const elapsedMs = performance.now() - began;
+    const lateness = { "p50 ms": percentile(latenessMs, 50), "p99 ms": percentile(latenessMs, 99) };
+    if (unit === undefined) {
+      // All that the loop itself costs, its spinning included.
+      const busyShare = (cpu().mainUs - cpuBefore.mainUs) / 1000 / elapsedMs;
+      return { ...lateness, "% of a core beside the work": 100 * (busyShare - WORK_SHARE) };
+    }
     if (!(served > 0)) throw new Error(`No ${unit} were served.`);
-    return {
-      "p50 ms": percentile(latenessMs, 50),
-      "p99 ms": percentile(latenessMs, 99),
-      [`${unit}/s`]: (served / (performance.now() - began)) * 1000,
-    };
+    return { ...lateness, [`${unit}/s`]: (served / elapsedMs) * 1000 };
   } finally {
     await stop();
     agent.destroy();
@@ -77,7 +82,7 @@ export async function run(settings) {
       console.log(`\n${load[0]}\n`);
       await compare(
         settings,
-        ["lacewing", "lacewing-between", "node:http", "fastify", "uWebSockets.js"],
+        ["steps", "steps-no-spin", "runFixedStep", "node:http", "fastify", "uWebSockets.js"],
         "node:http",
         (name) =>
           withServer("frames.js", [name, load[1], folder], (server) =>

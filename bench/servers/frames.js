@@ -62,7 +62,7 @@ function serveOn(server) {
   runOnNodeLoop(() => clients.forEach((client) => client.send(STATE)));
 }
 
-if (name.startsWith("lacewing")) {
+if (/^(steps|runFixedStep)/.test(name)) {
   const pump = new EventPump();
   const web = new Webserver(pump, {
     maxFileBytes: Infinity,
@@ -78,10 +78,10 @@ if (name.startsWith("lacewing")) {
       ? web.loadCertificate(certificate).hostSecure(LOOPBACK).portSecure
       : web.host(LOOPBACK).port,
   );
-  pump.runFixedStep(
-    { hz: 60, budgetMs: 2, tickBetweenSteps: name === "lacewing-between" },
-    ({ lateMs }) => frame(performance.now() - lateMs, () => web.broadcast(STATE)),
-  );
+  const step = ({ lateMs }) => frame(performance.now() - lateMs, () => web.broadcast(STATE));
+  const options = { hz: 60, budgetMs: 2, ...(name.endsWith("no-spin") && { maxSpinMs: 0 }) };
+  if (name.startsWith("steps")) for await (const next of pump.steps(options)) step(next);
+  else pump.runFixedStep({ ...options, tickBetweenSteps: true }, step);
 } else if (name === "node:http") {
   const handle = (request, response) =>
     request.method === "POST" ? discardUpload(request) : response.end(answer(request.url));

@@ -1,4 +1,4 @@
-import { KiB, MiB } from "../util/bytes.js";
+import { isBytes, KiB, MiB } from "../util/bytes.js";
 import { BACKLOG, BYTES_SHIFT, NAME_SHIFT, POSTED, type Batch, type Lane } from "./lane.js";
 
 const ARENA_BYTES = 64 * KiB;
@@ -45,7 +45,7 @@ export class Outbox {
       let value = args[index];
       if (typeof value === "string") {
         weight += value.length;
-      } else if (value instanceof Uint8Array) {
+      } else if (isBytes(value)) {
         header |= 1 << (BYTES_SHIFT + index);
         weight += value.length;
         value = this.#copy(value);

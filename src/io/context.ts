@@ -3,6 +3,7 @@ import { BACKLOG } from "../bridge/lane.js";
 import { Outbox } from "../bridge/outbox.js";
 import { Remote } from "../bridge/remote.js";
 import type { CounterIndex, Startup } from "../bridge/startup.js";
+import { Attendance } from "./attendance.js";
 
 /** Few, so that the application can work on one batch while the next is read. */
 const BATCH_EVENTS = 64;
@@ -17,6 +18,7 @@ export interface Service {
 export class IoContext {
   readonly inbox: Inbox;
   readonly outbox: Outbox;
+  readonly attendance: Attendance;
   readonly services = new Set<Service>();
   readonly #startup: Startup;
   readonly #waitingForRoom = new Set<() => void>();
@@ -24,11 +26,13 @@ export class IoContext {
 
   constructor(startup: Startup) {
     this.#startup = startup;
+    this.attendance = new Attendance(startup.control, () => this.services.size > 0);
     this.inbox = new Inbox(startup.commands);
     // One batch for each turn of this thread's loop.
-    this.outbox = new Outbox(startup.events, BATCH_EVENTS, () =>
-      setImmediate(() => this.outbox.flush()),
-    );
+    this.outbox = new Outbox(startup.events, BATCH_EVENTS, () => {
+      setImmediate(() => this.outbox.flush());
+      this.attendance.expectTicks();
+    });
   }
 
   /** The application is behind: whatever can wait in a socket should. */

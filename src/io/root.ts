@@ -66,6 +66,10 @@ export class Root implements RootCommands, DialCommands {
     return openPostPort(this.#context, id);
   }
 
+  expectTicks(): void {
+    this.#context.attendance.expectTicks();
+  }
+
   async shutDown(deadlineMs: number): Promise<void> {
     await Promise.all([...this.#context.services].map((service) => service.shutDown(deadlineMs)));
   }

@@ -89,6 +89,11 @@ export class Hosting<Subject> implements Resident {
     if (!this.#core.closed) this.#core.link.call(this.#twin, "unhostSecure", []);
   }
 
+  /** Has the application told if it is listening, and then does not turn the pump. */
+  expectTicks(): void {
+    if ((this.port ?? this.portSecure) !== undefined) this.#core.link.root.send("expectTicks");
+  }
+
   close(deadlineMs: number): Promise<void> {
     return (this.#closing ??= this.#beginClosing(deadlineMs));
   }

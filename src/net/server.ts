@@ -123,6 +123,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
   /** Starts to listen, or throws. `port` is right as soon as it returns. */
   host(where: number | FilterOptions): this {
     this.#hosting.host(where);
+    this.#hosting.expectTicks();
     return this;
   }
 

@@ -85,6 +85,7 @@ export class Udp {
   /** Binds a port, or throws. `port` is right as soon as it returns. */
   host(where: number | FilterOptions): this {
     this.#hosting.host(where);
+    this.#hosting.expectTicks();
     return this;
   }
 

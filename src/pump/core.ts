@@ -6,6 +6,7 @@ import { ErrorRoute } from "./error-route.js";
 import { LIVENESS_CHECK_MS, type IoThreadSettings } from "./io-thread.js";
 import { Link } from "./link.js";
 import { PromiseWatch } from "./promise-watch.js";
+import { Starvation } from "./starvation.js";
 import { Watchdog } from "./watchdog.js";
 
 /** Something that lives on a pump and must hear of its end. */
@@ -19,10 +20,12 @@ export class PumpCore {
   readonly link: Link;
   readonly errors: ErrorRoute = new ErrorRoute(this);
   readonly promises = new PromiseWatch(this);
+  readonly starvation = new Starvation((error) => this.errors.report(error));
+  readonly watchdog: Watchdog;
   readonly residents = new Set<Resident>();
   /** Told when work appears on this thread, and after each turn, while a mode runs on Node's loop. */
   onChange: (() => void) | undefined;
-  /** Set while `startEventLoop` runs, which also means that Node's loop is not blocked. */
+  /** Set while `startEventLoop` or `steps` runs, which also means that Node's loop is not blocked. */
   turnEventLoop: (() => void) | undefined;
   turning = false;
   closed = false;
@@ -32,13 +35,18 @@ export class PumpCore {
 
   readonly #posts = new Queue<() => void>();
   readonly #alarms = new Alarms();
-  readonly #watchdog: Watchdog;
   #keepers = 0;
+  #attended = false;
   #afterTurn: (() => void) | undefined;
 
   constructor(settings: IoThreadSettings) {
     this.link = new Link(settings);
-    this.#watchdog = new Watchdog(this.link.thread);
+    this.watchdog = new Watchdog(() => {
+      this.link.thread.probe();
+      this.starvation.check();
+    });
+    // What is printed between here and a blocked loop's first tick must not get stuck either.
+    this.starvation.leaveNodeLoop();
   }
 
   assertOpen(): void {
@@ -85,6 +93,13 @@ export class PumpCore {
     if (--this.#keepers === 0 && !this.closed) this.link.thread.keepProcessAlive(false);
   }
 
+  /** Tells the I/O thread whether somebody turns this pump, so that it can speak up if nobody does. */
+  setAttended(attended: boolean): void {
+    if (attended === this.#attended || this.closed) return;
+    this.#attended = attended;
+    this.link.thread.flipAttendance();
+  }
+
   hasWork(): boolean {
     return this.link.hasEvents(this.link.arrivals) || this.#posts.length > 0 || this.#alarms.hasDue;
   }
@@ -92,11 +107,12 @@ export class PumpCore {
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
     const until = now() + waitMs;
+    this.setAttended(true);
     while (!this.hasWork()) {
       const time = now();
       if (time >= until) return;
       const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
-      if (!this.link.sleep(sleepMs)) this.#watchdog.probeIfDue();
+      if (!this.link.sleep(sleepMs)) this.watchdog.probeIfDue();
     }
     this.link.thread.assertAlive();
   }
@@ -104,14 +120,16 @@ export class PumpCore {
   /** Handles what is waiting now, and none of what that brings about. Gives the count. */
   turn(maxEvents: number, budgetMs: number): number {
     this.ticks++;
+    this.setAttended(true);
     if (this.hasWork()) return this.#work(maxEvents, budgetMs);
-    this.#watchdog.countEmptyTick();
+    this.watchdog.countEmptyTick();
     this.onChange?.();
     return 0;
   }
 
   /** Ends all work. From a hook, `shutDown` waits for the hook's end, so that its reply leaves. */
   close(shutDown: () => void): void {
+    this.setAttended(true);
     this.closed = true;
     this.#posts.clear();
     this.#alarms.clear();
@@ -148,7 +166,7 @@ export class PumpCore {
       this.onChange?.();
     }
     // A loop that only ever runs timers would otherwise never look.
-    this.#watchdog.probeIfDue();
+    this.watchdog.probeIfDue();
     return handled;
   }
 

@@ -8,15 +8,23 @@ import {
   checkNotNegative,
   checkOptions,
   checkPositive,
+  checkSignal,
 } from "../util/checks.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { FilePath } from "../util/files.js";
 import { PumpCore } from "./core.js";
-import { StepClock, type FixedStepOptions, type Step } from "./fixed-step.js";
+import {
+  Pacer,
+  type FixedStepOptions,
+  type Step,
+  type StepsOptions,
+  type Turnable,
+} from "./fixed-step.js";
 import { findIoEntry } from "./io-entry.js";
 import { isThenable } from "./promise-watch.js";
 import { runHook } from "./run-hook.js";
 import { readStats, type PumpStats } from "./stats.js";
+import { StepLoop } from "./steps.js";
 import { Waker } from "./waker.js";
 
 /** Options of an `EventPump`. */
@@ -50,7 +58,7 @@ export interface CloseOptions {
 
 const TICK_OPTIONS = ["maxEvents", "budgetMs", "waitMs"];
 
-type Mode = "startEventLoop" | "startSleepyTicking" | "runFixedStep";
+type Mode = "startEventLoop" | "startSleepyTicking" | "runFixedStep" | "steps";
 
 const cores = new WeakMap<object, PumpCore>();
 
@@ -69,7 +77,7 @@ export function readDeadline(options: CloseOptions, defaultMs: number): number {
 
 /**
  * Owns an I/O thread, on which its sockets live, and runs their hooks on this thread, only when it
- * is turned: by `tick`, `startEventLoop` or `runFixedStep`.
+ * is turned: by `steps`, `startEventLoop`, `tick` or `runFixedStep`.
  */
 export class EventPump {
   readonly #core: PumpCore;
@@ -77,6 +85,7 @@ export class EventPump {
   #mode: Mode | undefined;
   #exitPosted = false;
   #endEventLoop: (() => void) | undefined;
+  #stepLoop: StepLoop | undefined;
   #onPost: ((value: unknown) => unknown) | undefined;
 
   constructor(options: EventPumpOptions = {}) {
@@ -90,6 +99,7 @@ export class EventPump {
     this.#core = core;
     this.#waker = new Waker(core);
     cores.set(this, core);
+    core.link.thread.onExit = () => this.#stepLoop?.wake();
     core.link.register(ROOT, {
       posted: (value) => core.errors.run(undefined, () => this.#onPost?.(deserialize(value))),
       exitPosted: () => (this.#exitPosted = true),
@@ -102,8 +112,8 @@ export class EventPump {
   }
 
   /**
-   * Whether a tick has come upon a `postEventLoopExit`. For loops of your own; `startEventLoop` and
-   * `runFixedStep` reset it as they return.
+   * Whether a tick has come upon a `postEventLoopExit`. For loops of your own; the pump's own
+   * loops reset it as they end.
    */
   get exitPosted(): boolean {
     return this.#exitPosted;
@@ -113,6 +123,8 @@ export class EventPump {
   tick(options?: TickOptions): number {
     const core = this.#core;
     core.assertTurnable();
+    if (this.#mode === undefined) core.starvation.leaveNodeLoop();
+    else if (this.#stepLoop?.inBody) throw tickInBody();
     let handled: number;
     if (options === undefined) {
       handled = core.turn(Infinity, Infinity);
@@ -124,8 +136,21 @@ export class EventPump {
       handled = core.turn(maxEvents, budgetMs);
     }
     if (this.#mode === "startSleepyTicking") this.#waker.arm();
-    else if (this.#exitPosted) this.#endEventLoop?.();
+    else if (this.#exitPosted) this.#interrupt();
     return handled;
+  }
+
+  /**
+   * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Between steps, hooks run and so
+   * does Node. No hook begins while the body runs, even if it awaits. The loop ends after
+   * `postEventLoopExit`, `close` or the abort of `signal`, and throws if the I/O thread dies.
+   */
+  steps(options: StepsOptions): AsyncIterableIterator<Step> {
+    const pump = this.#asTurnable(() => signal?.aborted === true);
+    const pacer = new Pacer(pump, "steps", options);
+    const signal = checkSignal(options.signal);
+    this.#assertNoMode("steps");
+    return this.#runSteps(pacer, new StepLoop(pump, pacer, this.#waker), signal);
   }
 
   /**
@@ -139,8 +164,8 @@ export class EventPump {
       const end = (error?: Error): void => {
         if (this.#mode !== "startEventLoop") return;
         this.#waker.stop();
-        this.#mode = this.#endEventLoop = core.turnEventLoop = undefined;
-        this.#exitPosted = false;
+        this.#endEventLoop = core.turnEventLoop = undefined;
+        this.#leave();
         if (error === undefined) resolve();
         else reject(error);
       };
@@ -159,7 +184,7 @@ export class EventPump {
     });
   }
 
-  /** Ends `startEventLoop` or `runFixedStep`, once what was posted before it has run. */
+  /** Ends `steps`, `startEventLoop` or `runFixedStep`, once what was posted before it has run. */
   postEventLoopExit(): void {
     // Shutting down twice is no mistake.
     if (!this.closed) this.post(() => (this.#exitPosted = true));
@@ -180,6 +205,7 @@ export class EventPump {
     if (this.#mode !== "startSleepyTicking") return;
     this.#mode = undefined;
     this.#waker.stop();
+    this.#core.setAttended(false);
   }
 
   /**
@@ -187,34 +213,26 @@ export class EventPump {
    * no drift. Returns when `step` gives `false`, or after `postEventLoopExit` or `close`.
    */
   runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void {
-    const clock = new StepClock(options);
-    const caps = { maxEvents: options.maxEvents, budgetMs: options.budgetMs };
+    const pump = this.#asTurnable(() => false);
+    const pacer = new Pacer(pump, "runFixedStep", options);
     checkFunction("The step", step);
     this.#core.assertTurnable();
     this.#enter("runFixedStep");
-    const isOver = (): boolean => this.#exitPosted || this.closed;
+    this.#core.starvation.leaveNodeLoop();
     try {
-      while (!isOver()) {
-        if (options.tickBetweenSteps && clock.earlyMs > 0) {
-          this.#core.sleep(clock.earlyMs);
-          this.tick({
-            ...caps,
-            budgetMs: Math.min(Math.max(clock.earlyMs, 0), caps.budgetMs ?? Infinity),
-          });
-          continue;
-        }
-        clock.sleepUntilDue();
-        this.tick(caps);
-        if (isOver()) break;
-        const result = step(clock.takeStep());
+      pacer.start();
+      while (!pump.isOver()) {
+        pacer.openGap();
+        while (!pump.isOver() && pacer.blockUntilTickOrDue());
+        const next = pacer.takeStep();
+        const result = next !== undefined && step(next);
         if (result === false) break;
         if (isThenable(result)) {
-          throw invalidArgument("The step", "synchronous, as this loop runs no promises", result);
+          throw invalidArgument("The step", "synchronous here. To await, use pump.steps()", result);
         }
       }
     } finally {
-      this.#mode = undefined;
-      this.#exitPosted = false;
+      this.#leave();
     }
   }
 
@@ -281,7 +299,7 @@ export class EventPump {
     const deadlineMs = readDeadline(options, 1000);
     if (this.closed) return;
     this.stopSleepyTicking();
-    this.#endEventLoop?.();
+    this.#interrupt();
     this.#core.close(() => this.#shutDown(deadlineMs));
   }
 
@@ -290,13 +308,77 @@ export class EventPump {
     this.close();
   }
 
-  #enter(mode: Mode): void {
-    this.#core.assertOpen();
-    if (this.#mode !== undefined) {
-      const message = `Cannot call ${mode}() while ${this.#mode}() is running. End that first.`;
-      throw new LacewingError("LW_PUMP_BUSY", message);
+  async *#runSteps(
+    pacer: Pacer,
+    loop: StepLoop,
+    signal: AbortSignal | undefined,
+  ): AsyncGenerator<Step, void> {
+    if (this.closed) return;
+    this.#enter("steps");
+    const core = this.#core;
+    const wake = (): void => loop.wake();
+    this.#stepLoop = loop;
+    core.turnEventLoop = () => {
+      if (!loop.inBody && !core.link.thread.isDead) this.tick();
+    };
+    this.#waker.start(wake);
+    signal?.addEventListener("abort", wake);
+    try {
+      pacer.start();
+      for (let step; (step = await loop.next()); loop.inBody = false) {
+        loop.inBody = true;
+        yield step;
+      }
+    } finally {
+      signal?.removeEventListener("abort", wake);
+      this.#waker.stop();
+      this.#stepLoop = core.turnEventLoop = undefined;
+      this.#leave();
     }
+  }
+
+  #asTurnable(isAborted: () => boolean): Turnable {
+    const core = this.#core;
+    return {
+      isOver: () => this.#exitPosted || core.closed || isAborted(),
+      hasWork: () => core.hasWork(),
+      sleep: (waitMs) => core.sleep(waitMs),
+      turn: (maxEvents, budgetMs) => {
+        core.assertTurnable();
+        core.turn(maxEvents, budgetMs);
+      },
+      checkHealth: () => {
+        if (core.closed) return;
+        core.watchdog.probeIfDue();
+        core.assertOpen();
+      },
+    };
+  }
+
+  /** Has a loop that waits on Node's notice that it is over. */
+  #interrupt(): void {
+    this.#endEventLoop?.();
+    this.#stepLoop?.wake();
+  }
+
+  #assertNoMode(wanted: Mode): void {
+    this.#core.assertOpen();
+    if (this.#mode === undefined) return;
+    const message = `Cannot call ${wanted}() while ${this.#mode}() is running. End that first.`;
+    throw new LacewingError("LW_PUMP_BUSY", message);
+  }
+
+  #enter(mode: Mode): void {
+    this.#assertNoMode(mode);
     this.#mode = mode;
+    this.#core.setAttended(true);
+    if (mode !== "runFixedStep") this.#core.starvation.returnToNodeLoop();
+  }
+
+  #leave(): void {
+    this.#mode = undefined;
+    this.#exitPosted = false;
+    this.#core.setAttended(false);
   }
 
   #shutDown(deadlineMs: number): void {
@@ -312,4 +394,9 @@ export class EventPump {
       residents.clear();
     }
   }
+}
+
+function tickInBody(): LacewingError {
+  const message = "No hook may run during the body of steps(), so tick() cannot be called there.";
+  return new LacewingError("LW_PUMP_BUSY", message);
 }

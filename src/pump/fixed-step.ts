@@ -1,8 +1,10 @@
 import { sharedCells } from "../bridge/lane.js";
-import { checkBoolean, checkNotNegative, checkOptions } from "../util/checks.js";
+import { checkBoolean, checkNotNegative, checkOptions, checkPositive } from "../util/checks.js";
+import { now } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
+import { Oversleep } from "./oversleep.js";
 
-/** The pace of `runFixedStep`, and the caps on the tick before each step. */
+/** The pace of a game loop, and the caps on its ticks. */
 export interface FixedStepOptions {
   /** Steps a second. */
   hz: number;
@@ -12,11 +14,25 @@ export interface FixedStepOptions {
   budgetMs?: number;
   /** Steps that are later than this are skipped, not made up for. Default: 1000. */
   maxLagMs?: number;
-  /** Also runs hooks while it waits for a step, so that they need not wait for one. Default: false. */
+  /**
+   * Runs hooks while it waits for a step, so that they need not wait for one. Default: true for
+   * `steps`, and false for `runFixedStep`.
+   */
   tickBetweenSteps?: boolean;
+  /**
+   * To be on time, the loop wakes early by as much as this system oversleeps, and spins for the
+   * rest. This is the most that it spins for one step; 0 only sleeps. Default: 16.
+   */
+  maxSpinMs?: number;
 }
 
-/** What `runFixedStep` tells each step. */
+/** Options of `steps`. */
+export interface StepsOptions extends FixedStepOptions {
+  /** Ends the loop when it aborts, with no error. A body that is running ends first. */
+  signal?: AbortSignal;
+}
+
+/** What a game loop tells each step. */
 export interface Step {
   /** How many steps ran before this one. */
   readonly index: number;
@@ -26,49 +42,125 @@ export interface Step {
   readonly lateMs: number;
 }
 
-/** Paces steps from one origin on the monotonic clock, so that errors do not add up. */
-export class StepClock {
+/** What a game loop needs of its pump. */
+export interface Turnable {
+  /** Whether the loop was told to end. */
+  isOver(): boolean;
+  hasWork(): boolean;
+  /** Blocks until there is work, for `waitMs` at most. */
+  sleep(waitMs: number): void;
+  turn(maxEvents: number, budgetMs: number): void;
+  /** Throws if the I/O thread has died. */
+  checkHealth(): void;
+}
+
+const OPTIONS = ["hz", "maxEvents", "budgetMs", "maxLagMs", "tickBetweenSteps", "maxSpinMs"];
+
+/** No hook begins this close to a step: it would end, and its replies leave, after the due time. */
+const QUIET_MS = 0.3;
+
+const neverNotified = sharedCells(1);
+
+/**
+ * Paces steps from one origin on the monotonic clock, so that errors do not add up, and fills the
+ * time between them. Every step is preceded by one tick that only the caller's caps limit, so that
+ * a loop which is always late still serves.
+ */
+export class Pacer {
+  readonly ticksBetweenSteps: boolean;
+  readonly #pump: Turnable;
   readonly #deltaMs: number;
   readonly #maxLagMs: number;
-  readonly #neverNotified = sharedCells(1);
-  readonly #origin = performance.now();
+  readonly #maxEvents: number;
+  readonly #budgetMs: number;
+  readonly #quietMs: number;
+  readonly #oversleep: Oversleep;
+  #origin = 0;
   #slot = 0;
   #index = 0;
 
-  constructor(options: FixedStepOptions) {
-    checkOptions("runFixedStep", options, [
-      "hz",
-      "maxEvents",
-      "budgetMs",
-      "maxLagMs",
-      "tickBetweenSteps",
-    ]);
-    const { hz, maxLagMs = 1000, tickBetweenSteps = false } = options;
+  constructor(pump: Turnable, mode: "runFixedStep" | "steps", options: FixedStepOptions) {
+    checkOptions(mode, options, mode === "steps" ? [...OPTIONS, "signal"] : OPTIONS);
+    const { hz, maxLagMs = 1000, tickBetweenSteps = mode === "steps", maxSpinMs = 16 } = options;
     checkBoolean("tickBetweenSteps", tickBetweenSteps);
     if (!Number.isFinite(hz) || hz <= 0) throw invalidArgument("hz", "a number above 0", hz);
+    this.ticksBetweenSteps = tickBetweenSteps;
+    this.#pump = pump;
     this.#deltaMs = 1000 / hz;
     this.#maxLagMs = checkNotNegative("maxLagMs", maxLagMs);
+    this.#maxEvents = checkPositive("maxEvents", options.maxEvents ?? Infinity);
+    this.#budgetMs = checkNotNegative("budgetMs", options.budgetMs ?? Infinity);
+    this.#quietMs = Math.min(QUIET_MS, this.#deltaMs / 10);
+    this.#oversleep = new Oversleep(this.#deltaMs, checkNotNegative("maxSpinMs", maxSpinMs));
   }
 
+  /** How long it is until the next step is due. */
   get earlyMs(): number {
-    return -this.#lateMs();
+    return this.#dueAt - now();
   }
 
-  sleepUntilDue(): void {
-    for (let earlyMs; (earlyMs = -this.#lateMs()) > 0;) {
-      Atomics.wait(this.#neverNotified, 0, 0, earlyMs);
+  /** How long it may sleep from now on, and still be on time. */
+  get sleepMs(): number {
+    const time = now();
+    return this.#dueAt - this.#oversleep.spinMs(time) - time;
+  }
+
+  /** The first step is due now. */
+  start(): void {
+    this.#origin = now();
+  }
+
+  /** Begins the time between two steps. */
+  openGap(): void {
+    this.#pump.checkHealth();
+    if (this.ticksBetweenSteps) this.#pump.turn(this.#maxEvents, this.#budgetMs);
+  }
+
+  /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
+  tickInGap(): boolean {
+    if (!this.ticksBetweenSteps || !this.#pump.hasWork()) return false;
+    const leftMs = this.earlyMs - this.#quietMs;
+    if (leftMs > 0) this.#pump.turn(this.#maxEvents, Math.min(this.#budgetMs, leftMs));
+    return leftMs > 0;
+  }
+
+  /** Blocks until hooks have run (true), or until the step is due (false). */
+  blockUntilTickOrDue(): boolean {
+    while (this.earlyMs > 0) {
+      if (this.tickInGap()) return true;
+      const sleepMs = this.sleepMs;
+      if (sleepMs > 0) this.#sleep(sleepMs);
     }
-    const lateMs = this.#lateMs();
-    if (lateMs > this.#maxLagMs) this.#slot += Math.floor(lateMs / this.#deltaMs);
+    return false;
   }
 
-  takeStep(): Step {
-    const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: this.#lateMs() };
+  overslept(lateMs: number): void {
+    this.#oversleep.record(lateMs, now());
+  }
+
+  /** Ends the time between two steps. Gives the step, unless the loop is over. */
+  takeStep(): Step | undefined {
+    const lagMs = -this.earlyMs;
+    if (lagMs > this.#maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
+    if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
+      this.#pump.turn(this.#maxEvents, this.#budgetMs);
+    }
+    if (this.#pump.isOver()) return undefined;
+    const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: now() - this.#dueAt };
     this.#slot++;
     return step;
   }
 
-  #lateMs(): number {
-    return performance.now() - (this.#origin + this.#slot * this.#deltaMs);
+  get #dueAt(): number {
+    return this.#origin + this.#slot * this.#deltaMs;
+  }
+
+  #sleep(sleepMs: number): void {
+    const wakeAt = now() + sleepMs;
+    if (this.ticksBetweenSteps && this.earlyMs > this.#quietMs) this.#pump.sleep(sleepMs);
+    else Atomics.wait(neverNotified, 0, 0, sleepMs);
+    // A sleep that an event cut short says nothing of the system's timer.
+    const lateMs = now() - wakeAt;
+    if (lateMs >= 0) this.overslept(lateMs);
   }
 }

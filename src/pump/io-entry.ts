@@ -1,4 +1,4 @@
-import { pathToFileURL } from "node:url";
+import { pathToFileURL, URL } from "node:url";
 import { LacewingError } from "../util/errors.js";
 import { absolutePath, fileExists, type FilePath } from "../util/files.js";
 

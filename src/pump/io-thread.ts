@@ -6,12 +6,22 @@ import {
 } from "node:worker_threads";
 import { fromFailure, type Failure } from "../bridge/failure.js";
 import { BACKLOG, createLane, POSTED, sharedCells, type Lane } from "../bridge/lane.js";
-import { ANSWERED, Counter, State, STATE, type Answer, type Startup } from "../bridge/startup.js";
+import {
+  ANSWERED,
+  ATTENDANCE,
+  Counter,
+  State,
+  STATE,
+  type Answer,
+  type Startup,
+} from "../bridge/startup.js";
+import { now } from "../util/clock.js";
 import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
 import { IO_BOOTSTRAP } from "./io-bootstrap.js";
 import { ioEntryError } from "./io-entry.js";
 import { ioHeapLimits } from "./io-heap.js";
+import { withoutPreloads } from "./preloads.js";
 
 export interface IoThreadSettings {
   readonly entry: string;
@@ -27,7 +37,9 @@ export class IoThread {
   readonly commands: Lane;
   readonly events: Lane;
   readonly counters = new Float64Array(new SharedArrayBuffer(Object.keys(Counter).length * 8));
-  readonly #control = sharedCells(2);
+  /** Is called from Node's loop when the thread has gone. */
+  onExit: (() => void) | undefined;
+  readonly #control = sharedCells(3);
   readonly #answers: MessagePort;
   readonly #worker: Worker;
   readonly #timeoutMs: number;
@@ -54,7 +66,7 @@ export class IoThread {
       counters: this.counters,
       maxBacklogBytes,
     };
-    this.#worker = new Worker(IO_BOOTSTRAP, {
+    const options = {
       eval: true,
       name: "lacewing-io",
       // The application's flags, such as --input-type and --import, are not meant for this thread.
@@ -62,9 +74,13 @@ export class IoThread {
       resourceLimits: ioHeapLimits(),
       workerData: startup,
       transferList: [theirCommands.port, theirEvents.port, answers.port2],
-    });
+    };
+    this.#worker = withoutPreloads(() => new Worker(IO_BOOTSTRAP, options));
     this.#worker.on("error", (error) => this.#declareDead(error.message));
-    this.#worker.on("exit", () => this.#declareDead("it was stopped from outside"));
+    this.#worker.on("exit", () => {
+      this.#declareDead("it was stopped from outside");
+      this.onExit?.();
+    });
     this.#worker.unref();
   }
 
@@ -86,6 +102,10 @@ export class IoThread {
     }
   }
 
+  flipAttendance(): void {
+    Atomics.add(this.#control, ATTENDANCE, 1);
+  }
+
   keepProcessAlive(keep: boolean): void {
     if (keep) this.#worker.ref();
     else this.#worker.unref();
@@ -93,7 +113,7 @@ export class IoThread {
 
   /** Blocks until the call that was just sent is answered. `allowMs` is what it may take by right. */
   awaitAnswer(allowMs: number): unknown {
-    const deadline = performance.now() + this.#timeoutMs + allowMs;
+    const deadline = now() + this.#timeoutMs + allowMs;
     for (;;) {
       const answered = Atomics.load(this.#control, ANSWERED);
       this.assertAlive();
@@ -107,7 +127,7 @@ export class IoThread {
 
   /** Blocks until the commands that the thread has yet to handle weigh less than `bytes`. */
   awaitBacklogBelow(bytes: number): void {
-    const deadline = performance.now() + this.#timeoutMs;
+    const deadline = now() + this.#timeoutMs;
     for (;;) {
       const backlog = Atomics.load(this.commands.cells, BACKLOG);
       if (backlog < bytes) return;
@@ -122,7 +142,7 @@ export class IoThread {
   }
 
   #wait(cells: Int32Array, index: number, seen: number, deadline: number): void {
-    const leftMs = deadline - performance.now();
+    const leftMs = deadline - now();
     if (leftMs <= 0) {
       this.#declareDead(`it did not answer within ioTimeoutMs (${this.#timeoutMs} ms)`);
     } else if (

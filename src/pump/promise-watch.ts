@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { isPromise } from "node:util/types";
 import { LacewingError } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
 import { now } from "../util/clock.js";
@@ -34,7 +35,7 @@ export class PromiseWatch {
     onRejected: (error: unknown) => void,
   ): void {
     const mayBeBlocked = this.#core.turnEventLoop === undefined;
-    const state = mayBeBlocked && promise instanceof Promise ? peek(promise) : "pending";
+    const state = mayBeBlocked && isPromise(promise) ? peek(promise) : "pending";
     if (state === "fulfilled") {
       onFulfilled?.();
       return;
@@ -73,7 +74,7 @@ export class PromiseWatch {
     if (this.#checking) return;
     this.#checking = true;
     this.#core.setAlarm(this.#starvation, now() + STARVED_AFTER_MS);
-    queueMicrotask(() => {
+    void Promise.resolve().then(() => {
       this.#checking = false;
       this.#core.cancelAlarm(this.#starvation);
     });
@@ -82,7 +83,7 @@ export class PromiseWatch {
   #reportStarvation(): void {
     const message =
       "A hook awaits something, but this thread never returns to Node's loop, so it cannot go on. " +
-      "Use request.hold() and finish later from a Timer or a frame, or use startEventLoop().";
+      "Write the loop with pump.steps(), or hand the work to a ThreadPool and call request.hold().";
     this.#core.errors.report(new LacewingError("LW_PROMISES_STARVED", message));
   }
 }

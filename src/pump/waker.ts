@@ -1,16 +1,15 @@
-import { timerDelay } from "../util/time.js";
 import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
+import { LoopTimer, nextLoopTurn } from "./loop-timer.js";
 
 /** Calls back from Node's loop when the pump has work: once for each `arm`, and without polling. */
 export class Waker {
   readonly #core: PumpCore;
+  readonly #alarmTimer = new LoopTimer(() => this.#check());
   #onWork: (() => void) | undefined;
   #armed = false;
   #awaitingEvents = false;
-  #immediate: NodeJS.Immediate | undefined;
-  #timeout: NodeJS.Timeout | undefined;
-  #timeoutAt = Infinity;
+  #awaitingTurn = false;
 
   constructor(core: PumpCore) {
     this.#core = core;
@@ -26,10 +25,7 @@ export class Waker {
   stop(): void {
     this.#onWork = this.#core.onChange = undefined;
     this.#armed = false;
-    clearImmediate(this.#immediate);
-    clearTimeout(this.#timeout);
-    this.#immediate = undefined;
-    this.#timeoutAt = Infinity;
+    this.#alarmTimer.clear();
     this.#core.release();
   }
 
@@ -40,16 +36,19 @@ export class Waker {
   }
 
   #watch(): void {
-    if (!this.#armed || this.#immediate !== undefined) return;
-    if (this.#core.hasWork() || !this.#awaitEvents()) {
-      // Going by way of Node's loop gives its timers and sockets their turn under a steady load.
-      this.#immediate = setImmediate(() => {
-        this.#immediate = undefined;
-        this.#check();
-      });
-    } else {
-      this.#awaitAlarm();
-    }
+    if (!this.#armed || this.#awaitingTurn) return;
+    if (this.#core.hasWork() || !this.#awaitEvents()) this.#awaitTurn();
+    else if (this.#core.nextAlarmAt === Infinity) this.#alarmTimer.clear();
+    else this.#alarmTimer.set(this.#core.nextAlarmAt - now());
+  }
+
+  /** Going by way of Node's loop gives its timers and sockets their turn under a steady load. */
+  #awaitTurn(): void {
+    this.#awaitingTurn = true;
+    void nextLoopTurn().then(() => {
+      this.#awaitingTurn = false;
+      this.#check();
+    });
   }
 
   #awaitEvents(): boolean {
@@ -62,21 +61,6 @@ export class Waker {
       this.#check();
     });
     return true;
-  }
-
-  #awaitAlarm(): void {
-    const dueAt = this.#core.nextAlarmAt;
-    if (dueAt >= this.#timeoutAt) return;
-    clearTimeout(this.#timeout);
-    this.#timeoutAt = dueAt;
-    const delayMs = timerDelay(Math.ceil(dueAt - now()));
-    this.#timeout = setTimeout(
-      () => {
-        this.#timeoutAt = Infinity;
-        this.#check();
-      },
-      Math.max(delayMs, 1),
-    );
   }
 
   #check(): void {

@@ -1,18 +1,17 @@
 import { wholeSeconds } from "../util/clock.js";
-import type { IoThread } from "./io-thread.js";
 
 const FEWEST_TICKS = 32;
 const MOST_TICKS = 32_768;
 
-/** Probes the I/O thread about once a second while the pump is turned, at no cost to an empty tick. */
+/** Runs a probe about once a second while the pump is turned, at no cost to an empty tick. */
 export class Watchdog {
-  readonly #thread: IoThread;
+  readonly #probe: () => void;
   #probedInSecond = 0;
   #ticksPerLook = FEWEST_TICKS;
   #ticksLeft = FEWEST_TICKS;
 
-  constructor(thread: IoThread) {
-    this.#thread = thread;
+  constructor(probe: () => void) {
+    this.#probe = probe;
   }
 
   countEmptyTick(): void {
@@ -27,6 +26,6 @@ export class Watchdog {
     if (second === this.#probedInSecond) return;
     this.#probedInSecond = second;
     this.#ticksLeft = this.#ticksPerLook = FEWEST_TICKS;
-    this.#thread.probe();
+    this.#probe();
   }
 }

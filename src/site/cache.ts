@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { HttpError, LacewingError, Request } from "../index.js";
+import { now } from "../util/clock.js";
 import { positive, refuseUnknown, requireFunction, wrongArgument } from "./checks.js";
 import type { Route } from "./route.js";
 
@@ -160,13 +161,13 @@ export class Cache<Value> {
 
   /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
   prune(): void {
-    const now = performance.now();
+    const time = now();
     for (const entry of this.#byAge) {
-      if (entry.expiresAt > now) break;
+      if (entry.expiresAt > time) break;
       this.#entries.delete(entry.key);
     }
     for (const pending of this.#pending) {
-      if (pending.deadline > now) break;
+      if (pending.deadline > time) break;
       this.#fail(
         pending,
         new HttpError(504, "A value took too long to make.", { code: "LW_CACHE_TIMEOUT" }),
@@ -207,7 +208,7 @@ export class Cache<Value> {
     const pending = {
       key,
       waiters: new Set([waiter]),
-      deadline: performance.now() + this.#pendingTimeoutMs,
+      deadline: now() + this.#pendingTimeoutMs,
     };
     this.#pending.add(pending);
     this.#current.set(key, pending);
@@ -249,7 +250,7 @@ export class Cache<Value> {
   #store(pending: Pending<Value>, value: Value): void {
     const { key } = pending;
     // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
-    const entry = { key, value, expiresAt: performance.now() + this.#lifetimeMs, holders: 1 };
+    const entry = { key, value, expiresAt: now() + this.#lifetimeMs, holders: 1 };
     try {
       if (!this.#pending.has(pending)) return;
       const size = this.#options.sizeOf?.(value, key) ?? 1;

@@ -1,5 +1,6 @@
 import type { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
+import { wallClock } from "../util/clock.js";
 
 function commonNameOf(certificate: X509Certificate): string | undefined {
   // Node gives no subject at all for an empty one, and escapes the values of the others.
@@ -21,7 +22,7 @@ export function isFor(certificate: X509Certificate, name: string, wildcards = tr
 
 /** Best first: valid today, then for `name` by more than a wildcard, then the last to expire. */
 export function ranked(certificates: readonly X509Certificate[], name?: string): X509Certificate[] {
-  const today = Date.now();
+  const today = wallClock();
   const merit = (one: X509Certificate): number =>
     (Date.parse(one.validFrom) <= today && today <= Date.parse(one.validTo) ? 2 : 0) +
     (name !== undefined && isFor(one, name, false) ? 1 : 0);

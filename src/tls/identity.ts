@@ -1,5 +1,6 @@
 import type { X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
+import { wallClock } from "../util/clock.js";
 import { LacewingError, show, toError } from "../util/errors.js";
 import { chainOf, isFor, nameOf, ranked } from "./chain.js";
 import { badCertificate, type Contents } from "./contents.js";
@@ -59,7 +60,7 @@ export function expiryOf({ leaf }: Identity): Date {
 }
 
 export function hasExpired(identity: Identity): boolean {
-  return expiryOf(identity).getTime() < Date.now();
+  return expiryOf(identity).getTime() < wallClock();
 }
 
 /** Why clients would refuse it today, if its dates are the reason. */
@@ -70,7 +71,7 @@ export function validityError(identity: Identity): LacewingError | undefined {
     return new LacewingError("LW_CERTIFICATE_EXPIRED", message);
   }
   const start = new Date(identity.leaf.validFrom);
-  if (start.getTime() <= Date.now()) return undefined;
+  if (start.getTime() <= wallClock()) return undefined;
   const message = `${subject} is not valid until ${start.toISOString()}. Check this machine's clock.`;
   return new LacewingError("LW_CERTIFICATE_NOT_YET_VALID", message);
 }

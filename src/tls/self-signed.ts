@@ -3,6 +3,7 @@ import { isIP } from "node:net";
 import { domainToASCII } from "node:url";
 import type Forge from "node-forge";
 import { checkOptions, checkString } from "../util/checks.js";
+import { wallClock } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
 import loadForge from "./forge.cjs";
 
@@ -83,7 +84,7 @@ function encode(hosts: string[], publicKey: Buffer, signer: (signed: Buffer) => 
   const extension = (id: string, value: Value): Value =>
     sequence(oid(id), plain(Type.OCTETSTRING, der(value)));
   const inDays = (days: number): Value => {
-    const date = new Date(Date.now() + days * DAY_MS);
+    const date = new Date(wallClock() + days * DAY_MS);
     return date.getUTCFullYear() < 2050
       ? plain(Type.UTCTIME, asn1.dateToUtcTime(date))
       : plain(Type.GENERALIZEDTIME, asn1.dateToGeneralizedTime(date));

@@ -55,3 +55,10 @@ export function readLimits<Name extends string>(
   }
   return limits;
 }
+
+/** By its shape, since a test environment may have an `AbortSignal` class of its own. */
+export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  const { aborted, addEventListener } = Object(signal) as Partial<AbortSignal>;
+  if (signal === undefined || (typeof aborted === "boolean" && addEventListener)) return signal;
+  throw invalidArgument("The option signal", "an AbortSignal, such as controller.signal", signal);
+}

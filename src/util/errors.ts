@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { isNativeError } from "node:util/types";
 
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 export class LacewingError extends Error {
@@ -65,7 +66,8 @@ export function show(value: unknown): string {
 }
 
 export function toError(thrown: unknown): Error {
-  if (thrown instanceof Error) return thrown;
+  // Under Jest, Node's own errors are not of the global class.
+  if (thrown instanceof Error || isNativeError(thrown)) return thrown;
   return new LacewingError("LW_THROWN_VALUE", `A hook threw ${show(thrown)}, which is no Error.`, {
     cause: thrown,
   });

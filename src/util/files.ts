@@ -3,13 +3,14 @@ import { tmpdir } from "node:os";
 import { resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { invalidArgument } from "./errors.js";
+import { isUrl } from "./url.js";
 
 /** A path, or a `file:` URL such as `new URL("page.html", import.meta.url)`. */
 export type FilePath = string | URL;
 
 export function pathText(path: FilePath): string {
   if (typeof path === "string") return path;
-  if (path instanceof URL && path.protocol === "file:") return fileURLToPath(path);
+  if (isUrl(path) && path.protocol === "file:") return fileURLToPath(path.href);
   throw invalidArgument("A path", "a string or a file: URL", path);
 }
 

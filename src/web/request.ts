@@ -1,3 +1,4 @@
+import { isDate } from "node:util/types";
 import { create as contentDisposition } from "content-disposition";
 import encodeUrl from "encodeurl";
 import { textOrBytes, type Data } from "../util/bytes.js";
@@ -13,6 +14,7 @@ import {
   PLAIN_TEXT,
   withCharset,
 } from "../util/mime.js";
+import { isUrl } from "../util/url.js";
 import type { Body } from "./body.js";
 import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
 import { Folder } from "./file-options.js";
@@ -145,7 +147,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /** Sets `Last-Modified`. A client whose copy is as new gets 304, and no body. */
   setLastModified(time: Date | number): this {
-    const date = new Date(time instanceof Date || typeof time === "number" ? time : NaN);
+    const date = new Date(isDate(time) || typeof time === "number" ? time : NaN);
     if (Number.isNaN(date.getTime())) throw invalidArgument("The time", "a valid Date", time);
     return this.setHeader("Last-Modified", date.toUTCString());
   }
@@ -162,7 +164,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /** Sends the client elsewhere. What a URL cannot hold is percent-encoded; escapes stay. */
   redirect(location: string | URL, status = 302): this {
-    const text = location instanceof URL ? location.href : location;
+    const text = isUrl(location) ? location.href : location;
     checkString("A redirect's location", text);
     this.status(checkInteger("A redirect's status", status, 300, 399));
     return this.setHeader("Location", encodeUrl(text));

@@ -218,7 +218,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
   host(where?: number | FilterOptions): this {
     this.#hosting.host(where, 80);
-    return this;
+    return this.#expectTicks();
   }
 
   /** Stops listening, and frees the port. Each connection closes after its open requests. */
@@ -229,7 +229,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** As `host`, for HTTPS, on port 443 by default. A certificate must be loaded first. */
   hostSecure(where?: number | FilterOptions): this {
     this.#hosting.hostSecure(where, 443);
-    return this;
+    return this.#expectTicks();
   }
 
   /** As `unhost`, for HTTPS. */
@@ -255,6 +255,12 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     if ((name === "onGet" || name === "onRequest") && !this.closed) {
       this.#dispatcher.twin.send("setHandlesGet", true);
     }
+    return this.#expectTicks();
+  }
+
+  /** A webserver with no hooks can serve its folders with no tick. */
+  #expectTicks(): this {
+    if (Object.keys(this.#dispatcher.hooks).length > 0) this.#hosting.expectTicks();
     return this;
   }
 }

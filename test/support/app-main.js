@@ -40,6 +40,8 @@ process.stdin.on("data", obey).on("end", () => process.exit());
 
 if (mode === "eventLoop") {
   await pump.startEventLoop();
+} else if (mode === "steps") {
+  for await (const step of pump.steps({ hz: 60 })) app.state.lastStep = step;
 } else if (mode === "sleepy") {
   pump.startSleepyTicking(() => setImmediate(() => pump.closed || pump.tick()));
 } else {

@@ -6,7 +6,7 @@ import { Webserver } from "lacewing-ts";
 import { afterTest } from "./cleanup.js";
 import { Mailbox } from "./mailbox.js";
 
-export const MODES = ["blocked", "eventLoop", "sleepy"];
+export const MODES = ["blocked", "eventLoop", "sleepy", "steps"];
 
 /**
  * An application in a child process. In the default mode its main thread never returns to Node's

@@ -19,6 +19,8 @@ export interface RootCommands {
   createWebserver(id: number, settings: WebSettings): void;
   /** Gives the port on which another thread will post. Its values go to the receiver `id`. */
   createPostPort(id: number): MessagePort;
+  /** Hooks have been set to answer peers, so the pump ought to be turned soon. */
+  expectTicks(): void;
   /** Closes everything, allowing output that is already queued this long to leave. */
   shutDown(deadlineMs: number): Promise<void>;
 }

@@ -1,3 +1,4 @@
+import { now } from "../../util/clock.js";
 import type { Settings } from "./options.js";
 
 const BURST_SECONDS = 2;
@@ -32,7 +33,7 @@ export class Budget {
   readonly #bytes = new Bucket();
   readonly #buckets = [this.#messages, this.#bytes];
   #creditedMs: number;
-  #at = performance.now();
+  #at = now();
 
   /** `unreadMs` gives a running total of the time in which we did not read. */
   constructor(settings: Settings, unreadMs: () => number) {
@@ -67,13 +68,13 @@ export class Budget {
   }
 
   #catchUp(): void {
-    const now = performance.now();
+    const time = now();
     const unreadMs = this.#unreadMs();
     for (const bucket of this.#buckets) {
-      bucket.load = Math.max(0, bucket.load - (now - this.#at) / 1000);
+      bucket.load = Math.max(0, bucket.load - (time - this.#at) / 1000);
       bucket.credit += (unreadMs - this.#creditedMs) / 1000;
     }
-    this.#at = now;
+    this.#at = time;
     this.#creditedMs = unreadMs;
   }
 }

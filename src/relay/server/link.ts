@@ -7,6 +7,7 @@ import {
   type Udp,
   type WebSocket,
 } from "../../index.js";
+import { now } from "../../util/clock.js";
 import { weightOf } from "../wire/bytes.js";
 import { asBlast, toFrame } from "../wire/framing.js";
 
@@ -105,13 +106,13 @@ export class NativeLink extends Link {
   /** Sends one packet to many. For those on TCP it is framed and copied once. */
   static sendToAll(links: Iterable<Link>, packet: Uint8Array): void {
     const frame = toFrame(packet);
-    const now = performance.now();
+    const time = now();
     const direct: ServerClient[] = [];
     let tcp: Server | undefined;
     for (const link of links) {
       if (!(link instanceof NativeLink)) {
         link.send(packet);
-      } else if (link.#admit(frame, now)) {
+      } else if (link.#admit(frame, time)) {
         direct.push(link.connection);
         tcp = link.#ports.tcp;
       }
@@ -121,7 +122,7 @@ export class NativeLink extends Link {
 
   send(packet: Uint8Array): void {
     const frame = toFrame(packet);
-    if (this.#admit(frame, performance.now())) this.connection.write(frame);
+    if (this.#admit(frame, now())) this.connection.write(frame);
   }
 
   blast(packet: Uint8Array): void {
@@ -154,9 +155,9 @@ export class NativeLink extends Link {
   }
 
   /** Gives true if the frame may leave now, and otherwise queues it. */
-  #admit(frame: Uint8Array, now: number): boolean {
+  #admit(frame: Uint8Array, time: number): boolean {
     this.addedBytes += frame.length;
-    if (now - this.#burstBegan >= BURST_MS) [this.#burstBegan, this.#burst] = [now, 0];
+    if (time - this.#burstBegan >= BURST_MS) [this.#burstBegan, this.#burst] = [time, 0];
     if (this.#waiting.length === 0 && (!this.mayBeBlue || ++this.#burst <= BURST_MESSAGES))
       return true;
     if (!this.connection.connected || this.#ports.pump.closed) return false;
@@ -172,7 +173,7 @@ export class NativeLink extends Link {
     const frames = this.#waiting.splice(0, this.connection.connected ? count : Infinity);
     const bytes = Buffer.concat(frames);
     for (const frame of frames) this.#waitingBytes -= weightOf(frame.length);
-    [this.#burstBegan, this.#burst] = [performance.now(), frames.length];
+    [this.#burstBegan, this.#burst] = [now(), frames.length];
     if (frames.length > 0) this.connection.write(bytes);
     if (this.#waiting.length > 0) return;
     this.#pacer?.stop();

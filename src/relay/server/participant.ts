@@ -1,4 +1,5 @@
 import { LacewingError } from "../../index.js";
+import { now } from "../../util/clock.js";
 import { weightOf } from "../wire/bytes.js";
 import { encodeToClient, type ToClient } from "../wire/to-client.js";
 import type { Unusable } from "../wire/packet.js";
@@ -48,7 +49,7 @@ export class Participant {
   }
 
   get #currentHoldMs(): number {
-    return this.decision === undefined ? 0 : performance.now() - this.#heldSince;
+    return this.decision === undefined ? 0 : now() - this.#heldSince;
   }
 
   get #isWaiting(): boolean {
@@ -115,7 +116,7 @@ export class Participant {
     // Responses carry no number, so nothing may overtake this one.
     this.decision = decision;
     this.waited.decisionMs = 0;
-    this.#heldSince = performance.now();
+    this.#heldSince = now();
     this.link.connection.pause();
     settle = (denial) => dispatcher.later(() => this.#proceed(() => conclude(denial)));
   }

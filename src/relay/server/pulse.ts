@@ -1,4 +1,5 @@
 import { Timer, type EventPump } from "../../index.js";
+import { now } from "../../util/clock.js";
 import type { Settings } from "./options.js";
 import type { Participant } from "./participant.js";
 
@@ -28,19 +29,19 @@ export class Pulse {
 
   start(): void {
     if (this.#timer.started) return;
-    this.#lastBeatAt = performance.now();
+    this.#lastBeatAt = now();
     this.#timer.start(this.#beatMs);
   }
 
   /** A running total of the time by which beats came late. */
   get stalledMs(): number {
     if (!this.#timer.started) return this.#stalledMs;
-    return this.#stalledMs + Math.max(0, performance.now() - this.#lastBeatAt - this.#beatMs);
+    return this.#stalledMs + Math.max(0, now() - this.#lastBeatAt - this.#beatMs);
   }
 
   #beat(): void {
     this.#stalledMs = this.stalledMs;
-    this.#lastBeatAt = performance.now();
+    this.#lastBeatAt = now();
     for (const participant of this.#everyone) this.#check(participant);
     if (this.#everyone.size === 0) this.#timer.stop();
   }

@@ -63,15 +63,11 @@ export function toPayload(subchannel: number, value: RelayData, blasted: boolean
       throw wrong("A number must fit 32 bits with a sign. Send others as text or bytes.");
     const data = Uint8Array.of(value, value >> 8, value >> 16, value >> 24);
     payload = { subchannel, variant: Variant.number, data };
-  } else if (value instanceof Uint8Array) {
+  } else if (isBytes(value)) {
     payload = { subchannel, variant: Variant.binary, data: value };
   } else {
     const { variant = -1, data } = Object(value) as Partial<Payload>;
-    if (
-      !(data instanceof Uint8Array) ||
-      variant !== (variant & 7) ||
-      !isSound({ subchannel, variant, data })
-    ) {
+    if (!isBytes(data) || variant !== (variant & 7) || !isSound({ subchannel, variant, data })) {
       throw wrong("What is sent must be a string, a number, a Uint8Array or a received message.");
     }
     payload = { subchannel, variant, data };
@@ -83,4 +79,9 @@ export function toPayload(subchannel: number, value: RelayData, blasted: boolean
     );
   }
   return payload;
+}
+
+/** Not by its class, which a test environment or another frame of a page has a twin of. */
+function isBytes(value: unknown): value is Uint8Array {
+  return Object.prototype.toString.call(value) === "[object Uint8Array]";
 }

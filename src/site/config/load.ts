@@ -1,4 +1,5 @@
 import { Webserver, type EventPump, type FilePath } from "../../index.js";
+import { isUrl } from "../../util/url.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { Handler } from "../handler.js";
 import { Site } from "../site.js";
@@ -30,7 +31,7 @@ export interface LoadSiteOptions {
 export function loadSite(pump: EventPump, options: LoadSiteOptions = {}): Site {
   refuseUnknown("loadSite", options, ["file", "handlers", "modules", "setUp"]);
   const { file = defaultFile() } = options;
-  if (file !== undefined && typeof file !== "string" && !(file instanceof URL)) {
+  if (file !== undefined && typeof file !== "string" && !isUrl(file)) {
     throw wrongArgument("The option file", "a path or a URL", file);
   }
   const root = readConfig(file);

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname, parse as parsePath, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { fileExists, LacewingError, type FilePath } from "../../index.js";
+import { pathText } from "../../util/files.js";
 import { decode } from "./decode.js";
 import { messageOf } from "./mistakes.js";
 import { parse } from "./parse.js";
@@ -20,7 +20,7 @@ export function defaultFile(): string | undefined {
 /** No file reads as an empty one. */
 export function readConfig(file: FilePath | undefined): Section {
   if (file === undefined) return parse("", "(no config file)", {});
-  const path = resolve(file instanceof URL ? fileURLToPath(file) : file);
+  const path = resolve(pathText(file));
   return parse(decode(readBytes(path), path), path, process.env);
 }
 

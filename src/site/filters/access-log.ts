@@ -1,5 +1,5 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
-import { performance } from "node:perf_hooks";
+import { now, wallClock } from "../../util/clock.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { requirePath } from "./checks.js";
@@ -38,18 +38,18 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
   },
   handle(request, route) {
     const { write, query } = route.data as Instance;
-    const began = performance.now();
+    const began = now();
     request.defer(() => {
       const { address, method, target, sentStatus } = request;
       const { user } = route.locals;
       const fields = [
-        new Date().toISOString(),
+        new Date(wallClock()).toISOString(),
         address.host,
         typeof user === "string" ? quoted(user) : "-",
         method,
         quoted(query ? target : target.replace(/[?#][^]*/, "")),
         sentStatus ?? "-",
-        `${(performance.now() - began).toFixed(1)}ms`,
+        `${(now() - began).toFixed(1)}ms`,
       ];
       return write(fields.join(" "));
     });

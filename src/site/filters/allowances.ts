@@ -1,6 +1,6 @@
-import { performance } from "node:perf_hooks";
 import { LRUCache } from "lru-cache";
 import { HttpError } from "../../index.js";
+import { now } from "../../util/clock.js";
 
 interface Bucket {
   left: number;
@@ -23,7 +23,7 @@ export class Allowances {
 
   /** Uses one up, or throws the 429. */
   take(client: string): void {
-    const time = performance.now();
+    const time = now();
     let bucket = this.#buckets.get(client);
     if (bucket === undefined) this.#buckets.set(client, (bucket = { left: this.#limit, at: time }));
     bucket.left = Math.min(bucket.left + (time - bucket.at) * this.#perMs, this.#limit);

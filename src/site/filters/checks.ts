@@ -1,3 +1,5 @@
+import { pathText } from "../../util/files.js";
+import { isUrl } from "../../util/url.js";
 import { wrongArgument } from "../checks.js";
 
 export function wholeNumber(what: string, value: unknown, least: number): number {
@@ -5,7 +7,7 @@ export function wholeNumber(what: string, value: unknown, least: number): number
   throw wrongArgument(what, `a whole number from ${least} up`, value);
 }
 
-export function requirePath(what: string, value: unknown): string | URL {
-  if (value instanceof URL || (typeof value === "string" && value !== "")) return value;
+export function requirePath(what: string, value: unknown): string {
+  if (isUrl(value) || (typeof value === "string" && value !== "")) return pathText(value);
   throw wrongArgument(what, "a file's path", value);
 }

@@ -1,0 +1,47 @@
+/** How many of the latest sleeps count: about a second's worth at 60 Hz. */
+const SAMPLES = 64;
+/** Up to this share of a step is spun against rare long sleeps; beyond it, only against usual ones. */
+const CHEAP_SHARE = 0.04;
+/** A timer that ticks at fixed times oversleeps by anything up to twice its median. */
+const WORST_BY_MEDIAN = 3;
+/** A loop that only spins learns nothing, so after this long it risks one sleep. */
+const RETRY_SLEEP_MS = 10_000;
+
+/**
+ * Learns by how much this system oversleeps: 0.1 ms on Linux, and up to 15.6 ms on Windows. A loop
+ * wakes that much before its step, and spins for the rest.
+ */
+export class Oversleep {
+  readonly #samples: number[] = [];
+  readonly #cheapMs: number;
+  readonly #maxSpinMs: number;
+  #spinMs: number;
+  #retrySleepAt = Infinity;
+
+  constructor(stepMs: number, maxSpinMs: number) {
+    this.#cheapMs = stepMs * CHEAP_SHARE;
+    this.#maxSpinMs = maxSpinMs;
+    this.#spinMs = Math.min(this.#cheapMs, 1, maxSpinMs);
+  }
+
+  /** How long before its step a sleep that begins at `time` should end. */
+  spinMs(time: number): number {
+    return time < this.#retrySleepAt ? this.#spinMs : Math.min(this.#spinMs, this.#cheapMs);
+  }
+
+  /** A sleep ran its course, and ended `lateMs` after it should have. */
+  record(lateMs: number, time: number): void {
+    const samples = this.#samples;
+    if (samples.push(Math.max(lateMs, 0)) > SAMPLES) samples.shift();
+    const sorted = Float64Array.from(samples).sort();
+    const worst = sorted.at(-1) ?? 0;
+    const median = sorted[sorted.length >> 1] ?? 0;
+    const worthMs = Math.max(median * WORST_BY_MEDIAN, this.#cheapMs);
+    // A quarter more, since the next sleep may be the worst yet.
+    this.#spinMs = Math.min(worst * 1.25, worthMs, this.#maxSpinMs);
+    // A retry that went well is followed by another, until the old samples are outnumbered.
+    if (time < this.#retrySleepAt || lateMs > this.#cheapMs || this.#spinMs <= this.#cheapMs) {
+      this.#retrySleepAt = time + RETRY_SLEEP_MS;
+    }
+  }
+}
