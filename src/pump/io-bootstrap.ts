@@ -29,6 +29,9 @@ import(entry).then(
       die("LW_IO_ENTRY", entry + " does not load lacewing-ts/io");
     }
   },
-  (error) => die("LW_IO_ENTRY", String(error?.message ?? error)),
+  (error) => {
+    const isEntrysFault = !/^E[MN]FILE$/.test(error?.code);
+    die(isEntrysFault ? "LW_IO_ENTRY" : "LW_IO_THREAD_DIED", String(error?.message ?? error));
+  },
 );
 `;

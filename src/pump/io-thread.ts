@@ -22,6 +22,7 @@ import { IO_BOOTSTRAP } from "./io-bootstrap.js";
 import { ioEntryError } from "./io-entry.js";
 import { ioHeapLimits } from "./io-heap.js";
 import { withoutPreloads } from "./preloads.js";
+import { causeOfFailedStart, lackOfDescriptors } from "./thread-start.js";
 
 export interface IoThreadSettings {
   readonly entry: string;
@@ -47,6 +48,10 @@ export class IoThread {
   #death: LacewingError | undefined;
 
   constructor({ entry, maxBacklogBytes, ioTimeoutMs }: IoThreadSettings) {
+    const obstacle = lackOfDescriptors();
+    if (obstacle !== undefined) {
+      throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);
+    }
     const [commands, theirCommands] = createLane();
     const [events, theirEvents] = createLane();
     const answers = new MessageChannel();
@@ -98,7 +103,10 @@ export class IoThread {
    */
   probe(): void {
     if (this.#canProbe && !this.#pingIsDelivered()) {
-      this.#declareDead("it ran out of memory, or was stopped from outside");
+      const neverRan = Atomics.load(this.#control, STATE) === State.starting;
+      this.#declareDead(
+        neverRan ? causeOfFailedStart() : "it ran out of memory, or was stopped from outside",
+      );
     }
   }
 

@@ -32,6 +32,7 @@ export class Oversleep {
   /** A sleep ran its course, and ended `lateMs` after it should have. */
   record(lateMs: number, time: number): void {
     const samples = this.#samples;
+    const wentWell = lateMs < this.#spinMs / 8;
     if (samples.push(Math.max(lateMs, 0)) > SAMPLES) samples.shift();
     const sorted = Float64Array.from(samples).sort();
     const worst = sorted.at(-1) ?? 0;
@@ -40,7 +41,7 @@ export class Oversleep {
     // A quarter more, since the next sleep may be the worst yet.
     this.#spinMs = Math.min(worst * 1.25, worthMs, this.#maxSpinMs);
     // A retry that went well is followed by another, until the old samples are outnumbered.
-    if (time < this.#retrySleepAt || lateMs > this.#cheapMs || this.#spinMs <= this.#cheapMs) {
+    if (time < this.#retrySleepAt || !wentWell || this.#spinMs <= this.#cheapMs) {
       this.#retrySleepAt = time + RETRY_SLEEP_MS;
     }
   }
