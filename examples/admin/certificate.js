@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { LacewingError, createSelfSignedCertificate } from "lacewing-ts";
 import { Refusal, formAction, noticeOf } from "./forms.js";
-import { replaceFile } from "./storage.js";
+import { replaceFile } from "../storage.js";
 
 const MAX_PEM_BYTES = 64 * 1024;
 const DAY_MS = 86_400_000;

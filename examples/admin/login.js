@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Template, hashPassword } from "lacewing-ts/site";
-import { replaceFile } from "./storage.js";
+import { replaceFile } from "../storage.js";
 
 const read = (name) => readFileSync(new URL(name, import.meta.url), "utf8");
 const template = new Template(read("login.mustache"), {

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { html } from "lacewing-ts";
 import { Refusal, formAction, noticeOf } from "./forms.js";
-import { replaceFile } from "./storage.js";
+import { replaceFile } from "../storage.js";
 
 const MAX_NAME_LENGTH = 60;
 const MAX_PARTICLES = 100_000;

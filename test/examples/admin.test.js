@@ -128,6 +128,21 @@ describe("the admin example", () => {
     expect((await second.send("/", await second.logIn(password))).text).to.include("<h1>Kept</h1>");
   });
 
+  for (const signal of ["SIGINT", "SIGTERM"]) {
+    it(`ends cleanly at ${signal} with a page open, and starts again`, async function () {
+      if (process.platform === "win32") this.skip();
+      const first = await startAdmin();
+      const login = await first.logIn(first.password);
+      await first.send("/notes_add.webem", { ...login, ...FORM }, "topic=Kept+note&note=a");
+      await once(first.openLive(login), "message");
+      expect(await first.signal(signal)).to.include({ code: 0, stderr: "" });
+
+      const second = await startAdmin(first.folder);
+      const page = await second.send("/", await second.logIn(first.password));
+      expect(page.text).to.include("Kept note");
+    });
+  }
+
   it("works in a browser, by keyboard, at a phone's width", async function () {
     const browser = await launchBrowser(this);
     const admin = await startAdmin();

@@ -35,7 +35,12 @@ export function start(program, args, { cwd, env, group = false } = {}) {
     return ended;
   };
   afterTest(stop);
-  return { lines, ended, stop };
+  /** Sends a signal, such as "SIGINT", and gives `ended`. */
+  const signal = (name) => {
+    child.kill(name);
+    return ended;
+  };
+  return { lines, ended, stop, signal };
 }
 
 /** Runs a program to its end, and gives its output. Throws if it fails. */
