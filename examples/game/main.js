@@ -1,16 +1,23 @@
 // A multiplayer arena. Browsers join over WebSocket and bots over UDP, on the same port number.
 // BOTS says how many bots this process starts itself (default: 3).
+import { join } from "node:path";
 import { EventPump } from "lacewing-ts";
 import { announce, where } from "../listen.js";
+import { stopSignal } from "../stop.js";
+import { dataFolder } from "../storage.js";
 import { startBot } from "./bot.js";
+import { loadScores, saveScores } from "./scores.js";
 import { hostGame } from "./server.js";
 import { World } from "./world.js";
 
 const HZ = 60;
-const FRAME_MS = 1000 / HZ;
+const STEPS_PER_SAVE = 10 * HZ;
 
+const signal = stopSignal();
+const file = join(dataFolder(import.meta.url), "scores.json");
+const scores = loadScores(file);
+const world = new World(scores);
 const pump = new EventPump();
-const world = new World();
 const { web, udp, broadcast } = hostGame(pump, world, where);
 announce(web.port);
 console.log(`Bots join on UDP port ${udp.port}`);
@@ -20,26 +27,24 @@ for (let number = 1; number <= Number(process.env.BOTS || 3); number++) {
   startBot(pump, `Bot ${number}`, ownHost, udp.port);
 }
 
-const sleeper = new Int32Array(new SharedArrayBuffer(4));
 const timing = { frameMs: 0, tickMs: 0 };
-let due = performance.now();
+let busyBefore = 0;
 
-// This loop never returns to Node's. Sockets live on the pump's I/O thread, and their hooks run
-// inside tick() alone, so nothing changes the world in the middle of a step.
-while (!pump.exitPosted) {
+// Hooks run between steps and never during one, so nothing changes the world in the middle of it.
+for await (const { index, deltaMs } of pump.steps({ hz: HZ, budgetMs: 4, signal })) {
   const start = performance.now();
-  pump.tick({ budgetMs: 4 }); // What a busy tick leaves waits for the next frame.
-  const ticked = performance.now();
-  world.step(1 / HZ);
+  world.step(deltaMs / 1000);
   broadcast(timing);
-  const end = performance.now();
+  if (index % STEPS_PER_SAVE === 0) saveScores(file, scores); // So that a crash loses little.
 
-  // Moving averages, over about a second.
-  timing.frameMs += (end - start - timing.frameMs) / HZ;
-  timing.tickMs += (ticked - start - timing.tickMs) / HZ;
-
-  // Late frames catch up, by a quarter of a second at most.
-  due = Math.max(due + FRAME_MS, end - 250);
-  Atomics.wait(sleeper, 0, 0, due - end);
+  // Moving averages, over about a second. A frame is this step and the hooks since the last.
+  const { busyMs } = pump.stats();
+  const tickMs = busyMs - busyBefore;
+  busyBefore = busyMs;
+  timing.tickMs += (tickMs - timing.tickMs) / HZ;
+  timing.frameMs += (tickMs + performance.now() - start - timing.frameMs) / HZ;
 }
+
+saveScores(file, scores);
+console.log(`Saved the scores in ${file}`);
 pump.close();

@@ -1,8 +1,10 @@
 // Every message is JSON.
 //
-// WebSocket, at /play?name=NAME:  gets { id } once and then snapshots; sends { x, y } to steer.
+// WebSocket, at /play?name=NAME:  gets { id, name } once and then snapshots; sends { x, y } to steer.
 // UDP:  sends {} padded with spaces to 64 bytes, and gets { token }; then keeps sending
 //       { token, name, x, y }, and gets { frame, me, coins }.
+//
+// A peer that gives no name is given one. To keep its score, it joins with that name next time.
 import { createHmac } from "node:crypto";
 import { random, Timer, Udp, Webserver } from "lacewing-ts";
 
@@ -46,7 +48,7 @@ function hostBrowsers(pump, world, where) {
     if (player === undefined) return socket.close(1013, "The arena is full.");
 
     socket.tag = { messages: 0 };
-    socket.send(JSON.stringify({ id: player.id }));
+    socket.send(JSON.stringify({ id: player.id, name: player.name }));
     socket.onClose(() => world.leave(player));
     socket.onMessage((message) => {
       const allowed = ++socket.tag.messages <= MAX_MESSAGES_PER_SECOND;

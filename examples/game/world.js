@@ -1,9 +1,12 @@
+import { randomInt } from "node:crypto";
+
 const SIZE = 600;
 const PLAYER_RADIUS = 16;
 const COIN_RADIUS = 7;
 const COINS = 8;
 const MAX_PLAYERS = 32;
 const MAX_NAME_LENGTH = 16;
+const MAX_KEPT_NAMES = 1000;
 const THRUST = 1100;
 const DRAG = 4;
 
@@ -18,14 +21,20 @@ export class World {
   #players = new Set();
   #coins = Array.from({ length: COINS }, place);
   #lastId = 0;
+  #scores;
+
+  /** `scores` maps names to coins, and is kept up to date. Players with one name share a score. */
+  constructor(scores = new Map()) {
+    this.#scores = scores;
+  }
 
   /** Gives a new player, or `undefined` if the arena is full. `name` may be a peer's. */
   join(name, via) {
     if (this.#players.size >= MAX_PLAYERS) return undefined;
     const id = ++this.#lastId;
     const printable = typeof name === "string" ? name.replace(/\p{C}/gu, "").trim() : "";
-    name = [...printable].slice(0, MAX_NAME_LENGTH).join("") || `Player ${id}`;
-    const player = { id, name, via, score: 0, ...place(), vx: 0, vy: 0, ax: 0, ay: 0 };
+    name = [...printable].slice(0, MAX_NAME_LENGTH).join("").trimEnd() || this.#unusedName();
+    const player = { id, name, via, ...place(), vx: 0, vy: 0, ax: 0, ay: 0 };
     this.#players.add(player);
     return player;
   }
@@ -53,7 +62,7 @@ export class World {
       for (const other of this.#players) if (other.id < player.id) separate(player, other);
       for (const coin of this.#coins) {
         if (distance(player, coin) > PLAYER_RADIUS + COIN_RADIUS) continue;
-        player.score++;
+        this.#addCoin(player.name);
         Object.assign(coin, place());
       }
     }
@@ -61,10 +70,33 @@ export class World {
 
   snapshot() {
     const players = [...this.#players].map((player) => {
-      const { id, name, via, score } = player;
-      return { id, name, via, score, ...rounded(player) };
+      const { id, name, via } = player;
+      return { id, name, via, score: this.#scores.get(name) ?? 0, ...rounded(player) };
     });
     return { frame: this.frame, players, coins: this.#coins.map(rounded) };
+  }
+
+  #addCoin(name) {
+    const score = (this.#scores.get(name) ?? 0) + 1;
+    // Setting it anew moves it to the end, so the first names have gone longest without a coin.
+    this.#scores.delete(name);
+    this.#scores.set(name, score);
+    for (const oldest of this.#scores.keys()) {
+      if (this.#scores.size <= MAX_KEPT_NAMES) break;
+      if (!this.#isPlaying(oldest)) this.#scores.delete(oldest);
+    }
+  }
+
+  /** Random, since a count would start again at a restart, and repeat the names of open pages. */
+  #unusedName() {
+    for (;;) {
+      const name = `Player ${randomInt(100_000, 1_000_000)}`;
+      if (!this.#scores.has(name) && !this.#isPlaying(name)) return name;
+    }
+  }
+
+  #isPlaying(name) {
+    return [...this.#players].some((player) => player.name === name);
   }
 }
 

@@ -27,7 +27,8 @@ async function bindSecondLoopback(test, port) {
 describe("The examples", () => {
   for (const name of NAMES) {
     it(`${name} listens on 127.0.0.1 alone by default`, async function () {
-      const { url, port } = await startExample(name);
+      const args = ["admin", "game"].includes(name) ? [scratchFolder()] : [];
+      const { url, port } = await startExample(name, { args });
       expect(new URL(url).hostname).to.equal("127.0.0.1");
       // A listener on all addresses would have taken this one too.
       expect(await bindSecondLoopback(this, port)).to.equal("free");

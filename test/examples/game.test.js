@@ -1,14 +1,41 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
+import { readFileSync, readdirSync, writeFileSync } from "node:fs";
+import { join as joinPath } from "node:path";
 import { expect } from "chai";
 import WebSocket from "ws";
 import { World } from "../../examples/game/world.js";
 import { launchBrowser, openPage } from "../support/browser.js";
-import { afterTest } from "../support/cleanup.js";
+import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { Mailbox, until } from "../support/mailbox.js";
 import { startExample } from "../support/processes.js";
 
-const startGame = (bots = 0) => startExample("game", { env: { BOTS: bots } });
+const fileIn = (folder) => joinPath(folder, "scores.json");
+const savedIn = (folder) => new Map(JSON.parse(readFileSync(fileIn(folder), "utf8")));
+
+async function startGame(bots = 0, { folder = scratchFolder(), port = 0 } = {}) {
+  const game = await startExample("game", { args: [folder], env: { BOTS: bots, PORT: port } });
+  return { ...game, folder };
+}
+
+/** Windows cannot send a signal that a process may handle. */
+function requireSignals(test) {
+  if (process.platform === "win32") test.skip();
+}
+
+/** Puts `player` on a coin, and gives its score afterwards. */
+function collect(world, player) {
+  Object.assign(player, world.snapshot().coins[0]);
+  world.step(0);
+  return world.snapshot().players.find(({ id }) => id === player.id).score;
+}
+
+/** The direction from the player called `name` to the nearest coin. */
+function towardsCoin(peer, name) {
+  const me = peer.find(name);
+  const ways = peer.latest.coins.map(({ x, y }) => ({ x: x - me.x, y: y - me.y }));
+  return ways.sort((a, b) => Math.hypot(a.x, a.y) - Math.hypot(b.x, b.y))[0];
+}
 
 /** Joins as a browser would. `latest` is the newest snapshot. */
 async function join({ port }, name = "watcher") {
@@ -83,6 +110,93 @@ describe("The game example", () => {
   });
 });
 
+describe("The game example's scores", () => {
+  it("belong to a name, whatever it is and however many use it", () => {
+    const world = new World(new Map([["Ann", 5]]));
+    const [one, two] = [world.join("Ann"), world.join(" Ann ")];
+    const score = collect(world, one);
+    expect(score).to.be.above(5);
+    expect(collect(world, two)).to.be.above(score);
+    world.join("constructor");
+    expect(world.snapshot().players.at(-1).score).to.equal(0);
+  });
+
+  it("are found again under the name that the server gave", () => {
+    const world = new World();
+    for (const wanted of ["", `${"x".repeat(15)} y`, "😀".repeat(20)]) {
+      const { name } = world.join(wanted);
+      expect(world.join(name).name).to.equal(name);
+    }
+  });
+
+  it("are not handed to a nameless stranger", () => {
+    const scores = new Map();
+    for (let number = 1; number < 550_000; number++) scores.set(`Player ${number}`, 9);
+    const world = new World(scores);
+    for (let count = 0; count < 32; count++)
+      expect(scores.has(world.join("").name)).to.equal(false);
+  });
+
+  it("are kept for 1,000 names, and for all who are playing", () => {
+    const scores = new Map(Array.from({ length: 1000 }, (_, number) => [`old ${number}`, 1]));
+    const world = new World(scores);
+    Object.assign(world.join("old 0"), { x: 16, y: 16 });
+    const player = world.join("new");
+    while (collect(world, player) === 0);
+    expect(scores.size).to.equal(1000);
+    expect([...scores.keys()])
+      .to.include.members(["old 0", "old 2", "new"])
+      .and.not.include("old 1");
+  });
+
+  for (const signal of ["SIGINT", "SIGTERM"]) {
+    it(`are kept across ${signal} and a restart, for browsers and bots`, async function () {
+      requireSignals(this);
+      const names = ["__proto__", "Bot 1"];
+      const first = await startGame(1);
+      const peer = await join(first, names[0]);
+      await until(() => {
+        peer.socket.send(JSON.stringify(towardsCoin(peer, names[0])));
+        return names.every((name) => peer.find(name)?.score >= 2);
+      });
+      expect(await first.signal(signal)).to.include({ code: 0, stderr: "" });
+      await peer.closed;
+      expect(readdirSync(first.folder)).to.eql(["scores.json"]);
+      const saved = savedIn(first.folder);
+      for (const name of names) expect(saved.get(name)).to.be.at.least(peer.find(name).score);
+
+      const again = await join(await startGame(1, first), names[0]);
+      for (const name of names) {
+        expect((await until(() => again.find(name))).score).to.be.at.least(saved.get(name));
+      }
+    });
+  }
+
+  it("are saved however often the Ctrl-C arrives", async function () {
+    requireSignals(this);
+    const game = await startGame(3);
+    const peer = await join(game);
+    const { name, score } = await until(() => peer.latest.players.find(({ score }) => score > 0));
+    const repeat = setInterval(() => game.signal("SIGINT"), 1);
+    afterTest(() => clearInterval(repeat));
+    expect(await game.ended).to.include({ code: 0, stderr: "" });
+    expect(savedIn(game.folder).get(name)).to.be.at.least(score);
+  });
+
+  it("are left alone if their file is damaged, and the game says so", async () => {
+    const folder = scratchFolder();
+    for (const damaged of ["", '[["Ann",3],["B', "null", '{"Ann":3}', '[["Ann","3"]]', "[null]"]) {
+      writeFileSync(fileIn(folder), damaged);
+      const error = await startGame(0, { folder }).catch((error) => error);
+      expect(error.message, damaged)
+        .to.include("ended with code 1")
+        .and.include(`Cannot read the scores in ${fileIn(folder)}`)
+        .and.not.include("    at ");
+      expect(readFileSync(fileIn(folder), "utf8")).to.equal(damaged);
+    }
+  });
+});
+
 describe("The game example, in Chromium", () => {
   it("is played by keyboard and by touch, and shows its timing", async function () {
     const browser = await launchBrowser(this);
@@ -119,7 +233,49 @@ describe("The game example, in Chromium", () => {
 
     await game.stop();
     await page.getByText("Reconnecting").waitFor();
-    await startExample("game", { env: { PORT: game.port } });
+    await startGame(3, game);
     await page.getByText("Connected").waitFor();
+  });
+
+  it("shows a nameless player's score again after a restart, and after a reload", async function () {
+    requireSignals(this);
+    const browser = await launchBrowser(this);
+    const first = await startGame();
+    const watcher = await join(first);
+    const page = await openPage(browser, first.url);
+    const ownRow = async () => {
+      const [name, , score] = await page.locator(".own td").allTextContents();
+      return { name, score: Number(score) };
+    };
+    const name = await until(async () => (await ownRow()).name);
+    expect(name).to.match(/^Player \d+$/);
+
+    const box = await page.locator("canvas").boundingBox();
+    const pointAt = ({ x, y }) =>
+      page.mouse.move(box.x + (x * box.width) / 600, box.y + (y * box.height) / 600);
+    await pointAt({ x: 300, y: 300 });
+    await page.mouse.down();
+    // More than it could land on by luck when it joins again.
+    await until(() => pointAt(watcher.latest.coins[0]).then(() => watcher.find(name).score >= 4));
+    await page.mouse.up();
+    expect((await first.signal("SIGINT")).code).to.equal(0);
+    await page.getByText("Reconnecting").waitFor();
+    const kept = savedIn(first.folder).get(name);
+    expect(kept).to.be.at.least(4);
+
+    const second = await startGame(0, first);
+    const stranger = await join(second, "");
+    expect(stranger.latest.players.find((player) => player.name !== name).score).to.be.below(kept);
+    // The table from before the restart is the one with the watcher in it.
+    const expectKept = async () => {
+      await until(async () => (await page.locator("tbody tr").count()) === 2);
+      await page.getByRole("cell", { name: "watcher" }).waitFor({ state: "detached" });
+      const row = await ownRow();
+      expect(row.name).to.equal(name);
+      expect(row.score).to.be.at.least(kept);
+    };
+    await expectKept();
+    await page.reload();
+    await expectKept();
   });
 });

@@ -15,7 +15,7 @@ const $ = (selector) => document.querySelector(selector);
 const canvas = $("canvas");
 const pen = canvas.getContext("2d");
 const held = new Set();
-let name = "";
+let name = sessionStorage.getItem("name") ?? "";
 let socket, retry, ownId, snapshot, pointer, sent;
 
 function connect() {
@@ -33,6 +33,9 @@ function connect() {
       snapshot = message;
     } else {
       ownId = message.id;
+      // The score belongs to the name, so this tab keeps it, also if the server made it up.
+      name = message.name;
+      sessionStorage.setItem("name", name);
       snapshot = sent = undefined;
       $("#status").textContent = "Connected";
     }
