@@ -18,6 +18,8 @@ export interface Resident {
 /** The inside of an `EventPump`: its three sources of work, and the turn that runs them. */
 export class PumpCore {
   readonly link: Link;
+  /** The URL of the I/O thread's file. */
+  readonly ioEntry: string;
   readonly errors: ErrorRoute = new ErrorRoute(this);
   readonly promises = new PromiseWatch(this);
   readonly starvation = new Starvation((error) => this.errors.report(error));
@@ -40,6 +42,7 @@ export class PumpCore {
   #afterTurn: (() => void) | undefined;
 
   constructor(settings: IoThreadSettings) {
+    this.ioEntry = settings.entry;
     this.link = new Link(settings);
     this.watchdog = new Watchdog(() => {
       this.link.thread.probe();
