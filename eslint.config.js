@@ -10,6 +10,7 @@ const LAYERS = {
   tls: ["util"],
   io: ["bridge", "util"],
   pump: ["bridge", "util"],
+  pool: ["pump", "bridge", "util"],
   net: ["pump", "tls", "bridge", "util"],
   web: ["net", "pump", "tls", "bridge", "util"],
   site: ["index", "util"],

@@ -5,6 +5,9 @@ export { RemotePump } from "./pump/remote-pump.js";
 export type { PumpStats } from "./pump/stats.js";
 export { Timer } from "./pump/timer.js";
 
+export type { JobContext, JobOptions, ThreadPoolOptions } from "./pool/options.js";
+export { ThreadPool } from "./pool/thread-pool.js";
+
 export * from "./net/index.js";
 
 export { Channel, type SubscribeOptions } from "./web/channels/channel.js";

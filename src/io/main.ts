@@ -8,17 +8,26 @@ import { version } from "../util/version.js";
 import { IoContext } from "./context.js";
 import { Root } from "./root.js";
 
-const startup = workerData as Startup | null;
-if (startup?.control === undefined) {
-  const message = "lacewing-ts/io runs only as a pump's I/O thread. Name it in the ioEntry option.";
-  throw new LacewingError("LW_IO_ENTRY", message);
-}
-if (startup.version !== version) {
-  const message = `it is built from ${version}, but the application from ${startup.version}`;
-  throw new LacewingError("LW_IO_ENTRY", message);
+function startIo(startup: Startup | null): void {
+  if (startup?.control === undefined) {
+    const message =
+      "lacewing-ts/io runs only as a pump's I/O thread. Name it in the ioEntry option.";
+    throw new LacewingError("LW_IO_ENTRY", message);
+  }
+  if (startup.version !== version) {
+    const message = `it is built from ${version}, but the application from ${startup.version}`;
+    throw new LacewingError("LW_IO_ENTRY", message);
+  }
+
+  // For this thread alone. From Node 22 on, each paused stream would hold four times as much.
+  setDefaultHighWaterMark(false, 16 * KiB);
+  new Root(new IoContext(startup), startup).start();
+  Atomics.compareExchange(startup.control, STATE, State.starting, State.running);
 }
 
-// For this thread alone. From Node 22 on, each paused stream would hold four times as much.
-setDefaultHighWaterMark(false, 16 * KiB);
-new Root(new IoContext(startup), startup).start();
-Atomics.compareExchange(startup.control, STATE, State.starting, State.running);
+if ((workerData as { poolRole?: string } | null)?.poolRole === undefined) {
+  startIo(workerData as Startup | null);
+} else {
+  // A ThreadPool's threads start here in a bundled application, which then needs no third bundle.
+  void import("../pool/threads/main.js");
+}

@@ -1,10 +1,9 @@
 import { createHmac, randomBytes } from "node:crypto";
-import { performance } from "node:perf_hooks";
 import { LRUCache } from "lru-cache";
-import type { EventPump, Request } from "../../index.js";
+import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
+import { now } from "../../util/clock.js";
 import { positive } from "../checks.js";
 import type { Route } from "../route.js";
-import { poolFull, ThreadPool, type Outcome } from "../services/thread-pool.js";
 import { Allowances } from "./allowances.js";
 import { wholeNumber } from "./checks.js";
 import { readClientKey, type ClientKey } from "./clients.js";
@@ -44,18 +43,20 @@ const MAX_REMEMBERED = 1000;
 const MAX_SHARING_A_CHECK = 256;
 const REMEMBER_MS = 60_000;
 
+type Waiter = (error: Error | null, isRight: boolean) => void;
+
 /** Checks passwords off the application's thread. */
 export class Accounts {
   readonly #hashes: Map<string, string>;
   readonly #decoys: string[];
   readonly #attempts: Allowances;
   readonly #clientKey: ClientKey;
-  readonly #pool: ThreadPool;
+  readonly #pool: ThreadPool<[password: string, hash: string | undefined], boolean>;
   readonly #secret = randomBytes(32);
   /** When each verified digest lapses. The cache's own `ttl` leans on Node's timers. */
   readonly #verified = new LRUCache<string, number>({ max: MAX_REMEMBERED });
   /** A page's many requests share one check, and count as one attempt. */
-  readonly #checking = new Map<string, ((outcome: Outcome) => void)[]>();
+  readonly #checking = new Map<string, Waiter[]>();
 
   constructor(pump: EventPump, options: AccountOptions) {
     const { maxAttempts = 10, attemptWindowMs = 600_000 } = options;
@@ -89,49 +90,47 @@ export class Accounts {
     if (waiting === undefined) {
       // Before the check, so that parallel guesses count; before the cache, or it would test guesses.
       this.#attempts.take(client);
-      if ((this.#verified.get(digest) ?? 0) > performance.now()) {
+      if ((this.#verified.get(digest) ?? 0) > now()) {
         this.#attempts.giveBack(client);
         then(user);
         return;
       }
       waiting = this.#begin(client, digest, user, credentials.password);
     }
-    if (waiting.length >= MAX_SHARING_A_CHECK) throw poolFull();
+    if (waiting.length >= MAX_SHARING_A_CHECK) {
+      throw new HttpError(503, "Too much work is waiting. Try again shortly.", {
+        code: "LW_POOL_FULL",
+        headers: { "Retry-After": "1" },
+      });
+    }
     const resume = route.suspend();
-    waiting.push((outcome) => resume(() => then(outcome() === true ? user : undefined)));
+    waiting.push((error, isRight) =>
+      resume(() => {
+        if (error !== null) throw error;
+        then(isRight ? user : undefined);
+      }),
+    );
   }
 
   close(): void {
     this.#pool.close();
   }
 
-  #begin(
-    client: string,
-    digest: string,
-    user: string,
-    password: string,
-  ): ((outcome: Outcome) => void)[] {
-    const waiting: ((outcome: Outcome) => void)[] = [];
+  #begin(client: string, digest: string, user: string, password: string): Waiter[] {
+    const waiting: Waiter[] = [];
     // An unknown name costs what some real one does, and the same each time.
     const decoy = this.#decoys[this.#digest(user).readUInt32BE() % this.#decoys.length];
     const hash = this.#hashes.get(user) ?? decoy;
-    const done = (outcome: Outcome): void => {
+    this.#pool.run([password, hash], (error, matches) => {
       this.#checking.delete(digest + client);
-      let verdict = outcome;
-      try {
-        const isRight = outcome() === true && this.has(user);
-        verdict = () => isRight;
-        if (isRight) {
-          this.#verified.set(digest, performance.now() + REMEMBER_MS);
-          this.#attempts.giveBack(client);
-        }
-      } catch {
-        // Each waiting request meets the error when it reads the outcome.
+      // After an error the attempt stays counted, or a full queue would make guesses at the cache free.
+      const isRight = error === null && matches && this.has(user);
+      if (isRight) {
+        this.#verified.set(digest, now() + REMEMBER_MS);
+        this.#attempts.giveBack(client);
       }
-      for (const resume of waiting) resume(verdict);
-    };
-    // If this throws the attempt stays counted, or a full queue would make guesses at the cache free.
-    this.#pool.submit([password, hash], done);
+      for (const waiter of waiting) waiter(error, isRight);
+    });
     this.#checking.set(digest + client, waiting);
     return waiting;
   }

@@ -1,6 +1,5 @@
-import { availableParallelism } from "node:os";
 import { pathToFileURL } from "node:url";
-import { fileExists, HttpError, LacewingError, type Request } from "../../index.js";
+import { fileExists, HttpError, LacewingError, ThreadPool, type Request } from "../../index.js";
 import { positive, quote, refuseUnknown, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { wholeNumber } from "../filters/checks.js";
@@ -8,7 +7,6 @@ import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import type { ServiceCall, ServiceReply } from "./call.js";
 import type { ServiceJob } from "./service-job.js";
-import { ThreadPool } from "./thread-pool.js";
 
 /** Options of the module `services`. */
 export interface ServicesOptions {
@@ -25,7 +23,8 @@ export interface ServicesOptions {
 interface Instance {
   /** A string is a module's URL. */
   readonly handlers: Map<string, Handler<ServiceCall> | string>;
-  readonly pool: ThreadPool;
+  /** Made only if a handler needs it, since a bundled application lacks the job's file. */
+  readonly pool: ThreadPool<ServiceJob, ServiceReply> | undefined;
 }
 
 /** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
@@ -33,16 +32,18 @@ export const services: ConfigurableModule<ServicesOptions> = {
   optionTypes: { handlers: "path", threads: "number", maxQueued: "number", timeoutMs: "period" },
   create(options, { site }): Instance {
     refuseUnknown("services", options, ["handlers", "threads", "maxQueued", "timeoutMs"]);
-    const { maxQueued = 64, timeoutMs = 30_000 } = options;
-    const { threads = Math.min(Math.max(availableParallelism() - 1, 1), 4) } = options;
-    return {
-      handlers: readHandlers(options.handlers),
-      pool: new ThreadPool(site.webserver.pump, new URL("./service-job.js", import.meta.url), {
-        threads: wholeNumber("The option threads", threads, 1),
-        maxQueued: wholeNumber("The option maxQueued", maxQueued, 0),
-        timeoutMs: positive("The option timeoutMs", timeoutMs),
-      }),
+    const { threads, maxQueued = 64, timeoutMs = 30_000 } = options;
+    const handlers = readHandlers(options.handlers);
+    const limits = {
+      threads: threads === undefined ? undefined : wholeNumber("The option threads", threads, 1),
+      maxQueued: wholeNumber("The option maxQueued", maxQueued, 0),
+      timeoutMs: positive("The option timeoutMs", timeoutMs),
     };
+    if (![...handlers.values()].some((handler) => typeof handler === "string")) {
+      return { handlers, pool: undefined };
+    }
+    const job = new URL("./service-job.js", import.meta.url);
+    return { handlers, pool: new ThreadPool(site.webserver.pump, job, limits) };
   },
   handle(request, route) {
     const { handlers, pool } = route.data as Instance;
@@ -57,15 +58,22 @@ export const services: ConfigurableModule<ServicesOptions> = {
       throw new HttpError(415, "This service takes no multipart form. Send the data as the body.");
     }
     // Cloning a view would copy all of its buffer, with other requests' bytes in it.
-    const job: ServiceJob = { module: handler, call: { ...call, body: new Uint8Array(call.body) } };
-    request.defer(
-      pool.submit(job, (outcome) => resume(() => send(request, outcome() as ServiceReply))),
-    );
+    const body = new Uint8Array(call.body);
+    const ended = new AbortController();
+    const job: ServiceJob = { module: handler, call: { ...call, body } };
+    pool?.run(job, { transfer: [body.buffer], signal: ended.signal }, (error, reply) => {
+      if (ended.signal.aborted) return;
+      resume(() => {
+        if (error !== null) throw error;
+        send(request, reply);
+      });
+    });
+    request.defer(() => ended.abort());
     const resume = route.suspend();
     return undefined;
   },
   destroy(instance) {
-    (instance as Instance).pool.close();
+    (instance as Instance).pool?.close();
   },
 };
 

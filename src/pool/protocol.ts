@@ -1,0 +1,78 @@
+// The messages between the application, a pool's supervisor, and the threads that run its jobs.
+import type { MessagePort } from "node:worker_threads";
+
+export interface SupervisorStartup {
+  readonly poolRole: "supervisor";
+  /** The path of the file that a pool's threads start with. */
+  readonly entry: string;
+  /** The URL of the module whose default export does a job. */
+  readonly module: string;
+  readonly threads: number;
+  readonly timeoutMs: number;
+  /** Takes `Order`s and gives `Report`s. */
+  readonly port: MessagePort;
+  /** A handle of the pump. Each post makes a tick look at the reports. */
+  readonly doorbell: MessagePort;
+  /** One shared cell: the id of the latest job that was given to a thread. */
+  readonly lastBegun: Float64Array;
+  /** With its preloads, which are for the job threads alone. */
+  readonly nodeOptions: string | undefined;
+  /** Where the process may have started, the likeliest first. */
+  readonly startFolders: readonly string[];
+}
+
+export interface RunnerStartup {
+  readonly poolRole: "runner";
+  readonly module: string;
+  /** Takes each job's input, and gives `Progress`. */
+  readonly port: MessagePort;
+  /** Leads straight to the application. */
+  readonly results: MessagePort;
+}
+
+export interface RunOrder {
+  readonly kind: "run";
+  /** Ids rise, and jobs begin in their order. */
+  readonly id: number;
+  readonly input: unknown;
+  readonly transfer: ArrayBuffer[];
+  /** A promise needs no tick, and its rings would pile up in a pump that nobody turns. */
+  readonly needsTick: boolean;
+}
+
+/** From the application to the supervisor. */
+export type Order = RunOrder | { readonly kind: "withdraw"; readonly id: number };
+
+/** From the supervisor to the application. */
+export type Report =
+  | { readonly kind: "threadStarted"; readonly thread: number; readonly results: MessagePort }
+  | { readonly kind: "threadEnded"; readonly thread: number }
+  /** The result is the next message on that thread's port. */
+  | { readonly kind: "done"; readonly id: number; readonly thread: number }
+  /** There is no id if the thread had no job. */
+  | { readonly kind: "failed"; readonly id: number | undefined; readonly failure: PoolFailure };
+
+/** From a job thread to the supervisor. */
+export type Progress =
+  | { readonly kind: "ready" | "done" }
+  | { readonly kind: "failed" | "loadFailed"; readonly failure: PoolFailure };
+
+/** One of our errors as plain data. */
+export interface PoolFailure {
+  readonly code: string;
+  readonly message: string;
+  readonly status?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly stack?: string;
+  readonly cause?: ErrorCopy;
+}
+
+/** Any error as plain data. A cloned `Error` would lose its `code`. */
+export interface ErrorCopy {
+  readonly name: string;
+  readonly message: string;
+  readonly stack: string | undefined;
+  /** Its own properties with simple values, such as `code` and `errno`. */
+  readonly fields: Readonly<Record<string, unknown>>;
+  readonly cause: ErrorCopy | undefined;
+}

@@ -1,0 +1,161 @@
+import { dirname, join } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  Worker,
+  type MessagePort,
+} from "node:worker_threads";
+import type { HandleEvents } from "../bridge/protocol/root.js";
+import type { PumpCore } from "../pump/core.js";
+import { withoutPreloads } from "../pump/preloads.js";
+import type { LacewingError } from "../util/errors.js";
+import { describeFailure, rebuildFailure } from "./failures.js";
+import { startFolders } from "./preloads.js";
+import type { Order, Report, RunOrder, SupervisorStartup } from "./protocol.js";
+
+export type PoolSettings = Pick<SupervisorStartup, "module" | "threads" | "timeoutMs">;
+
+export interface SupervisorEvents {
+  /** Inside or outside a tick. */
+  answered(id: number, error: LacewingError | null, result?: unknown): void;
+  /** In a tick, after `answered`: once for each job that needs a tick. */
+  rang(): void;
+  /** The supervisor itself has ended, and its threads with it. */
+  died(error: LacewingError): void;
+}
+
+/** A pool's supervisor as the application sees it. It is heard in a tick, or on Node's loop. */
+export class SupervisorLink {
+  readonly #core: PumpCore;
+  readonly #events: SupervisorEvents;
+  readonly #worker: Worker;
+  readonly #port: MessagePort;
+  readonly #doorbellId: number;
+  readonly #lastBegun = new Float64Array(new SharedArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
+  readonly #resultPorts = new Map<number, MessagePort>();
+  #closed = false;
+
+  constructor(core: PumpCore, settings: PoolSettings, events: SupervisorEvents) {
+    const { link } = core;
+    const { port1, port2 } = new MessageChannel();
+    this.#core = core;
+    this.#events = events;
+    this.#port = port1;
+    this.#doorbellId = link.newId();
+    this.#worker = startSupervisor({
+      ...settings,
+      poolRole: "supervisor",
+      entry: findEntry(core),
+      port: port2,
+      doorbell: link.call(link.root, "createPostPort", [this.#doorbellId]),
+      lastBegun: this.#lastBegun,
+      nodeOptions: process.env.NODE_OPTIONS,
+      startFolders,
+    });
+
+    const ended = (): void => this.#died("it ran out of memory, or could not start");
+    link.register(this.#doorbellId, {
+      posted: () => {
+        this.readReports();
+        events.rang();
+      },
+      // A blocked loop hears no `exit` event.
+      closed: ended,
+    } satisfies HandleEvents);
+    this.#worker.on("error", (error) => this.#died(error)).on("exit", ended);
+    this.#worker.unref();
+    port1.on("message", (report: Report) => this.#hear(report)).unref();
+  }
+
+  /** Copies the input now, and throws if that cannot be done. */
+  run(order: RunOrder): void {
+    this.#port.postMessage(order, order.transfer);
+  }
+
+  /** False if the job has begun. It is then answered as usual. */
+  withdraw(id: number): boolean {
+    if (id <= (this.#lastBegun[0] ?? 0)) return false;
+    this.#port.postMessage({ kind: "withdraw", id } satisfies Order);
+    return true;
+  }
+
+  readReports(): void {
+    for (let next; !this.#closed && (next = receiveMessageOnPort(this.#port));) {
+      this.#hear(next.message as Report);
+    }
+  }
+
+  keepProcessAlive(keep: boolean): void {
+    if (keep) this.#worker.ref();
+    else this.#worker.unref();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#core.link.unregister(this.#doorbellId);
+    for (const port of [this.#port, ...this.#resultPorts.values()]) port.close();
+    // Node ends a thread's own threads with it.
+    void this.#worker.terminate();
+    this.#worker.unref();
+  }
+
+  #hear(report: Report): void {
+    if (this.#closed) return;
+    if (report.kind === "done") {
+      this.#readResult(report.id, report.thread);
+    } else if (report.kind === "failed") {
+      const error = rebuildFailure(report.failure);
+      if (report.id === undefined) this.#core.errors.report(error);
+      else this.#events.answered(report.id, error);
+    } else if (report.kind === "threadStarted") {
+      this.#resultPorts.set(report.thread, report.results);
+    } else {
+      this.#resultPorts.get(report.thread)?.close();
+      this.#resultPorts.delete(report.thread);
+    }
+  }
+
+  #readResult(id: number, thread: number): void {
+    const port = this.#resultPorts.get(thread);
+    let result: unknown;
+    try {
+      result = port && receiveMessageOnPort(port)?.message;
+    } catch (error) {
+      // A thread has a larger stack, and so can write a value that is too deep to read here.
+      const failure = describeFailure("LW_POOL_JOB_FAILED", "A job's result cannot be read", error);
+      this.#events.answered(id, rebuildFailure(failure));
+      return;
+    }
+    this.#events.answered(id, null, result);
+  }
+
+  #died(cause: unknown): void {
+    if (this.#closed) return;
+    this.readReports();
+    const what = "The thread that holds a pool's queue ended";
+    this.#events.died(rebuildFailure(describeFailure("LW_POOL_THREAD_DIED", what, cause)));
+  }
+}
+
+function startSupervisor(startup: SupervisorStartup): Worker {
+  return withoutPreloads(
+    () =>
+      new Worker(startup.entry, {
+        name: "lacewing-pool",
+        // Flags such as --input-type would keep the thread from starting.
+        execArgv: [],
+        workerData: startup,
+        transferList: [startup.port, startup.doorbell],
+      }),
+  );
+}
+
+/** In a bundled application, the I/O thread's file holds the code of a pool's threads too. */
+function findEntry(core: PumpCore): string {
+  // A bundler that writes CommonJS leaves `import.meta` empty.
+  const here = import.meta.url as string | undefined;
+  if (!here?.endsWith("/pool/supervisor-link.js")) return fileURLToPath(core.ioEntry);
+  return join(dirname(fileURLToPath(here)), "threads", "main.js");
+}

@@ -1,0 +1,218 @@
+import { pathToFileURL } from "node:url";
+import type { PumpCore, Resident } from "../pump/core.js";
+import { coreOf, type EventPump } from "../pump/event-pump.js";
+import { checkFunction } from "../util/checks.js";
+import { HttpError, LacewingError, toError } from "../util/errors.js";
+import { absolutePath, fileExists, type FilePath } from "../util/files.js";
+import { Queue } from "../util/queue.js";
+import { AbortWatch } from "./abort-watch.js";
+import {
+  readJobOptions,
+  readPoolOptions,
+  type JobOptions,
+  type ThreadPoolOptions,
+} from "./options.js";
+import { SupervisorLink, type PoolSettings } from "./supervisor-link.js";
+
+type Answer = (error: LacewingError | null, result?: unknown) => unknown;
+
+interface Job {
+  readonly id: number;
+  /** True for a callback, and false for a promise. */
+  readonly needsTick: boolean;
+  /** Gone once it is used, so that no job is answered twice. */
+  answer: Answer | undefined;
+  stopWatching?: () => void;
+}
+
+/**
+ * Runs a module's default export on other threads, one job at a time on each. The threads start
+ * when they are needed, and work through the queue whether or not the pump is turned.
+ */
+export class ThreadPool<Input = unknown, Result = unknown> {
+  readonly #core: PumpCore;
+  readonly #settings: PoolSettings;
+  readonly #capacity: number;
+  /** The jobs that take up room: queued, running, or finished and waiting for a tick. */
+  readonly #jobs = new Map<number, Job>();
+  readonly #finished = new Queue<() => void>();
+  readonly #aborts = new AbortWatch();
+  readonly #resident: Resident = { pumpClosed: () => this.close() };
+  #supervisor: SupervisorLink | undefined;
+  #lastId = 0;
+  #callbacks = 0;
+  #promises = 0;
+  #closed = false;
+
+  /** `module` is the file whose default export does the job. Throws `ENOENT` if it is missing. */
+  constructor(pump: EventPump, module: FilePath, options: ThreadPoolOptions = {}) {
+    this.#core = coreOf(pump);
+    const { threads, maxQueued, timeoutMs } = readPoolOptions(options);
+    const path = absolutePath(module);
+    if (!fileExists(path)) {
+      const message = `Cannot make a ThreadPool: there is no file ${path}. Give a JavaScript module's path.`;
+      throw new LacewingError("ENOENT", message);
+    }
+    this.#settings = { module: pathToFileURL(path).href, threads, timeoutMs };
+    this.#capacity = threads + maxQueued;
+  }
+
+  /** How many jobs have yet to call their callback or settle their promise. */
+  get pending(): number {
+    return this.#core.closed ? 0 : this.#callbacks + this.#promises;
+  }
+
+  /**
+   * Hands out a job with a copy of `input`. `callback` runs once, in a tick. It gets every failure,
+   * also a full queue; only wrong use throws.
+   */
+  run(input: Input, callback: (error: LacewingError | null, result: Result) => unknown): void;
+  /** The same, with options. */
+  run(
+    input: Input,
+    options: JobOptions,
+    callback: (error: LacewingError | null, result: Result) => unknown,
+  ): void;
+  /** With no callback, gives a promise. That needs Node's loop, but no tick. */
+  run(input: Input, options?: JobOptions): Promise<Result>;
+  run(input: Input, second: unknown = {}, third?: unknown): Promise<Result> | undefined {
+    const [options, callback] =
+      typeof second === "function" && third === undefined ? [{}, second] : [second, third];
+    if (callback !== undefined) {
+      this.#submit(
+        input,
+        options as JobOptions,
+        true,
+        checkFunction("The callback", callback as Answer),
+      );
+      return undefined;
+    }
+    // Submitted outside the executor, where wrong use would not throw at the call.
+    let settle!: Answer;
+    const promise = new Promise<Result>((resolve, reject) => {
+      settle = (error, result) => (error === null ? resolve(result as Result) : reject(error));
+    });
+    this.#submit(input, options as JobOptions, false, settle);
+    return promise;
+  }
+
+  /** Ends the threads, also in mid-job. Every pending job fails with `LW_CLOSED`. */
+  close(): void {
+    this.#closed = true;
+    if (this.#supervisor !== undefined) this.#stop(poolClosed());
+  }
+
+  /** Calls `close`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  #submit(input: Input, options: JobOptions, needsTick: boolean, answer: Answer): void {
+    const { transfer, signal } = readJobOptions(options);
+    this.#core.assertOpen();
+    if (this.#closed) throw poolClosed();
+    const job: Job = { id: ++this.#lastId, needsTick, answer };
+    const refusal = signal?.aborted ? aborted(signal) : this.#isFull() ? poolFull() : undefined;
+    if (refusal !== undefined) {
+      this.#count(job, 1);
+      this.#fail(job, refusal);
+      return;
+    }
+
+    const supervisor = (this.#supervisor ??= this.#start());
+    try {
+      supervisor.run({ kind: "run", id: job.id, input, transfer, needsTick });
+    } catch (cause) {
+      const message = `A job's input cannot be sent to its thread: ${toError(cause).message}`;
+      throw new LacewingError("LW_INVALID_ARGUMENT", message, { cause });
+    }
+    this.#count(job, 1);
+    this.#jobs.set(job.id, job);
+    if (signal === undefined) return;
+    job.stopWatching = this.#aborts.add(signal, () => {
+      if (supervisor.withdraw(job.id)) this.#jobs.delete(job.id);
+      this.#fail(job, aborted(signal));
+    });
+  }
+
+  #isFull(): boolean {
+    // Jobs that need no tick may have ended unheard.
+    if (this.#jobs.size >= this.#capacity) this.#supervisor?.readReports();
+    return this.#jobs.size >= this.#capacity;
+  }
+
+  #start(): SupervisorLink {
+    const supervisor = new SupervisorLink(this.#core, this.#settings, {
+      answered: (id, error, result) => this.#answered(id, error, result),
+      // One callback for each ring, so that a tick's maxEvents and budgetMs hold.
+      rang: () => this.#finished.shift()?.(),
+      died: (error) => this.#stop(error),
+    });
+    this.#core.residents.add(this.#resident);
+    return supervisor;
+  }
+
+  #stop(error: LacewingError): void {
+    this.#supervisor?.close();
+    this.#supervisor = undefined;
+    this.#core.residents.delete(this.#resident);
+    for (const job of this.#jobs.values()) this.#fail(job, error);
+    this.#jobs.clear();
+    this.#finished.clear();
+  }
+
+  #answered(id: number, error: LacewingError | null, result: unknown): void {
+    const job = this.#jobs.get(id);
+    if (job === undefined) return;
+    const finish = (): void => {
+      this.#jobs.delete(id);
+      this.#takeAnswer(job)?.(error, result);
+    };
+    if (job.needsTick) this.#finished.push(finish);
+    else finish();
+  }
+
+  #fail(job: Job, error: LacewingError): void {
+    const answer = this.#takeAnswer(job);
+    if (job.needsTick) this.#core.post(() => answer?.(error));
+    else answer?.(error);
+  }
+
+  #takeAnswer(job: Job): Answer | undefined {
+    const { answer } = job;
+    if (answer === undefined) return undefined;
+    job.answer = undefined;
+    job.stopWatching?.();
+    return (error, result) => {
+      this.#count(job, -1);
+      if (job.needsTick) this.#core.errors.run(undefined, answer, error, result);
+      else answer(error, result);
+    };
+  }
+
+  #count(job: Job, change: 1 | -1): void {
+    if (job.needsTick) {
+      this.#callbacks += change;
+    } else {
+      this.#promises += change;
+      this.#supervisor?.keepProcessAlive(this.#promises > 0);
+    }
+  }
+}
+
+// These two have a status, so that a request's hook can pass them on as its reply.
+
+function poolFull(): HttpError {
+  return new HttpError(503, "Too much work is waiting. Try again shortly.", {
+    code: "LW_POOL_FULL",
+    headers: { "Retry-After": "1" },
+  });
+}
+
+function poolClosed(): HttpError {
+  return new HttpError(503, "The pool of threads is closed.", { code: "LW_CLOSED" });
+}
+
+function aborted(signal: AbortSignal): LacewingError {
+  return new LacewingError("LW_POOL_ABORTED", "The job was aborted.", { cause: signal.reason });
+}

@@ -1,0 +1,131 @@
+// Runs on the supervisor's thread.
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  Worker,
+  type MessagePort,
+} from "node:worker_threads";
+import { withoutPreloads } from "../../pump/preloads.js";
+import { timerDelay } from "../../util/time.js";
+import { describeFailure } from "../failures.js";
+import { preloadFlags } from "../preloads.js";
+import type {
+  PoolFailure,
+  Progress,
+  RunnerStartup,
+  RunOrder,
+  SupervisorStartup,
+} from "../protocol.js";
+
+/** A short `timeoutMs` is meant for jobs, and would leave no time to start a thread. */
+const LEAST_LOAD_MS = 30_000;
+
+export interface JobThreadEvents {
+  ready(): void;
+  finished(thread: JobThread, job: RunOrder, failure?: PoolFailure): void;
+  /** The thread's last event. `job` is the one that it was running. */
+  ended(thread: JobThread, job: RunOrder | undefined, failure: PoolFailure): void;
+}
+
+/** A job thread as the supervisor sees it: gives it jobs, times them, and notices its end. */
+export class JobThread {
+  readonly id: number;
+  /** The application's end of the port for results. */
+  readonly results: MessagePort;
+  state: "loading" | "idle" | "busy" = "loading";
+  readonly #worker: Worker;
+  readonly #port: MessagePort;
+  readonly #timeoutMs: number;
+  readonly #events: JobThreadEvents;
+  #job: RunOrder | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+  #ended = false;
+
+  constructor(pool: SupervisorStartup, events: JobThreadEvents) {
+    // Not `parentPort`, which the job's module may use too.
+    const control = new MessageChannel();
+    const results = new MessageChannel();
+    this.#worker = startRunner(pool, control.port2, results.port2);
+    this.id = this.#worker.threadId;
+    this.results = results.port1;
+    this.#port = control.port1;
+    this.#timeoutMs = pool.timeoutMs;
+    this.#events = events;
+
+    this.#port.on("message", (progress: Progress) => this.#hear(progress));
+    this.#worker.on("error", (error) => this.#died(error));
+    this.#worker.on("exit", (code) => this.#died(`it exited with code ${code}`));
+    const loadMs = Math.max(pool.timeoutMs, LEAST_LOAD_MS);
+    this.#limit(loadMs, `The job's module took longer than ${loadMs} ms to load.`);
+  }
+
+  /** Throws, and stays idle, if the input cannot be passed on. */
+  begin(job: RunOrder): void {
+    const timeoutMs = this.#timeoutMs;
+    this.#port.postMessage(job.input, job.transfer);
+    this.#job = job;
+    this.state = "busy";
+    this.#limit(timeoutMs, `The work took longer than timeoutMs (${timeoutMs}) and was stopped.`);
+  }
+
+  #limit(limitMs: number, message: string): void {
+    if (limitMs === Infinity) return;
+    const deadline = setTimeout(() => {
+      this.#catchUp();
+      if (this.#deadline === deadline) this.#end({ code: "LW_POOL_TIMEOUT", status: 504, message });
+    }, timerDelay(limitMs));
+    this.#deadline = deadline;
+  }
+
+  #hear(progress: Progress): void {
+    if (this.#ended) return;
+    if (progress.kind === "ready") {
+      clearTimeout(this.#deadline);
+      this.#deadline = undefined;
+      this.state = "idle";
+      this.#events.ready();
+    } else if (progress.kind === "loadFailed") {
+      this.#end(progress.failure);
+    } else if (this.#job !== undefined) {
+      this.#events.finished(this, this.#job, "failure" in progress ? progress.failure : undefined);
+      this.#job = undefined;
+    }
+  }
+
+  /** What the thread has said in time counts, even if this thread was too busy to hear it. */
+  #catchUp(skip?: Progress["kind"]): void {
+    for (let next; !this.#ended && (next = receiveMessageOnPort(this.#port));) {
+      const progress = next.message as Progress;
+      if (progress.kind !== skip) this.#hear(progress);
+    }
+  }
+
+  #died(cause: unknown): void {
+    // A dead thread must not be given another job.
+    this.#catchUp("ready");
+    const when = this.state === "loading" ? " while it was starting" : "";
+    this.#end(describeFailure("LW_POOL_THREAD_DIED", `A pool's thread ended${when}`, cause));
+  }
+
+  #end(failure: PoolFailure): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    clearTimeout(this.#deadline);
+    this.#port.close();
+    void this.#worker.terminate();
+    this.#events.ended(this, this.#job, failure);
+  }
+}
+
+function startRunner(pool: SupervisorStartup, port: MessagePort, results: MessagePort): Worker {
+  const workerData: RunnerStartup = { poolRole: "runner", module: pool.module, port, results };
+  return withoutPreloads(
+    (preloads) =>
+      new Worker(pool.entry, {
+        name: "lacewing-job",
+        execArgv: preloadFlags(preloads, pool.startFolders),
+        workerData,
+        transferList: [port, results],
+      }),
+  );
+}

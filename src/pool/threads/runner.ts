@@ -1,0 +1,58 @@
+// Runs on a job thread.
+import { setImmediate } from "node:timers";
+import type { MessagePort } from "node:worker_threads";
+import { invalidArgument } from "../../util/errors.js";
+import { describeFailure, describeJobError } from "../failures.js";
+import type { JobContext } from "../options.js";
+import type { Progress, RunnerStartup } from "../protocol.js";
+import { readTransfer } from "../transfer.js";
+
+type JobFunction = (input: unknown, context: JobContext) => unknown;
+
+/** Loads the module, and then does each job that the supervisor sends. */
+export async function runJobs({ module, port, results }: RunnerStartup): Promise<void> {
+  const tell = (progress: Progress): void => port.postMessage(progress);
+  // A rejection that was left unhandled ends the thread first, and so costs no other job.
+  const askForJob = (): void => void setImmediate(tell, { kind: "ready" });
+  let job: JobFunction;
+  try {
+    job = await load(module);
+  } catch (error) {
+    const failure = describeFailure("LW_POOL_JOB_FAILED", `Cannot load ${module}`, error);
+    tell({ kind: "loadFailed", failure });
+    return;
+  }
+  port.on("message", (input: unknown) => {
+    void runJob(job, input, results).then(tell).then(askForJob);
+  });
+  askForJob();
+}
+
+async function load(module: string): Promise<JobFunction> {
+  const exported = ((await import(module)) as { default?: unknown }).default;
+  // A default export that was compiled to CommonJS lies one level deeper.
+  const job = (exported as { default?: unknown } | null | undefined)?.default;
+  if (typeof exported === "function") return exported as JobFunction;
+  if (typeof job === "function") return job as JobFunction;
+  throw invalidArgument("Its default export", "a function", exported);
+}
+
+async function runJob(job: JobFunction, input: unknown, results: MessagePort): Promise<Progress> {
+  const toMove = new Set<ArrayBuffer>();
+  const transfer = (...buffers: unknown[]): void => {
+    for (const buffer of readTransfer(buffers)) toMove.add(buffer);
+  };
+  let result: unknown;
+  try {
+    result = await job(input, { transfer });
+  } catch (error) {
+    return { kind: "failed", failure: describeJobError(error) };
+  }
+  try {
+    results.postMessage(result, [...toMove]);
+    return { kind: "done" };
+  } catch (error) {
+    const what = "A job's result cannot be sent from its thread";
+    return { kind: "failed", failure: describeFailure("LW_POOL_JOB_FAILED", what, error) };
+  }
+}

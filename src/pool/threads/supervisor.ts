@@ -1,0 +1,111 @@
+import process from "node:process";
+import type { RemotePost } from "../../bridge/protocol/root.js";
+import { describeFailure } from "../failures.js";
+import type { Order, PoolFailure, Report, RunOrder, SupervisorStartup } from "../protocol.js";
+import { JobThread, type JobThreadEvents } from "./job-thread.js";
+
+const RING: RemotePost = new Uint8Array(1);
+
+/**
+ * Holds a pool's queue, on a thread of its own whose loop always runs. The application's thread
+ * could hand out jobs only once a tick, and in a blocked loop would never hear why a thread ended.
+ * A queue on each job thread would die with it, along with the buffers that were moved there.
+ */
+export class Supervisor implements JobThreadEvents {
+  readonly #startup: SupervisorStartup;
+  readonly #queue = new Map<number, RunOrder>();
+  readonly #threads = new Set<JobThread>();
+
+  constructor(startup: SupervisorStartup) {
+    this.#startup = startup;
+  }
+
+  start(): void {
+    const { port, nodeOptions } = this.#startup;
+    if (nodeOptions !== undefined) process.env.NODE_OPTIONS = nodeOptions;
+    port.on("message", (order: Order) => {
+      if (order.kind === "run") this.#queue.set(order.id, order);
+      else this.#queue.delete(order.id);
+      this.#handOut();
+    });
+  }
+
+  ready(): void {
+    this.#handOut();
+  }
+
+  finished(thread: JobThread, job: RunOrder, failure?: PoolFailure): void {
+    if (failure !== undefined) this.#fail(job, failure);
+    else this.#report({ kind: "done", id: job.id, thread: thread.id }, job.needsTick);
+  }
+
+  ended(thread: JobThread, job: RunOrder | undefined, failure: PoolFailure): void {
+    this.#threads.delete(thread);
+    this.#report({ kind: "threadEnded", thread: thread.id }, false);
+    if (thread.state === "loading") this.#startFailed(failure);
+    else this.#fail(job, failure);
+    this.#handOut();
+  }
+
+  #handOut(): void {
+    let loading = 0;
+    for (const thread of this.#threads) {
+      if (thread.state === "loading") loading++;
+      while (thread.state === "idle" && this.#queue.size > 0) this.#beginNext(thread);
+    }
+    while (loading++ < this.#queue.size && this.#threads.size < this.#startup.threads) {
+      this.#startThread();
+    }
+  }
+
+  #beginNext(thread: JobThread): void {
+    const job = this.#takeNext();
+    if (job === undefined) return;
+    this.#startup.lastBegun[0] = job.id;
+    try {
+      thread.begin(job);
+    } catch (error) {
+      const what = "A job's input cannot be sent to its thread";
+      this.#fail(job, describeFailure("LW_POOL_JOB_FAILED", what, error));
+    }
+  }
+
+  #takeNext(): RunOrder | undefined {
+    const [job] = this.#queue.values();
+    if (job !== undefined) this.#queue.delete(job.id);
+    return job;
+  }
+
+  #startThread(): void {
+    try {
+      const thread = new JobThread(this.#startup, this);
+      const { id, results } = thread;
+      this.#threads.add(thread);
+      const report: Report = { kind: "threadStarted", thread: id, results };
+      this.#startup.port.postMessage(report, [results]);
+    } catch (error) {
+      this.#startFailed(describeFailure("LW_POOL_THREAD_DIED", "Cannot start a thread", error));
+    }
+  }
+
+  /** Each failed start costs a job, or threads would be started for ever. */
+  #startFailed(failure: PoolFailure): void {
+    if ([...this.#threads].some(({ state }) => state !== "loading")) {
+      this.#fail(this.#takeNext(), failure);
+    } else {
+      // No thread works, so another start for each waiting job would only fail them slowly.
+      while (this.#queue.size > 0) this.#fail(this.#takeNext(), failure);
+    }
+  }
+
+  /** With no job to carry it, the failure goes to the pump's `onError`. */
+  #fail(job: RunOrder | undefined, failure: PoolFailure): void {
+    this.#report({ kind: "failed", id: job?.id, failure }, job?.needsTick ?? true);
+  }
+
+  #report(report: Report, needsTick: boolean): void {
+    this.#startup.port.postMessage(report);
+    // Not through a RemotePump, which may refuse a post. The pool's limits bound these.
+    if (needsTick) this.#startup.doorbell.postMessage(RING);
+  }
+}
