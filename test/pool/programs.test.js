@@ -48,6 +48,15 @@ describe("A program with a ThreadPool", () => {
     ]);
   });
 
+  it("can await a job in the body of pump.steps", async () => {
+    const { lines, stderr } = await runProgram(`
+      for await (const { index } of pump.steps({ hz: 100 })) {
+        console.log(await pool.run({ do: "echo", value: "step " + index }));
+        if (index === 1) break;
+      }`);
+    expect([lines, stderr]).to.eql([["step 0", "step 1"], ""]);
+  });
+
   it("rejects a promise for a full queue, and for an abort", async () => {
     const { lines } = await runProgram(
       `const controller = new AbortController();
