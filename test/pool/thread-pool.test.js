@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect } from "chai";
+import { ThreadPool } from "lacewing-ts";
 import { App, MODES } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";

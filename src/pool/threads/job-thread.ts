@@ -5,8 +5,8 @@ import {
   Worker,
   type MessagePort,
 } from "node:worker_threads";
+import { LoopTimer } from "../../pump/loop-timer.js";
 import { withoutPreloads } from "../../pump/preloads.js";
-import { timerDelay } from "../../util/time.js";
 import { describeFailure } from "../failures.js";
 import { preloadFlags } from "../preloads.js";
 import type {
@@ -37,8 +37,10 @@ export class JobThread {
   readonly #port: MessagePort;
   readonly #timeoutMs: number;
   readonly #events: JobThreadEvents;
+  readonly #deadline = new LoopTimer(() => this.#timeUp());
+  /** What the present deadline would report. */
+  #ifLate: PoolFailure | undefined;
   #job: RunOrder | undefined;
-  #deadline: NodeJS.Timeout | undefined;
   #ended = false;
 
   constructor(pool: SupervisorStartup, events: JobThreadEvents) {
@@ -69,19 +71,21 @@ export class JobThread {
   }
 
   #limit(limitMs: number, message: string): void {
-    if (limitMs === Infinity) return;
-    const deadline = setTimeout(() => {
-      this.#catchUp();
-      if (this.#deadline === deadline) this.#end({ code: "LW_POOL_TIMEOUT", status: 504, message });
-    }, timerDelay(limitMs));
-    this.#deadline = deadline;
+    this.#ifLate = { code: "LW_POOL_TIMEOUT", status: 504, message };
+    this.#deadline.set(limitMs);
+  }
+
+  #timeUp(): void {
+    const failure = this.#ifLate;
+    this.#catchUp();
+    if (failure !== undefined && failure === this.#ifLate) this.#end(failure);
   }
 
   #hear(progress: Progress): void {
     if (this.#ended) return;
     if (progress.kind === "ready") {
-      clearTimeout(this.#deadline);
-      this.#deadline = undefined;
+      this.#deadline.clear();
+      this.#ifLate = undefined;
       this.state = "idle";
       this.#events.ready();
     } else if (progress.kind === "loadFailed") {
@@ -110,7 +114,7 @@ export class JobThread {
   #end(failure: PoolFailure): void {
     if (this.#ended) return;
     this.#ended = true;
-    clearTimeout(this.#deadline);
+    this.#deadline.clear();
     this.#port.close();
     void this.#worker.terminate();
     this.#events.ended(this, this.#job, failure);

@@ -1,6 +1,6 @@
 // Runs on a job thread.
-import { setImmediate } from "node:timers";
 import type { MessagePort } from "node:worker_threads";
+import { nextLoopTurn } from "../../pump/loop-timer.js";
 import { invalidArgument } from "../../util/errors.js";
 import { describeFailure, describeJobError } from "../failures.js";
 import type { JobContext } from "../options.js";
@@ -13,7 +13,7 @@ type JobFunction = (input: unknown, context: JobContext) => unknown;
 export async function runJobs({ module, port, results }: RunnerStartup): Promise<void> {
   const tell = (progress: Progress): void => port.postMessage(progress);
   // A rejection that was left unhandled ends the thread first, and so costs no other job.
-  const askForJob = (): void => void setImmediate(tell, { kind: "ready" });
+  const askForJob = (): void => void nextLoopTurn().then(() => tell({ kind: "ready" }));
   let job: JobFunction;
   try {
     job = await load(module);
