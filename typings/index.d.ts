@@ -41,7 +41,7 @@ declare class HttpError extends LacewingError {
     });
 }
 
-/** The pace of `runFixedStep`, and the caps on the tick before each step. */
+/** The pace of a game loop, and the caps on its ticks. */
 interface FixedStepOptions {
     /** Steps a second. */
     hz: number;
@@ -51,10 +51,23 @@ interface FixedStepOptions {
     budgetMs?: number;
     /** Steps that are later than this are skipped, not made up for. Default: 1000. */
     maxLagMs?: number;
-    /** Also runs hooks while it waits for a step, so that they need not wait for one. Default: false. */
+    /**
+     * Runs hooks while it waits for a step, so that they need not wait for one. Default: true for
+     * `steps`, and false for `runFixedStep`.
+     */
     tickBetweenSteps?: boolean;
+    /**
+     * To be on time, the loop wakes early by as much as this system oversleeps, and spins for the
+     * rest. This is the most that it spins for one step; 0 only sleeps. Default: 16.
+     */
+    maxSpinMs?: number;
 }
-/** What `runFixedStep` tells each step. */
+/** Options of `steps`. */
+interface StepsOptions extends FixedStepOptions {
+    /** Ends the loop when it aborts, with no error. A body that is running ends first. */
+    signal?: AbortSignal;
+}
+/** What a game loop tells each step. */
 interface Step {
     /** How many steps ran before this one. */
     readonly index: number;
@@ -126,7 +139,7 @@ interface CloseOptions {
 }
 /**
  * Owns an I/O thread, on which its sockets live, and runs their hooks on this thread, only when it
- * is turned: by `tick`, `startEventLoop` or `runFixedStep`.
+ * is turned: by `steps`, `startEventLoop`, `tick` or `runFixedStep`.
  */
 declare class EventPump {
     #private;
@@ -134,18 +147,24 @@ declare class EventPump {
     /** Whether `close` was called. */
     get closed(): boolean;
     /**
-     * Whether a tick has come upon a `postEventLoopExit`. For loops of your own; `startEventLoop` and
-     * `runFixedStep` reset it as they return.
+     * Whether a tick has come upon a `postEventLoopExit`. For loops of your own; the pump's own
+     * loops reset it as they end.
      */
     get exitPosted(): boolean;
     /** Runs the hooks of what had arrived when it began, and gives how many events it handled. */
     tick(options?: TickOptions): number;
     /**
+     * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Between steps, hooks run and so
+     * does Node. No hook begins while the body runs, even if it awaits. The loop ends after
+     * `postEventLoopExit`, `close` or the abort of `signal`, and throws if the I/O thread dies.
+     */
+    steps(options: StepsOptions): AsyncIterableIterator<Step>;
+    /**
      * Runs hooks as events arrive, beside Node's own timers and promises. Resolves after
      * `postEventLoopExit` or `close`, and rejects if the I/O thread dies.
      */
     startEventLoop(): Promise<void>;
-    /** Ends `startEventLoop` or `runFixedStep`, once what was posted before it has run. */
+    /** Ends `steps`, `startEventLoop` or `runFixedStep`, once what was posted before it has run. */
     postEventLoopExit(): void;
     /**
      * For hosts with a message loop of their own. Calls `onTickNeeded` when there is work, and not
@@ -220,6 +239,53 @@ declare class Timer {
     /** Runs the hook once in the next tick, started or not, and leaves the rhythm as it is. */
     forceTick(): void;
     /** Stops it and forgets its hook, so that not even a forced tick comes. */
+    close(): void;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
+}
+
+/** Options of a `ThreadPool`. */
+interface ThreadPoolOptions {
+    /** The most jobs that run at once. Default: one fewer than the cores, from 1 to 4. */
+    threads?: number;
+    /** How many more jobs may wait. Further ones fail with `LW_POOL_FULL`. Default: 1024. */
+    maxQueued?: number;
+    /** How long a job may run, not counting its wait for a thread. Default: 30,000. */
+    timeoutMs?: number;
+}
+/** Options of one `run` of a `ThreadPool`. */
+interface JobOptions {
+    /** Buffers of the input to move instead of copying them. They are empty here afterwards. */
+    transfer?: readonly ArrayBufferLike[];
+    /** Fails the job with `LW_POOL_ABORTED`. If it has begun, its thread still finishes it. */
+    signal?: AbortSignal;
+}
+/** The second argument of the function that does a `ThreadPool`'s job. */
+interface JobContext {
+    /** Names buffers of the result to move instead of copying them, once the job has returned. */
+    readonly transfer: (...buffers: ArrayBufferLike[]) => void;
+}
+
+/**
+ * Runs a module's default export on other threads, one job at a time on each. The threads start
+ * when they are needed, and work through the queue whether or not the pump is turned.
+ */
+declare class ThreadPool<Input = unknown, Result = unknown> {
+    #private;
+    /** `module` is the file whose default export does the job. Throws `ENOENT` if it is missing. */
+    constructor(pump: EventPump, module: FilePath, options?: ThreadPoolOptions);
+    /** How many jobs have yet to call their callback or settle their promise. */
+    get pending(): number;
+    /**
+     * Hands out a job with a copy of `input`. `callback` runs once, in a tick. It gets every failure,
+     * also a full queue; only wrong use throws.
+     */
+    run(input: Input, callback: (error: LacewingError | null, result: Result) => unknown): void;
+    /** The same, with options. */
+    run(input: Input, options: JobOptions, callback: (error: LacewingError | null, result: Result) => unknown): void;
+    /** With no callback, gives a promise. That needs Node's loop, but no tick. */
+    run(input: Input, options?: JobOptions): Promise<Result>;
+    /** Ends the threads, also in mid-job. Every pending job fails with `LW_CLOSED`. */
     close(): void;
     /** Calls `close`. */
     [Symbol.dispose](): void;
@@ -1187,5 +1253,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, SubscribeOptions, SystemCertificateOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
