@@ -1,6 +1,5 @@
 import { availableParallelism } from "node:os";
-import { checkInteger, checkOptions, checkPositive } from "../util/checks.js";
-import { invalidArgument } from "../util/errors.js";
+import { checkInteger, checkOptions, checkPositive, checkSignal } from "../util/checks.js";
 import { readTransfer } from "./transfer.js";
 
 /** Options of a `ThreadPool`. */
@@ -44,10 +43,5 @@ export function readJobOptions(options: JobOptions): {
 } {
   checkOptions("run", options, ["transfer", "signal"]);
   const { transfer = [], signal } = options;
-  // Not `instanceof`: a test runner may have replaced the class.
-  const given = signal as Partial<AbortSignal> | null | undefined;
-  if (given !== undefined && typeof given?.addEventListener !== "function") {
-    throw invalidArgument("The option signal", "an AbortSignal", signal);
-  }
-  return { transfer: readTransfer(transfer), signal };
+  return { transfer: readTransfer(transfer), signal: checkSignal(signal) };
 }

@@ -1,5 +1,7 @@
-/** How many of the latest sleeps count: about a second's worth at 60 Hz. */
+/** How many of the latest sleeps say what is usual: about a second's worth at 60 Hz. */
 const SAMPLES = 64;
+/** What is left of the worst sleep after each further one. It halves in 700 of them. */
+const FADE = 0.999;
 /** Up to this share of a step is spun against rare long sleeps; beyond it, only against usual ones. */
 const CHEAP_SHARE = 0.04;
 /** A timer that ticks at fixed times oversleeps by anything up to twice its median. */
@@ -16,12 +18,13 @@ export class Oversleep {
   readonly #cheapMs: number;
   readonly #maxSpinMs: number;
   #spinMs: number;
+  #worstMs: number;
   #retrySleepAt = Infinity;
 
   constructor(stepMs: number, maxSpinMs: number) {
     this.#cheapMs = stepMs * CHEAP_SHARE;
     this.#maxSpinMs = maxSpinMs;
-    this.#spinMs = Math.min(this.#cheapMs, 1, maxSpinMs);
+    this.#spinMs = this.#worstMs = Math.min(this.#cheapMs, 1, maxSpinMs);
   }
 
   /** How long before its step a sleep that begins at `time` should end. */
@@ -35,11 +38,11 @@ export class Oversleep {
     const wentWell = lateMs < this.#spinMs / 8;
     if (samples.push(Math.max(lateMs, 0)) > SAMPLES) samples.shift();
     const sorted = Float64Array.from(samples).sort();
-    const worst = sorted.at(-1) ?? 0;
-    const median = sorted[sorted.length >> 1] ?? 0;
+    this.#worstMs = Math.max(lateMs, this.#worstMs * FADE);
+    const median = sorted[(sorted.length - 1) >> 1] ?? 0;
     const worthMs = Math.max(median * WORST_BY_MEDIAN, this.#cheapMs);
     // A quarter more, since the next sleep may be the worst yet.
-    this.#spinMs = Math.min(worst * 1.25, worthMs, this.#maxSpinMs);
+    this.#spinMs = Math.min(this.#worstMs * 1.25, worthMs, this.#maxSpinMs);
     // A retry that went well is followed by another, until the old samples are outnumbered.
     if (time < this.#retrySleepAt || !wentWell || this.#spinMs <= this.#cheapMs) {
       this.#retrySleepAt = time + RETRY_SLEEP_MS;

@@ -4,7 +4,7 @@ import { LoopTimer, nextLoopTurn } from "./loop-timer.js";
 import type { Waker } from "./waker.js";
 
 /** Node's timers count whole milliseconds, and can be one off; the last stretch needs a finer wait. */
-const LAST_STRETCH_MS = 1.5;
+const LAST_STRETCH_MS = 2;
 
 const { nodeTiming } = performance;
 
