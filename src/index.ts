@@ -25,7 +25,7 @@ export type { RequestHook } from "./web/hooks.js";
 export { Folder, type FileOptions } from "./web/file-options.js";
 export { Fields } from "./web/fields.js";
 export type { WebserverOptions } from "./web/options.js";
-export { Request } from "./web/request.js";
+export { Request, type SuspendOptions } from "./web/request.js";
 export type { CorsOptions, HstsOptions, PolicyOptions } from "./web/policy-options.js";
 export type { SessionOptions } from "./web/sessions/options.js";
 export { Session } from "./web/sessions/session.js";
@@ -33,6 +33,7 @@ export type { UploadOptions } from "./web/uploads/options.js";
 export { Upload } from "./web/uploads/upload.js";
 export { Webserver } from "./web/webserver.js";
 
+export { beforeBody } from "./util/before-body.js";
 export type { Data } from "./util/bytes.js";
 export { HttpError, LacewingError } from "./util/errors.js";
 export { fileExists, fileLastModified, fileSize, pathExists, tempPath } from "./util/files.js";

@@ -1,9 +1,7 @@
-import { constants, existsSync, readlinkSync, type Stats } from "node:fs";
+import { constants, type Stats } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
-import { codeOf, LacewingError } from "../util/errors.js";
-
-const MISSING_CODES = ["ENOENT", "ENOTDIR", "EISDIR", "ENAMETOOLONG", "ELOOP", "ENXIO", "EINVAL"];
-const HAS_FD_LINKS = process.platform === "linux" && existsSync("/proc/self/fd");
+import { LacewingError } from "../util/errors.js";
+import { isOpenAt } from "../util/public-files.js";
 
 export interface OpenFile {
   readonly handle: FileHandle;
@@ -19,7 +17,8 @@ export async function openFile(path: string, vetted = false): Promise<OpenFile> 
   const flags = constants.O_RDONLY | constants.O_NONBLOCK | (vetted ? constants.O_NOFOLLOW : 0);
   const handle = await open(path, flags);
   try {
-    if (vetted && !isAt(handle, path)) throw new LacewingError("ELOOP", `${path} has changed`);
+    if (vetted && !isOpenAt(handle.fd, path))
+      throw new LacewingError("ELOOP", `${path} has changed`);
     const stats = await handle.stat();
     if (!stats.isFile()) throw new LacewingError("EISDIR", `${path} is not a regular file`);
     return { handle, stats };
@@ -27,14 +26,6 @@ export async function openFile(path: string, vetted = false): Promise<OpenFile> 
     await handle.close();
     throw error;
   }
-}
-
-/** O_NOFOLLOW guards only the last name. Linux can also tell if a folder above it was swapped. */
-function isAt(handle: FileHandle, path: string): boolean {
-  if (!HAS_FD_LINKS) return true;
-  const opened = readlinkSync(`/proc/self/fd/${handle.fd}`).replace(/ \(deleted\)$/, "");
-  // Some file systems ignore case, and give a name back as it was first written.
-  return opened.toLowerCase() === path.toLowerCase();
 }
 
 export function closeFile(file: OpenFile): void {
@@ -53,9 +44,4 @@ export async function readBytes(file: OpenFile, start: number, length: number): 
     done += bytesRead;
   }
   return buffer.subarray(0, done);
-}
-
-/** Whether an error only says that no regular file has that name. */
-export function isMissing(error: unknown): boolean {
-  return MISSING_CODES.includes(codeOf(error) ?? "");
 }

@@ -1,17 +1,14 @@
-import { inspect } from "node:util";
-import { isPromise } from "node:util/types";
 import { LacewingError } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
 import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
+import { describeRejection, ourErrorIn, peek } from "./promise-peek.js";
 
 /** How long promises may go without running before a waiting hook is reported as stuck. */
 const STARVED_AFTER_MS = 2000;
 
-const PEEK = { depth: 0, maxStringLength: 200, maxArrayLength: 0, customInspect: false } as const;
-
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  if (typeof value !== "object" || value === null) return false;
+  if ((typeof value !== "object" && typeof value !== "function") || value === null) return false;
   return typeof (value as Partial<PromiseLike<unknown>>).then === "function";
 }
 
@@ -35,7 +32,7 @@ export class PromiseWatch {
     onRejected: (error: unknown) => void,
   ): void {
     const mayBeBlocked = this.#core.turnEventLoop === undefined;
-    const state = mayBeBlocked && isPromise(promise) ? peek(promise) : "pending";
+    const state = mayBeBlocked ? peek(promise) : "pending";
     if (state === "fulfilled") {
       onFulfilled?.();
       return;
@@ -86,25 +83,4 @@ export class PromiseWatch {
       "Write the loop with pump.steps(), or hand the work to a ThreadPool and call request.hold().";
     this.#core.errors.report(new LacewingError("LW_PROMISES_STARVED", message));
   }
-}
-
-function peek(promise: Promise<unknown>): "pending" | "fulfilled" | "rejected" {
-  const state = /^[^{]*\{\s*<(pending|rejected)>/.exec(inspect(promise, PEEK))?.[1];
-  return (state as "pending" | "rejected" | undefined) ?? "fulfilled";
-}
-
-function ourErrorIn(promise: PromiseLike<unknown>): LacewingError | undefined {
-  let ours: LacewingError | undefined;
-  const options = {
-    ...PEEK,
-    customInspect: true,
-    found: (error: LacewingError) => (ours ??= error),
-  };
-  inspect(promise, options);
-  return ours;
-}
-
-function describeRejection(promise: PromiseLike<unknown>): LacewingError {
-  const text = inspect(promise, { ...PEEK, depth: 1 }).replace(/^[^<]*<rejected> |\s*\}$/g, "");
-  return new LacewingError("LW_HOOK_REJECTED", `An async hook failed: ${text}`);
 }

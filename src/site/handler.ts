@@ -22,6 +22,8 @@ export interface Module<Options = never, Instance = unknown> {
   readonly methods?: readonly string[];
   /** Whether it only makes sense as a filter, so that mounting it is an error. */
   readonly isFilter?: boolean;
+  /** False for a filter that never reads the body, so that it can refuse a large one unread. */
+  readonly readsBody?: boolean;
   /** Checks the options and does what can be done once. It throws for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
   /** Handles a request. */

@@ -1,11 +1,14 @@
 import { HttpError, LacewingError, type Request } from "../index.js";
-import type { FilterTable } from "./filter-table.js";
+import { markBodyUse, readsBody } from "../util/before-body.js";
+import type { FilterEntry, FilterTable } from "./filter-table.js";
 import type { Handler } from "./handler.js";
 import { splitTarget } from "./paths.js";
-import { Route } from "./route.js";
+import { Route, type Routing } from "./route.js";
 import { WEB_SOCKET, type Entry, type Router } from "./router.js";
 
 const MAX_REWRITES = 10;
+/** No route names this, so only a handler for all methods takes it. */
+const UNKNOWN_METHOD = "";
 
 export interface Tables {
   readonly router: Router;
@@ -14,14 +17,17 @@ export interface Tables {
 }
 
 /** One request's way through the filters to a handler, by way of any rewrites. */
-export class Passage {
+export class Passage implements Routing {
   readonly request: Request;
   path: string;
   query: URLSearchParams | undefined;
   readonly #tables: Tables;
-  /** The paths that it has had before this one. */
-  #earlier: string[] | undefined;
-  #filtering = false;
+  /** The filters that it has passed, or that are lined up ahead of whatever it does next. */
+  #linedUp: readonly FilterEntry[] = [];
+  /** The route of the handler that is running. No other may rewrite. */
+  #handling: Route<unknown> | undefined;
+  #suspensions: (() => void)[] | undefined;
+  #rewrites = 0;
 
   constructor(tables: Tables, request: Request) {
     this.#tables = tables;
@@ -29,33 +35,35 @@ export class Passage {
     this.path = request.path;
   }
 
-  /** Runs the filters that it has yet to pass, and then `passed`, unless one ends the request. */
-  filter(passed?: () => unknown): unknown {
-    const filters = this.#tables.filters.covering(this.path, this.#earlier);
-    const from = (index: number): unknown => {
-      const filter = filters[index];
-      this.#filtering = filter !== undefined;
-      if (filter === undefined) return passed?.();
-      const result = filter.handler(this.request, new Route(this, filter.pattern, filter.data));
-      // However the filter waits, the webserver knows when it is done.
-      if (passed !== undefined || index + 1 < filters.length) {
-        this.request.continueWith(() => from(index + 1));
-      }
-      return result;
-    };
-    return from(0);
+  filtersAhead(path: string): readonly FilterEntry[] {
+    const filters = this.#tables.filters.covering(path);
+    if (filters.length === 0 || this.#linedUp.length === 0) return filters;
+    const passed = new Set(this.#linedUp);
+    return filters.filter((filter) => !passed.has(filter));
+  }
+
+  /** Makes a step of each filter of `path` that the request has yet to pass. */
+  lineUpFilters(path: string): void {
+    const { request } = this;
+    const filters = this.filtersAhead(path);
+    this.#linedUp = this.#linedUp.concat(filters);
+    for (const { handler, pattern, data } of filters) {
+      const step = (): unknown => handler(request, new Route(this, path, pattern, data));
+      request.continueWith(markBodyUse(step, readsBody(handler)));
+    }
   }
 
   handle(): unknown {
     const { handler, pattern, data } = this.entry();
-    return handler(this.request, new Route(this, pattern, data));
+    this.#suspensions = undefined;
+    this.#handling = new Route(this, this.path, pattern, data);
+    return handler(this.request, this.#handling);
   }
 
   /** Throws the 404 or 405 if nothing takes the request. */
   entry(): Omit<Entry, "methods"> {
-    const { request } = this;
     const { router, fallback } = this.#tables;
-    const method = request.wantsWebSocket ? WEB_SOCKET : request.method;
+    const method = routedMethod(this.request);
     const found = router.find(method, this.path);
     if (!Array.isArray(found)) return found;
 
@@ -72,34 +80,39 @@ export class Passage {
     return { handler: fallback as Handler<unknown>, pattern: [], data: undefined };
   }
 
-  rewrite(target: string): void {
+  rewrite(route: Route<unknown>, target: string): void {
     const { request } = this;
-    if (this.#filtering) {
+    if (request.answered)
+      throw new LacewingError("LW_REQUEST_FINISHED", "Call rewrite() before answering.");
+    if (route !== this.#handling) {
       const message = "Only a handler can rewrite, and only once: else filters would be skipped.";
       throw new LacewingError("LW_INVALID_ARGUMENT", message);
     }
     const { path, query } = splitTarget(target);
-    if ((this.#earlier ??= []).push(this.path) > MAX_REWRITES) {
+    if (++this.#rewrites > MAX_REWRITES) {
       throw new HttpError(500, "The request was rewritten in a circle.", {
         code: "LW_REWRITE_LOOP",
       });
     }
-    if (request.answered)
-      throw new LacewingError("LW_REQUEST_FINISHED", "Call rewrite() before answering.");
+    this.#handling = undefined;
     this.path = path;
     if (query !== undefined) this.query = new URLSearchParams(query);
-    // Until the filters have run, a second rewrite would count this path's as passed.
-    this.#filtering = true;
-    request.continueWith(() => this.filter(() => this.handle()));
+    // The handler has said its last, so its waits end.
+    for (const resume of this.#suspensions ?? []) resume();
     if (request.held) request.resume();
+    this.lineUpFilters(path);
+    request.continueWith(() => this.handle());
   }
 
-  suspend(): (rest?: () => unknown) => void {
-    this.request.hold();
-    let resumed = false;
-    return (rest) => {
-      if (!resumed) this.request.resume(rest);
-      resumed = true;
-    };
+  suspend(route: Route<unknown>): (rest?: () => unknown) => void {
+    const resume = this.request.suspend();
+    if (route === this.#handling) (this.#suspensions ??= []).push(resume);
+    return resume;
   }
+}
+
+/** HTTP/2 lets a client spell any method, also the one that stands for a WebSocket here. */
+function routedMethod({ method, wantsWebSocket }: Request): string {
+  if (wantsWebSocket) return WEB_SOCKET;
+  return method === WEB_SOCKET ? UNKNOWN_METHOD : method;
 }

@@ -1,6 +1,15 @@
 import type { Fields, Request } from "../index.js";
 import { segmentsOf } from "./paths.js";
-import type { Passage } from "./passage.js";
+
+/** What a route needs of the request's way through its site. */
+export interface Routing {
+  readonly request: Request;
+  readonly query: URLSearchParams | undefined;
+  filtersAhead(path: string): readonly unknown[];
+  lineUpFilters(path: string): void;
+  rewrite(route: Route<unknown>, target: string): void;
+  suspend(route: Route<unknown>): (rest?: () => unknown) => void;
+}
 
 const localsByRequest = new WeakMap<Request, Record<string, unknown>>();
 
@@ -10,14 +19,14 @@ export class Route<Data = undefined> {
   readonly data: Data;
   /** The decoded path that was routed: `request.path`, unless that was rewritten. */
   readonly path: string;
-  readonly #passage: Passage;
+  readonly #passage: Routing;
   readonly #pattern: readonly string[];
   #params: Record<string, string> | undefined;
 
   /** @internal */
-  constructor(passage: Passage, pattern: readonly string[], data: Data) {
+  constructor(passage: Routing, path: string, pattern: readonly string[], data: Data) {
     this.data = data;
-    this.path = passage.path;
+    this.path = path;
     this.#passage = passage;
     this.#pattern = pattern;
   }
@@ -61,14 +70,26 @@ export class Route<Data = undefined> {
    * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
    */
   rewrite(target: string): void {
-    this.#passage.rewrite(target);
+    this.#passage.rewrite(this, target);
   }
 
   /**
-   * Waits without a promise, and so also in a blocked loop. Call the result later, with the rest of
-   * this handler; what that throws is handled as usual, and after a filter the request goes on.
+   * Pauses the request and gives a function that continues it, as `request.suspend` does. It needs
+   * no promise, and so also works in a blocked loop.
    */
   suspend(): (rest?: () => unknown) => void {
-    return this.#passage.suspend();
+    return this.#passage.suspend(this);
+  }
+
+  /** @internal Whether `path` has filters that the request has yet to pass. */
+  hasFiltersAhead(path: string): boolean {
+    return this.#passage.filtersAhead(path).length > 0;
+  }
+
+  /** @internal Runs `then` once the request has passed the filters of `path` too. Return the result. */
+  afterFiltersOf(path: string, then: () => unknown): unknown {
+    if (!this.hasFiltersAhead(path)) return then();
+    this.#passage.lineUpFilters(path);
+    return this.#passage.request.continueWith(then);
   }
 }

@@ -1,6 +1,7 @@
-import { HttpError, LacewingError, Webserver, type Request } from "../index.js";
+import { beforeBody, HttpError, LacewingError, Webserver, type Request } from "../index.js";
+import { markBodyUse } from "../util/before-body.js";
 import { quote, requireFunction, wrongArgument } from "./checks.js";
-import { FilterTable, folderOfIndex } from "./filter-table.js";
+import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
 import { BUILT_IN_MODULES } from "./modules/built-in.js";
 import { Passage } from "./passage.js";
@@ -8,9 +9,12 @@ import { patternSegments } from "./paths.js";
 import { Route } from "./route.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
 
+/** The site that has each webserver's hooks. */
+const latestSites = new WeakMap<Webserver, Site>();
+
 /**
- * Routes, filters and modules on a webserver. It takes the webserver's `onAdmit`, `onRequest`,
- * `onWebSocket` and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
+ * Routes, filters and modules on a webserver. It takes the webserver's `onRequest`, `onWebSocket`
+ * and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
  */
 export class Site {
   /** The webserver that it serves. */
@@ -23,17 +27,20 @@ export class Site {
   readonly #modules = new Map<string, Module>(BUILT_IN_MODULES);
   readonly #errorPages = new Map<number | "*", Handler<HttpError>>();
   readonly #destructors: (() => void)[] = [];
+  readonly #passages = new WeakMap<Request, Passage>();
+  readonly #removeGuard: () => void;
   #closed = false;
 
   constructor(webserver: Webserver) {
     if (!(webserver instanceof Webserver))
       throw wrongArgument("A site's server", "a Webserver", webserver);
     this.webserver = webserver;
-    const handle = (request: Request): unknown => new Passage(this.#tables, request).handle();
-    webserver
-      .onAdmit((request) => this.#admit(request))
-      .onRequest(handle)
-      .onWebSocket(handle);
+    const earlier = latestSites.get(webserver);
+    latestSites.set(webserver, this);
+    if (earlier !== undefined) earlier.#leaveIfReplaced();
+    this.#removeGuard = webserver.addGuard(beforeBody((request: Request) => this.#admit(request)));
+    const handle = (request: Request): unknown => this.#passageOf(request).handle();
+    webserver.onRequest(handle).onWebSocket(handle);
     webserver.onErrorPage((request, error) => this.#showError(request, error));
   }
 
@@ -127,7 +134,7 @@ export class Site {
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
     this.#tables.filters.add({ handler, data, pattern });
-    this.webserver.guardFiles(folderOfIndex(prefix.replace(/\/$/, "")) ?? prefix);
+    this.webserver.guardFiles(prefix);
     return this;
   }
 
@@ -160,6 +167,7 @@ export class Site {
   /** Destroys the modules' instances. From then on, requests get 503. The webserver stays open. */
   close(): void {
     this.#closed = true;
+    this.#leaveIfReplaced();
     const errors: unknown[] = [];
     for (const destroy of this.#destructors.splice(0).reverse()) {
       try {
@@ -204,30 +212,47 @@ export class Site {
     }
     const data = module.create((given ?? {}) as never, { site: this, prefix });
     this.#destructors.push(() => module.destroy?.(data));
+    const handler: Handler<unknown> = (request, route) => module.handle(request, route);
     return {
-      handler: (request, route) => module.handle(request, route),
+      handler: markBodyUse(handler, module.readsBody !== false),
       data,
       methods: module.methods,
     };
   }
 
-  #admit(request: Request): unknown {
+  /** An open site's filters guard its webserver for good. A closed one's 503 yields to a new site. */
+  #leaveIfReplaced(): void {
+    if (this.#closed && latestSites.get(this.webserver) !== this) this.#removeGuard();
+  }
+
+  /** Runs again if the request turns out to be for a file whose true path has further filters. */
+  #admit(request: Request): void {
     if (this.#closed) throw new HttpError(503, "The site is closed.", { code: "LW_CLOSED" });
+    const passage = this.#passageOf(request);
+    passage.path = request.path;
+    passage.lineUpFilters(request.path);
     // An upload that no handler would take is refused before it is stored.
-    const checksRoute = request.awaitsUploads && !this.#isForOtherHook(request);
-    if (this.#tables.filters.isEmpty && !checksRoute) return undefined;
-    const passage = new Passage(this.#tables, request);
-    return passage.filter(checksRoute ? () => passage.entry() : undefined);
+    if (request.awaitsUploads && !this.#isForOtherHook(request)) {
+      request.continueWith(() => void passage.entry());
+    }
+  }
+
+  #passageOf(request: Request): Passage {
+    let passage = this.#passages.get(request);
+    if (passage === undefined)
+      this.#passages.set(request, (passage = new Passage(this.#tables, request)));
+    return passage;
   }
 
   #isForOtherHook({ method, webserver }: Request): boolean {
+    if (latestSites.get(webserver) !== this) return true;
     return method === "POST" && (webserver.hasHook("onUploadPost") || webserver.hasHook("onPost"));
   }
 
   #showError(request: Request, error: HttpError): unknown {
     const page = this.#errorPages.get(error.status) ?? this.#errorPages.get("*");
     if (page === undefined) return request.setMimeType("text/plain").write(`${error.message}\n`);
-    return page(request, new Route(new Passage(this.#tables, request), [], error));
+    return page(request, new Route(new Passage(this.#tables, request), request.path, [], error));
   }
 }
 

@@ -47,6 +47,12 @@ export function badRequest(message: string, code = "LW_BAD_REQUEST"): HttpError 
   return new HttpError(400, message, { code });
 }
 
+/** For a limit that holds for one request, and not for the whole webserver. */
+export function bodyOverLimit(maxBytes: number): HttpError {
+  const message = `The body exceeds the ${maxBytes} bytes that this address takes.`;
+  return new HttpError(413, message, { code: "LW_BODY_TOO_LARGE" });
+}
+
 export function invalidArgument(what: string, expected: string, got: unknown): LacewingError {
   return new LacewingError("LW_INVALID_ARGUMENT", `${what} must be ${expected}; got ${show(got)}.`);
 }

@@ -49,9 +49,3 @@ function badPath(raw: string, fault: string): Error {
 export function isUnder(prefix: string, path: string): boolean {
   return path.startsWith(prefix) && (path[prefix.length] ?? "/") === "/";
 }
-
-/** As `isUnder`, but also for the spellings that some file systems take for the same name. */
-export function isGuarded(prefixes: readonly string[], path: string): boolean {
-  const fold = (text: string): string => text.normalize("NFKC").toUpperCase().toLowerCase();
-  return prefixes.some((prefix) => isUnder(fold(prefix), fold(path)));
-}

@@ -4,11 +4,14 @@ import { badRequest, toError } from "../util/errors.js";
 import { Fields, parseFields, type FieldEntry, type FieldSettings } from "./fields.js";
 import type { Upload } from "./uploads/upload.js";
 
+const LEAST_PART_BYTES = 40;
+
 /** What takes the place of the body in a multipart request. It fills as the parts arrive. */
 export class MultipartBody {
   readonly fields: { name: string; value: Buffer; charset: string | undefined }[] = [];
   readonly uploads: Upload[] = [];
   admitted = false;
+  maxBytes = Infinity;
   #form = new Fields([]);
 
   form({ fallbackCharset }: FieldSettings): Fields {
@@ -21,8 +24,23 @@ export class MultipartBody {
   }
 }
 
+/** What takes the place of a body that may be large, until the guards have let it in. */
+export class PendingBody {
+  maxBytes = Infinity;
+}
+
 /** A string is a short ASCII body that the I/O thread has decoded. */
-export type Body = Buffer | string | MultipartBody | undefined;
+export type Body = Buffer | string | MultipartBody | PendingBody | undefined;
+
+/** How much of a body is here. Each part of a form counts for no less than its boundary and head. */
+export function bytesIn(body: Body): number {
+  if (body === undefined || body instanceof PendingBody) return 0;
+  if (!(body instanceof MultipartBody)) return body.length;
+  let bytes = (body.fields.length + body.uploads.length) * LEAST_PART_BYTES;
+  for (const { name, value } of body.fields) bytes += name.length + value.length;
+  for (const { size } of body.uploads) bytes += size;
+  return bytes;
+}
 
 export function bodyText(
   body: Buffer,

@@ -2,21 +2,17 @@ import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import type { Hosting } from "../net/hosting.js";
-import { Alarm } from "../pump/alarms.js";
-import { now } from "../util/clock.js";
 import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
 import { closedError, HttpError, type LacewingError } from "../util/errors.js";
 import { IdTable } from "../util/id-table.js";
-import { MultipartBody, type Body } from "./body.js";
+import { MultipartBody, PendingBody, type Body } from "./body.js";
 import { HubLink } from "./channels/hub-link.js";
 import { CleanUps } from "./clean-ups.js";
-import { hookFor, multipartHookFor, type WebHooks } from "./hooks.js";
-import { GuardedMounts } from "./mounts.js";
+import { hookFor, multipartHookFor, type RequestHook, type WebHooks } from "./hooks.js";
 import { OpenRequest } from "./open-request.js";
 import type { Settings } from "./options.js";
-import { Reply } from "./reply.js";
-import { Request } from "./request.js";
+import type { Request } from "./request.js";
 import { MemoryStore } from "./sessions/memory-store.js";
 import { RedisStore } from "./sessions/redis-store.js";
 import type { SessionStore } from "./sessions/store.js";
@@ -27,7 +23,7 @@ import type { Webserver } from "./webserver.js";
 import { WebSocketSet } from "./websocket/web-socket.js";
 
 /** Takes each request to its hook, and sees that it ends in one finish or one `onDisconnect`. */
-export class Dispatcher<Tag> implements WebContext {
+export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly core: PumpCore;
   readonly twin: Remote<WebCommands>;
   readonly settings: Settings;
@@ -35,8 +31,8 @@ export class Dispatcher<Tag> implements WebContext {
   readonly sessions: SessionStore;
   readonly hub: HubLink;
   readonly webSockets = new WebSocketSet();
-  readonly mounts = new GuardedMounts();
   readonly hooks: WebHooks<Tag> = {};
+  guards: readonly RequestHook<Tag>[] = [];
   manualFinish = false;
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #cleanUps: CleanUps;
@@ -46,6 +42,7 @@ export class Dispatcher<Tag> implements WebContext {
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
   #fetchedSession: FetchedSession | undefined;
+  #nextFile: { truePath: string | undefined } | undefined;
   #hadUploads = false;
 
   constructor(
@@ -61,7 +58,7 @@ export class Dispatcher<Tag> implements WebContext {
     this.#hosting = hosting;
     this.#errors = hosting.errors;
     this.#cleanUps = new CleanUps(core, this.errors);
-    this.hub = new HubLink(this);
+    this.hub = new HubLink(this as WebContext);
     this.sessions = this.#openSessions();
   }
 
@@ -78,18 +75,21 @@ export class Dispatcher<Tag> implements WebContext {
     this.#fetchedSession = session;
   }
 
-  request(id: number, head: string, body: Buffer | string | undefined): void {
+  nextIsFile(truePath: string | undefined): void {
+    this.#nextFile = { truePath };
+  }
+
+  request(id: number, head: string, body: Body): void {
     const open = this.#create(id, head, body);
-    this.#dispatch(open, () => {
-      const answer = (): void => open.answer(hookFor(this.hooks, open.request.method));
-      const mounted = this.mounts.find(open.request);
-      if (mounted === undefined) {
-        answer();
-      } else {
-        open.ifNotServed = answer;
-        open.reply.serveFrom(...mounted);
-      }
-    });
+    this.#dispatch(open, () => open.handle(hookFor(this.hooks, open.request.method)));
+  }
+
+  requestHead(id: number, head: string): void {
+    this.request(id, head, new PendingBody());
+  }
+
+  bodyReceived(id: number, body: Body): void {
+    this.#open.get(id)?.bodyReceived(body);
   }
 
   webSocketRequest(id: number, head: string): void {
@@ -97,8 +97,8 @@ export class Dispatcher<Tag> implements WebContext {
     open.reply.isUpgrade = true;
     this.#dispatch(open, () => {
       const { onWebSocket } = this.hooks;
-      open.reply.refusesByDefault = onWebSocket !== undefined;
-      open.answer(onWebSocket ?? hookFor(this.hooks, "GET"));
+      if (onWebSocket !== undefined) open.reply.defaultStatus = 403;
+      return open.handle(onWebSocket ?? hookFor(this.hooks, "GET"));
     });
   }
 
@@ -110,58 +110,47 @@ export class Dispatcher<Tag> implements WebContext {
     this.#hadUploads = true;
     this.#dispatch(open, () => {
       // What nobody would take is refused before it is stored.
-      if (multipartHookFor(this.hooks, open.request.method) === undefined) open.answer(undefined);
+      if (multipartHookFor(this.hooks, open.request.method) === undefined) open.handle(undefined);
       else multipart.begin();
     });
   }
 
   served(id: number, status: number | undefined): void {
-    const reply = this.#open.get(id)?.reply;
-    if (reply === undefined) return;
-    reply.sentStatus = status;
-    reply.state = "finished";
-    if (status === undefined) this.disconnected(id);
-    else this.finished(id);
+    const open = this.#open.get(id);
+    if (open === undefined) return;
+    open.reply.sentStatus = status;
+    if (open.machine.state === "serving") open.machine.enter("done");
+    if (status === undefined) {
+      this.disconnected(id);
+    } else {
+      open.reply.abandon();
+      this.finished(id);
+    }
   }
 
   notServed(id: number): void {
-    const open = this.#open.get(id);
-    if (open === undefined) return;
-    const { ifNotServed } = open;
-    open.ifNotServed = undefined;
-    open.reply.state = "open";
-    if (ifNotServed === undefined) open.showError(new HttpError(404, "Not Found"));
-    else ifNotServed();
+    this.#open.get(id)?.fileMissing();
   }
 
-  resume(id: number, hook: () => unknown): void {
-    this.#find(id)?.resume(hook);
+  fileGuarded(id: number, truePath: string): void {
+    this.#open.get(id)?.fileGuarded(truePath);
   }
 
-  continueWith(id: number, hook: () => unknown): void {
-    this.#find(id)?.continueWith(hook);
-  }
-
-  defer(reply: Reply, cleanUp: () => unknown): void {
-    const deferred = (reply.deferred ??= []);
-    if (deferred === "ended") this.#cleanUps.add([cleanUp], this.#current !== undefined);
-    else deferred.push(cleanUp);
+  cleanUp(cleanUp: () => unknown): void {
+    this.#cleanUps.add([cleanUp], this.#current !== undefined);
   }
 
   peerEnded(id: number): void {
-    const reply = this.#open.get(id)?.reply;
-    if (reply === undefined) return;
-    // A FIN can mean "I have left" or "that was all, now answer", so an async hook gets a moment.
-    const leave = new Alarm(() => reply.disconnect());
-    if (reply.held) leave.ring();
-    else this.core.setAlarm(leave, now() + this.settings.halfCloseGraceMs);
+    this.#open.get(id)?.peerEnded();
   }
 
   disconnected(id: number): void {
     const open = this.#take(id);
     if (open === undefined) return;
     open.reply.abandon();
-    this.#notifyDisconnect(open);
+    // No hook that could want to know has seen a request whose body never came.
+    if (open.awaitsBody) this.#release(open);
+    else this.#notifyDisconnect(open);
   }
 
   finished(id: number): void {
@@ -210,10 +199,6 @@ export class Dispatcher<Tag> implements WebContext {
     return new RedisStore(core, id);
   }
 
-  #find(id: number): OpenRequest<Tag> | undefined {
-    return this.#current?.id === id ? this.#current : this.#open.get(id);
-  }
-
   #take(id: number): OpenRequest<Tag> | undefined {
     if (this.#current?.id === id) return this.#current;
     const open = this.#open.get(id);
@@ -222,18 +207,22 @@ export class Dispatcher<Tag> implements WebContext {
   }
 
   #create(id: number, head: string, body: Body): OpenRequest<Tag> {
-    const reply = new Reply(this, id, this.manualFinish);
-    reply.fetchedSession = this.#fetchedSession;
+    const open = new OpenRequest<Tag>(this, id, head, body);
+    open.reply.fetchedSession = this.#fetchedSession;
     this.#fetchedSession = undefined;
-    const request = new Request<Tag>(this, reply, methodOf(head), head, body);
-    return new OpenRequest(this, request, reply);
+    return open;
   }
 
-  #dispatch(open: OpenRequest<Tag>, proceed: () => void): void {
+  /** `passed` is what follows the guards, unless a mounted file answers. */
+  #dispatch(open: OpenRequest<Tag>, passed: () => unknown): void {
+    const file = this.#nextFile;
+    this.#nextFile = undefined;
+    if (file?.truePath !== undefined) open.request.followPath(file.truePath);
     this.#current = open;
-    open.admit(proceed);
+    open.admit(file === undefined ? passed : () => open.serveFile(passed));
     this.#current = undefined;
-    if (!open.reply.isOver || open.reply.state === "serving") this.#open.add(open);
+    const { state } = open.machine;
+    if (state !== "done" && state !== "dropped") this.#open.add(open);
     this.#cleanUps.run();
   }
 
@@ -242,15 +231,11 @@ export class Dispatcher<Tag> implements WebContext {
     this.#release(open);
   }
 
-  #release({ reply, multipart }: OpenRequest<Tag>): void {
-    const { deferred } = reply;
-    reply.deferred = "ended";
-    if (Array.isArray(deferred)) this.#cleanUps.add(deferred, this.#current !== undefined);
+  #release(open: OpenRequest<Tag>): void {
+    const { deferred, multipart } = open;
+    open.deferred = undefined;
+    if (open.awaitsBody) open.request.content = undefined;
+    if (deferred !== undefined) this.#cleanUps.add(deferred, this.#current !== undefined);
     if (!this.core.link.thread.isDead) multipart?.release();
   }
-}
-
-function methodOf(head: string): string {
-  if (head.startsWith("GET\n")) return "GET";
-  return head.startsWith("POST\n") ? "POST" : head.slice(0, head.indexOf("\n"));
 }

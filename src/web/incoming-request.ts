@@ -1,8 +1,18 @@
 import { HeadLine } from "../bridge/protocol/web.js";
 import { Address, peerAddress } from "../net/address.js";
-import { checkString } from "../util/checks.js";
+import { checkNotNegative, checkString } from "../util/checks.js";
+import { bodyOverLimit, LacewingError } from "../util/errors.js";
 import { requestPath } from "../util/request-path.js";
-import { bodyForm, bodyJson, bodyText, MultipartBody, parseJson, type Body } from "./body.js";
+import {
+  bodyForm,
+  bodyJson,
+  bodyText,
+  bytesIn,
+  MultipartBody,
+  parseJson,
+  PendingBody,
+  type Body,
+} from "./body.js";
 import { parseCookies } from "./cookies.js";
 import { parseFields, type Fields } from "./fields.js";
 import type { Settings } from "./options.js";
@@ -29,10 +39,20 @@ export class IncomingRequest {
   #form: Fields | undefined;
 
   /** @internal */
-  constructor(settings: Settings, method: string, head: string, body: Body) {
-    this.method = method;
+  constructor(settings: Settings, head: string, body: Body) {
+    this.method = methodOf(head);
     this.#settings = settings;
     this.#head = head;
+    this.#body = body;
+  }
+
+  /** @internal The body, in whichever form it has now. */
+  get content(): Body {
+    return this.#body;
+  }
+
+  /** @internal */
+  set content(body: Body) {
     this.#body = body;
   }
 
@@ -90,6 +110,7 @@ export class IncomingRequest {
 
   /** The body, decompressed if it came compressed. It may be kept. Empty for a multipart form. */
   get body(): Buffer {
+    if (this.#body instanceof PendingBody) throw bodyPending();
     if (typeof this.#body === "string") this.#body = Buffer.from(this.#body, "latin1");
     return this.#body instanceof MultipartBody ? NO_BODY : (this.#body ?? NO_BODY);
   }
@@ -160,6 +181,26 @@ export class IncomingRequest {
     return bodyJson(this.body, this.header("content-type"), this.#settings);
   }
 
+  /**
+   * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
+   * a guard that runs `beforeBody`, a larger body is not even read.
+   */
+  limitBody(maxBytes: number): this {
+    checkNotNegative("A body's limit", maxBytes);
+    const body = this.#body;
+    if (body instanceof PendingBody || body instanceof MultipartBody) {
+      body.maxBytes = Math.min(body.maxBytes, maxBytes);
+    }
+    const declaredBytes = Number(this.header("content-length") ?? 0);
+    if (Math.max(declaredBytes, bytesIn(body)) > maxBytes) throw bodyOverLimit(maxBytes);
+    return this;
+  }
+
+  /** @internal It has turned out to be for a file whose true path is this. */
+  followPath(truePath: string): void {
+    this.#path = truePath;
+  }
+
   #split(): string[] {
     return (this.#lines ??= this.#head.split("\n"));
   }
@@ -180,4 +221,16 @@ export class IncomingRequest {
     }
     return headers;
   }
+}
+
+function methodOf(head: string): string {
+  if (head.startsWith("GET\n")) return "GET";
+  return head.startsWith("POST\n") ? "POST" : head.slice(0, head.indexOf("\n"));
+}
+
+function bodyPending(): LacewingError {
+  const message =
+    "The body has yet to be read, because this hook is marked with beforeBody(). Remove the " +
+    "mark, or read the body in request.continueWith().";
+  return new LacewingError("LW_BODY_PENDING", message);
 }

@@ -1,130 +1,171 @@
-import { isThenable } from "../pump/promise-watch.js";
+import { Alarm } from "../pump/alarms.js";
+import { markBodyUse, readsBody } from "../util/before-body.js";
+import { now } from "../util/clock.js";
 import { HttpError } from "../util/errors.js";
-import type { Dispatcher } from "./dispatcher.js";
+import { PendingBody, type Body } from "./body.js";
 import { unhandled, type RequestHook } from "./hooks.js";
-import type { Reply } from "./reply.js";
-import type { Request } from "./request.js";
-import type { MultipartRequest } from "./uploads/multipart-request.js";
+import { Reply } from "./reply.js";
+import { RequestMachine, type RequestState, type Resume, type Subject } from "./request-machine.js";
+import { Request } from "./request.js";
+import type { WebContext } from "./web-context.js";
 
-/** One request's way through its hooks: admission, the answer, and an error page if need be. */
-export class OpenRequest<Tag> {
+/** Gives a request's machine its steps, and does what the machine decides. */
+export class OpenRequest<Tag> implements Subject {
   readonly id: number;
-  readonly request: Request<Tag>;
+  readonly machine: RequestMachine;
   readonly reply: Reply;
-  multipart: MultipartRequest<Tag> | undefined;
-  /** Whether an error has taken the place of its reply. */
-  failed = false;
-  /** What to do if the folder that is to answer has no such file. The default is a 404. */
-  ifNotServed: (() => void) | undefined;
-  readonly #dispatcher: Dispatcher<Tag>;
-  /** What follows `onAdmit`, while that has yet to let the request pass. */
-  #proceed: (() => void) | undefined;
-  /** The hooks that `continueWith` has lined up, and how many of them the present one added. */
-  #following: (() => unknown)[] | undefined;
-  #added = 0;
-  /** Counts the hooks run, so that the promise of an earlier one cannot conclude a later one. */
-  #runs = 0;
+  readonly request: Request<Tag>;
+  /** What is to run when the request has ended. */
+  deferred: (() => unknown)[] | undefined;
+  /** Its files, if it is a multipart form. */
+  multipart: { release(): void } | undefined;
+  readonly #web: WebContext<Tag>;
+  /** The state from which it went to a folder, and what follows if that has no such file. */
+  #beforeServing: { state: RequestState; ifMissing: (() => unknown) | undefined } | undefined;
+  #halfClose: Alarm | undefined;
+  #boundedWaits = 0;
 
-  constructor(dispatcher: Dispatcher<Tag>, request: Request<Tag>, reply: Reply) {
-    this.id = reply.requestId;
-    this.request = request;
-    this.reply = reply;
-    this.#dispatcher = dispatcher;
+  constructor(web: WebContext<Tag>, id: number, head: string, body: Body) {
+    this.id = id;
+    this.#web = web;
+    this.machine = new RequestMachine(web.core, this);
+    this.reply = new Reply(web as WebContext, id, this.machine);
+    this.request = new Request<Tag>(web as WebContext, this as OpenRequest<unknown>, head, body);
   }
 
-  admit(proceed: () => void): void {
-    const { onAdmit } = this.#dispatcher.hooks;
-    if (onAdmit === undefined) {
-      proceed();
+  get isAnswered(): boolean {
+    return this.reply.isAnswered;
+  }
+
+  get awaitsBody(): boolean {
+    return this.request.content instanceof PendingBody;
+  }
+
+  /** Takes it through the guards, and then to `passed`. */
+  admit(passed: () => unknown): void {
+    const { guards } = this.#web;
+    const { machine, request } = this;
+    if (guards.length === 0 && !this.awaitsBody) {
+      machine.run(passed);
       return;
     }
-    this.#proceed = proceed;
-    this.reply.held = false;
-    this.answer(onAdmit);
-  }
-
-  answer(hook: RequestHook<Tag> | undefined): void {
-    const run = ++this.#runs;
-    try {
-      if (hook === undefined)
-        this.showError(unhandled(this.#dispatcher.hooks, this.request.method));
-      else this.#conclude(run, hook(this.request));
-    } catch (error) {
-      this.fail(error);
-    }
-  }
-
-  resume(hook: () => unknown): void {
-    this.#dispatcher.core.post(() => {
-      if (this.reply.isOver) return;
-      this.reply.held = false;
-      this.answer(() => hook());
+    machine.run(() => {
+      for (const guard of guards) {
+        machine.continueWith(markBodyUse(() => guard(request), readsBody(guard)));
+      }
+      machine.continueWith(passed);
     });
   }
 
-  continueWith(hook: () => unknown): void {
-    (this.#following ??= []).splice(this.#added++, 0, hook);
+  /** The step that ends admission, or an upload. */
+  handle(hook: RequestHook<Tag> | undefined): unknown {
+    const { machine, request } = this;
+    if (hook === undefined) return this.showError(unhandled(this.#web.hooks, request.method));
+    if (machine.state !== "receiving" && this.#web.manualFinish) machine.keepHeld();
+    machine.enter("handling");
+    return hook(request);
   }
 
-  fail(thrown: unknown): void {
+  /** Leaves the reply to a folder. `send` gives the command. */
+  serve(send: Parameters<Reply["serve"]>[0], ifMissing?: () => unknown): void {
+    const { state } = this.machine;
+    if (this.reply.serve(send)) this.#beforeServing = { state, ifMissing };
+  }
+
+  /** The file has a true name with guards of its own, which it must pass before it is served. */
+  fileGuarded(truePath: string): void {
+    const { ifMissing } = this.#beforeServing ?? {};
+    this.machine.enter("admitting");
+    this.request.followPath(truePath);
+    this.admit(() => this.serveFile(ifMissing));
+  }
+
+  /** Has the I/O thread serve the file that it holds the request for. */
+  serveFile(ifMissing: (() => unknown) | undefined): void {
+    this.serve((id, extras) => this.#web.twin.send("serveFile", id, extras), ifMissing);
+  }
+
+  fileMissing(): void {
+    const { state, ifMissing } = this.#beforeServing ?? {};
+    this.machine.enter(state === "errorPage" ? state : "admitting");
+    if (ifMissing === undefined) this.showError(new HttpError(404, "Not Found"));
+    else this.machine.run(ifMissing);
+  }
+
+  receiveBody(): void {
+    const { maxBytes } = this.request.content as PendingBody;
+    this.#web.twin.send("receiveBody", this.id, maxBytes);
+  }
+
+  bodyReceived(body: Body): void {
+    if (!this.awaitsBody) return;
+    this.request.content = body;
+    this.machine.bodyReceived();
+  }
+
+  /** While a `bounded` wait lasts, a client that has half-closed is not taken to have left. */
+  suspend(bounded: boolean): Resume {
+    const resume = this.machine.suspend();
+    if (!bounded) return resume;
+    let isWaiting = true;
+    this.#boundedWaits++;
+    return (rest) => {
+      if (isWaiting && --this.#boundedWaits === 0) this.#renewGrace();
+      isWaiting = false;
+      resume(rest);
+    };
+  }
+
+  /** A FIN can mean "I have left" or "that was all, now answer", so a hook at work gets a moment. */
+  peerEnded(): void {
+    if (this.machine.isParked) {
+      this.reply.disconnect();
+      return;
+    }
+    this.#halfClose ??= new Alarm(() => this.#boundedWaits > 0 || this.reply.disconnect());
+    this.#renewGrace();
+  }
+
+  finish(): void {
+    this.reply.finish();
+  }
+
+  fail(thrown: unknown, isStale: boolean): void {
+    this.#web.report(thrown, this.request);
+    if (isStale) return;
     const meant = thrown instanceof HttpError ? thrown : undefined;
-    this.#dispatcher.report(thrown, this.request);
     this.showError(meant ?? new HttpError(500, "Internal Server Error", { cause: thrown }));
   }
 
   showError(error: HttpError): void {
-    const { reply, request } = this;
-    const { core, hooks } = this.#dispatcher;
-    if (this.failed || reply.state !== "open") {
+    const { machine, reply, request } = this;
+    const { core, hooks } = this.#web;
+    const { onErrorPage } = hooks;
+    if (this.awaitsBody) request.content = undefined;
+    if (machine.state === "errorPage" || !reply.isHeadOpen) {
       // The error page has itself failed, or it is too late for one.
       reply.fail(error.status, error.message);
       return;
     }
-    this.failed = true;
-    this.#proceed = this.#following = undefined;
-    const { onErrorPage } = hooks;
+    machine.enter("errorPage");
     const page = (): unknown => {
-      if (reply.isOver) return undefined;
       reply.reset(error.status);
-      reply.held = false;
       for (const [name, value] of Object.entries(error.headers)) request.setHeader(name, value);
       if (onErrorPage !== undefined && !core.closed) return onErrorPage(request, error);
-      reply.finishPlainly(error.message);
-      return undefined;
+      return reply.finishPlainly(error.message);
     };
-    if (core.turning || onErrorPage === undefined) this.answer(page);
-    else this.resume(page);
+    if (core.turning || onErrorPage === undefined) {
+      machine.run(page);
+    } else {
+      // At once, so that nothing can send what the failed step wrote.
+      reply.reset(error.status);
+      machine.suspend()(page);
+    }
   }
 
-  #conclude(run: number, result: unknown): void {
-    const { core, manualFinish } = this.#dispatcher;
-    const { reply } = this;
-    if (isThenable(result)) {
-      core.promises.watch(
-        result,
-        () => this.#conclude(run, undefined),
-        (error) => this.fail(error),
-      );
-      return;
-    }
-    if (reply.held || reply.isOver || run !== this.#runs) return;
-    const proceed = this.#proceed;
-    const next = this.#following?.[0];
-    // An onAdmit that redirects, and forgets to finish, must not let the request through.
-    if ((next ?? proceed) === undefined || reply.isAnswered) {
-      reply.finish();
-    } else if (!core.turning) {
-      this.resume(() => undefined);
-    } else if (core.closed) {
-      return;
-    } else if (next !== undefined) {
-      this.#following?.shift();
-      this.#added = 0;
-      this.answer(() => next());
-    } else {
-      this.#proceed = undefined;
-      reply.held = manualFinish;
-      proceed?.();
-    }
+  #renewGrace(): void {
+    const { core, settings } = this.#web;
+    if (this.#halfClose === undefined) return;
+    core.setAlarm(this.#halfClose, now() + settings.halfCloseGraceMs);
   }
 }

@@ -1,15 +1,12 @@
 import { createGauge, QUEUED_FILE_BYTES } from "../bridge/gauge.js";
-import type { FolderSettings } from "../bridge/protocol/files.js";
 import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { OutflowEvents } from "../bridge/protocol/stream.js";
 import type { ReplyExtras } from "../bridge/protocol/web.js";
 import { Outflow } from "../net/outflow.js";
 import { LacewingError } from "../util/errors.js";
 import { PLAIN_TEXT } from "../util/mime.js";
+import type { RequestMachine } from "./request-machine.js";
 import type { WebContext } from "./web-context.js";
-
-/** Past "open" the head is fixed. "gone" is any end that the application could not foresee. */
-type State = "open" | "streaming" | "serving" | "finished" | "gone";
 
 /**
  * A reply being put together. Text gathers here; bytes and files go ahead to the I/O thread, which
@@ -17,9 +14,6 @@ type State = "open" | "streaming" | "serving" | "finished" | "gone";
  */
 export class Reply {
   readonly requestId: number;
-  state: State = "open";
-  /** Whether it is the application that will finish it. */
-  held: boolean;
   status = 200;
   statusMessage: string | undefined;
   contentType: string | undefined;
@@ -29,44 +23,46 @@ export class Reply {
   fetchedSession: FetchedSession | undefined;
   /** Whether the request asks for a WebSocket. */
   isUpgrade = false;
-  /** An `onWebSocket` that neither accepts nor sets a status has refused. */
-  refusesByDefault = false;
+  /** What is sent in place of 200. An `onWebSocket` that neither accepts nor sets a status refuses. */
+  defaultStatus = 200;
   sentStatus: number | undefined;
-  /** What is to run when the request has ended, and whether it has. */
-  deferred: (() => unknown)[] | "ended" | undefined;
   readonly #web: WebContext;
+  readonly #machine: RequestMachine;
   #impliedType: string | undefined;
   #headers: string[] | undefined;
   #text = "";
-  #failed = false;
   /** What the parts that went ahead would count for in a queue; -1 while there are none. */
   #bytesAhead = -1;
+  /** Where the body goes, from `startStream` on. */
   #outflow: Outflow | undefined;
 
-  constructor(web: WebContext, requestId: number, held: boolean) {
+  constructor(web: WebContext, requestId: number, machine: RequestMachine) {
     this.#web = web;
+    this.#machine = machine;
     this.requestId = requestId;
-    this.held = held;
   }
 
   get isOver(): boolean {
-    return this.state !== "open" && this.state !== "streaming";
+    return !this.#machine.isOpen;
+  }
+
+  get isHeadOpen(): boolean {
+    return this.#machine.isOpen && this.#outflow === undefined;
   }
 
   get isAnswered(): boolean {
-    return this.state !== "open" || this.status !== 200 || this.#impliedType !== undefined;
+    return !this.isHeadOpen || this.status !== 200 || this.#impliedType !== undefined;
   }
 
   get queued(): number {
     return this.#outflow?.queued ?? 0;
   }
 
+  /** Passes for a request that was dropped, since the application could not have known. */
   assertHeadOpen(): void {
-    if (this.state === "finished" || this.state === "serving") throw alreadyFinished();
-    if (this.state === "streaming") {
-      const message = "The head was sent by startStream(). Set status and headers before that.";
-      throw new LacewingError("LW_HEAD_SENT", message);
-    }
+    if (this.#stream() === undefined) return;
+    const message = "The head was sent by startStream(). Set status and headers before that.";
+    throw new LacewingError("LW_HEAD_SENT", message);
   }
 
   addHeader(name: string, value: string): void {
@@ -82,7 +78,7 @@ export class Reply {
 
   /** Gives false if the client is gone, or a streamed reply's reader is behind. */
   write(data: string | Uint8Array, impliedType: string): boolean {
-    if (this.state !== "open") return this.#stream()?.write(data) ?? false;
+    if (!this.isHeadOpen) return this.#stream()?.write(data) ?? false;
     this.#impliedType ??= impliedType;
     if (typeof data === "string") {
       this.#text += data;
@@ -95,7 +91,7 @@ export class Reply {
   }
 
   writeFile(path: string, impliedType: string): boolean {
-    if (this.state !== "open") return this.#stream()?.writeFile(path) ?? false;
+    if (!this.isHeadOpen) return this.#stream()?.writeFile(path) ?? false;
     this.#impliedType ??= impliedType;
     this.#sendTextAhead();
     this.#web.twin.send("addFile", this.requestId, path);
@@ -104,8 +100,7 @@ export class Reply {
   }
 
   startStream(): void {
-    if (this.state === "finished" || this.state === "serving") throw alreadyFinished();
-    if (this.state !== "open") return;
+    if (this.#stream() !== undefined || this.isOver) return;
     const web = this.#web;
     const id = this.requestId;
     const gauge = createGauge();
@@ -128,18 +123,17 @@ export class Reply {
     } satisfies OutflowEvents);
     this.#outflow = outflow;
     this.sentStatus = this.status;
-    this.state = "streaming";
-    this.held = true;
+    this.#machine.keepHeld();
   }
 
   finish(): void {
     if (this.isOver) return;
     const id = this.requestId;
-    const status = this.refusesByDefault && this.status === 200 ? 403 : this.status;
+    const status = this.status === 200 ? this.defaultStatus : this.status;
     if (this.#outflow !== undefined) this.#outflow.end();
     else this.#web.twin.send("reply", id, status, this.#type(), this.#extras(), this.#text);
     this.sentStatus = status;
-    this.#end(this.#failed ? "gone" : "finished");
+    this.#end();
     this.#web.finished(id);
   }
 
@@ -149,16 +143,17 @@ export class Reply {
     if (this.isOver) return;
     send(this.requestId, this.#extras());
     this.sentStatus = this.isUpgrade ? 101 : 200;
-    this.#end("finished");
+    this.#end();
     this.#web.finished(this.requestId);
   }
 
-  /** Leaves the reply to a folder. It stays open for the dispatcher, until that has answered. */
-  serveFrom(folder: FolderSettings, relativePath: string): void {
+  /** Leaves the reply to a folder, by a command of the caller's. False if the client has left. */
+  serve(send: (requestId: number, extras: ReplyExtras | undefined) => void): boolean {
     this.assertHeadOpen();
-    if (this.isOver) return;
-    this.#web.twin.send("serveFrom", this.requestId, folder, relativePath, this.#extras());
-    this.state = "serving";
+    if (this.isOver) return false;
+    send(this.requestId, this.#extras());
+    this.#machine.enter("serving");
+    return true;
   }
 
   /** Forgets all that was set and written, for an error to take its place. */
@@ -168,13 +163,13 @@ export class Reply {
     this.#bytesAhead = -1;
     this.#text = "";
     this.status = status;
-    this.#failed = true;
   }
 
   /** Replaces the reply with a plain error. Later writes do nothing. */
   fail(status: number, message: string): void {
-    if (this.state === "streaming") this.disconnect();
-    if (this.state !== "open") return;
+    if (this.#outflow !== undefined) this.disconnect();
+    if (this.isOver) return;
+    this.#machine.enter("errorPage");
     this.reset(status);
     this.finishPlainly(message);
   }
@@ -188,24 +183,27 @@ export class Reply {
   disconnect(cause?: LacewingError): void {
     if (this.isOver) return;
     this.#web.twin.send("abort", this.requestId);
-    this.#end("gone");
+    this.#end("dropped");
     this.#web.cutOff(this.requestId, cause);
   }
 
   /** There is nobody left to reply to. */
   abandon(): void {
-    if (this.state !== "finished") this.#end("gone");
+    const { state } = this.#machine;
+    if (state !== "done" && state !== "dropped") this.#end("dropped");
   }
 
-  #end(state: "finished" | "gone"): void {
-    this.state = state;
+  /** After an error page, the failed hook may yet write, and cannot know that it is too late. */
+  #end(state: "done" | "dropped" = this.#machine.state === "errorPage" ? "dropped" : "done"): void {
+    this.#machine.enter(state);
     this.#text = "";
     if (this.#outflow !== undefined) this.#web.core.link.unregister(this.requestId);
     this.#outflow = undefined;
   }
 
   #stream(): Outflow | undefined {
-    if (this.state === "finished" || this.state === "serving") throw alreadyFinished();
+    const { state } = this.#machine;
+    if (state === "done" || state === "serving") throw alreadyFinished();
     return this.#outflow;
   }
 

@@ -2,7 +2,13 @@ import { isDate } from "node:util/types";
 import { create as contentDisposition } from "content-disposition";
 import encodeUrl from "encodeurl";
 import { textOrBytes, type Data } from "../util/bytes.js";
-import { checkFunction, checkInteger, checkOptions, checkString } from "../util/checks.js";
+import {
+  checkBoolean,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  checkString,
+} from "../util/checks.js";
 import { HttpError, invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, type FilePath } from "../util/files.js";
 import { Html } from "../util/html.js";
@@ -20,11 +26,21 @@ import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
 import { Folder } from "./file-options.js";
 import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "./header-checks.js";
 import { IncomingRequest } from "./incoming-request.js";
+import type { OpenRequest } from "./open-request.js";
 import type { Reply } from "./reply.js";
 import { Session } from "./sessions/session.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
 import { WebSocket } from "./websocket/web-socket.js";
+
+/** Options of `suspend`. */
+export interface SuspendOptions {
+  /**
+   * Says that the wait has a time limit of its own. While it lasts, a client that has closed its
+   * sending side is taken to be waiting for the reply. Default: false.
+   */
+  bounded?: boolean;
+}
 
 /**
  * An HTTP request and its reply. Nothing is sent until it is finished, so the head can change to
@@ -34,14 +50,16 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** The application's own data for this request. */
   tag: Tag | undefined;
   readonly #web: WebContext;
+  readonly #open: OpenRequest<unknown>;
   readonly #reply: Reply;
   #session: Session | undefined;
 
   /** @internal */
-  constructor(web: WebContext, reply: Reply, method: string, head: string, body: Body) {
-    super(web.settings, method, head, body);
+  constructor(web: WebContext, open: OpenRequest<unknown>, head: string, body: Body) {
+    super(web.settings, head, body);
     this.#web = web;
-    this.#reply = reply;
+    this.#open = open;
+    this.#reply = open.reply;
   }
 
   /** The webserver that received it. */
@@ -86,7 +104,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /** Whether it waits for `finish` or `resume`, and so does not end with its hook. */
   get held(): boolean {
-    return this.#reply.held;
+    return this.#open.machine.isHeld;
   }
 
   /** Whether it is over: replied to, or left by its client. */
@@ -193,45 +211,73 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.#reply.writeFile(absolutePath(path), withCharset(guessMimeType(path)));
   }
 
-  /** Keeps the request open after its hook has returned, until `finish`. */
+  /** Keeps the request open after its hook has returned, until `finish` or `resume`. */
   hold(): this {
-    this.#reply.held = true;
+    this.#open.machine.hold();
     return this;
   }
 
   /**
    * Ends a `hold`: runs `hook` in the next tick as if it were the request's own, so that its errors,
-   * its promise and the finish are seen to. Does nothing if the request is over by then.
+   * its promise and the finish are seen to. Does nothing if the request is over by then. In a guard,
+   * each `hold` needs a `resume` of its own.
    */
   resume(hook: () => unknown = () => undefined): void {
-    this.#web.resume(this.#reply.requestId, checkFunction("What is resumed", hook));
+    this.#open.machine.resume(checkFunction("What is resumed", hook));
+  }
+
+  /**
+   * Pauses the request, and gives a function that continues it. That function runs its argument, if
+   * any, in the next tick as the rest of the present hook. It works once, and ends no other wait.
+   */
+  suspend(options: SuspendOptions = {}): (rest?: () => unknown) => void {
+    checkOptions("suspend", options, ["bounded"]);
+    const { bounded = false } = options;
+    checkBoolean("bounded", bounded);
+    const resume = this.#open.suspend(bounded);
+    return (rest) => resume(rest === undefined ? rest : checkFunction("What is resumed", rest));
   }
 
   /**
    * Runs `hook` as the request's own, inside a tick, when the present hook is done: it has returned,
-   * its promise has settled, and `resume` has ended any hold. Not if the request is answered by then.
+   * its promise has settled, and all of its waits have ended. Not if the request is answered by then.
    */
   continueWith(hook: () => unknown): void {
-    this.#web.continueWith(this.#reply.requestId, checkFunction("What continues", hook));
+    this.#open.machine.continueWith(checkFunction("What continues", hook));
   }
 
   /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
   defer(cleanUp: () => unknown): this {
-    this.#web.defer(this.#reply, checkFunction("What is deferred", cleanUp));
+    checkFunction("What is deferred", cleanUp);
+    const open = this.#open;
+    const { state } = open.machine;
+    const hasEnded = (state === "done" || state === "dropped") && open.deferred === undefined;
+    if (hasEnded) this.#web.cleanUp(cleanUp);
+    else (open.deferred ??= []).push(cleanUp);
     return this;
   }
 
   /**
    * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
    * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404.
+   * `prefix` is where the folder stands among the paths, so that guards know its files by their true
+   * names. By default it is what `request.path` has ahead of `path`.
    */
-  serveFrom(folder: Folder, path: string): void {
+  serveFrom(folder: Folder, path: string, prefix?: string): void {
     if (!(folder instanceof Folder)) throw invalidArgument("The folder", "a Folder", folder);
     checkString("The path", path);
+    if (prefix !== undefined) checkString("The prefix", prefix);
     if (this.method !== "GET" && this.method !== "HEAD") {
       throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "GET, HEAD" } });
     }
-    this.#reply.serveFrom(folder.settings, path);
+    // A file that a guard or an error page answers with is their own choice.
+    const isHandler = this.#open.machine.state === "handling";
+    const place = isHandler
+      ? (prefix?.replace(/\/$/, "") ?? prefixBefore(path, this.path))
+      : undefined;
+    this.#open.serve((requestId, extras) => {
+      this.#web.twin.send("serveFrom", requestId, folder.settings, path, place, extras);
+    });
   }
 
   /** Sends the head now, and from here on each write as it is made. The request is held. */
@@ -294,4 +340,11 @@ export class Request<Tag = unknown> extends IncomingRequest {
     }
     return this;
   }
+}
+
+function prefixBefore(tail: string, path: string): string | undefined {
+  const rest = tail === "" || tail.startsWith("/") ? tail : `/${tail}`;
+  return path.endsWith(rest)
+    ? path.slice(0, path.length - rest.length).replace(/\/$/, "")
+    : undefined;
 }

@@ -5,6 +5,7 @@ import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
 import { readTlsOptions } from "../net/tls-options.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
+import { readsBody } from "../util/before-body.js";
 import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { HttpError } from "../util/errors.js";
@@ -17,6 +18,7 @@ import type { RequestHook, WebHooks } from "./hooks.js";
 import { readSettings, type WebserverOptions } from "./options.js";
 import type { Request } from "./request.js";
 import type { Upload } from "./uploads/upload.js";
+import type { WebContext } from "./web-context.js";
 import { broadcast } from "./websocket/broadcast.js";
 import type { WebSocket } from "./websocket/web-socket.js";
 
@@ -29,6 +31,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   readonly pump: EventPump;
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #dispatcher: Dispatcher<Tag>;
+  readonly #addedGuards = new Set<{ guard: RequestHook<Tag> }>();
 
   constructor(pump: EventPump, options: WebserverOptions = {}) {
     super();
@@ -50,6 +53,10 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       multipartRequest: (id, head, receiverId) => dispatcher.multipartRequest(id, head, receiverId),
       webSocketRequest: (id, head) => dispatcher.webSocketRequest(id, head),
       sessionFetched: (session) => dispatcher.sessionFetched(session),
+      nextIsFile: (truePath) => dispatcher.nextIsFile(truePath),
+      requestHead: (id, head) => dispatcher.requestHead(id, head),
+      bodyReceived: (id, body) => dispatcher.bodyReceived(id, body),
+      fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),
       served: (id, status) => dispatcher.served(id, status),
       notServed: (id) => dispatcher.notServed(id),
       peerEnded: (id) => dispatcher.peerEnded(id),
@@ -102,7 +109,21 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
    * throwing or answering, and else the request goes on; after `hold`, at `resume`.
    */
   onAdmit(hook: RequestHook<Tag>): this {
-    return this.#setHook("onAdmit", hook);
+    this.#setHook("onAdmit", hook).#updateGuards();
+    return this;
+  }
+
+  /**
+   * Adds a hook that admits requests as `onAdmit` does, after that one and the guards added before.
+   * No other call replaces it. Gives a function that removes it.
+   */
+  addGuard(guard: RequestHook<Tag>): () => void {
+    const entry = { guard: checkFunction("A guard", guard) };
+    this.#addedGuards.add(entry);
+    this.#updateGuards();
+    return () => {
+      if (this.#addedGuards.delete(entry)) this.#updateGuards();
+    };
   }
 
   /** Sets the hook that writes the reply when a hook has thrown, or none takes the request. */
@@ -179,12 +200,12 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
 
   /** A handle to the channel of this name. Options stay with the channel until it is freed. */
   channel(name: string, options?: ChannelOptions): Channel {
-    return new Channel(this.#dispatcher, name, options);
+    return new Channel(this.#dispatcher as WebContext, name, options);
   }
 
   /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
   broadcast(message: Data, sockets: Iterable<WebSocket> = this.webSockets): void {
-    broadcast(this.#dispatcher, message, sockets);
+    broadcast(this.#dispatcher as WebContext, message, sockets);
   }
 
   /** Ends a session, as its logout would. */
@@ -195,22 +216,21 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
 
   /** Whether the hook of this name, such as `"onPost"`, is set. */
   hasHook(name: `on${string}`): boolean {
-    return Object.hasOwn(this.#dispatcher.hooks, name);
+    const { hooks, guards } = this.#dispatcher;
+    return name === "onAdmit" ? guards.length > 0 : Object.hasOwn(hooks, name);
   }
 
   /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
   serveFiles(prefix: string, folder: FilePath, options: FileOptions = {}): this {
     this.#hosting.assertOpen();
     const mount = { prefix: readPrefix(prefix), ...readFolderSettings(folder, options) };
-    this.#dispatcher.mounts.add(mount);
     this.#dispatcher.twin.send("serveFiles", mount);
     return this;
   }
 
-  /** Makes the mounted files under `prefix`, in any case, pass `onAdmit`. They then need a tick. */
+  /** Makes the mounted files under `prefix`, by whatever name they are asked for, pass the guards. They then need a tick. */
   guardFiles(prefix: string): this {
     this.#hosting.assertOpen();
-    this.#dispatcher.mounts.guard(readPrefix(prefix));
     this.#dispatcher.twin.send("guardFiles", readPrefix(prefix));
     return this;
   }
@@ -256,6 +276,16 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       this.#dispatcher.twin.send("setHandlesGet", true);
     }
     return this.#expectTicks();
+  }
+
+  #updateGuards(): void {
+    const dispatcher = this.#dispatcher;
+    const { onAdmit } = dispatcher.hooks;
+    const added = Array.from(this.#addedGuards, ({ guard }) => guard);
+    dispatcher.guards = onAdmit === undefined ? added : [onAdmit, ...added];
+    const [first] = dispatcher.guards;
+    if (first === undefined || readsBody(first) || this.closed) return;
+    dispatcher.twin.send("admitBeforeBodies");
   }
 
   /** A webserver with no hooks can serve its folders with no tick. */

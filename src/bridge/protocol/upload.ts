@@ -23,7 +23,7 @@ export interface UploadHead {
 /** For one multipart request. Its files come one at a time. */
 export interface UploadCommands {
   /** Starts to read the body. With `askEach`, a file waits for `accept`; without, all are saved. */
-  begin(askEach: boolean): void;
+  begin(askEach: boolean, maxBytes: number): void;
   accept(save: boolean, sendChunks: boolean): void;
   acknowledge(weight: number): void;
   /** Copies a temporary file to another file system. The reply waits for it. */

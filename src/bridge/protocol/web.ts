@@ -50,15 +50,25 @@ export interface WebCommands extends HostCommands {
   createHub(hubId: number, unconfirmed: Gauge): void;
   /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
-  /** Requests under this prefix go to the application, whatever is mounted there. */
+  /** Files under this prefix are served only once the application has admitted their request. */
   guardFiles(prefix: string): void;
-  /** Answers from a folder. `served`, `notServed` or `disconnected` follows. */
+  /**
+   * Answers from a folder, which stands at `prefix` among the paths, if it has a place there.
+   * `served`, `notServed`, `fileGuarded` or `disconnected` follows.
+   */
   serveFrom(
     requestId: number,
     folder: FolderSettings,
     relativePath: string,
+    prefix: string | undefined,
     extras: ReplyExtras | undefined,
   ): void;
+  /** As `serveFrom`, for the file of a request that was admitted after `nextIsFile` or `fileGuarded`. */
+  serveFile(requestId: number, extras: ReplyExtras | undefined): void;
+  /** From now on, a body that may be large is read only when the application asks for it. */
+  admitBeforeBodies(): void;
+  /** Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. */
+  receiveBody(requestId: number, maxBytes: number): void;
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
@@ -100,6 +110,11 @@ export interface WebCommands extends HostCommands {
 export interface WebEvents extends OwnerEvents {
   /** Comes just before the request that it belongs to. */
   sessionFetched(session: FetchedSession): void;
+  /** Comes just before a request for a mounted file that is guarded, perhaps by its `truePath`. */
+  nextIsFile(truePath: string | undefined): void;
+  /** A request whose body has yet to be read. */
+  requestHead(requestId: number, head: string): void;
+  bodyReceived(requestId: number, body: Buffer | string): void;
   /** A `body` that is a string is ASCII, and says as text or JSON just what its bytes do. */
   request(requestId: number, head: string, body: Buffer | string | undefined): void;
   webSocketRequest(requestId: number, head: string): void;
@@ -107,10 +122,12 @@ export interface WebEvents extends OwnerEvents {
   multipartRequest(requestId: number, head: string, receiverId: number): void;
   /** The client closed its sending side: it has left, or it is a script waiting for the reply. */
   peerEnded(requestId: number): void;
-  /** The last event of a request that `serveFrom` answered. No status means that none was sent. */
+  /** The last event of a request that the I/O thread answered. No status means that none was sent. */
   served(requestId: number, status: number | undefined): void;
   /** There is no such file, and the request is the application's again. */
   notServed(requestId: number): void;
+  /** The file is also at `truePath`, whose guards the request has yet to pass. */
+  fileGuarded(requestId: number, truePath: string): void;
   /** The client is gone, and the request had no reply. */
   disconnected(requestId: number): void;
 }

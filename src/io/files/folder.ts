@@ -1,40 +1,63 @@
 import encodeUrl from "encodeurl";
 import type { FolderSettings } from "../../bridge/protocol/files.js";
 import { guessMimeType, HTML_TEXT, withCharset } from "../../util/mime.js";
+import { isMissing } from "../../util/public-files.js";
 import { escapeHighBytes, requestPath } from "../../util/request-path.js";
 import { acceptedCodings, varyByCoding } from "../http/codings.js";
 import { addIfAbsent } from "../http/reply-headers.js";
 import { ReplySender } from "../http/reply-sender.js";
 import { findHeader, type ReplyHead, type Transaction } from "../http/transaction.js";
-import type { WebService } from "../http/web-service.js";
-import { isMissing } from "../open-file.js";
 import { loadFile, type FileBody } from "./file-body.js";
 import { listingPage } from "./listing.js";
 import { locate, type Located } from "./locate.js";
-import { loadPrecompressed } from "./precompressed.js";
+import { loadPrecompressed, originalOf } from "./precompressed.js";
 
-/** Answers requests from one folder. It knows nothing of prefixes, or of who may ask. */
+export type FolderHost = ConstructorParameters<typeof ReplySender>[1];
+
+/** What a request asks of a folder, and which guards it has passed. */
+export interface FileRequest {
+  readonly folder: Folder;
+  /** Decoded, and not to be trusted. */
+  readonly relativePath: string;
+  /** The path of what `names` lead to, if that has guards which the request has yet to pass. */
+  guardedPath(names: readonly string[]): string | undefined;
+  /** The request has passed the guards of `path`. */
+  admit(path: string): void;
+}
+
+/** Called when nothing was served: with the file's true path if that is guarded, else there is none. */
+export type NotServed = (guardedPath: string | undefined) => void;
+
+class Guarded {
+  readonly path: string;
+
+  constructor(path: string) {
+    this.path = path;
+  }
+}
+
+/** Answers requests from one folder. */
 export class Folder {
-  readonly #service: WebService;
+  readonly #service: FolderHost;
   readonly #settings: FolderSettings;
 
-  constructor(service: WebService, settings: FolderSettings) {
+  constructor(service: FolderHost, settings: FolderSettings) {
     this.#service = service;
     this.#settings = settings;
   }
 
   /**
-   * Answers a GET or HEAD. `relativePath` is decoded, and need not be trusted. `extraHeaders` are
+   * Answers a GET or HEAD. `extraHeaders` are
    * names and values in turn, and win over the folder's own. If there is nothing to serve and the
-   * client is still there, calls `onMissing` with the transaction as it was given: not answered,
+   * client is still there, calls `onNotServed` with the transaction as it was given: not answered,
    * and not released, so that no pipelined request overtakes it. An observer that the transaction
    * already has goes on hearing from it.
    */
   serve(
     transaction: Transaction,
-    relativePath: string,
+    file: FileRequest,
     extraHeaders: readonly string[],
-    onMissing: () => void,
+    onNotServed: NotServed,
   ): void {
     const sender = new ReplySender(transaction, this.#service);
     const earlier = transaction.observer;
@@ -49,45 +72,49 @@ export class Folder {
     addIfAbsent(head.headers, "X-Content-Type-Options", "nosniff");
     addIfAbsent(head.headers, "Cache-Control", this.#settings.cacheControl);
 
-    this.#find(transaction, relativePath, head)
+    this.#find(transaction, file, head)
       .then(
         (body) => {
           if (typeof body === "string") sender.sendText(head, body);
-          else if (body !== undefined) return sender.sendFile(head, body);
-          else missing();
+          else if (body === undefined || body instanceof Guarded) handBack(body?.path);
+          else return sender.sendFile(head, body);
           return undefined;
         },
-        (error: unknown) => (isMissing(error) ? missing() : sender.sendFileError(head, error)),
+        (error: unknown) =>
+          isMissing(error) ? handBack(undefined) : sender.sendFileError(head, error),
       )
       .catch((error: unknown) => sender.crashed(error));
 
-    function missing(): void {
+    function handBack(guardedPath: string | undefined): void {
       if (sender.stopped) return;
       transaction.observer = earlier;
-      onMissing();
+      onNotServed(guardedPath);
     }
   }
 
   /** Gives the body that answers the request, and makes `head` fit it. */
   async #find(
     transaction: Transaction,
-    relativePath: string,
+    file: FileRequest,
     head: ReplyHead,
-  ): Promise<FileBody | string | undefined> {
+  ): Promise<FileBody | string | Guarded | undefined> {
+    const { relativePath } = file;
     const { folder, indexNames, listings } = this.#settings;
     const names = relativePath.split("/").filter((name) => name !== "");
     const found = await locate(folder, names);
     if (found?.stats.isFile() && !relativePath.endsWith("/")) {
-      return this.#load(transaction, names, found, head.headers);
+      return this.#load(transaction, file, names, found, head.headers);
     }
     if (!found?.stats.isDirectory()) return undefined;
+    const guardedPath = file.guardedPath(found.names);
+    if (guardedPath !== undefined) return new Guarded(guardedPath);
 
     const path = requestPath(transaction.target);
     for (const indexName of indexNames) {
       const index = await locate(folder, [...names, indexName]);
       if (!index?.stats.isFile()) continue;
       if (!path.endsWith("/")) return redirectToSlash(head, path, transaction.target);
-      return this.#load(transaction, [...names, indexName], index, head.headers);
+      return this.#load(transaction, file, [...names, indexName], index, head.headers);
     }
     // With nothing to show, a folder must not take its name from one of the application's pages.
     if (!listings) return undefined;
@@ -98,10 +125,17 @@ export class Folder {
 
   async #load(
     transaction: Transaction,
+    file: FileRequest,
     names: readonly string[],
-    { path, stats }: Located,
+    found: Located,
     headers: string[],
-  ): Promise<FileBody> {
+  ): Promise<FileBody | Guarded> {
+    const { path, stats } = found;
+    // An index, a link, a short name and a compressed copy all show what another path does.
+    for (const alias of new Set([names, found.names, originalOf(names), originalOf(found.names)])) {
+      const guardedPath = file.guardedPath(alias);
+      if (guardedPath !== undefined) return new Guarded(guardedPath);
+    }
     const { folder, precompressed } = this.#settings;
     addIfAbsent(headers, "Content-Type", withCharset(guessMimeType(names.at(-1) ?? "")));
     if (!precompressed || findHeader(headers, "content-encoding") !== undefined) {
@@ -111,7 +145,8 @@ export class Folder {
     varyByCoding(headers);
     // Whoever asks for a range counts in the bytes of the original.
     const codings = transaction.header("range") === undefined ? acceptedCodings(transaction) : [];
-    const copy = await loadPrecompressed(folder, names, stats, codings);
+    const isOpen = (copy: Located): boolean => file.guardedPath(copy.names) === undefined;
+    const copy = await loadPrecompressed(folder, names, stats, codings, isOpen);
     if (copy === undefined) return loadFile(path, stats);
     headers.push("Content-Encoding", copy.coding);
     return copy.body;

@@ -1,6 +1,7 @@
 import { opendir } from "node:fs/promises";
 import { html, type Html } from "../../util/html.js";
-import { isPublicName, locate } from "./locate.js";
+import { isPublicName } from "../../util/public-files.js";
+import { locate } from "./locate.js";
 
 /** Bounds the work and the page, however large the folder. */
 const MAX_ENTRIES = 2000;

@@ -1,21 +1,15 @@
 import type { Stats } from "node:fs";
 import { lstat, realpath } from "node:fs/promises";
-import { isAbsolute, join, relative, sep } from "node:path";
+import { join, sep } from "node:path";
 import { setImmediate as endOfTurn } from "node:timers/promises";
-import { isMissing } from "../open-file.js";
-
-/** On Windows a colon names a drive, or a hidden stream of a file. */
-const UNSERVABLE = process.platform === "win32" ? /[\\:\p{Cc}]/u : /[\\\p{Cc}]/u;
+import { isMissing, isPublicName, trueNames } from "../../util/public-files.js";
 
 export interface Located {
   /** With no link left in it. */
   readonly path: string;
+  /** What leads to it from the root in truth, which may not be what was asked for. */
+  readonly names: readonly string[];
   readonly stats: Stats;
-}
-
-/** Whether a file or folder of this name may be served. `..` is a dotfile like any other. */
-export function isPublicName(name: string): boolean {
-  return (!name.startsWith(".") || name === ".well-known") && !UNSERVABLE.test(name);
 }
 
 /** Look-ups that have not begun. One that has may be too early for an edit, so is never joined. */
@@ -33,22 +27,20 @@ export function locate(root: string, names: readonly string[]): Promise<Located 
   if (lookUp === undefined) {
     lookUp = endOfTurn().then(() => {
       planned.delete(key);
-      return inspect(root, join(root, inner));
+      return inspect(root, names);
     });
     planned.set(key, lookUp);
   }
   return lookUp;
 }
 
-async function inspect(root: string, named: string): Promise<Located | undefined> {
+async function inspect(root: string, asked: readonly string[]): Promise<Located | undefined> {
   try {
+    const named = join(root, asked.join(sep));
     const path = await realpath(named);
-    if (path !== named) {
-      // The root is resolved each time, since a deployment may swap a link to it.
-      const inner = relative(await realpath(root), path);
-      if (isAbsolute(inner) || !inner.split(sep).every(isPublicName)) return undefined;
-    }
-    return { path, stats: await lstat(path) };
+    // The root is resolved each time, since a deployment may swap a link to it.
+    const names = path === named ? asked : trueNames(await realpath(root), path);
+    return names && { path, names, stats: await lstat(path) };
   } catch (error) {
     if (isMissing(error)) return undefined;
     throw error;

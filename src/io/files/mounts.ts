@@ -1,45 +1,53 @@
 import type { Mount } from "../../bridge/protocol/files.js";
-import { HttpError } from "../../util/errors.js";
-import { isGuarded, isUnder } from "../../util/request-path.js";
-import { sendError, type Transaction } from "../http/transaction.js";
-import type { WebService } from "../http/web-service.js";
-import { Folder } from "./folder.js";
+import { PrefixTable } from "../../util/prefix-table.js";
+import { isUnder } from "../../util/request-path.js";
+import { Folder, type FileRequest, type FolderHost } from "./folder.js";
 
-/** The folders of one webserver, by prefix. */
+/** The folders of one webserver by prefix, and the paths at which the application guards files. */
 export class Mounts {
-  readonly #service: WebService;
+  readonly #host: FolderHost;
+  readonly #guards = new PrefixTable<string>();
   /** The longest prefix first. */
   #entries: { readonly prefix: string; readonly folder: Folder }[] = [];
 
-  readonly guardedPrefixes: string[] = [];
-
-  constructor(service: WebService) {
-    this.#service = service;
+  constructor(host: FolderHost) {
+    this.#host = host;
   }
 
   /** Takes the place of an earlier mount with the same prefix. */
   add(mount: Mount): void {
     this.#entries = this.#entries
       .filter(({ prefix }) => prefix !== mount.prefix)
-      .concat({ prefix: mount.prefix, folder: new Folder(this.#service, mount) })
+      .concat({ prefix: mount.prefix, folder: new Folder(this.#host, mount) })
       .sort((a, b) => b.prefix.length - a.prefix.length);
   }
 
-  /** Answers the request from a mounted folder, or passes it on to the application. */
-  serve(transaction: Transaction, path: string): void {
-    if (transaction.method === "GET" || transaction.method === "HEAD") {
-      for (const { prefix, folder } of this.#entries) {
-        if (!isUnder(prefix, path)) continue;
-        if (isGuarded(this.guardedPrefixes, path)) break;
-        folder.serve(transaction, path.slice(prefix.length), [], () => this.#missing(transaction));
-        return;
-      }
-    }
-    this.#service.passToApplication(transaction);
+  guard(prefix: string): void {
+    this.#guards.add(prefix, prefix);
   }
 
-  #missing(transaction: Transaction): void {
-    if (this.#service.handlesGet) this.#service.passToApplication(transaction);
-    else sendError(transaction, new HttpError(404, "Not Found"));
+  isGuarded(path: string): boolean {
+    return this.#guards.covering(path).length > 0;
+  }
+
+  /** What a GET or HEAD of `path` asks of a mounted folder, if one is mounted there. */
+  find(path: string): FileRequest | undefined {
+    const mount = this.#entries.find(({ prefix }) => isUnder(prefix, path));
+    return mount && this.fileRequest(mount.folder, path.slice(mount.prefix.length), mount.prefix);
+  }
+
+  /** With no `prefix` the folder has no place among the paths, so no guard can name its files. */
+  fileRequest(folder: Folder, relativePath: string, prefix: string | undefined): FileRequest {
+    const admitted = [`${prefix ?? ""}/${relativePath}`];
+    return {
+      folder,
+      relativePath,
+      admit: (path) => admitted.push(path),
+      guardedPath: (names) => {
+        const path = `${prefix ?? ""}/${names.join("/")}`;
+        const isOpen = prefix === undefined || this.#guards.beyond(path, admitted).length === 0;
+        return isOpen ? undefined : path;
+      },
+    };
   }
 }

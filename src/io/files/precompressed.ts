@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import type { Coding } from "../http/codings.js";
 import { loadFile, type FileBody } from "./file-body.js";
-import { locate } from "./locate.js";
+import { locate, type Located } from "./locate.js";
 
 const EXTENSIONS = { br: ".br", gzip: ".gz" } as const;
 
@@ -11,11 +11,12 @@ export async function loadPrecompressed(
   names: readonly string[],
   original: Stats,
   codings: readonly Coding[],
+  mayServe: (copy: Located) => boolean,
 ): Promise<{ coding: Coding; body: FileBody } | undefined> {
   for (const coding of codings) {
     try {
       const copy = await locate(root, names.with(-1, `${names.at(-1) ?? ""}${EXTENSIONS[coding]}`));
-      if (copy?.stats.isFile() && isUpToDate(copy.stats, original)) {
+      if (copy?.stats.isFile() && isUpToDate(copy.stats, original) && mayServe(copy)) {
         return { coding, body: await loadFile(copy.path, copy.stats) };
       }
     } catch {
@@ -29,4 +30,10 @@ function isUpToDate(copy: Stats, original: Stats): boolean {
   // Some compressors give the copy the original's time, cut to whole seconds.
   const wholeSeconds = Math.floor(original.mtimeMs / 1000) * 1000;
   return copy.mtimeMs >= original.mtimeMs || copy.mtimeMs === wholeSeconds;
+}
+
+/** The names of the file that this one would be a compressed copy of. */
+export function originalOf(names: readonly string[]): readonly string[] {
+  const name = names.at(-1) ?? "";
+  return /.\.(?:br|gz|zst)$/i.test(name) ? names.with(-1, name.replace(/\.\w+$/, "")) : names;
 }

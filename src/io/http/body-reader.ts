@@ -2,11 +2,12 @@ import { promisify } from "node:util";
 import { brotliDecompress, gunzip, inflate, inflateRaw, type CompressCallback } from "node:zlib";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import { KiB } from "../../util/bytes.js";
-import { badRequest, codeOf, HttpError, show, toError } from "../../util/errors.js";
+import { badRequest, bodyOverLimit, codeOf, HttpError, show, toError } from "../../util/errors.js";
 import { unavailable, type Transaction } from "./transaction.js";
 
 /** Larger bodies get only half of the budget, so that they cannot crowd out ordinary forms. */
 const SMALL_BODY_BYTES = 64 * KiB;
+const CHEAP_BODY_BYTES = 16 * KiB;
 const NOTHING = Buffer.alloc(0);
 
 type Decompress = (
@@ -25,6 +26,43 @@ const DECOMPRESSORS = new Map<string, Decompress>([
 
 function hasZlibHeader(data: Buffer): boolean {
   return data.length >= 2 && (data.readUInt8(0) & 0x0f) === 8 && data.readUInt16BE(0) % 31 === 0;
+}
+
+function declaredBytesOf(transaction: Transaction): number {
+  return Number(transaction.header("content-length") ?? NaN);
+}
+
+function encodingOf(transaction: Transaction): string {
+  return transaction.header("content-encoding")?.toLowerCase() ?? "identity";
+}
+
+function tooLarge({ maxBodyBytes }: WebSettings, maxBytes: number): HttpError {
+  if (maxBytes < maxBodyBytes) return bodyOverLimit(maxBytes);
+  const message = `The body exceeds maxBodyBytes (${maxBodyBytes}).`;
+  return new HttpError(413, message, { code: "LW_BODY_TOO_LARGE" });
+}
+
+/** Why the body cannot be taken, if the head shows that. */
+export function refusalByHead(
+  transaction: Transaction,
+  settings: WebSettings,
+  maxBytes = settings.maxBodyBytes,
+): HttpError | undefined {
+  if (declaredBytesOf(transaction) > maxBytes) return tooLarge(settings, maxBytes);
+  const encoding = encodingOf(transaction);
+  // "UTF-8" is no encoding in this sense, but clients do send it, and mean none.
+  if (DECOMPRESSORS.has(encoding) || /^(identity|utf-?8|)$/.test(encoding)) return undefined;
+  const message = `The Content-Encoding ${show(encoding)} is not gzip, deflate or br.`;
+  return new HttpError(415, message, { code: "LW_BAD_ENCODING" });
+}
+
+/** Whether the body is known to be so small that reading it costs less than asking whether to. */
+export function isCheapToRead(transaction: Transaction): boolean {
+  return (
+    declaredBytesOf(transaction) <= CHEAP_BODY_BYTES &&
+    !DECOMPRESSORS.has(encodingOf(transaction)) &&
+    transaction.header("expect") === undefined
+  );
 }
 
 /** The memory that all of a webserver's bodies take while they arrive. */
@@ -49,26 +87,24 @@ export class BodyBudget {
 /** Reads one request's body into memory, within the limits. */
 export class BodyReader {
   readonly #budget: BodyBudget;
+  readonly #maxBytes: number;
   #onDone: ((outcome: Buffer | HttpError) => void) | undefined;
   #buffer: Buffer = NOTHING;
   #size = 0;
 
-  /** `onDone` is called once, unless `stop` comes first. */
-  constructor(budget: BodyBudget, onDone: (outcome: Buffer | HttpError) => void) {
+  /** `onDone` is called once, unless `stop` comes first. `maxBytes` may lower `maxBodyBytes`. */
+  constructor(budget: BodyBudget, maxBytes: number, onDone: (outcome: Buffer | HttpError) => void) {
     this.#budget = budget;
+    this.#maxBytes = Math.min(maxBytes, budget.settings.maxBodyBytes);
     this.#onDone = onDone;
   }
 
   read(transaction: Transaction): void {
-    const declaredBytes = Number(transaction.header("content-length") ?? NaN);
-    const encoding = transaction.header("content-encoding")?.toLowerCase() ?? "identity";
-    const decompress = DECOMPRESSORS.get(encoding);
-    if (declaredBytes > this.#budget.settings.maxBodyBytes) {
-      this.#finish(this.#tooLarge());
-    } else if (decompress === undefined && !/^(identity|utf-?8|)$/.test(encoding)) {
-      // "UTF-8" is no encoding in this sense, but clients do send it, and mean none.
-      const message = `The Content-Encoding ${show(encoding)} is not gzip, deflate or br.`;
-      this.#finish(new HttpError(415, message, { code: "LW_BAD_ENCODING" }));
+    const declaredBytes = declaredBytesOf(transaction);
+    const decompress = DECOMPRESSORS.get(encodingOf(transaction));
+    const refusal = refusalByHead(transaction, this.#budget.settings, this.#maxBytes);
+    if (refusal !== undefined) {
+      this.#finish(refusal);
     } else {
       const body = transaction.openBody();
       body.on("data", (chunk: Buffer) => {
@@ -88,9 +124,9 @@ export class BodyReader {
 
   #append(chunk: Buffer, declaredBytes: number): void {
     if (this.#onDone === undefined) return;
-    const { maxBodyBytes } = this.#budget.settings;
+    const maxBytes = this.#maxBytes;
     const size = this.#size + chunk.length;
-    if (size > maxBodyBytes) {
+    if (size > maxBytes) {
       this.#finish(this.#tooLarge());
       return;
     }
@@ -103,7 +139,7 @@ export class BodyReader {
       this.#hold(chunk);
     } else {
       // One growing buffer, because a list of one-byte chunks would take far more than its bytes.
-      if (size > this.#buffer.length) this.#grow(Math.min(2 * size, declaredBytes || maxBodyBytes));
+      if (size > this.#buffer.length) this.#grow(Math.min(2 * size, declaredBytes || maxBytes));
       chunk.copy(this.#buffer, this.#size);
     }
     this.#size = size;
@@ -133,7 +169,7 @@ export class BodyReader {
 
   async #decompress(body: Buffer, decompress: Decompress): Promise<void> {
     if (this.#onDone === undefined) return;
-    const maxOutputLength = Math.ceil(Math.min(this.#budget.settings.maxBodyBytes, 2 ** 31 - 1));
+    const maxOutputLength = Math.ceil(Math.min(Math.max(this.#maxBytes, 1), 2 ** 31 - 1));
     const outcome = await promisify(decompress)(body, { maxOutputLength }).catch(
       (error: unknown) => {
         if (codeOf(error) === "ERR_BUFFER_TOO_LARGE") return this.#tooLarge();
@@ -153,7 +189,6 @@ export class BodyReader {
   }
 
   #tooLarge(): HttpError {
-    const message = `The body exceeds maxBodyBytes (${this.#budget.settings.maxBodyBytes}).`;
-    return new HttpError(413, message, { code: "LW_BODY_TOO_LARGE" });
+    return tooLarge(this.#budget.settings, this.#maxBytes);
   }
 }

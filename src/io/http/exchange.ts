@@ -2,9 +2,9 @@ import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import { explain, HttpError, LacewingError } from "../../util/errors.js";
 import { busyReply } from "../descriptors.js";
-import type { Folder } from "../files/folder.js";
+import type { FileRequest } from "../files/folder.js";
 import { UploadReceiver } from "../uploads/upload-receiver.js";
-import { BodyReader } from "./body-reader.js";
+import { BodyReader, isCheapToRead, refusalByHead } from "./body-reader.js";
 import { allowsBody, ReplySender, type BodyPart } from "./reply-sender.js";
 import { ReplyStream } from "./reply-stream.js";
 import { encodeBody, encodeHead } from "./request-encoding.js";
@@ -33,6 +33,8 @@ export class Exchange implements TransactionObserver {
   #receiver: UploadReceiver | undefined;
   #reader: BodyReader | undefined;
   #parts: BodyPart[] | undefined;
+  /** The file that it is for, and the path whose guards it is passing. */
+  #file: { request: FileRequest; truePath: string | undefined } | undefined;
   #sender: ReplySender | undefined;
   #stream: ReplyStream | undefined;
 
@@ -43,7 +45,9 @@ export class Exchange implements TransactionObserver {
     transaction.observer = this;
   }
 
-  start(): void {
+  /** `file` is given for a mounted file that the application guards. */
+  start(file?: { request: FileRequest; truePath: string | undefined }): void {
+    this.#file = file;
     const transaction = this.#transaction;
     if (transaction.takeSocket !== undefined) {
       this.#service.webSockets.load().then(
@@ -58,13 +62,31 @@ export class Exchange implements TransactionObserver {
       this.#deliver(undefined);
     } else if (/^multipart\/form-data\b/i.test(transaction.header("content-type") ?? "")) {
       this.#startMultipart();
+    } else if (this.#service.admitsBeforeBodies && !isCheapToRead(transaction)) {
+      this.#announceHead();
     } else {
-      this.#reader = new BodyReader(this.#service.bodyBudget, (outcome) => {
+      this.#readBody(Infinity, (outcome) => {
         if (outcome instanceof HttpError) this.#service.refuse(transaction, outcome);
         else if (this.#service.admits(transaction)) this.#deliver(outcome);
       });
-      this.#reader.read(transaction);
     }
+  }
+
+  receiveBody(maxBytes: number): void {
+    const service = this.#service;
+    const transaction = this.#transaction;
+    this.#readBody(maxBytes, (outcome) => {
+      const result = outcome instanceof HttpError ? outcome : (service.overload() ?? outcome);
+      if (result instanceof HttpError) {
+        this.#settle();
+        service.twin.send("served", this.id, result.status);
+        service.refuse(transaction, result);
+        return;
+      }
+      service.twin.send("bodyReceived", this.id, encodeBody(transaction, result));
+      transaction.spend(result);
+      transaction.release();
+    });
   }
 
   /** No byte of the reply leaves before `work` is done. If that gives an error, it is the reply. */
@@ -109,17 +131,28 @@ export class Exchange implements TransactionObserver {
     this.#parts = undefined;
   }
 
-  serveFrom(folder: Folder, relativePath: string, headers: readonly string[]): void {
+  serveFrom(request: FileRequest, headers: readonly string[]): void {
+    this.#file = { request, truePath: undefined };
+    this.serveFile(headers);
+  }
+
+  serveFile(headers: readonly string[]): void {
+    const file = this.#file;
+    if (file === undefined) return;
+    const { request } = file;
+    if (file.truePath !== undefined) request.admit(file.truePath);
     this.#settle();
     this.#serving = true;
-    const handBack = (): void => {
+    const handBack = (guardedPath: string | undefined): void => {
       this.#serving = false;
       this.#pending = true;
       this.#service.pending.add(this);
-      this.#service.twin.send("notServed", this.id);
+      file.truePath = guardedPath;
+      if (guardedPath === undefined) this.#service.twin.send("notServed", this.id);
+      else this.#service.twin.send("fileGuarded", this.id, guardedPath);
     };
     void this.#passGate().then(
-      (passed) => passed && folder.serve(this.#transaction, relativePath, headers, handBack),
+      (passed) => passed && request.folder.serve(this.#transaction, request, headers, handBack),
     );
   }
 
@@ -168,6 +201,21 @@ export class Exchange implements TransactionObserver {
     this.#service.context.inbox.unregister(this.id);
   }
 
+  #readBody(maxBytes: number, onDone: (outcome: Buffer | HttpError) => void): void {
+    this.#reader = new BodyReader(this.#service.bodyBudget, maxBytes, onDone);
+    this.#reader.read(this.#transaction);
+  }
+
+  #announceHead(): void {
+    const service = this.#service;
+    const refusal = refusalByHead(this.#transaction, service.settings);
+    if (refusal !== undefined) service.refuse(this.#transaction, refusal);
+    else
+      this.#withSession((session) =>
+        service.twin.send("requestHead", this.id, this.#handOver(session)),
+      );
+  }
+
   #deliver(body: Buffer | undefined): void {
     const encoded = body && encodeBody(this.#transaction, body);
     this.#announce((twin, head) => {
@@ -214,6 +262,7 @@ export class Exchange implements TransactionObserver {
     this.#pending = true;
     this.#service.pending.add(this);
     if (session !== undefined) this.#service.twin.send("sessionFetched", session);
+    if (this.#file !== undefined) this.#service.twin.send("nextIsFile", this.#file.truePath);
     return encodeHead(this.#transaction);
   }
 
@@ -267,6 +316,7 @@ export class Exchange implements TransactionObserver {
     this.#pending = false;
     this.#service.pending.delete(this.id);
     this.#receiver?.stop();
+    this.#reader?.stop();
   }
 
   /** Takes the request away from the application, if that still has it. */

@@ -1,9 +1,10 @@
 import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import { codeOf, explain, HttpError } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
+import { isMissing } from "../../util/public-files.js";
 import { busyReply } from "../descriptors.js";
 import { loadFile, type FileBody } from "../files/file-body.js";
-import { isMissing, openFile } from "../open-file.js";
+import { openFile } from "../open-file.js";
 import type { Reporter } from "../reporter.js";
 import { SLICE_BYTES, StreamWriter } from "../stream-writer.js";
 import { closeAll, cut, lengthOf, type Piece } from "./body-pieces.js";

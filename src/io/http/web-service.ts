@@ -18,7 +18,7 @@ import { requestPath } from "../../util/request-path.js";
 import { Hub } from "../channels/hub.js";
 import { ConnectionSet } from "../connection-set.js";
 import type { IoContext } from "../context.js";
-import { Folder } from "../files/folder.js";
+import { Folder, type FileRequest } from "../files/folder.js";
 import { Mounts } from "../files/mounts.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
@@ -51,6 +51,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
   /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
   handlesGet = false;
+  admitsBeforeBodies = false;
   /** How many replies are streaming a file. */
   fileSends = 0;
   readonly diskBudget: DiskBudget;
@@ -141,24 +142,30 @@ export class WebService extends HostService implements WebCommands, TransactionH
       return;
     }
     if (transaction.takeSocket === undefined) {
-      this.#mounts.serve(transaction, path);
+      const reads = transaction.method === "GET" || transaction.method === "HEAD";
+      const file = reads ? this.#mounts.find(path) : undefined;
+      if (file === undefined) this.#passToApplication(transaction);
+      else if (this.#mounts.isGuarded(path)) this.#passToApplication(transaction, file);
+      else this.#serveMounted(transaction, file);
       return;
     }
     const refusal = this.webSockets.refusal(transaction);
-    if (refusal === undefined) this.passToApplication(transaction);
+    if (refusal === undefined) this.#passToApplication(transaction);
     else this.refuse(transaction, refusal);
-  }
-
-  passToApplication(transaction: Transaction): void {
-    if (this.admits(transaction)) new Exchange(this, transaction).start();
   }
 
   /** Whether the application can be given another request. If not, refuses it. */
   admits(transaction: Transaction): boolean {
-    if (this.#applicationIsGone) this.refuse(transaction, closingError());
-    else if (!this.context.isFull) return true;
-    else this.refuse(transaction, unavailable("LW_BACKLOG_FULL", "The server is too far behind."));
-    return false;
+    const refusal = this.overload();
+    if (refusal !== undefined) this.refuse(transaction, refusal);
+    return refusal === undefined;
+  }
+
+  /** Why the application can be given nothing more, if it cannot. */
+  overload(): HttpError | undefined {
+    if (this.#applicationIsGone) return closingError();
+    if (!this.context.isFull) return undefined;
+    return unavailable("LW_BACKLOG_FULL", "The server is too far behind.");
   }
 
   refuse(transaction: Transaction, error: HttpError): void {
@@ -185,18 +192,30 @@ export class WebService extends HostService implements WebCommands, TransactionH
   }
 
   guardFiles(prefix: string): void {
-    this.#mounts.guardedPrefixes.push(prefix);
+    this.#mounts.guard(prefix);
   }
 
   serveFrom(
     requestId: number,
     folder: FolderSettings,
     relativePath: string,
+    prefix: string | undefined,
     extras: ReplyExtras | undefined,
   ): void {
-    this.pending
-      .get(requestId)
-      ?.serveFrom(new Folder(this, folder), relativePath, extras?.headers ?? []);
+    const file = this.#mounts.fileRequest(new Folder(this, folder), relativePath, prefix);
+    this.pending.get(requestId)?.serveFrom(file, extras?.headers ?? []);
+  }
+
+  serveFile(requestId: number, extras: ReplyExtras | undefined): void {
+    this.pending.get(requestId)?.serveFile(extras?.headers ?? []);
+  }
+
+  admitBeforeBodies(): void {
+    this.admitsBeforeBodies = true;
+  }
+
+  receiveBody(requestId: number, maxBytes: number): void {
+    this.pending.get(requestId)?.receiveBody(maxBytes);
   }
 
   setHandlesGet(handlesGet: boolean): void {
@@ -260,6 +279,19 @@ export class WebService extends HostService implements WebCommands, TransactionH
 
   abort(requestId: number): void {
     this.pending.get(requestId)?.abort();
+  }
+
+  #passToApplication(transaction: Transaction, request?: FileRequest, truePath?: string): void {
+    if (!this.admits(transaction)) return;
+    new Exchange(this, transaction).start(request && { request, truePath });
+  }
+
+  #serveMounted(transaction: Transaction, file: FileRequest): void {
+    file.folder.serve(transaction, file, [], (guardedPath) => {
+      if (guardedPath !== undefined) this.#passToApplication(transaction, file, guardedPath);
+      else if (this.handlesGet) this.#passToApplication(transaction);
+      else sendError(transaction, new HttpError(404, "Not Found"));
+    });
   }
 
   #giveUpPending(): void {

@@ -3,7 +3,7 @@ import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
 import type { UploadCommands, UploadEvents } from "../../bridge/protocol/upload.js";
 import type { Remote } from "../../bridge/remote.js";
 import { charsetOf } from "../../util/charset.js";
-import { codeOf, explain, HttpError, show } from "../../util/errors.js";
+import { bodyOverLimit, codeOf, explain, HttpError, show } from "../../util/errors.js";
 import type { Service } from "../context.js";
 import { busyReply, loadLate } from "../descriptors.js";
 import type { Exchange } from "../http/exchange.js";
@@ -31,6 +31,8 @@ export class UploadReceiver implements UploadCommands, Service {
   #reader: MultipartReader | undefined;
   #charset: string | undefined;
   #askEach = false;
+  /** A limit that the application has set for this request. */
+  #maxBytes = Infinity;
   #decision: { save: boolean; sendChunks: boolean } | undefined;
   #unacknowledged = 0;
   #files = 0;
@@ -66,7 +68,8 @@ export class UploadReceiver implements UploadCommands, Service {
     return this.#twin.id;
   }
 
-  begin(askEach: boolean): void {
+  begin(askEach: boolean, maxBytes: number): void {
+    this.#maxBytes = maxBytes;
     this.#askEach = askEach;
     this.#work = this.#receive().catch((error: unknown) => {
       if (this.#stopped) return;
@@ -236,6 +239,7 @@ export class UploadReceiver implements UploadCommands, Service {
   }
 
   #checkSize(bytes: number): HttpError | undefined {
+    if (bytes > this.#maxBytes) return bodyOverLimit(this.#maxBytes);
     const isOver = bytes > this.#service.settings.maxUploadBytes;
     return isOver ? this.#tooLarge("The upload", "maxUploadBytes") : undefined;
   }

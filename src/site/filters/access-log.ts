@@ -25,6 +25,7 @@ const MAX_FIELD_LENGTH = 2048;
 /** Logs a line as each request ends: time, address, user, method, target, status, duration. */
 export const accessLog: ConfigurableModule<AccessLogOptions> = {
   isFilter: true,
+  readsBody: false,
   optionTypes: { path: "path", query: "boolean" },
   create(options): Instance {
     refuseUnknown("access_log", options, ["path", "write", "query"]);

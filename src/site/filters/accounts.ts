@@ -3,10 +3,9 @@ import { LRUCache } from "lru-cache";
 import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
 import { now } from "../../util/clock.js";
 import { positive } from "../checks.js";
-import type { Route } from "../route.js";
 import { Allowances } from "./allowances.js";
 import { wholeNumber } from "./checks.js";
-import { readClientKey, type ClientKey } from "./clients.js";
+import { readClientKey, type WithClient } from "./clients.js";
 import { readUsers } from "./users.js";
 
 /** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
@@ -47,10 +46,10 @@ type Waiter = (error: Error | null, isRight: boolean) => void;
 
 /** Checks passwords off the application's thread. */
 export class Accounts {
+  readonly withClient: WithClient;
   readonly #hashes: Map<string, string>;
   readonly #decoys: string[];
   readonly #attempts: Allowances;
-  readonly #clientKey: ClientKey;
   readonly #pool: ThreadPool<[password: string, hash: string | undefined], boolean>;
   readonly #secret = randomBytes(32);
   /** When each verified digest lapses. The cache's own `ttl` leans on Node's timers. */
@@ -68,7 +67,7 @@ export class Accounts {
       MAX_CLIENTS,
       "LW_TOO_MANY_ATTEMPTS",
     );
-    this.#clientKey = readClientKey(options.clientKey);
+    this.withClient = readClientKey(options.clientKey);
     this.#pool = new ThreadPool(pump, new URL("./password-job.js", import.meta.url), POOL_LIMITS);
   }
 
@@ -76,15 +75,14 @@ export class Accounts {
     return typeof user === "string" && this.#hashes.has(user);
   }
 
-  /** Calls `then`, now or after suspending the route, with the user if the password is right. */
+  /** Calls `then`, now or after suspending the request, with the user if the password is right. */
   check(
     request: Request,
-    route: Route<unknown>,
+    client: string,
     credentials: { name: string; password: string },
     then: (user: string | undefined) => void,
   ): void {
     const user = credentials.name.normalize("NFC");
-    const client = this.#clientKey(request);
     const digest = this.#digest(JSON.stringify([user, credentials.password])).toString("base64");
     let waiting = this.#checking.get(digest + client);
     if (waiting === undefined) {
@@ -103,7 +101,7 @@ export class Accounts {
         headers: { "Retry-After": "1" },
       });
     }
-    const resume = route.suspend();
+    const resume = request.suspend({ bounded: true });
     waiting.push((error, isRight) =>
       resume(() => {
         if (error !== null) throw error;

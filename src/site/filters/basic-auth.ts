@@ -23,6 +23,7 @@ interface Instance {
 /** Asks for a name and password by HTTP's Basic scheme, and sets `route.locals.user`. */
 export const basicAuth: ConfigurableModule<BasicAuthOptions> = {
   isFilter: true,
+  readsBody: false,
   optionTypes: { realm: "text", ...ACCOUNT_OPTION_TYPES },
   create(options, { site }): Instance {
     refuseUnknown("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);
@@ -39,9 +40,11 @@ export const basicAuth: ConfigurableModule<BasicAuthOptions> = {
     const { accounts, challenge } = route.data as Instance;
     const credentials = readCredentials(request.header("authorization"));
     if (credentials === undefined) throw unauthorized(challenge);
-    accounts.check(request, route, credentials, (user) => {
-      if (user === undefined) throw unauthorized(challenge);
-      route.locals.user = user;
+    accounts.withClient(request, (client) => {
+      accounts.check(request, client, credentials, (user) => {
+        if (user === undefined) throw unauthorized(challenge);
+        route.locals.user = user;
+      });
     });
   },
   destroy(instance) {

@@ -1,15 +1,18 @@
 import type { Request } from "../../index.js";
 import { requireFunction, wrongArgument } from "../checks.js";
 
-export type ClientKey = (request: Request) => string;
+/** Calls `then` with what tells the request's client from others, now or in a later step. */
+export type WithClient = (request: Request, then: (client: string) => void) => void;
 
-export function readClientKey(given: ClientKey | undefined): ClientKey {
-  if (given === undefined) return (request) => request.address.network;
+export function readClientKey(given: ((request: Request) => string) | undefined): WithClient {
+  if (given === undefined) return (request, then) => then(request.address.network);
   requireFunction("The option clientKey", given);
-  return (request) => {
-    const key: unknown = given(request);
-    if (typeof key !== "string") throw wrongArgument("What clientKey gives", "a string", key);
-    // A copy, as a slice of a header would keep the request's whole head in memory.
-    return Buffer.from(key.slice(0, 256)).toString();
-  };
+  // In a step of its own, which waits for the body: the application's function may read that.
+  return (request, then) =>
+    request.continueWith(() => {
+      const key: unknown = given(request);
+      if (typeof key !== "string") throw wrongArgument("What clientKey gives", "a string", key);
+      // A copy, as a slice of a header would keep the request's whole head in memory.
+      then(Buffer.from(key.slice(0, 256)).toString());
+    });
 }

@@ -6,3 +6,4 @@ export { hashPassword, verifyPassword } from "./passwords.js";
 export { rateLimit, type RateLimitOptions } from "./rate-limit.js";
 export { sameOrigin, type SameOriginOptions } from "./same-origin.js";
 export { sessionLogin, type SessionLoginOptions } from "./session-login.js";
+export { bodyLimit, type BodyLimitOptions } from "./body-limit.js";

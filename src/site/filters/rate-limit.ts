@@ -3,7 +3,7 @@ import { positive, refuseUnknown } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { Allowances } from "./allowances.js";
 import { wholeNumber } from "./checks.js";
-import { readClientKey, type ClientKey } from "./clients.js";
+import { readClientKey, type WithClient } from "./clients.js";
 
 /** Options of the filter `rate_limit`. */
 export interface RateLimitOptions {
@@ -19,12 +19,13 @@ export interface RateLimitOptions {
 
 interface Instance {
   readonly allowances: Allowances;
-  readonly clientKey: ClientKey;
+  readonly withClient: WithClient;
 }
 
 /** Answers 429 to a client that asks too often. */
 export const rateLimit: ConfigurableModule<RateLimitOptions> = {
   isFilter: true,
+  readsBody: false,
   optionTypes: { limit: "number", windowMs: "period", maxClients: "number" },
   create(options): Instance {
     refuseUnknown("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
@@ -36,11 +37,11 @@ export const rateLimit: ConfigurableModule<RateLimitOptions> = {
         wholeNumber("The option maxClients", maxClients, 1),
         "LW_RATE_LIMITED",
       ),
-      clientKey: readClientKey(options.clientKey),
+      withClient: readClientKey(options.clientKey),
     };
   },
   handle(request, { data }) {
-    const { allowances, clientKey } = data as Instance;
-    allowances.take(clientKey(request));
+    const { allowances, withClient } = data as Instance;
+    withClient(request, (client) => allowances.take(client));
   },
 };

@@ -11,6 +11,7 @@ export interface SameOriginOptions {
 /** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
 export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
   isFilter: true,
+  readsBody: false,
   optionTypes: { allow: "list" },
   create(options): Set<string> {
     refuseUnknown("same_origin", options, ["allow"]);

@@ -18,7 +18,7 @@ export interface SessionLoginOptions extends AccountOptions {
   /** Makes the login page, in place of the plain one. */
   page?: (form: LoginForm, request: Request) => Html;
   /** Runs as a user logs out, with the session still readable. End their WebSockets and streams here. */
-  onLogout?: (request: Request, user: string) => void;
+  onLogout?: (request: Request, user: string) => unknown;
 }
 
 interface Instance {
@@ -32,10 +32,13 @@ interface Instance {
 }
 
 const MAX_FIELD_LENGTH = 2048;
+/** Room for the three fields, and for what a page of the application's own may add. */
+const MAX_BODY_BYTES = 32 * 1024;
 
 /** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
 export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
   isFilter: true,
+  readsBody: false,
   optionTypes: ACCOUNT_OPTION_TYPES,
   create(options, { site, prefix }): Instance {
     refuseUnknown("session_login", options, ["page", "onLogout", ...ACCOUNT_OPTIONS]);
@@ -52,9 +55,15 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
   },
   handle(request, given) {
     const route = given as Route<Instance>;
-    if (route.rest === "login") logIn(request, route);
-    else if (route.rest === "logout") logOut(request, route.data);
-    else guard(request, route);
+    if (route.rest !== "login" && route.rest !== "logout") return guard(request, route);
+    const isLogin = route.rest === "login";
+    if (!isLogin || !onlyReads(request))
+      requireOwnPost(request, isLogin ? "GET, HEAD, POST" : "POST");
+    if (isLogin && request.awaitsUploads)
+      throw new HttpError(415, "Post the login as a URL-encoded form.");
+    // A stranger's body is parsed here, so it must be small. The next step waits for it.
+    request.limitBody(MAX_BODY_BYTES);
+    request.continueWith(() => (isLogin ? logIn(request, route) : logOut(request, route.data)));
   },
   destroy(instance) {
     (instance as Instance).accounts.close();
@@ -87,8 +96,6 @@ function logIn(request: Request, route: Route<Instance>): void {
     show(200, { next: returnAddress(route.query.get("next"), base), user: "", error: undefined });
     return;
   }
-  requireOwnPost(request, "GET, HEAD, POST");
-  if (request.awaitsUploads) throw new HttpError(415, "Post the login as a URL-encoded form.");
   const name = request.POST("user") ?? "";
   const password = request.POST("password") ?? "";
   if (Math.max(name.length, password.length) > MAX_FIELD_LENGTH) {
@@ -107,20 +114,23 @@ function logIn(request: Request, route: Route<Instance>): void {
     route.locals.user = user;
     request.disableCache().redirect(next, 303);
   };
-  try {
-    accounts.check(request, route, { name, password }, conclude);
-  } catch (error) {
-    if (!(error instanceof HttpError) || error.status !== 429) throw error;
-    for (const [header, value] of Object.entries(error.headers)) request.setHeader(header, value);
-    show(429, { next, user: name, error: error.message });
-  }
+  accounts.withClient(request, (client) => {
+    try {
+      accounts.check(request, client, { name, password }, conclude);
+    } catch (error) {
+      if (!(error instanceof HttpError) || error.status !== 429) throw error;
+      for (const [header, value] of Object.entries(error.headers)) request.setHeader(header, value);
+      show(429, { next, user: name, error: error.message });
+    }
+  });
 }
 
 function logOut(request: Request, { base, sessionKey, onLogout }: Instance): void {
-  requireOwnPost(request, "POST");
   const user = request.session.get(sessionKey);
   try {
-    if (typeof user === "string") onLogout?.(request, user);
+    const result: unknown = typeof user === "string" ? onLogout?.(request, user) : undefined;
+    // The logout does not wait for a promise. What is deferred has its rejection reported.
+    if (result !== undefined) request.defer(() => result);
   } finally {
     request.session.close();
   }

@@ -1,5 +1,6 @@
 import { accessLog } from "../filters/access-log.js";
 import { basicAuth } from "../filters/basic-auth.js";
+import { bodyLimit } from "../filters/body-limit.js";
 import { rateLimit } from "../filters/rate-limit.js";
 import { sameOrigin } from "../filters/same-origin.js";
 import { sessionLogin } from "../filters/session-login.js";
@@ -20,6 +21,7 @@ export const BUILT_IN_MODULES: readonly (readonly [string, Module])[] = [
   ["basic_auth", basicAuth],
   ["session_login", sessionLogin],
   ["rate_limit", rateLimit],
+  ["body_limit", bodyLimit],
   ["same_origin", sameOrigin],
   ["access_log", accessLog],
   ["services", services],

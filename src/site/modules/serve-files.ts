@@ -23,6 +23,6 @@ export const serveFiles: Module<ServeFilesOptions> = {
     return new Folder(path, fileOptions);
   },
   handle(request, { data, path, prefix }) {
-    request.serveFrom(data as Folder, path.slice(prefix.length));
+    request.serveFrom(data as Folder, path.slice(prefix.length), prefix);
   },
 };

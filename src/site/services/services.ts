@@ -69,7 +69,7 @@ export const services: ConfigurableModule<ServicesOptions> = {
       });
     });
     request.defer(() => ended.abort());
-    const resume = route.suspend();
+    const resume = request.suspend({ bounded: true });
     return undefined;
   },
   destroy(instance) {

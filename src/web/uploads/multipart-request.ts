@@ -1,38 +1,26 @@
 import { chunkWeight } from "../../bridge/protocol/stream.js";
 import type { UploadCommands, UploadEvents, UploadHead } from "../../bridge/protocol/upload.js";
 import type { Remote } from "../../bridge/remote.js";
-import { isThenable } from "../../pump/promise-watch.js";
 import { HttpError } from "../../util/errors.js";
-import { Queue } from "../../util/queue.js";
 import type { MultipartBody } from "../body.js";
-import type { Dispatcher } from "../dispatcher.js";
 import { multipartHookFor } from "../hooks.js";
 import type { OpenRequest } from "../open-request.js";
+import type { WebContext } from "../web-context.js";
 import { keep, Upload, type UploadOwner, type UploadState } from "./upload.js";
 
-/** Gives a hook's result. The next step waits for it, if it is a promise. */
-type Step = () => unknown;
-
-/** The application's end of one multipart request: runs the upload hooks, strictly in turn. */
+/** The application's end of one multipart request: makes a step of each upload hook. */
 export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   released = false;
-  readonly #dispatcher: Dispatcher<Tag>;
+  readonly #web: WebContext<Tag>;
   readonly #open: OpenRequest<Tag>;
   readonly #body: MultipartBody;
   readonly #twin: Remote<UploadCommands>;
-  readonly #steps = new Queue<Step>();
   readonly #askEach: boolean;
-  #busy = false;
   #latest: { state: UploadState; upload: Upload } | undefined;
 
-  constructor(
-    dispatcher: Dispatcher<Tag>,
-    id: number,
-    open: OpenRequest<Tag>,
-    body: MultipartBody,
-  ) {
-    const { core, hooks } = dispatcher;
-    this.#dispatcher = dispatcher;
+  constructor(web: WebContext<Tag>, id: number, open: OpenRequest<Tag>, body: MultipartBody) {
+    const { core, hooks } = web;
+    this.#web = web;
     this.#open = open;
     this.#body = body;
     this.#twin = core.link.remote(id);
@@ -42,14 +30,16 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
 
   begin(): void {
     this.#body.admitted = true;
-    this.#twin.send("begin", this.#askEach);
+    const { machine } = this.#open;
+    if (this.#web.manualFinish) machine.keepHeld();
+    machine.enter("receiving");
+    this.#twin.send("begin", this.#askEach, this.#body.maxBytes);
   }
 
   release(): void {
     if (this.released) return;
     this.released = true;
-    this.#steps.clear();
-    this.#dispatcher.core.link.unregister(this.#twin.id);
+    this.#web.core.link.unregister(this.#twin.id);
     this.#twin.send("release");
   }
 
@@ -66,7 +56,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   }
 
   started(head: UploadHead): void {
-    const { onUploadStart, onUploadChunk } = this.#dispatcher.hooks;
+    const { onUploadStart, onUploadChunk } = this.#web.hooks;
     const sendChunks = this.#askEach && onUploadChunk !== undefined;
     const stage = this.#askEach ? "starting" : "arriving";
     const state: UploadState = {
@@ -92,7 +82,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     const { state, upload } = this.#latest;
     this.#then(() => {
       state.size += data.length;
-      return this.#dispatcher.hooks.onUploadChunk?.(this.#open.request, upload, data);
+      return this.#web.hooks.onUploadChunk?.(this.#open.request, upload, data);
     });
     const weight = chunkWeight(data);
     this.#then(() => this.#twin.send("acknowledge", weight));
@@ -105,41 +95,19 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
       state.size = size;
       state.stage = "done";
       if (state.destination !== undefined) keep(state, this, state.destination);
-      return this.#dispatcher.hooks.onUploadDone?.(this.#open.request, upload);
+      return this.#web.hooks.onUploadDone?.(this.#open.request, upload);
     });
   }
 
   complete(): void {
     this.#then(() =>
-      this.#open.answer(multipartHookFor(this.#dispatcher.hooks, this.#open.request.method)),
+      this.#open.handle(multipartHookFor(this.#web.hooks, this.#open.request.method)),
     );
   }
 
-  #then(step: Step): void {
-    this.#steps.push(step);
-    this.#runSteps();
-  }
-
-  #runSteps(): void {
-    const { core } = this.#dispatcher;
-    const fail = (error: unknown): void => this.#open.fail(error);
-    while (!this.#busy && !this.#open.reply.isOver && !this.#open.failed && !core.closed) {
-      const step = this.#steps.shift();
-      if (step === undefined) return;
-      try {
-        const result = step();
-        if (!isThenable(result)) continue;
-        this.#busy = true;
-        core.promises.watch(result, () => this.#resume(), fail);
-      } catch (error) {
-        fail(error);
-      }
-    }
-  }
-
-  #resume(): void {
-    const { core } = this.#dispatcher;
-    this.#busy = false;
-    if (!core.turning) core.post(() => this.#runSteps());
+  #then(step: () => unknown): void {
+    const { machine } = this.#open;
+    // Events may still be under way when an error page has taken over.
+    if (machine.state === "receiving") machine.append(step);
   }
 }

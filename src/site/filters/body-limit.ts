@@ -1,0 +1,23 @@
+import { refuseUnknown } from "../checks.js";
+import type { ConfigurableModule } from "../config/module-options.js";
+import { wholeNumber } from "./checks.js";
+
+/** Options of the filter `body_limit`. */
+export interface BodyLimitOptions {
+  /** The largest body, before and after decompression. */
+  maxBytes: number;
+}
+
+/** Answers 413 to a body over the limit, without reading it. */
+export const bodyLimit: ConfigurableModule<BodyLimitOptions> = {
+  isFilter: true,
+  readsBody: false,
+  optionTypes: { maxBytes: "number" },
+  create(options): number {
+    refuseUnknown("body_limit", options, ["maxBytes"]);
+    return wholeNumber("The option maxBytes", options.maxBytes, 0);
+  },
+  handle(request, { data }) {
+    request.limitBody(data as number);
+  },
+};

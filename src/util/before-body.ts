@@ -1,0 +1,25 @@
+import { checkFunction } from "./checks.js";
+
+/** A function that may say of itself that it has no need of a request's body. */
+export type MayReadBody<Hook> = Hook & { readonly readsBody?: boolean };
+
+/**
+ * Marks a guard or a filter as one that never reads the body. It then runs before a large body has
+ * been sent, and so can refuse it unread. Any other hook waits for the whole body.
+ */
+export function beforeBody<Args extends unknown[]>(
+  hook: (...args: Args) => unknown,
+): (...args: Args) => unknown {
+  checkFunction("What runs before the body", hook);
+  return markBodyUse((...args: Args) => hook(...args), false);
+}
+
+export function readsBody(hook: MayReadBody<object>): boolean {
+  return hook.readsBody !== false;
+}
+
+/** Changes `hook` itself, so it is for functions that the library has just made. */
+export function markBodyUse<Hook extends object>(hook: Hook, isRead: boolean): Hook {
+  if (!isRead) (hook as { readsBody?: boolean }).readsBody = false;
+  return hook;
+}

@@ -1,0 +1,60 @@
+/** Folding shortens a name to no less than an eighth, so a far longer one is not worth folding. */
+const MOST_SHRINKAGE = 8;
+
+class Branch<Item> {
+  readonly items: Item[] = [];
+  readonly children = new Map<string, Branch<Item>>();
+  longestName = 0;
+}
+
+/**
+ * Says which guards cover a path, for both threads. A prefix covers itself and all below it, in
+ * every spelling that some file system takes for the same name.
+ */
+export class PrefixTable<Item> {
+  readonly #root = new Branch<Item>();
+
+  add(prefix: string, item: Item): void {
+    let branch = this.#root;
+    for (const name of prefix.split("/")) {
+      if (name === "") continue;
+      const folded = foldName(name);
+      const child = branch.children.get(folded) ?? new Branch<Item>();
+      branch.children.set(folded, child);
+      branch.longestName = Math.max(branch.longestName, folded.length);
+      branch = child;
+    }
+    branch.items.push(item);
+  }
+
+  /** Those of the shortest prefix first, and then in the order that they were added. */
+  covering(path: string): readonly Item[] {
+    let branch: Branch<Item> | undefined = this.#root;
+    let found: readonly Item[] = branch.items;
+    for (let start = 0; start < path.length && branch.children.size > 0;) {
+      const slash = path.indexOf("/", start);
+      const name = path.slice(start, slash < 0 ? undefined : slash);
+      start += name.length + 1;
+      if (name === "") continue;
+      if (name.length > branch.longestName * MOST_SHRINKAGE) break;
+      branch = branch.children.get(foldName(name));
+      if (branch === undefined) break;
+      if (branch.items.length > 0) found = found.concat(branch.items);
+    }
+    return found;
+  }
+
+  /** Those that cover `path`, and none of the paths that were `passed`. */
+  beyond(path: string, passed: readonly string[]): readonly Item[] {
+    const covering = this.covering(path);
+    if (covering.length === 0 || passed.length === 0) return covering;
+    const seen = new Set(passed.flatMap((other) => this.covering(other)));
+    return covering.filter((item) => !seen.has(item));
+  }
+}
+
+/** One form for all cases and compositions of a name. Going down first takes ẞ by way of ß to ss. */
+export function foldName(name: string): string {
+  if (/^[ -@[-~]*$/.test(name)) return name;
+  return name.normalize("NFKC").toLowerCase().toUpperCase().toLowerCase().normalize("NFKC");
+}

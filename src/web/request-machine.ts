@@ -1,0 +1,232 @@
+// A request's life on the application's thread: its states, its steps, and the waits between them.
+//
+// A request has a list of steps: its guards, then its handler, and whatever they line up with
+// `continueWith`. One step runs at a time. Each way to wait takes a token from that step, and a
+// token ends only its own wait, once. The step is over when all of its tokens are. Then the next
+// one runs, unless the request has been answered. A step that fails never gives its tokens back,
+// and so no step after it can run.
+import type { PumpCore } from "../pump/core.js";
+import { isThenable } from "../pump/promise-watch.js";
+import { readsBody } from "../util/before-body.js";
+import { LacewingError } from "../util/errors.js";
+
+export type RequestState =
+  /** Its guards run: `onAdmit`, and a site's filters. */
+  | "admitting"
+  /** Its body arrives. The steps are the upload hooks, if it is a multipart form. */
+  | "receiving"
+  /** Its handler runs, or holds it. */
+  | "handling"
+  /** The I/O thread looks for a file to answer it with. No step runs. */
+  | "serving"
+  /** A step has failed, and the error page takes the place of the reply. */
+  | "errorPage"
+  /** The application has finished it. Writing to it is a mistake, and throws. */
+  | "done"
+  /** It has ended in a way that the application could not foresee. Writing to it does nothing. */
+  | "dropped";
+
+const TRANSITIONS: Readonly<Record<RequestState, readonly RequestState[]>> = {
+  admitting: ["receiving", "handling", "serving", "errorPage", "done", "dropped"],
+  // Back to admitting, when it was a guard that needed the body.
+  receiving: ["admitting", "handling", "serving", "errorPage", "done", "dropped"],
+  handling: ["serving", "errorPage", "done", "dropped"],
+  // To admitting if the file's true name has guards of its own, and onwards if there is no file.
+  serving: ["admitting", "handling", "errorPage", "done", "dropped"],
+  // Back to itself, for the plain error that stands in for a page that failed.
+  errorPage: ["serving", "errorPage", "dropped"],
+  done: [],
+  dropped: [],
+};
+
+/** It may give a promise. Unless it is marked by `beforeBody`, it waits for the request's body. */
+export type Step = () => unknown;
+
+/** Ends one wait in the next tick, after running `rest` as a part of the step that waited. */
+export type Resume = (rest?: Step) => void;
+
+/** The request that a machine runs. */
+export interface Subject {
+  readonly isAnswered: boolean;
+  readonly awaitsBody: boolean;
+  /** Asks for the body. `bodyReceived` follows, unless the request ends first. */
+  receiveBody(): void;
+  /** No step is left to run. */
+  finish(): void;
+  /** `isStale` says that the step had been given up, so that there is only an error to report. */
+  fail(thrown: unknown, isStale: boolean): void;
+}
+
+export class RequestMachine {
+  readonly #core: PumpCore;
+  readonly #subject: Subject;
+  #state: RequestState = "admitting";
+  /** The steps to come, and how many of them the running one has put at the front. */
+  #steps: Step[] | undefined;
+  #linedUp = 0;
+  /** Numbers the running step. A token of any other step is void. */
+  #step = 0;
+  /** The running step's tokens: its code while that runs, its promises, and its suspensions. */
+  #tokens = 0;
+  #suspensions = 0;
+  /** Its tokens that have no name, from `hold`. Below zero, a `resume` has come before its hold. */
+  #holds = 0;
+
+  constructor(core: PumpCore, subject: Subject) {
+    this.#core = core;
+    this.#subject = subject;
+  }
+
+  get state(): RequestState {
+    return this.#state;
+  }
+
+  /** Whether steps can still run, and write the reply. */
+  get isOpen(): boolean {
+    const state = this.#state;
+    return state !== "done" && state !== "dropped" && state !== "serving";
+  }
+
+  /** Whether it waits for a call of the application's, and not merely for a promise. */
+  get isHeld(): boolean {
+    return this.#holds > 0 || this.#suspensions > 0;
+  }
+
+  /** Whether its last step holds it, as a long poll's does: nothing says that it will ever end. */
+  get isParked(): boolean {
+    return this.#holds > 0 && !this.#steps?.length;
+  }
+
+  enter(state: RequestState): void {
+    if (!TRANSITIONS[this.#state].includes(state)) {
+      throw new LacewingError("LW_INTERNAL", `A request went from ${this.#state} to ${state}.`);
+    }
+    this.#state = state;
+    if (state === "admitting" || state === "receiving" || state === "handling") return;
+    // The running step is given up, with all that was to follow it.
+    this.#step++;
+    this.#steps = undefined;
+    this.#tokens = this.#linedUp = 0;
+    if (state === "errorPage" || state === "serving") this.#holds = this.#suspensions = 0;
+  }
+
+  /** Adds a step after all others. It runs at once if nothing is ahead of it. */
+  append(step: Step): void {
+    if (!this.isOpen) return;
+    (this.#steps ??= []).push(step);
+    this.#advance();
+  }
+
+  /** Adds a step after the running one, and after those that it has already added. */
+  continueWith(step: Step): void {
+    if (!this.isOpen) return;
+    (this.#steps ??= []).splice(this.#linedUp++, 0, step);
+    this.#advance();
+  }
+
+  /** Runs `code` now, as a part of the running step. All of a request's hooks go through here. */
+  run(code: Step): void {
+    this.#call(code);
+    this.#advance();
+  }
+
+  hold(): void {
+    if (this.isOpen) this.#holds++;
+  }
+
+  /** Holds it for a reason that only `finish` or `resume` ends, unless it is held already. */
+  keepHeld(): void {
+    if (this.isOpen) this.#holds = Math.max(this.#holds, 1);
+  }
+
+  /** Ends one `hold`. Where no step follows, nothing can be let through, so it ends them all. */
+  resume(rest: Step): void {
+    if (!this.isOpen) return;
+    if (!this.#steps?.length) this.#holds = Math.min(this.#holds, 1);
+    this.#holds--;
+    this.suspend()(rest);
+  }
+
+  suspend(): Resume {
+    const step = this.#step;
+    let isUsed = !this.isOpen;
+    if (!isUsed) {
+      this.#tokens++;
+      this.#suspensions++;
+    }
+    return (rest) => {
+      if (isUsed) return;
+      isUsed = true;
+      this.#core.post(() => {
+        if (step !== this.#step) return;
+        this.#suspensions--;
+        if (rest !== undefined) this.#call(rest);
+        this.#release(step);
+      });
+    };
+  }
+
+  bodyReceived(): void {
+    if (this.#state !== "receiving") return;
+    this.enter("admitting");
+    this.#release(this.#step);
+  }
+
+  #call(code: Step): void {
+    const step = this.#step;
+    // A resume that came early counts only for the code that was running then.
+    if (this.#holds < 0) this.#holds = 0;
+    this.#tokens++;
+    try {
+      const result = code();
+      if (isThenable(result)) this.#await(result, step);
+      if (step === this.#step) this.#tokens--;
+    } catch (error) {
+      this.#subject.fail(error, step !== this.#step);
+    }
+  }
+
+  #await(promise: PromiseLike<unknown>, step: number): void {
+    if (step === this.#step) this.#tokens++;
+    this.#core.promises.watch(
+      promise,
+      () => this.#release(step),
+      (error) => this.#subject.fail(error, step !== this.#step),
+    );
+  }
+
+  #release(step: number): void {
+    if (step !== this.#step) return;
+    this.#tokens--;
+    this.#advance();
+  }
+
+  #advance(): void {
+    const core = this.#core;
+    const subject = this.#subject;
+    while (this.isOpen && this.#tokens === 0) {
+      const next = this.#steps?.[0];
+      // Upload hooks may hold or write for the handler's sake, and their form goes on arriving.
+      if (this.#state !== "receiving") {
+        if (this.#holds > 0) return;
+        // A guard that redirects, and forgets to finish, must not let the request through.
+        if (next === undefined || subject.isAnswered) return subject.finish();
+      }
+      if (next === undefined || core.closed) return;
+      if (!core.turning) {
+        const step = this.#step;
+        this.#tokens++;
+        core.post(() => this.#release(step));
+      } else if (subject.awaitsBody && readsBody(next)) {
+        this.#tokens++;
+        this.enter("receiving");
+        subject.receiveBody();
+      } else {
+        this.#steps?.shift();
+        this.#step++;
+        this.#linedUp = 0;
+        this.#call(next);
+      }
+    }
+  }
+}
