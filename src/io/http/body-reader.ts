@@ -113,7 +113,9 @@ export class BodyReader {
         if (chunk !== this.#buffer) transaction.spend(chunk);
         if (held !== this.#buffer) transaction.spend(held);
       });
-      body.on("end", () => this.#complete(decompress));
+      // An empty body can end while the application decides whether to read it.
+      if (body.readableEnded) this.#complete(decompress);
+      else body.on("end", () => this.#complete(decompress));
     }
   }
 
