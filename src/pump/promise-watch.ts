@@ -25,10 +25,10 @@ export class PromiseWatch {
     this.#core = core;
   }
 
-  /** Calls one of the two callbacks once, inside or outside a turn. */
+  /** Calls one of the two callbacks once, inside or outside a turn. A value that was only seen to be there is not passed. */
   watch(
     promise: PromiseLike<unknown>,
-    onFulfilled: (() => void) | undefined,
+    onFulfilled: ((...value: unknown[]) => void) | undefined,
     onRejected: (error: unknown) => void,
   ): void {
     const mayBeBlocked = this.#core.turnEventLoop === undefined;

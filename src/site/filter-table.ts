@@ -5,6 +5,8 @@ export interface FilterEntry {
   readonly handler: Handler<unknown>;
   readonly data: unknown;
   readonly pattern: readonly string[];
+  /** Whether it is known not to ask who the client is, as a limit or a log does not. */
+  readonly admitsAnyone: boolean;
 }
 
 /** A site's filters: the shortest prefix first, and then in the order that they were added. */
@@ -12,13 +14,29 @@ export class FilterTable {
   readonly #byPrefix = new PrefixTable<FilterEntry>();
   /** Those on an index page, by its folder. A handler may show the same there, and says no file. */
   readonly #onIndexPages = new PrefixTable<FilterEntry>();
+  /** The prefixes of those that may be logins, by their last names. */
+  readonly #guardedByName = new Map<string, Set<string>>();
 
   add(entry: FilterEntry): void {
     const { pattern } = entry;
     this.#byPrefix.add(pattern.join("/"), entry);
-    if (/^index\.\w+$/.test(foldName(pattern.at(-1) ?? ""))) {
+    const name = foldName(pattern.at(-1) ?? "");
+    if (!entry.admitsAnyone) {
+      const prefixes = this.#guardedByName.get(name) ?? new Set();
+      this.#guardedByName.set(name, prefixes.add(`/${pattern.join("/")}`));
+    }
+    if (/^index\.\w+$/.test(name)) {
       this.#onIndexPages.add(pattern.slice(0, -1).join("/"), entry);
     }
+  }
+
+  hasBelow(path: string): boolean {
+    return this.#byPrefix.hasBelow(path);
+  }
+
+  /** The paths that end in `name`, and have a filter of their very own that may be a login. */
+  guardedPathsNamed(name: string): string[] {
+    return [...(this.#guardedByName.get(foldName(name)) ?? [])];
   }
 
   covering(path: string): readonly FilterEntry[] {

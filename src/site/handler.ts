@@ -24,6 +24,8 @@ export interface Module<Options = never, Instance = unknown> {
   readonly isFilter?: boolean;
   /** False for a filter that never reads the body, so that it can refuse a large one unread. */
   readonly readsBody?: boolean;
+  /** @internal Runs after the filters for a POST whose body is still unread, and may refuse it. */
+  admitBody?(request: Request, route: Route<Instance>): unknown;
   /** Checks the options and does what can be done once. It throws for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
   /** Handles a request. */

@@ -35,6 +35,10 @@ export class Passage implements Routing {
     this.path = request.path;
   }
 
+  get filters(): FilterTable {
+    return this.#tables.filters;
+  }
+
   filtersAhead(path: string): readonly FilterEntry[] {
     const filters = this.#tables.filters.covering(path);
     if (filters.length === 0 || this.#linedUp.length === 0) return filters;
@@ -51,6 +55,13 @@ export class Passage implements Routing {
       const step = (): unknown => handler(request, new Route(this, path, pattern, data));
       request.continueWith(markBodyUse(step, readsBody(handler)));
     }
+  }
+
+  /** Lets the module that is to take the request refuse it while its body is unread. */
+  admitBody(): unknown {
+    const found = this.#tables.router.find(routedMethod(this.request), this.path);
+    if (Array.isArray(found)) return undefined;
+    return found.admitBody?.(this.request, new Route(this, this.path, found.pattern, found.data));
   }
 
   handle(): unknown {

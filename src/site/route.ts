@@ -1,10 +1,13 @@
 import type { Fields, Request } from "../index.js";
+import { beforeBody } from "../util/before-body.js";
+import type { FilterTable } from "./filter-table.js";
 import { segmentsOf } from "./paths.js";
 
 /** What a route needs of the request's way through its site. */
 export interface Routing {
   readonly request: Request;
   readonly query: URLSearchParams | undefined;
+  readonly filters: FilterTable;
   filtersAhead(path: string): readonly unknown[];
   lineUpFilters(path: string): void;
   rewrite(route: Route<unknown>, target: string): void;
@@ -22,6 +25,7 @@ export class Route<Data = undefined> {
   readonly #passage: Routing;
   readonly #pattern: readonly string[];
   #params: Record<string, string> | undefined;
+  #hasRewritten = false;
 
   /** @internal */
   constructor(passage: Routing, path: string, pattern: readonly string[], data: Data) {
@@ -71,6 +75,7 @@ export class Route<Data = undefined> {
    */
   rewrite(target: string): void {
     this.#passage.rewrite(this, target);
+    this.#hasRewritten = true;
   }
 
   /**
@@ -81,15 +86,27 @@ export class Route<Data = undefined> {
     return this.#passage.suspend(this);
   }
 
+  /** @internal */
+  get hasRewritten(): boolean {
+    return this.#hasRewritten;
+  }
+
+  /** @internal */
+  get filters(): FilterTable {
+    return this.#passage.filters;
+  }
+
   /** @internal Whether `path` has filters that the request has yet to pass. */
   hasFiltersAhead(path: string): boolean {
     return this.#passage.filtersAhead(path).length > 0;
   }
 
-  /** @internal Runs `then` once the request has passed the filters of `path` too. Return the result. */
-  afterFiltersOf(path: string, then: () => unknown): unknown {
-    if (!this.hasFiltersAhead(path)) return then();
-    this.#passage.lineUpFilters(path);
-    return this.#passage.request.continueWith(then);
+  /** @internal Runs `then` once the request has passed the filters of `paths` too. Return the result. */
+  afterFiltersOf(paths: readonly string[], then: () => unknown): unknown {
+    const guarded = paths.filter((path) => this.hasFiltersAhead(path));
+    if (guarded.length === 0) return then();
+    for (const path of guarded) this.#passage.lineUpFilters(path);
+    // It fetches no body that the present step did without.
+    return this.#passage.request.continueWith(beforeBody(then));
   }
 }

@@ -8,6 +8,7 @@ export const WEB_SOCKET = "WebSocket";
 
 export interface Entry {
   readonly handler: Handler<unknown>;
+  readonly admitBody?: Handler<unknown> | undefined;
   readonly data: unknown;
   /** `undefined` takes all. */
   readonly methods: readonly string[] | undefined;

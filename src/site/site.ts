@@ -3,7 +3,7 @@ import { markBodyUse } from "../util/before-body.js";
 import { quote, requireFunction, wrongArgument } from "./checks.js";
 import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
-import { BUILT_IN_MODULES } from "./modules/built-in.js";
+import { ADMITTING_ANYONE, BUILT_IN_MODULES } from "./modules/built-in.js";
 import { Passage } from "./passage.js";
 import { patternSegments } from "./paths.js";
 import { Route } from "./route.js";
@@ -133,7 +133,13 @@ export class Site {
       throw wrongArgument("A filter's prefix", "without parameters", prefix);
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
-    this.#tables.filters.add({ handler, data, pattern });
+    const module = typeof target === "string" ? this.#modules.get(target) : target;
+    this.#tables.filters.add({
+      handler,
+      data,
+      pattern,
+      admitsAnyone: ADMITTING_ANYONE.has(module),
+    });
     this.webserver.guardFiles(prefix);
     return this;
   }
@@ -215,6 +221,7 @@ export class Site {
     const handler: Handler<unknown> = (request, route) => module.handle(request, route);
     return {
       handler: markBodyUse(handler, module.readsBody !== false),
+      admitBody: module.admitBody?.bind(module),
       data,
       methods: module.methods,
     };
@@ -231,6 +238,9 @@ export class Site {
     const passage = this.#passageOf(request);
     passage.path = request.path;
     passage.lineUpFilters(request.path);
+    if (request.awaitsBody && request.method === "POST" && !this.#isForOtherHook(request)) {
+      request.continueWith(beforeBody(() => passage.admitBody()));
+    }
     // An upload that no handler would take is refused before it is stored.
     if (request.awaitsUploads && !this.#isForOtherHook(request)) {
       request.continueWith(() => void passage.entry());

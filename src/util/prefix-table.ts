@@ -44,6 +44,15 @@ export class PrefixTable<Item> {
     return found;
   }
 
+  /** Whether any prefix is longer than `path`, and begins with it. */
+  hasBelow(path: string): boolean {
+    let branch: Branch<Item> | undefined = this.#root;
+    for (const name of path.split("/")) {
+      if (name !== "") branch = branch?.children.get(foldName(name));
+    }
+    return branch !== undefined && branch.children.size > 0;
+  }
+
   /** Those that cover `path`, and none of the paths that were `passed`. */
   beyond(path: string, passed: readonly string[]): readonly Item[] {
     const covering = this.covering(path);

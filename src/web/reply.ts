@@ -5,6 +5,7 @@ import type { ReplyExtras } from "../bridge/protocol/web.js";
 import { Outflow } from "../net/outflow.js";
 import { LacewingError } from "../util/errors.js";
 import { PLAIN_TEXT } from "../util/mime.js";
+import { isPrivate, withRestrictions } from "./cache-control.js";
 import type { RequestMachine } from "./request-machine.js";
 import type { WebContext } from "./web-context.js";
 
@@ -74,6 +75,12 @@ export class Reply {
     for (let at = headers.length - 2; at >= 0; at -= 2) {
       if (headers[at]?.toLowerCase() === lowerName) headers.splice(at, 2);
     }
+  }
+
+  restrictCache(directives: string): void {
+    const value = withRestrictions(directives, this.#cacheControl());
+    this.removeHeader("cache-control");
+    this.addHeader("Cache-Control", value);
   }
 
   /** Gives false if the client is gone, or a streamed reply's reader is behind. */
@@ -159,7 +166,10 @@ export class Reply {
   /** Forgets all that was set and written, for an error to take its place. */
   reset(status: number): void {
     if (this.#bytesAhead >= 0) this.#web.twin.send("discardBody", this.requestId);
+    const wasPrivate = isPrivate(this.#cacheControl());
     this.#headers = this.statusMessage = this.contentType = this.#impliedType = undefined;
+    // An error page behind a login may show as much of its user as any other.
+    if (wasPrivate) this.addHeader("Cache-Control", "private, no-store");
     this.#bytesAhead = -1;
     this.#text = "";
     this.status = status;
@@ -218,6 +228,13 @@ export class Reply {
     this.#bytesAhead = Math.max(this.#bytesAhead, 0) + bytes;
   }
 
+  #cacheControl(): string[] {
+    const headers = this.#headers ?? [];
+    return headers.filter(
+      (_, at) => at % 2 === 1 && headers[at - 1]?.toLowerCase() === "cache-control",
+    );
+  }
+
   #type(): string | undefined {
     return this.contentType ?? this.#web.settings.defaultContentType ?? this.#impliedType;
   }
@@ -225,14 +242,8 @@ export class Reply {
   #extras(): ReplyExtras | undefined {
     if (this.sessionCookie !== undefined) {
       // A shared cache that kept this reply would hand the session to everyone.
-      this.removeHeader("cache-control");
-      const headers = [
-        ...(this.#headers ?? []),
-        "Cache-Control",
-        "no-store",
-        "Set-Cookie",
-        this.sessionCookie,
-      ];
+      this.restrictCache("no-store");
+      const headers = [...(this.#headers ?? []), "Set-Cookie", this.sessionCookie];
       return { statusMessage: this.statusMessage, headers };
     }
     if (this.#headers === undefined && this.statusMessage === undefined) return undefined;

@@ -71,6 +71,7 @@ export class RequestMachine {
   #suspensions = 0;
   /** Its tokens that have no name, from `hold`. Below zero, a `resume` has come before its hold. */
   #holds = 0;
+  #result: unknown;
 
   constructor(core: PumpCore, subject: Subject) {
     this.#core = core;
@@ -95,6 +96,11 @@ export class RequestMachine {
   /** Whether its last step holds it, as a long poll's does: nothing says that it will ever end. */
   get isParked(): boolean {
     return this.#holds > 0 && !this.#steps?.length;
+  }
+
+  /** What the code that ran last gave. A promise's value, unless that was never called back. */
+  get result(): unknown {
+    return this.#result;
   }
 
   enter(state: RequestState): void {
@@ -160,7 +166,8 @@ export class RequestMachine {
       this.#core.post(() => {
         if (step !== this.#step) return;
         this.#suspensions--;
-        if (rest !== undefined) this.#call(rest);
+        if (rest === undefined) this.#result = undefined;
+        else this.#call(rest);
         this.#release(step);
       });
     };
@@ -179,6 +186,7 @@ export class RequestMachine {
     this.#tokens++;
     try {
       const result = code();
+      if (step === this.#step) this.#result = result;
       if (isThenable(result)) this.#await(result, step);
       if (step === this.#step) this.#tokens--;
     } catch (error) {
@@ -190,7 +198,10 @@ export class RequestMachine {
     if (step === this.#step) this.#tokens++;
     this.#core.promises.watch(
       promise,
-      () => this.#release(step),
+      (...value) => {
+        if (value.length > 0 && this.#result === promise) this.#result = value[0];
+        this.#release(step);
+      },
       (error) => this.#subject.fail(error, step !== this.#step),
     );
   }

@@ -78,6 +78,16 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.#reply;
   }
 
+  /** @internal In a hook of `continueWith`: what the one before it gave. */
+  get lastResult(): unknown {
+    return this.#open.machine.result;
+  }
+
+  /** @internal Whether its body has yet to be read, be it a multipart form or not. */
+  get awaitsBody(): boolean {
+    return this.#open.awaitsBody || this.awaitsUploads;
+  }
+
   /** The subprotocols that a request for a WebSocket offers, the preferred first. */
   get webSocketProtocols(): string[] {
     return (
@@ -177,7 +187,14 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /** Forbids browsers and proxies to keep the reply. */
   disableCache(): this {
-    return this.setHeader("Cache-Control", "no-store");
+    return this.restrictCache("no-store");
+  }
+
+  /** @internal Sets `Cache-Control`, and keeps whatever that has forbidden so far. */
+  restrictCache(directives: string): this {
+    this.#reply.assertHeadOpen();
+    this.#reply.restrictCache(directives);
+    return this;
   }
 
   /** Sends the client elsewhere. What a URL cannot hold is percent-encoded; escapes stay. */

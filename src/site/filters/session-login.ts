@@ -76,7 +76,7 @@ function guard(request: Request, route: Route<Instance>): void {
   if (accounts.has(user)) {
     route.locals.user = user;
     // A shared cache does not take a cookie as a sign that the reply is private.
-    request.setHeader("Cache-Control", "private, no-cache");
+    request.restrictCache("private, no-cache");
   } else if (onlyReads(request) && request.header("accept")?.includes("text/html")) {
     const next = encodeURIComponent(returnAddress(request.target, base));
     request.disableCache().redirect(`${base}/login?next=${next}`, 303);

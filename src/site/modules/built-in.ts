@@ -27,3 +27,6 @@ export const BUILT_IN_MODULES: readonly (readonly [string, Module])[] = [
   ["services", services],
   ["pages", pages],
 ];
+
+/** Filters that do not ask who the client is, and so cannot stand in for a login. */
+export const ADMITTING_ANYONE = new Set<unknown>([rateLimit, bodyLimit, sameOrigin, accessLog]);

@@ -1,14 +1,15 @@
 import { unescape } from "node:querystring";
 import { HttpError, type Request } from "../../index.js";
 import { quote, wrongArgument } from "../checks.js";
+import type { Handler } from "../handler.js";
 import { isFromOwnPage } from "../origin.js";
 import type { Route } from "../route.js";
 import { encodePath } from "./address.js";
 import { callThen } from "./call.js";
-import type { Handlers } from "./control.js";
+import { BODY_LIMITS, type Handlers } from "./control.js";
 
 /** Stands for this site while an address is resolved. Nothing connects to it. */
-const HERE = "http://site.invalid";
+export const HERE = "http://site.invalid";
 
 export interface ActionCall {
   readonly name: string;
@@ -34,13 +35,8 @@ export function mayNameAction(address: string): boolean {
   return /\.webem|webem_/.test(unescape(address.replace(/[?#].*/, "")));
 }
 
-/** Runs an action, and redirects: the page then passes its own filters, and a reload repeats nothing. */
-export function runAction(
-  actions: Handlers,
-  { name, from }: ActionCall,
-  request: Request,
-  route: Route<unknown>,
-): unknown {
+/** The action that a request may run, as far as its head can tell. Else it throws the refusal. */
+export function checkCall(actions: Handlers, { name }: ActionCall, request: Request): Handler {
   const action = actions.get(name);
   if (action === undefined) {
     throw new HttpError(404, `There is no action ${quote(name)}.`, { code: "LW_UNKNOWN_NAME" });
@@ -56,8 +52,20 @@ export function runAction(
   if (request.header("sec-purpose")?.includes("prefetch")) {
     throw new HttpError(403, "An action cannot be prefetched.");
   }
+  const maxBytes = BODY_LIMITS.get(action);
+  if (maxBytes !== undefined) request.limitBody(maxBytes);
+  return action;
+}
+
+/** Runs an action, and redirects: the page then passes its own filters, and a reload repeats nothing. */
+export function runAction(
+  action: Handler,
+  { name, from }: ActionCall,
+  request: Request,
+  route: Route<unknown>,
+): void {
   request.disableCache();
-  return callThen(action, request, route, (page) =>
+  callThen(action, request, route, (page) =>
     request.redirect(resolvePage(name, from, page ?? ""), 303),
   );
 }

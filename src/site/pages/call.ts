@@ -2,39 +2,35 @@ import type { Request } from "../../index.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 
+export type Eventual<T> = T | PromiseLike<T>;
+
+export function isPromise<T>(value: Eventual<T>): value is PromiseLike<T> {
+  return typeof (value as Partial<PromiseLike<T>> | undefined)?.then === "function";
+}
+
+/** As `then`, but it makes no promise of a plain value, and so also works in a blocked loop. */
+export function after<T, U>(value: Eventual<T>, then: (value: T) => Eventual<U>): Eventual<U> {
+  return isPromise(value) ? Promise.resolve(value).then(then) : then(value);
+}
+
 /**
- * Calls an include or an action, and gives its result to `then`, whether that comes at once, by a
- * promise or after `route.suspend`. If the handler answers or rewrites, `then` is not called.
+ * Makes a step of an include or an action, so that it may wait in any way, and gives its result to
+ * `then` in the next step. If the handler answers or rewrites, `then` is not called.
  */
 export function callThen(
   handler: Handler,
   request: Request,
   route: Route<unknown>,
   then: (result: unknown) => unknown,
-): unknown {
-  let detours = 0;
-  const run = (work: () => unknown): unknown => {
-    const before = detours;
-    const isDiverted = (): boolean => detours > before || request.answered;
-    const result = work() as Partial<PromiseLike<unknown>> | undefined;
-    if (typeof result?.then !== "function") return isDiverted() ? result : then(result);
-    // What follows is the application's code again, so it belongs in a tick.
-    return result.then((value) => isDiverted() || request.continueWith(() => then(value)));
+): void {
+  const takeResult = (): unknown => {
+    if (route.hasRewritten) return undefined;
+    const result = request.lastResult;
+    if (!isPromise(result)) return then(result);
+    // A promise that is seen to be fulfilled ends its step, but gives its value only to a callback.
+    request.continueWith(takeResult);
+    return result.then((value) => value);
   };
-  const own: Pick<Route, "data" | "rewrite" | "suspend"> = {
-    data: undefined,
-    rewrite(target) {
-      detours++;
-      route.rewrite(target);
-    },
-    suspend() {
-      detours++;
-      const resume = route.suspend();
-      return (rest) => resume(() => run(() => rest?.()));
-    },
-  };
-  const watched = new Proxy(route, {
-    get: (target, name): unknown => Reflect.get(Object.hasOwn(own, name) ? own : target, name),
-  });
-  return run(() => handler(request, watched as Route));
+  request.continueWith(() => handler(request, route as Route));
+  request.continueWith(takeResult);
 }

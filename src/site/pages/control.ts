@@ -12,6 +12,11 @@ export interface Control {
 
 export type Handlers = ReadonlyMap<string, Handler>;
 
+/** The includes of the library's own controls, each with the only actions that it offers. */
+export const KNOWN_OFFERS = new WeakMap<Handler, readonly Handler[]>();
+/** The actions of the library's own controls, each with the largest body that it takes. */
+export const BODY_LIMITS = new WeakMap<Handler, number>();
+
 export function checkName(what: string, name: string): string {
   if (typeof name === "string" && /^[\p{L}\p{M}\p{N}_-]+$/u.test(name)) return name;
   throw wrongArgument(what, "made of letters, digits, _ and -", name);

@@ -3,13 +3,17 @@ import { fileURLToPath } from "node:url";
 import { Folder, HttpError, type FileOptions, type FilePath, type Request } from "../../index.js";
 import { positive, refuseUnknown, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
+import type { Handler } from "../handler.js";
 import { segmentsOf } from "../paths.js";
 import type { Route } from "../route.js";
-import { parseAction, runAction } from "./actions.js";
+import { checkCall, parseAction, runAction, type ActionCall } from "./actions.js";
 import { encodePath } from "./address.js";
 import { collect, type Control, type Handlers } from "./control.js";
-import { isPageName, locate, readPage, type Found } from "./files.js";
-import { parsePage, renderPage } from "./render.js";
+import { isPageName, locate, type Found } from "./files.js";
+import { Offers } from "./offers.js";
+import { PageCache } from "./page-cache.js";
+import { renderPage } from "./render.js";
+import { Survey } from "./survey.js";
 
 /** Options of the module `pages`. `precompressed` and `cacheControl` are for files that are no pages. */
 export interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cacheControl"> {
@@ -17,6 +21,8 @@ export interface PagesOptions extends Control, Pick<FileOptions, "precompressed"
   path: FilePath;
   /** Further includes and actions. */
   controls?: readonly Control[];
+  /** Actions that anyone may run, whichever pages offer them. Filters on their own paths still run. */
+  openActions?: readonly string[];
   /** The page that stands for its folder. Default: `"index.html"`. */
   index?: string;
   /** The largest page on disk. Default: 4 MiB. */
@@ -27,9 +33,9 @@ interface Instance {
   readonly root: string;
   readonly folder: Folder;
   readonly index: string;
-  readonly maxPageBytes: number;
-  readonly includes: Handlers;
   readonly actions: Handlers;
+  readonly cache: PageCache;
+  readonly offers: Offers;
 }
 
 /** Serves a folder whose HTML files call the application, through includes and actions. */
@@ -48,6 +54,7 @@ export const pages: ConfigurableModule<PagesOptions> = {
       "includes",
       "actions",
       "controls",
+      "openActions",
       "index",
       "maxPageBytes",
       "precompressed",
@@ -56,6 +63,7 @@ export const pages: ConfigurableModule<PagesOptions> = {
     const {
       path,
       controls = [],
+      openActions = [],
       index = "index.html",
       maxPageBytes = 4 * 1024 * 1024,
       precompressed,
@@ -68,56 +76,97 @@ export const pages: ConfigurableModule<PagesOptions> = {
     }
     const given: unknown = controls;
     if (!Array.isArray(given)) throw wrongArgument("The option controls", "an array", given);
-    return {
-      root: resolve(typeof path === "string" ? path : fileURLToPath(path)),
-      folder,
-      index,
-      maxPageBytes: positive("maxPageBytes", maxPageBytes),
-      includes: collect("includes", [options, ...controls]),
-      actions: collect("actions", [options, ...controls]),
-    };
+    const root = resolve(typeof path === "string" ? path : fileURLToPath(path));
+    const includes = collect("includes", [options, ...controls]);
+    const actions = collect("actions", [options, ...controls]);
+    const open: unknown = openActions;
+    if (!Array.isArray(open) || !openActions.every((name) => actions.has(name))) {
+      throw wrongArgument("The option openActions", "an array of the names of actions", open);
+    }
+    const cache = new PageCache(includes, actions, positive("maxPageBytes", maxPageBytes));
+    const survey = new Survey(root, cache);
+    const offers = new Offers(survey, actions, controls, openActions);
+    return { root, folder, index, actions, cache, offers };
+  },
+  admitBody(request, route) {
+    const instance = route.data as Instance;
+    const call = parseAction(route.path);
+    // Nothing else here takes a POST, so `serve` can only refuse it.
+    if (call === undefined) return serve(instance, request, route);
+    return admitCall(instance, call, request, route, () => undefined);
   },
   handle(request, route) {
     const instance = route.data as Instance;
+    // Under `enableManualFinish`, nobody else would end the hold.
+    if (request.held) request.resume();
     const call = parseAction(route.path);
     if (call === undefined) return serve(instance, request, route);
-    if (call.isLink && find(instance, route, call.from).kind === "file")
-      throw new HttpError(404, "Not Found");
-    return runAction(instance.actions, call, request, route);
+    return admitCall(instance, call, request, route, (action) =>
+      runAction(action, call, request, route),
+    );
   },
 };
 
-/** Throws the 404. A folder counts only if it has its index page. */
-function find({ root, index }: Instance, route: Route<unknown>, path: string): Found {
+/** Gives `then` the action, once the request has passed all that guards it. */
+function admitCall(
+  instance: Instance,
+  call: ActionCall,
+  request: Request,
+  route: Route<unknown>,
+  then: (action: Handler) => unknown,
+): unknown {
+  const from = call.isLink ? find(instance, route, call.from) : [];
+  if (from[0]?.kind === "file") throw new HttpError(404, "Not Found");
+  const action = checkCall(instance.actions, call, request);
+  // A filter on the action's plain address holds for its other spellings too.
+  const paths = [`${route.prefix}/${call.name}.webem`, ...from.map((one) => truePath(route, one))];
+  return route.afterFiltersOf(paths, () =>
+    instance.offers.guard(call.name, request, route, () => then(action)),
+  );
+}
+
+/** What is at `path`, and for a folder its index page too. Throws the 404 if either is missing. */
+function find({ root, index }: Instance, route: Route<unknown>, path: string): [Found, ...Found[]] {
   const names = segmentsOf(path.slice(route.prefix.length));
   const found = locate(root, names);
-  const isThere =
-    found?.kind === "folder"
-      ? locate(root, [...names, index])?.kind === "page"
-      : !path.endsWith("/");
-  if (found === undefined || !isThere) throw new HttpError(404, "Not Found");
-  return found;
+  if (found?.kind === "folder") {
+    const page = locate(root, [...names, index]);
+    if (page?.kind === "page") return [found, page];
+  } else if (found !== undefined && !path.endsWith("/")) {
+    return [found];
+  }
+  throw new HttpError(404, "Not Found");
+}
+
+function truePath({ prefix }: Route<unknown>, { names }: Found): string {
+  return [prefix, ...names].join("/") || "/";
 }
 
 function serve(instance: Instance, request: Request, route: Route<unknown>): unknown {
-  const { kind, path } = find(instance, route, route.path);
-  if (kind === "file") {
-    request.serveFrom(instance.folder, route.rest);
+  const [found] = find(instance, route, route.path);
+  if (found.kind === "file") {
+    request.serveFrom(instance.folder, route.rest, route.prefix);
     return undefined;
   }
   // A POST comes to a page only when a handler rewrites to it.
   if (request.method === "POST" && route.path === request.path) {
     throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "GET, HEAD" } });
   }
-  if (kind === "page") {
-    const source = readPage(path, instance.maxPageBytes);
-    return renderPage(parsePage(path, source, instance.includes, instance.actions), request, route);
-  }
-  // Rewritten, so that a filter on the index page's own path guards it here too.
+  return route.afterFiltersOf([truePath(route, found)], () =>
+    found.kind === "page"
+      ? renderPage(instance.cache.partsOf(found), request, route, (include, markup) =>
+          instance.offers.note(found, include, markup, request, route),
+        )
+      : openFolder(instance, request, route),
+  );
+}
+
+function openFolder({ index }: Instance, request: Request, route: Route<unknown>): void {
   if (route.path.endsWith("/")) {
-    route.rewrite(encodePath(route.path + instance.index));
-    return undefined;
+    // Rewritten, so that a filter on the index page's own path guards it here too.
+    route.rewrite(encodePath(route.path + index));
+  } else {
+    const query = route.query.toString();
+    request.redirect(encodePath(`${route.path}/`) + (query && `?${query}`), 301);
   }
-  const query = route.query.toString();
-  return request.redirect(encodePath(`${route.path}/`) + (query && `?${query}`), 301);
 }

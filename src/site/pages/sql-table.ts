@@ -1,10 +1,14 @@
 import { LacewingError } from "../../index.js";
 import { quote, requireFunction, wrongArgument } from "../checks.js";
+import { after, isPromise, type Eventual } from "./call.js";
 
-/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. */
+/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. Both may give promises. */
 export interface SqlDatabase {
   /** Runs a query, and gives its rows as objects by column name. */
-  all(sql: string, parameters: (string | number)[]): readonly unknown[];
+  all(
+    sql: string,
+    parameters: (string | number)[],
+  ): readonly unknown[] | PromiseLike<readonly unknown[]>;
   /** Runs a statement. */
   run(sql: string, parameters: (string | number)[]): unknown;
 }
@@ -13,6 +17,8 @@ export interface Row {
   readonly id: string;
   readonly cells: readonly (string | null)[];
 }
+
+type Result = Record<string, string | null>[];
 
 /** SQLite's own words, which every driver passes on. */
 const REFUSAL = /constraint failed|datatype mismatch|cannot store/i;
@@ -28,6 +34,8 @@ export class SqlTable {
   readonly #table: string;
   readonly #columns: readonly string[];
   readonly #order: string;
+  /** Until it has passed. A database that gives promises cannot be checked at the start. */
+  #check: (() => Eventual<void>) | undefined;
 
   constructor(database: SqlDatabase, table: string, columns: readonly string[], orderBy?: string) {
     const { all, run } = Object(database) as Record<string, unknown>;
@@ -40,46 +48,34 @@ export class SqlTable {
     this.#order =
       orderBy === undefined ? "_rowid_" : `${this.#table}.${identifier(orderBy)}, _rowid_`;
 
-    // SQLite may take a quoted name that it does not know for a string, and say nothing.
-    const known = this.#query("SELECT name FROM pragma_table_info(?)", [table]).map(
-      ({ name }) => name,
-    );
-    if (known.length === 0) {
-      throw new LacewingError(
-        "LW_UNKNOWN_NAME",
-        `There is no table ${quote(table)}. Create it first.`,
-      );
-    }
-    const unknown = columns.concat(orderBy ?? []).find((name) => !known.includes(name));
-    if (unknown !== undefined) {
-      throw new LacewingError(
-        "LW_UNKNOWN_NAME",
-        `${quote(table)} has no column ${quote(unknown)}. It has: ${known.join(", ")}.`,
-      );
-    }
-    try {
-      this.rows(0, 0);
-    } catch (cause) {
-      const message = `Cannot list ${quote(table)}: ${String(cause)}. It must be a table with a rowid.`;
-      throw new LacewingError("LW_INVALID_ARGUMENT", message, { cause });
-    }
+    this.#check = () =>
+      after(this.#query("SELECT name FROM pragma_table_info(?)", [table]), (found) => {
+        const known = found.map(({ name }) => name);
+        return this.#verify(table, known, columns.concat(orderBy ?? []));
+      });
+    const checked = this.#check();
+    // It is made again at the first use, where a failure has a request to go to.
+    if (isPromise(checked)) checked.then(undefined, () => undefined);
   }
 
-  count(): number {
-    return Number(this.#query(`SELECT count(*) AS n FROM ${this.#table}`, [])[0]?.n);
+  count(): Eventual<number> {
+    const sql = `SELECT count(*) AS n FROM ${this.#table}`;
+    return after(this.#check?.(), () => after(this.#query(sql, []), ([row]) => Number(row?.n)));
   }
 
-  rows(offset: number, limit: number): Row[] {
+  rows(offset: number, limit: number): Eventual<Row[]> {
     const cells = this.#columns.map((name, at) => `CAST(${name} AS TEXT) AS c${at}`).join(", ");
     const sql = `SELECT CAST(_rowid_ AS TEXT) AS id, ${cells} FROM ${this.#table} ORDER BY ${this.#order} LIMIT ? OFFSET ?`;
-    return this.#query(sql, [limit, offset]).map((row) => ({
-      id: row.id ?? "",
-      cells: this.#columns.map((_, at) => row[`c${at}`] ?? null),
-    }));
+    return after(this.#query(sql, [limit, offset]), (rows) =>
+      rows.map((row) => ({
+        id: row.id ?? "",
+        cells: this.#columns.map((_, at) => row[`c${at}`] ?? null),
+      })),
+    );
   }
 
   /** An empty value is left to the column's default. Gives false if a constraint refuses. */
-  add(values: readonly string[]): boolean {
+  add(values: readonly string[]): Eventual<boolean> {
     const names = this.#columns.filter((_, at) => values[at] !== "");
     const what =
       names.length === 0
@@ -92,21 +88,56 @@ export class SqlTable {
   }
 
   /** Gives false if a constraint refuses. */
-  delete(id: string): boolean {
+  delete(id: string): Eventual<boolean> {
     return this.#change(`DELETE FROM ${this.#table} WHERE _rowid_ = ?`, [id]);
   }
 
-  #query(sql: string, parameters: (string | number)[]): Record<string, string | null>[] {
-    return this.#database.all(sql, parameters) as Record<string, string | null>[];
+  /** SQLite may take a quoted name that it does not know for a string, and say nothing. */
+  #verify(table: string, known: readonly unknown[], used: readonly string[]): Eventual<void> {
+    if (known.length === 0) {
+      throw new LacewingError(
+        "LW_UNKNOWN_NAME",
+        `There is no table ${quote(table)}. Create it first.`,
+      );
+    }
+    const unknown = used.find((name) => !known.includes(name));
+    if (unknown !== undefined) {
+      throw new LacewingError(
+        "LW_UNKNOWN_NAME",
+        `${quote(table)} has no column ${quote(unknown)}. It has: ${known.join(", ")}.`,
+      );
+    }
+    return attempt(
+      () => after(this.rows(0, 0), () => (this.#check = undefined)),
+      (cause) => {
+        const message = `Cannot list ${quote(table)}: ${String(cause)}. It must be a table with a rowid.`;
+        throw new LacewingError("LW_INVALID_ARGUMENT", message, { cause });
+      },
+    );
   }
 
-  #change(sql: string, parameters: string[]): boolean {
-    try {
-      this.#database.run(sql, parameters);
-      return true;
-    } catch (error) {
-      if (REFUSAL.test(String(error))) return false;
-      throw error;
-    }
+  #query(sql: string, parameters: (string | number)[]): Eventual<Result> {
+    return this.#database.all(sql, parameters) as Eventual<Result>;
+  }
+
+  #change(sql: string, parameters: string[]): Eventual<boolean> {
+    return after(this.#check?.(), () =>
+      attempt(
+        () => after(this.#database.run(sql, parameters), () => true),
+        (error) => {
+          if (REFUSAL.test(String(error))) return false;
+          throw error;
+        },
+      ),
+    );
+  }
+}
+
+function attempt<T>(work: () => Eventual<T>, recover: (error: unknown) => T): Eventual<T> {
+  try {
+    const result = work();
+    return isPromise(result) ? result.then(undefined, recover) : result;
+  } catch (error) {
+    return recover(error);
   }
 }

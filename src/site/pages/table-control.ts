@@ -1,9 +1,11 @@
 import { HttpError, type Request } from "../../index.js";
 import { positive, refuseUnknown, wrongArgument } from "../checks.js";
 import type { Handler } from "../handler.js";
+import type { Route } from "../route.js";
 import { Template } from "../template.js";
 import { encodePath } from "./address.js";
-import { checkName, type Control } from "./control.js";
+import { after, type Eventual } from "./call.js";
+import { BODY_LIMITS, checkName, KNOWN_OFFERS, type Control } from "./control.js";
 import { SqlTable, type SqlDatabase } from "./sql-table.js";
 
 /** Options of `tableControl`. */
@@ -27,6 +29,13 @@ export interface TableControlOptions {
   /** The longest value that can be added, in UTF-16 units. Default: 1000. */
   maxFieldLength?: number;
 }
+
+/** Each row repeats the query, so a stranger's long one would cost that many times over. */
+const MAX_KEPT_ADDRESS = 2048;
+/** What a UTF-16 unit can take in a URL-encoded form. */
+const MOST_BYTES_PER_UNIT = 9;
+/** Room for a multipart form's heads, and for the fields that a page's own form may add. */
+const SPARE_BODY_BYTES = 16 * 1024;
 
 /** The address carries only the key, so that no link can put its own words on the page. */
 const PROBLEMS = new Map([
@@ -89,60 +98,77 @@ export function tableControl(options: TableControlOptions): Control {
   const [pageKey, problemKey] = [`${name}_page`, `${name}_problem`];
 
   /** Keeps the rest of the query, which other controls on the page may own. */
-  const queryWith = (query: { toString(): string }, changes: Record<string, string>): string => {
-    const fields = new URLSearchParams(query.toString());
+  const keptQuery = ({ target }: Request, { query }: Route): URLSearchParams => {
+    const fields = new URLSearchParams(target.length > MAX_KEPT_ADDRESS ? "" : query.toString());
     fields.delete(problemKey);
-    for (const [key, value] of Object.entries(changes)) fields.set(key, value);
-    return fields.toString();
+    return fields;
   };
 
-  const list: Handler = (_request, { query, path }) => {
-    const last = Math.max(1, Math.ceil(table.count() / pageSize));
-    const page = Math.min(last, Math.max(1, Math.trunc(Number(query.get(pageKey))) || 1));
-    const turnTo = (number: number): string => queryWith(query, { [pageKey]: String(number) });
-    return template.render({
-      name,
-      columns,
-      page,
-      last,
-      rows: table
-        .rows((page - 1) * pageSize, pageSize)
-        .map(({ id, cells }) => ({ id, cells: cells.map((text) => ({ text: text ?? "" })) })),
-      problem: PROBLEMS.get(query.get(problemKey) ?? ""),
-      previous: page > 1 && turnTo(page - 1),
-      next: page < last && turnTo(page + 1),
-      editable: !readOnly,
-      action: encodePath(`${path}/webem_${name}`),
-      state: turnTo(page),
-      maxLength: Number.isFinite(maxFieldLength) && maxFieldLength,
+  const list: Handler = (request, route) =>
+    after(table.count(), (count) => {
+      const { query, path } = route;
+      const last = Math.max(1, Math.ceil(count / pageSize));
+      const page = Math.min(last, Math.max(1, Math.trunc(Number(query.get(pageKey))) || 1));
+      const kept = keptQuery(request, route);
+      const turnTo = (number: number): string => {
+        kept.set(pageKey, String(number));
+        return kept.toString();
+      };
+      return after(table.rows((page - 1) * pageSize, pageSize), (rows) =>
+        template.render({
+          name,
+          columns,
+          page,
+          last,
+          rows: rows.map(({ id, cells }) => ({
+            id,
+            cells: cells.map((text) => ({ text: text ?? "" })),
+          })),
+          problem: PROBLEMS.get(query.get(problemKey) ?? ""),
+          previous: page > 1 && turnTo(page - 1),
+          next: page < last && turnTo(page + 1),
+          editable: !readOnly,
+          action: encodePath(`${path}/webem_${name}`),
+          state: turnTo(page),
+          maxLength: Number.isFinite(maxFieldLength) && maxFieldLength,
+        }),
+      );
     });
-  };
 
   /** `change` gives the key of its problem, if it has one. */
   const action =
-    (change: (request: Request) => string | undefined): Handler =>
-    (request, { query }) => {
+    (change: (request: Request) => Eventual<string | undefined>): Handler =>
+    (request, route) => {
       if (request.method !== "POST")
         throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "POST" } });
-      const problem = change(request);
-      return `?${queryWith(query, problem === undefined ? {} : { [problemKey]: problem })}`;
+      const kept = keptQuery(request, route);
+      return after(change(request), (problem) => {
+        if (problem !== undefined) kept.set(problemKey, problem);
+        return `?${kept.toString()}`;
+      });
     };
+  const refusal = (isDone: boolean): string | undefined => (isDone ? undefined : "refused");
 
   const add = action((request) => {
     const values = columns.map((column) => request.POST(column) ?? "");
     // Some drivers cut a string at a NUL.
     if (values.some((value) => value.length > maxFieldLength || value.includes("\0")))
       return "invalid";
-    if (table.count() >= maxRows) return "full";
-    return table.add(values) ? undefined : "refused";
+    return after(table.count(), (count) =>
+      count >= maxRows ? "full" : after(table.add(values), refusal),
+    );
   });
 
   const remove = action((request) => {
     const id = request.POST("row") ?? "";
     if (!/^-?\d{1,19}$/.test(id)) throw new HttpError(400, "The field row must be a row's number.");
-    return table.delete(id) ? undefined : "refused";
+    return after(table.delete(id), refusal);
   });
 
+  const mostUnits = columns.join("").length + columns.length * Math.ceil(maxFieldLength);
+  BODY_LIMITS.set(add, SPARE_BODY_BYTES + mostUnits * MOST_BYTES_PER_UNIT);
+  BODY_LIMITS.set(remove, SPARE_BODY_BYTES);
+  KNOWN_OFFERS.set(list, readOnly ? [] : [add, remove]);
   return {
     includes: { [name]: list },
     actions: readOnly ? {} : { [`${name}_add`]: add, [`${name}_delete`]: remove },

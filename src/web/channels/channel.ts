@@ -90,7 +90,7 @@ export class Channel {
     const asEventStream =
       /\btext\/event-stream\b/i.test(subscriber.header("accept") ?? "") &&
       subscriber.method !== "HEAD";
-    subscriber.reply.removeHeader("cache-control");
+    subscriber.reply.restrictCache("no-store");
     subscriber.reply.handOver((requestId, extras) => {
       twin.send(
         "subscribeRequest",

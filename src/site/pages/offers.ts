@@ -1,0 +1,174 @@
+// An action is guarded as the pages that offer it are. Where those are known, the filters of any one
+// of them will do. Where they are not, the request must pass those of every page that may be one.
+import { createHash } from "node:crypto";
+import { unescape } from "node:querystring";
+import { LRUCache } from "lru-cache";
+import type { Request } from "../../index.js";
+import { foldName } from "../../util/prefix-table.js";
+import type { Handler } from "../handler.js";
+import type { Route } from "../route.js";
+import { HERE } from "./actions.js";
+import { encodePath } from "./address.js";
+import { KNOWN_OFFERS, type Control, type Handlers } from "./control.js";
+import type { Found } from "./files.js";
+import { formsIn } from "./scan.js";
+import type { Contents, Survey, Surveyed } from "./survey.js";
+
+const MAX_SEEN_FORMS = 10_000;
+/** Stands for a client that sent no credentials. What it was shown, anybody can see. */
+const ANYBODY = "";
+
+/** One way to an action: the paths whose filters a request must all pass. */
+type Way = readonly string[];
+
+/** A form that an include has written. */
+interface SeenForm {
+  readonly page: string;
+  readonly include: Handler;
+  readonly way: Way;
+}
+
+/** Tells which filters guard each action of a mount. */
+export class Offers {
+  readonly #survey: Survey;
+  readonly #actions: Handlers;
+  readonly #open: ReadonlySet<string>;
+  /** By action, the includes of its control. */
+  readonly #siblings = new Map<string, readonly Handler[]>();
+  /** By action and viewer, since an include may show a form to some users only. */
+  readonly #seen = new LRUCache<string, SeenForm>({
+    maxSize: MAX_SEEN_FORMS,
+    sizeCalculation: () => 1,
+  });
+
+  constructor(
+    survey: Survey,
+    actions: Handlers,
+    controls: readonly Control[],
+    open: readonly string[],
+  ) {
+    this.#survey = survey;
+    this.#actions = actions;
+    this.#open = new Set(open);
+    for (const control of controls) {
+      const includes = Object.values(control.includes ?? {});
+      for (const name of Object.keys(control.actions ?? {})) this.#siblings.set(name, includes);
+    }
+  }
+
+  /** Runs `then` once the request has passed the filters that guard the action. Return the result. */
+  guard(name: string, request: Request, route: Route<unknown>, then: () => unknown): unknown {
+    // With no filter on a part of the mount, all of its pages are guarded alike.
+    if (this.#open.has(name) || !route.filters.hasBelow(route.prefix)) return then();
+    return this.#survey.use(request, (contents) => {
+      let ways = this.#knownWays(name, contents, request, route);
+      if (ways.length === 0) ways = ownWays(name, route);
+      if (ways.length === 0) {
+        ways = [this.#suspects(name, contents, route).flatMap((page) => pathsOf(page, route))];
+      }
+      return route.afterFiltersOf(choose(ways, request, route), then);
+    });
+  }
+
+  /**
+   * Takes note of the forms that an include has written. Its links do not count: their addresses
+   * may well be a visitor's, who could then open any action.
+   */
+  note(
+    { names }: Found,
+    include: Handler,
+    markup: string,
+    request: Request,
+    route: Route<unknown>,
+  ): void {
+    if (KNOWN_OFFERS.has(include) || !route.filters.hasBelow(route.prefix)) return;
+    const page = `/${names.join("/")}`;
+    const forms = new Map(formsIn(markup).map(({ action, address }) => [action, address]));
+    for (const [action, address] of forms) {
+      const target = this.#actions.has(action) ? resolve(address, route.path, route) : undefined;
+      if (target === undefined) continue;
+      const way = [route.path, route.prefix + page, target];
+      this.#seen.set(`${action} ${viewerOf(request)}`, { page, include, way });
+    }
+  }
+
+  #knownWays(name: string, { pages }: Contents, request: Request, route: Route<unknown>): Way[] {
+    const action = this.#actions.get(name);
+    const ways: Way[] = [];
+    for (const page of pages.values()) {
+      if (page.outline === undefined) continue;
+      for (const { action: named, address } of page.outline.references) {
+        const target = named === name && resolve(address, route.prefix + page.path, route);
+        if (typeof target === "string") ways.push([...pathsOf(page, route), target]);
+      }
+      for (const include of page.outline.includes) {
+        const offered = KNOWN_OFFERS.get(include)?.some((one) => one === action);
+        if (offered === true) ways.push(pathsOf(page, route));
+      }
+    }
+    for (const viewer of new Set([ANYBODY, viewerOf(request)])) {
+      const seen = this.#seen.get(`${name} ${viewer}`);
+      if (seen && pages.get(seen.page)?.outline?.includes.has(seen.include)) ways.push(seen.way);
+    }
+    return ways;
+  }
+
+  /** The pages that may offer an action which none is known to. */
+  #suspects(name: string, { pages, scripts }: Contents, route: Route<unknown>): Surveyed[] {
+    const siblings = this.#siblings.get(name) ?? [];
+    const callers = new Set<string>();
+    for (const { path, outline } of scripts.values()) {
+      if (outline?.mentions.has(name) === true) callers.add(route.prefix + path);
+    }
+    const isLikely = ({ path, outline }: Surveyed): boolean =>
+      siblings.some((include) => outline?.includes.has(include)) ||
+      (callers.size > 0 &&
+        outline?.scripts.some((src) =>
+          callers.has(resolve(src, route.prefix + path, route) ?? ""),
+        ) === true);
+    const isPossible = ({ outline }: Surveyed): boolean =>
+      outline !== undefined &&
+      (outline.hasCode || [...outline.includes].some((include) => !KNOWN_OFFERS.has(include)));
+
+    const all = [...pages.values()];
+    const likely = all.filter(isLikely);
+    const always = all.filter(({ outline }) => outline?.mentions.has(name) ?? true);
+    return always.concat(likely.length > 0 ? likely : all.filter(isPossible));
+  }
+}
+
+function pathsOf({ path, truePath }: Surveyed, { prefix }: Route<unknown>): string[] {
+  return path === truePath ? [prefix + path] : [prefix + path, prefix + truePath];
+}
+
+/** The addresses of an action on which the application has put a guard of their own. */
+function ownWays(name: string, route: Route<unknown>): Way[] {
+  return [`${name}.webem`, `webem_${name}`]
+    .flatMap((last) => route.filters.guardedPathsNamed(last))
+    .filter((path) => foldName(path).startsWith(foldName(`${route.prefix}/`)))
+    .map((path) => [path]);
+}
+
+/** Each way is enough, so the client may say by which page it came. */
+function choose(ways: readonly Way[], request: Request, route: Route<unknown>): Way {
+  if (ways.some((way) => !way.some((path) => route.hasFiltersAhead(path)))) return [];
+  const referer = request.header("referer") ?? "";
+  const from = URL.canParse(referer) ? unescape(new URL(referer).pathname) : undefined;
+  const isFrom = ([page = ""]: Way): boolean =>
+    page === from || page.slice(0, page.lastIndexOf("/") + 1) === from;
+  return ways.find(isFrom) ?? ways[0] ?? [];
+}
+
+/** The path that an address on a page leads to, if that is in the mount. */
+function resolve(address: string, page: string, { prefix }: Route<unknown>): string | undefined {
+  const base = HERE + encodePath(page);
+  const url = URL.canParse(address, base) ? new URL(address, base) : undefined;
+  const path = url?.origin === HERE ? unescape(url.pathname) : undefined;
+  return path?.startsWith(`${prefix}/`) === true ? path : undefined;
+}
+
+function viewerOf(request: Request): string {
+  const credentials = [request.header("cookie"), request.header("authorization")];
+  if (credentials.every((value) => value === undefined)) return ANYBODY;
+  return createHash("sha256").update(credentials.join("\n")).digest("base64");
+}

@@ -1,0 +1,135 @@
+import { lstatSync, readdirSync, realpathSync, type Dirent } from "node:fs";
+import { join } from "node:path";
+import { LacewingError, type Request } from "../../index.js";
+import { now } from "../../util/clock.js";
+import { settledVersion } from "../../util/file-version.js";
+import { isMissing, isPublicName } from "../../util/public-files.js";
+import { isPageName, locate } from "./files.js";
+import type { PageCache } from "./page-cache.js";
+import type { Outline } from "./scan.js";
+
+/** How long one request walks the folder in one tick. */
+const SLICE_MS = 1;
+/** A folder with more names than this is not walked for each request, but once in `FRESH_MS`. */
+const FEW_NAMES = 200;
+const FRESH_MS = 1000;
+const MAX_NAMES = 100_000;
+const SCRIPT = /\.m?js$/i;
+
+export interface Surveyed {
+  /** Its path below the mount, with a leading slash. */
+  readonly path: string;
+  /** Its true path, which differs for a link. */
+  readonly truePath: string;
+  /** `undefined` for a page or a folder that cannot be read. */
+  readonly outline: Outline | undefined;
+  readonly version?: string | undefined;
+}
+
+/** Each by its path below the mount. */
+export interface Contents {
+  readonly pages: Map<string, Surveyed>;
+  readonly scripts: Map<string, Surveyed>;
+}
+
+interface Walk {
+  readonly contents: Contents;
+  steps: Iterator<void> | undefined;
+  names: number;
+  advancedAt: number;
+}
+
+/** Finds what all the pages and scripts of a folder say of actions. It reads only what has changed. */
+export class Survey {
+  readonly #root: string;
+  readonly #cache: PageCache;
+  #known: Contents | undefined;
+  #walk: Walk | undefined;
+
+  constructor(root: string, cache: PageCache) {
+    this.#root = root;
+    this.#cache = cache;
+  }
+
+  /** Gives `then` the contents, in a later tick if they take long to find. Return the result. */
+  use(request: Request, then: (contents: Contents) => unknown): unknown {
+    const walk = this.#currentWalk();
+    const advance = (): unknown => {
+      if (!this.#advance(walk)) return request.suspend({ bounded: true })(advance);
+      if (walk.names <= MAX_NAMES) return then(walk.contents);
+      const message = `${this.#root} has over ${MAX_NAMES} files, too many to tell which pages offer an action. Serve the others from a folder of their own.`;
+      throw new LacewingError("LW_BAD_PAGE", message);
+    };
+    return advance();
+  }
+
+  #currentWalk(): Walk {
+    const last = this.#walk;
+    const isShared = last !== undefined && last.names > FEW_NAMES;
+    if (isShared && now() - last.advancedAt < FRESH_MS) return last;
+    const contents = { pages: new Map(), scripts: new Map() };
+    const walk: Walk = { contents, steps: undefined, names: 0, advancedAt: now() };
+    walk.steps = this.#visit(walk, realpathSync.native(this.#root));
+    return (this.#walk = walk);
+  }
+
+  /** Tells whether the walk is over. */
+  #advance(walk: Walk): boolean {
+    const deadline = now() + SLICE_MS;
+    while (walk.steps !== undefined) {
+      const { done = false } = walk.steps.next();
+      walk.advancedAt = now();
+      if (done) [walk.steps, this.#known] = [undefined, walk.contents];
+      else if (walk.advancedAt > deadline) return false;
+    }
+    return true;
+  }
+
+  /** It follows no link to a folder: what may be served there is inside the root as well. */
+  *#visit(walk: Walk, realRoot: string): Iterator<void> {
+    const folders = [""];
+    for (const folder of folders) {
+      for (const entry of this.#list(walk, realRoot, folder)) {
+        if (++walk.names > MAX_NAMES) return;
+        const path = `${folder}/${entry.name}`;
+        if (!isPublicName(entry.name)) continue;
+        if (entry.isDirectory()) folders.push(path);
+        else this.#read(walk.contents, realRoot, path, entry.isSymbolicLink());
+        yield;
+      }
+    }
+  }
+
+  #list({ contents }: Walk, realRoot: string, folder: string): Dirent[] {
+    try {
+      return readdirSync(join(realRoot, folder), { withFileTypes: true });
+    } catch (error) {
+      const path = `${folder}/`;
+      if (!isMissing(error)) contents.pages.set(path, { path, truePath: path, outline: undefined });
+      return [];
+    }
+  }
+
+  #read(contents: Contents, realRoot: string, path: string, isLink: boolean): void {
+    const isPage = isPageName(path);
+    if (!isPage && !SCRIPT.test(path)) return;
+    const kind = isPage ? "pages" : "scripts";
+    let truePath = path;
+    try {
+      const names = isLink ? locate(realRoot, path.slice(1).split("/"))?.names : [path.slice(1)];
+      if (names === undefined) return;
+      truePath = `/${names.join("/")}`;
+      const realPath = join(realRoot, truePath);
+      const file = { path: realPath, stats: lstatSync(realPath) };
+      if (!file.stats.isFile()) return;
+      const version = settledVersion(file.stats);
+      const known = this.#known?.[kind].get(path);
+      let outline = version !== undefined && known?.version === version ? known.outline : undefined;
+      outline ??= isPage ? this.#cache.outlineOfPage(file) : this.#cache.outlineOfScript(file);
+      contents[kind].set(path, { path, truePath, outline, version });
+    } catch (error) {
+      // Whoever loads it is told the cause. Here it only means that it may offer anything.
+      if (!isMissing(error)) contents[kind].set(path, { path, truePath, outline: undefined });
+    }
+  }
+}
