@@ -107,6 +107,7 @@ export class Route<Data = undefined> {
     if (guarded.length === 0) return then();
     for (const path of guarded) this.#passage.lineUpFilters(path);
     // It fetches no body that the present step did without.
-    return this.#passage.request.continueWith(beforeBody(then));
+    this.#passage.request.continueWith(beforeBody(then));
+    return undefined;
   }
 }

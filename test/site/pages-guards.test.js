@@ -1,3 +1,4 @@
+/* global beforeBody, html, HttpError, pages, sessionLogin, tableControl, Timer */
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { hashSync } from "bcryptjs";
@@ -356,6 +357,14 @@ describe("includes and actions", () => {
 });
 
 describe("a page is read", () => {
+  it("whole, however long its text", async () => {
+    const text = "é😀".repeat(20_000);
+    const app = await start({
+      "index.html": `${text}${include("list")}-${include("held")}${text}`,
+    });
+    expect(await app.text("/")).to.equal(`${text}list-h${text}`);
+  });
+
   it("once for each change", async () => {
     const app = await start({ "index.html": include("list") });
     await app.run(({ load, state }) => {

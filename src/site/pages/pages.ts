@@ -116,7 +116,7 @@ function admitCall(
   then: (action: Handler) => unknown,
 ): unknown {
   const from = call.isLink ? find(instance, route, call.from) : [];
-  if (from[0]?.kind === "file") throw new HttpError(404, "Not Found");
+  if (from.some(({ kind }) => kind === "file")) throw new HttpError(404, "Not Found");
   const action = checkCall(instance.actions, call, request);
   // A filter on the action's plain address holds for its other spellings too.
   const paths = [`${route.prefix}/${call.name}.webem`, ...from.map((one) => truePath(route, one))];

@@ -10,18 +10,27 @@ export function renderPage(
   request: Request,
   route: Route<unknown>,
   onIncluded: (include: Handler, markup: string) => void,
-): unknown {
-  const from = (at: number, markup: string): unknown => {
-    const part = parts[at];
-    if (part === undefined) return request.setMimeType("text/html").write(markup);
-    if (typeof part === "string") return from(at + 1, markup + part);
-    return callThen(part, request, route, (value) => {
-      const included = html`${value}`.toString();
-      onIncluded(part, included);
-      return from(at + 1, markup + included);
-    });
+): void {
+  // Written only at the end, since an include may yet answer in the page's place.
+  const pieces: (string | Buffer)[] = [];
+  const next = (): void => {
+    const part = parts[pieces.length];
+    if (part === undefined) {
+      request.setMimeType("text/html");
+      for (const piece of pieces) request.write(piece);
+    } else if (typeof part === "function") {
+      callThen(part, request, route, (value) => {
+        const markup = html`${value}`.toString();
+        onIncluded(part, markup);
+        pieces.push(markup);
+        next();
+      });
+    } else {
+      pieces.push(part);
+      next();
+    }
   };
   request.setHeader("X-Content-Type-Options", "nosniff");
   request.restrictCache(parts.length > 1 ? "no-store" : "no-cache");
-  return from(0, "");
+  next();
 }

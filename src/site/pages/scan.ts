@@ -21,8 +21,10 @@ const LOCAL_ACTION =
   /^(?:\.\/)?[\p{L}\p{M}\p{N}_-]+\.(?:webem|html?\/webem_[\p{L}\p{M}\p{N}_-]+)$/iu;
 const ENDS_ADDRESS = /[\s"'`<>(),;=]/;
 const MAX_ADDRESS_LENGTH = 1024;
+/** Longer text is kept as bytes, which cross to the I/O thread for far less. */
+const LONG_TEXT = 16 * 1024;
 
-export type Part = string | Handler;
+export type Part = string | Buffer | Handler;
 
 /** An address that names an action, with no query. It is as the markup has it, maybe relative. */
 export interface Reference {
@@ -113,11 +115,15 @@ export function scanPage(
     mentions: mentionsIn(source),
     scripts,
   });
-  const used = new Set(parts.filter((part) => typeof part !== "string"));
+  const used = new Set(parts.filter((part) => typeof part === "function"));
   return {
     outline: { ...said, includes: used, hasCode: CODE.test(markup) },
-    parts: mistake ?? parts,
+    parts: mistake ?? parts.map(encodeIfLong),
   };
+}
+
+function encodeIfLong(part: Part): Part {
+  return typeof part === "string" && part.length > LONG_TEXT ? Buffer.from(part) : part;
 }
 
 export function scanScript(source: string): Outline {

@@ -55,7 +55,10 @@ export class Survey {
   use(request: Request, then: (contents: Contents) => unknown): unknown {
     const walk = this.#currentWalk();
     const advance = (): unknown => {
-      if (!this.#advance(walk)) return request.suspend({ bounded: true })(advance);
+      if (!this.#advance(walk)) {
+        request.suspend({ bounded: true })(advance);
+        return undefined;
+      }
       if (walk.names <= MAX_NAMES) return then(walk.contents);
       const message = `${this.#root} has over ${MAX_NAMES} files, too many to tell which pages offer an action. Serve the others from a folder of their own.`;
       throw new LacewingError("LW_BAD_PAGE", message);

@@ -31,7 +31,7 @@ export interface TableControlOptions {
 }
 
 /** Each row repeats the query, so a stranger's long one would cost that many times over. */
-const MAX_KEPT_ADDRESS = 2048;
+const MAX_KEPT_ADDRESS = 1024;
 /** What a UTF-16 unit can take in a URL-encoded form. */
 const MOST_BYTES_PER_UNIT = 9;
 /** Room for a multipart form's heads, and for the fields that a page's own form may add. */
