@@ -12,6 +12,7 @@ export * from "./net/index.js";
 
 export { Channel, type SubscribeOptions } from "./web/channels/channel.js";
 export type { ChannelOptions, ChannelsOptions } from "./web/channels/options.js";
+export { Subscription } from "./web/channels/subscription.js";
 export type { RedisOptions } from "./web/redis-options.js";
 export type { WebSocketLimits, WebSocketOptions } from "./web/websocket/options.js";
 export { WebSocket } from "./web/websocket/web-socket.js";

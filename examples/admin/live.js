@@ -2,7 +2,6 @@ import { Timer } from "lacewing-ts";
 
 const SAMPLE_MS = 500;
 const HISTORY = 60;
-const CHECK_LOGINS_MS = 60_000;
 
 /** Sends samples of `pump.stats()` to the WebSockets at /live: the history, then each new one. */
 export function serveLiveData(site, simulation) {
@@ -28,15 +27,7 @@ export function serveLiveData(site, simulation) {
     web.broadcast(JSON.stringify([sample]));
   }
 
-  // Filters see a socket only as it opens, so it would outlast its login. Closing them all sends
-  // each page through the filters again, and only those that are still logged in come back.
-  function checkLogins() {
-    for (const socket of [...web.webSockets]) socket.close(4000, "Connect again.");
-  }
-
+  // The login filter has each socket closed when its session ends.
   site.webSocket("/live", (request) => request.acceptWebSocket().send(JSON.stringify(history)));
   new Timer(pump).onTick(takeSample).start(SAMPLE_MS);
-  // For sessions that expire.
-  new Timer(pump).onTick(checkLogins).start(CHECK_LOGINS_MS);
-  return { checkLogins };
 }

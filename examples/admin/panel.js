@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { Webserver } from "lacewing-ts";
+import { Webserver, beforeBody } from "lacewing-ts";
 import { Site, pages, sameOrigin, sessionLogin, tableControl } from "lacewing-ts/site";
 import sqlite from "node-sqlite3-wasm";
 import { certificateControl } from "./certificate.js";
@@ -25,17 +25,18 @@ export function createPanel(pump, simulation, folder) {
   });
   const site = new Site(web);
   const database = new sqlite.Database(join(folder, "admin.sqlite"));
-  const live = serveLiveData(site, simulation);
+  serveLiveData(site, simulation);
 
   // These are on "/", so they also guard every route that is added later.
-  site.filter("/", (request) => {
-    request.setHeader("Content-Security-Policy", POLICY);
-  });
+  // Without beforeBody, the login behind it could refuse a request only once its body was read.
+  site.filter(
+    "/",
+    beforeBody((request) => request.setHeader("Content-Security-Policy", POLICY)),
+  );
   site.filter("/", sameOrigin, {});
   site.filter("/", sessionLogin, {
     passwordFile: passwordFileIn(folder),
     page: loginPage,
-    onLogout: live.checkLogins,
   });
 
   site.mount("/", pages, {

@@ -1,4 +1,5 @@
 import type { FetchedSession } from "../bridge/protocol/redis.js";
+import type { TieCommands } from "../bridge/protocol/ties.js";
 import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import type { Hosting } from "../net/hosting.js";
@@ -29,6 +30,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly settings: Settings;
   readonly webserver: Webserver;
   readonly sessions: SessionStore;
+  readonly ties: Remote<TieCommands>;
   readonly hub: HubLink;
   readonly webSockets = new WebSocketSet();
   readonly hooks: WebHooks<Tag> = {};
@@ -59,6 +61,8 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     this.#errors = hosting.errors;
     this.#cleanUps = new CleanUps(core, this.errors);
     this.hub = new HubLink(this as WebContext);
+    this.ties = core.link.remote(core.link.newId());
+    this.twin.send("createTies", this.ties.id);
     this.sessions = this.#openSessions();
   }
 
@@ -193,7 +197,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
 
   #openSessions(): SessionStore {
     const { core, settings } = this;
-    if (settings.redis === undefined) return new MemoryStore(core, settings.session);
+    if (settings.redis === undefined) return new MemoryStore(core, settings.session, this.ties);
     const id = core.link.newId();
     core.link.call(this.twin, "useRedis", [settings.redis, id]);
     return new RedisStore(core, id);

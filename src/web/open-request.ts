@@ -126,6 +126,10 @@ export class OpenRequest<Tag> implements Subject {
     this.#renewGrace();
   }
 
+  activityChanged(): void {
+    this.reply.updateTie();
+  }
+
   finish(): void {
     this.reply.finish();
   }

@@ -7,6 +7,7 @@ import { LacewingError } from "../util/errors.js";
 import { PLAIN_TEXT } from "../util/mime.js";
 import { isPrivate, withRestrictions } from "./cache-control.js";
 import type { RequestMachine } from "./request-machine.js";
+import type { SessionTie } from "./sessions/tie.js";
 import type { WebContext } from "./web-context.js";
 
 /**
@@ -36,6 +37,7 @@ export class Reply {
   #bytesAhead = -1;
   /** Where the body goes, from `startStream` on. */
   #outflow: Outflow | undefined;
+  #tie: SessionTie | undefined;
 
   constructor(web: WebContext, requestId: number, machine: RequestMachine) {
     this.#web = web;
@@ -64,6 +66,31 @@ export class Reply {
     if (this.#stream() === undefined) return;
     const message = "The head was sent by startStream(). Set status and headers before that.";
     throw new LacewingError("LW_HEAD_SENT", message);
+  }
+
+  /** Has the request end with a session. The first tie stays. */
+  tieTo(tie: SessionTie): void {
+    this.#stream();
+    this.#tie ??= tie;
+    this.updateTie();
+  }
+
+  /** The request itself ends its session, and must still be able to answer. */
+  untie(): void {
+    if (!this.isHeadOpen) return;
+    this.#tie?.untie();
+    this.#tie = undefined;
+  }
+
+  /** Tells the I/O thread whether a tied request now waits for news, or is at work on its reply. */
+  updateTie(): void {
+    const tie = this.#tie;
+    const machine = this.#machine;
+    if (tie === undefined || this.isOver || this.#web.core.link.thread.isDead) return;
+    if (this.#outflow !== undefined) tie.tell("listening");
+    else if (!machine.isRunning)
+      tie.tell(machine.state === "handling" && machine.isHeld ? "listening" : "working");
+    else if (tie.isListening) tie.tell("working");
   }
 
   addHeader(name: string, value: string): void {
@@ -117,6 +144,7 @@ export class Reply {
     this.#sendTextAhead();
     this.removeHeader("content-length");
     gauge[0] = Math.max(this.#bytesAhead, 0);
+    this.#tie?.tell("listening");
     web.twin.send(
       "startStream",
       id,
@@ -144,20 +172,24 @@ export class Reply {
     this.#web.finished(id);
   }
 
-  /** Finishes the request by a command of the caller's, which leaves the reply to the I/O thread. */
-  handOver(send: (requestId: number, extras: ReplyExtras | undefined) => void): void {
+  /** Makes it a subscriber or a WebSocket, by a command of the caller's. False if the client has left. */
+  handOver(send: (requestId: number, extras: ReplyExtras | undefined) => void): boolean {
     this.assertHeadOpen();
-    if (this.isOver) return;
+    if (this.isOver) return false;
+    this.#tie?.tell("listening");
     send(this.requestId, this.#extras());
     this.sentStatus = this.isUpgrade ? 101 : 200;
     this.#end();
     this.#web.finished(this.requestId);
+    return true;
   }
 
   /** Leaves the reply to a folder, by a command of the caller's. False if the client has left. */
   serve(send: (requestId: number, extras: ReplyExtras | undefined) => void): boolean {
     this.assertHeadOpen();
     if (this.isOver) return false;
+    // If it comes back, it is tied anew.
+    this.#tie?.untie();
     send(this.requestId, this.#extras());
     this.#machine.enter("serving");
     return true;

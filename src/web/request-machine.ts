@@ -51,6 +51,8 @@ export interface Subject {
   readonly awaitsBody: boolean;
   /** Asks for the body. `bodyReceived` follows, unless the request ends first. */
   receiveBody(): void;
+  /** A step's code is about to run, or the request has begun to wait. */
+  activityChanged(): void;
   /** No step is left to run. */
   finish(): void;
   /** `isStale` says that the step had been given up, so that there is only an error to report. */
@@ -72,6 +74,8 @@ export class RequestMachine {
   /** Its tokens that have no name, from `hold`. Below zero, a `resume` has come before its hold. */
   #holds = 0;
   #result: unknown;
+  /** How many calls of its code are on the stack. */
+  #depth = 0;
 
   constructor(core: PumpCore, subject: Subject) {
     this.#core = core;
@@ -86,6 +90,10 @@ export class RequestMachine {
   get isOpen(): boolean {
     const state = this.#state;
     return state !== "done" && state !== "dropped" && state !== "serving";
+  }
+
+  get isRunning(): boolean {
+    return this.#depth > 0;
   }
 
   /** Whether it waits for a call of the application's, and not merely for a promise. */
@@ -184,13 +192,17 @@ export class RequestMachine {
     // A resume that came early counts only for the code that was running then.
     if (this.#holds < 0) this.#holds = 0;
     this.#tokens++;
+    this.#depth++;
     try {
+      this.#subject.activityChanged();
       const result = code();
       if (step === this.#step) this.#result = result;
       if (isThenable(result)) this.#await(result, step);
       if (step === this.#step) this.#tokens--;
     } catch (error) {
       this.#subject.fail(error, step !== this.#step);
+    } finally {
+      this.#depth--;
     }
   }
 
@@ -213,6 +225,11 @@ export class RequestMachine {
   }
 
   #advance(): void {
+    this.#runSteps();
+    this.#subject.activityChanged();
+  }
+
+  #runSteps(): void {
     const core = this.#core;
     const subject = this.#subject;
     while (this.isOpen && this.#tokens === 0) {

@@ -29,6 +29,7 @@ import { IncomingRequest } from "./incoming-request.js";
 import type { OpenRequest } from "./open-request.js";
 import type { Reply } from "./reply.js";
 import { Session } from "./sessions/session.js";
+import { SessionTie } from "./sessions/tie.js";
 import type { WebContext } from "./web-context.js";
 import type { Webserver } from "./webserver.js";
 import { WebSocket } from "./websocket/web-socket.js";
@@ -261,6 +262,20 @@ export class Request<Tag = unknown> extends IncomingRequest {
    */
   continueWith(hook: () => unknown): void {
     this.#open.machine.continueWith(checkFunction("What continues", hook));
+  }
+
+  /**
+   * Has the poll, stream or WebSocket that this request becomes end when its session does. With no
+   * session, it refuses the request with 401. `session_login` calls it for all that it admits.
+   */
+  endWithSession(): this {
+    const { record } = this.session;
+    if (record === undefined) {
+      throw new HttpError(401, "The request has no session.", { code: "LW_SESSION_ENDED" });
+    }
+    const { ties, sessions } = this.#web;
+    this.#reply.tieTo(new SessionTie(ties, this.#reply.requestId, () => sessions.watch(record)));
+    return this;
   }
 
   /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */

@@ -1,3 +1,4 @@
+import type { TieCommands } from "../bridge/protocol/ties.js";
 import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore } from "../pump/core.js";
@@ -17,6 +18,7 @@ export interface WebContext<Tag = unknown> {
   readonly twin: Remote<WebCommands>;
   readonly settings: Settings;
   readonly sessions: SessionStore;
+  readonly ties: Remote<TieCommands>;
   readonly errors: ErrorRoute;
   readonly hub: HubLink;
   readonly webSockets: WebSocketSet;

@@ -214,6 +214,12 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.#dispatcher.sessions.close(undefined, id);
   }
 
+  /** Ends every session whose `setOwner` gave this name, as their logouts would. */
+  closeSessionsOf(owner: string): void {
+    checkString("A session's owner", owner);
+    this.#dispatcher.sessions.closeOwned(owner);
+  }
+
   /** Whether the hook of this name, such as `"onPost"`, is set. */
   hasHook(name: `on${string}`): boolean {
     const { hooks, guards } = this.#dispatcher;

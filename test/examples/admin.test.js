@@ -38,6 +38,7 @@ async function startAdmin(folder = scratchFolder()) {
     ...app,
     folder,
     send,
+    connect,
     password: /^Password: (.+)$/m.exec(app.lines.all.join("\n"))?.[1],
     fingerprint: async () => (await connect()).socket.getPeerCertificate().fingerprint256,
     async logIn(password) {
@@ -93,11 +94,56 @@ describe("the admin example", () => {
   it("ends live data at a logout, and lets other logins back in", async () => {
     const { send, logIn, password, openLive } = await startAdmin();
     const [leaving, staying] = [await logIn(password), await logIn(password)];
-    const socket = openLive(leaving);
-    await once(socket, "message");
-    await Promise.all([once(socket, "close"), send("/logout", { ...leaving, ...FORM }, "")]);
+    const [socket, other] = [openLive(leaving), openLive(staying)];
+    await Promise.all([once(socket, "message"), once(other, "message")]);
+    const [[code]] = await Promise.all([
+      once(socket, "close"),
+      send("/logout", { ...leaving, ...FORM }, ""),
+    ]);
+    expect(code).to.equal(1008);
     expect(await refusalOf(openLive(leaving))).to.include("401");
+    await once(other, "message");
     await once(openLive(staying), "message");
+  });
+
+  it("refuses a stranger's body before it is sent", async () => {
+    const { connect } = await startAdmin();
+    const request = (await connect()).request({
+      ":method": "POST",
+      ":path": "/save_settings.webem",
+      ...FORM,
+      "content-length": 60_000,
+    });
+    const [headers] = await once(request, "response");
+    request.destroy();
+    expect(headers[":status"]).to.equal(401);
+  });
+
+  it("takes another tab to the login page at a logout, and leaves another browser alone", async function () {
+    const browser = await launchBrowser(this);
+    const { url, password } = await startAdmin();
+    const logIn = async () => {
+      const page = await openPage(await browser.newContext({ ignoreHTTPSErrors: true }), url);
+      await page.fill("[name=user]", "admin");
+      await page.fill("[name=password]", password);
+      const [socket] = await Promise.all([
+        page.waitForEvent("websocket"),
+        page.keyboard.press("Enter"),
+      ]);
+      await page.getByText("Running, with").waitFor();
+      return { page, socket };
+    };
+    const [watching, elsewhere] = [await logIn(), await logIn()];
+    const leaving = await openPage(watching.page.context(), url);
+    await Promise.all([
+      watching.socket.waitForEvent("close"),
+      leaving.getByRole("button", { name: "Log out" }).click(),
+    ]);
+    await watching.page.waitForURL("**/login");
+    await watching.page.waitForSelector("[name=password]");
+    await elsewhere.socket.waitForEvent("framereceived");
+    expect(elsewhere.socket.isClosed()).to.equal(false);
+    expect(watching.page.problems).to.eql([]);
   });
 
   it("shows the password once, and keeps it hashed, with the certificate and settings", async () => {

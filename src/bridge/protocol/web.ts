@@ -48,6 +48,8 @@ export interface WebCommands extends HostCommands {
    * each publish in `unconfirmed`, and the twin takes off those that are stored.
    */
   createHub(hubId: number, unconfirmed: Gauge): void;
+  /** Gives this id to the twin that takes `TieCommands`. */
+  createTies(tiesId: number): void;
   /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
   /** Files under this prefix are served only once the application has admitted their request. */

@@ -14,12 +14,19 @@ export class Channel {
   /** What the hub has counted of the history's bytes. */
   countedBytes = 0;
   readonly #quietMs: number;
+  readonly #onUnused: (channel: Channel) => void;
   /** Each is in the order of `quietAt`, give or take a sweep. */
   readonly #polls = new Set<Subscriber>();
   readonly #streams = new Set<Subscriber>();
   #pollsDue = false;
 
-  constructor(name: string, limits: HistoryLimits, quietMs: number) {
+  constructor(
+    name: string,
+    limits: HistoryLimits,
+    quietMs: number,
+    onUnused: (channel: Channel) => void,
+  ) {
+    this.#onUnused = onUnused;
     this.name = name;
     this.limits = limits;
     this.#quietMs = quietMs;
@@ -44,6 +51,7 @@ export class Channel {
   remove(subscriber: Subscriber): void {
     (subscriber.stays ? this.#streams : this.#polls).delete(subscriber);
     this.usedAt = performance.now();
+    if (this.isUnused) this.#onUnused(this);
   }
 
   /** Sends on what was just added to the history. Call it before the history is trimmed. */
@@ -73,10 +81,22 @@ export class Channel {
     }
   }
 
+  dismiss(subscriber: Subscriber): void {
+    subscriber.dismiss(this.#deliveryAfter(subscriber.cursor));
+  }
+
+  /** Dismisses one that has yet to be added. It gets no message, since any may be from after its end. */
+  turnAway(subscriber: Subscriber): void {
+    const cursor = subscriber.cursor || this.history.head;
+    // It is the client's own text, and goes into JSON as it is.
+    const safe = /^[\d-]+$/.test(cursor) ? cursor : "0";
+    subscriber.dismiss(
+      new Delivery(this.name, { entries: [], from: safe, cursor: safe, missed: false }),
+    );
+  }
+
   dismissAll(): void {
-    for (const subscriber of [...this.#polls, ...this.#streams]) {
-      subscriber.dismiss(this.#deliveryAfter(subscriber.cursor));
-    }
+    for (const subscriber of [...this.#polls, ...this.#streams]) this.dismiss(subscriber);
   }
 
   /** A burst as long as the history must not push out what waiting polls have yet to be sent. */

@@ -1,3 +1,4 @@
+import type { ClosedFlags } from "../../bridge/closed-flags.js";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
 import type {
@@ -9,6 +10,7 @@ import type {
 import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError, show, toError, type HttpError } from "../../util/errors.js";
+import { IdTable } from "../../util/id-table.js";
 import { unavailable } from "../http/transaction.js";
 import type { WebService } from "../http/web-service.js";
 import type { RedisChannels } from "../redis/channels.js";
@@ -16,12 +18,14 @@ import { redisUnavailable } from "../redis/connection.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
 import { Channel } from "./channel.js";
 import { History, type Entry } from "./history.js";
+import { RecencyList } from "./recency-list.js";
 import {
   EventStreamSubscriber,
   PollSubscriber,
   WebSocketSubscriber,
   type Subscriber,
 } from "./subscribers.js";
+import { Subscription } from "./subscription.js";
 
 /** All channels at once would fill the queue to Redis, and fail sessions and publishes. */
 const READS_AT_ONCE = 256;
@@ -32,12 +36,15 @@ export class Hub implements ChannelCommands {
   readonly #settings: ChannelSettings;
   readonly #twin: Remote<ChannelEvents>;
   readonly #unconfirmed: Gauge;
-  /** The least recently used first. */
   readonly #channels = new Map<string, Channel>();
-  readonly #subscriptions = new WeakMap<MessageSocket, Map<string, Subscriber>>();
+  /** Those that may be freed early, and of these the ones that would give bytes back. */
+  readonly #unused = new RecencyList<Channel>();
+  readonly #unusedWithBytes = new RecencyList<Channel>();
+  readonly #subscriptions = new IdTable<Subscription>();
+  readonly #socketSubscribers = new WeakMap<MessageSocket, Map<string, Subscriber>>();
+  #closedFlags: ClosedFlags = new Int8Array(0);
   #redis: RedisChannels | undefined;
   #sweeper: NodeJS.Timeout | undefined;
-  #latest: Channel | undefined;
   #bytes = 0;
   #closing = false;
   #closed = false;
@@ -95,7 +102,12 @@ export class Hub implements ChannelCommands {
     }
   }
 
+  useClosedFlags(flags: ClosedFlags): void {
+    this.#closedFlags = flags;
+  }
+
   subscribeRequest(
+    subscriptionId: number,
     name: string,
     limits: HistoryLimits | undefined,
     cursor: string | undefined,
@@ -103,35 +115,57 @@ export class Hub implements ChannelCommands {
     asEventStream: boolean,
     extras: ReplyExtras | undefined,
   ): void {
-    this.#service.pending.get(requestId)?.detach((transaction, peerEnded) => {
-      const args = [cursor, transaction, extras?.headers, peerEnded] as const;
-      const subscriber = asEventStream
-        ? new EventStreamSubscriber(this.#service, ...args)
-        : new PollSubscriber(...args);
-      this.#subscribe(name, limits, subscriber);
-    });
+    const subscription = this.#open(subscriptionId);
+    const exchange = this.#service.pending.get(requestId);
+    if (exchange === undefined) subscription.ended();
+    this.#service.ties.passOn(requestId, subscription);
+    exchange?.detach(
+      (transaction, peerEnded) => {
+        const args = [cursor, transaction, extras?.headers, peerEnded] as const;
+        const subscriber = asEventStream
+          ? new EventStreamSubscriber(this.#service, ...args)
+          : new PollSubscriber(...args);
+        this.#subscribe(name, limits, subscriber, subscription);
+      },
+      () => subscription.ended(),
+    );
   }
 
   subscribeWebSocket(
+    subscriptionId: number,
     name: string,
     limits: HistoryLimits | undefined,
     cursor: string | undefined,
     socketId: number,
   ): void {
+    const subscription = this.#open(subscriptionId);
     const socket = this.#service.webSockets.sockets.get(socketId);
-    if (socket === undefined) return;
-    const subscriptions = this.#subscriptions.get(socket) ?? new Map<string, Subscriber>();
-    const subscriber = new WebSocketSubscriber(cursor, socket);
-    subscriptions.get(name)?.leave();
-    this.#subscriptions.set(socket, subscriptions.set(name, subscriber));
-    this.#subscribe(name, limits, subscriber);
+    if (socket === undefined) {
+      subscription.ended();
+      return;
+    }
+    const subscribers = this.#socketSubscribers.get(socket) ?? new Map<string, Subscriber>();
+    const subscriber = new WebSocketSubscriber(cursor, socket, () => {
+      if (subscribers.get(name) === subscriber) subscribers.delete(name);
+    });
+    subscribers.get(name)?.leave();
+    this.#socketSubscribers.set(socket, subscribers.set(name, subscriber));
+    this.#subscribe(name, limits, subscriber, subscription);
   }
 
   unsubscribeWebSocket(name: string, socketId: number): void {
     const socket = this.#service.webSockets.sockets.get(socketId);
-    const subscriptions = socket && this.#subscriptions.get(socket);
-    subscriptions?.get(name)?.leave();
-    subscriptions?.delete(name);
+    if (socket !== undefined) this.#socketSubscribers.get(socket)?.get(name)?.leave();
+  }
+
+  closeSubscription(id: number): void {
+    this.#subscriptions.get(id)?.close();
+  }
+
+  watchSubscription(id: number): void {
+    const subscription = this.#subscriptions.get(id);
+    if (subscription === undefined) this.#twin.send("subscriptionClosed", id);
+    else subscription.isWatched = true;
   }
 
   /** Answers all who wait, and from here on lets nobody wait. */
@@ -147,7 +181,25 @@ export class Hub implements ChannelCommands {
     this.#twin.send("closed");
   }
 
-  #subscribe(name: string, limits: HistoryLimits | undefined, subscriber: Subscriber): void {
+  #open(subscriptionId: number): Subscription {
+    const subscription = new Subscription(subscriptionId, this.#closedFlags, this.#forget);
+    this.#subscriptions.add(subscription);
+    return subscription;
+  }
+
+  readonly #forget = ({ id, isWatched }: Subscription): void => {
+    this.#subscriptions.delete(id);
+    if (isWatched) this.#twin.send("subscriptionClosed", id);
+  };
+
+  #subscribe(
+    name: string,
+    limits: HistoryLimits | undefined,
+    subscriber: Subscriber,
+    subscription: Subscription,
+  ): void {
+    subscription.attach(subscriber);
+    if (subscription.isOver) return;
     const channel = this.#use(name, limits);
     if (channel === undefined) {
       this.#service.reporter.fault(this.#tooMany());
@@ -155,7 +207,9 @@ export class Hub implements ChannelCommands {
       return;
     }
     const join = (): void => {
+      if (!subscriber.gone && subscription.isClosing) channel.turnAway(subscriber);
       if (!subscriber.gone) channel.add(subscriber);
+      this.#rank(channel);
       if (this.#closing) channel.dismissAll();
     };
     if (this.#redis === undefined) {
@@ -163,6 +217,7 @@ export class Hub implements ChannelCommands {
       return;
     }
     channel.arriving++;
+    this.#rank(channel);
     // "Now" is asked for apart, since a shared read may be made after later publishes.
     const start = subscriber.isNew ? this.#redis.head(name) : subscriber.cursor;
     // Its cursor may come from another process, and be ahead of our copy.
@@ -174,6 +229,7 @@ export class Hub implements ChannelCommands {
       },
       () => {
         channel.arriving--;
+        this.#rank(channel);
         if (!subscriber.gone) subscriber.refuse(redisUnavailable());
       },
     );
@@ -194,9 +250,9 @@ export class Hub implements ChannelCommands {
     channel.announce();
     history.trim(limits);
     this.#count(channel, history.bytes);
+    this.#rank(channel);
     const excess = (): number => this.#bytes - this.#settings.maxTotalBytes;
-    const isWorthFreeing = (other: Channel): boolean => other !== channel && other.countedBytes > 0;
-    while (excess() > 0 && this.#freeOne(isWorthFreeing));
+    while (excess() > 0 && this.#freeOldest(this.#unusedWithBytes, channel));
     if (excess() <= 0) return;
     history.trim({ ...limits, historyBytes: history.bytes - excess() });
     this.#count(channel, history.bytes);
@@ -211,32 +267,37 @@ export class Hub implements ChannelCommands {
     const settings = this.#settings;
     let channel = this.#channels.get(name);
     if (channel === undefined) {
-      if (this.#channels.size >= settings.maxChannels && !this.#freeOne(() => true))
+      if (this.#channels.size >= settings.maxChannels && !this.#freeOldest(this.#unused))
         return undefined;
-      channel = new Channel(name, settings, settings.pollTimeoutMs);
+      channel = new Channel(name, settings, settings.pollTimeoutMs, this.#rank);
+      this.#channels.set(name, channel);
       const sweepMs = Math.min(1000, settings.pollTimeoutMs / 4, settings.unusedTimeoutMs / 4);
       this.#sweeper ??= setInterval(() => this.#sweep(), sweepMs);
     }
-    if (channel !== this.#latest) {
-      this.#channels.delete(name);
-      this.#channels.set(name, (this.#latest = channel));
-    }
+    this.#rank(channel);
     channel.limits = limits ?? channel.limits;
     channel.usedAt = performance.now();
     return channel;
   }
 
-  #freeOne(qualifies: (channel: Channel) => boolean): boolean {
-    for (const channel of this.#channels.values()) {
-      if (!channel.isUnused || !qualifies(channel)) continue;
-      this.#free(channel);
-      return true;
-    }
-    return false;
+  /** Notes a use of the channel, or a change in whether it may be freed. */
+  readonly #rank = (channel: Channel): void => {
+    const mayBeFreed = channel.isUnused && this.#channels.get(channel.name) === channel;
+    if (mayBeFreed) this.#unused.touch(channel);
+    else this.#unused.delete(channel);
+    if (mayBeFreed && channel.countedBytes > 0) this.#unusedWithBytes.touch(channel);
+    else this.#unusedWithBytes.delete(channel);
+  };
+
+  #freeOldest(among: RecencyList<Channel>, except?: Channel): boolean {
+    const channel = among.oldest(except);
+    if (channel !== undefined) this.#free(channel);
+    return channel !== undefined;
   }
 
   #free(channel: Channel): void {
     this.#channels.delete(channel.name);
+    this.#rank(channel);
     this.#count(channel, 0);
   }
 

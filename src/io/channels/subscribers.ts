@@ -23,6 +23,7 @@ export abstract class Subscriber {
   /** When it must be sent something, if only an empty page, before a proxy takes it for dead. */
   quietAt = Infinity;
   channel: Channel | undefined;
+  subscription: { ended(): void } | undefined;
   /** Whether it has been answered for good, or its client has left. */
   gone = false;
   /** Whether it takes page after page, and not only one. */
@@ -39,12 +40,18 @@ export abstract class Subscriber {
   /** Nothing has come for a while. `empty` says so. */
   abstract keepAlive(empty: Delivery): void;
   abstract refuse(error: HttpError): void;
-  /** The server is closing. */
+  /** The server is closing, or the application has closed the subscription. */
   abstract dismiss(empty: Delivery): void;
+
+  /** Its session has ended. */
+  revoke(error: HttpError): void {
+    this.refuse(error);
+  }
 
   leave(): void {
     this.gone = true;
     this.channel?.remove(this);
+    this.subscription?.ended();
   }
 }
 
@@ -149,6 +156,11 @@ export class EventStreamSubscriber extends RequestSubscriber {
     writer.afterward(() => sink.end());
   }
 
+  override revoke(error: HttpError): void {
+    if (this.#output === undefined) this.refuse(error);
+    else this.dismiss();
+  }
+
   override closed(): void {
     super.closed();
     this.#output?.writer.stop();
@@ -167,10 +179,12 @@ export class EventStreamSubscriber extends RequestSubscriber {
 export class WebSocketSubscriber extends Subscriber {
   readonly stays = true;
   readonly #socket: MessageSocket;
+  readonly #onLeave: () => void;
   readonly #onGone = (): void => this.leave();
 
-  constructor(cursor: string | undefined, socket: MessageSocket) {
+  constructor(cursor: string | undefined, socket: MessageSocket, onLeave: () => void) {
     super(cursor);
+    this.#onLeave = onLeave;
     this.#socket = socket;
     socket.onGone.add(this.#onGone);
   }
@@ -201,5 +215,6 @@ export class WebSocketSubscriber extends Subscriber {
   override leave(): void {
     super.leave();
     this.#socket.onGone.delete(this.#onGone);
+    this.#onLeave();
   }
 }

@@ -183,6 +183,13 @@ export class Exchange implements TransactionObserver {
     else this.#stream.end();
   }
 
+  /** As `giveUp`, but a stream is cut, so that its client cannot take a part for the whole. */
+  revoke(error: HttpError): void {
+    this.#withdraw();
+    if (this.#stream === undefined) sendError(this.#transaction, error);
+    else this.#stream.destroy();
+  }
+
   peerEnded(): void {
     this.#peerEnded = true;
     if (this.#pending) this.#service.twin.send("peerEnded", this.id);

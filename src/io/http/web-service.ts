@@ -23,6 +23,7 @@ import { Mounts } from "../files/mounts.js";
 import { HostService } from "../host-service.js";
 import type { Peer } from "../listener.js";
 import { openRedis, type RedisBackend } from "../redis/backend.js";
+import { SessionTies } from "../sessions/ties.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { BodyBudget } from "./body-reader.js";
@@ -50,6 +51,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly bodyBudget: BodyBudget;
   /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
+  readonly ties = new SessionTies(this.pending);
   handlesGet = false;
   admitsBeforeBodies = false;
   /** How many replies are streaming a file. */
@@ -62,6 +64,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly #http1: Http1Engine;
   #http2: Http2Engine | undefined;
   #hub: Hub | undefined;
+  #tiesId: number | undefined;
   #securePort: number | undefined;
   #isClosing = false;
   #applicationIsGone = false;
@@ -128,6 +131,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     await closing;
     await this.redis?.close(Math.max(0, endsAt - performance.now()));
     this.#hub?.close();
+    if (this.#tiesId !== undefined) this.context.inbox.unregister(this.#tiesId);
   }
 
   handle(transaction: Transaction): void {
@@ -180,6 +184,10 @@ export class WebService extends HostService implements WebCommands, TransactionH
 
   createHub(hubId: number, unconfirmed: Gauge): void {
     this.#hub = new Hub(this, hubId, unconfirmed);
+  }
+
+  createTies(tiesId: number): void {
+    this.context.inbox.register((this.#tiesId = tiesId), this.ties);
   }
 
   async useRedis(settings: RedisSettings, sessionsId: number): Promise<void> {
@@ -264,6 +272,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     const socket = this.webSockets.create(socketId, gauge);
     const exchange = this.pending.get(requestId);
     if (exchange === undefined) socket.finish();
+    this.ties.passOn(requestId, socket);
     exchange?.detach(
       (transaction) => {
         this.webSockets.upgrade(socket, transaction, protocol, extras?.headers ?? []);

@@ -18,8 +18,10 @@ export async function openRedis(
   sessionsId: number,
 ): Promise<RedisBackend> {
   const connection = new RedisConnection(await loadRedis(), settings, service.reporter);
-  const sessions = new RedisSessions(service, connection);
-  const channels = new RedisChannels(connection, service.settings.channels);
+  const sessions = new RedisSessions(service, connection, service.ties);
+  const listener = connection.connect();
+  sessions.watch(listener);
+  const channels = new RedisChannels(connection, listener, service.settings.channels);
   const { inbox } = service.context;
   inbox.register(sessionsId, sessions);
   const close = (deadlineMs: number): Promise<void> => {

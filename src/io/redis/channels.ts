@@ -1,3 +1,4 @@
+import type { Redis } from "ioredis";
 import type { ChannelSettings, HistoryLimits } from "../../bridge/protocol/channels.js";
 import { toError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
@@ -45,18 +46,20 @@ type Apply = (base: string, entries: Entry[]) => void;
 /** Channels' histories in Redis. Pub/sub only says when to read, so a lost notice loses nothing. */
 export class RedisChannels {
   readonly #redis: RedisConnection;
+  readonly #listener: Redis;
   readonly #settings: ChannelSettings;
   readonly #reads = new WeakMap<Channel, { running: Promise<void>; next?: Promise<void> }>();
   #reminder: NodeJS.Timeout | undefined;
 
-  constructor(redis: RedisConnection, settings: ChannelSettings) {
+  constructor(redis: RedisConnection, listener: Redis, settings: ChannelSettings) {
+    this.#listener = listener;
     this.#redis = redis;
     this.#settings = settings;
   }
 
   /** `changed` names a channel that was published to; `doubt` means that any may have been. */
   watch(changed: (name: string) => void, doubt: () => void): void {
-    const listener = this.#redis.connect();
+    const listener = this.#listener;
     let refused = false;
     const failed = (error: unknown): void => {
       // Any other failure is an outage, which is reported as one.

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { parse } from "cookie";
+import type { Redis } from "ioredis";
 import type {
   FetchedSession,
   SessionCommands,
@@ -7,47 +8,63 @@ import type {
 } from "../../bridge/protocol/redis.js";
 import { explain } from "../../util/errors.js";
 import type { WebService } from "../http/web-service.js";
+import type { SessionTies, SharedSessions } from "../sessions/ties.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
+import {
+  CLOSE,
+  CLOSE_OWNED,
+  CREATE,
+  DELETE,
+  FETCH,
+  FIND_CHANGED,
+  SET,
+  SET_OWNER,
+} from "./session-scripts.js";
 
 /** A browser sends one for each path and domain that has set it. */
 const MOST_COOKIES = 8;
 const SESSION_ID = /^[\da-f-]{36}$/;
 const VALUE = "v:";
-
-// A session is a hash. `ends` is the end of its lifetime by Redis's clock, which all processes share.
-
-const NOW = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)`;
-
-const FETCH = `${NOW}
-for index, key in ipairs(KEYS) do
-  local left = (redis.call('HGET', key, 'ends') or 0) - now
-  if left > 0 then
-    redis.call('PEXPIRE', key, string.format('%.0f', math.min(left, ARGV[1])))
-    return { index, redis.call('HGETALL', key) }
-  end
-end`;
-
-const CREATE = `${NOW}
-if KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1 then redis.call('RENAME', KEYS[2], KEYS[1]) end
-redis.call('HSET', KEYS[1], 'ends', string.format('%.0f', now + ARGV[2]))
-redis.call('PEXPIRE', KEYS[1], string.format('%.0f', math.min(ARGV[1], ARGV[2])))`;
-
-const SET = `if redis.call('EXISTS', KEYS[1]) == 1 then redis.call('HSET', KEYS[1], ARGV[1], ARGV[2]) end`;
-const DELETE = `redis.call('HDEL', KEYS[1], ARGV[1])`;
-const CLOSE = `redis.call('DEL', KEYS[1])`;
+/** Few enough for Lua to pass to one command. */
+const KEYS_AT_ONCE = 1000;
 
 /** Sessions in Redis: fetched before a request's hook runs, and stored before its reply leaves. */
-export class RedisSessions implements SessionCommands {
+export class RedisSessions implements SessionCommands, SharedSessions {
   readonly #service: WebService;
   readonly #redis: RedisConnection;
   readonly #settings: StoredSessionSettings;
+  readonly #ties: SessionTies;
 
-  constructor(service: WebService, redis: RedisConnection) {
+  constructor(service: WebService, redis: RedisConnection, ties: SessionTies) {
+    this.#ties = ties;
     this.#service = service;
     this.#redis = redis;
     this.#settings = service.settings.session;
+  }
+
+  /** A notice ends a session's streams ahead of any later publish. Without one, the next check does. */
+  watch(listener: Redis): void {
+    const check = (): void => void this.#ties.checkShared();
+    this.#ties.useShared(this);
+    this.#redis.onReady(check);
+    // The channels subscribe it. Their notices are names, which match no session's key.
+    listener.on("message", (_topic, key) => this.#ties.end(key)).on("ready", check);
+  }
+
+  /** Only a hash of the id is stored, so that a copy of the database logs nobody in. */
+  keyOf(id: string): string {
+    return this.#redis.key(`session:${createHash("sha256").update(id).digest("hex")}`);
+  }
+
+  async findChanged(keys: readonly string[]): Promise<Map<string, string | undefined>> {
+    const asked = [];
+    for (let at = 0; at < keys.length; at += KEYS_AT_ONCE) {
+      asked.push(
+        this.#redis.run(FIND_CHANGED, keys.slice(at, at + KEYS_AT_ONCE), [this.#redis.key("")]),
+      );
+    }
+    const replies = await Promise.all(asked).catch(() => Promise.reject(redisUnavailable()));
+    return new Map(replies.flat() as [key: string, newKey: string | undefined][]);
   }
 
   /** Gives `undefined` at once for a request that names no session. */
@@ -69,7 +86,11 @@ export class RedisSessions implements SessionCommands {
   createSession(requestId: number, id: string, predecessorId: string | undefined): void {
     const { idleTimeoutMs, lifetimeMs } = this.#settings;
     const ids = predecessorId === undefined ? [id] : [id, predecessorId];
-    this.#store(requestId, this.#run(CREATE, ids, [expiry(idleTimeoutMs), expiry(lifetimeMs)]));
+    const creating = this.#run(CREATE, ids, [expiry(idleTimeoutMs), expiry(lifetimeMs)]);
+    const follow = (hasMoved: unknown): void => {
+      if (hasMoved === 1) this.#ties.move(this.keyOf(predecessorId ?? ""), this.keyOf(id));
+    };
+    this.#store(requestId, creating.then(follow));
   }
 
   writeSession(requestId: number, id: string, key: string, json: string | undefined): void {
@@ -79,8 +100,21 @@ export class RedisSessions implements SessionCommands {
     );
   }
 
+  setSessionOwner(requestId: number, id: string, owner: string): void {
+    this.#store(requestId, this.#run(SET_OWNER, [id], [owner]));
+  }
+
   closeSession(requestId: number | undefined, id: string): void {
+    this.#ties.end(this.keyOf(id));
     this.#store(requestId, this.#run(CLOSE, [id], []));
+  }
+
+  closeSessionsOf(owner: string): void {
+    const closing = this.#run(CLOSE_OWNED, [], [owner, expiry(this.#settings.lifetimeMs)]);
+    const endTies = (keys: unknown): void => {
+      for (const key of keys as string[]) this.#ties.end(key);
+    };
+    this.#store(undefined, closing.then(endTies));
   }
 
   #store(requestId: number | undefined, work: Promise<unknown>): void {
@@ -96,11 +130,8 @@ export class RedisSessions implements SessionCommands {
   }
 
   #run(script: string, ids: readonly string[], args: readonly string[]): Promise<unknown> {
-    // Only a hash of the id is stored, so that a copy of the database logs nobody in.
-    const keys = ids.map((id) =>
-      this.#redis.key(`session:${createHash("sha256").update(id).digest("hex")}`),
-    );
-    return this.#redis.run(script, keys, args);
+    const keys = ids.map((id) => this.keyOf(id));
+    return this.#redis.run(script, keys, [...args, this.#redis.key("")]);
   }
 }
 
@@ -110,5 +141,6 @@ function fetched(ids: readonly string[], [position, fields]: [number, string[]])
       ? [field.slice(VALUE.length), fields[at + 1] ?? ""]
       : [],
   );
-  return { id: ids[position - 1] ?? "", values };
+  const owner = fields.find((_, at) => at % 2 === 1 && fields[at - 1] === "owner");
+  return { id: ids[position - 1] ?? "", values, owner };
 }

@@ -21,6 +21,7 @@ import { Frame, type Library } from "./library.js";
 
 const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
+const POLICY_VIOLATION = 1008;
 
 interface Attachment {
   readonly library: Library;
@@ -63,6 +64,10 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.#isServer = isServer;
     this.#window = new ReceiveWindow(context, () => this.#regulate());
     context.inbox.register(id, this);
+  }
+
+  get isOver(): boolean {
+    return this.#ending;
   }
 
   attach(library: Library, ws: WebSocket, socket: Socket): void {
@@ -175,6 +180,11 @@ export class MessageSocket implements WebSocketCommands, Connection {
 
   wrapUp(): void {
     this.setCloseStatus(GOING_AWAY, "");
+    this.end();
+  }
+
+  revoke({ message }: Error): void {
+    this.setCloseStatus(POLICY_VIOLATION, message);
     this.end();
   }
 

@@ -17,7 +17,7 @@ import { defaultLoginPage, type LoginForm } from "./login-page.js";
 export interface SessionLoginOptions extends AccountOptions {
   /** Makes the login page, in place of the plain one. */
   page?: (form: LoginForm, request: Request) => Html;
-  /** Runs as a user logs out, with the session still readable. End their WebSockets and streams here. */
+  /** Runs as a user logs out, with the session still readable. */
   onLogout?: (request: Request, user: string) => unknown;
 }
 
@@ -75,6 +75,9 @@ function guard(request: Request, route: Route<Instance>): void {
   const user = request.session.get(sessionKey);
   if (accounts.has(user)) {
     route.locals.user = user;
+    // Redis may hold a login from a release that set no owners.
+    if (request.session.owner === undefined) request.session.setOwner(user);
+    request.endWithSession();
     // A shared cache does not take a cookie as a sign that the reply is private.
     request.restrictCache("private, no-cache");
   } else if (onlyReads(request) && request.header("accept")?.includes("text/html")) {
@@ -110,7 +113,7 @@ function logIn(request: Request, route: Route<Instance>): void {
     const { session } = request;
     // What was stored for one user must not pass to the next.
     if ((session.get(sessionKey) ?? user) !== user) session.close();
-    session.regenerate().set(sessionKey, user);
+    session.regenerate().set(sessionKey, user).setOwner(user);
     route.locals.user = user;
     request.disableCache().redirect(next, 303);
   };

@@ -1,12 +1,16 @@
 import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import { KiB } from "../../util/bytes.js";
 import { checkFunction, checkOptions, checkString, readLimits } from "../../util/checks.js";
 import { HttpError, invalidArgument, show } from "../../util/errors.js";
 import { Request } from "../request.js";
 import type { WebContext } from "../web-context.js";
 import { WebSocket } from "../websocket/web-socket.js";
 import type { ChannelOptions } from "./options.js";
+import type { Subscription } from "./subscription.js";
 
 const MAX_NAME_LENGTH = 512;
+/** A stranger's body is parsed for its cursor, so it must be small. */
+const MAX_CURSOR_BODY_BYTES = 16 * KiB;
 
 /** Options of `subscribe`. */
 export interface SubscribeOptions {
@@ -63,21 +67,21 @@ export class Channel {
    * Hands a long poll, an event stream or a WebSocket to the I/O thread, which serves it from then
    * on with no tick. A request is finished by this; the headers that were set on it are sent.
    */
-  subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options: SubscribeOptions = {}): void {
+  subscribe<Tag>(
+    subscriber: Request<Tag> | WebSocket<Tag>,
+    options: SubscribeOptions = {},
+  ): Subscription {
     checkOptions("subscribe", options, ["cursor"]);
     if (options.cursor !== undefined) checkString("A cursor", options.cursor);
-    const { twin } = this.#web.hub;
+    const { hub } = this.#web;
     if (subscriber instanceof WebSocket) {
       const { stream, cursor } = this.#own(subscriber).link;
-      if (stream.open)
-        twin.send(
-          "subscribeWebSocket",
-          this.name,
-          this.#limits,
-          options.cursor ?? cursor,
-          stream.id,
-        );
-      return;
+      const from = options.cursor ?? cursor;
+      return hub.subscribe((id) => {
+        if (stream.open)
+          hub.twin.send("subscribeWebSocket", id, this.name, this.#limits, from, stream.id);
+        return stream.open;
+      });
     }
     if (!(subscriber instanceof Request) || subscriber.webserver !== this.#web.webserver) {
       throw invalidArgument(
@@ -91,17 +95,20 @@ export class Channel {
       /\btext\/event-stream\b/i.test(subscriber.header("accept") ?? "") &&
       subscriber.method !== "HEAD";
     subscriber.reply.restrictCache("no-store");
-    subscriber.reply.handOver((requestId, extras) => {
-      twin.send(
-        "subscribeRequest",
-        this.name,
-        this.#limits,
-        cursor,
-        requestId,
-        asEventStream,
-        extras,
-      );
-    });
+    return hub.subscribe((id) =>
+      subscriber.reply.handOver((requestId, extras) => {
+        hub.twin.send(
+          "subscribeRequest",
+          id,
+          this.name,
+          this.#limits,
+          cursor,
+          requestId,
+          asEventStream,
+          extras,
+        );
+      }),
+    );
   }
 
   /** Stops sending to a WebSocket, which stays open. */
@@ -120,7 +127,10 @@ export class Channel {
 function cursorOf<Tag>(request: Request<Tag>): string | undefined {
   const given = request.header("last-event-id") || request.GET("cursor");
   if (given || request.method === "GET") return given || undefined;
-  if (!/\bjson\b/i.test(request.header("content-type") ?? "")) return request.POST("cursor");
+  const type = request.header("content-type");
+  if (type !== undefined && !/\b(?:json|form)\b/i.test(type)) return undefined;
+  request.limitBody(MAX_CURSOR_BODY_BYTES);
+  if (!/\bjson\b/i.test(type ?? "")) return request.POST("cursor");
   const body = request.body.length === 0 ? undefined : request.json();
   const cursor = (body as { cursor?: unknown } | null | undefined)?.cursor;
   return typeof cursor === "string" || typeof cursor === "number" ? String(cursor) : undefined;

@@ -1,3 +1,4 @@
+import { createClosedFlags, flagIndex, type ClosedFlags } from "../../bridge/closed-flags.js";
 import { fromFailure, type Failure } from "../../bridge/failure.js";
 import { createGauge } from "../../bridge/gauge.js";
 import type {
@@ -8,16 +9,20 @@ import type {
 import type { Remote } from "../../bridge/remote.js";
 import { closedError, LacewingError } from "../../util/errors.js";
 import type { WebContext } from "../web-context.js";
+import { Subscription, type SubscriptionOwner } from "./subscription.js";
 
 export type PublishCallback = (error: Error | undefined) => unknown;
 
 /** The application's end of a webserver's channels. It keeps nothing for each channel. */
-export class HubLink implements ChannelEvents {
+export class HubLink implements ChannelEvents, SubscriptionOwner {
   readonly twin: Remote<ChannelCommands>;
   readonly #web: WebContext;
   readonly #callbacks = new Map<number, PublishCallback>();
   /** Publishes neither stored nor reported. It is shared, since a closed pump takes no events. */
   readonly #unconfirmed = createGauge();
+  readonly #closeHooks = new Map<number, () => unknown>();
+  #closedFlags: ClosedFlags | undefined;
+  #nextSubscriptionId = 0;
   #lastTicket = 0;
   #closed = false;
 
@@ -27,6 +32,40 @@ export class HubLink implements ChannelEvents {
     this.twin = link.remote(link.newId());
     link.register(this.twin.id, this);
     web.twin.send("createHub", this.twin.id, this.#unconfirmed);
+  }
+
+  get isClosed(): boolean {
+    const { core } = this.#web;
+    return this.#closed || core.closed || core.link.thread.isDead;
+  }
+
+  /** `send` gives the command, and tells whether it did: the client may have left. */
+  subscribe(send: (subscriptionId: number) => boolean): Subscription {
+    const id = this.#nextSubscriptionId;
+    if (this.#closedFlags === undefined || flagIndex(id) === 0) {
+      this.#closedFlags = createClosedFlags();
+      if (!this.isClosed) this.twin.send("useClosedFlags", this.#closedFlags);
+    }
+    this.#nextSubscriptionId += 2;
+    if (!send(id)) Atomics.store(this.#closedFlags, flagIndex(id), 1);
+    return new Subscription(this, id, this.#closedFlags);
+  }
+
+  closeSubscription(id: number): void {
+    this.twin.send("closeSubscription", id);
+  }
+
+  watchSubscription(id: number, hook: () => unknown): void {
+    const wasWatched = this.#closeHooks.has(id);
+    this.#closeHooks.set(id, hook);
+    if (this.isClosed) this.#web.core.post(() => this.subscriptionClosed(id));
+    else if (!wasWatched) this.twin.send("watchSubscription", id);
+  }
+
+  subscriptionClosed(id: number): void {
+    const hook = this.#closeHooks.get(id);
+    this.#closeHooks.delete(id);
+    this.#web.errors.run(undefined, hook);
   }
 
   publish(
@@ -50,6 +89,7 @@ export class HubLink implements ChannelEvents {
     this.#closed = true;
     this.#web.core.link.unregister(this.twin.id);
     for (const ticket of this.#callbacks.keys()) this.#settle(ticket, cutShort("the publish was"));
+    for (const id of [...this.#closeHooks.keys()]) this.subscriptionClosed(id);
     this.reportUnconfirmed();
   }
 

@@ -1,4 +1,6 @@
 import { v4 as uuid } from "uuid";
+import type { TieCommands, TiedSession } from "../../bridge/protocol/ties.js";
+import type { Remote } from "../../bridge/remote.js";
 import { Alarm } from "../../pump/alarms.js";
 import { now } from "../../util/clock.js";
 import type { PumpCore } from "../../pump/core.js";
@@ -7,8 +9,20 @@ import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";
 
 /** The most that one sweep ends, so that a crowd that expires together does not take a frame. */
 const SWEEP_BATCH = 1000;
+/** The I/O thread is told an expiry this much too late, so that it need not hear of every use. */
+const EXPIRY_SLACK_MS = 100;
+
+/** One session through all of its ids. */
+interface Lineage {
+  readonly serial: number;
+  /** None once the session has ended. */
+  current: Entry | undefined;
+  /** The expiry that the I/O thread knows, if a request was ever tied to it. */
+  toldExpiresAt: number | undefined;
+}
 
 interface Entry extends SessionRecord {
+  readonly lineage: Lineage;
   readonly endsAt: number;
   usedAt: number;
 }
@@ -21,10 +35,14 @@ export class MemoryStore implements SessionStore {
   // that a flood of them logs nobody out.
   readonly #unproven = new Map<string, Entry>();
   readonly #proven = new Map<string, Entry>();
+  readonly #owned = new Map<string, Set<Entry>>();
+  readonly #ties: Remote<TieCommands>;
   readonly #sweeper = new Alarm(() => this.#sweep());
   #bytes = 0;
+  #lastSerial = 0;
 
-  constructor(core: PumpCore, settings: SessionSettings) {
+  constructor(core: PumpCore, settings: SessionSettings, ties: Remote<TieCommands>) {
+    this.#ties = ties;
     this.#core = core;
     this.#settings = settings;
   }
@@ -38,13 +56,14 @@ export class MemoryStore implements SessionStore {
     for (const id of ids) {
       const entry = this.#proven.get(id) ?? this.#unproven.get(id);
       if (entry === undefined) continue;
-      if (time >= Math.min(entry.endsAt, this.#idleEnd(entry))) {
+      if (time >= this.#expiryOf(entry)) {
         this.#end(entry);
         continue;
       }
       entry.usedAt = time;
       this.#unlist(entry);
       this.#proven.set(entry.id, entry);
+      this.#renew(entry);
       return entry;
     }
     return undefined;
@@ -54,7 +73,15 @@ export class MemoryStore implements SessionStore {
     const usedAt = now();
     const values = new Map(predecessor?.values);
     const bytes = predecessor?.bytes ?? 0;
-    const entry = {
+    const former = predecessor as Entry | undefined;
+    const lineage = former?.lineage ?? {
+      serial: ++this.#lastSerial,
+      current: undefined,
+      toldExpiresAt: undefined,
+    };
+    const entry: Entry = {
+      lineage,
+      owner: undefined,
       id: uuid(),
       values,
       bytes,
@@ -63,7 +90,10 @@ export class MemoryStore implements SessionStore {
       endsAt: usedAt + this.#settings.lifetimeMs,
     };
     const isProven = predecessor !== undefined && this.#proven.has(predecessor.id);
-    if (predecessor !== undefined) this.close(requestId, predecessor.id);
+    if (former !== undefined) this.#remove(former);
+    if (former?.owner !== undefined) this.setOwner(requestId, entry, former.owner);
+    lineage.current = entry;
+    this.#renew(entry);
     (isProven ? this.#proven : this.#unproven).set(entry.id, entry);
     this.#bytes += bytes;
     this.#evictAllBut(entry);
@@ -79,13 +109,47 @@ export class MemoryStore implements SessionStore {
     this.#evictAllBut(record);
   }
 
+  setOwner(_requestId: number, record: SessionRecord, owner: string): void {
+    const entry = record as Entry;
+    this.#disown(entry);
+    entry.owner = owner;
+    this.#owned.set(owner, (this.#owned.get(owner) ?? new Set<Entry>()).add(entry));
+  }
+
   close(_requestId: number | undefined, id: string): void {
     const entry = this.#proven.get(id) ?? this.#unproven.get(id);
     if (entry !== undefined) this.#end(entry);
   }
 
-  #idleEnd(entry: Entry | undefined): number {
-    return (entry?.usedAt ?? Infinity) + this.#settings.idleTimeoutMs;
+  closeOwned(owner: string): void {
+    for (const entry of this.#owned.get(owner) ?? []) this.#end(entry);
+  }
+
+  watch(record: SessionRecord): TiedSession | undefined {
+    const { lineage } = record as Entry;
+    if (lineage.current === undefined) return undefined;
+    lineage.toldExpiresAt = this.#expiryOf(lineage.current) + EXPIRY_SLACK_MS;
+    return { name: String(lineage.serial), expiresInMs: lineage.toldExpiresAt - now() };
+  }
+
+  #renew(entry: Entry): void {
+    const { lineage } = entry;
+    const expiresAt = this.#expiryOf(entry);
+    if (expiresAt <= (lineage.toldExpiresAt ?? Infinity)) return;
+    lineage.toldExpiresAt = expiresAt + EXPIRY_SLACK_MS;
+    if (!this.#core.link.thread.isDead)
+      this.#ties.send("renew", String(lineage.serial), lineage.toldExpiresAt - now());
+  }
+
+  #expiryOf(entry: Entry | undefined): number {
+    if (entry === undefined) return Infinity;
+    return Math.min(entry.endsAt, entry.usedAt + this.#settings.idleTimeoutMs);
+  }
+
+  #disown(entry: Entry): void {
+    if (entry.owner === undefined) return;
+    const owned = this.#owned.get(entry.owner);
+    if (owned?.delete(entry) && owned.size === 0) this.#owned.delete(entry.owner);
   }
 
   #unlist({ id }: Entry): void {
@@ -93,6 +157,15 @@ export class MemoryStore implements SessionStore {
   }
 
   #end(entry: Entry): void {
+    const { lineage } = entry;
+    this.#remove(entry);
+    lineage.current = undefined;
+    if (lineage.toldExpiresAt === undefined || this.#core.link.thread.isDead) return;
+    this.#ties.send("end", String(lineage.serial));
+  }
+
+  #remove(entry: Entry): void {
+    this.#disown(entry);
     this.#unlist(entry);
     this.#bytes -= entry.bytes;
     entry.live = false;
@@ -120,7 +193,7 @@ export class MemoryStore implements SessionStore {
     let left = SWEEP_BATCH;
     for (const entries of [this.#unproven, this.#proven]) {
       for (const entry of entries.values()) {
-        if (Math.min(entry.endsAt, this.#idleEnd(entry)) > time || left-- <= 0) break;
+        if (this.#expiryOf(entry) > time || left-- <= 0) break;
         this.#end(entry);
       }
     }
@@ -131,7 +204,7 @@ export class MemoryStore implements SessionStore {
     const dueAt = Math.min(
       ...[this.#unproven, this.#proven].map((entries) => {
         const [oldest] = entries.values();
-        return Math.min(oldest?.endsAt ?? Infinity, this.#idleEnd(oldest));
+        return this.#expiryOf(oldest);
       }),
     );
     if (dueAt !== Infinity) this.#core.setAlarm(this.#sweeper, dueAt);

@@ -1,5 +1,6 @@
 import { v4 as uuid } from "uuid";
 import type { FetchedSession, SessionCommands } from "../../bridge/protocol/redis.js";
+import type { TiedSession } from "../../bridge/protocol/ties.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { PumpCore } from "../../pump/core.js";
 import { HttpError } from "../../util/errors.js";
@@ -24,8 +25,8 @@ export class RedisStore implements SessionStore {
         code: "LW_REDIS_UNAVAILABLE",
       });
     }
-    const record = { id: fetched.id, values: new Map<string, string>(), bytes: 0, live: true };
-    const { values } = fetched;
+    const { id, values, owner } = fetched;
+    const record = { id, values: new Map<string, string>(), bytes: 0, owner, live: true };
     for (let at = 0; at < values.length; at += 2)
       applyWrite(record, values[at] ?? "", values[at + 1]);
     return record;
@@ -34,7 +35,8 @@ export class RedisStore implements SessionStore {
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord {
     const id = uuid();
     this.#twin.send("createSession", requestId, id, predecessor?.id);
-    return { id, values: new Map(predecessor?.values), bytes: predecessor?.bytes ?? 0, live: true };
+    const { values, bytes = 0, owner } = predecessor ?? {};
+    return { id, values: new Map(values), bytes, owner, live: true };
   }
 
   write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void {
@@ -43,7 +45,20 @@ export class RedisStore implements SessionStore {
       this.#twin.send("writeSession", requestId, record.id, key, json);
   }
 
+  setOwner(requestId: number, record: SessionRecord, owner: string): void {
+    record.owner = owner;
+    this.#twin.send("setSessionOwner", requestId, record.id, owner);
+  }
+
   close(requestId: number | undefined, id: string): void {
     this.#twin.send("closeSession", requestId, id);
+  }
+
+  closeOwned(owner: string): void {
+    this.#twin.send("closeSessionsOf", owner);
+  }
+
+  watch({ id }: SessionRecord): TiedSession {
+    return { name: id, expiresInMs: Infinity };
   }
 }

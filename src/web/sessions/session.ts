@@ -6,6 +6,8 @@ import type { Reply } from "../reply.js";
 import type { SessionSettings } from "./options.js";
 import { growthOf, type SessionRecord, type SessionStore } from "./store.js";
 
+const MAX_OWNER_LENGTH = 4096;
+
 /**
  * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
  * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
@@ -37,6 +39,16 @@ export class Session {
     return this.#live?.id;
   }
 
+  /** The name that `setOwner` gave. */
+  get owner(): string | undefined {
+    return this.#live?.owner;
+  }
+
+  /** @internal It is still there after another request has ended or regenerated the session. */
+  get record(): SessionRecord | undefined {
+    return this.#record;
+  }
+
   /** A copy of the value for `key`. Changing the copy changes nothing until it is `set`. */
   get(key: string): unknown {
     const json = this.#live?.values.get(key);
@@ -55,6 +67,17 @@ export class Session {
     }
     if (this.#record === undefined) this.regenerate();
     if (this.#live !== undefined) this.#store.write(this.#reply.requestId, this.#live, key, json);
+    return this;
+  }
+
+  /** Says whose it is, for `closeSessionsOf`, in place of any earlier owner. It counts as a write. */
+  setOwner(name: string): this {
+    checkString("A session's owner", name);
+    if (name.length > MAX_OWNER_LENGTH) {
+      throw invalidArgument("A session's owner", `${MAX_OWNER_LENGTH} characters at most`, name);
+    }
+    if (this.#record === undefined) this.regenerate();
+    if (this.#live !== undefined) this.#store.setOwner(this.#reply.requestId, this.#live, name);
     return this;
   }
 
@@ -91,6 +114,7 @@ export class Session {
   /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
   close(): void {
     const { cookieName, cookie } = this.#settings;
+    this.#reply.untie();
     if (this.#live !== undefined) this.#store.close(this.#reply.requestId, this.#live.id);
     this.#record = undefined;
     const expired = { ...cookie, ...EXPIRED };
