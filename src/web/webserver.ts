@@ -211,12 +211,14 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** Ends a session, as its logout would. */
   closeSession(id: string): void {
     checkString("A session's id", id);
+    this.#allowGrace();
     this.#dispatcher.sessions.close(undefined, id);
   }
 
   /** Ends every session whose `setOwner` gave this name, as their logouts would. */
   closeSessionsOf(owner: string): void {
     checkString("A session's owner", owner);
+    this.#allowGrace();
     this.#dispatcher.sessions.closeOwned(owner);
   }
 
@@ -282,6 +284,12 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       this.#dispatcher.twin.send("setHandlesGet", true);
     }
     return this.#expectTicks();
+  }
+
+  /** Nothing tells which request is calling, and it may be one of those that are to end. */
+  #allowGrace(): void {
+    const { core, ties } = this.#dispatcher;
+    if (!core.link.thread.isDead) ties.send("allowGrace");
   }
 
   #updateGuards(): void {

@@ -41,7 +41,9 @@ function routes(site, { state, emit }, hash) {
   );
   site.get(
     "/in/promise",
-    waiting(() => new Promise(() => {})),
+    waiting((request) =>
+      new Promise((resolve) => (state.tell = resolve)).then((news) => request.write(news)),
+    ),
   );
   site.get("/in/me", (request) => request.write(request.session.owner));
   site.get("/in/regenerate", (request) => request.session.regenerate());
@@ -54,6 +56,12 @@ function routes(site, { state, emit }, hash) {
       web.closeSessionsOf(route.locals.user);
       request.write("done");
     });
+  });
+  site.get("/in/after-await", async (request, route) => {
+    await new Promise((resolve) => web.pump.post(resolve));
+    web.closeSessionsOf(route.locals.user);
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    request.write("done");
   });
   site.get("/untied", (request) => room.subscribe(request));
   site.get("/tied", (request) => room.subscribe(request.endWithSession()));
@@ -128,6 +136,7 @@ for (const store of ["memory", "Redis"]) {
           await openEvents(app, "/untied", leaving),
         ];
         expect((await logOut(app, leaving)).status).to.equal(303);
+        await app.run(({ state }) => state.tell("secret"));
         await publish(app, ["secret"]);
         await expectEnded();
         expect(await app.events("disconnect").take(3)).to.have.members([
@@ -224,12 +233,14 @@ for (const store of ["memory", "Redis"]) {
     });
 
     it("can still answer when it ends its own session", async () => {
-      const app = await start();
-      let headers = await logIn(app);
-      expect(await app.text("/in/everywhere", { headers })).to.equal("done");
-      expect(await statusOf(app, headers)).to.equal(401);
+      const app = await start({ mode: "eventLoop" });
+      for (const path of ["/in/everywhere", "/in/after-await"]) {
+        const login = await logIn(app);
+        expect(await app.text(path, { headers: login })).to.equal("done");
+        expect(await statusOf(app, login)).to.equal(401);
+      }
 
-      headers = await logIn(app);
+      const headers = await logIn(app);
       const witness = await begin(app, () => app.fetch("/in/promise", { headers }));
       const { reply } = await begin(app, () => app.fetch("/in/leave", { headers }));
       await witness.reply;

@@ -14,6 +14,8 @@ export interface TieCommands {
    */
   tie(requestId: number, session: TiedSession | undefined, isListening: boolean): void;
   untie(requestId: number): void;
+  /** A session is about to be closed, perhaps by a request that is tied to it and has yet to answer. */
+  allowGrace(): void;
   /** These two are for sessions in memory. */
   renew(name: string, expiresInMs: number): void;
   end(name: string): void;

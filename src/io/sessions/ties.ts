@@ -2,7 +2,6 @@ import type { TieCommands, TiedSession } from "../../bridge/protocol/ties.js";
 import { HttpError } from "../../util/errors.js";
 
 const SWEEP_MS = 250;
-/** A request that is merely at work may be the very one that ended its session, and needs to answer. */
 const GRACE_MS = 500;
 
 /** A subscription or a WebSocket that a request has become. */
@@ -50,6 +49,7 @@ export class SessionTies implements TieCommands {
   #shared: SharedSessions | undefined;
   #sweeper: NodeJS.Timeout | undefined;
   #checksRunning = 0;
+  #graceEndsAt = 0;
 
   constructor(pending: PendingRequests) {
     this.#pending = pending;
@@ -98,6 +98,10 @@ export class SessionTies implements TieCommands {
     if (tie !== undefined) tie.successor = successor;
   }
 
+  allowGrace(): void {
+    this.#graceEndsAt = performance.now() + GRACE_MS;
+  }
+
   renew(key: string, expiresInMs: number): void {
     const session = this.#sessions.get(key);
     if (session !== undefined) session.expiresAt = performance.now() + expiresInMs;
@@ -141,8 +145,9 @@ export class SessionTies implements TieCommands {
 
   #lapse(tie: Tie): void {
     tie.session = undefined;
-    if (tie.isListening) this.#revoke(tie);
-    else tie.grace = setTimeout(() => this.#revoke(tie), GRACE_MS);
+    const graceMs = tie.isListening ? 0 : this.#graceEndsAt - performance.now();
+    if (graceMs > 0) tie.grace = setTimeout(() => this.#revoke(tie), graceMs);
+    else this.#revoke(tie);
   }
 
   #revoke({ requestId, successor }: Tie): void {
