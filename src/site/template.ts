@@ -1,6 +1,6 @@
-import Mustache from "mustache";
-import { html, Html, LacewingError } from "../index.js";
+import { LacewingError, type Html } from "../index.js";
 import { quote, refuseUnknown, wrongArgument } from "./checks.js";
+import { TemplateWriter } from "./template-writer.js";
 
 /** Options of a `Template`. */
 export interface TemplateOptions {
@@ -17,10 +17,10 @@ type Token = [type: string, name: string, start: number, end: number, children?:
 // Given each time, since any other user of the package can change its defaults.
 const TAGS: [string, string] = ["{{", "}}"];
 
-/** A Mustache template, compiled once. `{{name}}` escapes all but `html` values. */
+/** A Mustache template, compiled once. `{{name}}` stays text, as a value of `html` does. */
 export class Template<View extends object = object> {
   /** Its own, so that what it compiles is freed with it. */
-  readonly #writer = new Mustache.Writer();
+  readonly #writer = new TemplateWriter();
   readonly #source: string;
   readonly #partials: ReadonlyMap<string, string>;
   readonly #variables: readonly string[] | undefined;
@@ -44,7 +44,7 @@ export class Template<View extends object = object> {
   /** Fills it in. A name that `view` lacks leaves nothing. */
   render(view: View): Html {
     const partial = (name: string): string | undefined => this.#partials.get(name);
-    return html.raw(this.#writer.render(this.#source, view, partial, { tags: TAGS, escape }));
+    return this.#writer.renderHtml(this.#source, view, partial, { tags: TAGS });
   }
 
   /** `chain` is the partials that lead here whatever the view holds. */
@@ -86,9 +86,4 @@ export class Template<View extends object = object> {
     }
     check(tokens, false);
   }
-}
-
-function escape(value: unknown): string {
-  if (value instanceof Html) return value.toString();
-  return Array.isArray(value) ? value.map(escape).join("") : html`${String(value)}`.toString();
 }

@@ -1,13 +1,31 @@
 import { checkString } from "./checks.js";
 import { invalidArgument } from "./errors.js";
+import { Literal, Position } from "./markup/position.js";
+
+/** A string is a value's text. */
+type Piece = Literal | Html | string;
 
 /** Markup that is safe to put in a page. Made by `html`. */
 export class Html {
   readonly #markup: string;
+  readonly #pieces: readonly Piece[];
+  readonly #end: Position | undefined;
 
   /** @internal */
-  constructor(markup: string) {
+  constructor(markup: string, pieces: readonly Piece[] = [new Literal(markup)], end?: Position) {
     this.#markup = markup;
+    this.#pieces = pieces;
+    this.#end = end;
+  }
+
+  /** @internal What it was made of, to write it anew where it does not begin between tags. */
+  get pieces(): readonly Piece[] {
+    return this.#pieces;
+  }
+
+  /** @internal Where it ends, if it does begin between tags and that is known. */
+  get end(): Position | undefined {
+    return this.#end;
   }
 
   /** The markup. */
@@ -16,37 +34,106 @@ export class Html {
   }
 }
 
-const ENTITIES: Readonly<Record<string, string>> = {
-  "&": "&amp;",
-  "<": "&lt;",
-  ">": "&gt;",
-  '"': "&quot;",
-  "'": "&#39;",
-};
+/** @internal Joins a template's own markup and its values, each written as its position demands. */
+export class HtmlBuilder {
+  readonly #pieces: Piece[] = [];
+  #markup = "";
+  #position: Position;
+  /** Whether an unquoted attribute has been given only empty values. */
+  #lacksValue = false;
 
-function render(value: unknown): string {
-  if (value instanceof Html) return value.toString();
-  if (Array.isArray(value)) return value.map(render).join("");
-  if (value === undefined || value === null || value === false) return "";
-  // eslint-disable-next-line @typescript-eslint/no-base-to-string -- as any template would
-  return String(value).replace(/[&<>"']/g, (character) => ENTITIES[character] ?? character);
+  constructor(start = Position.START) {
+    this.#position = start;
+  }
+
+  get position(): Position {
+    return this.#position;
+  }
+
+  addLiteral(literal: Literal): void {
+    this.#add(literal);
+  }
+
+  addValue(value: unknown): void {
+    if (value instanceof Html) this.#add(value.toString() === "" ? "" : value);
+    else if (value === undefined || value === null || value === false) this.#add("");
+    // eslint-disable-next-line @typescript-eslint/no-base-to-string -- as any template would
+    else if (!Array.isArray(value)) this.#add(String(value));
+    else if (value.length === 0) this.#add("");
+    else for (const item of value) this.addValue(item);
+  }
+
+  build(): Html {
+    return new Html(this.#markup, this.#pieces, this.#position);
+  }
+
+  #add(piece: Piece): void {
+    this.#pieces.push(piece);
+    // No recursion, since a list that is built up in a loop nests as deep as it is long.
+    let stack: Piece[] | undefined;
+    for (let next: Piece | undefined = piece; next !== undefined; next = stack?.pop()) {
+      if (typeof next === "string") {
+        this.#writeText(next);
+      } else if (next instanceof Literal) {
+        this.#writeLiteral(next);
+      } else if (this.#position === Position.START && next.end !== undefined) {
+        this.#markup += next.toString();
+        this.#position = next.end;
+      } else {
+        for (const inner of next.pieces.toReversed()) (stack ??= []).push(inner);
+      }
+    }
+  }
+
+  #writeText(text: string): void {
+    const [markup, position] = this.#position.afterText(text);
+    this.#markup += markup;
+    this.#position = position;
+    this.#lacksValue = position.awaitsValue;
+  }
+
+  #writeLiteral(literal: Literal): void {
+    if (literal.markup === "") return;
+    // Else the next attribute would be taken for this one's value.
+    if (this.#lacksValue && /^\s/.test(literal.markup)) {
+      this.#markup += '""';
+      this.#position = this.#position.after('""');
+    }
+    this.#lacksValue = false;
+    this.#markup += literal.markup;
+    this.#position = literal.endFrom(this.#position);
+  }
 }
 
-/**
- * A template tag that escapes what is put in it, for use between tags and in quoted attributes.
- * Other `html` values go in as they are, arrays are joined, and `undefined`, `null` and `false`
- * leave nothing.
- */
-export function html(strings: TemplateStringsArray, ...values: unknown[]): Html {
+const literalsByTemplate = new WeakMap<TemplateStringsArray, readonly Literal[]>();
+
+function literalsOf(strings: TemplateStringsArray): readonly Literal[] {
+  const known = literalsByTemplate.get(strings);
+  if (known !== undefined) return known;
   // Called as html(text), it would bless the very text it is meant to escape.
   if (!Array.isArray((strings as Partial<TemplateStringsArray> | undefined)?.raw)) {
     throw invalidArgument("html", "used as a template tag, as in html`<p>${text}</p>`", strings);
   }
-  let markup = "";
-  for (let index = 0; index < strings.length; index++) {
-    markup += (strings[index] ?? strings.raw[index] ?? "") + render(values[index]);
-  }
-  return new Html(markup);
+  // A part with a malformed escape exists only raw.
+  const parts: readonly (string | undefined)[] = strings;
+  const literals = parts.map((part, index) => new Literal(part ?? strings.raw[index] ?? ""));
+  if (Object.isFrozen(strings)) literalsByTemplate.set(strings, literals);
+  return literals;
+}
+
+/**
+ * A template tag that keeps what is put in it text: between tags, in attributes, in scripts and in
+ * styles. Where a value cannot stay text, as in a `javascript:` link, it throws `LW_UNSAFE_VALUE`.
+ * Other `html` values go in as markup, arrays are joined, and `undefined`, `null` and `false` leave
+ * nothing.
+ */
+export function html(strings: TemplateStringsArray, ...values: unknown[]): Html {
+  const builder = new HtmlBuilder();
+  literalsOf(strings).forEach((literal, index) => {
+    if (index > 0) builder.addValue(values[index - 1]);
+    builder.addLiteral(literal);
+  });
+  return builder.build();
 }
 
 /** Takes `markup` on trust, unescaped. Never give it a user's text. */

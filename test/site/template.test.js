@@ -15,6 +15,28 @@ describe("Template", () => {
     expect(String(page)).to.equal("&lt;&quot;é&#39;&gt; <br /> 0 &lt;<hr />");
   });
 
+  it("keeps a value text wherever it stands, also in a section or a partial", () => {
+    const page = new Template(
+      `<a title={{a}} href="{{#link}}{{> to}}{{/link}}" onclick="f('{{a}}')">`,
+      {
+        partials: { to: "{{.}}" },
+      },
+    );
+    expect(String(page.render({ a: "' b", link: "/x" }))).to.equal(
+      String.raw`<a title=&#39;&#32;b href="/x" onclick="f('\u0027 b')">`,
+    );
+    const view = { link: ["java", "script:f()"] };
+    expect(thrownBy(() => page.render(view)).code).to.equal("LW_UNSAFE_VALUE");
+  });
+
+  it("leaves triple braces and lambdas unescaped, and escapes what a lambda renders", () => {
+    const page = new Template(`{{{b}}}{{no}}<script>f("{{#twice}}{{b}}{{/twice}}")</script>`);
+    const twice = () => (text, render) => render(text).repeat(2);
+    expect(String(page.render({ b: "<b>", no: false, twice }))).to.equal(
+      String.raw`<b>false<script>f("\u003cb\u003e\u003cb\u003e")</script>`,
+    );
+  });
+
   it("renders partials, which escape too and may recur in a section", () => {
     const tree = new Template("{{> node}}", {
       partials: { node: "({{name}}{{#kids}}{{> node}}{{/kids}})" },
