@@ -1,7 +1,7 @@
 import { checkFunction } from "../util/checks.js";
 import { toError } from "../util/errors.js";
 import type { PumpCore } from "./core.js";
-import { isThenable } from "./promise-watch.js";
+import { callHook } from "./run-hook.js";
 
 type ErrorHook<Subject> = (error: Error, subject?: Subject) => unknown;
 
@@ -27,47 +27,38 @@ export class ErrorRoute<Subject = never> {
     ...args: Args
   ): void {
     if (hook === undefined || this.#core.closed) return;
-    try {
-      const result = hook(...args);
-      if (isThenable(result)) this.#watch(result, subject);
-    } catch (error) {
-      this.report(error, subject);
-    }
+    callHook(
+      this.#core,
+      () => hook(...args),
+      (error) => this.report(error, subject),
+    );
   }
 
   report(thrown: unknown, subject?: Subject): void {
     const core = this.#core;
+    if (core.turning || core.closed || this.#hook === undefined) this.reportNow(thrown, subject);
+    else core.post(() => this.reportNow(thrown, subject));
+  }
+
+  /** Outside a turn, this is only for an error that may keep the next turn from coming. */
+  reportNow(thrown: unknown, subject?: Subject): void {
     const error = toError(thrown);
-    if (this.#hook === undefined || core.closed) {
+    const hook = this.#hook;
+    if (hook === undefined || this.#core.closed) {
       if (this.#fallback === undefined) print(error);
       else this.#fallback.report(error);
-    } else if (core.turning) {
-      this.#callHook(this.#hook, error, subject);
-    } else {
-      core.post(() => this.report(error, subject));
+      return;
     }
+    const printBoth = (second: unknown): void => {
+      print(error);
+      print(toError(second));
+    };
+    callHook(this.#core, () => hook(error, subject), printBoth);
   }
 
   /** For what a peer brought on itself. Strangers must not be able to fill standard error. */
   reportPeerFault(error: Error, subject?: Subject): void {
     if (this.#hook !== undefined && !this.#core.closed) this.report(error, subject);
-  }
-
-  #watch(result: PromiseLike<unknown>, subject: Subject | undefined): void {
-    this.#core.promises.watch(result, undefined, (error) => this.report(error, subject));
-  }
-
-  #callHook(hook: ErrorHook<Subject>, error: Error, subject: Subject | undefined): void {
-    const printBoth = (second: unknown): void => {
-      print(error);
-      print(toError(second));
-    };
-    try {
-      const result = hook(error, subject);
-      if (isThenable(result)) this.#core.promises.watch(result, undefined, printBoth);
-    } catch (second) {
-      printBoth(second);
-    }
   }
 }
 

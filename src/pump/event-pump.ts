@@ -12,6 +12,7 @@ import {
 } from "../util/checks.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { FilePath } from "../util/files.js";
+import { isThenable } from "../util/thenable.js";
 import { PumpCore } from "./core.js";
 import {
   Pacer,
@@ -21,8 +22,7 @@ import {
   type Turnable,
 } from "./fixed-step.js";
 import { findIoEntry } from "./io-entry.js";
-import { isThenable } from "./promise-watch.js";
-import { runHook } from "./run-hook.js";
+import { callHook, runHook } from "./run-hook.js";
 import { readStats, type PumpStats } from "./stats.js";
 import { StepLoop } from "./steps.js";
 import { Waker } from "./waker.js";
@@ -197,7 +197,9 @@ export class EventPump {
   startSleepyTicking(onTickNeeded: () => unknown): void {
     checkFunction("onTickNeeded", onTickNeeded);
     this.#enter("startSleepyTicking");
-    this.#waker.start(onTickNeeded);
+    const core = this.#core;
+    // One that fails has probably asked for no tick, so its error cannot wait for one.
+    this.#waker.start(() => callHook(core, onTickNeeded, (error) => core.errors.reportNow(error)));
   }
 
   /** Stops the calls to `onTickNeeded`. */
@@ -228,6 +230,7 @@ export class EventPump {
         const result = next !== undefined && step(next);
         if (result === false) break;
         if (isThenable(result)) {
+          this.#core.errors.run(undefined, () => result);
           throw invalidArgument("The step", "synchronous here. To await, use pump.steps()", result);
         }
       }

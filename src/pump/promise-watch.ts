@@ -7,11 +7,6 @@ import { describeRejection, ourErrorIn, peek } from "./promise-peek.js";
 /** How long promises may go without running before a waiting hook is reported as stuck. */
 const STARVED_AFTER_MS = 2000;
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  if ((typeof value !== "object" && typeof value !== "function") || value === null) return false;
-  return typeof (value as Partial<PromiseLike<unknown>>).then === "function";
-}
-
 /**
  * Follows the promises that hooks return. In a blocked loop `then` never calls back, not even for
  * an `async` hook that awaited nothing; `inspect` is the one way to see that it has settled.

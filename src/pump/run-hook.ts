@@ -1,8 +1,30 @@
 import { toError } from "../util/errors.js";
+import { isThenable } from "../util/thenable.js";
 import type { PumpCore } from "./core.js";
-import { isThenable } from "./promise-watch.js";
 
-/** The inside of `EventPump.runHook`. */
+/**
+ * The one place where the application's code is called. Calls `hook` now, follows its promise if it
+ * gives one, and then calls one of the other two, once, inside or outside a turn.
+ */
+export function callHook(
+  core: PumpCore,
+  hook: () => unknown,
+  onFailed: (thrown: unknown) => void,
+  onDone?: (...promised: unknown[]) => void,
+): void {
+  let promise: PromiseLike<unknown> | undefined;
+  try {
+    const result = hook();
+    if (isThenable(result)) promise = result;
+  } catch (thrown) {
+    onFailed(thrown);
+    return;
+  }
+  if (promise === undefined) onDone?.();
+  else core.promises.watch(promise, onDone, onFailed);
+}
+
+/** The inside of `EventPump.runHook`, whose `onError` and `onDone` are hooks themselves. */
 export function runHook(
   core: PumpCore,
   hook: () => unknown,
@@ -10,18 +32,11 @@ export function runHook(
   onDone: (() => unknown) | undefined,
 ): void {
   if (core.closed) return;
-  const done = onDone && ((): void => inTurn(core, onDone));
   const failed = (thrown: unknown): void => {
     if (onError === undefined || core.closed) core.errors.report(thrown);
     else inTurn(core, () => onError(toError(thrown)));
   };
-  try {
-    const result = hook();
-    if (isThenable(result)) core.promises.watch(result, done, failed);
-    else done?.();
-  } catch (error) {
-    failed(error);
-  }
+  callHook(core, hook, failed, onDone && ((): void => inTurn(core, onDone)));
 }
 
 function inTurn(core: PumpCore, work: () => unknown): void {

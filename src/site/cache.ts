@@ -1,6 +1,9 @@
+import { isPromise } from "node:util/types";
 import { LRUCache } from "lru-cache";
-import { HttpError, LacewingError, Request } from "../index.js";
+import { HttpError, LacewingError, Request, type EventPump } from "../index.js";
 import { now } from "../util/clock.js";
+import { isThenable } from "../util/thenable.js";
+import { follow } from "./callbacks.js";
 import { positive, refuseUnknown, requireFunction, wrongArgument } from "./checks.js";
 import type { Route } from "./route.js";
 
@@ -9,9 +12,9 @@ export interface CacheOptions<Value> {
   /** Makes the value for a key. It may give a promise, where promises run. */
   create?: (key: string) => Value | PromiseLike<Value>;
   /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
-  load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => void;
+  load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => unknown;
   /** Called once for each value, when it has left the cache and no request holds it. */
-  destroy?: (value: Value, key: string) => void;
+  destroy?: (value: Value, key: string) => unknown;
   /** How long a value is given out, from when it was made. Default: 60,000. */
   lifetimeMs?: number;
   /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
@@ -22,11 +25,12 @@ export interface CacheOptions<Value> {
   maxPending?: number;
   /** A value that is still not made after this long is given up. Default: 30,000. */
   pendingTimeoutMs?: number;
-  /** Is given what `destroy` throws. Default: `console.error`. */
-  onError?: (error: unknown) => void;
+  /** Is given the failures that are no request's, such as `destroy`'s. Default: the pump's `onError`. */
+  onError?: (error: unknown) => unknown;
 }
 
 interface Entry<Value> {
+  readonly pump: EventPump;
   readonly key: string;
   readonly value: Value;
   readonly expiresAt: number;
@@ -43,6 +47,8 @@ interface Waiter<Value> {
 }
 
 interface Pending<Value> {
+  /** That of the request that asked first. It follows the callbacks' promises. */
+  readonly pump: EventPump;
   readonly key: string;
   readonly waiters: Set<Waiter<Value>>;
   readonly deadline: number;
@@ -206,6 +212,7 @@ export class Cache<Value> {
     let outcome: Outcome<Value> | undefined;
     const waiter: Waiter<Value> = { request, tell: (told) => (outcome = told) };
     const pending = {
+      pump: request.webserver.pump,
       key,
       waiters: new Set([waiter]),
       deadline: now() + this.#pendingTimeoutMs,
@@ -224,7 +231,7 @@ export class Cache<Value> {
   }
 
   #make(pending: Pending<Value>): void {
-    const { key } = pending;
+    const { key, pump } = pending;
     const { create, load } = this.#options;
     let settled = false;
     const once =
@@ -236,24 +243,32 @@ export class Cache<Value> {
       };
     const succeed = once((value: Value) => this.#store(pending, value));
     const fail = once((error: unknown) => this.#fail(pending, error));
+    const threw = (error: unknown): void => (settled ? this.#report(pump, error) : fail(error));
     try {
-      load?.(key, (error, value) => (error ? fail(error) : succeed(value as Value)));
+      follow(
+        pump,
+        load?.(key, (error, value) => (error ? fail(error) : succeed(value as Value))),
+        threw,
+      );
       if (create === undefined) return;
-      const made = create(key) as Partial<PromiseLike<Value>> | undefined;
-      if (typeof made?.then === "function") made.then(succeed, fail);
-      else succeed(made as Value);
+      const made = create(key);
+      if (isThenable(made)) made.then((value) => succeed(value), fail);
+      else succeed(made);
+      // In a blocked loop `then` never calls back, but the pump can still see a rejection.
+      if (isPromise(made)) follow(pump, made, fail);
     } catch (error) {
-      fail(error);
+      threw(error);
     }
   }
 
   #store(pending: Pending<Value>, value: Value): void {
-    const { key } = pending;
+    const { key, pump } = pending;
     // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
-    const entry = { key, value, expiresAt: now() + this.#lifetimeMs, holders: 1 };
+    const entry = { pump, key, value, expiresAt: now() + this.#lifetimeMs, holders: 1 };
     try {
       if (!this.#pending.has(pending)) return;
       const size = this.#options.sizeOf?.(value, key) ?? 1;
+      follow(pump, size, (error) => this.#report(pump, error));
       if (!Number.isSafeInteger(size) || size < 0) {
         throw wrongArgument("What sizeOf gives", "a whole number, 0 or more", size);
       }
@@ -291,14 +306,29 @@ export class Cache<Value> {
 
   #release(entry: Entry<Value>): void {
     if (--entry.holders > 0) return;
-    const { destroy, onError = console.error } = this.#options;
+    // The request that happened to evict it is not at fault.
+    const report = (error: unknown): void => this.#report(entry.pump, error);
     try {
-      destroy?.(entry.value, entry.key);
+      follow(entry.pump, this.#options.destroy?.(entry.value, entry.key), report);
     } catch (error) {
-      // The request that happened to evict it is not at fault.
-      onError(error);
+      report(error);
     }
   }
+
+  #report(pump: EventPump, error: unknown): void {
+    const { onError } = this.#options;
+    try {
+      if (onError === undefined) reportTo(pump, error);
+      else follow(pump, onError(error));
+    } catch (second) {
+      reportTo(pump, second);
+    }
+  }
+}
+
+function reportTo(pump: EventPump, error: unknown): void {
+  if (pump.closed) console.error(error);
+  else pump.runHook(throwing(error));
 }
 
 function drain<T>(set: Set<T>): T[] {

@@ -31,5 +31,5 @@ export interface Module<Options = never, Instance = unknown> {
   /** Handles a request. */
   handle(request: Request, route: Route<Instance>): unknown;
   /** Called at `site.close()`, the latest instance first. */
-  destroy?(instance: Instance): void;
+  destroy?(instance: Instance): unknown;
 }

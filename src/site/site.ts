@@ -1,5 +1,7 @@
+import { isPromise } from "node:util/types";
 import { beforeBody, HttpError, LacewingError, Webserver, type Request } from "../index.js";
 import { markBodyUse } from "../util/before-body.js";
+import { follow } from "./callbacks.js";
 import { quote, requireFunction, wrongArgument } from "./checks.js";
 import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
@@ -217,7 +219,10 @@ export class Site {
       );
     }
     const data = module.create((given ?? {}) as never, { site: this, prefix });
-    this.#destructors.push(() => module.destroy?.(data));
+    const { pump } = this.webserver;
+    // An instance may have a `then` that starts something, as a query builder has.
+    if (isPromise(data)) follow(pump, data);
+    this.#destructors.push(() => follow(pump, module.destroy?.(data)));
     const handler: Handler<unknown> = (request, route) => module.handle(request, route);
     return {
       handler: markBodyUse(handler, module.readsBody !== false),

@@ -1,5 +1,6 @@
 import type { PumpCore, Resident } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
+import { callHook } from "../pump/run-hook.js";
 import { Queue } from "../util/queue.js";
 
 /** What ended requests have deferred. It runs after the hook that ended them, even if the pump closes. */
@@ -29,15 +30,7 @@ export class CleanUps implements Resident {
 
   run(): void {
     for (let cleanUp; (cleanUp = this.#due.shift());) {
-      if (!this.#core.closed) {
-        this.#errors.run(undefined, cleanUp);
-        continue;
-      }
-      try {
-        cleanUp();
-      } catch (error) {
-        this.#errors.report(error);
-      }
+      callHook(this.#core, cleanUp, (error) => this.#errors.report(error));
     }
   }
 

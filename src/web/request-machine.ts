@@ -6,7 +6,7 @@
 // one runs, unless the request has been answered. A step that fails never gives its tokens back,
 // and so no step after it can run.
 import type { PumpCore } from "../pump/core.js";
-import { isThenable } from "../pump/promise-watch.js";
+import { callHook } from "../pump/run-hook.js";
 import { readsBody } from "../util/before-body.js";
 import { LacewingError } from "../util/errors.js";
 
@@ -192,30 +192,27 @@ export class RequestMachine {
     // A resume that came early counts only for the code that was running then.
     if (this.#holds < 0) this.#holds = 0;
     this.#tokens++;
+    let hasReturned = false;
+    let result: unknown;
     this.#depth++;
-    try {
-      this.#subject.activityChanged();
-      const result = code();
-      if (step === this.#step) this.#result = result;
-      if (isThenable(result)) this.#await(result, step);
-      if (step === this.#step) this.#tokens--;
-    } catch (error) {
-      this.#subject.fail(error, step !== this.#step);
-    } finally {
-      this.#depth--;
-    }
-  }
-
-  #await(promise: PromiseLike<unknown>, step: number): void {
-    if (step === this.#step) this.#tokens++;
-    this.#core.promises.watch(
-      promise,
-      (...value) => {
-        if (value.length > 0 && this.#result === promise) this.#result = value[0];
-        this.#release(step);
+    callHook(
+      this.#core,
+      () => {
+        this.#subject.activityChanged();
+        result = code();
+        if (step === this.#step) this.#result = result;
+        return result;
       },
       (error) => this.#subject.fail(error, step !== this.#step),
+      (...value) => {
+        if (value.length > 0 && this.#result === result) this.#result = value[0];
+        // Until then it is the caller that advances.
+        if (hasReturned) this.#release(step);
+        else if (step === this.#step) this.#tokens--;
+      },
     );
+    this.#depth--;
+    hasReturned = true;
   }
 
   #release(step: number): void {

@@ -1,5 +1,5 @@
-import { isPromise } from "node:util/types";
 import { LacewingError, type EventPump } from "../../index.js";
+import { isThenable } from "../../util/thenable.js";
 import type { RelayMessage } from "../wire/payload.js";
 import type { RelayServerChannel as Channel } from "./channel.js";
 import type { RelayServerClient as Client } from "./client.js";
@@ -55,7 +55,7 @@ export class Dispatcher {
     let permitted = false;
     this.run(participant, () => {
       const result = callHook();
-      if (isPromise(result)) this.report(filterNotSynchronous(), participant);
+      if (isThenable(result)) this.report(filterNotSynchronous(), participant);
       else permitted = result !== false;
       return result;
     });

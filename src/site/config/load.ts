@@ -1,4 +1,5 @@
 import { Webserver, type EventPump, type FilePath } from "../../index.js";
+import { isThenable } from "../../util/thenable.js";
 import { isUrl } from "../../util/url.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { Handler } from "../handler.js";
@@ -20,8 +21,8 @@ export interface LoadSiteOptions {
   handlers?: Readonly<Record<string, Handler<Readonly<Record<string, string>>>>>;
   /** The application's own modules, by the names that the file uses. */
   modules?: Readonly<Record<string, ConfigurableModule>>;
-  /** Adds to the site from code, after the file's routes and before it listens. */
-  setUp?: (site: Site) => void;
+  /** Adds to the site from code, after the file's routes and before it listens. It may be async. */
+  setUp?: (site: Site) => unknown;
 }
 
 /**
@@ -51,16 +52,7 @@ export function startSite(
   const { options, places } = serverOptions(root);
   const webserver = blame(root, () => new Webserver(pump, options), places);
   const site = new Site(webserver);
-  try {
-    for (const [name, module] of Object.entries(modules)) site.registerModule(name, module);
-    shapeReplies(site, root);
-    const context = { site, handlers: named, cacheControl: cacheControlOf(root) };
-    for (const route of routesOf(root)) addRoute(route, context);
-    loadCertificate(webserver, root);
-    setUp?.(site);
-    listen(webserver, listeners);
-    return site;
-  } catch (error) {
+  const giveUp = (error: unknown): never => {
     void webserver.close({ deadlineMs: 0 });
     try {
       site.close();
@@ -68,6 +60,26 @@ export function startSite(
       // What stopped the start matters more than a module that failed to clean up.
     }
     throw error;
+  };
+  const start = (): void => listen(webserver, listeners);
+  try {
+    for (const [name, module] of Object.entries(modules)) site.registerModule(name, module);
+    shapeReplies(site, root);
+    const context = { site, handlers: named, cacheControl: cacheControlOf(root) };
+    for (const route of routesOf(root)) addRoute(route, context);
+    loadCertificate(webserver, root);
+    const settingUp = setUp?.(site);
+    // Until it has ended, a filter that it has yet to add would guard nothing.
+    if (isThenable(settingUp))
+      pump.runHook(
+        () => settingUp,
+        giveUp,
+        () => pump.runHook(start, giveUp),
+      );
+    else start();
+    return site;
+  } catch (error) {
+    return giveUp(error);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Request } from "../../index.js";
+import { refusePromise } from "../callbacks.js";
 import { requireFunction, wrongArgument } from "../checks.js";
 
 /** Calls `then` with what tells the request's client from others, now or in a later step. */
@@ -10,7 +11,7 @@ export function readClientKey(given: ((request: Request) => string) | undefined)
   // In a step of its own, which waits for the body: the application's function may read that.
   return (request, then) =>
     request.continueWith(() => {
-      const key: unknown = given(request);
+      const key: unknown = refusePromise(request, "clientKey", given(request));
       if (typeof key !== "string") throw wrongArgument("What clientKey gives", "a string", key);
       // A copy, as a slice of a header would keep the request's whole head in memory.
       then(Buffer.from(key.slice(0, 256)).toString());

@@ -1,5 +1,6 @@
 import { Html, HttpError, type Request } from "../../index.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
+import { refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
 import { mayNameAction } from "../pages/actions.js";
@@ -92,6 +93,7 @@ function logIn(request: Request, route: Route<Instance>): void {
   const { accounts, base, sessionKey, page } = route.data;
   const show = (status: number, form: Omit<LoginForm, "action">): void => {
     const markup: unknown = page({ action: `${base}/login`, ...form }, request);
+    refusePromise(request, "The option page", markup);
     if (!(markup instanceof Html)) throw wrongArgument("A login page", "an html`` value", markup);
     request.status(status).disableCache().setHeader("X-Frame-Options", "DENY").write(markup);
   };

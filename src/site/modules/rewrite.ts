@@ -1,4 +1,5 @@
 import { HttpError, type Request } from "../../index.js";
+import { refusePromise } from "../callbacks.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { Module } from "../handler.js";
 import { checkRedirectCode } from "./redirect.js";
@@ -13,7 +14,7 @@ export interface RewriteRule {
   rewriteAs?: string;
   /** The status of a redirect. Default: 301. */
   code?: number;
-  /** A further condition, which holds if what it gives is truthy. */
+  /** A further condition, which holds if what it gives is truthy. It cannot be async. */
   when?: (request: Request, captures: RegExpExecArray) => unknown;
 }
 
@@ -46,7 +47,11 @@ export const rewrite: Module<RewriteOptions> = {
   handle(request, route) {
     for (const { pattern, target, code, when } of route.data as Rule[]) {
       const captures = pattern.exec(route.rest);
-      if (captures === null || (when !== undefined && !when(request, captures))) continue;
+      if (
+        captures === null ||
+        (when && !refusePromise(request, "A rule's when", when(request, captures)))
+      )
+        continue;
       const expanded = expand(target, captures);
       if (code === undefined) route.rewrite(expanded);
       else request.redirect(expanded, code);
