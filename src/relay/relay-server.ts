@@ -1,7 +1,6 @@
 import { isAsyncFunction } from "node:util/types";
 import {
   HttpError,
-  LacewingError,
   type CertificateData,
   type CertificateFileOptions,
   type CloseOptions,
@@ -11,6 +10,7 @@ import {
   type Request,
   type Webserver,
 } from "../index.js";
+import { checkFunction } from "../util/checks.js";
 import type { RelayServerChannel } from "./server/channel.js";
 import type { RelayServerClient } from "./server/client.js";
 import type { RelayDecision } from "./server/decision.js";
@@ -261,8 +261,7 @@ export class RelayServer<Tag = unknown> {
   }
 
   #setHook(name: keyof Hooks, hook: unknown): this {
-    if (typeof hook !== "function")
-      throw new LacewingError("LW_INVALID_ARGUMENT", `The ${name} hook must be a function.`);
+    checkFunction(`The ${name} hook`, hook);
     Object.assign(this.#relay.hooks, { [name]: hook });
     return this;
   }

@@ -1,5 +1,6 @@
 import { isRegExp } from "node:util/types";
-import { LacewingError } from "../index.js";
+import { checkOptions, checkPositive } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
 
 export const DEFAULT_PORT = 6121;
 
@@ -9,20 +10,16 @@ export function readOptions<Options extends object>(
   given: Partial<Options>,
   defaults: Options,
 ): Options {
-  if (Object(given) !== given)
-    throw new LacewingError("LW_INVALID_ARGUMENT", `The options of ${owner} must be an object.`);
+  checkOptions(owner, given, Object.keys(defaults));
   const known = defaults as Record<string, unknown>;
   const options = { ...known };
   for (const [name, value] of Object.entries(given)) {
-    const wrong = (how: string): Error =>
-      new LacewingError("LW_INVALID_ARGUMENT", `The option ${name} of ${owner} ${how}.`);
-    if (!Object.hasOwn(known, name))
-      throw wrong(`does not exist. There are: ${Object.keys(known).join(", ")}`);
     if (value === undefined) continue;
-    if (isRegExp(known[name]) && !isRegExp(value)) throw wrong("must be a RegExp");
-    if (typeof value !== typeof known[name])
-      throw wrong(`must be of the type ${typeof known[name]}`);
-    if (typeof value === "number" && !(value > 0)) throw wrong("must be above 0");
+    const what = `The option ${name} of ${owner}`;
+    const type = typeof known[name];
+    if (isRegExp(known[name]) && !isRegExp(value)) throw invalidArgument(what, "a RegExp", value);
+    if (type === "number") checkPositive(what, value);
+    else if (typeof value !== type) throw invalidArgument(what, `a ${type}`, value);
     options[name] = value;
   }
   return options as Options;

@@ -13,11 +13,17 @@ export function checkFunction<T>(what: string, value: T): T {
   return value;
 }
 
-export function checkInteger(what: string, value: unknown, least: number, most: number): number {
+export function checkInteger(
+  what: string,
+  value: unknown,
+  least: number,
+  most = Number.MAX_SAFE_INTEGER,
+): number {
   if (typeof value === "number" && Number.isInteger(value) && value >= least && value <= most) {
     return value;
   }
-  throw invalidArgument(what, `a whole number from ${least} to ${most}`, value);
+  const end = most === Number.MAX_SAFE_INTEGER ? "up" : `to ${most}`;
+  throw invalidArgument(what, `a whole number from ${least} ${end}`, value);
 }
 
 /** Zero and `Infinity` pass. */

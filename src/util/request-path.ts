@@ -1,7 +1,8 @@
-import { badRequest, show } from "./errors.js";
+import { badRequest, invalidArgument, show } from "./errors.js";
 
 /** Whatever needs more care than being copied: escapes, odd characters, empty or dot segments. */
 const NEEDS_CLEANING = /[^\w./~-]|\/[./]/;
+const SEPARATOR = /[/\\]/;
 
 /** Node hands over a request's bytes as Latin-1; this turns those above ASCII into escapes. */
 export function escapeHighBytes(text: string): string {
@@ -19,11 +20,13 @@ export function requestPath(target: string): string {
   if (!NEEDS_CLEANING.test(raw)) return raw;
 
   // Decoding comes first, so that no spelling of a dot or a separator outlives the cleaning.
-  const decoded = decode(raw);
-  // eslint-disable-next-line no-control-regex -- they are what is refused
-  if (/[\x00-\x1f\x7f]/.test(decoded)) throw badPath(raw, "holds a control character");
+  return cleanPath(decode(raw), raw);
+}
 
-  const given = decoded.split(/[/\\]/);
+/** Cleans a decoded path, as `requestPath` says. `raw` is how an error spells it. */
+export function cleanPath(decoded: string, raw: string): string {
+  if (/\p{Cc}/u.test(decoded)) throw badPath(raw, "holds a control character");
+  const given = decoded.split(SEPARATOR);
   const kept: string[] = [];
   for (const segment of given) {
     if (segment === "..") kept.pop();
@@ -44,6 +47,37 @@ function decode(raw: string): string {
 
 function badPath(raw: string, fault: string): Error {
   return badRequest(`The path ${show(raw)} ${fault}.`, "LW_BAD_PATH");
+}
+
+/** How many of a decoded path's segments are `..`. */
+export function countClimbs(path: string): number {
+  return path.split(SEPARATOR).filter((segment) => segment === "..").length;
+}
+
+export function segmentsOf(path: string): string[] {
+  return path.split("/").filter((segment) => segment !== "");
+}
+
+/** The segments of a prefix or a route that the application gave. It must be able to match a cleaned path. */
+export function readSegments(what: string, path: unknown): string[] {
+  if (
+    typeof path !== "string" ||
+    !/^\/[^?#\\*\p{Cc}]*$/u.test(path) ||
+    /\/\.\.?(?:\/|$)/.test(path)
+  ) {
+    throw invalidArgument(
+      what,
+      'a plain path such as "/" or "/assets", with no query or wildcard',
+      path,
+    );
+  }
+  if (/%[\da-f]{2}/i.test(path)) throw invalidArgument(what, 'decoded, as "/my files" is', path);
+  return segmentsOf(path);
+}
+
+/** A cleaned path as a URL has it. Only what must be is percent-encoded. */
+export function spellPath(path: string): string {
+  return encodeURI(path).replace(/[?#]/g, encodeURIComponent);
 }
 
 export function isUnder(prefix: string, path: string): boolean {

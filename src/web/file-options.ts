@@ -2,6 +2,7 @@ import type { FolderSettings } from "../bridge/protocol/files.js";
 import { checkBoolean, checkOptions, checkString } from "../util/checks.js";
 import { invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, fileExists, pathExists, type FilePath } from "../util/files.js";
+import { readSegments } from "../util/request-path.js";
 import { checkHeaderValue } from "./header-checks.js";
 
 /** Options of `serveFiles`. */
@@ -16,8 +17,6 @@ export interface FileOptions {
   cacheControl?: string;
 }
 
-/** Segments as a cleaned request path has them. Any other prefix would never match. */
-const PREFIX = /^(?=\/)(?:\/(?!\.\.?(?:\/|$))[^/\\?#*\p{Cc}]+)*\/?$/u;
 const INDEX_NAME = /^(?!\.)[^/\\\p{Cc}]+$/u;
 
 /** A folder with its options, checked once, for `request.serveFrom`. */
@@ -47,12 +46,7 @@ export function readFolderSettings(folder: FilePath, options: FileOptions): Fold
 }
 
 export function readPrefix(prefix: string): string {
-  checkString("A prefix", prefix);
-  if (/%[\da-f]{2}/i.test(prefix)) {
-    throw invalidArgument("A prefix", 'decoded, as "/my files" is', prefix);
-  }
-  if (PREFIX.test(prefix)) return prefix.replace(/\/$/, "");
-  throw invalidArgument("A prefix", 'a plain path such as "/" or "/assets"', prefix);
+  return ["", ...readSegments("A prefix", prefix)].join("/");
 }
 
 function readFolder(folder: FilePath): string {

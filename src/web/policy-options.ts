@@ -2,6 +2,7 @@ import type { CorsSettings, PolicySettings } from "../bridge/protocol/policy.js"
 import { checkBoolean, checkInteger, checkOptions } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { IpRanges } from "../util/ip.js";
+import { readOrigins } from "../util/origin.js";
 import { checkHeaderValue } from "./header-checks.js";
 
 /** Which other sites' pages may read this server's replies. */
@@ -58,21 +59,6 @@ export function readPolicy(options: PolicyOptions): PolicySettings {
   };
 }
 
-/** Checks a list of origins, and spells each as browsers do. */
-export function readOrigins(
-  what: string,
-  origins: readonly string[] | "*",
-): readonly string[] | "*" {
-  if (origins === "*") return origins;
-  return checkList(what, origins).map((origin) => {
-    if (!/^[a-z][\w+.-]*:\/\/[^/?#*]+\/?$/i.test(origin) || !URL.canParse(origin)) {
-      throw invalidArgument(`Each of ${what}`, 'an origin such as "https://app.example"', origin);
-    }
-    const url = new URL(origin);
-    return `${url.protocol}//${url.host}`;
-  });
-}
-
 function hstsValue(options: HstsOptions): string {
   checkOptions("hsts", options, ["maxAgeMs", "includeSubdomains", "preload"]);
   const { maxAgeMs = 365 * 86_400_000, includeSubdomains = false, preload = false } = options;
@@ -92,10 +78,18 @@ function readCors(options: CorsOptions): CorsSettings {
     "maxAgeMs",
   ]);
   const { credentials = false, headers, exposeHeaders, maxAgeMs = 600_000 } = options;
-  const origins = readOrigins("cors.origins", options.origins);
+  const origins = options.origins === "*" ? "*" : readOrigins("cors.origins", options.origins);
   checkBoolean("cors.credentials", credentials);
   if (credentials && origins === "*") {
     throw invalidArgument("cors.origins", "a list when credentials are allowed", origins);
+  }
+  // Any site can give a frame of its own that origin.
+  if (credentials && origins.includes("null")) {
+    throw invalidArgument(
+      "Each of cors.origins",
+      "a named origin when credentials are allowed",
+      "null",
+    );
   }
   const join = (what: string, list: readonly string[]): string =>
     checkHeaderValue(what, checkList(what, list).join(", "));

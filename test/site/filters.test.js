@@ -7,6 +7,7 @@ import { hashPassword, verifyPassword } from "lacewing-ts/site";
 import { startWeb } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
+import { exchange, head } from "../support/sockets.js";
 import { Visitor } from "../support/visitor.js";
 import { openWebSocket } from "../support/websocket.js";
 
@@ -256,5 +257,24 @@ describe("access_log", () => {
     expect(lines).to.have.length(2);
     expect(lines.at(-2)).to.contain(String.raw` 127.0.0.1 "a\n\"\u00e9" GET "/in" 200 `);
     expect(lines.at(-1)).to.contain(' - GET "/in" 401 ');
+  });
+
+  it("shows the whole path that was served, however it was spelled", async () => {
+    const path = join(scratchFolder(), "log");
+    const app = await startSite(["/", "access_log", { path, query: true }]);
+    const long = "a".repeat(2100);
+    const cases = [
+      [`/${long}/../admin/x`, "/admin/x"],
+      [`${"/".repeat(3000)}%61dmin\\x?q=1#part`, "/admin/x?q=1"],
+      [`/${long}/end`, `/${long}/end`],
+      ["/caf%c3%a9/%E2%80%A8%22%20%3f%2541", "/caf%C3%A9/%E2%80%A8%22%20%3F%2541"],
+      ["http://test/a/%2e%2e/b", "/b"],
+      [`/b?${long}`, `/b?${long.slice(0, 2047)}`],
+    ];
+    for (const [target] of cases) await exchange(app.port, head("GET", target));
+    const lines = () => readFileSync(path, "utf8").split("\n").slice(0, -1);
+    await until(() => lines().length >= cases.length);
+    const logged = lines().map((line) => JSON.parse(line.split(" ")[4]));
+    expect(logged).to.eql(cases.map(([, served]) => served));
   });
 });

@@ -2,6 +2,7 @@ import type { WebSocketServer } from "ws";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { WebSocketSettings } from "../../bridge/protocol/websocket.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
+import { isForeign } from "../../util/origin.js";
 import type { IoContext } from "../context.js";
 import type { Transaction } from "../http/transaction.js";
 import { Frame, loadLibrary, type Library } from "./library.js";
@@ -42,9 +43,7 @@ export class WebSocketAcceptor {
     }
     // Browsers send cookies with a WebSocket that any site opens, and only Origin tells which did.
     const origin = transaction.header("origin");
-    const { origins } = this.#settings;
-    if (origin === undefined || origins === "*" || origins.includes(origin)) return undefined;
-    if (isOwnOrigin(origin, transaction)) return undefined;
+    if (!isForeign(transaction, this.#settings.origins)) return undefined;
     const message = `A WebSocket from ${show(origin)} is refused. The option webSocket.origins allows others.`;
     return new HttpError(403, message, { code: "LW_FOREIGN_ORIGIN" });
   }
@@ -107,14 +106,4 @@ export class WebSocketAcceptor {
 function isProtocolList(header: string | undefined): boolean {
   const names = header?.split(",").map((name) => TOKEN.exec(name)?.[1]) ?? [];
   return !names.includes(undefined) && new Set(names).size === names.length;
-}
-
-function isOwnOrigin(origin: string, transaction: Transaction): boolean {
-  const [, scheme, host] = /^(https?):\/\/(.+)$/.exec(origin) ?? [];
-  if (transaction.secure && scheme !== "https") return false;
-  const defaultPort = scheme === "https" ? /:443$/ : /:80$/;
-  return (
-    host !== undefined &&
-    host === transaction.header("host")?.toLowerCase().replace(defaultPort, "")
-  );
 }

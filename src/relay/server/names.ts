@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { LacewingError } from "../../index.js";
+import { checkString } from "../../util/checks.js";
 import { textOf } from "../wire/bytes.js";
 
 export const MAX_NAME_BYTES = 255;
@@ -46,8 +46,8 @@ const SINGLES: Readonly<Record<string, string>> = { "0": "o", "5": "s", "(": "c"
 
 /** Whether a relay takes two names for the same: case, accents and look-alikes make no difference. */
 export function isSameRelayName(one: string, other: string): boolean {
-  if (typeof one !== "string" || typeof other !== "string")
-    throw new LacewingError("LW_INVALID_ARGUMENT", "A name must be a string.");
+  checkString("A name", one);
+  checkString("A name", other);
   return comparisonKey(one) === comparisonKey(other);
 }
 

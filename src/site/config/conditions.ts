@@ -1,5 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { fileExists, pathExists, type Request } from "../../index.js";
+import { countClimbs } from "../../util/request-path.js";
 import { REFERENCE } from "../modules/rewrite.js";
 import { mistake } from "./mistakes.js";
 import { allowSections, allowSettings, requiredSetting, settingOf } from "./tree.js";
@@ -77,12 +78,11 @@ function stat(section: Section): Condition {
     const setting = settingOf(section, name);
     return setting && toBoolean(setting);
   });
-  const climbs = (path: string): number => path.split(/[/\\]/).filter((s) => s === "..").length;
   const base = /^[$%]\d/.test(value) ? "./" : "";
   return (_request, captures) => {
     // Captures are a client's text: they may neither climb nor start again at the root.
     const expanded = base + expand(value, captures);
-    if (climbs(expanded) > climbs(value)) return false;
+    if (countClimbs(expanded) > countClimbs(value)) return false;
     const path = resolve(dirname(file), expanded);
     const [foundFile, foundFolder] = [fileExists(path), pathExists(path)];
     if (isFile === undefined && isFolder === undefined) return foundFile || foundFolder;

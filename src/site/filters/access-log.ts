@@ -1,5 +1,6 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { now, wallClock } from "../../util/clock.js";
+import { spellPath } from "../../util/request-path.js";
 import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { requirePath } from "./checks.js";
@@ -22,7 +23,7 @@ interface Instance {
 
 const MAX_FIELD_LENGTH = 2048;
 
-/** Logs a line as each request ends: time, address, user, method, target, status, duration. */
+/** Logs a line as each request ends: time, address, user, method, path, status, duration. */
 export const accessLog: ConfigurableModule<AccessLogOptions> = {
   isFilter: true,
   readsBody: false,
@@ -41,14 +42,15 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
     const { write, query } = route.data as Instance;
     const began = now();
     request.defer(() => {
-      const { address, method, target, sentStatus } = request;
+      const { address, method, path, target, sentStatus } = request;
       const { user } = route.locals;
       const fields = [
         new Date(wallClock()).toISOString(),
         address.host,
-        typeof user === "string" ? quoted(user) : "-",
+        typeof user === "string" ? quoted(cut(user)) : "-",
         method,
-        quoted(query ? target : target.replace(/[?#][^]*/, "")),
+        // The path as it was served, and all of it: its spelling is the client's to choose.
+        quoted(spellPath(path) + (query ? cut(/^[^?#]*(\?[^#]*)/.exec(target)?.[1] ?? "") : "")),
         sentStatus ?? "-",
         `${(now() - began).toFixed(1)}ms`,
       ];
@@ -77,9 +79,13 @@ function openLog(path: string | URL): Omit<Instance, "query"> {
   };
 }
 
+function cut(text: string): string {
+  return text.slice(0, MAX_FIELD_LENGTH);
+}
+
 /** A JSON string of printable ASCII, so that no text can end a line or steer a terminal. */
 function quoted(text: string): string {
-  return JSON.stringify(text.slice(0, MAX_FIELD_LENGTH)).replace(
+  return JSON.stringify(text).replace(
     /[^ -~]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );

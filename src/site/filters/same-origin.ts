@@ -1,4 +1,5 @@
-import { refuseUnknown, wrongArgument } from "../checks.js";
+import { readOrigins } from "../../util/origin.js";
+import { refuseUnknown } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
 
@@ -13,31 +14,13 @@ export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
   isFilter: true,
   readsBody: false,
   optionTypes: { allow: "list" },
-  create(options): Set<string> {
+  create(options): string[] {
     refuseUnknown("same_origin", options, ["allow"]);
-    const allow: unknown = options.allow ?? [];
-    if (!Array.isArray(allow)) throw wrongArgument("The option allow", "an array", allow);
-    return new Set(allow.map(checkOrigin));
+    return readOrigins("the option allow", options.allow ?? []);
   },
   handle(request, { data }) {
     const { method } = request;
     const onlyReads = method === "GET" || method === "HEAD" || method === "OPTIONS";
-    if (!onlyReads || request.wantsWebSocket) refuseOtherOrigins(request, data as Set<string>);
+    if (!onlyReads || request.wantsWebSocket) refuseOtherOrigins(request, data as string[]);
   },
 };
-
-function checkOrigin(origin: unknown): string {
-  if (
-    typeof origin === "string" &&
-    !origin.includes("*") &&
-    URL.canParse(origin) &&
-    new URL(origin).origin === origin
-  ) {
-    return origin;
-  }
-  throw wrongArgument(
-    "An allowed origin",
-    'one such as "https://example.com", with no path or wildcard',
-    origin,
-  );
-}

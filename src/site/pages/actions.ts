@@ -2,7 +2,7 @@ import { unescape } from "node:querystring";
 import { HttpError, type Request } from "../../index.js";
 import { quote, wrongArgument } from "../checks.js";
 import type { Handler } from "../handler.js";
-import { isFromOwnPage } from "../origin.js";
+import { isFromOwnPage } from "../../util/origin.js";
 import type { Route } from "../route.js";
 import { encodePath } from "./address.js";
 import { callThen } from "./call.js";

@@ -2,7 +2,7 @@ import type { MessageSettings, WebSocketSettings } from "../../bridge/protocol/w
 import { QUEUE_DEFAULTS, type QueueOptions } from "../../net/outflow.js";
 import { MiB } from "../../util/bytes.js";
 import { checkOptions, readLimits } from "../../util/checks.js";
-import { readOrigins } from "../policy-options.js";
+import { readOrigins } from "../../util/origin.js";
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 export interface WebSocketLimits extends QueueOptions {
@@ -16,7 +16,7 @@ export interface WebSocketLimits extends QueueOptions {
 
 /** A webserver's WebSockets. The queue options default to the webserver's own. */
 export interface WebSocketOptions extends WebSocketLimits {
-  /** Other sites whose pages may connect, such as `"https://app.example"`, or `"*"` for all. */
+  /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
   origins?: readonly string[] | "*";
 }
 
@@ -33,8 +33,9 @@ export function readWebSocketSettings(
 ): WebSocketSettings {
   checkOptions("webSocket", options, [...Object.keys(WEB_SOCKET_LIMITS), "origins"]);
   const defaults = { ...WEB_SOCKET_LIMITS, ...readLimits(inherited, QUEUE_DEFAULTS) };
+  const origins = options.origins ?? [];
   return {
     ...readLimits(options, defaults),
-    origins: readOrigins("webSocket.origins", options.origins ?? []),
+    origins: origins === "*" ? origins : readOrigins("webSocket.origins", origins),
   };
 }
