@@ -1,10 +1,11 @@
 import { isPromise } from "node:util/types";
 import { LRUCache } from "lru-cache";
 import { HttpError, LacewingError, Request, type EventPump } from "../index.js";
+import { checkFunction, checkOptions, checkPositive } from "../util/checks.js";
 import { now } from "../util/clock.js";
+import { invalidArgument } from "../util/errors.js";
 import { isThenable } from "../util/thenable.js";
 import { follow } from "./callbacks.js";
-import { positive, refuseUnknown, requireFunction, wrongArgument } from "./checks.js";
 import type { Route } from "./route.js";
 
 /** Options of a `Cache`. It has exactly one of `create` and `load`. */
@@ -82,9 +83,9 @@ export class Cache<Value> {
   #closed = false;
 
   constructor(options: CacheOptions<Value>) {
-    refuseUnknown("Cache", options, OPTIONS);
+    checkOptions("Cache", options, OPTIONS);
     for (const name of ["create", "load", "destroy", "sizeOf", "onError"] as const) {
-      if (options[name] !== undefined) requireFunction(`The option ${name}`, options[name]);
+      if (options[name] !== undefined) checkFunction(`The option ${name}`, options[name]);
     }
     if ((options.create === undefined) === (options.load === undefined)) {
       throw new LacewingError(
@@ -99,12 +100,12 @@ export class Cache<Value> {
       pendingTimeoutMs = 30_000,
     } = options;
     if (!Number.isSafeInteger(maxSize) || maxSize < 1) {
-      throw wrongArgument("maxSize", "a whole number above 0", maxSize);
+      throw invalidArgument("maxSize", "a whole number above 0", maxSize);
     }
     this.#options = { ...options };
-    this.#lifetimeMs = positive("lifetimeMs", lifetimeMs);
-    this.#maxPending = positive("maxPending", maxPending);
-    this.#pendingTimeoutMs = positive("pendingTimeoutMs", pendingTimeoutMs);
+    this.#lifetimeMs = checkPositive("lifetimeMs", lifetimeMs);
+    this.#maxPending = checkPositive("maxPending", maxPending);
+    this.#pendingTimeoutMs = checkPositive("pendingTimeoutMs", pendingTimeoutMs);
     // Its own `ttl` is not used: that keeps time by Node's timers.
     this.#entries = new LRUCache({
       maxSize,
@@ -139,7 +140,7 @@ export class Cache<Value> {
     key: string,
     rest: (value: Value) => unknown,
   ): unknown {
-    requireFunction("What uses the value", rest);
+    checkFunction("What uses the value", rest);
     const found = this.#acquire(request, key);
     if (typeof found === "function") return rest(found());
     const resume = route.suspend();
@@ -195,8 +196,8 @@ export class Cache<Value> {
 
   /** Gives the making to wait for, if the value is not there yet. */
   #acquire(request: Request, key: string): Outcome<Value> | Pending<Value> {
-    if (!(request instanceof Request)) throw wrongArgument("The holder", "a Request", request);
-    if (typeof key !== "string") throw wrongArgument("A key", "a string", key);
+    if (!(request instanceof Request)) throw invalidArgument("The holder", "a Request", request);
+    if (typeof key !== "string") throw invalidArgument("A key", "a string", key);
     if (this.#closed) throw closedError();
     if (request.finished) throw endedError();
     this.prune();
@@ -270,7 +271,7 @@ export class Cache<Value> {
       const size = this.#options.sizeOf?.(value, key) ?? 1;
       follow(pump, size, (error) => this.#report(pump, error));
       if (!Number.isSafeInteger(size) || size < 0) {
-        throw wrongArgument("What sizeOf gives", "a whole number, 0 or more", size);
+        throw invalidArgument("What sizeOf gives", "a whole number, 0 or more", size);
       }
       if (this.#settle(pending) && size <= this.#entries.maxSize) {
         entry.holders++;

@@ -1,8 +1,6 @@
 import { HttpError } from "../index.js";
+import { invalidArgument } from "../util/errors.js";
 import { cleanPath, countClimbs, readSegments } from "../util/request-path.js";
-import { wrongArgument } from "./checks.js";
-
-export { segmentsOf } from "../util/request-path.js";
 
 /** The segments of a prefix or a pattern that the application gave. */
 export function patternSegments(pattern: string): string[] {
@@ -13,12 +11,12 @@ export function patternSegments(pattern: string): string[] {
 export function splitTarget(target: string): { path: string; query: string | undefined } {
   const [, path = "", query] = /^([^?]*)(?:\?([^]*))?$/.exec(target) ?? [];
   if (!path.startsWith("/"))
-    throw wrongArgument("A rewrite's target", "a path that begins with /", target);
+    throw invalidArgument("A rewrite's target", "a path that begins with /", target);
   let decoded: string;
   try {
     decoded = decodeURIComponent(path);
   } catch {
-    throw wrongArgument("A rewrite's target", "percent-encoded UTF-8", target);
+    throw invalidArgument("A rewrite's target", "percent-encoded UTF-8", target);
   }
   if (countClimbs(decoded) > 0) throw new HttpError(400, "The path cannot be rewritten.");
   return { path: cleanPath(decoded, path), query };

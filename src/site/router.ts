@@ -1,7 +1,8 @@
 import { LacewingError } from "../index.js";
-import { quote } from "./checks.js";
+import { show } from "../util/errors.js";
+import { segmentsOf } from "../util/request-path.js";
 import type { Handler } from "./handler.js";
-import { patternSegments, segmentsOf } from "./paths.js";
+import { patternSegments } from "./paths.js";
 
 /** Stands for the method of a request for a WebSocket, which only its own routes take. */
 export const WEB_SOCKET = "WebSocket";
@@ -58,7 +59,7 @@ export class Router {
     if (node[kind].some(clashes)) {
       throw new LacewingError(
         "LW_ROUTE_TAKEN",
-        `${quote(path)} already has a handler. Give each its own path or method.`,
+        `${show(path)} already has a handler. Give each its own path or method.`,
       );
     }
     node[kind].push({ ...entry, pattern });

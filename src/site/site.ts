@@ -1,8 +1,9 @@
 import { isPromise } from "node:util/types";
 import { beforeBody, HttpError, LacewingError, Webserver, type Request } from "../index.js";
 import { markBodyUse } from "../util/before-body.js";
+import { checkFunction } from "../util/checks.js";
+import { invalidArgument, show } from "../util/errors.js";
 import { follow } from "./callbacks.js";
-import { quote, requireFunction, wrongArgument } from "./checks.js";
 import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
 import { ADMITTING_ANYONE, BUILT_IN_MODULES } from "./modules/built-in.js";
@@ -35,7 +36,7 @@ export class Site {
 
   constructor(webserver: Webserver) {
     if (!(webserver instanceof Webserver))
-      throw wrongArgument("A site's server", "a Webserver", webserver);
+      throw invalidArgument("A site's server", "a Webserver", webserver);
     this.webserver = webserver;
     const earlier = latestSites.get(webserver);
     latestSites.set(webserver, this);
@@ -82,7 +83,7 @@ export class Site {
   ): this {
     const names = [methods].flat();
     if (names.length === 0 || !names.every((name) => /^[A-Z-]+$/.test(name))) {
-      throw wrongArgument("A route's method", 'one such as "GET", in upper case', methods);
+      throw invalidArgument("A route's method", 'one such as "GET", in upper case', methods);
     }
     return this.#addRoute(names, path, handler, data);
   }
@@ -132,7 +133,7 @@ export class Site {
   filter(prefix: string, target: Handler<never> | Module | string, given?: unknown): this {
     const pattern = patternSegments(prefix);
     if (pattern.some((segment) => segment.startsWith(":"))) {
-      throw wrongArgument("A filter's prefix", "without parameters", prefix);
+      throw invalidArgument("A filter's prefix", "without parameters", prefix);
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
     const module = typeof target === "string" ? this.#modules.get(target) : target;
@@ -148,16 +149,16 @@ export class Site {
 
   /** Sets the handler for paths that nothing else takes. */
   fallback(handler: Handler): this {
-    this.#tables.fallback = requireFunction("The fallback", handler);
+    this.#tables.fallback = checkFunction("The fallback", handler);
     return this;
   }
 
   /** Sets the page for an error status, or with `"*"` for all others. `route.data` is the error. */
   errorPage(status: number | "*", handler: Handler<HttpError>): this {
     if (status !== "*" && !(Number.isInteger(status) && status >= 400 && status <= 599)) {
-      throw wrongArgument("An error page's status", 'from 400 to 599, or "*"', status);
+      throw invalidArgument("An error page's status", 'from 400 to 599, or "*"', status);
     }
-    this.#errorPages.set(status, requireFunction("An error page", handler));
+    this.#errorPages.set(status, checkFunction("An error page", handler));
     return this;
   }
 
@@ -198,7 +199,7 @@ export class Site {
     handler: Handler<never>,
     data: unknown,
   ): this {
-    requireFunction("A handler", handler);
+    checkFunction("A handler", handler);
     this.#tables.router.add("exact", path, { methods, handler: handler as Handler<unknown>, data });
     return this;
   }
@@ -215,7 +216,7 @@ export class Site {
       const known = [...this.#modules.keys()].join(", ");
       throw new LacewingError(
         "LW_UNKNOWN_NAME",
-        `There is no module ${quote(target)}. There are: ${known}.`,
+        `There is no module ${show(target)}. There are: ${known}.`,
       );
     }
     const data = module.create((given ?? {}) as never, { site: this, prefix });
@@ -274,7 +275,7 @@ export class Site {
 function checkModule<Options, Instance>(module: Module<Options, Instance>): Module {
   const { create, handle } = Object(module) as Record<string, unknown>;
   if (typeof create === "function" && typeof handle === "function") return module;
-  throw wrongArgument(
+  throw invalidArgument(
     "A handler",
     "a function, or a module with create and handle, or a module's name",
     module,

@@ -1,5 +1,6 @@
 import { LacewingError, type Html } from "../index.js";
-import { quote, refuseUnknown, wrongArgument } from "./checks.js";
+import { checkOptions } from "../util/checks.js";
+import { invalidArgument, show } from "../util/errors.js";
 import { TemplateWriter } from "./template-writer.js";
 
 /** Options of a `Template`. */
@@ -27,11 +28,11 @@ export class Template<View extends object = object> {
 
   /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
   constructor(source: string, options: TemplateOptions = {}) {
-    refuseUnknown("Template", options, ["name", "partials", "variables"]);
+    checkOptions("Template", options, ["name", "partials", "variables"]);
     const { name = "template", partials = {}, variables } = options;
-    if (Object(partials) !== partials) throw wrongArgument("partials", "an object", partials);
+    if (Object(partials) !== partials) throw invalidArgument("partials", "an object", partials);
     if (variables !== undefined && !Array.isArray(variables)) {
-      throw wrongArgument("variables", "an array of names", variables);
+      throw invalidArgument("variables", "an array of names", variables);
     }
     this.#source = source;
     this.#partials = new Map(Object.entries(partials));
@@ -50,7 +51,7 @@ export class Template<View extends object = object> {
   /** `chain` is the partials that lead here whatever the view holds. */
   #compile(name: string, source: string, chain: readonly string[]): void {
     if (typeof source !== "string")
-      throw wrongArgument(`The source of ${name}`, "a string", source);
+      throw invalidArgument(`The source of ${name}`, "a string", source);
     const mistake = (at: number, cause: string): LacewingError => {
       const line = source.slice(0, at).split("\n").length;
       return new LacewingError("LW_BAD_TEMPLATE", `${name}:${line}: ${cause}`);
@@ -60,19 +61,19 @@ export class Template<View extends object = object> {
         if (type === ">") {
           const partial = this.#partials.get(tag);
           if (partial === undefined)
-            throw mistake(at, `There is no partial ${quote(tag)}. Add it to partials.`);
+            throw mistake(at, `There is no partial ${show(tag)}. Add it to partials.`);
           if (inSection) continue;
           if (chain.includes(tag))
-            throw mistake(at, `${quote(tag)} includes itself without end. Put it in a section.`);
+            throw mistake(at, `${show(tag)} includes itself without end. Put it in a section.`);
           this.#compile(`partial ${tag}`, partial, [...chain, tag]);
         } else if (["name", "&", "#", "^"].includes(type)) {
           if (!/^[^\s{}]+$/.test(tag))
-            throw mistake(at, `${quote(tag)} is not a name. Check the tag's braces.`);
+            throw mistake(at, `${show(tag)} is not a name. Check the tag's braces.`);
           const unknown = tag
             .split(".")
             .find((part) => part !== "" && this.#variables?.includes(part) === false);
           if (unknown !== undefined)
-            throw mistake(at, `${quote(unknown)} is unknown. Mend it, or add it to variables.`);
+            throw mistake(at, `${show(unknown)} is unknown. Mend it, or add it to variables.`);
           if (Array.isArray(children)) check(children as Token[], true);
         }
       }

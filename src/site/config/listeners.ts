@@ -1,5 +1,5 @@
 import type { FilterOptions, Webserver } from "../../index.js";
-import { quote } from "../checks.js";
+import { show } from "../../util/errors.js";
 import { blame, mistake } from "./mistakes.js";
 import { allowSections, allowSettings, requiredSetting, sectionOf, type Section } from "./tree.js";
 import { toPath } from "./values.js";
@@ -51,7 +51,7 @@ function listenerOf(section: Section): Listener {
   const [, ipv6, host, port] = /^(?:\[([^\]]+)\]|(\*|[\w.-]+)):(\d{1,5})$/.exec(argument) ?? [];
   if (port === undefined || Number(port) > 65535) {
     const expected = "ADDRESS:PORT, such as localhost:8080, *:80 or [::1]:8080";
-    throw mistake(section, `${section.name} needs ${expected}; got ${quote(argument)}.`);
+    throw mistake(section, `${section.name} needs ${expected}; got ${show(argument)}.`);
   }
   // Systems differ in which family "localhost" means.
   const address = host === "localhost" ? DEFAULT_ADDRESS.localAddress : (ipv6 ?? host);

@@ -1,7 +1,8 @@
 import { Webserver, type EventPump, type FilePath } from "../../index.js";
+import { checkFunction, checkOptions } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import { isThenable } from "../../util/thenable.js";
 import { isUrl } from "../../util/url.js";
-import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { Handler } from "../handler.js";
 import { Site } from "../site.js";
 import { listen, listenersOf, loadCertificate, type Listeners } from "./listeners.js";
@@ -30,10 +31,10 @@ export interface LoadSiteOptions {
  * throws `LW_CONFIG`, with file, line and cause, and leaves nothing listening.
  */
 export function loadSite(pump: EventPump, options: LoadSiteOptions = {}): Site {
-  refuseUnknown("loadSite", options, ["file", "handlers", "modules", "setUp"]);
+  checkOptions("loadSite", options, ["file", "handlers", "modules", "setUp"]);
   const { file = defaultFile() } = options;
   if (file !== undefined && typeof file !== "string" && !isUrl(file)) {
-    throw wrongArgument("The option file", "a path or a URL", file);
+    throw invalidArgument("The option file", "a path or a URL", file);
   }
   const root = readConfig(file);
   return startSite(pump, root, listenersOf(root), options);
@@ -48,7 +49,7 @@ export function startSite(
 ): Site {
   allowSections(root, ["constants", "listener", "tls_listener", "site", "headers"]);
   const named = new Map(Object.entries(handlers));
-  for (const [name, handler] of named) requireFunction(`The handler ${name}`, handler);
+  for (const [name, handler] of named) checkFunction(`The handler ${name}`, handler);
   const { options, places } = serverOptions(root);
   const webserver = blame(root, () => new Webserver(pump, options), places);
   const site = new Site(webserver);

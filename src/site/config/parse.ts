@@ -1,4 +1,4 @@
-import { quote } from "../checks.js";
+import { show } from "../../util/errors.js";
 import { mistake, type Place } from "./mistakes.js";
 import { allowSections, refuseArgument, type Section } from "./tree.js";
 
@@ -75,7 +75,7 @@ class Parser {
       const place = this.#place;
       if (this.#next === "") {
         if (depth === 0) return section;
-        throw mistake(section, `The section ${quote(section.name)} is never closed. Add a }.`);
+        throw mistake(section, `The section ${show(section.name)} is never closed. Add a }.`);
       }
       if (this.#take(/\}/y)) {
         if (depth > 0) return section;
@@ -93,7 +93,7 @@ class Parser {
       }
       if (name === "") throw mistake(place, "There is no name before this =. Add one.");
       if (lines.has(name)) {
-        throw mistake(place, `${quote(name)} is set on line ${lines.get(name)} already. Keep one.`);
+        throw mistake(place, `${show(name)} is set on line ${lines.get(name)} already. Keep one.`);
       }
       lines.set(name, place.line);
       const setting = { ...place, name, ...this.#value(false) };
@@ -135,7 +135,7 @@ class Parser {
       // Lwan would cut "/page#part" short in silence.
       if (this.#next === "#") {
         const remedy = "Put a blank before a comment, or the value in ''' quotes.";
-        throw mistake(this.#place, `A # touches ${quote(value)}. ${remedy}`);
+        throw mistake(this.#place, `A # touches ${show(value)}. ${remedy}`);
       }
     }
     return { value, verbatim: false };

@@ -1,4 +1,4 @@
-import { quote } from "../checks.js";
+import { show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import { pages } from "../pages/pages.js";
 import type { Site } from "../site.js";
@@ -51,10 +51,7 @@ function attach(how: "mount" | "filter", section: Section, context: RouteContext
   const { name, argument: prefix } = section;
   const { site } = context;
   if (!prefix.startsWith("/")) {
-    throw mistake(
-      section,
-      `${quote(name)} needs a prefix that begins with /; got ${quote(prefix)}.`,
-    );
+    throw mistake(section, `${show(name)} needs a prefix that begins with /; got ${show(prefix)}.`);
   }
   if (name.startsWith("&")) {
     const handler = handlerOf(name.slice(1), section, context) as Handler<unknown>;
@@ -83,7 +80,7 @@ function handlerOf(name: string, place: Place, { handlers }: RouteContext): Hand
   if (handler !== undefined) return handler;
   const known = [...handlers.keys()].join(", ");
   const remedy = known === "" ? "The program gave none." : `There are: ${known}.`;
-  throw mistake(place, `There is no handler ${quote(name)}. ${remedy}`);
+  throw mistake(place, `There is no handler ${show(name)}. ${remedy}`);
 }
 
 function authorize(section: Section, prefix: string, site: Site): void {

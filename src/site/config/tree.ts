@@ -1,4 +1,4 @@
-import { quote } from "../checks.js";
+import { show } from "../../util/errors.js";
 import { mistake, type Place } from "./mistakes.js";
 
 /** `name = value`. */
@@ -49,7 +49,7 @@ export function allowSections(section: Section, known: readonly string[]): void 
 
 export function refuseArgument(section: Section): void {
   if (section.argument === "") return;
-  throw mistake(section, `${section.name} takes no argument. Remove ${quote(section.argument)}.`);
+  throw mistake(section, `${section.name} takes no argument. Remove ${show(section.argument)}.`);
 }
 
 function refuseOthers(
@@ -61,5 +61,5 @@ function refuseOthers(
   const other = items.find(({ name }) => !known.includes(name));
   if (other === undefined) return;
   const remedy = known.length > 0 ? `It has: ${known.join(", ")}.` : "Remove it.";
-  throw mistake(other, `${parent.name} has no ${kind} ${quote(other.name)}. ${remedy}`);
+  throw mistake(other, `${parent.name} has no ${kind} ${show(other.name)}. ${remedy}`);
 }

@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { quote } from "../checks.js";
+import { show } from "../../util/errors.js";
 import { mistake } from "./mistakes.js";
 import type { Setting } from "./tree.js";
 
@@ -22,7 +22,7 @@ const UNITS = new Map(
 );
 
 export function wrongValue(setting: Setting, expected: string): Error {
-  return mistake(setting, `${setting.name} must be ${expected}; got ${quote(setting.value)}.`);
+  return mistake(setting, `${setting.name} must be ${expected}; got ${show(setting.value)}.`);
 }
 
 export function toBoolean(setting: Setting): boolean {

@@ -1,7 +1,8 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
+import { checkFunction, checkOptions } from "../../util/checks.js";
 import { now, wallClock } from "../../util/clock.js";
+import { invalidArgument } from "../../util/errors.js";
 import { spellPath } from "../../util/request-path.js";
-import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { requirePath } from "./checks.js";
 
@@ -29,13 +30,15 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
   readsBody: false,
   optionTypes: { path: "path", query: "boolean" },
   create(options): Instance {
-    refuseUnknown("access_log", options, ["path", "write", "query"]);
+    checkOptions("access_log", options, ["path", "write", "query"]);
     const { path, write, query = false } = options;
-    if (typeof query !== "boolean") throw wrongArgument("The option query", "true or false", query);
+    if (typeof query !== "boolean")
+      throw invalidArgument("The option query", "true or false", query);
     if (path === undefined) {
-      return { query, write: requireFunction("The option write", write ?? print) };
+      return { query, write: checkFunction("The option write", write ?? print) };
     }
-    if (write !== undefined) throw wrongArgument("The option write", "left out beside path", write);
+    if (write !== undefined)
+      throw invalidArgument("The option write", "left out beside path", write);
     return { query, ...openLog(requirePath("The option path", path)) };
   },
   handle(request, route) {

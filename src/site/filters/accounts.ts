@@ -1,10 +1,9 @@
 import { createHmac, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
+import { checkInteger, checkPositive } from "../../util/checks.js";
 import { now } from "../../util/clock.js";
-import { positive } from "../checks.js";
 import { Allowances } from "./allowances.js";
-import { wholeNumber } from "./checks.js";
 import { readClientKey, type WithClient } from "./clients.js";
 import { readUsers } from "./users.js";
 
@@ -62,8 +61,8 @@ export class Accounts {
     this.#hashes = readUsers(options.users, options.passwordFile);
     this.#decoys = [...this.#hashes.values()];
     this.#attempts = new Allowances(
-      wholeNumber("The option maxAttempts", maxAttempts, 1),
-      positive("The option attemptWindowMs", attemptWindowMs),
+      checkInteger("The option maxAttempts", maxAttempts, 1),
+      checkPositive("The option attemptWindowMs", attemptWindowMs),
       MAX_CLIENTS,
       "LW_TOO_MANY_ATTEMPTS",
     );

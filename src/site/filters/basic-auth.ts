@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { HttpError } from "../../index.js";
-import { refuseUnknown, wrongArgument } from "../checks.js";
+import { checkOptions } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import {
   ACCOUNT_OPTION_TYPES,
@@ -26,10 +27,10 @@ export const basicAuth: ConfigurableModule<BasicAuthOptions> = {
   readsBody: false,
   optionTypes: { realm: "text", ...ACCOUNT_OPTION_TYPES },
   create(options, { site }): Instance {
-    refuseUnknown("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);
+    checkOptions("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);
     const { realm = "Restricted" } = options;
     if (typeof realm !== "string" || !/^[ -~]+$/.test(realm)) {
-      throw wrongArgument("The option realm", "printable ASCII", realm);
+      throw invalidArgument("The option realm", "printable ASCII", realm);
     }
     return {
       accounts: new Accounts(site.webserver.pump, options),

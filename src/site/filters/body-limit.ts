@@ -1,6 +1,5 @@
-import { refuseUnknown } from "../checks.js";
+import { checkInteger, checkOptions } from "../../util/checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
-import { wholeNumber } from "./checks.js";
 
 /** Options of the filter `body_limit`. */
 export interface BodyLimitOptions {
@@ -14,8 +13,8 @@ export const bodyLimit: ConfigurableModule<BodyLimitOptions> = {
   readsBody: false,
   optionTypes: { maxBytes: "number" },
   create(options): number {
-    refuseUnknown("body_limit", options, ["maxBytes"]);
-    return wholeNumber("The option maxBytes", options.maxBytes, 0);
+    checkOptions("body_limit", options, ["maxBytes"]);
+    return checkInteger("The option maxBytes", options.maxBytes, 0);
   },
   handle(request, { data }) {
     request.limitBody(data as number);

@@ -1,8 +1,7 @@
 import type { Request } from "../../index.js";
-import { positive, refuseUnknown } from "../checks.js";
+import { checkInteger, checkOptions, checkPositive } from "../../util/checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { Allowances } from "./allowances.js";
-import { wholeNumber } from "./checks.js";
 import { readClientKey, type WithClient } from "./clients.js";
 
 /** Options of the filter `rate_limit`. */
@@ -28,13 +27,13 @@ export const rateLimit: ConfigurableModule<RateLimitOptions> = {
   readsBody: false,
   optionTypes: { limit: "number", windowMs: "period", maxClients: "number" },
   create(options): Instance {
-    refuseUnknown("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
+    checkOptions("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
     const { limit = 600, windowMs = 60_000, maxClients = 10_000 } = options;
     return {
       allowances: new Allowances(
-        wholeNumber("The option limit", limit, 1),
-        positive("The option windowMs", windowMs),
-        wholeNumber("The option maxClients", maxClients, 1),
+        checkInteger("The option limit", limit, 1),
+        checkPositive("The option windowMs", windowMs),
+        checkInteger("The option maxClients", maxClients, 1),
         "LW_RATE_LIMITED",
       ),
       withClient: readClientKey(options.clientKey),

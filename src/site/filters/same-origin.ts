@@ -1,5 +1,5 @@
+import { checkOptions } from "../../util/checks.js";
 import { readOrigins } from "../../util/origin.js";
-import { refuseUnknown } from "../checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
 
@@ -15,7 +15,7 @@ export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
   readsBody: false,
   optionTypes: { allow: "list" },
   create(options): string[] {
-    refuseUnknown("same_origin", options, ["allow"]);
+    checkOptions("same_origin", options, ["allow"]);
     return readOrigins("the option allow", options.allow ?? []);
   },
   handle(request, { data }) {

@@ -1,10 +1,11 @@
 import { Html, HttpError, type Request } from "../../index.js";
-import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
+import { checkFunction, checkOptions } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
+import { segmentsOf } from "../../util/request-path.js";
 import { refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
 import { mayNameAction } from "../pages/actions.js";
-import { segmentsOf } from "../paths.js";
 import type { Route } from "../route.js";
 import {
   ACCOUNT_OPTION_TYPES,
@@ -42,12 +43,12 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
   readsBody: false,
   optionTypes: ACCOUNT_OPTION_TYPES,
   create(options, { site, prefix }): Instance {
-    refuseUnknown("session_login", options, ["page", "onLogout", ...ACCOUNT_OPTIONS]);
+    checkOptions("session_login", options, ["page", "onLogout", ...ACCOUNT_OPTIONS]);
     const { onLogout } = options;
-    if (onLogout !== undefined) requireFunction("The option onLogout", onLogout);
+    if (onLogout !== undefined) checkFunction("The option onLogout", onLogout);
     const base = ["", ...segmentsOf(prefix).map(encodeURIComponent)].join("/");
     return {
-      page: requireFunction("The option page", options.page ?? defaultLoginPage),
+      page: checkFunction("The option page", options.page ?? defaultLoginPage),
       onLogout,
       accounts: new Accounts(site.webserver.pump, options),
       base,
@@ -94,7 +95,7 @@ function logIn(request: Request, route: Route<Instance>): void {
   const show = (status: number, form: Omit<LoginForm, "action">): void => {
     const markup: unknown = page({ action: `${base}/login`, ...form }, request);
     refusePromise(request, "The option page", markup);
-    if (!(markup instanceof Html)) throw wrongArgument("A login page", "an html`` value", markup);
+    if (!(markup instanceof Html)) throw invalidArgument("A login page", "an html`` value", markup);
     request.status(status).disableCache().setHeader("X-Frame-Options", "DENY").write(markup);
   };
   if (onlyReads(request)) {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { LacewingError } from "../../index.js";
-import { quote, wrongArgument } from "../checks.js";
+import { invalidArgument, show } from "../../util/errors.js";
 import { encodingOf } from "../encoding.js";
 import { requirePath } from "./checks.js";
 import { HASH_REMEDY, isHash } from "./passwords.js";
@@ -16,11 +16,11 @@ export function readUsers(users: unknown, passwordFile: unknown): Map<string, st
   }
   if (users === undefined) return readFile(requirePath("The option passwordFile", passwordFile));
   if (typeof users !== "object" || users === null || Symbol.iterator in users) {
-    throw wrongArgument("The option users", "a plain object of hashes by name", typeof users);
+    throw invalidArgument("The option users", "a plain object of hashes by name", typeof users);
   }
   const hashes = new Map<string, string>();
   for (const [name, hash] of Object.entries(users)) {
-    if (!/^[^:]+$/.test(name)) throw wrongArgument("A user's name", "text without a colon", name);
+    if (!/^[^:]+$/.test(name)) throw invalidArgument("A user's name", "text without a colon", name);
     if (!isHash(hash)) throw new LacewingError("LW_PASSWORD_HASH", noHash(name));
     hashes.set(name.normalize("NFC"), hash);
   }
@@ -40,14 +40,14 @@ function readFile(given: string | URL): Map<string, string> {
     const [, name, hash] = /^([^:=]+?)\s*[:=]\s*(.*)$/.exec(line.normalize("NFC")) ?? [];
     if (name === undefined) throw mistake('Write each line as "user:hash" or "user = hash".');
     if (!isHash(hash)) throw mistake(noHash(name));
-    if (hashes.has(name)) throw mistake(`${quote(name)} is listed twice. Remove one line.`);
+    if (hashes.has(name)) throw mistake(`${show(name)} is listed twice. Remove one line.`);
     hashes.set(name, hash);
   }
   return hashes;
 }
 
 function noHash(name: string): string {
-  return `The password of ${quote(name)} is no scrypt or bcrypt hash. ${HASH_REMEDY}`;
+  return `The password of ${show(name)} is no scrypt or bcrypt hash. ${HASH_REMEDY}`;
 }
 
 function decode(bytes: Buffer): string {

@@ -1,4 +1,5 @@
-import { refuseUnknown, wrongArgument } from "../checks.js";
+import { checkOptions } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import type { Module } from "../handler.js";
 
 /** Options of the module `redirect`. */
@@ -11,16 +12,17 @@ export interface RedirectOptions {
 
 export function checkRedirectCode(code: number): number {
   if ([301, 302, 303, 307, 308].includes(code)) return code;
-  throw wrongArgument("A redirect's code", "301, 302, 303, 307 or 308", code);
+  throw invalidArgument("A redirect's code", "301, 302, 303, 307 or 308", code);
 }
 
 /** Sends all under its prefix to one address. */
 export const redirect: Module<RedirectOptions> = {
   methods: ["GET", "HEAD"],
   create(options): Required<RedirectOptions> {
-    refuseUnknown("redirect", options, ["to", "code"]);
+    checkOptions("redirect", options, ["to", "code"]);
     const { to, code = 301 } = options;
-    if (typeof to !== "string" || to === "") throw wrongArgument("The option to", "an address", to);
+    if (typeof to !== "string" || to === "")
+      throw invalidArgument("The option to", "an address", to);
     return { to, code: checkRedirectCode(code) };
   },
   handle(request, { data }) {

@@ -1,6 +1,7 @@
 import { STATUS_CODES } from "node:http";
 import { HttpError } from "../../index.js";
-import { refuseUnknown, wrongArgument } from "../checks.js";
+import { checkOptions } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import type { Module } from "../handler.js";
 
 /** Options of the module `response`. */
@@ -15,13 +16,13 @@ export interface ResponseOptions {
 export const response: Module<ResponseOptions> = {
   methods: ["GET", "HEAD"],
   create(options): ResponseOptions {
-    refuseUnknown("response", options, ["code", "body"]);
+    checkOptions("response", options, ["code", "body"]);
     const { code, body } = options;
     if (!Number.isInteger(code) || code < 200 || code > 599) {
-      throw wrongArgument("The option code", "a status from 200 to 599", code);
+      throw invalidArgument("The option code", "a status from 200 to 599", code);
     }
     if (body !== undefined && typeof body !== "string")
-      throw wrongArgument("The option body", "a string", body);
+      throw invalidArgument("The option body", "a string", body);
     return { code, body };
   },
   handle(request, { data }) {

@@ -1,6 +1,7 @@
 import { HttpError, type Request } from "../../index.js";
+import { checkFunction, checkOptions } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import { refusePromise } from "../callbacks.js";
-import { refuseUnknown, requireFunction, wrongArgument } from "../checks.js";
 import type { Module } from "../handler.js";
 import { checkRedirectCode } from "./redirect.js";
 
@@ -39,9 +40,9 @@ export const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
 export const rewrite: Module<RewriteOptions> = {
   methods: ["GET", "HEAD"],
   create(options): Rule[] {
-    refuseUnknown("rewrite", options, ["rules"]);
+    checkOptions("rewrite", options, ["rules"]);
     const rules: unknown = options.rules;
-    if (!Array.isArray(rules)) throw wrongArgument("The option rules", "an array", rules);
+    if (!Array.isArray(rules)) throw invalidArgument("The option rules", "an array", rules);
     return options.rules.map(compile);
   },
   handle(request, route) {
@@ -62,23 +63,23 @@ export const rewrite: Module<RewriteOptions> = {
 };
 
 function compile(rule: RewriteRule): Rule {
-  refuseUnknown("A rewrite rule", rule, ["pattern", "redirectTo", "rewriteAs", "code", "when"]);
+  checkOptions("A rewrite rule", rule, ["pattern", "redirectTo", "rewriteAs", "code", "when"]);
   const { redirectTo, rewriteAs, code = 301, when } = rule;
   const target = redirectTo ?? rewriteAs;
   if (typeof target !== "string" || (redirectTo !== undefined && rewriteAs !== undefined)) {
-    throw wrongArgument(
+    throw invalidArgument(
       "A rewrite rule",
       "given exactly one of redirectTo and rewriteAs",
       rule.pattern,
     );
   }
   if (rewriteAs?.startsWith("/") === false)
-    throw wrongArgument("rewriteAs", "a path that begins with /", rewriteAs);
+    throw invalidArgument("rewriteAs", "a path that begins with /", rewriteAs);
   const pattern = toRegExp(rule.pattern);
   const groups = (new RegExp(`${pattern.source}|`, pattern.flags).exec("")?.length ?? 1) - 1;
   for (const [reference, dollar, percent] of target.matchAll(REFERENCE)) {
     if (Number(dollar ?? percent ?? 0) > groups) {
-      throw wrongArgument(
+      throw invalidArgument(
         "A capture",
         `one of the ${groups} that ${String(pattern)} has`,
         reference,
@@ -89,7 +90,7 @@ function compile(rule: RewriteRule): Rule {
     pattern,
     target,
     code: redirectTo === undefined ? undefined : checkRedirectCode(code),
-    when: when && requireFunction("when", when),
+    when: when && checkFunction("when", when),
   };
 }
 
@@ -101,7 +102,7 @@ function toRegExp(pattern: RegExp | string): RegExp {
   } catch {
     // Reported below.
   }
-  throw wrongArgument("A rule's pattern", "a regular expression", pattern);
+  throw invalidArgument("A rule's pattern", "a regular expression", pattern);
 }
 
 /** Captures are a client's text: they are encoded, so that they add no query, field or host. */

@@ -1,5 +1,5 @@
 import { Folder, type FileOptions, type FilePath } from "../../index.js";
-import { refuseUnknown } from "../checks.js";
+import { checkOptions } from "../../util/checks.js";
 import type { Module } from "../handler.js";
 
 /** Options of the module `serve_files`. */
@@ -12,7 +12,7 @@ export interface ServeFilesOptions extends FileOptions {
 export const serveFiles: Module<ServeFilesOptions> = {
   methods: ["GET", "HEAD"],
   create(options) {
-    refuseUnknown("serve_files", options, [
+    checkOptions("serve_files", options, [
       "path",
       "index",
       "listings",

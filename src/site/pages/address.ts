@@ -1,4 +1,4 @@
-import { segmentsOf } from "../paths.js";
+import { segmentsOf } from "../../util/request-path.js";
 
 /** A decoded path as a link. It has one leading slash, so it never names another host. */
 export function encodePath(path: string): string {

@@ -1,5 +1,6 @@
 import { LacewingError } from "../../index.js";
-import { quote, requireFunction, wrongArgument } from "../checks.js";
+import { checkFunction } from "../../util/checks.js";
+import { invalidArgument, show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 
 /** Includes and actions that belong together, such as a list and the forms that change it. */
@@ -19,23 +20,23 @@ export const BODY_LIMITS = new WeakMap<Handler, number>();
 
 export function checkName(what: string, name: string): string {
   if (typeof name === "string" && /^[\p{L}\p{M}\p{N}_-]+$/u.test(name)) return name;
-  throw wrongArgument(what, "made of letters, digits, _ and -", name);
+  throw invalidArgument(what, "made of letters, digits, _ and -", name);
 }
 
 export function collect(kind: keyof Control, controls: readonly Control[]): Handlers {
   const handlers = new Map<string, Handler>();
   for (const control of controls) {
-    if (Object(control) !== control) throw wrongArgument("A control", "an object", control);
+    if (Object(control) !== control) throw invalidArgument("A control", "an object", control);
     const named = control[kind] ?? {};
-    if (typeof named !== "object") throw wrongArgument(kind, "an object of handlers", named);
+    if (typeof named !== "object") throw invalidArgument(kind, "an object of handlers", named);
     for (const [name, handler] of Object.entries(named)) {
       if (handlers.has(checkName(`A name in ${kind}`, name))) {
         throw new LacewingError(
           "LW_INVALID_ARGUMENT",
-          `Two ${kind} are named ${quote(name)}. Rename one.`,
+          `Two ${kind} are named ${show(name)}. Rename one.`,
         );
       }
-      handlers.set(name, requireFunction(`${quote(name)} in ${kind}`, handler));
+      handlers.set(name, checkFunction(`${show(name)} in ${kind}`, handler));
     }
   }
   return handlers;

@@ -1,5 +1,6 @@
 import { HttpError, type Request } from "../../index.js";
-import { positive, refuseUnknown, wrongArgument } from "../checks.js";
+import { checkOptions, checkPositive } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import { Template } from "../template.js";
@@ -65,7 +66,7 @@ const SOURCE = `<div class="lw-table" id="{{name}}">
 
 /** A control that lists, pages, adds and deletes the rows of an SQLite table. */
 export function tableControl(options: TableControlOptions): Control {
-  refuseUnknown("tableControl", options, [
+  checkOptions("tableControl", options, [
     "database",
     "table",
     "columns",
@@ -85,12 +86,12 @@ export function tableControl(options: TableControlOptions): Control {
   } = options;
   const given: unknown = options.columns;
   if (!Array.isArray(given) || given.length === 0)
-    throw wrongArgument("columns", "an array of at least one name", given);
+    throw invalidArgument("columns", "an array of at least one name", given);
   if (!Number.isSafeInteger(pageSize) || pageSize < 1)
-    throw wrongArgument("pageSize", "a whole number above 0", pageSize);
-  if (typeof readOnly !== "boolean") throw wrongArgument("readOnly", "true or false", readOnly);
-  positive("maxRows", maxRows);
-  positive("maxFieldLength", maxFieldLength);
+    throw invalidArgument("pageSize", "a whole number above 0", pageSize);
+  if (typeof readOnly !== "boolean") throw invalidArgument("readOnly", "true or false", readOnly);
+  checkPositive("maxRows", maxRows);
+  checkPositive("maxFieldLength", maxFieldLength);
   checkName("The option name, which defaults to the table's,", name);
   const columns = [...options.columns];
   const table = new SqlTable(options.database, options.table, columns, options.orderBy);

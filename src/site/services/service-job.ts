@@ -1,6 +1,6 @@
 // Runs on a pool's thread.
 import { Html } from "../../index.js";
-import { refuseUnknown, requireFunction } from "../checks.js";
+import { checkFunction, checkOptions } from "../../util/checks.js";
 import type { ServiceCall, ServiceReply } from "./call.js";
 
 export interface ServiceJob {
@@ -11,7 +11,7 @@ export interface ServiceJob {
 
 export default async function runService({ module, call }: ServiceJob): Promise<ServiceReply> {
   const loaded = (await import(module)) as { default: (call: ServiceCall) => unknown };
-  const handler = requireFunction(`The default export of ${module}`, loaded.default);
+  const handler = checkFunction(`The default export of ${module}`, loaded.default);
   const body = Buffer.from(call.body.buffer, call.body.byteOffset, call.body.length);
   const result = await handler({ ...call, body });
   if (result === undefined) return { status: 204 };
@@ -19,6 +19,6 @@ export default async function runService({ module, call }: ServiceJob): Promise<
   if (result instanceof Html) {
     return { headers: { "Content-Type": "text/html; charset=utf-8" }, body: result.toString() };
   }
-  refuseUnknown("A service's reply", result, ["status", "headers", "body"]);
+  checkOptions("A service's reply", result, ["status", "headers", "body"]);
   return result as ServiceReply;
 }

@@ -1,8 +1,8 @@
 import { pathToFileURL } from "node:url";
 import { fileExists, HttpError, LacewingError, ThreadPool, type Request } from "../../index.js";
-import { positive, quote, refuseUnknown, wrongArgument } from "../checks.js";
+import { checkInteger, checkOptions, checkPositive } from "../../util/checks.js";
+import { invalidArgument, show } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
-import { wholeNumber } from "../filters/checks.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import type { ServiceCall, ServiceReply } from "./call.js";
@@ -31,13 +31,13 @@ interface Instance {
 export const services: ConfigurableModule<ServicesOptions> = {
   optionTypes: { handlers: "path", threads: "number", maxQueued: "number", timeoutMs: "period" },
   create(options, { site }): Instance {
-    refuseUnknown("services", options, ["handlers", "threads", "maxQueued", "timeoutMs"]);
+    checkOptions("services", options, ["handlers", "threads", "maxQueued", "timeoutMs"]);
     const { threads, maxQueued = 64, timeoutMs = 30_000 } = options;
     const handlers = readHandlers(options.handlers);
     const limits = {
-      threads: threads === undefined ? undefined : wholeNumber("The option threads", threads, 1),
-      maxQueued: wholeNumber("The option maxQueued", maxQueued, 0),
-      timeoutMs: positive("The option timeoutMs", timeoutMs),
+      threads: threads === undefined ? undefined : checkInteger("The option threads", threads, 1),
+      maxQueued: checkInteger("The option maxQueued", maxQueued, 0),
+      timeoutMs: checkPositive("The option timeoutMs", timeoutMs),
     };
     if (![...handlers.values()].some((handler) => typeof handler === "string")) {
       return { handlers, pool: undefined };
@@ -79,22 +79,23 @@ export const services: ConfigurableModule<ServicesOptions> = {
 
 function readHandlers(given: unknown): Instance["handlers"] {
   if (typeof given !== "object" || given === null || Symbol.iterator in given) {
-    throw wrongArgument("The option handlers", "a plain object of handlers by name", given);
+    throw invalidArgument("The option handlers", "a plain object of handlers by name", given);
   }
   const handlers: Instance["handlers"] = new Map();
   for (const [name, handler] of Object.entries(given) as [string, unknown][]) {
-    if (!/^[^/\\]+$/.test(name)) throw wrongArgument("A service's name", "one path segment", name);
+    if (!/^[^/\\]+$/.test(name))
+      throw invalidArgument("A service's name", "one path segment", name);
     if (typeof handler === "function") {
       handlers.set(name, handler as Handler<ServiceCall>);
     } else if (typeof handler === "string" || handler instanceof URL) {
       const url = typeof handler === "string" ? pathToFileURL(handler) : handler;
       if (!fileExists(url)) {
-        const message = `The service ${quote(name)} has no file ${url.href}. Give a JavaScript module's path.`;
+        const message = `The service ${show(name)} has no file ${url.href}. Give a JavaScript module's path.`;
         throw new LacewingError("ENOENT", message);
       }
       handlers.set(name, url.href);
     } else {
-      throw wrongArgument(`The service ${quote(name)}`, "a function or a module's path", handler);
+      throw invalidArgument(`The service ${show(name)}`, "a function or a module's path", handler);
     }
   }
   return handlers;
