@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
 import { HttpError, show } from "./errors.js";
 
@@ -19,18 +20,29 @@ export function guessJsonCharset(bytes: Uint8Array): string | undefined {
   return bytes[1] === 0 ? "utf-16le" : bytes[0] === 0 ? "utf-16be" : undefined;
 }
 
-const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+const UTF_8 = /^utf-?8$/i;
+const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
+/** A form's fields are decoded one by one, and making a decoder costs more than using it. */
+let latest: { charset: string; decoder: TextDecoder } | undefined;
 
 /** The text, or `undefined` where the bytes are not of that charset. Throws 415 for an unknown one. */
 export function decodeText(bytes: Uint8Array, charset: string): string | undefined {
-  const decoder = /^utf-?8$/i.test(charset) ? utf8 : decoderFor(charset);
+  if (UTF_8.test(charset)) return isUtf8(bytes) ? utf8.decode(bytes) : undefined;
+  if (latest?.charset !== charset) latest = { charset, decoder: decoderFor(charset) };
+  const { decoder } = latest;
   try {
-    if (decoder === utf8) return decoder.decode(bytes);
     // Streaming avoids a shortcut in some Node versions that reads windows-1252 as Latin-1.
     return decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch {
+    // It may have stopped in the middle of a character.
+    latest = undefined;
     return undefined;
   }
+}
+
+/** The standard name of a charset, which has many. Throws 415 for an unknown one. */
+export function encodingOf(charset: string): string {
+  return UTF_8.test(charset) ? "utf-8" : decoderFor(charset).encoding;
 }
 
 export function isKnownCharset(charset: string): boolean {

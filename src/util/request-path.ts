@@ -1,4 +1,5 @@
 import { badRequest, invalidArgument, show } from "./errors.js";
+import { percentDecode } from "./percent.js";
 
 /** Whatever needs more care than being copied: escapes, odd characters, empty or dot segments. */
 const NEEDS_CLEANING = /[^\w./~-]|\/[./]/;
@@ -38,11 +39,9 @@ export function cleanPath(decoded: string, raw: string): string {
 }
 
 function decode(raw: string): string {
-  try {
-    return decodeURIComponent(escapeHighBytes(raw));
-  } catch {
-    throw badPath(raw, "is not percent-encoded UTF-8 (a percent sign is written %25)");
-  }
+  const decoded = percentDecode(raw);
+  if (decoded !== undefined) return decoded;
+  throw badPath(raw, "is not percent-encoded UTF-8 (a percent sign is written %25)");
 }
 
 function badPath(raw: string, fault: string): Error {

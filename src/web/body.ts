@@ -1,8 +1,10 @@
 import { isAscii } from "node:buffer";
 import { charsetOf, decodeWithFallback, guessJsonCharset, markedCharset } from "../util/charset.js";
 import { badRequest, toError } from "../util/errors.js";
-import { Fields, parseFields, type FieldEntry, type FieldSettings } from "./fields.js";
+import { FieldTable } from "./field-table.js";
+import { Fields, noFields, type FieldSettings } from "./fields.js";
 import type { Upload } from "./uploads/upload.js";
+import { parseFields } from "./url-encoded.js";
 
 const LEAST_PART_BYTES = 40;
 
@@ -12,15 +14,36 @@ export class MultipartBody {
   readonly uploads: Upload[] = [];
   admitted = false;
   maxBytes = Infinity;
-  #form = new Fields([]);
+  #form = noFields();
+  #table: FieldTable | undefined;
+  /** The value of the first field `_charset_`. */
+  #declared: string | undefined;
 
+  /** The fields so far. Upload hooks may ask again and again, so only the new ones cost anything. */
   form({ fallbackCharset }: FieldSettings): Fields {
     if (this.#form.size === this.fields.length) return this.#form;
-    const declared = this.fields.find(({ name }) => name === "_charset_")?.value.toString();
-    const entries = this.fields.map(({ name, value, charset }): FieldEntry => {
-      return [name, decodeWithFallback(value, charset ?? (declared || undefined), fallbackCharset)];
+    if (this.#declared === undefined) {
+      const added = this.fields.slice(this.#form.size);
+      this.#declared = added.find(({ name }) => name === "_charset_")?.value.toString();
+      // It also holds for the fields before it, which may have been read without it.
+      if (this.#declared !== undefined) this.#table = undefined;
+    }
+    this.#table ??= this.#newTable(this.#declared || undefined, fallbackCharset);
+    return (this.#form = new Fields(this.#table));
+  }
+
+  #newTable(declared: string | undefined, fallback: string | undefined): FieldTable {
+    const { fields } = this;
+    return new FieldTable({
+      get size() {
+        return fields.length;
+      },
+      nameAt: (at) => fields[at]?.name ?? "",
+      valueAt(at) {
+        const field = fields[at];
+        return field && decodeWithFallback(field.value, field.charset ?? declared, fallback);
+      },
     });
-    return (this.#form = new Fields(entries));
   }
 }
 
@@ -80,7 +103,7 @@ export function bodyForm(
 ): Fields {
   // Hand-written clients often send a form and no type.
   if (contentType !== undefined && !/^application\/x-www-form-urlencoded\b/i.test(contentType)) {
-    return new Fields([]);
+    return noFields();
   }
   const start = markedCharset(body) === "utf-8" ? 3 : 0;
   return parseFields(body.toString("latin1", start), charsetOf(contentType), settings);

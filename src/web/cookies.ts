@@ -1,8 +1,10 @@
-import { parse, serialize } from "cookie";
+import { serialize } from "cookie";
 import { decodeText } from "../util/charset.js";
 import { checkBoolean, checkOptions, checkString } from "../util/checks.js";
 import { invalidArgument, show, toError } from "../util/errors.js";
-import { Fields, type FieldEntry } from "./fields.js";
+import { canDecodeUri } from "../util/percent.js";
+import { FieldTable } from "./field-table.js";
+import { Fields } from "./fields.js";
 import { invalidHeader } from "./header-checks.js";
 
 /** Where and for how long a browser keeps a cookie. */
@@ -29,14 +31,42 @@ const MAX_COOKIE_BYTES = 4096;
 
 export const EXPIRED = { maxAgeMs: 0, expires: new Date(0) } as const;
 
+/** Not the library's parser, which keeps only the first of a name and throws for each bad escape. */
 export function parseCookies(header = ""): Fields {
-  const entries: FieldEntry[] = [];
-  // Pair by pair, since the library keeps only the first of a name.
-  for (const pair of header.split(";")) {
-    const text = /[\x80-\xff]/.test(pair) ? decodeText(Buffer.from(pair, "latin1"), "utf-8") : pair;
-    entries.push(...Object.entries(parse(text ?? pair)));
-  }
-  return new Fields(entries);
+  const pairs = header.split(";").filter((pair) => pair.length > 1 && pair.includes("="));
+  return new Fields(
+    new FieldTable({
+      size: pairs.length,
+      nameAt: (at) => cookieName(pairs[at] ?? ""),
+      valueAt: (at) => cookieValue(pairs[at] ?? ""),
+      mayBeNamed: (at, word) => pairs[at]?.includes(word) ?? false,
+    }),
+  );
+}
+
+function cookieName(pair: string): string {
+  const text = asUtf8(pair);
+  return withoutBlanks(text, 0, text.indexOf("="));
+}
+
+/** Bytes that are not UTF-8 are read as Latin-1, and a value with a bad escape keeps all of them. */
+function cookieValue(pair: string): string {
+  const text = asUtf8(pair);
+  const value = withoutBlanks(text, text.indexOf("=") + 1, text.length);
+  return value.includes("%") && canDecodeUri(value) ? decodeURIComponent(value) : value;
+}
+
+function asUtf8(pair: string): string {
+  // With no lead byte before a trailing one it is ASCII or no UTF-8, and stays as it is either way.
+  if (!/[\xc2-\xf4][\x80-\xbf]/.test(pair)) return pair;
+  return decodeText(Buffer.from(pair, "latin1"), "utf-8") ?? pair;
+}
+
+/** `trim` would also take the byte A0, which is a part of many characters. */
+function withoutBlanks(text: string, start: number, end: number): string {
+  while (start < end && (text[start] === " " || text[start] === "\t")) start++;
+  while (end > start && (text[end - 1] === " " || text[end - 1] === "\t")) end--;
+  return text.slice(start, end);
 }
 
 /** The value of a `Set-Cookie` header. Throws for a cookie that a browser would drop. */

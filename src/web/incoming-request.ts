@@ -14,11 +14,13 @@ import {
   type Body,
 } from "./body.js";
 import { parseCookies } from "./cookies.js";
-import { parseFields, type Fields } from "./fields.js";
+import type { Fields } from "./fields.js";
 import type { Settings } from "./options.js";
 import type { Upload } from "./uploads/upload.js";
+import { parseFields } from "./url-encoded.js";
 
 const NO_BODY = Buffer.alloc(0);
+const HEADER_SEARCHES_BEFORE_INDEX = 16;
 
 /**
  * The half of a `Request` that the client sent. Each part is parsed when first asked for. A part
@@ -34,6 +36,7 @@ export class IncomingRequest {
   #path: string | undefined;
   #address: Address | undefined;
   #headers: Record<string, string | undefined> | undefined;
+  #headerSearches = 0;
   #query: Fields | undefined;
   #cookies: Fields | undefined;
   #form: Fields | undefined;
@@ -142,7 +145,9 @@ export class IncomingRequest {
   header(name: string): string | undefined {
     checkString("A header's name", name);
     const lowerName = name.toLowerCase();
-    if (this.#headers !== undefined) return this.#headers[lowerName];
+    if (this.#headers !== undefined || ++this.#headerSearches > HEADER_SEARCHES_BEFORE_INDEX) {
+      return this.headers[lowerName];
+    }
     // Most hooks read one or two, which costs far less than making the object of all.
     const lines = this.#split();
     let value: string | undefined;

@@ -93,7 +93,8 @@ export class Request<Tag = unknown> extends IncomingRequest {
   get webSocketProtocols(): string[] {
     return (
       this.header("sec-websocket-protocol")
-        ?.split(/\s*,\s*/)
+        ?.split(",")
+        .map((name) => name.trim())
         .filter(isToken) ?? []
     );
   }
