@@ -45,7 +45,7 @@ export function parseCookies(header = ""): Fields {
 }
 
 function cookieName(pair: string): string {
-  const text = asUtf8(pair);
+  const text = /^[^=\x80-\xff]*=/.test(pair) ? pair : asUtf8(pair);
   return withoutBlanks(text, 0, text.indexOf("="));
 }
 
