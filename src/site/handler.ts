@@ -28,6 +28,8 @@ export interface Module<Options = never, Instance = unknown> {
   admitBody?(request: Request, route: Route<Instance>): unknown;
   /** Checks the options and does what can be done once. It throws for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
+  /** @internal Can refuse or limit a multipart form that is for it, before that is read. */
+  admitUpload?(request: Request, route: Route<Instance>): void;
   /** Handles a request. */
   handle(request: Request, route: Route<Instance>): unknown;
   /** Called at `site.close()`, the latest instance first. */

@@ -71,6 +71,12 @@ export class Passage implements Routing {
     return handler(this.request, this.#handling);
   }
 
+  /** Throws if nothing would take the request's multipart form. */
+  admitUpload(): void {
+    const { admitUpload, pattern, data } = this.entry();
+    admitUpload?.(this.request, new Route(this, this.path, pattern, data));
+  }
+
   /** Throws the 404 or 405 if nothing takes the request. */
   entry(): Omit<Entry, "methods"> {
     const { router, fallback } = this.#tables;

@@ -1,7 +1,5 @@
 import type { Fields, Request } from "../index.js";
 import { beforeBody } from "../util/before-body.js";
-import type { FilterTable } from "./filter-table.js";
-import { segmentsOf } from "./paths.js";
 
 /** What a route needs of the request's way through its site. */
 export interface Routing {
@@ -38,7 +36,7 @@ export class Route<Data = undefined> {
   /** The segments that the `:parameters` stood for, decoded. */
   get params(): Readonly<Record<string, string>> {
     if (this.#params !== undefined) return this.#params;
-    const segments = segmentsOf(this.path);
+    const segments = this.path.split("/", this.#pattern.length + 1).slice(1);
     const params = Object.create(null) as Record<string, string>;
     this.#pattern.forEach((name, at) => {
       if (name.startsWith(":")) params[name.slice(1)] = segments[at] ?? "";

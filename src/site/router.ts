@@ -11,6 +11,7 @@ export interface Entry {
   readonly handler: Handler<unknown>;
   readonly admitBody?: Handler<unknown> | undefined;
   readonly data: unknown;
+  readonly admitUpload?: Handler<unknown> | undefined;
   /** `undefined` takes all. */
   readonly methods: readonly string[] | undefined;
   readonly pattern: readonly string[];
@@ -38,9 +39,11 @@ class Node {
 /** Finds a path's handler in a tree of segments, so the number of routes costs nothing. */
 export class Router {
   readonly #root = new Node();
+  #depth = 0;
 
   add(kind: "exact" | "subtree", path: string, entry: Omit<Entry, "pattern">): void {
     const pattern = patternSegments(path);
+    this.#depth = Math.max(this.#depth, pattern.length);
     let node = this.#root;
     for (const segment of pattern) {
       if (segment.startsWith(":")) {
@@ -67,7 +70,9 @@ export class Router {
 
   /** The longest match wins. Of equally long ones, a route beats a mount, and a literal a parameter. */
   find(method: string, path: string): Found {
-    const search: Search = { method, segments: segmentsOf(path), allowed: [], masked: false };
+    // One segment more than any pattern has says all that thousands would.
+    const segments = path.split("/", this.#depth + 2).filter((segment) => segment !== "");
+    const search: Search = { method, segments, allowed: [], masked: false };
     return descend(this.#root, 0, search) ?? search.allowed;
   }
 }

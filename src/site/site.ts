@@ -230,6 +230,7 @@ export class Site {
       admitBody: module.admitBody?.bind(module),
       data,
       methods: module.methods,
+      admitUpload: module.admitUpload?.bind(module),
     };
   }
 
@@ -249,7 +250,7 @@ export class Site {
     }
     // An upload that no handler would take is refused before it is stored.
     if (request.awaitsUploads && !this.#isForOtherHook(request)) {
-      request.continueWith(() => void passage.entry());
+      request.continueWith(() => passage.admitUpload());
     }
   }
 

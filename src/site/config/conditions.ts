@@ -100,6 +100,8 @@ function encoding(section: Section): Condition {
     const tokens = (request.header("accept-encoding") ?? "")
       .toLowerCase()
       .split(",")
+      // First, so that a list of thousands of other names costs little.
+      .filter((item) => wanted.some(({ token }) => item.includes(token)))
       .filter((item) => !/;\s*q=0(?:\.0*)?\s*$/.test(item))
       .map((item) => item.split(";")[0]?.trim());
     return wanted.some(({ token, accepted }) => tokens.includes(token) === accepted);

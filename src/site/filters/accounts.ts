@@ -40,6 +40,8 @@ const MAX_CLIENTS = 10_000;
 const MAX_REMEMBERED = 1000;
 const MAX_SHARING_A_CHECK = 256;
 const REMEMBER_MS = 60_000;
+/** NFC makes one character of four at most. */
+const MOST_COMPOSED = 4;
 
 type Waiter = (error: Error | null, isRight: boolean) => void;
 
@@ -48,6 +50,7 @@ export class Accounts {
   readonly withClient: WithClient;
   readonly #hashes: Map<string, string>;
   readonly #decoys: string[];
+  readonly #longestName: number;
   readonly #attempts: Allowances;
   readonly #pool: ThreadPool<[password: string, hash: string | undefined], boolean>;
   readonly #secret = randomBytes(32);
@@ -60,6 +63,10 @@ export class Accounts {
     const { maxAttempts = 10, attemptWindowMs = 600_000 } = options;
     this.#hashes = readUsers(options.users, options.passwordFile);
     this.#decoys = [...this.#hashes.values()];
+    this.#longestName = [...this.#hashes.keys()].reduce(
+      (most, { length }) => Math.max(most, length),
+      0,
+    );
     this.#attempts = new Allowances(
       checkInteger("The option maxAttempts", maxAttempts, 1),
       checkPositive("The option attemptWindowMs", attemptWindowMs),
@@ -81,7 +88,7 @@ export class Accounts {
     credentials: { name: string; password: string },
     then: (user: string | undefined) => void,
   ): void {
-    const user = credentials.name.normalize("NFC");
+    const user = normalized(credentials.name, this.#longestName);
     const digest = this.#digest(JSON.stringify([user, credentials.password])).toString("base64");
     let waiting = this.#checking.get(digest + client);
     if (waiting === undefined) {
@@ -135,4 +142,9 @@ export class Accounts {
   #digest(text: string): Buffer {
     return createHmac("sha256", this.#secret).update(text).digest();
   }
+}
+
+/** Sorting a run of accents takes quadratic time, so a name too long to be anyone's is left alone. */
+function normalized(name: string, longestName: number): string {
+  return name.length > longestName * MOST_COMPOSED ? name : name.normalize("NFC");
 }

@@ -1,6 +1,7 @@
 import { checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { Module } from "../handler.js";
+import { limitUnusedUpload } from "./no-uploads.js";
 
 /** Options of the module `redirect`. */
 export interface RedirectOptions {
@@ -18,6 +19,7 @@ export function checkRedirectCode(code: number): number {
 /** Sends all under its prefix to one address. */
 export const redirect: Module<RedirectOptions> = {
   methods: ["GET", "HEAD"],
+  admitUpload: limitUnusedUpload,
   create(options): Required<RedirectOptions> {
     checkOptions("redirect", options, ["to", "code"]);
     const { to, code = 301 } = options;

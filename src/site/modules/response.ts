@@ -3,6 +3,7 @@ import { HttpError } from "../../index.js";
 import { checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { Module } from "../handler.js";
+import { limitUnusedUpload } from "./no-uploads.js";
 
 /** Options of the module `response`. */
 export interface ResponseOptions {
@@ -15,6 +16,7 @@ export interface ResponseOptions {
 /** Answers all under its prefix alike, as for a health check, or to mask part of another mount. */
 export const response: Module<ResponseOptions> = {
   methods: ["GET", "HEAD"],
+  admitUpload: limitUnusedUpload,
   create(options): ResponseOptions {
     checkOptions("response", options, ["code", "body"]);
     const { code, body } = options;

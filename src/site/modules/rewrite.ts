@@ -3,6 +3,7 @@ import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { refusePromise } from "../callbacks.js";
 import type { Module } from "../handler.js";
+import { limitUnusedUpload } from "./no-uploads.js";
 import { checkRedirectCode } from "./redirect.js";
 
 /** One rule of the module `rewrite`. It has exactly one of `redirectTo` and `rewriteAs`. */
@@ -39,6 +40,7 @@ export const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
 /** Redirects or reroutes by regular expressions. */
 export const rewrite: Module<RewriteOptions> = {
   methods: ["GET", "HEAD"],
+  admitUpload: limitUnusedUpload,
   create(options): Rule[] {
     checkOptions("rewrite", options, ["rules"]);
     const rules: unknown = options.rules;

@@ -1,6 +1,7 @@
 import { Folder, type FileOptions, type FilePath } from "../../index.js";
 import { checkOptions } from "../../util/checks.js";
 import type { Module } from "../handler.js";
+import { limitUnusedUpload } from "./no-uploads.js";
 
 /** Options of the module `serve_files`. */
 export interface ServeFilesOptions extends FileOptions {
@@ -11,6 +12,7 @@ export interface ServeFilesOptions extends FileOptions {
 /** Serves a folder as `Webserver.serveFiles` does, but in its place among the site's routes. */
 export const serveFiles: Module<ServeFilesOptions> = {
   methods: ["GET", "HEAD"],
+  admitUpload: limitUnusedUpload,
   create(options) {
     checkOptions("serve_files", options, [
       "path",

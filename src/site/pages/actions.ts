@@ -1,6 +1,6 @@
 import { unescape } from "node:querystring";
 import { HttpError, type Request } from "../../index.js";
-import { quote, wrongArgument } from "../checks.js";
+import { invalidArgument, show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import { isFromOwnPage } from "../../util/origin.js";
 import type { Route } from "../route.js";
@@ -39,7 +39,7 @@ export function mayNameAction(address: string): boolean {
 export function checkCall(actions: Handlers, { name }: ActionCall, request: Request): Handler {
   const action = actions.get(name);
   if (action === undefined) {
-    throw new HttpError(404, `There is no action ${quote(name)}.`, { code: "LW_UNKNOWN_NAME" });
+    throw new HttpError(404, `There is no action ${show(name)}.`, { code: "LW_UNKNOWN_NAME" });
   }
   if (request.method === "HEAD") {
     throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "GET, POST" } });
@@ -81,7 +81,7 @@ function resolvePage(name: string, from: string, page: unknown): string {
   const url =
     typeof page === "string" && URL.canParse(page, base) ? new URL(page, base) : undefined;
   if (url?.origin !== HERE) {
-    throw wrongArgument(
+    throw invalidArgument(
       `What the action ${name} returns`,
       "the address of a page on this site",
       page,

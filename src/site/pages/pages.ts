@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Folder, HttpError, type FileOptions, type FilePath, type Request } from "../../index.js";
-import { positive, refuseUnknown, wrongArgument } from "../checks.js";
+import { checkOptions, checkPositive } from "../../util/checks.js";
+import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import type { Handler } from "../handler.js";
 import { segmentsOf } from "../paths.js";
@@ -49,7 +50,7 @@ export const pages: ConfigurableModule<PagesOptions> = {
   },
   methods: ["GET", "HEAD", "POST"],
   create(options): Instance {
-    refuseUnknown("pages", options, [
+    checkOptions("pages", options, [
       "path",
       "includes",
       "actions",
@@ -72,18 +73,18 @@ export const pages: ConfigurableModule<PagesOptions> = {
     // With no index, the I/O thread never picks a page by itself.
     const folder = new Folder(path, { index: false, precompressed, cacheControl });
     if (typeof index !== "string" || !isPageName(index) || /^\.|[/\\]/.test(index)) {
-      throw wrongArgument("The option index", 'a name such as "index.html"', index);
+      throw invalidArgument("The option index", 'a name such as "index.html"', index);
     }
     const given: unknown = controls;
-    if (!Array.isArray(given)) throw wrongArgument("The option controls", "an array", given);
+    if (!Array.isArray(given)) throw invalidArgument("The option controls", "an array", given);
     const root = resolve(typeof path === "string" ? path : fileURLToPath(path));
     const includes = collect("includes", [options, ...controls]);
     const actions = collect("actions", [options, ...controls]);
     const open: unknown = openActions;
     if (!Array.isArray(open) || !openActions.every((name) => actions.has(name))) {
-      throw wrongArgument("The option openActions", "an array of the names of actions", open);
+      throw invalidArgument("The option openActions", "an array of the names of actions", open);
     }
-    const cache = new PageCache(includes, actions, positive("maxPageBytes", maxPageBytes));
+    const cache = new PageCache(includes, actions, checkPositive("maxPageBytes", maxPageBytes));
     const survey = new Survey(root, cache);
     const offers = new Offers(survey, actions, controls, openActions);
     return { root, folder, index, actions, cache, offers };

@@ -1,7 +1,7 @@
 // Reads markup for its includes, and for the actions that it names.
 import { unescape } from "node:querystring";
 import { LacewingError } from "../../index.js";
-import { quote } from "../checks.js";
+import { show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import { parseAction } from "./actions.js";
 import type { Handlers } from "./control.js";
@@ -75,7 +75,7 @@ export function scanPage(
     const handler = handlers.get(name);
     if (handler !== undefined) return handler;
     const known = [...handlers.keys()].join(", ") || "none";
-    fault(at, "LW_UNKNOWN_NAME", `There is no ${kind} ${quote(name)}. There are: ${known}.`);
+    fault(at, "LW_UNKNOWN_NAME", `There is no ${kind} ${show(name)}. There are: ${known}.`);
     return "";
   };
 

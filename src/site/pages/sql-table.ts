@@ -1,5 +1,6 @@
 import { LacewingError } from "../../index.js";
-import { quote, requireFunction, wrongArgument } from "../checks.js";
+import { checkFunction } from "../../util/checks.js";
+import { invalidArgument, show } from "../../util/errors.js";
 import { after, isPromise, type Eventual } from "./call.js";
 
 /** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. Both may give promises. */
@@ -25,7 +26,7 @@ const REFUSAL = /constraint failed|datatype mismatch|cannot store/i;
 
 function identifier(name: string): string {
   if (typeof name === "string" && /^[^\0]+$/.test(name)) return `"${name.replaceAll('"', '""')}"`;
-  throw wrongArgument("The name of a table or a column", "a string that is not empty", name);
+  throw invalidArgument("The name of a table or a column", "a string that is not empty", name);
 }
 
 /** The SQL of the table control. Values cross as text, so that no driver rounds a large integer. */
@@ -39,8 +40,8 @@ export class SqlTable {
 
   constructor(database: SqlDatabase, table: string, columns: readonly string[], orderBy?: string) {
     const { all, run } = Object(database) as Record<string, unknown>;
-    requireFunction("database.all", all);
-    requireFunction("database.run", run);
+    checkFunction("database.all", all);
+    checkFunction("database.run", run);
     this.#database = database;
     this.#table = identifier(table);
     this.#columns = columns.map(identifier);
@@ -97,20 +98,20 @@ export class SqlTable {
     if (known.length === 0) {
       throw new LacewingError(
         "LW_UNKNOWN_NAME",
-        `There is no table ${quote(table)}. Create it first.`,
+        `There is no table ${show(table)}. Create it first.`,
       );
     }
     const unknown = used.find((name) => !known.includes(name));
     if (unknown !== undefined) {
       throw new LacewingError(
         "LW_UNKNOWN_NAME",
-        `${quote(table)} has no column ${quote(unknown)}. It has: ${known.join(", ")}.`,
+        `${show(table)} has no column ${show(unknown)}. It has: ${known.join(", ")}.`,
       );
     }
     return attempt(
       () => after(this.rows(0, 0), () => (this.#check = undefined)),
       (cause) => {
-        const message = `Cannot list ${quote(table)}: ${String(cause)}. It must be a table with a rowid.`;
+        const message = `Cannot list ${show(table)}: ${String(cause)}. It must be a table with a rowid.`;
         throw new LacewingError("LW_INVALID_ARGUMENT", message, { cause });
       },
     );

@@ -6,6 +6,7 @@ import type { ConfigurableModule } from "../config/module-options.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import type { ServiceCall, ServiceReply } from "./call.js";
+import { copyBody } from "./copy-body.js";
 import type { ServiceJob } from "./service-job.js";
 
 /** Options of the module `services`. */
@@ -45,31 +46,33 @@ export const services: ConfigurableModule<ServicesOptions> = {
     const job = new URL("./service-job.js", import.meta.url);
     return { handlers, pool: new ThreadPool(site.webserver.pump, job, limits) };
   },
+  admitUpload(_request, route) {
+    if (typeof handlerFor(route as Route<Instance>) === "string") throw takesNoForm();
+  },
   handle(request, route) {
-    const { handlers, pool } = route.data as Instance;
+    const { pool } = route.data as Instance;
+    const handler = handlerFor(route as Route<Instance>);
     const call = readCall(request, route);
-    const handler = handlers.get(call.name) ?? handlers.get("*");
-    if (handler === undefined) throw new HttpError(404, "There is no such service.");
     // The route was made for this one call, so it can be handed on with other data.
     if (typeof handler === "function")
       return handler(request, Object.assign(route, { data: call }));
 
-    if (/^multipart\/form-data/i.test(call.headers["content-type"] ?? "")) {
-      throw new HttpError(415, "This service takes no multipart form. Send the data as the body.");
-    }
+    // A form can also come by way of a rewrite.
+    if (/^multipart\/form-data/i.test(call.headers["content-type"] ?? "")) throw takesNoForm();
     // Cloning a view would copy all of its buffer, with other requests' bytes in it.
-    const body = new Uint8Array(call.body);
-    const ended = new AbortController();
-    const job: ServiceJob = { module: handler, call: { ...call, body } };
-    pool?.run(job, { transfer: [body.buffer], signal: ended.signal }, (error, reply) => {
-      if (ended.signal.aborted) return;
-      resume(() => {
-        if (error !== null) throw error;
-        send(request, reply);
+    copyBody(request, call.body, (body) => {
+      const ended = new AbortController();
+      const job: ServiceJob = { module: handler, call: { ...call, body } };
+      pool?.run(job, { transfer: [body.buffer], signal: ended.signal }, (error, reply) => {
+        if (ended.signal.aborted) return;
+        resume(() => {
+          if (error !== null) throw error;
+          send(request, reply);
+        });
       });
+      request.defer(() => ended.abort());
+      const resume = request.suspend({ bounded: true });
     });
-    request.defer(() => ended.abort());
-    const resume = request.suspend({ bounded: true });
     return undefined;
   },
   destroy(instance) {
@@ -101,15 +104,30 @@ function readHandlers(given: unknown): Instance["handlers"] {
   return handlers;
 }
 
+function nameOf(route: Route<unknown>): string {
+  return route.rest.split("/", 1)[0] ?? "";
+}
+
+function handlerFor(route: Route<Instance>): Handler<ServiceCall> | string {
+  const { handlers } = route.data;
+  const handler = handlers.get(nameOf(route)) ?? handlers.get("*");
+  if (handler === undefined) throw new HttpError(404, "There is no such service.");
+  return handler;
+}
+
+function takesNoForm(): HttpError {
+  return new HttpError(415, "This service takes no multipart form. Send the data as the body.");
+}
+
 function readCall(request: Request, route: Route<unknown>): ServiceCall {
-  const [name = "", ...rest] = route.rest.split("/");
+  const name = nameOf(route);
   const { method, headers, body, target } = request;
   const { user } = route.locals;
   const hasNewQuery = route.path !== request.path && route.query !== request.query;
   const query = hasNewQuery ? route.query.toString() : (/\?([^#]*)/.exec(target)?.[1] ?? "");
   return {
     name,
-    rest: rest.join("/"),
+    rest: route.rest.slice(name.length + 1),
     method,
     query,
     headers,
