@@ -634,9 +634,10 @@ declare class Html {
     toString(): string;
 }
 /**
- * A template tag that escapes what is put in it, for use between tags and in quoted attributes.
- * Other `html` values go in as they are, arrays are joined, and `undefined`, `null` and `false`
- * leave nothing.
+ * A template tag that keeps what is put in it text: between tags, in attributes, in scripts and in
+ * styles. Where a value cannot stay text, as in a `javascript:` link, it throws `LW_UNSAFE_VALUE`.
+ * Other `html` values go in as markup, arrays are joined, and `undefined`, `null` and `false` leave
+ * nothing.
  */
 declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
 declare namespace html {
@@ -783,6 +784,11 @@ declare class IncomingRequest {
     text(): string;
     /** The body parsed as JSON. */
     json(): unknown;
+    /**
+     * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
+     * a guard that runs `beforeBody`, a larger body is not even read.
+     */
+    limitBody(maxBytes: number): this;
 }
 
 /**
@@ -795,10 +801,14 @@ declare class Session {
     #private;
     /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */
     get id(): string | undefined;
+    /** The name that `setOwner` gave. */
+    get owner(): string | undefined;
     /** A copy of the value for `key`. Changing the copy changes nothing until it is `set`. */
     get(key: string): unknown;
     /** Stores a copy of `value`, as `JSON.stringify` writes it. Other keys are left as they are. */
     set(key: string, value: unknown): this;
+    /** Says whose it is, for `closeSessionsOf`, in place of any earlier owner. It counts as a write. */
+    setOwner(name: string): this;
     /** Removes a key, and tells whether it was there. */
     delete(key: string): boolean;
     /** The keys, with copies of their values. */
@@ -926,7 +936,7 @@ interface WebSocketLimits extends QueueOptions {
 }
 /** A webserver's WebSockets. The queue options default to the webserver's own. */
 interface WebSocketOptions extends WebSocketLimits {
-    /** Other sites whose pages may connect, such as `"https://app.example"`, or `"*"` for all. */
+    /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
     origins?: readonly string[] | "*";
 }
 
@@ -1028,6 +1038,11 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
      * throwing or answering, and else the request goes on; after `hold`, at `resume`.
      */
     onAdmit(hook: RequestHook<Tag>): this;
+    /**
+     * Adds a hook that admits requests as `onAdmit` does, after that one and the guards added before.
+     * No other call replaces it. Gives a function that removes it.
+     */
+    addGuard(guard: RequestHook<Tag>): () => void;
     /** Sets the hook that writes the reply when a hook has thrown, or none takes the request. */
     onErrorPage(hook: (request: Request<Tag>, error: HttpError) => unknown): this;
     /** Sets the hook for GET. With no hook for it, a GET gets 404. */
@@ -1062,11 +1077,13 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     broadcast(message: Data, sockets?: Iterable<WebSocket>): void;
     /** Ends a session, as its logout would. */
     closeSession(id: string): void;
+    /** Ends every session whose `setOwner` gave this name, as their logouts would. */
+    closeSessionsOf(owner: string): void;
     /** Whether the hook of this name, such as `"onPost"`, is set. */
     hasHook(name: `on${string}`): boolean;
     /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
     serveFiles(prefix: string, folder: FilePath, options?: FileOptions): this;
-    /** Makes the mounted files under `prefix`, in any case, pass `onAdmit`. They then need a tick. */
+    /** Makes the mounted files under `prefix`, by whatever name they are asked for, pass the guards. They then need a tick. */
     guardFiles(prefix: string): this;
     /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
     host(where?: number | FilterOptions): this;
@@ -1085,6 +1102,14 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     [Symbol.dispose](): void;
 }
 
+/** Options of `suspend`. */
+interface SuspendOptions {
+    /**
+     * Says that the wait has a time limit of its own. While it lasts, a client that has closed its
+     * sending side is taken to be waiting for the reply. Default: false.
+     */
+    bounded?: boolean;
+}
 /**
  * An HTTP request and its reply. Nothing is sent until it is finished, so the head can change to
  * the end. Once the client has left, replying does nothing; after `finish`, it throws.
@@ -1146,25 +1171,38 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     writeJson(value: unknown): boolean;
     /** Adds a file to the body. The I/O thread streams it; if it is missing, the reply is a 404. */
     writeFile(path: FilePath): boolean;
-    /** Keeps the request open after its hook has returned, until `finish`. */
+    /** Keeps the request open after its hook has returned, until `finish` or `resume`. */
     hold(): this;
     /**
      * Ends a `hold`: runs `hook` in the next tick as if it were the request's own, so that its errors,
-     * its promise and the finish are seen to. Does nothing if the request is over by then.
+     * its promise and the finish are seen to. Does nothing if the request is over by then. In a guard,
+     * each `hold` needs a `resume` of its own.
      */
     resume(hook?: () => unknown): void;
     /**
+     * Pauses the request, and gives a function that continues it. That function runs its argument, if
+     * any, in the next tick as the rest of the present hook. It works once, and ends no other wait.
+     */
+    suspend(options?: SuspendOptions): (rest?: () => unknown) => void;
+    /**
      * Runs `hook` as the request's own, inside a tick, when the present hook is done: it has returned,
-     * its promise has settled, and `resume` has ended any hold. Not if the request is answered by then.
+     * its promise has settled, and all of its waits have ended. Not if the request is answered by then.
      */
     continueWith(hook: () => unknown): void;
+    /**
+     * Has the poll, stream or WebSocket that this request becomes end when its session does. With no
+     * session, it refuses the request with 401. `session_login` calls it for all that it admits.
+     */
+    endWithSession(): this;
     /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
     defer(cleanUp: () => unknown): this;
     /**
      * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
      * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404.
+     * `prefix` is where the folder stands among the paths, so that guards know its files by their true
+     * names. By default it is what `request.path` has ahead of `path`.
      */
-    serveFrom(folder: Folder, path: string): void;
+    serveFrom(folder: Folder, path: string, prefix?: string): void;
     /** Sends the head now, and from here on each write as it is made. The request is held. */
     startStream(): this;
     /**
@@ -1178,6 +1216,18 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     finish(): void;
     /** Cuts the client off with no reply. `onDisconnect` follows. */
     disconnect(): void;
+}
+
+/** One poll, event stream or WebSocket on one channel. It costs nothing to ignore. */
+declare class Subscription {
+    protected constructor();
+    #private;
+    /** Whether it is over, for whatever reason. A poll is over once answered. Current with no tick. */
+    get closed(): boolean;
+    /** Answers a poll, ends an event stream, or takes the channel off a WebSocket, which stays open. */
+    close(): void;
+    /** Sets the hook for its end. It runs once, in a tick, also if the end has already come. */
+    onClose(hook: () => unknown): this;
 }
 
 /** Options of `subscribe`. */
@@ -1203,7 +1253,7 @@ declare class Channel {
      * Hands a long poll, an event stream or a WebSocket to the I/O thread, which serves it from then
      * on with no tick. A request is finished by this; the headers that were set on it are sent.
      */
-    subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options?: SubscribeOptions): void;
+    subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options?: SubscribeOptions): Subscription;
     /** Stops sending to a WebSocket, which stays open. */
     unsubscribe<Tag>(socket: WebSocket<Tag>): void;
 }
@@ -1235,6 +1285,12 @@ declare class WebSocketClient extends WebSocketConnection {
     connect(url: string | URL, options?: WebSocketConnectOptions): this;
 }
 
+/**
+ * Marks a guard or a filter as one that never reads the body. It then runs before a large body has
+ * been sent, and so can refuse it unread. Any other hook waits for the whole body.
+ */
+declare function beforeBody<Args extends unknown[]>(hook: (...args: Args) => unknown): (...args: Args) => unknown;
+
 /** The 16 bytes of the MD5 digest. For checksums and old protocols, not for security. */
 declare function md5(data: Data): Buffer;
 /** The MD5 digest as 32 lower-case hexadecimal digits. */
@@ -1253,5 +1309,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

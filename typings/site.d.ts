@@ -1,88 +1,10 @@
 /// <reference types="node" />
 /// <reference lib="esnext.disposable" />
-import { Fields, Request, Webserver, HttpError, Html, FileOptions, FilePath, EventPump } from './index.js';
-
-/** How a request came to a handler. */
-declare class Route<Data = undefined> {
-    protected constructor();
-    #private;
-    /** What the handler was mounted with; for a module, its instance. */
-    readonly data: Data;
-    /** The decoded path that was routed: `request.path`, unless that was rewritten. */
-    readonly path: string;
-    /** The segments that the `:parameters` stood for, decoded. */
-    get params(): Readonly<Record<string, string>>;
-    /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
-    get prefix(): string;
-    /** The rest of `path`, with no leading slash. It never climbs. */
-    get rest(): string;
-    /** The query: the request's own, unless a rewrite gave another. */
-    get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString">;
-    /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
-    get locals(): Record<string, unknown>;
-    /**
-     * In a handler: when that is done, routes the request again as `target`, such as
-     * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
-     */
-    rewrite(target: string): void;
-    /**
-     * Waits without a promise, and so also in a blocked loop. Call the result later, with the rest of
-     * this handler; what that throws is handled as usual, and after a filter the request goes on.
-     */
-    suspend(): (rest?: () => unknown) => void;
-}
-
-/** Options of a `Cache`. It has exactly one of `create` and `load`. */
-interface CacheOptions<Value> {
-    /** Makes the value for a key. It may give a promise, where promises run. */
-    create?: (key: string) => Value | PromiseLike<Value>;
-    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
-    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => void;
-    /** Called once for each value, when it has left the cache and no request holds it. */
-    destroy?: (value: Value, key: string) => void;
-    /** How long a value is given out, from when it was made. Default: 60,000. */
-    lifetimeMs?: number;
-    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
-    maxSize?: number;
-    /** What a value counts for, as a whole number. Default: 1. */
-    sizeOf?: (value: Value, key: string) => number;
-    /** The most values being made at once; a further miss gets 503. Default: 1000. */
-    maxPending?: number;
-    /** A value that is still not made after this long is given up. Default: 30,000. */
-    pendingTimeoutMs?: number;
-    /** Is given what `destroy` throws. Default: `console.error`. */
-    onError?: (error: unknown) => void;
-}
-/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
-declare class Cache<Value> {
-    #private;
-    constructor(options: CacheOptions<Value>);
-    /** How many values it keeps, counting expired ones that it has yet to drop. */
-    get size(): number;
-    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
-    get(request: Request, key: string): Value;
-    /**
-     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
-     * a blocked loop. Return the result. A failure to make the value is the request's error.
-     */
-    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
-    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
-    getAsync(request: Request, key: string): Promise<Value>;
-    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
-    delete(key: string): boolean;
-    /** Drops every key. */
-    clear(): void;
-    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
-    prune(): void;
-    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
-    close(): void;
-    /** Calls `close`. */
-    [Symbol.dispose](): void;
-}
+import { Webserver, HttpError, Request, Fields, Html, FileOptions, FilePath, EventPump } from './index.js';
 
 /**
- * Routes, filters and modules on a webserver. It takes the webserver's `onAdmit`, `onRequest`,
- * `onWebSocket` and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
+ * Routes, filters and modules on a webserver. It takes the webserver's `onRequest`, `onWebSocket`
+ * and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
  */
 declare class Site {
     #private;
@@ -149,12 +71,92 @@ interface Module<Options = never, Instance = unknown> {
     readonly methods?: readonly string[];
     /** Whether it only makes sense as a filter, so that mounting it is an error. */
     readonly isFilter?: boolean;
+    /** False for a filter that never reads the body, so that it can refuse a large one unread. */
+    readonly readsBody?: boolean;
     /** Checks the options and does what can be done once. It throws for a wrong option. */
     create(options: Options, context: ModuleContext): Instance;
     /** Handles a request. */
     handle(request: Request, route: Route<Instance>): unknown;
     /** Called at `site.close()`, the latest instance first. */
-    destroy?(instance: Instance): void;
+    destroy?(instance: Instance): unknown;
+}
+
+/** How a request came to a handler. */
+declare class Route<Data = undefined> {
+    protected constructor();
+    #private;
+    /** What the handler was mounted with; for a module, its instance. */
+    readonly data: Data;
+    /** The decoded path that was routed: `request.path`, unless that was rewritten. */
+    readonly path: string;
+    /** The segments that the `:parameters` stood for, decoded. */
+    get params(): Readonly<Record<string, string>>;
+    /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
+    get prefix(): string;
+    /** The rest of `path`, with no leading slash. It never climbs. */
+    get rest(): string;
+    /** The query: the request's own, unless a rewrite gave another. */
+    get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString">;
+    /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
+    get locals(): Record<string, unknown>;
+    /**
+     * In a handler: when that is done, routes the request again as `target`, such as
+     * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
+     */
+    rewrite(target: string): void;
+    /**
+     * Pauses the request and gives a function that continues it, as `request.suspend` does. It needs
+     * no promise, and so also works in a blocked loop.
+     */
+    suspend(): (rest?: () => unknown) => void;
+}
+
+/** Options of a `Cache`. It has exactly one of `create` and `load`. */
+interface CacheOptions<Value> {
+    /** Makes the value for a key. It may give a promise, where promises run. */
+    create?: (key: string) => Value | PromiseLike<Value>;
+    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
+    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => unknown;
+    /** Called once for each value, when it has left the cache and no request holds it. */
+    destroy?: (value: Value, key: string) => unknown;
+    /** How long a value is given out, from when it was made. Default: 60,000. */
+    lifetimeMs?: number;
+    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+    maxSize?: number;
+    /** What a value counts for, as a whole number. Default: 1. */
+    sizeOf?: (value: Value, key: string) => number;
+    /** The most values being made at once; a further miss gets 503. Default: 1000. */
+    maxPending?: number;
+    /** A value that is still not made after this long is given up. Default: 30,000. */
+    pendingTimeoutMs?: number;
+    /** Is given the failures that are no request's, such as `destroy`'s. Default: the pump's `onError`. */
+    onError?: (error: unknown) => unknown;
+}
+/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+declare class Cache<Value> {
+    #private;
+    constructor(options: CacheOptions<Value>);
+    /** How many values it keeps, counting expired ones that it has yet to drop. */
+    get size(): number;
+    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+    get(request: Request, key: string): Value;
+    /**
+     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
+     * a blocked loop. Return the result. A failure to make the value is the request's error.
+     */
+    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
+    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
+    getAsync(request: Request, key: string): Promise<Value>;
+    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+    delete(key: string): boolean;
+    /** Drops every key. */
+    clear(): void;
+    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+    prune(): void;
+    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+    close(): void;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
 }
 
 /** Options of a `Template`. */
@@ -166,7 +168,7 @@ interface TemplateOptions {
     /** All names that tags may use, each part of a dotted one included. Default: any. */
     variables?: readonly string[];
 }
-/** A Mustache template, compiled once. `{{name}}` escapes all but `html` values. */
+/** A Mustache template, compiled once. `{{name}}` stays text, as a value of `html` does. */
 declare class Template<View extends object = object> {
     #private;
     /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
@@ -205,7 +207,7 @@ interface RewriteRule {
     rewriteAs?: string;
     /** The status of a redirect. Default: 301. */
     code?: number;
-    /** A further condition, which holds if what it gives is truthy. */
+    /** A further condition, which holds if what it gives is truthy. It cannot be async. */
     when?: (request: Request, captures: RegExpExecArray) => unknown;
 }
 /** Options of the module `rewrite`. */
@@ -284,8 +286,8 @@ interface LoadSiteOptions {
     handlers?: Readonly<Record<string, Handler<Readonly<Record<string, string>>>>>;
     /** The application's own modules, by the names that the file uses. */
     modules?: Readonly<Record<string, ConfigurableModule>>;
-    /** Adds to the site from code, after the file's routes and before it listens. */
-    setUp?: (site: Site) => void;
+    /** Adds to the site from code, after the file's routes and before it listens. It may be async. */
+    setUp?: (site: Site) => unknown;
 }
 /**
  * Makes a webserver and its site from a config file, and starts to listen. A mistake in the file
@@ -302,7 +304,7 @@ interface AccessLogOptions {
     /** Whether to log queries, which often hold secrets. Default: false. */
     query?: boolean;
 }
-/** Logs a line as each request ends: time, address, user, method, target, status, duration. */
+/** Logs a line as each request ends: time, address, user, method, path, status, duration. */
 declare const accessLog: ConfigurableModule<AccessLogOptions>;
 
 /** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
@@ -370,11 +372,19 @@ declare const sameOrigin: ConfigurableModule<SameOriginOptions>;
 interface SessionLoginOptions extends AccountOptions {
     /** Makes the login page, in place of the plain one. */
     page?: (form: LoginForm, request: Request) => Html;
-    /** Runs as a user logs out, with the session still readable. End their WebSockets and streams here. */
-    onLogout?: (request: Request, user: string) => void;
+    /** Runs as a user logs out, with the session still readable. */
+    onLogout?: (request: Request, user: string) => unknown;
 }
 /** Demands a login, serves `PREFIX/login` and `PREFIX/logout`, and sets `route.locals.user`. */
 declare const sessionLogin: ConfigurableModule<SessionLoginOptions>;
+
+/** Options of the filter `body_limit`. */
+interface BodyLimitOptions {
+    /** The largest body, before and after decompression. */
+    maxBytes: number;
+}
+/** Answers 413 to a body over the limit, without reading it. */
+declare const bodyLimit: ConfigurableModule<BodyLimitOptions>;
 
 /** Includes and actions that belong together, such as a list and the forms that change it. */
 interface Control {
@@ -390,6 +400,8 @@ interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cac
     path: FilePath;
     /** Further includes and actions. */
     controls?: readonly Control[];
+    /** Actions that anyone may run, whichever pages offer them. Filters on their own paths still run. */
+    openActions?: readonly string[];
     /** The page that stands for its folder. Default: `"index.html"`. */
     index?: string;
     /** The largest page on disk. Default: 4 MiB. */
@@ -398,10 +410,10 @@ interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cac
 /** Serves a folder whose HTML files call the application, through includes and actions. */
 declare const pages: ConfigurableModule<PagesOptions>;
 
-/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. */
+/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. Both may give promises. */
 interface SqlDatabase {
     /** Runs a query, and gives its rows as objects by column name. */
-    all(sql: string, parameters: (string | number)[]): readonly unknown[];
+    all(sql: string, parameters: (string | number)[]): readonly unknown[] | PromiseLike<readonly unknown[]>;
     /** Runs a statement. */
     run(sql: string, parameters: (string | number)[]): unknown;
 }
@@ -430,5 +442,5 @@ interface TableControlOptions {
 /** A control that lists, pages, adds and deletes the rows of an SQLite table. */
 declare function tableControl(options: TableControlOptions): Control;
 
-export { Cache, Route, Site, Template, accessLog, basicAuth, hashPassword, loadSite, pages, rateLimit, redirect, response, rewrite, sameOrigin, serveFiles, services, sessionLogin, tableControl, verifyPassword };
-export type { AccessLogOptions, AccountOptions, BasicAuthOptions, CacheOptions, ConfigurableModule, Control, Handler, LoadSiteOptions, LoginForm, Module, ModuleContext, OptionType, PagesOptions, RateLimitOptions, RedirectOptions, ResponseOptions, RewriteOptions, RewriteRule, SameOriginOptions, ServeFilesOptions, ServiceCall, ServiceReply, ServicesOptions, SessionLoginOptions, SqlDatabase, TableControlOptions, TemplateOptions };
+export { Cache, Route, Site, Template, accessLog, basicAuth, bodyLimit, hashPassword, loadSite, pages, rateLimit, redirect, response, rewrite, sameOrigin, serveFiles, services, sessionLogin, tableControl, verifyPassword };
+export type { AccessLogOptions, AccountOptions, BasicAuthOptions, BodyLimitOptions, CacheOptions, ConfigurableModule, Control, Handler, LoadSiteOptions, LoginForm, Module, ModuleContext, OptionType, PagesOptions, RateLimitOptions, RedirectOptions, ResponseOptions, RewriteOptions, RewriteRule, SameOriginOptions, ServeFilesOptions, ServiceCall, ServiceReply, ServicesOptions, SessionLoginOptions, SqlDatabase, TableControlOptions, TemplateOptions };

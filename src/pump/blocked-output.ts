@@ -89,7 +89,9 @@ function eachOutput(): Output[] {
 export function writeOutputDirectly(): () => void {
   if (outputs.size === 0 && isMainThread) eachOutput();
   absent++;
-  return () => void absent--;
+  return () => {
+    absent--;
+  };
 }
 
 /** For a loop that has turned out to be blocked. */

@@ -1,5 +1,6 @@
 import type { Fields, Request } from "../index.js";
 import { beforeBody } from "../util/before-body.js";
+import type { FilterTable } from "./filter-table.js";
 
 /** What a route needs of the request's way through its site. */
 export interface Routing {

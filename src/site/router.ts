@@ -1,6 +1,5 @@
 import { LacewingError } from "../index.js";
 import { show } from "../util/errors.js";
-import { segmentsOf } from "../util/request-path.js";
 import type { Handler } from "./handler.js";
 import { patternSegments } from "./paths.js";
 

@@ -60,7 +60,10 @@ export class OpenRequest<Tag> implements Subject {
   /** The step that ends admission, or an upload. */
   handle(hook: RequestHook<Tag> | undefined): unknown {
     const { machine, request } = this;
-    if (hook === undefined) return this.showError(unhandled(this.#web.hooks, request.method));
+    if (hook === undefined) {
+      this.showError(unhandled(this.#web.hooks, request.method));
+      return;
+    }
     if (machine.state !== "receiving" && this.#web.manualFinish) machine.keepHeld();
     machine.enter("handling");
     return hook(request);
@@ -93,8 +96,9 @@ export class OpenRequest<Tag> implements Subject {
   }
 
   receiveBody(): void {
-    const { maxBytes } = this.request.content as PendingBody;
-    this.#web.twin.send("receiveBody", this.id, maxBytes);
+    const { content } = this.request;
+    if (content instanceof PendingBody)
+      this.#web.twin.send("receiveBody", this.id, content.maxBytes);
   }
 
   bodyReceived(body: Body): void {

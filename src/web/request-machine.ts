@@ -235,7 +235,10 @@ export class RequestMachine {
       if (this.#state !== "receiving") {
         if (this.#holds > 0) return;
         // A guard that redirects, and forgets to finish, must not let the request through.
-        if (next === undefined || subject.isAnswered) return subject.finish();
+        if (next === undefined || subject.isAnswered) {
+          subject.finish();
+          return;
+        }
       }
       if (next === undefined || core.closed) return;
       if (!core.turning) {

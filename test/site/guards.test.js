@@ -1,3 +1,5 @@
+/* global accessLog, basicAuth, beforeBody, bodyLimit, Cache, HttpError, rateLimit */
+/* global sameOrigin, services, sessionLogin, Site, Timer */
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";

@@ -287,7 +287,8 @@ for (const store of ["memory", "Redis"]) {
 
     it("follows a regenerate on another process", async () => {
       const [here, there] = await Promise.all([start(), start()]);
-      let [login, witness] = [await logIn(here), await logIn(here)];
+      let login = await logIn(here);
+      const witness = await logIn(here);
       const events = await openEvents(there, "/in/room", login);
       const checked = await openEvents(there, "/in/room", witness);
       for (let turn = 0; turn < 2; turn++)

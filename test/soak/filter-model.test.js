@@ -1,4 +1,5 @@
 // Random stacks of filters. Each request carries its own plan: what every filter is to do.
+/* global Cache, HttpError, Timer */
 import { expect } from "chai";
 import { MODES } from "../support/app.js";
 import { until } from "../support/mailbox.js";

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { Stats } from "node:fs";
 import fresh from "fresh";
 import parseRanges from "range-parser";
-import { versionOf } from "../files/file-cache.js";
+import { versionOf } from "../../util/file-version.js";
 import { addIfAbsent, listMembers } from "./reply-headers.js";
 import { findHeader, type Transaction } from "./transaction.js";
 

@@ -57,7 +57,10 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
   },
   handle(request, given) {
     const route = given as Route<Instance>;
-    if (route.rest !== "login" && route.rest !== "logout") return guard(request, route);
+    if (route.rest !== "login" && route.rest !== "logout") {
+      guard(request, route);
+      return;
+    }
     const isLogin = route.rest === "login";
     if (!isLogin || !onlyReads(request))
       requireOwnPost(request, isLogin ? "GET, HEAD, POST" : "POST");

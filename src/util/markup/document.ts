@@ -132,16 +132,25 @@ export class Document implements Language {
       case "text":
         this.state = "tagOpen";
         return;
-      case "tagOpen":
-        return this.#stepInTagOpen(character);
+      case "tagOpen": {
+        this.#stepInTagOpen(character);
+        return;
+      }
       case "declaration":
       case "comment":
-      case "bogusComment":
-        return this.#stepInComment(character);
-      case "rawText":
-        return this.#stepInRawText(character);
+      case "bogusComment": {
+        this.#stepInComment(character);
+        return;
+      }
+      case "rawText": {
+        this.#stepInRawText(character);
+        return;
+      }
       case "beforeValue":
-        if (character === ">") return this.#endTag();
+        if (character === ">") {
+          this.#endTag();
+          return;
+        }
         if (SPACE.test(character)) return;
         this.state = "value";
         if (character === '"' || character === "'") this.quote = character;
@@ -152,8 +161,10 @@ export class Document implements Language {
         this.#endAttribute();
         if (character === ">") this.#endTag();
         return;
-      default:
-        return this.#stepInTag(character);
+      default: {
+        this.#stepInTag(character);
+        return;
+      }
     }
   }
 
@@ -179,7 +190,10 @@ export class Document implements Language {
       if (!isSpace && !"/>".includes(character)) return void (this.tag += character.toLowerCase());
       this.#endTagName();
     }
-    if (character === ">") return this.#endTag();
+    if (character === ">") {
+      this.#endTag();
+      return;
+    }
     this.pending = character === "/" ? "/" : "";
     if (character === "/") {
       this.state = "beforeName";
@@ -216,7 +230,8 @@ export class Document implements Language {
       this.#enterText();
       this.tag = `/${tag}`;
       this.state = "tagName";
-      return this.#step(character);
+      this.#step(character);
+      return;
     }
     if (endsName && pending === "<script" && this.isScriptEscaped) {
       // No end tag matches this name, so the rest of the page is given up too.

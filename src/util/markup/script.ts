@@ -105,10 +105,14 @@ export class Script implements Language {
 
   #step(character: string): void {
     switch (this.state) {
-      case "code":
-        return this.#stepInCode(character);
-      case "slash":
-        return this.#stepAfterSlash(character);
+      case "code": {
+        this.#stepInCode(character);
+        return;
+      }
+      case "slash": {
+        this.#stepAfterSlash(character);
+        return;
+      }
       case "lineComment":
         if (LINE_END.test(character)) this.state = "code";
         return;
@@ -117,8 +121,10 @@ export class Script implements Language {
         return;
       case "lost":
         return;
-      default:
-        return this.#stepInLiteral(character);
+      default: {
+        this.#stepInLiteral(character);
+        return;
+      }
     }
   }
 
