@@ -1,3 +1,4 @@
+import type { Socket } from "node:net";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import { LacewingError } from "../util/errors.js";
 import { timerDelay } from "../util/time.js";
@@ -11,6 +12,12 @@ export interface Connection {
   wrapUp(): void;
   /** Ends the connection now, because a deadline has passed. */
   cut(): void;
+}
+
+/** A socket that changes protocol, and what had been read from it past the old one's end. */
+export interface Handover {
+  readonly socket: Socket;
+  readonly earlyData: Buffer;
 }
 
 /** A sweep may be this late from load alone. Any more is taken for a pause. */
@@ -78,7 +85,7 @@ export class ConnectionSet {
 }
 
 /** Measures how long a figure, such as a count of bytes, has stood still, as seen by sweeps. */
-export class Standstill {
+export class StallTimer {
   #figure = NaN;
   #since = 0;
 

@@ -1,7 +1,6 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
-import { codeOf, LacewingError, type HttpError } from "../util/errors.js";
-import { unavailable } from "./http/transaction.js";
+import { codeOf, LacewingError, type HttpError, unavailable } from "../util/errors.js";
 import type { Reporter } from "./reporter.js";
 
 const INTERVAL_MS = 1000;

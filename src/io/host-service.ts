@@ -23,7 +23,7 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   /** What TLS offers by ALPN, the preferred first. */
   readonly alpnProtocols: readonly string[] = [];
   /** The answer to a plain HTTP request where TLS is expected. */
-  readonly plainTextReply: string | undefined = undefined;
+  readonly plainTextReply: Buffer | undefined = undefined;
   /** Whether the port of `host` turns to TLS once there is a certificate. */
   protected readonly securesFirstPort: boolean = false;
   readonly #id: number;

@@ -3,10 +3,21 @@ import type { Socket } from "node:net";
 import { codeOf, toError } from "../util/errors.js";
 import type { Sink } from "./stream-writer.js";
 
+/** What one write carries. Text is Latin-1, and the parts of a list share a system call. */
+export type Wire = string | Buffer | readonly (string | Buffer)[];
+
+type Callback = (error?: Error | null) => void;
+
 /** Counts batches of writes. One ends when this thread's current callback does. */
 let batch = 0;
 let endIsDue = false;
 const corked: Socket[] = [];
+
+function currentBatch(): number {
+  if (!endIsDue) process.nextTick(endBatch);
+  endIsDue = true;
+  return batch;
+}
 
 function endBatch(): void {
   batch++;
@@ -37,36 +48,57 @@ export class SocketSink implements Sink {
   }
 
   /** May call back before it returns. */
-  write(chunk: Buffer, callback: (error?: Error | null) => void): void {
+  write(wire: Wire, callback?: Callback): void {
     const socket = this.#socket;
-    const taken = this.gather() ? this.#writeDirectly(chunk) : 0;
-    if (taken === 0) socket.write(chunk, callback);
-    else if (taken === chunk.length) callback();
-    else if (typeof taken === "number") socket.write(chunk.subarray(taken), callback);
-    else callback(taken);
+    if (typeof wire !== "string" && !Buffer.isBuffer(wire)) {
+      this.cork();
+      wire.forEach((part, at) => {
+        socket.write(part, "latin1", at === wire.length - 1 ? callback : undefined);
+      });
+      return;
+    }
+    const taken = this.gather() ? this.#writeDirectly(wire) : 0;
+    if (taken === 0) socket.write(wire, "latin1", callback);
+    else if (taken === wire.length) callback?.();
+    else if (typeof taken !== "number") callback?.(taken);
+    else if (typeof wire === "string") socket.write(wire.slice(taken), "latin1", callback);
+    else socket.write(wire.subarray(taken), callback);
   }
 
   /** Call it before writing to the socket in any other way. Gives whether that write is the first. */
   gather(): boolean {
-    if (!endIsDue) process.nextTick(endBatch);
-    endIsDue = true;
-    const isFirst = this.#writtenIn !== batch;
-    this.#writtenIn = batch;
-    if (!isFirst && this.#socket.writableCorked === 0) {
-      this.#socket.cork();
-      corked.push(this.#socket);
+    if (this.#writtenIn === batch) {
+      this.cork();
+      return false;
     }
-    return isFirst;
+    this.#writtenIn = currentBatch();
+    return true;
+  }
+
+  /** Has the first write of this batch wait for the others too. */
+  cork(): void {
+    this.#writtenIn = currentBatch();
+    if (this.#socket.writableCorked > 0) return;
+    this.#socket.cork();
+    corked.push(this.#socket);
+  }
+
+  /** Sends what waits for the end of the batch. */
+  flush(): void {
+    this.#socket.uncork();
   }
 
   /** Gives how much the system took. Going past Node's stream saves a fifth of a broadcast. */
-  #writeDirectly(chunk: Buffer): number | Error {
+  #writeDirectly(chunk: string | Buffer): number | Error {
     const socket = this.#socket;
     const isFree = socket.writable && !socket.connecting && socket.writableLength === 0;
     const descriptor = this.#isPlain && isFree ? descriptorOf(socket) : -1;
     if (descriptor < 0) return 0;
     try {
-      const taken = writeSync(descriptor, chunk);
+      const taken =
+        typeof chunk === "string"
+          ? writeSync(descriptor, chunk, null, "latin1")
+          : writeSync(descriptor, chunk);
       this.#directBytes += taken;
       return taken;
     } catch (thrown) {

@@ -89,3 +89,7 @@ export function explain(error: unknown, doing: string): LacewingError {
   const message = `${doing}: ${toError(error).message}`;
   return new LacewingError(codeOf(error) ?? "LW_INTERNAL", message, { cause: error });
 }
+
+export function unavailable(code: string, reason: string): HttpError {
+  return new HttpError(503, `${reason} Try again shortly.`, { code });
+}

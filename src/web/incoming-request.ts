@@ -1,7 +1,7 @@
-import { HeadLine } from "../bridge/protocol/web.js";
 import { Address, peerAddress } from "../net/address.js";
 import { checkNotNegative, checkString } from "../util/checks.js";
 import { bodyOverLimit, LacewingError } from "../util/errors.js";
+import { headerOf, headersOf } from "../util/request-head.js";
 import { requestPath } from "../util/request-path.js";
 import {
   bodyForm,
@@ -27,12 +27,11 @@ const HEADER_SEARCHES_BEFORE_INDEX = 16;
  * that is malformed throws an `HttpError`, which a hook can leave to become the reply.
  */
 export class IncomingRequest {
-  /** The method, in upper case. */
+  /** The method, as sent: `"GET"`. */
   readonly method: string;
   readonly #head: string;
   readonly #settings: Settings;
   #body: Body;
-  #lines: string[] | undefined;
   #path: string | undefined;
   #address: Address | undefined;
   #headers: Record<string, string | undefined> | undefined;
@@ -62,7 +61,7 @@ export class IncomingRequest {
   /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
   get target(): string {
     const start = this.method.length + 1;
-    return this.#head.slice(start, this.#head.indexOf("\n", start));
+    return this.#head.slice(start, this.#head.indexOf(" ", start));
   }
 
   /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
@@ -83,19 +82,20 @@ export class IncomingRequest {
   /** Where the client is. */
   get address(): Address {
     if (this.#address !== undefined) return this.#address;
-    const [host, port] = [this.#line(HeadLine.host), Number(this.#line(HeadLine.port))];
+    const [host = "", portText] = this.#head.slice(this.#head.lastIndexOf("\n") + 1).split(" ");
+    const port = Number(portText);
     // A proxy may have spelled an IPv6 address at length.
     return (this.#address = host.includes(":") ? new Address(host, port) : peerAddress(host, port));
   }
 
   /** Whether the request came over HTTPS. */
   get secure(): boolean {
-    return this.#line(HeadLine.scheme) === "https";
+    return this.#head.endsWith(" https");
   }
 
   /** The headers by their names in lower case. Repeated ones are joined into one list. */
   get headers(): Readonly<Record<string, string | undefined>> {
-    return (this.#headers ??= this.#parseHeaders());
+    return (this.#headers ??= headersOf(this.#head));
   }
 
   /** The fields of the query. */
@@ -149,14 +149,7 @@ export class IncomingRequest {
       return this.headers[lowerName];
     }
     // Most hooks read one or two, which costs far less than making the object of all.
-    const lines = this.#split();
-    let value: string | undefined;
-    for (let at = HeadLine.headers; at + 1 < lines.length; at += 2) {
-      if (lines[at]?.length !== name.length || this.#line(at).toLowerCase() !== lowerName) continue;
-      if (value !== undefined) return this.headers[lowerName];
-      value = this.#line(at + 1);
-    }
-    return value;
+    return headerOf(this.#head, lowerName);
   }
 
   /** The first cookie of this name, percent-decoded. */
@@ -205,32 +198,11 @@ export class IncomingRequest {
   followPath(truePath: string): void {
     this.#path = truePath;
   }
-
-  #split(): string[] {
-    return (this.#lines ??= this.#head.split("\n"));
-  }
-
-  #line(index: number): string {
-    return this.#split()[index] ?? "";
-  }
-
-  #parseHeaders(): Record<string, string | undefined> {
-    const lines = this.#split();
-    const headers = Object.create(null) as Record<string, string | undefined>;
-    for (let at = HeadLine.headers; at + 1 < lines.length; at += 2) {
-      const name = this.#line(at).toLowerCase();
-      const value = this.#line(at + 1);
-      const earlier = headers[name];
-      const separator = name === "cookie" ? "; " : ", ";
-      headers[name] = earlier === undefined ? value : earlier + separator + value;
-    }
-    return headers;
-  }
 }
 
 function methodOf(head: string): string {
-  if (head.startsWith("GET\n")) return "GET";
-  return head.startsWith("POST\n") ? "POST" : head.slice(0, head.indexOf("\n"));
+  if (head.startsWith("GET ")) return "GET";
+  return head.startsWith("POST ") ? "POST" : head.slice(0, head.indexOf(" "));
 }
 
 function bodyPending(): LacewingError {

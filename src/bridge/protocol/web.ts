@@ -28,12 +28,6 @@ export interface WebSettings extends UploadSettings {
   readonly keepAliveTimeoutMs: number;
 }
 
-/**
- * A request's head travels as one string, which the application splits only if it is asked to.
- * Its lines are these, and then the name and the value of each header.
- */
-export const HeadLine = { method: 0, target: 1, host: 2, port: 3, scheme: 4, headers: 5 } as const;
-
 /** The rarely used part of a reply's head. Most replies have none, and cross as flat values. */
 export interface ReplyExtras {
   readonly statusMessage: string | undefined;
@@ -117,7 +111,11 @@ export interface WebEvents extends OwnerEvents {
   /** A request whose body has yet to be read. */
   requestHead(requestId: number, head: string): void;
   bodyReceived(requestId: number, body: Buffer | string): void;
-  /** A `body` that is a string is ASCII, and says as text or JSON just what its bytes do. */
+  /**
+   * A `head` is as util/request-head.ts describes it, followed by the client's host, its port and
+   * the scheme, with spaces between. A `body` that is a string is ASCII, and says as text or JSON
+   * just what its bytes do.
+   */
   request(requestId: number, head: string, body: Buffer | string | undefined): void;
   webSocketRequest(requestId: number, head: string): void;
   /** A request whose body will come from the twin `receiverId`, once that is told to begin. */

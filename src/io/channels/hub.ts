@@ -9,9 +9,8 @@ import type {
 } from "../../bridge/protocol/channels.js";
 import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
-import { LacewingError, show, toError, type HttpError } from "../../util/errors.js";
+import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
-import { unavailable } from "../http/transaction.js";
 import type { WebService } from "../http/web-service.js";
 import type { RedisChannels } from "../redis/channels.js";
 import { redisUnavailable } from "../redis/connection.js";

@@ -1,11 +1,7 @@
 import { type HttpError, LacewingError } from "../../util/errors.js";
 import { JSON_TEXT } from "../../util/mime.js";
-import {
-  sendError,
-  type ReplySink,
-  type Transaction,
-  type TransactionObserver,
-} from "../http/transaction.js";
+import { sendError } from "../http/error-reply.js";
+import type { ReplySink, Transaction, TransactionObserver } from "../http/transaction.js";
 import type { WebService } from "../http/web-service.js";
 import { StreamWriter } from "../stream-writer.js";
 import type { MessageSocket } from "../websocket/message-socket.js";

@@ -1,30 +1,87 @@
+import { HttpError } from "../../util/errors.js";
+import { headerOf } from "../../util/request-head.js";
 import type { Peer } from "../listener.js";
-import { findHeader, type TransactionObserver } from "./transaction.js";
+import { sendError } from "./error-reply.js";
+import { findHeader } from "./header-list.js";
+import { faultIn } from "./reply-checks.js";
+import type {
+  ReplyHead,
+  ReplySink,
+  TransactionHandler,
+  TransactionObserver,
+} from "./transaction.js";
 
 export interface TransactionConnection {
   readonly peer: Peer;
   readonly secure: boolean;
   readonly unsent: { bytes: number };
+  readonly handler: TransactionHandler;
 }
 
+/** Of these a repeat is a client's slip, and no list. */
+const SINGLE_HEADERS = /^(?:content-type|if-(?:un)?modified-since)$/;
+
+const DEAD_SINK: ReplySink = {
+  write: (_chunk, callback) => callback(new Error("The reply is over.")),
+  end: () => undefined,
+};
+
 /** The part of a `Transaction` that is the same in every engine. */
-export abstract class BaseTransaction {
+export abstract class BaseTransaction<Connection extends TransactionConnection> {
   peer: Peer;
   secure: boolean;
-  readonly unsent: { bytes: number };
   sentStatus: number | undefined;
   observer: TransactionObserver | undefined;
+  protected readonly connection: Connection;
   #replyHeaders: [name: string, value: string][] | undefined;
 
-  constructor({ peer, secure, unsent }: TransactionConnection) {
-    this.peer = peer;
-    this.secure = secure;
-    this.unsent = unsent;
+  abstract readonly head: string;
+  /** Whether nothing more can be sent. */
+  protected abstract readonly isOver: boolean;
+
+  constructor(connection: Connection) {
+    this.connection = connection;
+    this.peer = connection.peer;
+    this.secure = connection.secure;
+  }
+
+  get unsent(): { bytes: number } {
+    return this.connection.unsent;
+  }
+
+  header(name: string): string | undefined {
+    const value = headerOf(this.head, name);
+    return value?.includes(",") && SINGLE_HEADERS.test(name)
+      ? headerOf(this.head, name, true)
+      : value;
   }
 
   addReplyHeader(name: string, value: string): void {
     (this.#replyHeaders ??= []).push([name, value]);
   }
+
+  send(head: ReplyHead, body: string | Buffer | undefined): void {
+    const checked = this.#check(head);
+    if (checked !== undefined) this.sendWhole(checked, body);
+  }
+
+  begin(head: ReplyHead): ReplySink {
+    const checked = this.#check(head);
+    return checked === undefined ? DEAD_SINK : this.beginStream(checked);
+  }
+
+  abstract abort(): void;
+
+  /** Takes the request away from its handler, and answers it with `fault` if it still can. */
+  protected refuse(fault: HttpError): void {
+    this.connection.handler.refused(fault, this.peer);
+    this.dropObserver();
+    if (this.sentStatus === undefined) sendError(this, fault);
+    else this.abort();
+  }
+
+  protected abstract sendWhole(head: ReplyHead, body: string | Buffer | undefined): void;
+  protected abstract beginStream(head: ReplyHead): ReplySink;
 
   protected withReplyHeaders(headers: string[]): string[] {
     if (this.#replyHeaders === undefined) return headers;
@@ -38,5 +95,21 @@ export abstract class BaseTransaction {
     const { observer } = this;
     this.observer = undefined;
     observer?.closed();
+  }
+
+  /** Gives the head to send, if any. One that cannot be sent is reported, and replaced with a 500. */
+  #check(given: ReplyHead): ReplyHead | undefined {
+    if (this.isOver || this.sentStatus !== undefined) return undefined;
+    const headers = this.withReplyHeaders(given.headers);
+    const head = headers === given.headers ? given : { ...given, headers };
+    const fault = faultIn(head);
+    if (fault === undefined) {
+      this.sentStatus = head.status;
+      return head;
+    }
+    this.connection.handler.reporter.fault(fault);
+    this.#replyHeaders = undefined;
+    sendError(this, new HttpError(500, "Internal Server Error"));
+    return undefined;
   }
 }

@@ -2,8 +2,16 @@ import { promisify } from "node:util";
 import { brotliDecompress, gunzip, inflate, inflateRaw, type CompressCallback } from "node:zlib";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import { KiB } from "../../util/bytes.js";
-import { badRequest, bodyOverLimit, codeOf, HttpError, show, toError } from "../../util/errors.js";
-import { unavailable, type Transaction } from "./transaction.js";
+import {
+  badRequest,
+  bodyOverLimit,
+  codeOf,
+  HttpError,
+  show,
+  toError,
+  unavailable,
+} from "../../util/errors.js";
+import type { Transaction } from "./transaction.js";
 
 /** Larger bodies get only half of the budget, so that they cannot crowd out ordinary forms. */
 const SMALL_BODY_BYTES = 64 * KiB;
@@ -106,16 +114,15 @@ export class BodyReader {
     if (refusal !== undefined) {
       this.#finish(refusal);
     } else {
-      const body = transaction.openBody();
-      body.on("data", (chunk: Buffer) => {
-        const held = this.#buffer;
-        this.#append(chunk, declaredBytes);
-        if (chunk !== this.#buffer) transaction.spend(chunk);
-        if (held !== this.#buffer) transaction.spend(held);
+      transaction.openBody({
+        data: (chunk) => {
+          const held = this.#buffer;
+          this.#append(chunk, declaredBytes);
+          if (chunk !== this.#buffer) transaction.spend(chunk);
+          if (held !== this.#buffer) transaction.spend(held);
+        },
+        end: () => this.#complete(decompress),
       });
-      // An empty body can end while the application decides whether to read it.
-      if (body.readableEnded) this.#complete(decompress);
-      else body.on("end", () => this.#complete(decompress));
     }
   }
 

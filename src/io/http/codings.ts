@@ -1,5 +1,5 @@
 import Negotiator from "negotiator";
-import { listMembers } from "./reply-headers.js";
+import { listMembers } from "./header-list.js";
 import type { Transaction } from "./transaction.js";
 
 export type Coding = "br" | "gzip";

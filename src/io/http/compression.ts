@@ -6,8 +6,8 @@ import { fileCache } from "../files/file-cache.js";
 import { lengthOf, readAll, type Piece } from "./body-pieces.js";
 import { acceptedCodings, varyByCoding, type Coding } from "./codings.js";
 import { Compressor } from "./compressor.js";
-import { listMembers } from "./reply-headers.js";
-import { findHeader, takeHeader, type ReplySink, type Transaction } from "./transaction.js";
+import { findHeader, listMembers, takeHeader } from "./header-list.js";
+import type { ReplySink, Transaction } from "./transaction.js";
 
 /** Less than this fits one packet as it is. */
 export const MIN_COMPRESSED_BYTES = KiB;

@@ -5,15 +5,12 @@ import { busyReply } from "../descriptors.js";
 import type { FileRequest } from "../files/folder.js";
 import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader, isCheapToRead, refusalByHead } from "./body-reader.js";
-import { allowsBody, ReplySender, type BodyPart } from "./reply-sender.js";
+import { allowsBody } from "./reply-checks.js";
+import { ReplySender, type BodyPart } from "./reply-sender.js";
 import { ReplyStream } from "./reply-stream.js";
 import { encodeBody, encodeHead } from "./request-encoding.js";
-import {
-  sendError,
-  type ReplyHead,
-  type Transaction,
-  type TransactionObserver,
-} from "./transaction.js";
+import { sendError } from "./error-reply.js";
+import type { ReplyHead, Transaction, TransactionObserver } from "./transaction.js";
 import type { WebService } from "./web-service.js";
 
 const NO_PARTS: readonly BodyPart[] = [];
@@ -49,7 +46,7 @@ export class Exchange implements TransactionObserver {
   start(file?: { request: FileRequest; truePath: string | undefined }): void {
     this.#file = file;
     const transaction = this.#transaction;
-    if (transaction.takeSocket !== undefined) {
+    if (transaction.asksForWebSocket) {
       this.#service.webSockets.load().then(
         () => this.#announce((twin, head) => twin.send("webSocketRequest", this.id, head)),
         (error: unknown) => {

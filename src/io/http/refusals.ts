@@ -20,3 +20,8 @@ export function bodyStalled(idleTimeoutMs: number): HttpError {
 export function noProxy(): HttpError {
   return new HttpError(501, "CONNECT is not supported: this server is no proxy.");
 }
+
+export function lengthRequired(): HttpError {
+  const message = "An HTTP/1.0 request with a body must have a Content-Length.";
+  return new HttpError(411, message, { code: "LW_BAD_REQUEST" });
+}

@@ -1,5 +1,5 @@
 import type { ReplyExtras } from "../../bridge/protocol/web.js";
-import { codeOf, explain, HttpError } from "../../util/errors.js";
+import { codeOf, explain, HttpError, unavailable } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
 import { isMissing } from "../../util/public-files.js";
 import { busyReply } from "../descriptors.js";
@@ -18,15 +18,9 @@ import {
   weakenTag,
 } from "./compression.js";
 import { addValidators, failsPrecondition, isFresh, requestedRange } from "./conditions.js";
-import { addIfAbsent, headersNamed } from "./reply-headers.js";
-import {
-  findHeader,
-  takeHeader,
-  unavailable,
-  type ReplyHead,
-  type ReplySink,
-  type Transaction,
-} from "./transaction.js";
+import { addIfAbsent, findHeader, headersNamed, takeHeader } from "./header-list.js";
+import type { ReplyHead, ReplySink, Transaction } from "./transaction.js";
+import { allowsBody } from "./reply-checks.js";
 import type { WebService } from "./web-service.js";
 
 export type BodyPart = string | Buffer | { readonly path: string };
@@ -43,10 +37,6 @@ export function replyHead(
   const headers = extras?.headers ?? [];
   if (contentType !== undefined && allowsBody(status)) headers.push("Content-Type", contentType);
   return { status, statusMessage: extras?.statusMessage, headers };
-}
-
-export function allowsBody(status: number): boolean {
-  return status !== 204 && status !== 304;
 }
 
 /** Sends a finished reply: picks its form, works out its length, and streams what is large. */
@@ -292,7 +282,6 @@ export class ReplySender {
     // An onHead hook may state the length of a body that it does not write.
     const isHead = transaction.method === "HEAD";
     const stated = isHead ? takeHeader(head.headers, "content-length") : undefined;
-    // It goes last, because Node garbles a Content-Disposition that comes after it.
     if (allowsBody(head.status)) head.headers.push("Content-Length", stated ?? String(length));
     if (allowsBody(head.status) && !isHead) return true;
     transaction.send(head, undefined);

@@ -5,10 +5,9 @@ import type { Transaction } from "./transaction.js";
 
 const LARGEST_AS_TEXT = 8 * KiB;
 
-/** In the order of `HeadLine`. No part can hold a line break: the parser has seen to that. */
-export function encodeHead({ method, target, peer, secure, rawHeaders }: Transaction): string {
-  const scheme = secure ? "https" : "http";
-  return `${method}\n${target}\n${peer.host}\n${peer.port}\n${scheme}\n${rawHeaders.join("\n")}`;
+/** Adds the last line that `WebEvents.request` describes. */
+export function encodeHead({ head, peer, secure }: Transaction): string {
+  return `${head}${peer.host} ${peer.port} ${secure ? "https" : "http"}`;
 }
 
 /** Decodes a small body here if it can only mean one text, which spares the application that. */

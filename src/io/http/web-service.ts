@@ -12,7 +12,7 @@ import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
-import { badRequest, HttpError } from "../../util/errors.js";
+import { badRequest, HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
 import { Hub } from "../channels/hub.js";
@@ -28,22 +28,18 @@ import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { BodyBudget } from "./body-reader.js";
 import { Exchange } from "./exchange.js";
-import { Http1Engine } from "./http1-engine.js";
-import { rawErrorReply } from "./http1-connection.js";
-import { Http2Engine } from "./http2-engine.js";
+import { Http1Connection } from "./http1/connection.js";
+import { formatError } from "./http1/reply-format.js";
+import { Http2Engine } from "./http2/engine.js";
 import { Policy } from "./policy.js";
 import { replyHead } from "./reply-sender.js";
-import {
-  sendError,
-  unavailable,
-  type Transaction,
-  type TransactionHandler,
-} from "./transaction.js";
+import { sendError } from "./error-reply.js";
+import type { Transaction, TransactionHandler } from "./transaction.js";
 
 /** The twin of a `Webserver`. */
 export class WebService extends HostService implements WebCommands, TransactionHandler {
   override readonly alpnProtocols: readonly string[];
-  override readonly plainTextReply = rawErrorReply(
+  override readonly plainTextReply = formatError(
     badRequest("This port speaks HTTPS. Use https:// in the address."),
   );
   readonly twin: Remote<WebEvents>;
@@ -61,7 +57,6 @@ export class WebService extends HostService implements WebCommands, TransactionH
   redis: RedisBackend | undefined;
   readonly #policy: Policy;
   readonly #mounts: Mounts;
-  readonly #http1: Http1Engine;
   #http2: Http2Engine | undefined;
   #hub: Hub | undefined;
   #tiesId: number | undefined;
@@ -88,7 +83,6 @@ export class WebService extends HostService implements WebCommands, TransactionH
     this.webSockets = new WebSocketAcceptor(context, settings.webSocket);
     this.#policy = new Policy(settings.policy);
     this.#mounts = new Mounts(this);
-    this.#http1 = new Http1Engine(settings, this);
   }
 
   accept(socket: Socket, peer: Peer): void {
@@ -96,7 +90,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
     const connection =
       secure && socket.alpnProtocol === "h2"
         ? (this.#http2 ??= new Http2Engine(this.settings, this)).accept(socket, peer)
-        : this.#http1.accept(socket, peer, secure);
+        : new Http1Connection(socket, peer, secure, this.settings, this);
     this.connections.add(connection);
     socket.on("close", () => this.connections.delete(connection));
   }
@@ -145,7 +139,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
       this.refuse(transaction, error);
       return;
     }
-    if (transaction.takeSocket === undefined) {
+    if (!transaction.asksForWebSocket) {
       const reads = transaction.method === "GET" || transaction.method === "HEAD";
       const file = reads ? this.#mounts.find(path) : undefined;
       if (file === undefined) this.#passToApplication(transaction);

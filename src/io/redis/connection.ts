@@ -2,9 +2,8 @@ import { isIP } from "node:net";
 import type { Redis } from "ioredis";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import { MiB } from "../../util/bytes.js";
-import { LacewingError, toError, type HttpError } from "../../util/errors.js";
+import { LacewingError, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
-import { unavailable } from "../http/transaction.js";
 import type { Reporter } from "../reporter.js";
 
 /** The version of the keys' layout. A change of layout gets a new number, and a migration. */

@@ -4,7 +4,7 @@ import type { Framing } from "../../bridge/protocol/framing.js";
 import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
-import { Standstill, type Connection } from "../connection-set.js";
+import { StallTimer, type Connection } from "../connection-set.js";
 import type { IoContext } from "../context.js";
 import { closeLingering } from "../linger.js";
 import { ReceiveWindow } from "../receive-window.js";
@@ -35,7 +35,7 @@ export class SocketStream implements TcpCommands, Connection {
   readonly #twin: Remote<TcpEvents>;
   readonly #sink: SocketSink;
   readonly #writer: StreamWriter;
-  readonly #standstill = new Standstill();
+  readonly #stall = new StallTimer();
   readonly #decoder: FrameDecoder | undefined;
   readonly #window: ReceiveWindow;
   /** The peer has ended, but the application has yet to be told. */
@@ -136,17 +136,17 @@ export class SocketStream implements TcpCommands, Connection {
     const { idleTimeoutMs, closeTimeoutMs } = this.#owner.settings;
     if (this.#ending) {
       // Negative, so that it cannot be taken for the figure below.
-      if (this.#standstill.durationMs(-this.#sink.bytesWritten, now) < closeTimeoutMs) return;
+      if (this.#stall.durationMs(-this.#sink.bytesWritten, now) < closeTimeoutMs) return;
       this.#drop(
         "LW_TIMEOUT",
         `read nothing of what was queued for closeTimeoutMs (${closeTimeoutMs} ms)`,
       );
     } else if (socket.isPaused() && socket.writableLength === 0) {
       // The silence is of our own making.
-      this.#standstill.reset();
+      this.#stall.reset();
     } else if (idleTimeoutMs !== Infinity) {
       const traffic = socket.bytesRead + this.#sink.bytesWritten;
-      if (this.#standstill.durationMs(traffic, now) < idleTimeoutMs) return;
+      if (this.#stall.durationMs(traffic, now) < idleTimeoutMs) return;
       this.#drop("LW_TIMEOUT", `was idle for idleTimeoutMs (${idleTimeoutMs} ms)`);
     }
   }

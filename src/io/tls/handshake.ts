@@ -16,7 +16,7 @@ const REQUEST_OPENINGS = METHODS.map((method) => `${method} `);
 export interface HandshakeOwner {
   readonly reporter: Reporter;
   readonly connections: ConnectionSet;
-  readonly plainTextReply: string | undefined;
+  readonly plainTextReply: Buffer | undefined;
   accept(socket: Socket, peer: Peer): void;
 }
 

@@ -1,6 +1,6 @@
 import type { Readable } from "node:stream";
 import busboy, { type Busboy } from "busboy";
-import type { Transaction } from "../http/transaction.js";
+import type { BodyFlow, Transaction } from "../http/transaction.js";
 import { joinedChunks } from "./joined-chunks.js";
 import { badForm, type RawHeaders } from "./part-head.js";
 
@@ -28,7 +28,7 @@ interface HeaderParser {
  */
 export class MultipartReader {
   readonly #transaction: Transaction;
-  readonly #body: Readable;
+  readonly #body: BodyFlow;
   readonly #parser: Busboy;
   readonly #waiting: RawPart[] = [];
   #current: RawPart | undefined;
@@ -50,9 +50,7 @@ export class MultipartReader {
       highWaterMark: 1,
       fileHwm: 1,
     });
-    const body = transaction.openBody();
     this.#transaction = transaction;
-    this.#body = body;
     this.#parser = parser;
     this.#interceptHeaders();
     const boundaries = (parser as unknown as { _bparser: { matches: number } })._bparser;
@@ -78,7 +76,7 @@ export class MultipartReader {
     });
 
     let bytes = 0;
-    body.on("data", (chunk: Buffer) => {
+    const data = (chunk: Buffer): void => {
       if (this.#outcome !== undefined) {
         transaction.spend(chunk);
         return;
@@ -87,8 +85,8 @@ export class MultipartReader {
       if (error === undefined) parser.write(chunk);
       else this.stop(error);
       this.#regulate();
-    });
-    body.on("end", () => this.#outcome ?? parser.end());
+    };
+    this.#body = transaction.openBody({ data, end: () => this.#outcome ?? parser.end() });
   }
 
   /** The next part, or `undefined` after the last. The one before must have been read to its end. */

@@ -1,3 +1,4 @@
+import type { IncomingMessage } from "node:http";
 import type { WebSocketServer } from "ws";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { WebSocketSettings } from "../../bridge/protocol/websocket.js";
@@ -81,17 +82,23 @@ export class WebSocketAcceptor {
     headers: string[],
   ): void {
     const engine = this.#engine;
-    const upgrade = transaction.takeSocket?.(twin, headers);
+    const upgrade = transaction.upgrade(twin, headers);
     let attached = false as boolean;
     if (engine !== undefined && upgrade !== undefined) {
       this.#reply = { protocol, headers: upgrade.headers };
       // The library writes the 101 as a string, and a head is Latin-1. Frames are bytes.
       upgrade.socket.setDefaultEncoding("latin1");
       // It calls back at once, or never if the client has left.
-      engine.server.handleUpgrade(upgrade.request, upgrade.socket, upgrade.earlyData, (ws) => {
-        attached = true;
-        twin.attach(engine.library, ws, upgrade.socket);
-      });
+      engine.server.handleUpgrade(
+        messageOf(transaction),
+        upgrade.socket,
+        upgrade.earlyData,
+        (ws) => {
+          attached = true;
+          twin.attach(engine.library, ws, upgrade.socket);
+          upgrade.socket.resume();
+        },
+      );
     }
     if (!attached) twin.finish();
   }
@@ -102,8 +109,21 @@ export class WebSocketAcceptor {
   }
 }
 
+/** The library asks for a request of `node:http`, and reads no more of it than this. */
+function messageOf(transaction: Transaction): IncomingMessage {
+  const headers = {
+    upgrade: "websocket",
+    "sec-websocket-version": "13",
+    "sec-websocket-key": transaction.header("sec-websocket-key"),
+    "sec-websocket-protocol": transaction.header("sec-websocket-protocol") || undefined,
+  };
+  return { method: "GET", headers } as IncomingMessage;
+}
+
 /** The library checks this too, but only after the application has accepted. */
 function isProtocolList(header: string | undefined): boolean {
-  const names = header?.split(",").map((name) => TOKEN.exec(name)?.[1]) ?? [];
+  // Some embedded clients send the header empty when they have no protocol to offer.
+  if (header === undefined || header === "") return true;
+  const names = header.split(",").map((name) => TOKEN.exec(name)?.[1]);
   return !names.includes(undefined) && new Set(names).size === names.length;
 }

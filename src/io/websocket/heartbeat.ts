@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
 import type { MessageSettings } from "../../bridge/protocol/websocket.js";
-import { Standstill } from "../connection-set.js";
+import { StallTimer } from "../connection-set.js";
 
 /** Bounds the wait for a goodbye also where pings may go unanswered for ever. */
 const LONGEST_GOODBYE_MS = 30_000;
@@ -17,9 +17,9 @@ export class Heartbeat {
   readonly #ws: WebSocket;
   readonly #socket: Socket;
   readonly #settings: MessageSettings;
-  readonly #reading = new Standstill();
-  readonly #writing = new Standstill();
-  readonly #closing = new Standstill();
+  readonly #reading = new StallTimer();
+  readonly #writing = new StallTimer();
+  readonly #closing = new StallTimer();
   #nextPingAt: number | undefined;
   #pingInFlight = false;
   #backlog = 0;

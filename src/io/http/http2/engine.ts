@@ -6,14 +6,14 @@ import {
   type ServerHttp2Stream,
 } from "node:http2";
 import type { Socket } from "node:net";
-import type { WebSettings } from "../../bridge/protocol/web.js";
-import { MiB } from "../../util/bytes.js";
-import { Standstill, type Connection } from "../connection-set.js";
-import type { Peer } from "../listener.js";
-import { wasReset } from "../reset-watch.js";
-import type { TransactionConnection } from "./base-transaction.js";
-import { Http2Transaction } from "./http2-transaction.js";
-import type { TransactionHandler } from "./transaction.js";
+import type { WebSettings } from "../../../bridge/protocol/web.js";
+import { MiB } from "../../../util/bytes.js";
+import { StallTimer, type Connection } from "../../connection-set.js";
+import type { Peer } from "../../listener.js";
+import { wasReset } from "../../reset-watch.js";
+import type { TransactionConnection } from "../base-transaction.js";
+import { Http2Transaction } from "./transaction.js";
+import type { TransactionHandler } from "../transaction.js";
 
 const MAX_STRANDED_BYTES = 16 * MiB;
 
@@ -54,12 +54,13 @@ export class Http2Engine {
 class Http2Connection implements Connection, TransactionConnection {
   readonly peer: Peer;
   readonly secure = true;
+  readonly handler: TransactionHandler;
   readonly unsent = { bytes: 0 };
   readonly #socket: Socket;
   readonly #session: ServerHttp2Session;
   readonly #settings: WebSettings;
   readonly #open = new Set<Http2Transaction>();
-  readonly #idle = new Standstill();
+  readonly #idle = new StallTimer();
   #streams = 0;
   #strandedBytes = 0;
 
@@ -71,6 +72,7 @@ class Http2Connection implements Connection, TransactionConnection {
     handler: TransactionHandler,
   ) {
     this.peer = peer;
+    this.handler = handler;
     this.#socket = socket;
     this.#session = session;
     this.#settings = settings;
@@ -80,7 +82,7 @@ class Http2Connection implements Connection, TransactionConnection {
     session.on(
       "stream",
       (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw?: string[]) => {
-        const transaction = new Http2Transaction(this, stream, headers, raw ?? [], handler);
+        const transaction = new Http2Transaction(this, stream, headers, raw ?? []);
         this.#streams++;
         this.#open.add(transaction);
         stream.on("close", () => {

@@ -1,17 +1,12 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
-import type { Readable } from "node:stream";
-import type { WebSettings } from "../../bridge/protocol/web.js";
-import { badRequest, explain, type HttpError, show } from "../../util/errors.js";
-import { Standstill } from "../connection-set.js";
-import { BaseTransaction, type TransactionConnection } from "./base-transaction.js";
-import { bodyStalled, headTooLarge, noProxy } from "./refusals.js";
-import {
-  sendError,
-  type ReplyHead,
-  type ReplySink,
-  type Transaction,
-  type TransactionHandler,
-} from "./transaction.js";
+import type { WebSettings } from "../../../bridge/protocol/web.js";
+import { badRequest, explain, HttpError, show } from "../../../util/errors.js";
+import { StallTimer } from "../../connection-set.js";
+import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
+import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
+import { allowsBody } from "../reply-checks.js";
+import { checkHost, expectsContinue, isFieldValue, isTarget, isToken } from "../syntax.js";
+import type { BodyFlow, BodyReceiver, ReplyHead, ReplySink, Transaction } from "../transaction.js";
 
 /** Headers about an HTTP/1.1 connection, which HTTP/2 forbids. */
 const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-settings"]);
@@ -19,16 +14,21 @@ const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-sett
 /** Streams share one line, so each must show progress on a small share of it. */
 const SLICE_BYTES = 32 * 1024;
 
-export class Http2Transaction extends BaseTransaction implements Transaction {
+export class Http2Transaction
+  extends BaseTransaction<TransactionConnection>
+  implements Transaction
+{
   readonly method: string;
   readonly target: string;
+  readonly head: string;
   readonly hasBody: boolean;
-  readonly rawHeaders: string[] = [];
+  readonly asksForWebSocket = false;
   lastWriteBytes = 0;
   readonly #stream: ServerHttp2Stream;
-  readonly #headers: IncomingHttpHeaders;
-  readonly #handler: TransactionHandler;
-  readonly #standstill = new Standstill();
+  readonly #stall = new StallTimer();
+  /** Whether `head` says just what the client's fields did. nghttp2 should let no others by. */
+  #isWellFormed: boolean;
+  #expectsContinue = false;
   /** Goes up with each piece that is read or written. */
   #progress = 0;
   #bodyOpened = false;
@@ -38,35 +38,42 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     stream: ServerHttp2Stream,
     headers: IncomingHttpHeaders,
     raw: readonly string[],
-    handler: TransactionHandler,
   ) {
     super(connection);
     this.#stream = stream;
-    this.#headers = headers;
-    this.#handler = handler;
     this.method = headers[":method"] ?? "";
     this.target = headers[":path"] ?? "";
     // Node cannot tell a reset from the end of a HEAD's body, which means nothing anyway.
     this.hasBody = !stream.endAfterHeaders && this.method !== "HEAD";
-    headers.host = headers[":authority"] ?? headers.host ?? "";
-    this.rawHeaders.push("host", headers.host);
+    const host = headers[":authority"] ?? headers.host ?? "";
+    this.#isWellFormed = isToken(this.method) && isTarget(this.target) && isFieldValue(host);
+    let head = `${this.method} ${this.target} HTTP/2.0\r\nhost:${host}\r\n`;
     for (let at = 0; at < raw.length; at += 2) {
-      const name = raw[at] ?? "";
-      if (!name.startsWith(":") && name !== "host")
-        this.rawHeaders.push(name, raw[at + 1]?.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, "") ?? "");
+      const [name = "", value = ""] = [raw[at], raw[at + 1]];
+      if (name.startsWith(":") || name === "host") continue;
+      if (isToken(name) && isFieldValue(value)) head += `${name}:${value}\r\n`;
+      else this.#isWellFormed = false;
     }
+    this.head = head;
     // A reset also ends the body as if it were whole. "aborted" comes before that.
     const close = (): void => this.dropObserver();
     stream.on("aborted", close).on("error", close).on("close", close);
   }
 
+  protected get isOver(): boolean {
+    return this.#stream.destroyed || this.#stream.closed;
+  }
+
   start({ maxHeadBytes }: WebSettings): void {
-    const headBytes = this.rawHeaders.reduce((sum, text) => sum + text.length, this.target.length);
-    if (this.#isOver) return;
-    if (headBytes > maxHeadBytes) this.#fail(headTooLarge(maxHeadBytes));
-    else if (this.method === "CONNECT") this.#fail(noProxy());
-    else if (this.target.startsWith("/") || this.target === "*") this.#handler.handle(this);
-    else this.#fail(badRequest(`The target ${show(this.target)} is no path.`));
+    if (this.isOver) return;
+    try {
+      this.#checkRequest(maxHeadBytes);
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      this.refuse(error);
+      return;
+    }
+    this.connection.handler.handle(this);
   }
 
   checkTimeouts(now: number, idleTimeoutMs: number): void {
@@ -77,28 +84,29 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
       !awaitsBody &&
       !(stream.writableEnded && stream.headersSent)
     ) {
-      this.#standstill.reset();
-    } else if (this.#standstill.durationMs(this.#progress, now) >= idleTimeoutMs) {
+      this.#stall.reset();
+    } else if (this.#stall.durationMs(this.#progress, now) >= idleTimeoutMs) {
       if (stream.headersSent) this.abort();
-      else this.#fail(bodyStalled(idleTimeoutMs));
+      else this.refuse(bodyStalled(idleTimeoutMs));
     }
   }
 
-  header(name: string): string | undefined {
-    const value = this.#headers[name];
-    return Array.isArray(value) ? value.join(", ") : value;
-  }
-
-  openBody(): Readable {
+  openBody(receiver: BodyReceiver): BodyFlow {
+    const stream = this.#stream;
     this.#bodyOpened = true;
-    if (
-      this.#headers.expect?.toLowerCase() === "100-continue" &&
-      !this.#isOver &&
-      !this.#stream.headersSent
-    ) {
-      this.#stream.additionalHeaders({ ":status": 100 });
+    if (this.#expectsContinue && !this.isOver && !stream.headersSent) {
+      stream.additionalHeaders({ ":status": 100 });
     }
-    return this.#stream.on("data", () => this.#progress++);
+    const end = (): void => {
+      if (!stream.aborted) receiver.end();
+    };
+    // An empty body can end while the application decides whether to read it.
+    if (stream.readableEnded) process.nextTick(end);
+    else stream.on("end", end);
+    return stream.on("data", (chunk: Buffer) => {
+      this.#progress++;
+      if (!stream.writableEnded) receiver.data(chunk);
+    });
   }
 
   spend(): void {
@@ -109,24 +117,8 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     // Streams do not wait for one another.
   }
 
-  send(head: ReplyHead, body: string | Buffer | undefined): void {
-    const isEmpty = body === undefined || body.length === 0 || this.method === "HEAD";
-    if (!this.#respond(head, isEmpty)) return;
-    if (isEmpty) this.#stopUnreadBody();
-    else if (body.length <= SLICE_BYTES) this.#end(body);
-    else
-      this.#writeInSlices(
-        typeof body === "string" ? Buffer.from(body) : body,
-        () => this.#isOver || this.#end(undefined),
-      );
-  }
-
-  begin(head: ReplyHead): ReplySink {
-    this.#respond(head, false);
-    return {
-      write: (chunk, callback) => this.#writeInSlices(chunk, callback),
-      end: () => this.#isOver || this.#end(undefined),
-    };
+  upgrade(): undefined {
+    // A browser that wants a WebSocket opens an HTTP/1.1 connection for it.
   }
 
   abort(): void {
@@ -134,18 +126,44 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     this.#stream.destroy(new Error("The reply was cut off."));
   }
 
-  get #isOver(): boolean {
-    return this.#stream.destroyed || this.#stream.closed;
+  protected sendWhole(head: ReplyHead, body: string | Buffer = ""): void {
+    const isEmpty = body.length === 0 || this.method === "HEAD" || !allowsBody(head.status);
+    if (!this.#respond(head, isEmpty)) return;
+    if (isEmpty) this.#stopUnreadBody();
+    else if (body.length <= SLICE_BYTES) this.#end(body);
+    else
+      this.#writeInSlices(
+        typeof body === "string" ? Buffer.from(body) : body,
+        () => this.isOver || this.#end(undefined),
+      );
+  }
+
+  protected beginStream(head: ReplyHead): ReplySink {
+    this.#respond(head, false);
+    return {
+      write: (chunk, callback) => this.#writeInSlices(chunk, callback),
+      end: () => this.isOver || this.#end(undefined),
+    };
+  }
+
+  #checkRequest(maxHeadBytes: number): void {
+    if (this.head.length > maxHeadBytes) throw headTooLarge(maxHeadBytes);
+    if (this.method === "CONNECT") throw noProxy();
+    if (!this.#isWellFormed)
+      throw badRequest("The request's head holds a character that it may not.");
+    if (!this.target.startsWith("/") && (this.target !== "*" || this.method !== "OPTIONS")) {
+      throw badRequest(`The target ${show(this.target)} is no path.`);
+    }
+    checkHost(this.header("host") ?? "");
+    this.#expectsContinue = expectsContinue(this.header("expect"));
   }
 
   #respond({ status, headers }: ReplyHead, endStream: boolean): boolean {
-    if (this.#isOver || this.#stream.headersSent) return false;
-    const list = this.withReplyHeaders(headers);
     const fields = Object.create(null) as Record<string, number | string | string[] | undefined>;
-    fields[":status"] = this.sentStatus = status;
-    for (let at = 0; at < list.length; at += 2) {
-      const name = list[at]?.toLowerCase() ?? "";
-      const value = list[at + 1]?.trim() ?? "";
+    fields[":status"] = status;
+    for (let at = 0; at < headers.length; at += 2) {
+      const name = headers[at]?.toLowerCase() ?? "";
+      const value = headers[at + 1]?.trim() ?? "";
       const earlier = fields[name];
       if (HOP_HEADERS.has(name)) continue;
       if (earlier === undefined) fields[name] = name === "set-cookie" ? [value] : value;
@@ -156,14 +174,14 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
       this.#stream.respond(fields, { endStream });
       return !this.#stream.writableEnded || endStream;
     } catch (error) {
-      this.#handler.reporter.fault(explain(error, "Cannot send a reply"));
+      this.connection.handler.reporter.fault(explain(error, "Cannot send a reply"));
       this.abort();
       return false;
     }
   }
 
   #writeInSlices(bytes: Buffer, done: (error?: Error | null) => void): void {
-    if (this.#isOver) {
+    if (this.isOver) {
       done(new Error("The stream is closed."));
       return;
     }
@@ -190,11 +208,5 @@ export class Http2Transaction extends BaseTransaction implements Transaction {
     stream.resume();
     // A reset that is queued with the reply can overtake it.
     setTimeout(() => stream.close(constants.NGHTTP2_NO_ERROR), 100);
-  }
-
-  #fail(fault: HttpError): void {
-    this.#handler.refused(fault, this.peer);
-    this.dropObserver();
-    sendError(this, fault);
   }
 }

@@ -1,0 +1,39 @@
+// A reply's headers are one list, of names and values in turn.
+
+/** `name` is in lower case. */
+function indexOfHeader(headers: readonly string[], name: string): number {
+  for (let at = 0; at < headers.length; at += 2) {
+    const candidate = headers[at];
+    if (candidate?.length === name.length && candidate.toLowerCase() === name) return at;
+  }
+  return -1;
+}
+
+/** `name` is in lower case. */
+export function findHeader(headers: readonly string[], name: string): string | undefined {
+  const at = indexOfHeader(headers, name);
+  return at < 0 ? undefined : headers[at + 1];
+}
+
+/** Removes a header, and gives its value. `name` is in lower case. */
+export function takeHeader(headers: string[], name: string): string | undefined {
+  const at = indexOfHeader(headers, name);
+  return at < 0 ? undefined : headers.splice(at, 2)[1];
+}
+
+export function addIfAbsent(headers: string[], name: string, value: string): void {
+  if (findHeader(headers, name.toLowerCase()) === undefined) headers.push(name, value);
+}
+
+/** The names and values of the headers whose name matches. */
+export function headersNamed(headers: readonly string[], names: RegExp): string[] {
+  return headers.filter((_, at) => names.test(headers[at & ~1] ?? ""));
+}
+
+/** The members of a list, in lower case, over all lines of that header. `name` is in lower case. */
+export function listMembers(headers: readonly string[], name: string): string[] {
+  return headers
+    .filter((_, at) => at % 2 === 1 && headers[at - 1]?.toLowerCase() === name)
+    .flatMap((value) => value.split(","))
+    .map((member) => member.trim().toLowerCase());
+}

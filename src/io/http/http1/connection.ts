@@ -1,0 +1,354 @@
+import type { Socket } from "node:net";
+import type { WebSettings } from "../../../bridge/protocol/web.js";
+import { HttpError } from "../../../util/errors.js";
+import { headerOf } from "../../../util/request-head.js";
+import { StallTimer, type Connection, type Handover } from "../../connection-set.js";
+import { closeLingering } from "../../linger.js";
+import type { Peer } from "../../listener.js";
+import { SocketSink } from "../../socket-sink.js";
+import { freeSpent } from "../../spent-bytes.js";
+import { bodyStalled, headStalled, lengthRequired } from "../refusals.js";
+import type { Transaction, TransactionHandler } from "../transaction.js";
+import type { RequestHead } from "./head.js";
+import { RequestParser } from "./parser.js";
+import { Http1Transaction, type Pipeline } from "./transaction.js";
+
+type State =
+  /** It takes further requests. */
+  | "open"
+  /** Its last request is known. Input after that is dropped. */
+  | "draining"
+  /** Its last request asks for a WebSocket. Input after that is kept for the socket. */
+  | "upgrading"
+  /** It has become a WebSocket, which is its successor. */
+  | "upgraded"
+  /** It has sent all that it will. */
+  | "closing";
+
+export type Http1Settings = Pick<
+  WebSettings,
+  "maxHeadBytes" | "maxPipelinedRequests" | "headTimeoutMs" | "idleTimeoutMs" | "keepAliveTimeoutMs"
+>;
+
+/** The listeners are shared by all sockets, since closures would add a tenth to each connection. */
+const OWNER = Symbol("connection");
+type OwnedSocket = Socket & { [OWNER]?: Http1Connection };
+
+/** One HTTP/1 connection: the order of its requests and replies, its time-outs, and its end. */
+export class Http1Connection implements Connection, Pipeline {
+  readonly peer: Peer;
+  readonly secure: boolean;
+  readonly handler: TransactionHandler;
+  readonly unsent = { bytes: 0 };
+  peerEnded = false;
+  readonly #socket: Socket;
+  readonly #sink: SocketSink;
+  readonly #settings: Http1Settings;
+  readonly #parser: RequestParser;
+  #state: State = "open";
+  /** Requests whose reply has not been sent whole, oldest first. */
+  #open: Http1Transaction[] = [];
+  /** How many of them were started, and how many have given the socket all of their reply. */
+  #started = 0;
+  #written = 0;
+  #requests = 0;
+  #isAdvancing = false;
+  /** Whether the client may still be sending what will never be read. */
+  #hasUnreadInput = false;
+  #successor: Connection | undefined;
+  #reading: StallTimer | undefined;
+  #writing: StallTimer | undefined;
+
+  constructor(
+    socket: OwnedSocket,
+    peer: Peer,
+    secure: boolean,
+    settings: Http1Settings,
+    handler: TransactionHandler,
+  ) {
+    this.peer = peer;
+    this.secure = secure;
+    this.handler = handler;
+    this.#socket = socket;
+    this.#sink = new SocketSink(socket);
+    this.#settings = settings;
+    this.#parser = new RequestParser(settings.maxHeadBytes);
+    socket[OWNER] = this;
+    socket.on("data", Http1Connection.#onData);
+    socket.on("end", Http1Connection.#onEnd);
+    socket.on("close", Http1Connection.#onClose);
+  }
+
+  static #onData(this: OwnedSocket, input: Buffer): void {
+    const connection = this[OWNER];
+    if (connection === undefined) return;
+    if (connection.#state === "closing") {
+      freeSpent(input);
+      return;
+    }
+    connection.#parser.push(input);
+    connection.advance();
+  }
+
+  static #onEnd(this: OwnedSocket): void {
+    const connection = this[OWNER];
+    if (connection === undefined) return;
+    connection.peerEnded = true;
+    for (const transaction of connection.#open.slice()) transaction.notePeerEnded();
+    connection.advance();
+  }
+
+  static #onClose(this: OwnedSocket): void {
+    const connection = this[OWNER];
+    if (connection !== undefined) connection.#leave("closing");
+  }
+
+  /** Each step may call back into this, so only the outermost call loops, and none recurses. */
+  advance(): void {
+    if (this.#isAdvancing) return;
+    this.#isAdvancing = true;
+    while (this.#parse() || this.#start() || this.#deliver() || this.#write() || this.#retire());
+    this.#isAdvancing = false;
+    if (this.#state === "closing" || this.#state === "upgraded") return;
+    // What cannot be parsed yet stays with the system, and so holds the client up.
+    if (this.#parser.hasInput) this.#socket.pause();
+    else if (this.#socket.readableFlowing === false) this.#socket.resume();
+  }
+
+  advanceSoon(): void {
+    if (!this.#isAdvancing) process.nextTick(() => this.advance());
+  }
+
+  endsWith(transaction: Transaction): boolean {
+    return this.#state !== "open" && this.#open.at(-1) === transaction;
+  }
+
+  endWith(transaction: Transaction): void {
+    const count = this.#open.findIndex((open) => open === transaction) + 1;
+    if (count === 0) return;
+    this.#state = "draining";
+    this.#started = Math.min(this.#started, count);
+    for (const later of this.#open.splice(count)) {
+      this.#hasUnreadInput = true;
+      later.close();
+    }
+  }
+
+  handOver(successor: Connection): Handover {
+    const socket: OwnedSocket = this.#socket;
+    const earlyData = this.#parser.takeInput();
+    socket.off("data", Http1Connection.#onData);
+    socket[OWNER] = undefined;
+    this.#successor = successor;
+    this.#leave("upgraded");
+    return { socket, earlyData };
+  }
+
+  wrapUp(): void {
+    this.#successor?.wrapUp();
+    if (this.#state === "open") this.#state = "draining";
+    this.advance();
+  }
+
+  cut(): void {
+    // A reply that was just given may still be waiting for others to share its write.
+    this.#sink.flush();
+    this.#socket.destroy();
+  }
+
+  checkTimeouts(now: number): void {
+    if (this.#successor !== undefined) {
+      this.#successor.checkTimeouts(now);
+      return;
+    }
+    const { idleTimeoutMs, maxPipelinedRequests } = this.#settings;
+    if (this.#socket.writableLength === 0) this.#writing = undefined;
+    else if (this.#writingStalledMs(now) >= idleTimeoutMs) this.cut();
+    if (this.#state === "closing") return;
+
+    const last = this.#open.at(-1);
+    const isOverfull = this.#open.length > maxPipelinedRequests;
+    if (last === undefined) {
+      this.#checkIdle(now);
+    } else if (!isOverfull && last.body?.awaitsClient !== true) {
+      this.#reading = undefined;
+    } else if (
+      this.#waitedMs(this.#socket.bytesRead + this.#sink.bytesWritten, now) >= idleTimeoutMs
+    ) {
+      // A paused socket cannot see its peer leave, so it is not kept for ever either.
+      if (isOverfull) this.cut();
+      else this.#timeOut(bodyStalled(idleTimeoutMs));
+    }
+  }
+
+  /** Takes one thing from the parser. Like the other steps, gives whether it did anything. */
+  #parse(): boolean {
+    const last = this.#open[this.#open.length - 1];
+    const body = last?.isComplete === false ? last.body : undefined;
+    if (body === undefined || this.#hasUnreadInput) {
+      if (this.#state === "draining") this.#dropInput();
+      if (this.#state !== "open" || this.#open.length > this.#settings.maxPipelinedRequests) {
+        return false;
+      }
+    } else if (!body.hasRoom) {
+      return false;
+    }
+
+    const parsed = this.#parser.next() ?? (this.peerEnded ? this.#parser.end() : undefined);
+    if (parsed === undefined) {
+      if (!this.peerEnded || this.#state !== "open") return false;
+      this.#state = "draining";
+    } else if (parsed === "bodyEnd") {
+      if (body !== undefined) body.isComplete = true;
+    } else if ("text" in parsed) {
+      this.#accept(parsed);
+    } else if (parsed instanceof HttpError) {
+      this.#fail(parsed);
+    } else {
+      body?.add(parsed);
+    }
+    return true;
+  }
+
+  #dropInput(): void {
+    if (!this.#parser.hasInput) return;
+    this.#hasUnreadInput = true;
+    freeSpent(this.#parser.takeInput());
+  }
+
+  #accept(request: RequestHead): Http1Transaction {
+    const transaction = new Http1Transaction(this, request);
+    // A literal has room for one, where a push would make room for seventeen.
+    if (this.#open.length === 0) this.#open = [transaction];
+    else this.#open.push(transaction);
+    this.#requests++;
+    if (request.asksForWebSocket) this.#state = "upgrading";
+    else if (!request.keepsAlive) this.#state = "draining";
+    if (request.isHttp10 && this.#hidesBody(request)) {
+      this.#stopReading();
+      transaction.fail(lengthRequired());
+    }
+    return transaction;
+  }
+
+  /** HTTP/1.0 always states a body's length. But nginx passes an empty POST on with none. */
+  #hidesBody({ bodyLength, method, text }: RequestHead): boolean {
+    if (bodyLength !== undefined || !/^(?:POST|PUT|PATCH)$/.test(method)) return false;
+    return this.#parser.hasInput || headerOf(text, "content-type") !== undefined;
+  }
+
+  /** Input could not be parsed, or did not come. It is answered after the requests before it. */
+  #fail(fault: HttpError): void {
+    const last = this.#open.at(-1);
+    const failed = last?.isComplete === false ? last : this.#accept(standIn(this.#parser.method));
+    this.#stopReading();
+    failed.fail(fault);
+  }
+
+  #stopReading(): void {
+    this.#state = "draining";
+    this.#hasUnreadInput = true;
+  }
+
+  #start(): boolean {
+    const at = this.#started;
+    if (at >= this.#open.length || at >= this.#settings.maxPipelinedRequests) return false;
+    const next = this.#open[at];
+    // A WebSocket takes the whole connection, so it waits until it is alone.
+    if (at > 0 && (this.#open[at - 1]?.turn !== "released" || next?.asksForWebSocket)) return false;
+    this.#started++;
+    next?.start();
+    return true;
+  }
+
+  #deliver(): boolean {
+    for (let at = 0; at < this.#started; at++) if (this.#open[at]?.body?.deliver()) return true;
+    return false;
+  }
+
+  #write(): boolean {
+    if (this.#written >= this.#open.length) return false;
+    const transaction = this.#open[this.#written];
+    const output = transaction?.output;
+    if (transaction === undefined || output === undefined) return false;
+    transaction.output = undefined;
+    if (transaction.reply === "whole") this.#written++;
+    // Pipelined replies tend to come in one batch, and then share a write.
+    if (this.#open.length > 1) this.#sink.cork();
+    for (const { wire, done } of output) this.#sink.write(wire, done);
+    return true;
+  }
+
+  #retire(): boolean {
+    if (this.#open.length === 0) {
+      if (this.#state === "draining" || this.#state === "upgrading") this.#close();
+      return false;
+    }
+    const first = this.#open[0];
+    if (first?.reply === "aborted") {
+      this.cut();
+      this.#leave("closing");
+    }
+    if (first?.reply !== "sent") return false;
+    if (!first.isComplete) this.#hasUnreadInput = true;
+    this.#open.shift();
+    this.#started--;
+    this.#written--;
+    this.#reading = undefined;
+    first.close();
+    return true;
+  }
+
+  #checkIdle(now: number): void {
+    const { headTimeoutMs, keepAliveTimeoutMs } = this.#settings;
+    const hasBegun = this.#parser.isInRequest;
+    // The figure does not move with the bytes of a head, so trickling them buys no time.
+    const waitedMs = this.#waitedMs(hasBegun ? -2 : -1, now);
+    if (hasBegun) {
+      if (waitedMs >= headTimeoutMs) this.#timeOut(headStalled(headTimeoutMs));
+    } else if (waitedMs >= (this.#requests === 0 ? headTimeoutMs : keepAliveTimeoutMs)) {
+      this.#close();
+    }
+  }
+
+  #waitedMs(progress: number, now: number): number {
+    return (this.#reading ??= new StallTimer()).durationMs(progress, now);
+  }
+
+  #writingStalledMs(now: number): number {
+    return (this.#writing ??= new StallTimer()).durationMs(this.#sink.bytesWritten, now);
+  }
+
+  #timeOut(fault: HttpError): void {
+    this.#fail(fault);
+    this.advance();
+  }
+
+  #close(): void {
+    this.#dropInput();
+    this.#leave("closing");
+    if (this.#hasUnreadInput) closeLingering(this.#socket, this.#settings.headTimeoutMs);
+    else this.#socket.end(() => this.cut());
+  }
+
+  #leave(state: "closing" | "upgraded"): void {
+    this.#state = state;
+    this.#parser.takeInput();
+    this.#started = this.#written = 0;
+    for (const transaction of this.#open.splice(0)) transaction.close();
+  }
+}
+
+/** Stands for a request whose head could not be read, so that its refusal is a reply like any other. */
+function standIn(method = "GET"): RequestHead {
+  return {
+    text: `${method} / HTTP/1.1\r\n`,
+    method,
+    target: "/",
+    isHttp10: false,
+    bodyLength: undefined,
+    keepsAlive: false,
+    expectsContinue: false,
+    asksForWebSocket: false,
+  };
+}

@@ -1,0 +1,273 @@
+// Turns the bytes of an HTTP/1 connection into heads and bodies (RFC 9112). It does no I/O.
+//
+// It is strict: what two parsers could frame differently is refused, and nothing after a refusal is
+// read. What it gives, refusals included, does not depend on how the input was split, and it looks
+// at each byte a fixed number of times. docs/http1.md lists where it differs from node:http.
+import { badRequest, HttpError, show } from "../../../util/errors.js";
+import { headTooLarge } from "../refusals.js";
+import { TOKEN } from "../syntax.js";
+import {
+  checkFieldLine,
+  checkRequestLine,
+  isWellFormed,
+  readHead,
+  type RequestHead,
+} from "./head.js";
+import { LineReader, notHttp } from "./line-reader.js";
+
+/**
+ * A head; then, if its `bodyLength` is not zero, pieces of the body and `"bodyEnd"`. The pieces are
+ * views of the input. An error comes last.
+ */
+export type Parsed = RequestHead | Buffer | "bodyEnd" | HttpError;
+
+type State =
+  | "requestLine"
+  | "headers"
+  /** Of a body with a `Content-Length`. */
+  | "body"
+  | "chunkSize"
+  | "chunkData"
+  /** The CRLF after a chunk's data. */
+  | "chunkEnd"
+  | "trailers"
+  | "failed";
+
+const NO_INPUT = Buffer.alloc(0);
+/** Most heads are shorter, and so is what is decoded in vain for one that is followed by more. */
+const FIRST_LOOK_BYTES = 2048;
+/** What a chunk's size and line breaks may take without counting as extensions. */
+const CHUNK_FRAME_BYTES = 32;
+const QUOTED = '"(?:[^"\\\\]|\\\\.)*"';
+const CHUNK_LINE = new RegExp(
+  `^([\\dA-Fa-f]+)(?:[ \\t]*;[ \\t]*${TOKEN}(?:[ \\t]*=[ \\t]*(?:${TOKEN}|${QUOTED}))?)*$`,
+);
+
+export class RequestParser {
+  /** The method of the request that is being read or was refused, once it is known. */
+  method: string | undefined;
+  readonly #maxHeadBytes: number;
+  #state: State = "requestLine";
+  #input: Buffer = NO_INPUT;
+  #offset = 0;
+  /** There only while a head is incomplete or a body is chunked. */
+  #lines: LineReader | undefined;
+  /** Of the body or the chunk. */
+  #remainingBytes = 0;
+  /** What the head, the chunks' own lines or the trailers have used of `maxHeadBytes`. */
+  #spentBytes = 0;
+
+  constructor(maxHeadBytes: number) {
+    this.#maxHeadBytes = Math.floor(maxHeadBytes);
+  }
+
+  /** Whether some of the last input has yet to be parsed. */
+  get hasInput(): boolean {
+    return this.#input !== NO_INPUT;
+  }
+
+  /** Whether a request has begun and not ended. */
+  get isInRequest(): boolean {
+    return this.#state !== "requestLine" || (this.#lines?.length ?? 0) > 0;
+  }
+
+  /** Gives it more to parse, once it has used up what it had. */
+  push(input: Buffer): void {
+    if (this.hasInput) throw new Error("The parser still has input.");
+    if (input.length > 0) this.#input = input;
+  }
+
+  /** Takes away what it has not parsed. */
+  takeInput(): Buffer {
+    const rest = this.#input.subarray(this.#offset);
+    this.#advanceTo(this.#input.length);
+    return rest;
+  }
+
+  /** Gives `undefined` when it needs more input. */
+  next(): Parsed | undefined {
+    if (this.#state === "body" && this.#remainingBytes === 0) return this.#endMessage();
+    try {
+      while (this.hasInput) {
+        const parsed = this.#step();
+        if (parsed !== undefined) return parsed;
+      }
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      return this.#fail(error);
+    }
+  }
+
+  /** For when `next` needs more, and no more will come. Gives an error if a request is unfinished. */
+  end(): HttpError | undefined {
+    if (this.#state === "failed" || !this.isInRequest) return undefined;
+    return this.#fail(badRequest("The request was cut short."));
+  }
+
+  #step(): Parsed | undefined {
+    switch (this.#state) {
+      case "requestLine":
+        return this.#readWholeHead() ?? this.#readRequestLine();
+      case "headers":
+        return this.#readHeader();
+      case "body":
+      case "chunkData":
+        return this.#readData();
+      case "chunkSize":
+        return this.#readChunkSize();
+      case "chunkEnd":
+        return this.#readChunkEnd();
+      case "trailers":
+        return this.#readTrailer();
+      case "failed":
+        this.#advanceTo(this.#input.length);
+        return undefined;
+    }
+  }
+
+  /** The usual case, in one go. Whatever it does not take is read line by line, to the same effect. */
+  #readWholeHead(): RequestHead | undefined {
+    if (this.#lines !== undefined) return undefined;
+    const start = this.#offset;
+    const end = Math.min(this.#input.length, start + this.#maxHeadBytes);
+    let text = this.#input.toString("latin1", start, Math.min(end, start + FIRST_LOOK_BYTES));
+    let length = text.indexOf("\r\n\r\n");
+    if (length < 0 && end > start + FIRST_LOOK_BYTES) {
+      text = this.#input.toString("latin1", start, end);
+      length = text.indexOf("\r\n\r\n");
+    }
+    if (length < 0) return undefined;
+    // A slice keeps all of its string alive, so one with much else in it is decoded afresh.
+    const isAlone = text.length < 2 * length;
+    text = isAlone
+      ? text.slice(0, length + 2)
+      : this.#input.toString("latin1", start, start + length + 2);
+    if (!isWellFormed(text)) return undefined;
+    this.#advanceTo(start + length + 4);
+    return this.#beginMessage(text);
+  }
+
+  #readRequestLine(): undefined {
+    const line = this.#readLine(targetTooLong);
+    if (line === undefined) return;
+    // Old clients send an empty line after a body (2.2).
+    if (line === "") {
+      this.#lines?.clear();
+      return;
+    }
+    checkRequestLine(line);
+    this.method = line.slice(0, line.indexOf(" "));
+    this.#state = "headers";
+  }
+
+  #readHeader(): RequestHead | undefined {
+    const line = this.#readLine(headTooLarge);
+    if (line === "") return this.#beginMessage(this.#lines?.linesBeforeLast() ?? "");
+    if (line !== undefined) checkFieldLine(line);
+    return undefined;
+  }
+
+  #beginMessage(text: string): RequestHead {
+    this.method = text.startsWith("HEAD ") ? "HEAD" : undefined;
+    const head = readHead(text);
+    this.#endMessage();
+    if (head.bodyLength === "chunked") {
+      this.#state = "chunkSize";
+    } else if (head.bodyLength) {
+      this.#state = "body";
+      this.#remainingBytes = head.bodyLength;
+    }
+    return head;
+  }
+
+  #endMessage(): "bodyEnd" {
+    this.#state = "requestLine";
+    this.#lines = this.method = undefined;
+    this.#spentBytes = 0;
+    return "bodyEnd";
+  }
+
+  #readData(): Buffer {
+    const input = this.#input;
+    const start = this.#offset;
+    const length = Math.min(this.#remainingBytes, input.length - start);
+    this.#advanceTo(start + length);
+    this.#remainingBytes -= length;
+    if (this.#remainingBytes === 0 && this.#state === "chunkData") this.#state = "chunkEnd";
+    return length === input.length ? input : input.subarray(start, start + length);
+  }
+
+  #readChunkSize(): undefined {
+    const line = this.#readLine(extensionsTooLarge);
+    if (line === undefined) return;
+    this.#lines?.clear();
+    const size = Number.parseInt(CHUNK_LINE.exec(line)?.[1] ?? "", 16);
+    if (!Number.isSafeInteger(size)) throw notHttp(`${show(line)} is not the size of a chunk`);
+    // Data pays for extensions, so that a body may sign each of its chunks but not be all extensions.
+    this.#spentBytes = size === 0 ? 0 : Math.max(0, this.#spentBytes - size - CHUNK_FRAME_BYTES);
+    this.#remainingBytes = size;
+    this.#state = size === 0 ? "trailers" : "chunkData";
+  }
+
+  #readChunkEnd(): undefined {
+    // With no data left to count, `remainingBytes` counts the two bytes.
+    const expected = "\r\n".charCodeAt(this.#remainingBytes++);
+    if (this.#input[this.#offset] !== expected) throw notHttp("a chunk is longer than its size");
+    this.#advanceTo(this.#offset + 1);
+    if (this.#remainingBytes === 2) this.#state = "chunkSize";
+  }
+
+  /** Trailers are checked and dropped: merged into the head, they would get past a proxy's checks. */
+  #readTrailer(): "bodyEnd" | undefined {
+    const line = this.#readLine(trailersTooLarge);
+    if (line === undefined) return undefined;
+    if (line === "") return this.#endMessage();
+    this.#lines?.clear();
+    checkFieldLine(line);
+    if (/^(?:content-length|transfer-encoding):/i.test(line)) {
+      throw notHttp("a trailer frames the body again");
+    }
+    return undefined;
+  }
+
+  #readLine(tooLarge: (maxHeadBytes: number) => HttpError): string | undefined {
+    const lines = (this.#lines ??= new LineReader());
+    const start = this.#offset;
+    const end = Math.min(this.#input.length, start + this.#maxHeadBytes - this.#spentBytes);
+    if (end === start) throw tooLarge(this.#maxHeadBytes);
+    const reached = lines.take(this.#input, start, end, this.#state === "requestLine");
+    this.#spentBytes += reached - start;
+    this.#advanceTo(reached);
+    return lines.line();
+  }
+
+  /** Lets go of input that is used up, so that a waiting connection holds no buffer. */
+  #advanceTo(offset: number): void {
+    const isUsedUp = offset >= this.#input.length;
+    this.#offset = isUsedUp ? 0 : offset;
+    if (isUsedUp) this.#input = NO_INPUT;
+  }
+
+  #fail(error: HttpError): HttpError {
+    this.#state = "failed";
+    this.#lines = undefined;
+    this.#advanceTo(this.#input.length);
+    return error;
+  }
+}
+
+function targetTooLong(maxHeadBytes: number): HttpError {
+  const message = `The request's address exceeds maxHeadBytes (${maxHeadBytes}).`;
+  return new HttpError(414, message, { code: "LW_HEAD_TOO_LARGE" });
+}
+
+function extensionsTooLarge(maxHeadBytes: number): HttpError {
+  const message = `The body's chunk extensions exceed maxHeadBytes (${maxHeadBytes}).`;
+  return new HttpError(413, message, { code: "LW_BODY_TOO_LARGE" });
+}
+
+function trailersTooLarge(maxHeadBytes: number): HttpError {
+  const message = `The request's trailers exceed maxHeadBytes (${maxHeadBytes}).`;
+  return new HttpError(431, message, { code: "LW_HEAD_TOO_LARGE" });
+}

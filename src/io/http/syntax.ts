@@ -1,0 +1,45 @@
+// The grammar of RFC 9110 that both engines hold requests and replies to. Text is Latin-1.
+import { badRequest, HttpError, show } from "../../util/errors.js";
+
+/** Sources for larger expressions. Targets with raw UTF-8 are no URIs, but clients send them. */
+export const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
+export const TARGET = "[\\x21-\\x7e\\x80-\\xff]+";
+export const FIELD_VALUE = "[\\t\\x20-\\x7e\\x80-\\xff]*";
+
+const WHOLE_TOKEN = new RegExp(`^${TOKEN}$`);
+const WHOLE_TARGET = new RegExp(`^${TARGET}$`);
+const WHOLE_VALUE = new RegExp(`^${FIELD_VALUE}$`);
+/** RFC 3986, 3.2.2, but for the comma, which would pass for two `Host` headers joined. */
+const HOST = /^(?:(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})+|\[[\da-f:.]+(?:%[\w.~-]+)?\])(?::(\d*))?$/i;
+
+export function isToken(text: string): boolean {
+  return WHOLE_TOKEN.test(text);
+}
+
+export function isTarget(text: string): boolean {
+  return WHOLE_TARGET.test(text);
+}
+
+export function isFieldValue(text: string): boolean {
+  return WHOLE_VALUE.test(text);
+}
+
+/** Nearly every request names the host that the one before it did. */
+let lastGoodHost = "";
+
+/** Throws a 400 unless it is a host with an optional port, or is empty. */
+export function checkHost(host: string): void {
+  if (host === lastGoodHost || host === "") return;
+  const match = HOST.exec(host);
+  if (match === null || Number(match[1] ?? 0) > 65535) {
+    throw badRequest(`The Host ${show(host)} is no host name or address with an optional port.`);
+  }
+  lastGoodHost = host;
+}
+
+/** Whether the client waits for `100 Continue`. Throws a 417 if it expects anything else. */
+export function expectsContinue(expectation: string | undefined): boolean {
+  if (expectation === undefined || expectation === "") return false;
+  if (expectation.toLowerCase() === "100-continue") return true;
+  throw new HttpError(417, `The expectation ${show(expectation)} cannot be met.`);
+}
