@@ -5,7 +5,7 @@ import { State, STATE, type Startup } from "../bridge/startup.js";
 import { KiB } from "../util/bytes.js";
 import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
-import { IoContext } from "./context.js";
+import { IoContext } from "./thread/context.js";
 import { Root } from "./root.js";
 
 function startIo(startup: Startup | null): void {

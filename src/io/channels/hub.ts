@@ -11,7 +11,7 @@ import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
-import type { WebService } from "../http/web-service.js";
+import type { WebService } from "../web/web-service.js";
 import type { RedisChannels } from "../redis/channels.js";
 import { redisUnavailable } from "../redis/connection.js";
 import type { MessageSocket } from "../websocket/message-socket.js";

@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
-import type { Coding } from "../http/codings.js";
-import { loadFile, type FileBody } from "./file-body.js";
+import type { Coding } from "../replies/codings.js";
+import { loadFile, type FileBody } from "../replies/file-body.js";
 import { locate, type Located } from "./locate.js";
 
 const EXTENSIONS = { br: ".br", gzip: ".gz" } as const;

@@ -1,6 +1,6 @@
 import { HttpError } from "../../util/errors.js";
 import { headerOf } from "../../util/request-head.js";
-import type { Peer } from "../listener.js";
+import type { Peer } from "../sockets/listener.js";
 import { sendError } from "./error-reply.js";
 import { findHeader } from "./header-list.js";
 import { faultIn } from "./reply-checks.js";

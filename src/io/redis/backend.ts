@@ -1,5 +1,5 @@
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
-import type { WebService } from "../http/web-service.js";
+import type { WebService } from "../web/web-service.js";
 import { RedisChannels } from "./channels.js";
 import { loadRedis, RedisConnection } from "./connection.js";
 import { RedisSessions } from "./sessions.js";

@@ -4,7 +4,7 @@ import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import { MiB } from "../../util/bytes.js";
 import { LacewingError, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
-import type { Reporter } from "../reporter.js";
+import type { Reporter } from "../thread/reporter.js";
 
 /** The version of the keys' layout. A change of layout gets a new number, and a migration. */
 const FORMAT = "v1";

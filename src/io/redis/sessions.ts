@@ -7,7 +7,7 @@ import type {
   StoredSessionSettings,
 } from "../../bridge/protocol/redis.js";
 import { explain } from "../../util/errors.js";
-import type { WebService } from "../http/web-service.js";
+import type { WebService } from "../web/web-service.js";
 import type { SessionTies, SharedSessions } from "../sessions/ties.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
 import {

@@ -5,9 +5,9 @@ import type { ClientEvents, Destination, TcpSettings } from "../../bridge/protoc
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { unmapIPv4 } from "../../util/ip.js";
-import { ConnectionSet } from "../connection-set.js";
-import type { IoContext, Service } from "../context.js";
-import { Reporter } from "../reporter.js";
+import { ConnectionSet } from "../sockets/connection-set.js";
+import type { IoContext, Service } from "../thread/context.js";
+import { Reporter } from "../thread/reporter.js";
 import { connectError } from "./connect-errors.js";
 import { dial } from "./dial.js";
 import { SocketStream, type StreamOwner } from "./socket-stream.js";

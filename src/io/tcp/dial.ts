@@ -2,8 +2,8 @@ import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { Destination } from "../../bridge/protocol/tcp.js";
 import { timerDelay } from "../../util/time.js";
-import { TCP_KEEP_ALIVE_MS } from "../listener.js";
-import { trustOptions } from "../trust.js";
+import { TCP_KEEP_ALIVE_MS } from "../sockets/listener.js";
+import { trustOptions } from "../tls/trust.js";
 import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
 
 /** Node gives up an address for a name's next after 250 ms, which a distant server cannot meet. */

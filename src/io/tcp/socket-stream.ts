@@ -4,14 +4,14 @@ import type { Framing } from "../../bridge/protocol/framing.js";
 import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
-import { StallTimer, type Connection } from "../connection-set.js";
-import type { IoContext } from "../context.js";
-import { closeLingering } from "../linger.js";
-import { ReceiveWindow } from "../receive-window.js";
-import type { Reporter } from "../reporter.js";
-import { SocketSink } from "../socket-sink.js";
-import { freeSpent } from "../spent-bytes.js";
-import { StreamWriter } from "../stream-writer.js";
+import { StallTimer, type Connection } from "../sockets/connection-set.js";
+import type { IoContext } from "../thread/context.js";
+import { closeLingering } from "../sockets/linger.js";
+import { ReceiveWindow } from "../sockets/receive-window.js";
+import type { Reporter } from "../thread/reporter.js";
+import { SocketSink } from "../sockets/socket-sink.js";
+import { freeSpent } from "../sockets/spent-bytes.js";
+import { StreamWriter } from "../sockets/stream-writer.js";
 import { encodeFrame, FrameDecoder } from "./frame-codec.js";
 
 export interface StreamOwner {

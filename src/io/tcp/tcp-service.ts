@@ -2,10 +2,10 @@ import type { Socket } from "node:net";
 import type { ServerCommands, ServerEvents, ServerSettings } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
-import { ConnectionSet } from "../connection-set.js";
-import type { IoContext } from "../context.js";
-import { HostService } from "../host-service.js";
-import type { Peer } from "../listener.js";
+import { ConnectionSet } from "../sockets/connection-set.js";
+import type { IoContext } from "../thread/context.js";
+import { HostService } from "../sockets/host-service.js";
+import type { Peer } from "../sockets/listener.js";
 import { SocketStream, toWire, type StreamOwner } from "./socket-stream.js";
 
 /** The twin of a `Server`. */

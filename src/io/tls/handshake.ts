@@ -2,12 +2,12 @@ import { METHODS } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
 import { timerDelay } from "../../util/time.js";
-import type { Connection, ConnectionSet } from "../connection-set.js";
-import { closeLingering } from "../linger.js";
-import type { Peer } from "../listener.js";
-import type { Reporter } from "../reporter.js";
+import type { Connection, ConnectionSet } from "../sockets/connection-set.js";
+import { closeLingering } from "../sockets/linger.js";
+import type { Peer } from "../sockets/listener.js";
+import type { Reporter } from "../thread/reporter.js";
 import { handshakeTimeout, plainTextError } from "./handshake-errors.js";
-import { watchForReset } from "../reset-watch.js";
+import { watchForReset } from "../sockets/reset-watch.js";
 
 const HANDSHAKE_RECORD = 0x16;
 const LINGER_MS = 2000;

@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { createServer, type Server, type TLSSocket } from "node:tls";
 import type { Credentials, TlsSettings } from "../../bridge/protocol/server.js";
 import { timerDelay } from "../../util/time.js";
-import type { Peer } from "../listener.js";
+import type { Peer } from "../sockets/listener.js";
 import { explainHandshake } from "./handshake-errors.js";
 import { Handshake, type HandshakeOwner } from "./handshake.js";
 

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import { MiB } from "../../util/bytes.js";
 import { codeOf } from "../../util/errors.js";
-import { listenError } from "../listener.js";
+import { listenError } from "../sockets/listener.js";
 
 /** Linux's default holds only a few hundred small datagrams. */
 const RECEIVE_BUFFER_BYTES = 2 * MiB;

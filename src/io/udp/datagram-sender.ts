@@ -4,8 +4,8 @@ import { datagramWeight } from "../../bridge/protocol/udp.js";
 import { Counter } from "../../bridge/startup.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
-import type { IoContext } from "../context.js";
-import type { Reporter } from "../reporter.js";
+import type { IoContext } from "../thread/context.js";
+import type { Reporter } from "../thread/reporter.js";
 import type { BoundSocket, Family } from "./bind.js";
 import { NameCache } from "./name-cache.js";
 

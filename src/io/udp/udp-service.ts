@@ -10,10 +10,10 @@ import {
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { explain } from "../../util/errors.js";
-import { portClosedBy } from "../connection-set.js";
-import type { IoContext, Service } from "../context.js";
-import { Reporter } from "../reporter.js";
-import { freeSpent } from "../spent-bytes.js";
+import { portClosedBy } from "../sockets/connection-set.js";
+import type { IoContext, Service } from "../thread/context.js";
+import { Reporter } from "../thread/reporter.js";
+import { freeSpent } from "../sockets/spent-bytes.js";
 import { bindSocket } from "./bind.js";
 import { DatagramSender } from "./datagram-sender.js";
 import { PeerFilter } from "./peer-filter.js";

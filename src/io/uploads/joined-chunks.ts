@@ -1,7 +1,7 @@
 import { finished, type Readable } from "node:stream";
 import { chunkWeight } from "../../bridge/protocol/stream.js";
 import { KiB } from "../../util/bytes.js";
-import { freeSpent } from "../spent-bytes.js";
+import { freeSpent } from "../sockets/spent-bytes.js";
 
 /** How much is gathered while the consumer is busy. */
 const READ_AHEAD_BYTES = 448 * KiB;

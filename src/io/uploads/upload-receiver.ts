@@ -4,11 +4,11 @@ import type { UploadCommands, UploadEvents } from "../../bridge/protocol/upload.
 import type { Remote } from "../../bridge/remote.js";
 import { charsetOf } from "../../util/charset.js";
 import { bodyOverLimit, codeOf, explain, HttpError, show } from "../../util/errors.js";
-import type { Service } from "../context.js";
-import { busyReply, loadLate } from "../descriptors.js";
-import type { Exchange } from "../http/exchange.js";
+import type { Service } from "../thread/context.js";
+import { busyReply, loadLate } from "../thread/descriptors.js";
+import type { Exchange } from "../web/exchange.js";
 import type { Transaction } from "../http/transaction.js";
-import type { WebService } from "../http/web-service.js";
+import type { WebService } from "../web/web-service.js";
 import type { MultipartReader } from "./multipart-reader.js";
 import { boundaryOf, readPartHead, type PartHead } from "./part-head.js";
 import { TempFiles } from "./temp-files.js";

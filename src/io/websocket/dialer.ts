@@ -5,9 +5,9 @@ import type { DialSettings } from "../../bridge/protocol/websocket.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
 import { unmapIPv4 } from "../../util/ip.js";
 import { timerDelay } from "../../util/time.js";
-import { ConnectionSet } from "../connection-set.js";
-import type { IoContext, Service } from "../context.js";
-import { trustOptions } from "../trust.js";
+import { ConnectionSet } from "../sockets/connection-set.js";
+import type { IoContext, Service } from "../thread/context.js";
+import { trustOptions } from "../tls/trust.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions, MessageSocket } from "./message-socket.js";
 

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
 import type { MessageSettings } from "../../bridge/protocol/websocket.js";
-import { StallTimer } from "../connection-set.js";
+import { StallTimer } from "../sockets/connection-set.js";
 
 /** Bounds the wait for a goodbye also where pings may go unanswered for ever. */
 const LONGEST_GOODBYE_MS = 30_000;

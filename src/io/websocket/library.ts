@@ -1,5 +1,5 @@
 import type * as ws from "ws";
-import { loadLate } from "../descriptors.js";
+import { loadLate } from "../thread/descriptors.js";
 
 export type Library = typeof ws;
 

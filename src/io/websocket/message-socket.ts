@@ -11,11 +11,11 @@ import type {
 import type { Remote } from "../../bridge/remote.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
-import type { Connection } from "../connection-set.js";
-import type { IoContext } from "../context.js";
-import { ReceiveWindow } from "../receive-window.js";
-import { SocketSink } from "../socket-sink.js";
-import { freeSpent } from "../spent-bytes.js";
+import type { Connection } from "../sockets/connection-set.js";
+import type { IoContext } from "../thread/context.js";
+import { ReceiveWindow } from "../sockets/receive-window.js";
+import { SocketSink } from "../sockets/socket-sink.js";
+import { freeSpent } from "../sockets/spent-bytes.js";
 import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
 

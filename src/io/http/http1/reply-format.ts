@@ -2,7 +2,7 @@
 import { STATUS_CODES } from "node:http";
 import { KiB } from "../../../util/bytes.js";
 import type { HttpError } from "../../../util/errors.js";
-import type { Wire } from "../../socket-sink.js";
+import type { Wire } from "../../sockets/socket-sink.js";
 import { errorReply } from "../error-reply.js";
 import { isNamed } from "../reply-checks.js";
 import type { ReplyHead } from "../transaction.js";

@@ -1,6 +1,6 @@
 import { KiB } from "../../../util/bytes.js";
 import { Queue } from "../../../util/queue.js";
-import { freeSpent } from "../../spent-bytes.js";
+import { freeSpent } from "../../sockets/spent-bytes.js";
 import type { BodyFlow, BodyReceiver } from "../transaction.js";
 
 /** How much is parsed ahead of the receiver, so that a small body is whole before it is wanted. */

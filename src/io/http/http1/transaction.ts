@@ -1,7 +1,7 @@
 import { LacewingError, type HttpError } from "../../../util/errors.js";
-import type { Connection, Handover } from "../../connection-set.js";
-import type { Wire } from "../../socket-sink.js";
-import { freeSpent } from "../../spent-bytes.js";
+import type { Connection, Handover } from "../../sockets/connection-set.js";
+import type { Wire } from "../../sockets/socket-sink.js";
+import { freeSpent } from "../../sockets/spent-bytes.js";
 import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
 import { findHeader } from "../header-list.js";
 import { allowsBody, faultInHeaders } from "../reply-checks.js";

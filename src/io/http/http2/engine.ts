@@ -8,9 +8,9 @@ import {
 import type { Socket } from "node:net";
 import type { WebSettings } from "../../../bridge/protocol/web.js";
 import { MiB } from "../../../util/bytes.js";
-import { StallTimer, type Connection } from "../../connection-set.js";
-import type { Peer } from "../../listener.js";
-import { wasReset } from "../../reset-watch.js";
+import { StallTimer, type Connection } from "../../sockets/connection-set.js";
+import type { Peer } from "../../sockets/listener.js";
+import { wasReset } from "../../sockets/reset-watch.js";
 import type { TransactionConnection } from "../base-transaction.js";
 import { Http2Transaction } from "./transaction.js";
 import type { TransactionHandler } from "../transaction.js";

@@ -1,7 +1,7 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
 import type { WebSettings } from "../../../bridge/protocol/web.js";
 import { badRequest, explain, HttpError, show } from "../../../util/errors.js";
-import { StallTimer } from "../../connection-set.js";
+import { StallTimer } from "../../sockets/connection-set.js";
 import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
 import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
 import { allowsBody } from "../reply-checks.js";

@@ -1,5 +1,5 @@
-import { chunkWeight, RECEIVE_WINDOW } from "../bridge/protocol/stream.js";
-import type { IoContext } from "./context.js";
+import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
+import type { IoContext } from "../thread/context.js";
 
 /** Counts what a connection has passed on and the application has yet to deal with. */
 export class ReceiveWindow {

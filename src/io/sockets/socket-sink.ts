@@ -1,6 +1,6 @@
 import { writeSync } from "node:fs";
 import type { Socket } from "node:net";
-import { codeOf, toError } from "../util/errors.js";
+import { codeOf, toError } from "../../util/errors.js";
 import type { Sink } from "./stream-writer.js";
 
 /** What one write carries. Text is Latin-1, and the parts of a list share a system call. */

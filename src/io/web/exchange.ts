@@ -1,16 +1,16 @@
 import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import { explain, HttpError, LacewingError } from "../../util/errors.js";
-import { busyReply } from "../descriptors.js";
+import { busyReply } from "../thread/descriptors.js";
 import type { FileRequest } from "../files/folder.js";
 import { UploadReceiver } from "../uploads/upload-receiver.js";
 import { BodyReader, isCheapToRead, refusalByHead } from "./body-reader.js";
-import { allowsBody } from "./reply-checks.js";
-import { ReplySender, type BodyPart } from "./reply-sender.js";
-import { ReplyStream } from "./reply-stream.js";
+import { allowsBody } from "../http/reply-checks.js";
+import { ReplySender, type BodyPart } from "../replies/reply-sender.js";
+import { ReplyStream } from "../replies/reply-stream.js";
 import { encodeBody, encodeHead } from "./request-encoding.js";
-import { sendError } from "./error-reply.js";
-import type { ReplyHead, Transaction, TransactionObserver } from "./transaction.js";
+import { sendError } from "../http/error-reply.js";
+import type { ReplyHead, Transaction, TransactionObserver } from "../http/transaction.js";
 import type { WebService } from "./web-service.js";
 
 const NO_PARTS: readonly BodyPart[] = [];

@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { checkServerIdentity, type ConnectionOptions } from "node:tls";
-import type { ConnectSettings } from "../bridge/protocol/connect.js";
+import type { ConnectSettings } from "../../bridge/protocol/connect.js";
 
 /** How a client checks the server that it reaches at `host`. */
 export function trustOptions(

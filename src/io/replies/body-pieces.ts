@@ -1,6 +1,6 @@
 import { LacewingError } from "../../util/errors.js";
-import { closeFile, readBytes } from "../open-file.js";
-import type { FileSpan } from "../stream-writer.js";
+import { closeFile, readBytes } from "../sockets/open-file.js";
+import type { FileSpan } from "../sockets/stream-writer.js";
 import type { ByteRange } from "./conditions.js";
 
 /** Part of a body whose length is known. */

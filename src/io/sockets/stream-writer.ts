@@ -1,7 +1,7 @@
-import { QUEUED_FILE_BYTES, type Gauge } from "../bridge/gauge.js";
-import { KiB } from "../util/bytes.js";
-import { explain, LacewingError } from "../util/errors.js";
-import { Queue } from "../util/queue.js";
+import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
+import { KiB } from "../../util/bytes.js";
+import { explain, LacewingError } from "../../util/errors.js";
+import { Queue } from "../../util/queue.js";
 import { closeFile, openFile, type OpenFile } from "./open-file.js";
 
 /** The most that one write carries, so that a long transfer shows progress as it goes. */

@@ -1,8 +1,8 @@
-import { Inbox } from "../bridge/inbox.js";
-import { BACKLOG } from "../bridge/lane.js";
-import { Outbox } from "../bridge/outbox.js";
-import { Remote } from "../bridge/remote.js";
-import type { CounterIndex, Startup } from "../bridge/startup.js";
+import { Inbox } from "../../bridge/inbox.js";
+import { BACKLOG } from "../../bridge/lane.js";
+import { Outbox } from "../../bridge/outbox.js";
+import { Remote } from "../../bridge/remote.js";
+import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { Attendance } from "./attendance.js";
 
 /** Few, so that the application can work on one batch while the next is read. */

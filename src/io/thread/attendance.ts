@@ -1,5 +1,5 @@
-import { ATTENDANCE } from "../bridge/startup.js";
-import { writeDirectly } from "../util/direct-output.js";
+import { ATTENDANCE } from "../../bridge/startup.js";
+import { writeDirectly } from "../../util/direct-output.js";
 
 const PATIENCE_MS = 3000;
 

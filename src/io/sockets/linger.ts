@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { timerDelay } from "../util/time.js";
+import { timerDelay } from "../../util/time.js";
 
 /**
  * Closes a socket whose peer may still be sending. Input to a closed socket draws a reset, which

@@ -6,14 +6,14 @@ import type {
   HostEvents,
   ListenOptions,
   TlsSettings,
-} from "../bridge/protocol/server.js";
-import type { LacewingError } from "../util/errors.js";
+} from "../../bridge/protocol/server.js";
+import type { LacewingError } from "../../util/errors.js";
 import { portClosedBy, type ConnectionSet } from "./connection-set.js";
-import type { IoContext, Service } from "./context.js";
+import type { IoContext, Service } from "../thread/context.js";
 import { Listener, type Peer } from "./listener.js";
-import { Reporter } from "./reporter.js";
-import { FileWatch } from "./tls/file-watch.js";
-import { TlsGate, type GateOwner } from "./tls/tls-gate.js";
+import { Reporter } from "../thread/reporter.js";
+import { FileWatch } from "../tls/file-watch.js";
+import { TlsGate, type GateOwner } from "../tls/tls-gate.js";
 
 /** What the twins of `Server` and `Webserver` share: ports, TLS, connections, and a way to close. */
 export abstract class HostService implements HostCommands, GateOwner, Service {

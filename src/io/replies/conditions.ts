@@ -3,8 +3,8 @@ import type { Stats } from "node:fs";
 import fresh from "fresh";
 import parseRanges from "range-parser";
 import { versionOf } from "../../util/file-version.js";
-import { addIfAbsent, findHeader, listMembers } from "./header-list.js";
-import type { Transaction } from "./transaction.js";
+import { addIfAbsent, findHeader, listMembers } from "../http/header-list.js";
+import type { Transaction } from "../http/transaction.js";
 
 export interface ByteRange {
   readonly start: number;

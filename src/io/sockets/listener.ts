@@ -1,12 +1,12 @@
 import { once } from "node:events";
 import { createServer, type AddressInfo, type Server, type Socket } from "node:net";
-import type { ListenOptions } from "../bridge/protocol/server.js";
-import { Counter } from "../bridge/startup.js";
-import { codeOf, explain, LacewingError, toError } from "../util/errors.js";
-import { IpRanges, unmapIPv4 } from "../util/ip.js";
-import type { IoContext } from "./context.js";
-import { DescriptorWatch } from "./descriptors.js";
-import type { Reporter } from "./reporter.js";
+import type { ListenOptions } from "../../bridge/protocol/server.js";
+import { Counter } from "../../bridge/startup.js";
+import { codeOf, explain, LacewingError, toError } from "../../util/errors.js";
+import { IpRanges, unmapIPv4 } from "../../util/ip.js";
+import type { IoContext } from "../thread/context.js";
+import { DescriptorWatch } from "../thread/descriptors.js";
+import type { Reporter } from "../thread/reporter.js";
 
 /** Connections that the system may hold for us. Node's 511 is short of a burst of reconnections. */
 const ACCEPT_BACKLOG = 4096;

@@ -1,7 +1,7 @@
 import { isAscii } from "node:buffer";
 import { KiB } from "../../util/bytes.js";
 import { charsetOf, guessJsonCharset } from "../../util/charset.js";
-import type { Transaction } from "./transaction.js";
+import type { Transaction } from "../http/transaction.js";
 
 const LARGEST_AS_TEXT = 8 * KiB;
 

@@ -1,7 +1,7 @@
 import { receiveMessageOnPort, type MessagePort } from "node:worker_threads";
-import type { Inbox } from "../bridge/inbox.js";
-import type { Batch } from "../bridge/lane.js";
-import { Counter, type Startup } from "../bridge/startup.js";
+import type { Inbox } from "../../bridge/inbox.js";
+import type { Batch } from "../../bridge/lane.js";
+import { Counter, type Startup } from "../../bridge/startup.js";
 
 /** How long a round goes on taking batches after its first, and how long it may be put off. */
 const SLICE_MS = 10;

@@ -1,6 +1,6 @@
 import Negotiator from "negotiator";
-import { listMembers } from "./header-list.js";
-import type { Transaction } from "./transaction.js";
+import { listMembers } from "../http/header-list.js";
+import type { Transaction } from "../http/transaction.js";
 
 export type Coding = "br" | "gzip";
 

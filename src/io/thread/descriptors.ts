@@ -1,6 +1,6 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
-import { codeOf, LacewingError, type HttpError, unavailable } from "../util/errors.js";
+import { codeOf, LacewingError, type HttpError, unavailable } from "../../util/errors.js";
 import type { Reporter } from "./reporter.js";
 
 const INTERVAL_MS = 1000;

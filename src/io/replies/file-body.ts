@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import { KiB } from "../../util/bytes.js";
-import { closeFile, openFile, readBytes } from "../open-file.js";
-import type { FileSpan } from "../stream-writer.js";
+import { closeFile, openFile, readBytes } from "../sockets/open-file.js";
+import type { FileSpan } from "../sockets/stream-writer.js";
 import { cacheKey, fileCache } from "./file-cache.js";
 
 const SMALL_FILE_BYTES = 128 * KiB;

@@ -1,6 +1,6 @@
-import { toFailure } from "../bridge/failure.js";
-import type { OwnerEvents } from "../bridge/protocol/root.js";
-import type { Remote } from "../bridge/remote.js";
+import { toFailure } from "../../bridge/failure.js";
+import type { OwnerEvents } from "../../bridge/protocol/root.js";
+import type { Remote } from "../../bridge/remote.js";
 import type { IoContext } from "./context.js";
 
 const REPORTS_PER_SECOND = 10;

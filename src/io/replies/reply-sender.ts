@@ -2,11 +2,11 @@ import type { ReplyExtras } from "../../bridge/protocol/web.js";
 import { codeOf, explain, HttpError, unavailable } from "../../util/errors.js";
 import { PLAIN_TEXT } from "../../util/mime.js";
 import { isMissing } from "../../util/public-files.js";
-import { busyReply } from "../descriptors.js";
-import { loadFile, type FileBody } from "../files/file-body.js";
-import { openFile } from "../open-file.js";
-import type { Reporter } from "../reporter.js";
-import { SLICE_BYTES, StreamWriter } from "../stream-writer.js";
+import { busyReply } from "../thread/descriptors.js";
+import { loadFile, type FileBody } from "./file-body.js";
+import { openFile } from "../sockets/open-file.js";
+import type { Reporter } from "../thread/reporter.js";
+import { SLICE_BYTES, StreamWriter } from "../sockets/stream-writer.js";
 import { closeAll, cut, lengthOf, type Piece } from "./body-pieces.js";
 import type { Coding } from "./codings.js";
 import {
@@ -18,10 +18,10 @@ import {
   weakenTag,
 } from "./compression.js";
 import { addValidators, failsPrecondition, isFresh, requestedRange } from "./conditions.js";
-import { addIfAbsent, findHeader, headersNamed, takeHeader } from "./header-list.js";
-import type { ReplyHead, ReplySink, Transaction } from "./transaction.js";
-import { allowsBody } from "./reply-checks.js";
-import type { WebService } from "./web-service.js";
+import { addIfAbsent, findHeader, headersNamed, takeHeader } from "../http/header-list.js";
+import type { ReplyHead, ReplySink, Transaction } from "../http/transaction.js";
+import { allowsBody } from "../http/reply-checks.js";
+import type { WebService } from "../web/web-service.js";
 
 export type BodyPart = string | Buffer | { readonly path: string };
 

@@ -11,7 +11,7 @@ import {
   toError,
   unavailable,
 } from "../../util/errors.js";
-import type { Transaction } from "./transaction.js";
+import type { Transaction } from "../http/transaction.js";
 
 /** Larger bodies get only half of the budget, so that they cannot crowd out ordinary forms. */
 const SMALL_BODY_BYTES = 64 * KiB;

@@ -1,5 +1,5 @@
 import { MessageChannel } from "node:worker_threads";
-import { KiB } from "../util/bytes.js";
+import { KiB } from "../../util/bytes.js";
 
 /** Less is not worth the call. */
 const SMALLEST_BYTES = 8 * KiB;

@@ -1,5 +1,5 @@
 import { MessageChannel, type MessagePort } from "node:worker_threads";
-import { sharedCells } from "../bridge/lane.js";
+import { sharedCells } from "../../bridge/lane.js";
 import {
   postWeight,
   ROOT,
@@ -7,8 +7,8 @@ import {
   type PostPortGreeting,
   type RemotePost,
   type RootEvents,
-} from "../bridge/protocol/root.js";
-import { Queue } from "../util/queue.js";
+} from "../../bridge/protocol/root.js";
+import { Queue } from "../../util/queue.js";
 import type { IoContext } from "./context.js";
 
 /** Turns what another thread posts into events, so that the pump has one thing to sleep on. */

@@ -16,25 +16,25 @@ import { badRequest, HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
 import { Hub } from "../channels/hub.js";
-import { ConnectionSet } from "../connection-set.js";
-import type { IoContext } from "../context.js";
+import { ConnectionSet } from "../sockets/connection-set.js";
+import type { IoContext } from "../thread/context.js";
 import { Folder, type FileRequest } from "../files/folder.js";
 import { Mounts } from "../files/mounts.js";
-import { HostService } from "../host-service.js";
-import type { Peer } from "../listener.js";
+import { HostService } from "../sockets/host-service.js";
+import type { Peer } from "../sockets/listener.js";
 import { openRedis, type RedisBackend } from "../redis/backend.js";
 import { SessionTies } from "../sessions/ties.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { BodyBudget } from "./body-reader.js";
 import { Exchange } from "./exchange.js";
-import { Http1Connection } from "./http1/connection.js";
-import { formatError } from "./http1/reply-format.js";
-import { Http2Engine } from "./http2/engine.js";
+import { Http1Connection } from "../http/http1/connection.js";
+import { formatError } from "../http/http1/reply-format.js";
+import { Http2Engine } from "../http/http2/engine.js";
 import { Policy } from "./policy.js";
-import { replyHead } from "./reply-sender.js";
-import { sendError } from "./error-reply.js";
-import type { Transaction, TransactionHandler } from "./transaction.js";
+import { replyHead } from "../replies/reply-sender.js";
+import { sendError } from "../http/error-reply.js";
+import type { Transaction, TransactionHandler } from "../http/transaction.js";
 
 /** The twin of a `Webserver`. */
 export class WebService extends HostService implements WebCommands, TransactionHandler {

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
-import { LacewingError } from "../util/errors.js";
-import { timerDelay } from "../util/time.js";
+import { LacewingError } from "../../util/errors.js";
+import { timerDelay } from "../../util/time.js";
 
 export interface Connection {
   /** Which of a webserver's two ports it came by. */
