@@ -5,8 +5,8 @@ import { State, STATE, type Startup } from "../bridge/startup.js";
 import { KiB } from "../util/bytes.js";
 import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
-import { IoContext } from "./thread/context.js";
 import { Root } from "./root.js";
+import { IoContext } from "./thread/context.js";
 
 function startIo(startup: Startup | null): void {
   if (startup?.control === undefined) {

@@ -8,13 +8,13 @@ import type { UdpSettings } from "../bridge/protocol/udp.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
 import type { DialCommands, DialSettings } from "../bridge/protocol/websocket.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
-import { CommandRunner } from "./thread/command-runner.js";
-import type { IoContext } from "./thread/context.js";
-import { WebService } from "./web/web-service.js";
-import { openPostPort } from "./thread/post-port.js";
 import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
+import { CommandRunner } from "./thread/command-runner.js";
+import type { IoContext } from "./thread/context.js";
+import { openPostPort } from "./thread/post-port.js";
 import { UdpService } from "./udp/udp-service.js";
+import { WebService } from "./web/web-service.js";
 import { dialWebSocket } from "./websocket/dialer.js";
 
 /** The I/O thread itself: takes in commands, answers calls, and makes the services. */

@@ -1,7 +1,7 @@
 import type { HistoryLimits } from "../../bridge/protocol/channels.js";
 import { Delivery } from "./delivery.js";
 import { History } from "./history.js";
-import type { Subscriber } from "./subscribers.js";
+import type { Subscriber } from "./subscriber.js";
 
 /** One channel in this process: its history, or a copy of the one in Redis, and who waits on it. */
 export class Channel {

@@ -7,31 +7,49 @@ import type {
   ChannelSettings,
   HistoryLimits,
 } from "../../bridge/protocol/channels.js";
-import type { ReplyExtras } from "../../bridge/protocol/web.js";
+import type { ReplyExtras, WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
-import type { WebService } from "../web/web-service.js";
-import type { RedisChannels } from "../redis/channels.js";
-import { redisUnavailable } from "../redis/connection.js";
+import type { Transaction } from "../http/transaction.js";
+import type { Revocable } from "../sessions/ties.js";
+import type { IoContext } from "../thread/context.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
 import { Channel } from "./channel.js";
 import { History, type Entry } from "./history.js";
 import { RecencyList } from "./recency-list.js";
+import type { SharedHistories } from "./shared-histories.js";
+import type { Subscriber } from "./subscriber.js";
+import { Subscription } from "./subscription.js";
 import {
   EventStreamSubscriber,
   PollSubscriber,
   WebSocketSubscriber,
-  type Subscriber,
-} from "./subscribers.js";
-import { Subscription } from "./subscription.js";
+  type StreamHost,
+} from "./transports.js";
 
 /** All channels at once would fill the queue to Redis, and fail sessions and publishes. */
 const READS_AT_ONCE = 256;
 
+/** What a hub needs of its webserver. */
+export interface HubHost extends StreamHost {
+  readonly context: IoContext;
+  readonly settings: WebSettings;
+  readonly pending: { get(requestId: number): DetachableRequest | undefined };
+  readonly ties: { passOn(requestId: number, successor: Revocable): void };
+  readonly webSockets: { readonly sockets: ReadonlyMap<number, MessageSocket> };
+}
+
+interface DetachableRequest {
+  detach(
+    takeOver: (transaction: Transaction, peerEnded: boolean) => void,
+    otherwise: () => void,
+  ): void;
+}
+
 /** A webserver's channels. They are made when first used, and freed when long unused. */
 export class Hub implements ChannelCommands {
-  readonly #service: WebService;
+  readonly #host: HubHost;
   readonly #settings: ChannelSettings;
   readonly #twin: Remote<ChannelEvents>;
   readonly #unconfirmed: Gauge;
@@ -42,22 +60,22 @@ export class Hub implements ChannelCommands {
   readonly #subscriptions = new IdTable<Subscription>();
   readonly #socketSubscribers = new WeakMap<MessageSocket, Map<string, Subscriber>>();
   #closedFlags: ClosedFlags = new Int8Array(0);
-  #redis: RedisChannels | undefined;
+  #redis: SharedHistories | undefined;
   #sweeper: NodeJS.Timeout | undefined;
   #bytes = 0;
   #closing = false;
   #closed = false;
 
-  constructor(service: WebService, id: number, unconfirmed: Gauge) {
+  constructor(host: HubHost, id: number, unconfirmed: Gauge) {
     this.#unconfirmed = unconfirmed;
-    this.#service = service;
-    this.#settings = service.settings.channels;
-    this.#twin = service.context.remote(id);
-    service.context.inbox.register(id, this);
+    this.#host = host;
+    this.#settings = host.settings.channels;
+    this.#twin = host.context.remote(id);
+    host.context.inbox.register(id, this);
   }
 
   /** From here on Redis has the histories, and those here are copies. */
-  useRedis(redis: RedisChannels): void {
+  useRedis(redis: SharedHistories): void {
     this.#redis = redis;
     const refresh = async (channel: Channel | undefined): Promise<void> => {
       // A failure is made good when Redis is back, by the same call.
@@ -115,14 +133,14 @@ export class Hub implements ChannelCommands {
     extras: ReplyExtras | undefined,
   ): void {
     const subscription = this.#open(subscriptionId);
-    const exchange = this.#service.pending.get(requestId);
+    const exchange = this.#host.pending.get(requestId);
     if (exchange === undefined) subscription.ended();
-    this.#service.ties.passOn(requestId, subscription);
+    this.#host.ties.passOn(requestId, subscription);
     exchange?.detach(
       (transaction, peerEnded) => {
         const args = [cursor, transaction, extras?.headers, peerEnded] as const;
         const subscriber = asEventStream
-          ? new EventStreamSubscriber(this.#service, ...args)
+          ? new EventStreamSubscriber(this.#host, ...args)
           : new PollSubscriber(...args);
         this.#subscribe(name, limits, subscriber, subscription);
       },
@@ -138,7 +156,7 @@ export class Hub implements ChannelCommands {
     socketId: number,
   ): void {
     const subscription = this.#open(subscriptionId);
-    const socket = this.#service.webSockets.sockets.get(socketId);
+    const socket = this.#host.webSockets.sockets.get(socketId);
     if (socket === undefined) {
       subscription.ended();
       return;
@@ -153,7 +171,7 @@ export class Hub implements ChannelCommands {
   }
 
   unsubscribeWebSocket(name: string, socketId: number): void {
-    const socket = this.#service.webSockets.sockets.get(socketId);
+    const socket = this.#host.webSockets.sockets.get(socketId);
     if (socket !== undefined) this.#socketSubscribers.get(socket)?.get(name)?.leave();
   }
 
@@ -176,7 +194,7 @@ export class Hub implements ChannelCommands {
   close(): void {
     this.#closed = true;
     clearInterval(this.#sweeper);
-    this.#service.context.inbox.unregister(this.#twin.id);
+    this.#host.context.inbox.unregister(this.#twin.id);
     this.#twin.send("closed");
   }
 
@@ -201,7 +219,7 @@ export class Hub implements ChannelCommands {
     if (subscription.isOver) return;
     const channel = this.#use(name, limits);
     if (channel === undefined) {
-      this.#service.reporter.fault(this.#tooMany());
+      this.#host.reporter.fault(this.#tooMany());
       subscriber.refuse(this.#tooMany());
       return;
     }
@@ -211,16 +229,17 @@ export class Hub implements ChannelCommands {
       this.#rank(channel);
       if (this.#closing) channel.dismissAll();
     };
-    if (this.#redis === undefined) {
+    const redis = this.#redis;
+    if (redis === undefined) {
       join();
       return;
     }
     channel.arriving++;
     this.#rank(channel);
     // "Now" is asked for apart, since a shared read may be made after later publishes.
-    const start = subscriber.isNew ? this.#redis.head(name) : subscriber.cursor;
+    const start = subscriber.isNew ? redis.head(name) : subscriber.cursor;
     // Its cursor may come from another process, and be ahead of our copy.
-    Promise.all([start, this.#refresh(channel, this.#redis)]).then(
+    Promise.all([start, this.#refresh(channel, redis)]).then(
       ([cursor]) => {
         channel.arriving--;
         subscriber.cursor = cursor;
@@ -229,12 +248,12 @@ export class Hub implements ChannelCommands {
       () => {
         channel.arriving--;
         this.#rank(channel);
-        if (!subscriber.gone) subscriber.refuse(redisUnavailable());
+        if (!subscriber.gone) subscriber.refuse(redis.unavailable());
       },
     );
   }
 
-  #refresh(channel: Channel, redis: RedisChannels): Promise<void> {
+  #refresh(channel: Channel, redis: SharedHistories): Promise<void> {
     return redis.refresh(channel, (base, entries) => {
       // Bytes counted for a channel that was freed meanwhile would never be given back.
       if (this.#channels.get(channel.name) !== channel) return;

@@ -3,16 +3,16 @@ import type { FolderSettings } from "../../bridge/protocol/files.js";
 import { guessMimeType, HTML_TEXT, withCharset } from "../../util/mime.js";
 import { isMissing } from "../../util/public-files.js";
 import { escapeHighBytes, requestPath } from "../../util/request-path.js";
-import { acceptedCodings, varyByCoding } from "../replies/codings.js";
-import { ReplySender } from "../replies/reply-sender.js";
 import { addIfAbsent, findHeader } from "../http/header-list.js";
 import type { ReplyHead, Transaction } from "../http/transaction.js";
+import { acceptedCodings, varyByCoding } from "../replies/codings.js";
 import { loadFile, type FileBody } from "../replies/file-body.js";
+import { sendFile, sendFileError } from "../replies/file-reply.js";
+import { sendText } from "../replies/finished-reply.js";
+import { ReplyWriter, type ReplyHost } from "../replies/reply-writer.js";
 import { listingPage } from "./listing.js";
 import { locate, type Located } from "./locate.js";
 import { loadPrecompressed, originalOf } from "./precompressed.js";
-
-export type FolderHost = ConstructorParameters<typeof ReplySender>[1];
 
 /** What a request asks of a folder, and which guards it has passed. */
 export interface FileRequest {
@@ -38,20 +38,19 @@ class Guarded {
 
 /** Answers requests from one folder. */
 export class Folder {
-  readonly #service: FolderHost;
+  readonly #host: ReplyHost;
   readonly #settings: FolderSettings;
 
-  constructor(service: FolderHost, settings: FolderSettings) {
-    this.#service = service;
+  constructor(host: ReplyHost, settings: FolderSettings) {
+    this.#host = host;
     this.#settings = settings;
   }
 
   /**
-   * Answers a GET or HEAD. `extraHeaders` are
-   * names and values in turn, and win over the folder's own. If there is nothing to serve and the
-   * client is still there, calls `onNotServed` with the transaction as it was given: not answered,
-   * and not released, so that no pipelined request overtakes it. An observer that the transaction
-   * already has goes on hearing from it.
+   * Answers a GET or HEAD. `extraHeaders` are names and values in turn, and win over the folder's
+   * own. If there is nothing to serve and the client is still there, calls `onNotServed` with the
+   * transaction as it was given: not answered, and not released, so that no pipelined request
+   * overtakes it. An observer that the transaction already has goes on hearing from it.
    */
   serve(
     transaction: Transaction,
@@ -59,12 +58,12 @@ export class Folder {
     extraHeaders: readonly string[],
     onNotServed: NotServed,
   ): void {
-    const sender = new ReplySender(transaction, this.#service);
+    const writer = new ReplyWriter(transaction, this.#host);
     const earlier = transaction.observer;
     transaction.observer = {
       peerEnded: () => earlier?.peerEnded(),
       closed: () => {
-        sender.stop();
+        writer.stop();
         earlier?.closed();
       },
     };
@@ -75,18 +74,18 @@ export class Folder {
     this.#find(transaction, file, head)
       .then(
         (body) => {
-          if (typeof body === "string") sender.sendText(head, body);
+          if (typeof body === "string") sendText(writer, head, body);
           else if (body === undefined || body instanceof Guarded) handBack(body?.path);
-          else return sender.sendFile(head, body);
+          else return sendFile(writer, head, body);
           return undefined;
         },
         (error: unknown) =>
-          isMissing(error) ? handBack(undefined) : sender.sendFileError(head, error),
+          isMissing(error) ? handBack(undefined) : sendFileError(writer, head, error),
       )
-      .catch((error: unknown) => sender.crashed(error));
+      .catch((error: unknown) => writer.crashed(error));
 
     function handBack(guardedPath: string | undefined): void {
-      if (sender.stopped) return;
+      if (writer.stopped) return;
       transaction.observer = earlier;
       onNotServed(guardedPath);
     }

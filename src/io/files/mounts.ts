@@ -1,16 +1,17 @@
 import type { Mount } from "../../bridge/protocol/files.js";
 import { PrefixTable } from "../../util/prefix-table.js";
 import { isUnder } from "../../util/request-path.js";
-import { Folder, type FileRequest, type FolderHost } from "./folder.js";
+import type { ReplyHost } from "../replies/reply-writer.js";
+import { Folder, type FileRequest } from "./folder.js";
 
 /** The folders of one webserver by prefix, and the paths at which the application guards files. */
 export class Mounts {
-  readonly #host: FolderHost;
+  readonly #host: ReplyHost;
   readonly #guards = new PrefixTable<string>();
   /** The longest prefix first. */
   #entries: { readonly prefix: string; readonly folder: Folder }[] = [];
 
-  constructor(host: FolderHost) {
+  constructor(host: ReplyHost) {
     this.#host = host;
   }
 

@@ -1,8 +1,8 @@
 import type { HttpError } from "../../util/errors.js";
 import type { Connection, Handover } from "../sockets/connection-set.js";
 import type { Peer } from "../sockets/listener.js";
-import type { Reporter } from "../thread/reporter.js";
 import type { Sink } from "../sockets/stream-writer.js";
+import type { Reporter } from "../thread/reporter.js";
 
 export interface ReplyHead {
   status: number;

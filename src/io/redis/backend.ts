@@ -1,8 +1,9 @@
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
-import type { WebService } from "../web/web-service.js";
+import type { WebSettings } from "../../bridge/protocol/web.js";
+import type { IoContext } from "../thread/context.js";
 import { RedisChannels } from "./channels.js";
 import { loadRedis, RedisConnection } from "./connection.js";
-import { RedisSessions } from "./sessions.js";
+import { RedisSessions, type SessionHost } from "./sessions.js";
 
 /** All that a webserver keeps in Redis. */
 export interface RedisBackend {
@@ -13,16 +14,16 @@ export interface RedisBackend {
 
 /** Throws only if the client library is missing. Redis itself may come and go. */
 export async function openRedis(
-  service: WebService,
+  host: SessionHost & { readonly context: IoContext; readonly settings: WebSettings },
   settings: RedisSettings,
   sessionsId: number,
 ): Promise<RedisBackend> {
-  const connection = new RedisConnection(await loadRedis(), settings, service.reporter);
-  const sessions = new RedisSessions(service, connection, service.ties);
+  const connection = new RedisConnection(await loadRedis(), settings, host.reporter);
+  const sessions = new RedisSessions(host, connection);
   const listener = connection.connect();
   sessions.watch(listener);
-  const channels = new RedisChannels(connection, listener, service.settings.channels);
-  const { inbox } = service.context;
+  const channels = new RedisChannels(connection, listener, host.settings.channels);
+  const { inbox } = host.context;
   inbox.register(sessionsId, sessions);
   const close = (deadlineMs: number): Promise<void> => {
     inbox.unregister(sessionsId);

@@ -3,8 +3,9 @@ import type { ChannelSettings, HistoryLimits } from "../../bridge/protocol/chann
 import { toError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
 import type { Channel } from "../channels/channel.js";
-import { entryOf, newToken, type Entry } from "../channels/history.js";
-import { expiry, type RedisConnection } from "./connection.js";
+import { entryOf, newToken } from "../channels/history.js";
+import type { Apply, SharedHistories } from "../channels/shared-histories.js";
+import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
 
 // A channel is a stream whose entry ids are the cursors. Its first entry is no message: it is the
 // cursor before the oldest one. `bytes` is a running total, so a difference is a history's size.
@@ -41,10 +42,10 @@ if entries[1] and entries[1][1] == ARGV[3] then return entries end
 return redis.call('XRANGE', KEYS[1], '-', '+')`;
 
 type StreamEntry = [id: string, fields: [string, string, string, json: string]];
-type Apply = (base: string, entries: Entry[]) => void;
 
 /** Channels' histories in Redis. Pub/sub only says when to read, so a lost notice loses nothing. */
-export class RedisChannels {
+export class RedisChannels implements SharedHistories {
+  readonly unavailable = redisUnavailable;
   readonly #redis: RedisConnection;
   readonly #listener: Redis;
   readonly #settings: ChannelSettings;
@@ -57,7 +58,6 @@ export class RedisChannels {
     this.#settings = settings;
   }
 
-  /** `changed` names a channel that was published to; `doubt` means that any may have been. */
   watch(changed: (name: string) => void, doubt: () => void): void {
     const listener = this.#listener;
     let refused = false;
@@ -97,12 +97,11 @@ export class RedisChannels {
     return this.#run(PUBLISH, name, [json, whole(historySize + 1), whole(historyBytes), ...notice]);
   }
 
-  /** The cursor after all that was published before this call, and before all that follows it. */
   async head(name: string): Promise<string> {
     return (await this.#run(HEAD, name, [])) as string;
   }
 
-  /** Resolves when the copy has all that was published before this call. Calls share their reads. */
+  /** Calls share their reads. */
   refresh(channel: Channel, apply: Apply): Promise<void> {
     const current = this.#reads.get(channel);
     if (current !== undefined) {

@@ -7,8 +7,8 @@ import type {
   StoredSessionSettings,
 } from "../../bridge/protocol/redis.js";
 import { explain } from "../../util/errors.js";
-import type { WebService } from "../web/web-service.js";
-import type { SessionTies, SharedSessions } from "../sessions/ties.js";
+import type { PendingRequests, SessionTies, SharedSessions } from "../sessions/ties.js";
+import type { Reporter } from "../thread/reporter.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
 import {
   CLOSE,
@@ -28,18 +28,25 @@ const VALUE = "v:";
 /** Few enough for Lua to pass to one command. */
 const KEYS_AT_ONCE = 1000;
 
+export interface SessionHost {
+  readonly reporter: Reporter;
+  readonly settings: { readonly session: StoredSessionSettings };
+  readonly pending: PendingRequests;
+  readonly ties: SessionTies;
+}
+
 /** Sessions in Redis: fetched before a request's hook runs, and stored before its reply leaves. */
 export class RedisSessions implements SessionCommands, SharedSessions {
-  readonly #service: WebService;
+  readonly #host: SessionHost;
   readonly #redis: RedisConnection;
   readonly #settings: StoredSessionSettings;
   readonly #ties: SessionTies;
 
-  constructor(service: WebService, redis: RedisConnection, ties: SessionTies) {
-    this.#ties = ties;
-    this.#service = service;
+  constructor(host: SessionHost, redis: RedisConnection) {
+    this.#ties = host.ties;
+    this.#host = host;
     this.#redis = redis;
-    this.#settings = service.settings.session;
+    this.#settings = host.settings.session;
   }
 
   /** A notice ends a session's streams ahead of any later publish. Without one, the next check does. */
@@ -122,11 +129,11 @@ export class RedisSessions implements SessionCommands, SharedSessions {
       () => undefined,
       (error: unknown) => {
         const { message } = explain(error, "A change to a session was not stored");
-        this.#service.reporter.fault(Object.assign(redisUnavailable(), { message }));
+        this.#host.reporter.fault(Object.assign(redisUnavailable(), { message }));
         return redisUnavailable();
       },
     );
-    if (requestId !== undefined) this.#service.pending.get(requestId)?.holdReply(outcome);
+    if (requestId !== undefined) this.#host.pending.get(requestId)?.holdReply(outcome);
   }
 
   #run(script: string, ids: readonly string[], args: readonly string[]): Promise<unknown> {

@@ -1,13 +1,13 @@
 import { KiB, MiB } from "../../util/bytes.js";
 import { BINARY } from "../../util/mime.js";
 import { Queue } from "../../util/queue.js";
+import { findHeader, listMembers, takeHeader } from "../http/header-list.js";
+import type { ReplySink, Transaction } from "../http/transaction.js";
 import { isOutOfDescriptors, loadLate } from "../thread/descriptors.js";
-import { fileCache } from "./file-cache.js";
 import { lengthOf, readAll, type Piece } from "./body-pieces.js";
 import { acceptedCodings, varyByCoding, type Coding } from "./codings.js";
 import { Compressor } from "./compressor.js";
-import { findHeader, listMembers, takeHeader } from "../http/header-list.js";
-import type { ReplySink, Transaction } from "../http/transaction.js";
+import { fileCache } from "./file-cache.js";
 
 /** Less than this fits one packet as it is. */
 export const MIN_COMPRESSED_BYTES = KiB;

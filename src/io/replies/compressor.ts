@@ -1,8 +1,8 @@
 import type { Transform } from "node:stream";
 import { constants, createBrotliCompress, createGzip } from "node:zlib";
 import { KiB } from "../../util/bytes.js";
-import type { Coding } from "./codings.js";
 import { lengthOf } from "./body-pieces.js";
+import type { Coding } from "./codings.js";
 
 /** A zlib stream as one call for each chunk. The work is done on Node's pool of threads. */
 export class Compressor {

@@ -1,9 +1,9 @@
 import type { Gauge } from "../../bridge/gauge.js";
 import type { OutflowCommands, OutflowEvents } from "../../bridge/protocol/stream.js";
 import type { Remote } from "../../bridge/remote.js";
-import type { Reporter } from "../thread/reporter.js";
-import { StreamWriter } from "../sockets/stream-writer.js";
 import type { ReplySink, Transaction } from "../http/transaction.js";
+import { StreamWriter } from "../sockets/stream-writer.js";
+import type { Reporter } from "../thread/reporter.js";
 
 /** The body of a reply that is sent as it is written. */
 export class ReplyStream implements OutflowCommands {

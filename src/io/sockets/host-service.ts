@@ -8,12 +8,12 @@ import type {
   TlsSettings,
 } from "../../bridge/protocol/server.js";
 import type { LacewingError } from "../../util/errors.js";
-import { portClosedBy, type ConnectionSet } from "./connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
-import { Listener, type Peer } from "./listener.js";
 import { Reporter } from "../thread/reporter.js";
 import { FileWatch } from "../tls/file-watch.js";
 import { TlsGate, type GateOwner } from "../tls/tls-gate.js";
+import { portClosedBy, type ConnectionSet } from "./connection-set.js";
+import { Listener, type Peer } from "./listener.js";
 
 /** What the twins of `Server` and `Webserver` share: ports, TLS, connections, and a way to close. */
 export abstract class HostService implements HostCommands, GateOwner, Service {

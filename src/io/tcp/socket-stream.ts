@@ -5,13 +5,13 @@ import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { StallTimer, type Connection } from "../sockets/connection-set.js";
-import type { IoContext } from "../thread/context.js";
 import { closeLingering } from "../sockets/linger.js";
 import { ReceiveWindow } from "../sockets/receive-window.js";
-import type { Reporter } from "../thread/reporter.js";
 import { SocketSink } from "../sockets/socket-sink.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
+import type { IoContext } from "../thread/context.js";
+import type { Reporter } from "../thread/reporter.js";
 import { encodeFrame, FrameDecoder } from "./frame-codec.js";
 
 export interface StreamOwner {

@@ -3,9 +3,9 @@ import type { ServerCommands, ServerEvents, ServerSettings } from "../../bridge/
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
-import type { IoContext } from "../thread/context.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
+import type { IoContext } from "../thread/context.js";
 import { SocketStream, toWire, type StreamOwner } from "./socket-stream.js";
 
 /** The twin of a `Server`. */

@@ -5,9 +5,9 @@ import { timerDelay } from "../../util/time.js";
 import type { Connection, ConnectionSet } from "../sockets/connection-set.js";
 import { closeLingering } from "../sockets/linger.js";
 import type { Peer } from "../sockets/listener.js";
+import { watchForReset } from "../sockets/reset-watch.js";
 import type { Reporter } from "../thread/reporter.js";
 import { handshakeTimeout, plainTextError } from "./handshake-errors.js";
-import { watchForReset } from "../sockets/reset-watch.js";
 
 const HANDSHAKE_RECORD = 0x16;
 const LINGER_MS = 2000;

@@ -3,8 +3,8 @@ import { createServer, type Server, type TLSSocket } from "node:tls";
 import type { Credentials, TlsSettings } from "../../bridge/protocol/server.js";
 import { timerDelay } from "../../util/time.js";
 import type { Peer } from "../sockets/listener.js";
-import { explainHandshake } from "./handshake-errors.js";
 import { Handshake, type HandshakeOwner } from "./handshake.js";
+import { explainHandshake } from "./handshake-errors.js";
 
 export interface GateOwner extends HandshakeOwner {
   readonly alpnProtocols: readonly string[];

@@ -1,6 +1,8 @@
 import type { Readable } from "node:stream";
 import busboy, { type Busboy } from "busboy";
+import type { Decoder } from "../http/content-encoding.js";
 import type { BodyFlow, Transaction } from "../http/transaction.js";
+import { DecodedBody } from "./decoded-body.js";
 import { joinedChunks } from "./joined-chunks.js";
 import { badForm, type RawHeaders } from "./part-head.js";
 
@@ -27,7 +29,7 @@ interface HeaderParser {
  * reaches two private fields, which is why package.json pins its version.
  */
 export class MultipartReader {
-  readonly #transaction: Transaction;
+  readonly #spend: (chunk: Buffer) => void;
   readonly #body: BodyFlow;
   readonly #parser: Busboy;
   readonly #waiting: RawPart[] = [];
@@ -37,10 +39,11 @@ export class MultipartReader {
   #outcome: "finished" | Error | undefined;
   #wake: (() => void) | undefined;
 
-  /** `checkSize` is told the size of the body so far, and may give an error. */
+  /** `checkSize` is told the size of the body so far, as sent and as decompressed, and may give an error. */
   constructor(
     transaction: Transaction,
     boundary: string,
+    decoder: Decoder | undefined,
     checkSize: (bytes: number) => Error | undefined,
   ) {
     const contentType = `multipart/form-data; boundary="${boundary.replace(/["\\]/g, "\\$&")}"`;
@@ -50,7 +53,11 @@ export class MultipartReader {
       highWaterMark: 1,
       fileHwm: 1,
     });
-    this.#transaction = transaction;
+    // A decoder's chunks are views of a buffer that it goes on writing to.
+    const spend = (chunk: Buffer): void => {
+      if (decoder === undefined) transaction.spend(chunk);
+    };
+    this.#spend = spend;
     this.#parser = parser;
     this.#interceptHeaders();
     const boundaries = (parser as unknown as { _bparser: { matches: number } })._bparser;
@@ -78,7 +85,7 @@ export class MultipartReader {
     let bytes = 0;
     const data = (chunk: Buffer): void => {
       if (this.#outcome !== undefined) {
-        transaction.spend(chunk);
+        spend(chunk);
         return;
       }
       const error = checkSize((bytes += chunk.length));
@@ -86,7 +93,20 @@ export class MultipartReader {
       else this.stop(error);
       this.#regulate();
     };
-    this.#body = transaction.openBody({ data, end: () => this.#outcome ?? parser.end() });
+    const end = (): unknown => this.#outcome ?? parser.end();
+    const received = (sentBytes: number): void => {
+      const error = checkSize(sentBytes);
+      if (error !== undefined) this.stop(error);
+    };
+    this.#body =
+      decoder === undefined
+        ? transaction.openBody({ data, end })
+        : new DecodedBody(transaction, decoder, {
+            data,
+            end,
+            received,
+            fail: (error) => this.stop(error),
+          });
   }
 
   /** The next part, or `undefined` after the last. The one before must have been read to its end. */
@@ -107,13 +127,14 @@ export class MultipartReader {
     if (this.#outcome instanceof Error) return;
     this.#outcome = error;
     for (const part of [this.#current, ...this.#waiting.splice(0)]) part?.stream.destroy(error);
+    if (this.#body instanceof DecodedBody) this.#body.stop();
     this.#regulate();
     this.#wake?.();
   }
 
   async *#read(stream: Readable): AsyncGenerator<Buffer> {
     try {
-      yield* joinedChunks(stream, (piece) => this.#transaction.spend(piece));
+      yield* joinedChunks(stream, this.#spend);
     } catch (error) {
       throw this.#outcome instanceof Error ? this.#outcome : error;
     }

@@ -1,30 +1,50 @@
 import { v4 as uuid } from "uuid";
 import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
 import type { UploadCommands, UploadEvents } from "../../bridge/protocol/upload.js";
+import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { charsetOf } from "../../util/charset.js";
 import { bodyOverLimit, codeOf, explain, HttpError, show } from "../../util/errors.js";
-import type { Service } from "../thread/context.js";
-import { busyReply, loadLate } from "../thread/descriptors.js";
-import type { Exchange } from "../web/exchange.js";
+import type { BodyBudget } from "../http/body-budget.js";
+import { decoderOf, type Decoder } from "../http/content-encoding.js";
 import type { Transaction } from "../http/transaction.js";
-import type { WebService } from "../web/web-service.js";
+import type { Peer } from "../sockets/listener.js";
+import type { IoContext, Service } from "../thread/context.js";
+import { busyReply, loadLate } from "../thread/descriptors.js";
+import type { Reporter } from "../thread/reporter.js";
 import type { MultipartReader } from "./multipart-reader.js";
 import { boundaryOf, readPartHead, type PartHead } from "./part-head.js";
-import { TempFiles } from "./temp-files.js";
+import { TempFiles, type DiskBudget } from "./temp-files.js";
 
 /** Unwinds the reading when the request is over for a reason that needs no reply from here. */
 const STOPPED = new Error("The upload was stopped.");
 
 type Content = AsyncIterable<Buffer>;
 
+/** What all uploads of a webserver share. */
+export interface UploadHost {
+  readonly context: IoContext;
+  readonly reporter: Reporter;
+  readonly settings: WebSettings;
+  readonly bodyBudget: BodyBudget;
+  readonly diskBudget: DiskBudget;
+  refused(error: HttpError, peer: Peer): void;
+}
+
+/** The request that an upload is the body of. */
+interface UploadingRequest {
+  holdReply(work: Promise<HttpError | undefined>): void;
+  giveUp(error: HttpError): void;
+}
+
 /** Takes in one multipart request: sends its fields on, and stores or streams its files. */
 export class UploadReceiver implements UploadCommands, Service {
-  readonly #service: WebService;
-  readonly #exchange: Exchange;
+  readonly #host: UploadHost;
+  readonly #request: UploadingRequest;
   readonly #transaction: Transaction;
   readonly #twin: Remote<UploadEvents>;
   readonly #boundary: string;
+  readonly #decoder: Decoder | undefined;
   readonly #temp: TempFiles;
   /** All that touches the temporary files. They are removed only after it. */
   #work: Promise<unknown> = Promise.resolve();
@@ -44,24 +64,24 @@ export class UploadReceiver implements UploadCommands, Service {
   #wake: (() => void) | undefined;
 
   /** Throws an `HttpError` if the head alone shows that the request cannot be taken. */
-  constructor(service: WebService, exchange: Exchange, transaction: Transaction) {
+  constructor(host: UploadHost, request: UploadingRequest, transaction: Transaction) {
     const contentType = transaction.header("content-type") ?? "";
-    this.#service = service;
-    this.#exchange = exchange;
+    this.#host = host;
+    this.#request = request;
     this.#transaction = transaction;
     this.#boundary = boundaryOf(contentType);
     this.#charset = charsetOf(contentType);
     const tooLarge = this.#checkSize(Number(transaction.header("content-length")));
     if (tooLarge !== undefined) throw tooLarge;
-    if (/gzip|deflate|br|zstd/i.test(transaction.header("content-encoding") ?? "")) {
-      throw new HttpError(415, "A multipart body cannot be compressed.", {
-        code: "LW_BAD_ENCODING",
-      });
-    }
-    this.#temp = new TempFiles(service.diskBudget);
-    this.#twin = service.context.remote(service.context.newId());
-    service.context.inbox.register(this.id, this);
-    service.context.services.add(this);
+    const decoder = decoderOf(transaction);
+    // Any other word there is taken for a slip, as it is for a charset.
+    const namesCoding = /gzip|deflate|br|zstd/i.test(transaction.header("content-encoding") ?? "");
+    if (!(decoder instanceof HttpError)) this.#decoder = decoder;
+    else if (namesCoding) throw decoder;
+    this.#temp = new TempFiles(host.diskBudget);
+    this.#twin = host.context.remote(host.context.newId());
+    host.context.inbox.register(this.id, this);
+    host.context.services.add(this);
   }
 
   get id(): number {
@@ -73,8 +93,8 @@ export class UploadReceiver implements UploadCommands, Service {
     this.#askEach = askEach;
     this.#work = this.#receive().catch((error: unknown) => {
       if (this.#stopped) return;
-      if (error instanceof HttpError) this.#service.refused(error, this.#transaction.peer);
-      this.#exchange.giveUp(error instanceof HttpError ? error : this.#storageError(error));
+      if (error instanceof HttpError) this.#host.refused(error, this.#transaction.peer);
+      this.#request.giveUp(error instanceof HttpError ? error : this.#storageError(error));
     });
   }
 
@@ -94,7 +114,7 @@ export class UploadReceiver implements UploadCommands, Service {
       (error: unknown) => this.#storageError(error),
     );
     this.#work = Promise.all([this.#work, copying]);
-    this.#exchange.holdReply(copying);
+    this.#request.holdReply(copying);
   }
 
   release(): void {
@@ -123,7 +143,7 @@ export class UploadReceiver implements UploadCommands, Service {
   }
 
   async #cleanUp(): Promise<void> {
-    const { context, reporter, bodyBudget } = this.#service;
+    const { context, reporter, bodyBudget } = this.#host;
     context.inbox.unregister(this.id);
     await this.#work;
     bodyBudget.usedBytes -= this.#fieldBytes;
@@ -136,11 +156,23 @@ export class UploadReceiver implements UploadCommands, Service {
   async #receive(): Promise<void> {
     const { MultipartReader } = await loadReader();
     if (this.#stopped) return;
-    const reader = new MultipartReader(this.#transaction, this.#boundary, (bytes) =>
-      this.#checkSize(bytes),
-    );
+    const { bodyBudget } = this.#host;
+    const decoderBytes = this.#decoder?.streamBytes ?? 0;
+    const noRoom = decoderBytes > 0 && bodyBudget.refusal(decoderBytes, 0);
+    if (noRoom) throw noRoom;
+    const checkSize = (bytes: number): HttpError | undefined => this.#checkSize(bytes);
+    const reader = new MultipartReader(this.#transaction, this.#boundary, this.#decoder, checkSize);
     this.#reader = reader;
-    const fallback = this.#service.settings.fallbackCharset;
+    bodyBudget.usedBytes += decoderBytes;
+    try {
+      await this.#receiveParts(reader);
+    } finally {
+      bodyBudget.usedBytes -= decoderBytes;
+    }
+  }
+
+  async #receiveParts(reader: MultipartReader): Promise<void> {
+    const fallback = this.#host.settings.fallbackCharset;
     for (let part; (part = await reader.next());) {
       const head = readPartHead(part.headers, { declared: this.#charset, fallback });
       const content = head.filename === "" ? await unlessEmpty(part.content) : part.content;
@@ -154,7 +186,7 @@ export class UploadReceiver implements UploadCommands, Service {
   }
 
   async #receiveField({ name, charset }: PartHead, content: Content): Promise<void> {
-    const { settings, bodyBudget } = this.#service;
+    const { settings, bodyBudget } = this.#host;
     const chunks: Buffer[] = [];
     let size = 0;
     const hold = (bytes: number): void => {
@@ -181,7 +213,7 @@ export class UploadReceiver implements UploadCommands, Service {
   }
 
   async #receiveFile(head: PartHead, sentPath: string, content: Content): Promise<void> {
-    const { settings } = this.#service;
+    const { settings } = this.#host;
     if (++this.#files > settings.maxFiles) throw this.#tooLarge("The number of files", "maxFiles");
     const tempFile = settings.tempPrefix + uuid();
     const mimeType = head.mimeType || "application/octet-stream";
@@ -222,7 +254,7 @@ export class UploadReceiver implements UploadCommands, Service {
 
   /** Waits for a condition that commands bring about, and for room on the bridge. */
   async #until(condition: () => boolean): Promise<void> {
-    const { context } = this.#service;
+    const { context } = this.#host;
     while (!this.#stopped && (context.isCrowded || !condition())) {
       await new Promise<void>((resolve) => {
         this.#wake = resolve;
@@ -233,14 +265,14 @@ export class UploadReceiver implements UploadCommands, Service {
   }
 
   #countField(): void {
-    if (++this.#fields > this.#service.settings.maxFields) {
+    if (++this.#fields > this.#host.settings.maxFields) {
       throw this.#tooLarge("The number of fields", "maxFields");
     }
   }
 
   #checkSize(bytes: number): HttpError | undefined {
     if (bytes > this.#maxBytes) return bodyOverLimit(this.#maxBytes);
-    const isOver = bytes > this.#service.settings.maxUploadBytes;
+    const isOver = bytes > this.#host.settings.maxUploadBytes;
     return isOver ? this.#tooLarge("The upload", "maxUploadBytes") : undefined;
   }
 
@@ -248,13 +280,13 @@ export class UploadReceiver implements UploadCommands, Service {
     what: string,
     limit: `max${"File" | "Field" | "Upload" | "Body"}Bytes` | "maxFiles" | "maxFields",
   ): HttpError {
-    const message = `${what} went over ${limit} (${this.#service.settings[limit]}).`;
+    const message = `${what} went over ${limit} (${this.#host.settings[limit]}).`;
     return new HttpError(413, message, { code: "LW_UPLOAD_TOO_LARGE" });
   }
 
   /** Tells the application the cause, and gives what the client may know. */
   #storageError(error: unknown): HttpError {
-    this.#service.reporter.fault(explain(error, "Cannot store an upload"));
+    this.#host.reporter.fault(explain(error, "Cannot store an upload"));
     const isFull = ["ENOSPC", "EDQUOT", "EFBIG"].includes(codeOf(error) ?? "");
     if (isFull) return new HttpError(507, "The server has no room to store the upload.");
     return busyReply(error) ?? new HttpError(500, "The server could not store the upload.");

@@ -1,47 +1,16 @@
 import { promisify } from "node:util";
-import { brotliDecompress, gunzip, inflate, inflateRaw, type CompressCallback } from "node:zlib";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import { KiB } from "../../util/bytes.js";
-import {
-  badRequest,
-  bodyOverLimit,
-  codeOf,
-  HttpError,
-  show,
-  toError,
-  unavailable,
-} from "../../util/errors.js";
+import { bodyOverLimit, codeOf, HttpError } from "../../util/errors.js";
+import type { BodyBudget } from "../http/body-budget.js";
+import { decoderOf, undecodable, type Decoder } from "../http/content-encoding.js";
 import type { Transaction } from "../http/transaction.js";
 
-/** Larger bodies get only half of the budget, so that they cannot crowd out ordinary forms. */
-const SMALL_BODY_BYTES = 64 * KiB;
 const CHEAP_BODY_BYTES = 16 * KiB;
 const NOTHING = Buffer.alloc(0);
 
-type Decompress = (
-  data: Buffer,
-  limit: { maxOutputLength: number },
-  done: CompressCallback,
-) => void;
-
-const DECOMPRESSORS = new Map<string, Decompress>([
-  ["gzip", gunzip],
-  ["x-gzip", gunzip],
-  ["br", brotliDecompress],
-  // Some clients, .NET's among them, leave out the zlib wrapper that "deflate" calls for.
-  ["deflate", (data, ...rest) => (hasZlibHeader(data) ? inflate : inflateRaw)(data, ...rest)],
-]);
-
-function hasZlibHeader(data: Buffer): boolean {
-  return data.length >= 2 && (data.readUInt8(0) & 0x0f) === 8 && data.readUInt16BE(0) % 31 === 0;
-}
-
 function declaredBytesOf(transaction: Transaction): number {
   return Number(transaction.header("content-length") ?? NaN);
-}
-
-function encodingOf(transaction: Transaction): string {
-  return transaction.header("content-encoding")?.toLowerCase() ?? "identity";
 }
 
 function tooLarge({ maxBodyBytes }: WebSettings, maxBytes: number): HttpError {
@@ -54,42 +23,19 @@ function tooLarge({ maxBodyBytes }: WebSettings, maxBytes: number): HttpError {
 export function refusalByHead(
   transaction: Transaction,
   settings: WebSettings,
-  maxBytes = settings.maxBodyBytes,
 ): HttpError | undefined {
-  if (declaredBytesOf(transaction) > maxBytes) return tooLarge(settings, maxBytes);
-  const encoding = encodingOf(transaction);
-  // "UTF-8" is no encoding in this sense, but clients do send it, and mean none.
-  if (DECOMPRESSORS.has(encoding) || /^(identity|utf-?8|)$/.test(encoding)) return undefined;
-  const message = `The Content-Encoding ${show(encoding)} is not gzip, deflate or br.`;
-  return new HttpError(415, message, { code: "LW_BAD_ENCODING" });
+  if (declaredBytesOf(transaction) > settings.maxBodyBytes) return tooLarge(settings, Infinity);
+  const decoder = decoderOf(transaction);
+  return decoder instanceof HttpError ? decoder : undefined;
 }
 
 /** Whether the body is known to be so small that reading it costs less than asking whether to. */
 export function isCheapToRead(transaction: Transaction): boolean {
   return (
     declaredBytesOf(transaction) <= CHEAP_BODY_BYTES &&
-    !DECOMPRESSORS.has(encodingOf(transaction)) &&
+    decoderOf(transaction) === undefined &&
     transaction.header("expect") === undefined
   );
-}
-
-/** The memory that all of a webserver's bodies take while they arrive. */
-export class BodyBudget {
-  readonly settings: WebSettings;
-  usedBytes = 0;
-  /** Bodies are decompressed one by one, since each may swell from next to nothing to the limit. */
-  decompressing: Promise<void> = Promise.resolve();
-
-  constructor(settings: WebSettings) {
-    this.settings = settings;
-  }
-
-  /** Why a body that holds `heldBytes` of the budget may not grow to `size`, if it may not. */
-  refusal(size: number, heldBytes: number): HttpError | undefined {
-    const roomBytes = this.settings.maxBufferedBodyBytes / (size > SMALL_BODY_BYTES ? 2 : 1);
-    if (this.usedBytes - heldBytes < roomBytes) return undefined;
-    return unavailable("LW_BACKLOG_FULL", "Too many bodies are arriving at once.");
-  }
 }
 
 /** Reads one request's body into memory, within the limits. */
@@ -109,10 +55,11 @@ export class BodyReader {
 
   read(transaction: Transaction): void {
     const declaredBytes = declaredBytesOf(transaction);
-    const decompress = DECOMPRESSORS.get(encodingOf(transaction));
-    const refusal = refusalByHead(transaction, this.#budget.settings, this.#maxBytes);
-    if (refusal !== undefined) {
-      this.#finish(refusal);
+    const decoder = decoderOf(transaction);
+    if (declaredBytes > this.#maxBytes) {
+      this.#finish(this.#tooLarge());
+    } else if (decoder instanceof HttpError) {
+      this.#finish(decoder);
     } else {
       transaction.openBody({
         data: (chunk) => {
@@ -121,7 +68,7 @@ export class BodyReader {
           if (chunk !== this.#buffer) transaction.spend(chunk);
           if (held !== this.#buffer) transaction.spend(held);
         },
-        end: () => this.#complete(decompress),
+        end: () => this.#complete(decoder),
       });
     }
   }
@@ -165,28 +112,23 @@ export class BodyReader {
     this.#buffer = buffer;
   }
 
-  #complete(decompress: Decompress | undefined): void {
+  #complete(decoder: Decoder | undefined): void {
     if (this.#onDone === undefined) return;
     const body = this.#buffer.subarray(0, this.#size);
-    if (decompress === undefined) {
+    if (decoder === undefined) {
       this.#finish(body);
       return;
     }
     const budget = this.#budget;
-    budget.decompressing = budget.decompressing.then(() => this.#decompress(body, decompress));
+    budget.decompressing = budget.decompressing.then(() => this.#decompress(body, decoder));
   }
 
-  async #decompress(body: Buffer, decompress: Decompress): Promise<void> {
+  async #decompress(body: Buffer, decoder: Decoder): Promise<void> {
     if (this.#onDone === undefined) return;
     const maxOutputLength = Math.ceil(Math.min(Math.max(this.#maxBytes, 1), 2 ** 31 - 1));
-    const outcome = await promisify(decompress)(body, { maxOutputLength }).catch(
-      (error: unknown) => {
-        if (codeOf(error) === "ERR_BUFFER_TOO_LARGE") return this.#tooLarge();
-        return badRequest(
-          `Cannot decompress the body: ${toError(error).message}.`,
-          "LW_BAD_ENCODING",
-        );
-      },
+    const outcome = await promisify(decoder.decodeWhole)(body, { maxOutputLength }).catch(
+      (error: unknown) =>
+        codeOf(error) === "ERR_BUFFER_TOO_LARGE" ? this.#tooLarge() : undecodable(error),
     );
     this.#finish(outcome);
   }

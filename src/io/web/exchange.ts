@@ -1,86 +1,109 @@
-import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
+import type { Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
-import { explain, HttpError, LacewingError } from "../../util/errors.js";
-import { busyReply } from "../thread/descriptors.js";
+import type { WebEvents } from "../../bridge/protocol/web.js";
+import type { Remote } from "../../bridge/remote.js";
+import { explain, HttpError } from "../../util/errors.js";
+import type { IdTable } from "../../util/id-table.js";
 import type { FileRequest } from "../files/folder.js";
-import { UploadReceiver } from "../uploads/upload-receiver.js";
-import { BodyReader, isCheapToRead, refusalByHead } from "./body-reader.js";
-import { allowsBody } from "../http/reply-checks.js";
-import { ReplySender, type BodyPart } from "../replies/reply-sender.js";
-import { ReplyStream } from "../replies/reply-stream.js";
-import { encodeBody, encodeHead } from "./request-encoding.js";
 import { sendError } from "../http/error-reply.js";
+import { allowsBody } from "../http/reply-checks.js";
 import type { ReplyHead, Transaction, TransactionObserver } from "../http/transaction.js";
-import type { WebService } from "./web-service.js";
+import type { RedisBackend } from "../redis/backend.js";
+import type { BodyPart } from "../replies/finished-reply.js";
+import { busyReply } from "../thread/descriptors.js";
+import { UploadReceiver, type UploadHost } from "../uploads/upload-receiver.js";
+import type { WebSocketAcceptor } from "../websocket/acceptor.js";
+import { BodyReader, isCheapToRead, refusalByHead } from "./body-reader.js";
+import { OutgoingReply, type OutgoingHost } from "./outgoing-reply.js";
+import { encodeBody, encodeHead } from "./request-encoding.js";
 
-const NO_PARTS: readonly BodyPart[] = [];
+type State =
+  /** Its body, its session or a library is awaited. The application has yet to hear of it. */
+  | "arriving"
+  /** The application has it, and has yet to finish it. */
+  | "pending"
+  /** A folder answers it for the application. It is pending again if that has no file. */
+  | "serving"
+  /** The application is done with it, and its reply is leaving. */
+  | "replying"
+  /** Its transaction is over, or has gone to a channel or a WebSocket. */
+  | "closed";
 
-/** One request's way to the application, and its reply's way back. */
+export interface ExchangeHost extends OutgoingHost, UploadHost {
+  readonly twin: Remote<WebEvents>;
+  /** The exchanges in the state "pending". */
+  readonly pending: IdTable<Exchange>;
+  readonly webSockets: WebSocketAcceptor;
+  readonly redis: RedisBackend | undefined;
+  readonly admitsBeforeBodies: boolean;
+  /** Why the application can be given nothing more, if it cannot. */
+  overload(): HttpError | undefined;
+  /** Whether the application can be given another request. If not, refuses it. */
+  admits(transaction: Transaction): boolean;
+  refuse(transaction: Transaction, error: HttpError): void;
+}
+
+/** A mounted file that the application guards, and the path whose guards the request is passing. */
+interface GuardedFile {
+  readonly request: FileRequest;
+  truePath: string | undefined;
+}
+
+/** One request's way to the application, and who has it at each moment. */
 export class Exchange implements TransactionObserver {
   readonly id: number;
-  readonly #service: WebService;
+  readonly #host: ExchangeHost;
   readonly #transaction: Transaction;
-  /** Whether the application has the request, and has yet to finish it. */
-  #pending = false;
-  #serving = false;
-  #closed = false;
+  #state: State = "arriving";
   #peerEnded = false;
-  #replyBytes = 0;
-  #gate: Promise<HttpError | undefined> | undefined;
+  #file: GuardedFile | undefined;
   #receiver: UploadReceiver | undefined;
   #reader: BodyReader | undefined;
-  #parts: BodyPart[] | undefined;
-  /** The file that it is for, and the path whose guards it is passing. */
-  #file: { request: FileRequest; truePath: string | undefined } | undefined;
-  #sender: ReplySender | undefined;
-  #stream: ReplyStream | undefined;
+  /** Made when first needed, so that a held request has none. */
+  #outgoing: OutgoingReply | undefined;
 
-  constructor(service: WebService, transaction: Transaction) {
-    this.id = service.context.newId();
-    this.#service = service;
+  constructor(host: ExchangeHost, transaction: Transaction, file: GuardedFile | undefined) {
+    this.id = host.context.newId();
+    this.#host = host;
     this.#transaction = transaction;
+    this.#file = file;
     transaction.observer = this;
   }
 
-  /** `file` is given for a mounted file that the application guards. */
-  start(file?: { request: FileRequest; truePath: string | undefined }): void {
-    this.#file = file;
+  get #reply(): OutgoingReply {
+    return (this.#outgoing ??= new OutgoingReply(this.#host, this.#transaction));
+  }
+
+  start(): void {
     const transaction = this.#transaction;
     if (transaction.asksForWebSocket) {
-      this.#service.webSockets.load().then(
-        () => this.#announce((twin, head) => twin.send("webSocketRequest", this.id, head)),
-        (error: unknown) => {
-          const busy = busyReply(error);
-          if (busy === undefined) this.#crashed(error);
-          else if (!this.#closed) this.#service.refuse(transaction, busy);
-        },
-      );
+      this.#startWebSocket();
     } else if (!transaction.hasBody) {
       this.#deliver(undefined);
     } else if (/^multipart\/form-data\b/i.test(transaction.header("content-type") ?? "")) {
       this.#startMultipart();
-    } else if (this.#service.admitsBeforeBodies && !isCheapToRead(transaction)) {
-      this.#announceHead();
+    } else if (this.#host.admitsBeforeBodies && !isCheapToRead(transaction)) {
+      this.#deliverHead();
     } else {
       this.#readBody(Infinity, (outcome) => {
-        if (outcome instanceof HttpError) this.#service.refuse(transaction, outcome);
-        else if (this.#service.admits(transaction)) this.#deliver(outcome);
+        if (outcome instanceof HttpError) this.#host.refuse(transaction, outcome);
+        else if (this.#host.admits(transaction)) this.#deliver(outcome);
       });
     }
   }
 
   receiveBody(maxBytes: number): void {
-    const service = this.#service;
+    const host = this.#host;
     const transaction = this.#transaction;
     this.#readBody(maxBytes, (outcome) => {
-      const result = outcome instanceof HttpError ? outcome : (service.overload() ?? outcome);
+      const result = outcome instanceof HttpError ? outcome : (host.overload() ?? outcome);
       if (result instanceof HttpError) {
-        this.#settle();
-        service.twin.send("served", this.id, result.status);
-        service.refuse(transaction, result);
+        this.#enter("replying");
+        host.twin.send("served", this.id, result.status);
+        host.refuse(transaction, result);
         return;
       }
-      service.twin.send("bodyReceived", this.id, encodeBody(transaction, result));
+      host.twin.send("bodyReceived", this.id, encodeBody(transaction, result));
       transaction.spend(result);
       transaction.release();
     });
@@ -88,44 +111,31 @@ export class Exchange implements TransactionObserver {
 
   /** No byte of the reply leaves before `work` is done. If that gives an error, it is the reply. */
   holdReply(work: Promise<HttpError | undefined>): void {
-    this.#gate = Promise.all([this.#gate, work]).then(([earlier, later]) => earlier ?? later);
+    this.#reply.waitFor(work);
   }
 
   add(part: BodyPart): void {
-    (this.#parts ??= []).push(part);
+    this.#reply.add(part);
   }
 
   discardBody(): void {
-    this.#parts = undefined;
+    this.#outgoing?.discardBody();
   }
 
   reply(head: ReplyHead, text: string): void {
-    const parts = this.#parts;
-    this.#parts = undefined;
-    this.#settle();
-    if (!this.#reserve(text, parts)) return;
-    if (this.#gate === undefined) this.#send(head, text, parts);
-    else void this.#passGate().then((passed) => passed && this.#send(head, text, parts));
+    this.#enter("replying");
+    this.#reply.finish(head, text);
   }
 
   startStream(head: ReplyHead, gauge: Gauge): void {
     const transaction = this.#transaction;
-    if (transaction.method === "HEAD" || !allowsBody(head.status)) {
-      // The reply is whole, so the application hears that nobody is listening to the rest.
-      this.#withdraw();
-      void this.#passGate().then((passed) => passed && transaction.send(head, undefined));
+    if (transaction.method !== "HEAD" && allowsBody(head.status)) {
+      this.#reply.startStream(this.id, head, gauge);
       return;
     }
-    const { context, reporter } = this.#service;
-    const sink = this.#passGate().then((passed) => (passed ? transaction.begin(head) : undefined));
-    const stream = new ReplyStream(transaction, sink, context.remote(this.id), gauge, reporter);
-    this.#stream = stream;
-    context.inbox.register(this.id, stream);
-    for (const part of this.#parts ?? []) {
-      if (typeof part !== "string" && "path" in part) stream.writeFile(part.path);
-      else stream.write(part);
-    }
-    this.#parts = undefined;
+    // The reply is whole, so the application hears that nobody is listening to the rest.
+    this.#withdraw();
+    void this.#reply.ready().then((isWanted) => isWanted && transaction.send(head, undefined));
   }
 
   serveFrom(request: FileRequest, headers: readonly string[]): void {
@@ -138,195 +148,170 @@ export class Exchange implements TransactionObserver {
     if (file === undefined) return;
     const { request } = file;
     if (file.truePath !== undefined) request.admit(file.truePath);
-    this.#settle();
-    this.#serving = true;
+    this.#enter("serving");
     const handBack = (guardedPath: string | undefined): void => {
-      this.#serving = false;
-      this.#pending = true;
-      this.#service.pending.add(this);
+      this.#enter("pending");
       file.truePath = guardedPath;
-      if (guardedPath === undefined) this.#service.twin.send("notServed", this.id);
-      else this.#service.twin.send("fileGuarded", this.id, guardedPath);
+      if (guardedPath === undefined) this.#host.twin.send("notServed", this.id);
+      else this.#host.twin.send("fileGuarded", this.id, guardedPath);
     };
-    void this.#passGate().then(
-      (passed) => passed && request.folder.serve(this.#transaction, request, headers, handBack),
-    );
+    void this.#reply.ready().then((isWanted) => {
+      if (isWanted) request.folder.serve(this.#transaction, request, headers, handBack);
+    });
   }
 
-  /** Ends the exchange, and gives its transaction to `heir`; unless it is gone, or has its error. */
+  /** Ends the exchange, and gives its transaction to `takeOver`; unless it is gone, or has its error. */
   detach(
-    heir: (transaction: Transaction, peerEnded: boolean) => void,
+    takeOver: (transaction: Transaction, peerEnded: boolean) => void,
     otherwise?: () => void,
   ): void {
-    this.#settle();
-    const bequeath = (): void => {
+    this.#enter("replying");
+    const handOver = (): void => {
       this.#transaction.observer = undefined;
       this.closed();
-      heir(this.#transaction, this.#peerEnded);
+      takeOver(this.#transaction, this.#peerEnded);
     };
-    if (this.#gate === undefined) bequeath();
-    else void this.#passGate().then((passed) => (passed ? bequeath() : otherwise?.()));
+    if (this.#outgoing?.isWaiting !== true) handOver();
+    else void this.#outgoing.ready().then((isWanted) => (isWanted ? handOver() : otherwise?.()));
   }
 
   abort(): void {
-    this.#settle();
+    this.#enter("replying");
     this.#transaction.abort();
   }
 
   /** Takes the request away from the application, and answers it with `error`. */
   giveUp(error: HttpError): void {
     this.#withdraw();
-    if (this.#stream === undefined) sendError(this.#transaction, error);
-    else this.#stream.end();
+    const stream = this.#outgoing?.stream;
+    if (stream === undefined) sendError(this.#transaction, error);
+    else stream.end();
   }
 
   /** As `giveUp`, but a stream is cut, so that its client cannot take a part for the whole. */
   revoke(error: HttpError): void {
     this.#withdraw();
-    if (this.#stream === undefined) sendError(this.#transaction, error);
-    else this.#stream.destroy();
+    const stream = this.#outgoing?.stream;
+    if (stream === undefined) sendError(this.#transaction, error);
+    else stream.destroy();
   }
 
   peerEnded(): void {
     this.#peerEnded = true;
-    if (this.#pending) this.#service.twin.send("peerEnded", this.id);
+    if (this.#state === "pending") this.#host.twin.send("peerEnded", this.id);
   }
 
   closed(): void {
-    this.#closed = true;
-    if (this.#serving) this.#service.twin.send("served", this.id, this.#transaction.sentStatus);
-    this.#receiver?.closed();
-    this.#transaction.unsent.bytes -= this.#replyBytes;
+    if (this.#state === "serving") {
+      this.#host.twin.send("served", this.id, this.#transaction.sentStatus);
+    }
     this.#withdraw();
-    this.#reader?.stop();
-    this.#sender?.stop();
-    if (this.#stream === undefined) return;
-    this.#stream.stop();
-    this.#service.context.inbox.unregister(this.id);
+    this.#enter("closed");
+    this.#receiver?.closed();
+    this.#outgoing?.stop();
   }
 
-  #readBody(maxBytes: number, onDone: (outcome: Buffer | HttpError) => void): void {
-    this.#reader = new BodyReader(this.#service.bodyBudget, maxBytes, onDone);
-    this.#reader.read(this.#transaction);
-  }
-
-  #announceHead(): void {
-    const service = this.#service;
-    const refusal = refusalByHead(this.#transaction, service.settings);
-    if (refusal !== undefined) service.refuse(this.#transaction, refusal);
-    else
-      this.#withSession((session) =>
-        service.twin.send("requestHead", this.id, this.#handOver(session)),
-      );
-  }
-
-  #deliver(body: Buffer | undefined): void {
-    const encoded = body && encodeBody(this.#transaction, body);
-    this.#announce((twin, head) => {
-      twin.send("request", this.id, head, encoded);
-      if (body !== undefined) this.#transaction.spend(body);
-    });
-  }
-
-  #startMultipart(): void {
-    this.#withSession((session) => {
-      try {
-        this.#receiver = new UploadReceiver(this.#service, this, this.#transaction);
-      } catch (error) {
-        if (!(error instanceof HttpError)) throw error;
-        this.#service.refuse(this.#transaction, error);
-        return;
-      }
-      const head = this.#handOver(session);
-      this.#service.twin.send("multipartRequest", this.id, head, this.#receiver.id);
-    });
-  }
-
-  /** Gives the application a request that is all there. */
-  #announce(send: (twin: WebService["twin"], head: string) => void): void {
-    this.#withSession((session) => {
-      send(this.#service.twin, this.#handOver(session));
-      this.#transaction.release();
-    });
-  }
-
-  #withSession(proceed: (session: FetchedSession | undefined) => void): void {
-    const fetching = this.#service.redis?.sessions.fetch(this.#transaction.header("cookie"));
-    if (fetching === undefined) {
-      if (!this.#closed) proceed(undefined);
+  #enter(state: State): void {
+    if (this.#state === "closed") return;
+    if (this.#state === "pending") this.#host.pending.delete(this.id);
+    this.#state = state;
+    if (state === "pending") {
+      this.#host.pending.add(this);
     } else {
-      void fetching.then(
-        (session) => this.#closed || (this.#service.admits(this.#transaction) && proceed(session)),
-      );
+      this.#receiver?.stop();
+      this.#reader?.stop();
     }
-  }
-
-  /** Gives the head, which the caller sends next. */
-  #handOver(session: FetchedSession | undefined): string {
-    this.#pending = true;
-    this.#service.pending.add(this);
-    if (session !== undefined) this.#service.twin.send("sessionFetched", session);
-    if (this.#file !== undefined) this.#service.twin.send("nextIsFile", this.#file.truePath);
-    return encodeHead(this.#transaction);
-  }
-
-  /** Resolves to whether the application's reply is still to be sent. */
-  async #passGate(): Promise<boolean> {
-    const error = await this.#gate;
-    if (error !== undefined && !this.#closed) sendError(this.#transaction, error);
-    return error === undefined && !this.#closed;
-  }
-
-  #send(head: ReplyHead, text: string, parts: BodyPart[] | undefined): void {
-    this.#sender = new ReplySender(this.#transaction, this.#service);
-    try {
-      if (parts === undefined) {
-        this.#sender.sendText(head, text);
-      } else {
-        if (text !== "") parts.push(text);
-        this.#sender.sendParts(head, parts).catch((error: unknown) => this.#crashed(error));
-      }
-    } catch (error) {
-      this.#crashed(error);
-    }
-  }
-
-  /** Counts a reply against its connection, so that one cannot ask for many and read none. */
-  #reserve(text: string, parts: readonly BodyPart[] = NO_PARTS): boolean {
-    const { unsent, peer } = this.#transaction;
-    const { maxQueuedBytes } = this.#service.settings;
-    if (unsent.bytes > maxQueuedBytes) {
-      const message = `A reply was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait before it.`;
-      this.#service.reporter.peerFault(new LacewingError("LW_SLOW_PEER", message), peer.host);
-      this.#transaction.abort();
-      return false;
-    }
-    this.#replyBytes = text.length;
-    for (const part of parts) {
-      this.#replyBytes +=
-        typeof part !== "string" && "path" in part ? QUEUED_FILE_BYTES : part.length;
-    }
-    unsent.bytes += this.#replyBytes;
-    return true;
-  }
-
-  /** A reply that cannot be sent costs its own request, not the thread. */
-  #crashed(error: unknown): void {
-    this.#service.reporter.fault(explain(error, "Cannot send a reply"));
-    this.#transaction.abort();
-  }
-
-  #settle(): void {
-    this.#pending = false;
-    this.#service.pending.delete(this.id);
-    this.#receiver?.stop();
-    this.#reader?.stop();
   }
 
   /** Takes the request away from the application, if that still has it. */
   #withdraw(): void {
-    if (!this.#pending) return;
-    this.#settle();
-    if (this.#stream?.ended !== true) this.#service.twin.send("disconnected", this.id);
+    if (this.#state !== "pending") return;
+    this.#enter("replying");
+    if (this.#outgoing?.stream?.ended !== true) this.#host.twin.send("disconnected", this.id);
+  }
+
+  #readBody(maxBytes: number, onDone: (outcome: Buffer | HttpError) => void): void {
+    this.#reader = new BodyReader(this.#host.bodyBudget, maxBytes, onDone);
+    this.#reader.read(this.#transaction);
+  }
+
+  /** Gives the application a request that is all there. */
+  #deliver(body: Buffer | undefined): void {
+    const transaction = this.#transaction;
+    this.#withSession((session) => {
+      const encoded = body && encodeBody(transaction, body);
+      this.#host.twin.send("request", this.id, this.#introduce(session), encoded);
+      if (body !== undefined) transaction.spend(body);
+      transaction.release();
+    });
+  }
+
+  /** Gives it one whose body is read only if it asks for that. */
+  #deliverHead(): void {
+    const host = this.#host;
+    const refusal = refusalByHead(this.#transaction, host.settings);
+    if (refusal !== undefined) {
+      host.refuse(this.#transaction, refusal);
+      return;
+    }
+    this.#withSession((session) =>
+      host.twin.send("requestHead", this.id, this.#introduce(session)),
+    );
+  }
+
+  #startMultipart(): void {
+    const host = this.#host;
+    this.#withSession((session) => {
+      try {
+        this.#receiver = new UploadReceiver(host, this, this.#transaction);
+      } catch (error) {
+        if (!(error instanceof HttpError)) throw error;
+        host.refuse(this.#transaction, error);
+        return;
+      }
+      host.twin.send("multipartRequest", this.id, this.#introduce(session), this.#receiver.id);
+    });
+  }
+
+  #startWebSocket(): void {
+    const host = this.#host;
+    const transaction = this.#transaction;
+    const announce = (session: FetchedSession | undefined): void => {
+      host.twin.send("webSocketRequest", this.id, this.#introduce(session));
+      transaction.release();
+    };
+    host.webSockets.load().then(
+      () => this.#withSession(announce),
+      (error: unknown) => {
+        const busy = busyReply(error);
+        if (busy === undefined) {
+          host.reporter.fault(explain(error, "Cannot accept a WebSocket"));
+          transaction.abort();
+        } else if (this.#state !== "closed") {
+          host.refuse(transaction, busy);
+        }
+      },
+    );
+  }
+
+  #withSession(proceed: (session: FetchedSession | undefined) => void): void {
+    const host = this.#host;
+    const fetching = host.redis?.sessions.fetch(this.#transaction.header("cookie"));
+    if (fetching === undefined) {
+      if (this.#state === "arriving") proceed(undefined);
+      return;
+    }
+    void fetching.then((session) => {
+      if (this.#state === "arriving" && host.admits(this.#transaction)) proceed(session);
+    });
+  }
+
+  /** Sends what must come just before the request. Gives the head, which the caller sends next. */
+  #introduce(session: FetchedSession | undefined): string {
+    const { twin } = this.#host;
+    this.#enter("pending");
+    if (session !== undefined) twin.send("sessionFetched", session);
+    if (this.#file !== undefined) twin.send("nextIsFile", this.#file.truePath);
+    return encodeHead(this.#transaction);
   }
 }

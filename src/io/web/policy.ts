@@ -3,8 +3,8 @@ import type { CorsSettings, PolicySettings } from "../../bridge/protocol/policy.
 import { badRequest } from "../../util/errors.js";
 import { IpRanges, unmapIPv4 } from "../../util/ip.js";
 import { escapeHighBytes } from "../../util/request-path.js";
-import type { Peer } from "../sockets/listener.js";
 import type { Transaction } from "../http/transaction.js";
+import type { Peer } from "../sockets/listener.js";
 
 /** What holds for every request of a webserver, whoever goes on to answer it. */
 export class Policy {

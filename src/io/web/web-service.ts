@@ -1,43 +1,46 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Gauge } from "../../bridge/gauge.js";
+import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
+import type { RedisSettings } from "../../bridge/protocol/redis.js";
+import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type {
   ReplyExtras,
   WebCommands,
   WebEvents,
   WebSettings,
 } from "../../bridge/protocol/web.js";
-import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
-import type { RedisSettings } from "../../bridge/protocol/redis.js";
-import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { badRequest, HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
 import { Hub } from "../channels/hub.js";
-import { ConnectionSet } from "../sockets/connection-set.js";
-import type { IoContext } from "../thread/context.js";
 import { Folder, type FileRequest } from "../files/folder.js";
 import { Mounts } from "../files/mounts.js";
-import { HostService } from "../sockets/host-service.js";
-import type { Peer } from "../sockets/listener.js";
-import { openRedis, type RedisBackend } from "../redis/backend.js";
-import { SessionTies } from "../sessions/ties.js";
-import type { DiskBudget } from "../uploads/temp-files.js";
-import { WebSocketAcceptor } from "../websocket/acceptor.js";
-import { BodyBudget } from "./body-reader.js";
-import { Exchange } from "./exchange.js";
+import { BodyBudget } from "../http/body-budget.js";
+import { sendError } from "../http/error-reply.js";
 import { Http1Connection } from "../http/http1/connection.js";
 import { formatError } from "../http/http1/reply-format.js";
 import { Http2Engine } from "../http/http2/engine.js";
-import { Policy } from "./policy.js";
-import { replyHead } from "../replies/reply-sender.js";
-import { sendError } from "../http/error-reply.js";
 import type { Transaction, TransactionHandler } from "../http/transaction.js";
+import { openRedis, type RedisBackend } from "../redis/backend.js";
+import { replyHead } from "../replies/reply-head.js";
+import { SessionTies } from "../sessions/ties.js";
+import { ConnectionSet } from "../sockets/connection-set.js";
+import { HostService } from "../sockets/host-service.js";
+import type { Peer } from "../sockets/listener.js";
+import type { IoContext } from "../thread/context.js";
+import type { DiskBudget } from "../uploads/temp-files.js";
+import { WebSocketAcceptor } from "../websocket/acceptor.js";
+import { Exchange, type ExchangeHost } from "./exchange.js";
+import { Policy } from "./policy.js";
 
 /** The twin of a `Webserver`. */
-export class WebService extends HostService implements WebCommands, TransactionHandler {
+export class WebService
+  extends HostService
+  implements WebCommands, TransactionHandler, ExchangeHost
+{
   override readonly alpnProtocols: readonly string[];
   override readonly plainTextReply = formatError(
     badRequest("This port speaks HTTPS. Use https:// in the address."),
@@ -45,12 +48,10 @@ export class WebService extends HostService implements WebCommands, TransactionH
   readonly twin: Remote<WebEvents>;
   readonly settings: WebSettings;
   readonly bodyBudget: BodyBudget;
-  /** The requests that the application has yet to finish. */
   readonly pending = new IdTable<Exchange>();
   readonly ties = new SessionTies(this.pending);
   handlesGet = false;
   admitsBeforeBodies = false;
-  /** How many replies are streaming a file. */
   fileSends = 0;
   readonly diskBudget: DiskBudget;
   readonly webSockets: WebSocketAcceptor;
@@ -152,14 +153,12 @@ export class WebService extends HostService implements WebCommands, TransactionH
     else this.refuse(transaction, refusal);
   }
 
-  /** Whether the application can be given another request. If not, refuses it. */
   admits(transaction: Transaction): boolean {
     const refusal = this.overload();
     if (refusal !== undefined) this.refuse(transaction, refusal);
     return refusal === undefined;
   }
 
-  /** Why the application can be given nothing more, if it cannot. */
   overload(): HttpError | undefined {
     if (this.#applicationIsGone) return closingError();
     if (!this.context.isFull) return undefined;
@@ -286,7 +285,7 @@ export class WebService extends HostService implements WebCommands, TransactionH
 
   #passToApplication(transaction: Transaction, request?: FileRequest, truePath?: string): void {
     if (!this.admits(transaction)) return;
-    new Exchange(this, transaction).start(request && { request, truePath });
+    new Exchange(this, transaction, request && { request, truePath }).start();
   }
 
   #serveMounted(transaction: Transaction, file: FileRequest): void {

@@ -4,10 +4,11 @@ import type { Gauge } from "../../bridge/gauge.js";
 import type { WebSocketSettings } from "../../bridge/protocol/websocket.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
 import { isForeign } from "../../util/origin.js";
-import type { IoContext } from "../thread/context.js";
 import type { Transaction } from "../http/transaction.js";
+import type { IoContext } from "../thread/context.js";
 import { Frame, loadLibrary, type Library } from "./library.js";
-import { libraryOptions, MessageSocket } from "./message-socket.js";
+import { libraryOptions } from "./limits.js";
+import { MessageSocket } from "./message-socket.js";
 
 const TOKEN = /^[ \t]*([\w!#$%&'*+.^`|~-]+)[ \t]*$/;
 

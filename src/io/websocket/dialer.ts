@@ -9,7 +9,8 @@ import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
 import { trustOptions } from "../tls/trust.js";
 import { loadLibrary } from "./library.js";
-import { libraryOptions, MessageSocket } from "./message-socket.js";
+import { libraryOptions } from "./limits.js";
+import { MessageSocket } from "./message-socket.js";
 
 /** Opens the connection of a `WebSocketClient`. */
 export function dialWebSocket(

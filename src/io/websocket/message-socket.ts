@@ -9,15 +9,15 @@ import type {
   WebSocketEvents,
 } from "../../bridge/protocol/websocket.js";
 import type { Remote } from "../../bridge/remote.js";
-import { codeOf, LacewingError } from "../../util/errors.js";
-import { timerDelay } from "../../util/time.js";
+import { LacewingError } from "../../util/errors.js";
 import type { Connection } from "../sockets/connection-set.js";
-import type { IoContext } from "../thread/context.js";
 import { ReceiveWindow } from "../sockets/receive-window.js";
 import { SocketSink } from "../sockets/socket-sink.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
+import type { IoContext } from "../thread/context.js";
 import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
+import { protocolError } from "./limits.js";
 
 const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
@@ -239,28 +239,4 @@ export class MessageSocket implements WebSocketCommands, Connection {
   #fault(error: LacewingError): void {
     this.twin.send("failed", toFailure(error), true);
   }
-}
-
-function protocolError(error: Error, { maxMessageBytes }: MessageSettings): LacewingError {
-  if (/_(MESSAGE|PAYLOAD)_LENGTH$/.test(codeOf(error) ?? "")) {
-    const message = `A WebSocket was closed: a message exceeds maxMessageBytes (${maxMessageBytes}).`;
-    return new LacewingError("LW_MESSAGE_TOO_LARGE", message);
-  }
-  return new LacewingError("LW_BAD_WEBSOCKET", `A WebSocket was closed: ${error.message}.`);
-}
-
-export function libraryOptions({ maxMessageBytes }: MessageSettings): {
-  maxPayload: number;
-  perMessageDeflate: false;
-  autoPong: false;
-  closeTimeout: number;
-} {
-  const maxPayload = Math.ceil(Math.min(maxMessageBytes, 2 ** 31 - 1));
-  // The heartbeat times the goodbye. The library's clock would cut off a reader in mid-backlog.
-  return {
-    maxPayload,
-    perMessageDeflate: false,
-    autoPong: false,
-    closeTimeout: timerDelay(Infinity),
-  };
 }

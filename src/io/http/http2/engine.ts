@@ -12,8 +12,8 @@ import { StallTimer, type Connection } from "../../sockets/connection-set.js";
 import type { Peer } from "../../sockets/listener.js";
 import { wasReset } from "../../sockets/reset-watch.js";
 import type { TransactionConnection } from "../base-transaction.js";
-import { Http2Transaction } from "./transaction.js";
 import type { TransactionHandler } from "../transaction.js";
+import { Http2Transaction } from "./transaction.js";
 
 const MAX_STRANDED_BYTES = 16 * MiB;
 

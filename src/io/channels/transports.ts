@@ -2,54 +2,13 @@ import { type HttpError, LacewingError } from "../../util/errors.js";
 import { JSON_TEXT } from "../../util/mime.js";
 import { sendError } from "../http/error-reply.js";
 import type { ReplySink, Transaction, TransactionObserver } from "../http/transaction.js";
-import type { WebService } from "../web/web-service.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
+import type { Reporter } from "../thread/reporter.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
-import type { Channel } from "./channel.js";
 import type { Delivery } from "./delivery.js";
+import { Subscriber } from "./subscriber.js";
 
 const TRY_AGAIN_LATER = 1013;
-
-/** Someone who waits for a channel's messages, by one transport or another. */
-export abstract class Subscriber {
-  /** What it has been sent up to. Empty stands for "from now". */
-  cursor: string;
-  /** Whether it came with no cursor. */
-  readonly isNew: boolean;
-  /** When it must be sent something, if only an empty page, before a proxy takes it for dead. */
-  quietAt = Infinity;
-  channel: Channel | undefined;
-  subscription: { ended(): void } | undefined;
-  /** Whether it has been answered for good, or its client has left. */
-  gone = false;
-  /** Whether it takes page after page, and not only one. */
-  abstract readonly stays: boolean;
-
-  constructor(cursor: string | undefined) {
-    this.cursor = cursor ?? "";
-    this.isNew = this.cursor === "";
-  }
-
-  abstract send(delivery: Delivery): void;
-  /** It has no news for now, and goes on waiting. */
-  abstract wait(): void;
-  /** Nothing has come for a while. `empty` says so. */
-  abstract keepAlive(empty: Delivery): void;
-  abstract refuse(error: HttpError): void;
-  /** The server is closing, or the application has closed the subscription. */
-  abstract dismiss(empty: Delivery): void;
-
-  /** Its session has ended. */
-  revoke(error: HttpError): void {
-    this.refuse(error);
-  }
-
-  leave(): void {
-    this.gone = true;
-    this.channel?.remove(this);
-    this.subscription?.ended();
-  }
-}
 
 abstract class RequestSubscriber extends Subscriber implements TransactionObserver {
   protected readonly transaction: Transaction;
@@ -120,25 +79,30 @@ export class PollSubscriber extends RequestSubscriber {
   }
 }
 
+export interface StreamHost {
+  readonly reporter: Reporter;
+  readonly settings: { readonly maxQueuedBytes: number };
+}
+
 export class EventStreamSubscriber extends RequestSubscriber {
   readonly stays = true;
-  readonly #service: WebService;
+  readonly #host: StreamHost;
   readonly #queued = new Uint32Array(1);
   #output: { sink: ReplySink; writer: StreamWriter } | undefined;
 
-  constructor(service: WebService, ...rest: ConstructorParameters<typeof PollSubscriber>) {
+  constructor(host: StreamHost, ...rest: ConstructorParameters<typeof PollSubscriber>) {
     super(...rest);
-    this.#service = service;
+    this.#host = host;
   }
 
   send({ events }: Delivery): void {
-    const { maxQueuedBytes } = this.#service.settings;
+    const { maxQueuedBytes } = this.#host.settings;
     if (Atomics.add(this.#queued, 0, events.length) <= Math.min(maxQueuedBytes, 2 ** 31)) {
       this.#open().writer.write(events);
       return;
     }
     const message = `An event stream was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait for it.`;
-    this.#service.reporter.peerFault(
+    this.#host.reporter.peerFault(
       new LacewingError("LW_SLOW_PEER", message),
       this.transaction.peer.host,
     );

@@ -1,0 +1,42 @@
+import type { ReplyExtras } from "../../bridge/protocol/web.js";
+import { headersNamed, listMembers, takeHeader } from "../http/header-list.js";
+import { allowsBody } from "../http/reply-checks.js";
+import type { ReplyHead, Transaction } from "../http/transaction.js";
+import { isFresh } from "./conditions.js";
+
+/** Headers that are about the client or the site, and so hold even if the body cannot be sent. */
+const KEPT_IN_ERRORS =
+  /^(?:set-cookie|vary|access-control-.*|strict-transport-security|x-content-type-options)$/i;
+
+export function replyHead(
+  status: number,
+  contentType: string | undefined,
+  extras: ReplyExtras | undefined,
+): ReplyHead {
+  const headers = extras?.headers ?? [];
+  if (contentType !== undefined && allowsBody(status)) headers.push("Content-Type", contentType);
+  return { status, statusMessage: extras?.statusMessage, headers };
+}
+
+/** Gives a head its length, or makes a 304 of it. Gives whether the body is to follow. */
+export function completeHead(transaction: Transaction, head: ReplyHead, length: number): boolean {
+  if (head.status === 200 && isFresh(transaction, head.headers)) {
+    head.status = 304;
+    head.statusMessage = undefined;
+    // A cache would relabel the copy that it has, which may be in another coding.
+    takeHeader(head.headers, "content-encoding");
+  }
+  // An onHead hook may state the length of a body that it does not write.
+  const isHead = transaction.method === "HEAD";
+  const stated = isHead ? takeHeader(head.headers, "content-length") : undefined;
+  if (!allowsBody(head.status)) return false;
+  head.headers.push("Content-Length", stated ?? String(length));
+  return !isHead;
+}
+
+/** The headers for an error that takes the place of this reply. */
+export function keptInError({ headers }: ReplyHead): string[] {
+  const kept = headersNamed(headers, KEPT_IN_ERRORS);
+  const isPrivate = listMembers(headers, "cache-control").includes("private");
+  return isPrivate ? [...kept, "Cache-Control", "private, no-store"] : kept;
+}

@@ -1,0 +1,103 @@
+import type { WebSettings } from "../../bridge/protocol/web.js";
+import { explain, unavailable, type HttpError } from "../../util/errors.js";
+import { sendError } from "../http/error-reply.js";
+import type { ReplyHead, ReplySink, Transaction } from "../http/transaction.js";
+import type { Peer } from "../sockets/listener.js";
+import { SLICE_BYTES, StreamWriter } from "../sockets/stream-writer.js";
+import type { Reporter } from "../thread/reporter.js";
+import { closeAll, lengthOf, type Piece } from "./body-pieces.js";
+import { completeHead, keptInError } from "./reply-head.js";
+
+/** What all replies of a webserver share. */
+export interface ReplyHost {
+  readonly reporter: Reporter;
+  readonly settings: Pick<WebSettings, "compress" | "maxFileSends">;
+  /** How many replies are streaming a file. */
+  fileSends: number;
+  refused(error: HttpError, peer: Peer): void;
+}
+
+/** Writes one reply whose form is decided: at once if it is small, else at its reader's pace. */
+export class ReplyWriter {
+  readonly transaction: Transaction;
+  readonly host: ReplyHost;
+  #writer: StreamWriter | undefined;
+  #sink: (ReplySink & { stop?(): void }) | undefined;
+  #sendsFile = false;
+  #stopped = false;
+
+  constructor(transaction: Transaction, host: ReplyHost) {
+    this.transaction = transaction;
+    this.host = host;
+  }
+
+  get stopped(): boolean {
+    return this.#stopped;
+  }
+
+  /** Sends the pieces as they are, and closes the files among them. */
+  send(head: ReplyHead, pieces: readonly Piece[]): void {
+    const { transaction } = this;
+    const length = lengthOf(pieces);
+    if (this.#stopped) {
+      closeAll(pieces);
+    } else if (!completeHead(transaction, head, length)) {
+      closeAll(pieces);
+      transaction.send(head, undefined);
+    } else if (length <= SLICE_BYTES && pieces.every((piece) => Buffer.isBuffer(piece))) {
+      transaction.send(head, pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
+    } else if (this.#mayStream(head, pieces)) {
+      this.stream(transaction.begin(head), pieces);
+    }
+  }
+
+  /** Writes the pieces to a reply that has begun. */
+  stream(sink: ReplySink & { stop?(): void }, pieces: readonly Piece[]): void {
+    const writer = new StreamWriter(sink, (error) => {
+      this.host.reporter.fault(error);
+      this.transaction.abort();
+    });
+    this.#writer = writer;
+    this.#sink = sink;
+    // Sending the head can be what ends the transaction.
+    if (this.#stopped) this.stop();
+    for (const piece of pieces) {
+      if (Buffer.isBuffer(piece)) writer.write(piece);
+      else writer.writeSpan(piece);
+    }
+    writer.afterward(() => sink.end());
+  }
+
+  sendError(replaced: ReplyHead, error: HttpError, extraHeaders: readonly string[] = []): void {
+    sendError(this.transaction, error, [...keptInError(replaced), ...extraHeaders]);
+  }
+
+  /** A reply that cannot be sent costs its own request, not the thread. */
+  crashed(error: unknown): void {
+    this.host.reporter.fault(explain(error, "Cannot send a reply"));
+    this.transaction.abort();
+  }
+
+  /** The transaction is over. */
+  stop(): void {
+    if (this.#sendsFile) this.host.fileSends--;
+    this.#sendsFile = false;
+    this.#stopped = true;
+    this.#writer?.stop();
+    this.#sink?.stop?.();
+  }
+
+  /** A file that is being sent holds a descriptor and a buffer for as long as its reader likes. */
+  #mayStream(head: ReplyHead, pieces: readonly Piece[]): boolean {
+    const { host } = this;
+    const { maxFileSends } = host.settings;
+    this.#sendsFile = pieces.some((piece) => "file" in piece);
+    if (!this.#sendsFile || ++host.fileSends <= maxFileSends) return true;
+    const reason = `maxFileSends (${maxFileSends}) downloads are under way.`;
+    const error = unavailable("LW_BACKLOG_FULL", reason);
+    closeAll(pieces);
+    host.refused(error, this.transaction.peer);
+    this.sendError(head, error);
+    return false;
+  }
+}
