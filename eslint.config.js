@@ -2,6 +2,7 @@ import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import globals from "globals";
 import typescript from "typescript-eslint";
+import { noImportCycle } from "./scripts/no-import-cycle.js";
 
 /** Each folder of src/, and the others that it may import. docs/architecture.md says why. */
 const LAYERS = {
@@ -20,13 +21,48 @@ const LAYERS = {
   browser: ["relay"],
 };
 
-function importRule(layer, allowed) {
+const SOCKETS = ["thread", "sockets", "tls"];
+const REPLIES = [...SOCKETS, "http", "replies"];
+/** The same for the folders of src/io/. `web` wires all of them together. */
+const IO_LAYERS = {
+  thread: [],
+  sockets: SOCKETS,
+  tls: SOCKETS,
+  tcp: SOCKETS,
+  udp: SOCKETS,
+  http: SOCKETS,
+  replies: REPLIES,
+  files: REPLIES,
+  uploads: REPLIES,
+  websocket: REPLIES,
+  sessions: REPLIES,
+  channels: [...REPLIES, "sessions", "websocket"],
+  redis: [...REPLIES, "sessions", "channels"],
+};
+
+function ioImportRule(folder, allowed) {
+  const rule = importRule("io", LAYERS.io, 2);
+  const others = [...Object.keys(IO_LAYERS), "web", "root", "main"].filter(
+    (other) => other !== folder && !allowed.includes(other),
+  );
+  rule.rules["no-restricted-imports"][1].patterns.push(
+    {
+      regex: `^(\\.\\./)+(${others.join("|")})(/|\\.js$)`,
+      message: `src/io/${folder} may import, of src/io: ${allowed.join(", ") || "nothing"}.`,
+    },
+    { regex: "\\.\\./http/http[12]/", message: "Use the seam, http/transaction.ts." },
+  );
+  return { ...rule, files: [`src/io/${folder}/**`] };
+}
+
+/** `depth` is how many folders a file lies below src/, at least. */
+function importRule(layer, allowed, depth = 1) {
   const forbidden = ["index", ...Object.keys(LAYERS)].filter(
     (other) => other !== layer && !allowed.includes(other),
   );
   const message = `src/${layer} may import, of ours: ${allowed.join(", ") || "nothing"}.`;
   const patterns = [
-    { regex: `^(\\.\\./)+(${forbidden.join("|")})(/|\\.js$)`, message },
+    { regex: `^(\\.\\./){${depth},}(${forbidden.join("|")})(/|\\.js$)`, message },
     { regex: "^lacewing-ts", message },
   ];
   if (layer === "browser") patterns.push({ regex: "^[^.]", message: "This runs in a page." });
@@ -51,6 +87,13 @@ export default defineConfig(
     },
   },
   Object.entries(LAYERS).map(([layer, allowed]) => importRule(layer, allowed)),
+  { ...importRule("io", LAYERS.io, 2), files: ["src/io/web/**"] },
+  Object.entries(IO_LAYERS).map(([folder, allowed]) => ioImportRule(folder, allowed)),
+  {
+    files: ["src/**"],
+    plugins: { local: { rules: { "no-import-cycle": noImportCycle } } },
+    rules: { "local/no-import-cycle": "error" },
+  },
   {
     // All that can run on the application's thread, where a test runner may fake these.
     files: ["src/**"],

@@ -160,7 +160,8 @@ export class OpenRequest<Tag> implements Subject {
       reply.reset(error.status);
       for (const [name, value] of Object.entries(error.headers)) request.setHeader(name, value);
       if (onErrorPage !== undefined && !core.closed) return onErrorPage(request, error);
-      return reply.finishPlainly(error.message);
+      reply.finishPlainly(error.message);
+      return undefined;
     };
     if (core.turning || onErrorPage === undefined) {
       machine.run(page);

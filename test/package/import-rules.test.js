@@ -19,6 +19,14 @@ describe("The import rules", () => {
       ["src/browser/a.ts", "../util/errors.js", "refused"],
       ["src/web/a.ts", "../browser/index.js", "refused"],
       ["examples/hello/a.js", "../../lib/index.js", "refused"],
+      ["src/io/http/a.ts", "../replies/conditions.js", "refused"],
+      ["src/io/sockets/a.ts", "../http/transaction.js", "refused"],
+      ["src/io/files/a.ts", "../web/web-service.js", "refused"],
+      ["src/io/files/a.ts", "../http/http1/parser.js", "refused"],
+      ["src/io/web/a.ts", "../../web/request.js", "refused"],
+      ["src/io/tcp/a.ts", "../../tls/chain.js", "refused"],
+      ["src/io/tcp/a.ts", "../tls/trust.js", "allowed"],
+      ["src/io/files/a.ts", "../replies/conditions.js", "allowed"],
       ["src/io/http/a.ts", "../../bridge/lane.js", "allowed"],
       ["src/web/a.ts", "../net/address.js", "allowed"],
       ["examples/hello/a.js", "lacewing-ts", "allowed"],
@@ -29,5 +37,13 @@ describe("The import rules", () => {
       const expected = verdict === "refused" ? ["no-restricted-imports"] : [];
       expect(rules, `${filePath} importing ${target}`).to.deep.equal(expected);
     }
+  });
+
+  it("refuse a circle of imports, even one of types alone", async function () {
+    this.timeout(60_000);
+    const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
+    const text = 'export type { Outbox } from "./outbox.js";\n';
+    const [{ messages }] = await eslint.lintText(text, { filePath: "src/bridge/lane.ts" });
+    expect(messages.map(({ ruleId }) => ruleId)).to.deep.equal(["local/no-import-cycle"]);
   });
 });

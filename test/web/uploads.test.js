@@ -3,12 +3,13 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { expect } from "chai";
 import { sha1Hex } from "lacewing-ts";
 import { MODES, startWeb } from "../support/app.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
-import { BOUNDARY, file, form, formHead, part, postForm } from "../support/multipart.js";
+import { BOUNDARY, file, form, formHead, MULTIPART, part, postForm } from "../support/multipart.js";
 import { requireProgram } from "../support/programs.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
@@ -39,6 +40,85 @@ async function expectRefusal(replying, status, words) {
     .to.include(words)
     .and.match(RegExp(`^${status}`));
 }
+
+describe("a compressed multipart form", () => {
+  const CODINGS = [
+    ["gzip", gzipSync],
+    ["X-Gzip", gzipSync],
+    ["deflate", deflateSync],
+    ["deflate", deflateRawSync],
+    ["br", (data) => brotliCompressSync(data, { params: { 1: 1 } })],
+  ];
+  const postCoded = (app, body, coding = "gzip") =>
+    app.fetch("/", postForm(body, { "Content-Encoding": coding }));
+
+  for (const mode of MODES) {
+    it(`is read in each coding (${mode})`, async () => {
+      const app = await startUploads(describeForm, { mode });
+      const dump = randomBytes(400_000).toString("hex");
+      const body = form(part('name="version"', "1.2"), file("crash.dmp", dump));
+      for (const [coding, compress] of CODINGS) {
+        expect(await (await postCoded(app, compress(body), coding)).json()).to.deep.equal({
+          fields: [["version", "1.2"]],
+          files: [["file", "crash.dmp", dump]],
+        });
+      }
+      await app.becomesClean();
+    });
+  }
+
+  it("is read from chunks of one byte, and leaves the connection usable", async () => {
+    const app = await startUploads();
+    const client = await RawClient.connect(app.port);
+    for (const [coding, compress] of CODINGS) {
+      const headers = { ...MULTIPART, "Content-Encoding": coding, "Transfer-Encoding": "chunked" };
+      client.write(head("POST", "/", headers));
+      for (const byte of compress(form(part('name="a"', "b")))) {
+        client.write(Buffer.concat([Buffer.from("1\r\n"), Buffer.of(byte, 13, 10)]));
+      }
+      const { text } = await client.write("0\r\n\r\n").readReply();
+      expect(JSON.parse(text).fields).to.deep.equal([["a", "b"]]);
+    }
+  });
+
+  it("is held to the limits both as sent and as decompressed", async () => {
+    const options = { maxUploadBytes: 300_000, maxFileBytes: 100_000 };
+    const app = await startUploads(describeForm, { options });
+    const zeros = (length) => file("a", Buffer.alloc(length));
+    await expectRefusal(postCoded(app, gzipSync(form(zeros(100_001)))), 413, "maxFileBytes");
+    const many = form(...Array(4).fill(zeros(90_000)));
+    await expectRefusal(postCoded(app, gzipSync(many)), 413, "maxUploadBytes");
+
+    const padded = Buffer.concat([gzipSync(form(zeros(1))), ...Array(20_000).fill(gzipSync(""))]);
+    const headers = { ...MULTIPART, "Content-Encoding": "gzip", "Transfer-Encoding": "chunked" };
+    const client = (await RawClient.connect(app.port)).write(head("POST", "/", headers));
+    client
+      .write(`${padded.length.toString(16)}\r\n`)
+      .write(padded)
+      .write("\r\n0\r\n\r\n");
+    expect((await client.readReply()).text).to.include("maxUploadBytes");
+    expect(app.events("post").all).to.deep.equal([]);
+    await app.becomesClean();
+  });
+
+  it("is refused if it is damaged, cut short, empty or in an unknown coding", async () => {
+    const app = await startUploads();
+    const good = gzipSync(form(file("a", randomBytes(50_000))));
+    const wrongSum = Buffer.concat([good.subarray(0, -8), Buffer.alloc(8)]);
+    for (const body of [
+      wrongSum,
+      good.subarray(0, 30_000),
+      good.subarray(0, 1),
+      form(file("a", "x")),
+    ]) {
+      await expectRefusal(postCoded(app, body), 400, "Cannot decompress");
+    }
+    await expectRefusal(postCoded(app, good, "zstd"), 415, "zstd");
+    await expectRefusal(postCoded(app, gzipSync(good), "gzip, gzip"), 415, "gzip, gzip");
+    expect(app.events("post").all).to.deep.equal([]);
+    await app.becomesClean();
+  });
+});
 
 describe("reading a multipart form", () => {
   it("keeps names in any script, also when they come a byte at a time", async () => {

@@ -262,6 +262,30 @@ describe("A server's WebSocket", () => {
     await app.next("close");
   });
 
+  it("takes a message in one fragment for each 256 bytes of maxMessageBytes, and names that limit", async () => {
+    const app = await startWeb(echoHooks);
+    const ws = await openWebSocket(app.url);
+    const sendInFragments = (count, text) => {
+      for (let sent = 1; sent <= count; sent++) ws.send(text, { fin: sent === count });
+    };
+    sendInFragments(16_385, "x".repeat(512));
+    expect(await ws.messages.next()).to.have.length(16_385 * 512);
+    sendInFragments(65_536, "x");
+    expect(await ws.messages.next()).to.have.length(65_536);
+    sendInFragments(65_537, "x");
+    expect((await ws.closed)[0]).to.equal(1008);
+    const { code, message } = await app.next("error");
+    expect(code).to.equal("LW_MESSAGE_TOO_LARGE");
+    expect(message).to.include("over 65536 fragments").and.include("maxMessageBytes");
+  });
+
+  it("takes an empty list of subprotocols for none", async () => {
+    const app = await startWeb(echoHooks);
+    const client = await RawClient.connect(app.port);
+    client.write(handshake("/", { "Sec-WebSocket-Protocol": "" }));
+    expect((await client.readReply()).status).to.equal(101);
+  });
+
   it("closes on a bad frame, with the code that fits", async () => {
     const app = await startWeb(echoHooks);
     for (const [bytes, code] of [

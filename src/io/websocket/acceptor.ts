@@ -1,4 +1,5 @@
-import type { IncomingMessage } from "node:http";
+import { IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
 import type { WebSocketServer } from "ws";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { WebSocketSettings } from "../../bridge/protocol/websocket.js";
@@ -91,7 +92,7 @@ export class WebSocketAcceptor {
       upgrade.socket.setDefaultEncoding("latin1");
       // It calls back at once, or never if the client has left.
       engine.server.handleUpgrade(
-        messageOf(transaction),
+        messageOf(transaction, upgrade.socket),
         upgrade.socket,
         upgrade.earlyData,
         (ws) => {
@@ -111,14 +112,14 @@ export class WebSocketAcceptor {
 }
 
 /** The library asks for a request of `node:http`, and reads no more of it than this. */
-function messageOf(transaction: Transaction): IncomingMessage {
+function messageOf(transaction: Transaction, socket: Socket): IncomingMessage {
   const headers = {
     upgrade: "websocket",
     "sec-websocket-version": "13",
     "sec-websocket-key": transaction.header("sec-websocket-key"),
     "sec-websocket-protocol": transaction.header("sec-websocket-protocol") || undefined,
   };
-  return { method: "GET", headers } as IncomingMessage;
+  return Object.assign(new IncomingMessage(socket), { method: "GET", headers });
 }
 
 /** The library checks this too, but only after the application has accepted. */
