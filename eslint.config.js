@@ -117,6 +117,8 @@ export default defineConfig(
   { files: ["examples/*/public/**"], languageOptions: { globals: globals.browser } },
   {
     files: ["test/**", "examples/**", "bench/**"],
+    // The parser and the seam between the HTTP engines have tests of their own.
+    ignores: ["test/io/**"],
     rules: {
       "no-restricted-imports": [
         "error",

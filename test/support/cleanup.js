@@ -9,6 +9,21 @@ export function afterTest(undo) {
   pending.push(undo);
 }
 
+/** Runs `start` once, before a suite's tests. What it gives to `afterTest` waits for the last one. */
+export function beforeSuite(start) {
+  let kept = [];
+  before(async () => {
+    try {
+      await start();
+    } finally {
+      kept = pending.splice(0);
+    }
+  });
+  after(async () => {
+    while (kept.length > 0) await kept.pop()();
+  });
+}
+
 /** An empty folder that lasts for the current test. */
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "lacewing-test-"));
