@@ -1,5 +1,6 @@
 // The grammar of RFC 9110 that both engines hold requests and replies to. Text is Latin-1.
 import { badRequest, HttpError, show } from "../../util/errors.js";
+import { trimBlanks } from "../../util/request-head.js";
 
 /** Sources for larger expressions. Targets with raw UTF-8 are no URIs, but clients send them. */
 export const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
@@ -39,7 +40,10 @@ export function checkHost(host: string): void {
 
 /** Whether the client waits for `100 Continue`. Throws a 417 if it expects anything else. */
 export function expectsContinue(expectation: string | undefined): boolean {
-  if (expectation === undefined || expectation === "") return false;
-  if (expectation.toLowerCase() === "100-continue") return true;
+  if (expectation === undefined) return false;
+  const members = expectation.split(",").map((member) => trimBlanks(member).toLowerCase());
+  if (members.every((member) => member === "100-continue" || member === "")) {
+    return members.includes("100-continue");
+  }
   throw new HttpError(417, `The expectation ${show(expectation)} cannot be met.`);
 }
