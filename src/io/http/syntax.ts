@@ -1,4 +1,5 @@
 // The grammar of RFC 9110 that both engines hold requests and replies to. Text is Latin-1.
+import { isIPv6 } from "node:net";
 import { badRequest, HttpError, show } from "../../util/errors.js";
 import { trimBlanks } from "../../util/request-head.js";
 
@@ -11,7 +12,7 @@ const WHOLE_TOKEN = new RegExp(`^${TOKEN}$`);
 const WHOLE_TARGET = new RegExp(`^${TARGET}$`);
 const WHOLE_VALUE = new RegExp(`^${FIELD_VALUE}$`);
 /** RFC 3986, 3.2.2, but for the comma, which would pass for two `Host` headers joined. */
-const HOST = /^(?:(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})+|\[[\da-f:.]+(?:%[\w.~-]+)?\])(?::(\d*))?$/i;
+const HOST = /^(?:(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})+|\[([\da-f:.]+)(?:%[\w.~-]+)?\])(?::(\d*))?$/i;
 
 export function isToken(text: string): boolean {
   return WHOLE_TOKEN.test(text);
@@ -32,7 +33,8 @@ let lastGoodHost = "";
 export function checkHost(host: string): void {
   if (host === lastGoodHost || host === "") return;
   const match = HOST.exec(host);
-  if (match === null || Number(match[1] ?? 0) > 65535) {
+  const [, address, port = 0] = match ?? [];
+  if (match === null || Number(port) > 65535 || (address !== undefined && !isIPv6(address))) {
     throw badRequest(`The Host ${show(host)} is no host name or address with an optional port.`);
   }
   lastGoodHost = host;
