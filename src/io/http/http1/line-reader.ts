@@ -31,20 +31,24 @@ export class LineReader {
   take(input: Buffer, start: number, end: number, allowsBareLf = false): number {
     let afterCr = this.#bytes[this.#length - 1] === CR;
     let at = start;
-    while (at < end) {
-      const byte = input[at++] ?? 0;
-      if (byte === LF) {
-        const isEmpty = this.#length === this.#lineStart && at === start + 1;
-        if (afterCr || (allowsBareLf && isEmpty)) break;
-        throw notHttp("a line ends with LF and not with CRLF");
+    try {
+      while (at < end) {
+        const byte = input[at++] ?? 0;
+        if (byte === LF) {
+          const isEmpty = this.#length === this.#lineStart && at === start + 1;
+          if (afterCr || (allowsBareLf && isEmpty)) break;
+          throw notHttp("a line ends with LF and not with CRLF");
+        }
+        if (afterCr) throw notHttp("a CR has no LF after it");
+        afterCr = byte === CR;
+        if ((byte < 0x20 && byte !== TAB && !afterCr) || byte === DEL) {
+          throw notHttp(`it holds the control character 0x${byte.toString(16).padStart(2, "0")}`);
+        }
       }
-      if (afterCr) throw notHttp("a CR has no LF after it");
-      afterCr = byte === CR;
-      if ((byte < 0x20 && byte !== TAB && !afterCr) || byte === DEL) {
-        throw notHttp(`it holds the control character 0x${byte.toString(16).padStart(2, "0")}`);
-      }
+    } finally {
+      // Also before a fault, so that `text` does not depend on how the input was split.
+      this.#append(input, start, at);
     }
-    this.#append(input, start, at);
     return at;
   }
 
@@ -56,9 +60,9 @@ export class LineReader {
     return this.#bytes.toString("latin1", start, Math.max(start, this.#length - 2));
   }
 
-  /** All lines since `clear`, but for the empty one that has just been completed. */
-  linesBeforeLast(): string {
-    return this.#bytes.toString("latin1", 0, this.#length - 2);
+  /** All that it has taken since `clear`. */
+  text(): string {
+    return this.#bytes.toString("latin1", 0, this.#length);
   }
 
   clear(): void {

@@ -44,8 +44,6 @@ const CHUNK_LINE = new RegExp(
 );
 
 export class RequestParser {
-  /** The method of the request that is being read or was refused, once it is known. */
-  method: string | undefined;
   readonly #maxHeadBytes: number;
   #state: State = "requestLine";
   #input: Buffer = NO_INPUT;
@@ -56,9 +54,16 @@ export class RequestParser {
   #remainingBytes = 0;
   /** What the head, the chunks' own lines or the trailers have used of `maxHeadBytes`. */
   #spentBytes = 0;
+  /** The head that is being judged, or as much of it as there was when it was refused. */
+  #headText = "";
 
   constructor(maxHeadBytes: number) {
     this.#maxHeadBytes = Math.floor(maxHeadBytes);
+  }
+
+  /** Says so if the head that is being read or was refused is a HEAD's, whose reply has no body. */
+  get method(): "HEAD" | undefined {
+    return this.#headSoFar().startsWith("HEAD ") ? "HEAD" : undefined;
   }
 
   /** Whether some of the last input has yet to be parsed. */
@@ -157,19 +162,18 @@ export class RequestParser {
       return;
     }
     checkRequestLine(line);
-    this.method = line.slice(0, line.indexOf(" "));
     this.#state = "headers";
   }
 
   #readHeader(): RequestHead | undefined {
     const line = this.#readLine(headTooLarge);
-    if (line === "") return this.#beginMessage(this.#lines?.linesBeforeLast() ?? "");
+    if (line === "") return this.#beginMessage(this.#lines?.text().slice(0, -2) ?? "");
     if (line !== undefined) checkFieldLine(line);
     return undefined;
   }
 
   #beginMessage(text: string): RequestHead {
-    this.method = text.startsWith("HEAD ") ? "HEAD" : undefined;
+    this.#headText = text;
     const head = readHead(text);
     this.#endMessage();
     if (head.bodyLength === "chunked") {
@@ -183,7 +187,8 @@ export class RequestParser {
 
   #endMessage(): "bodyEnd" {
     this.#state = "requestLine";
-    this.#lines = this.method = undefined;
+    this.#lines = undefined;
+    this.#headText = "";
     this.#spentBytes = 0;
     return "bodyEnd";
   }
@@ -249,7 +254,13 @@ export class RequestParser {
     if (isUsedUp) this.#input = NO_INPUT;
   }
 
+  #headSoFar(): string {
+    const isInHead = this.#state === "requestLine" || this.#state === "headers";
+    return (isInHead ? this.#lines?.text() : undefined) ?? this.#headText;
+  }
+
   #fail(error: HttpError): HttpError {
+    this.#headText = this.#headSoFar();
     this.#state = "failed";
     this.#lines = undefined;
     this.#advanceTo(this.#input.length);
