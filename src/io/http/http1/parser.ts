@@ -154,7 +154,7 @@ export class RequestParser {
   }
 
   #readRequestLine(): undefined {
-    const line = this.#readLine(targetTooLong);
+    const line = this.#readLine(requestLineTooLong);
     if (line === undefined) return;
     // Old clients send an empty line after a body (2.2).
     if (line === "") {
@@ -236,11 +236,11 @@ export class RequestParser {
     return undefined;
   }
 
-  #readLine(tooLarge: (maxHeadBytes: number) => HttpError): string | undefined {
+  #readLine(tooLarge: (maxHeadBytes: number, taken: string) => HttpError): string | undefined {
     const lines = (this.#lines ??= new LineReader());
     const start = this.#offset;
     const end = Math.min(this.#input.length, start + this.#maxHeadBytes - this.#spentBytes);
-    if (end === start) throw tooLarge(this.#maxHeadBytes);
+    if (end === start) throw tooLarge(this.#maxHeadBytes, lines.text());
     const reached = lines.take(this.#input, start, end, this.#state === "requestLine");
     this.#spentBytes += reached - start;
     this.#advanceTo(reached);
@@ -268,9 +268,12 @@ export class RequestParser {
   }
 }
 
-function targetTooLong(maxHeadBytes: number): HttpError {
-  const message = `The request's address exceeds maxHeadBytes (${maxHeadBytes}).`;
-  return new HttpError(414, message, { code: "LW_HEAD_TOO_LARGE" });
+/** Blames the part that took the room (2.2 and 3). */
+function requestLineTooLong(maxHeadBytes: number, line: string): HttpError {
+  if (line.length < maxHeadBytes / 2) return notHttp("it begins with too many empty lines");
+  const [status, part] = line.includes(" ") ? [414, "address"] : [501, "method"];
+  const message = `The request's ${part} exceeds maxHeadBytes (${maxHeadBytes}).`;
+  return new HttpError(status, message, { code: "LW_HEAD_TOO_LARGE" });
 }
 
 function extensionsTooLarge(maxHeadBytes: number): HttpError {
