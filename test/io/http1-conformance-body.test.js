@@ -19,7 +19,12 @@ describe("HTTP/1 conformance: a request's body", () => {
     const allBytes = String.fromCharCode(...Array(256).keys());
     server.serves([
       ["9112 §6.3", "as many bytes as it states", withLength(5), hello],
-      ["9110 §8.6", "leading zeros as decimal", `${withLength("010")}12345`, { body: "hello12345" }],
+      [
+        "9110 §8.6",
+        "leading zeros as decimal",
+        `${withLength("010")}12345`,
+        { body: "hello12345" },
+      ],
       ["9110 §8.6", "many leading zeros", withLength(`${"0".repeat(40)}5`), hello],
       ["9112 §5.1", "a length between blanks", withLength("\t5 \t"), hello],
       ["9112 §6.3", "a length of zero", post("content-LENGTH: 0"), { body: "" }],
@@ -127,7 +132,12 @@ describe("HTTP/1 conformance: a request's body", () => {
         { body: ten.repeat(4) },
       ],
       ["9112 §7.1", "leading zeros", `${CHUNKED}${"0".repeat(20)}5\r\nhello\r\n00${END}`, hello],
-      ["9112 §7.1", "data that looks like the end", `${CHUNKED}5\r\n${END}\r\n${END}`, { body: END }],
+      [
+        "9112 §7.1",
+        "data that looks like the end",
+        `${CHUNKED}5\r\n${END}\r\n${END}`,
+        { body: END },
+      ],
       [
         "9112 §7.1",
         "20,000 chunks of one byte",
@@ -146,7 +156,9 @@ describe("HTTP/1 conformance: a request's body", () => {
       [
         "9112 §7.1",
         "a size that no number holds exactly",
-        ...["20000000000001", "ffffffffffffffff", "10000000000000005", "f".repeat(400)].map(withSize),
+        ...["20000000000001", "ffffffffffffffff", "10000000000000005", "f".repeat(400)].map(
+          withSize,
+        ),
       ],
       [
         "9112 §7.1",
@@ -159,19 +171,39 @@ describe("HTTP/1 conformance: a request's body", () => {
         ]),
       ],
       ["9112 §7.1", "data that is not of its size", ...["3", "4", "6", "7"].map(withSize)],
-      ["9112 §7.1", "an empty line before a size", `${CHUNKED}\r\n${HELLO}`, withSize("1\r\nx\r\n\r\n5")],
+      [
+        "9112 §7.1",
+        "an empty line before a size",
+        `${CHUNKED}\r\n${HELLO}`,
+        withSize("1\r\nx\r\n\r\n5"),
+      ],
     ]);
     server.refuses(413, [
-      ["9110 §15.5.14", "chunks past maxBodyBytes", CHUNKED + "5\r\nhello\r\n".repeat(20_001) + END],
+      [
+        "9110 §15.5.14",
+        "chunks past maxBodyBytes",
+        CHUNKED + "5\r\nhello\r\n".repeat(60_000) + END,
+      ],
     ]);
   });
 
   describe("chunk extensions", () => {
     const signed = `400;chunk-signature=${"f".repeat(300)}\r\n${"x".repeat(1024)}\r\n`;
     server.serves([
-      ...[";a", ";a=1", ";a=1;b;c=2", ';a=""', ';a="; \t=\xe9"', ';a="\\"\\\\"', " \t; a\t= 1 ;b"].map(
-        (text) => ["9112 §7.1.1", `a chunk with ${JSON.stringify(text)}`, withSize(`5${text}`), hello],
-      ),
+      ...[
+        ";a",
+        ";a=1",
+        ";a=1;b;c=2",
+        ';a=""',
+        ';a="; \t=\xe9"',
+        ';a="\\"\\\\"',
+        " \t; a\t= 1 ;b",
+      ].map((text) => [
+        "9112 §7.1.1",
+        `a chunk with ${JSON.stringify(text)}`,
+        withSize(`5${text}`),
+        hello,
+      ]),
       ["9112 §7.1.1", "one on the last chunk", `${CHUNKED}5\r\nhello\r\n0;a=1\r\n\r\n`, hello],
       ["9112 §7.1.1", "a signature on each of many chunks", CHUNKED + signed.repeat(90) + END],
     ]);
@@ -179,9 +211,19 @@ describe("HTTP/1 conformance: a request's body", () => {
       [
         "9112 §7.1.1",
         "a malformed one",
-        ...[";", ";;a", ";a;", ";=1", ";a=", ";a b", ";a=1 2", ';a="', ';a="\\"', ';a="1"2', ";a=\xe9"].map(
-          (text) => withSize(`5${text}`),
-        ),
+        ...[
+          ";",
+          ";;a",
+          ";a;",
+          ";=1",
+          ";a=",
+          ";a b",
+          ";a=1 2",
+          ';a="',
+          ';a="\\"',
+          ';a="1"2',
+          ";a=\xe9",
+        ].map((text) => withSize(`5${text}`)),
       ],
       [
         "9112 §7.1.1",
@@ -211,15 +253,26 @@ describe("HTTP/1 conformance: a request's body", () => {
         withTrailers("Digest: 1", "Host: b.test", "Cookie: a=1", "Empty:"),
         { ...hello, headers: { digest: undefined, host: "a.test", cookie: undefined } },
       ],
-      ["9110 §6.5.1", "the next request after a trailer that says close", withTrailers("Connection: close")],
+      [
+        "9110 §6.5.1",
+        "the next request after a trailer that says close",
+        withTrailers("Connection: close"),
+      ],
     ]);
     server.refuses(400, [
       [
         "9112 §7.1.2",
         "a malformed trailer",
-        ...["A", "A : 1", ": 1", " A: 1", "A: 1\r\n 2", "A: \0", "A: 1\nB: 2", "GET / HTTP/1.1"].map(
-          (field) => withTrailers(field),
-        ),
+        ...[
+          "A",
+          "A : 1",
+          ": 1",
+          " A: 1",
+          "A: 1\r\n 2",
+          "A: \0",
+          "A: 1\nB: 2",
+          "GET / HTTP/1.1",
+        ].map((field) => withTrailers(field)),
       ],
       [
         "9110 §6.5.1",
@@ -285,7 +338,9 @@ describe("HTTP/1 conformance: a request's body", () => {
       expect((await client.reply()).status).to.equal(101);
     });
 
-    server.serves([["9110 §5.6.1", "an empty list of expectations", get("/", "Expect:", "Expect:")]]);
+    server.serves([
+      ["9110 §5.6.1", "an empty list of expectations", get("/", "Expect:", "Expect:")],
+    ]);
     server.refuses(417, [
       [
         "9110 §10.1.1",

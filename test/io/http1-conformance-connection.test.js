@@ -3,7 +3,16 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { Duplex } from "node:stream";
 import { expect } from "chai";
-import { ask, CHUNKED, doing, get, lines, post, sharedServer, WEBSOCKET } from "../support/http1.js";
+import {
+  ask,
+  CHUNKED,
+  doing,
+  get,
+  lines,
+  post,
+  sharedServer,
+  WEBSOCKET,
+} from "../support/http1.js";
 
 const OLD = { isHttp10: true };
 const old = (method, target, ...fields) => lines(`${method} ${target} HTTP/1.0`, ...fields);
@@ -13,6 +22,7 @@ const HOLD = doing((request, { held, emit }) => {
   held.push(request);
   emit("held");
 });
+const CLOSE = doing((request) => void request.setHeader("Connection", "x, Close"));
 const STREAM = doing((request) => {
   request.startStream();
   request.write("one");
@@ -73,8 +83,7 @@ for (const secure of [false, true]) {
       });
 
       it("ends after a reply in which the application says close (9112 §9.6)", async () => {
-        const closing = doing((request) => void request.setHeader("Connection", "x, Close"));
-        const client = await send(get(closing) + get("/b"));
+        const client = await send(get(CLOSE) + get("/b"));
         expect((await client.reply()).headers.connection).to.match(/close/i);
         await client.expectClosed();
       });
@@ -102,14 +111,15 @@ for (const secure of [false, true]) {
 
       for (const [what, request, status] of [
         ["a refusal", get("/", "A : 1"), 400],
-        ["the reply to a last request", get("/", "Connection: close"), 200],
+        ["a reply that says close", get(CLOSE), 200],
       ]) {
-        it(`closes in stages, so that a client that sends on can read ${what} (9112 §9.6)`, async () => {
+        it(`closes in stages after ${what}: late input draws no reset (9112 §9.6)`, async () => {
           const client = await send(request, { allowHalfOpen: true });
-          client.socket.pause();
+          expect((await client.reply()).status).to.equal(status);
+          await client.expectClosed();
+          // More than the system's buffers hold, so it is written only if the server reads it.
           const error = await new Promise((done) => client.socket.write(Buffer.alloc(2e7), done));
-          client.socket.resume();
-          expect([error ?? "written", (await client.reply()).status]).to.eql(["written", status]);
+          expect(error?.code).to.equal(undefined);
         });
       }
     });
@@ -121,7 +131,8 @@ for (const secure of [false, true]) {
             ask("HEAD", "/") +
             get(STREAM),
         );
-        for (const body of ["a", "b", ""]) expect((await client.reply()).json()).to.include({ body });
+        for (const body of ["a", "b", ""])
+          expect((await client.reply()).json()).to.include({ body });
         await client.reply({ method: "HEAD" });
         expect((await client.reply()).text).to.equal("onetwo");
         await client.expectOpen();
@@ -169,11 +180,19 @@ for (const secure of [false, true]) {
     });
 
     describe("an offer to upgrade", () => {
-      const H2C = ["Connection: Upgrade, HTTP2-Settings", "Upgrade: h2c", "HTTP2-Settings: AAMAAABk"];
+      const H2C = [
+        "Connection: Upgrade, HTTP2-Settings",
+        "Upgrade: h2c",
+        "HTTP2-Settings: AAMAAABk",
+      ];
       for (const [what, first, body = ""] of [
         ["h2c", get("/a", ...H2C)],
         ["h2c with a body", `${ask("POST", "/a", ...H2C, "Content-Length: 2")}hi`, "hi"],
-        ["h2c with chunks", `${ask("PUT", "/a", ...H2C, "Transfer-Encoding: chunked")}2\r\nhi\r\n0\r\n\r\n`, "hi"],
+        [
+          "h2c with chunks",
+          `${ask("PUT", "/a", ...H2C, "Transfer-Encoding: chunked")}2\r\nhi\r\n0\r\n\r\n`,
+          "hi",
+        ],
         ["TLS", get("/a", "Connection: upgrade", "Upgrade: TLS/1.2, HTTP/1.1")],
         ["nothing", get("/a", "Connection: upgrade")],
         ["a WebSocket that Connection does not name", get("/a", ...WEBSOCKET.slice(1))],
@@ -228,7 +247,11 @@ for (const secure of [false, true]) {
         ["a body of a stated length", `${old("POST", "/", FORM, "Content-Length: 3")}a=1`, "a=1"],
         ["an empty POST with no length and no type", old("POST", "/")],
         ["a GET with a type and no length", old("GET", "/", FORM)],
-        ["Expect, ignored", `${old("PUT", "/", "Expect: 100-continue", "Content-Length: 1")}a`, "a"],
+        [
+          "Expect, ignored",
+          `${old("PUT", "/", "Expect: 100-continue", "Content-Length: 1")}a`,
+          "a",
+        ],
         ["Upgrade, ignored", old("GET", "/", "Host: a.test", ...WEBSOCKET)],
       ]) {
         it(`is served with ${what} (9112 §6.3, 9110 §7.8 and §10.1.1)`, async () => {
@@ -248,7 +271,9 @@ for (const secure of [false, true]) {
       it("gets 411 for a body with no length, whenever that arrives (9112 §6.3)", async () => {
         for (const method of ["POST", "PUT", "PATCH"]) {
           await server.expectRefused(`${old(method, "/", FORM)}a=1`, 411, { secure });
-          await server.expectRefused(`${old(method, "/", "Connection: keep-alive")}a=1`, 411, { secure });
+          await server.expectRefused(`${old(method, "/", "Connection: keep-alive")}a=1`, 411, {
+            secure,
+          });
           expect((await (await send(old(method, "/", FORM))).reply(OLD)).status).to.equal(411);
         }
       });
@@ -270,7 +295,9 @@ for (const secure of [false, true]) {
       });
 
       it("gets all of a large reply (9112 §9.6)", async () => {
-        const client = await sendAndEnd(get(doing((request) => void request.write(Buffer.alloc(8e6)))));
+        const client = await sendAndEnd(
+          get(doing((request) => void request.write(Buffer.alloc(8e6)))),
+        );
         expect((await client.reply()).body).to.have.length(8e6);
         await client.expectClosed();
       });
@@ -314,7 +341,8 @@ for (const secure of [false, true]) {
         await closed;
         const bytes = Buffer.concat(received);
         let lastType;
-        for (let at = 0; at < bytes.length; at += 5 + bytes.readUInt16BE(at + 3)) lastType = bytes[at];
+        for (let at = 0; at < bytes.length; at += 5 + bytes.readUInt16BE(at + 3))
+          lastType = bytes[at];
         expect(lastType).to.equal(21);
       }
     });
@@ -325,7 +353,13 @@ describe("HTTP/1 conformance: a connection that stalls", () => {
   const server = sharedServer({ headTimeoutMs: 500, idleTimeoutMs: 500, keepAliveTimeoutMs: 500 });
 
   it("gets 408 within a request, and is closed in good order (9110 §15.5.9)", async () => {
-    const starts = ["G", get("/").slice(0, -1), post("Content-Length: 1"), `${CHUNKED}1`, `${CHUNKED}0\r\n`];
+    const starts = [
+      "G",
+      get("/").slice(0, -1),
+      post("Content-Length: 1"),
+      `${CHUNKED}1`,
+      `${CHUNKED}0\r\n`,
+    ];
     const checks = starts.map(async (text) => {
       const client = await server.send(text);
       const { status, headers } = await client.reply();

@@ -168,14 +168,21 @@ describe("HTTP/1 conformance: a request's head", () => {
   });
 
   describe("fields", () => {
-    const sees = (section, what, fields, headers) => [section, what, get("/", ...fields), { headers }];
+    const sees = (section, what, fields, headers) => [
+      section,
+      what,
+      get("/", ...fields),
+      { headers },
+    ];
     server.serves([
       sees("9110 §5.1", "a name in any case", ["x-ONE: A"], { "x-one": "A" }),
       sees("9110 §5.1", "every mark in a name", [`${TOKEN_MARKS}: 1`], { [TOKEN_MARKS]: "1" }),
       sees("9112 §5.1", "a value without its blanks", ["A:1", "B: \t2 \t"], { a: "1", b: "2" }),
       sees("9110 §5.5", "blanks and colons in a value", ["A: 1 \t: 2"], { a: "1 \t: 2" }),
       sees("9110 §5.5", "an empty value", ["A:", "B: \t"], { a: "", b: "" }),
-      sees("9110 §5.5", "high bytes as they came", ["A: \xa0\x85\xff\xa0"], { a: "\xa0\x85\xff\xa0" }),
+      sees("9110 §5.5", "high bytes as they came", ["A: \xa0\x85\xff\xa0"], {
+        a: "\xa0\x85\xff\xa0",
+      }),
       sees("9110 §5.3", "repeats in their order", ["A: 1", "B: x", "a: 2"], { a: "1, 2" }),
       sees("9110 §5.3", "repeated cookies", ["Cookie: a=1", "Cookie: b=2"], { cookie: "a=1; b=2" }),
       sees("9110 §5.1", "the names of an object's members", ["constructor: 1", "__proto__: 2"], {
@@ -202,8 +209,16 @@ describe("HTTP/1 conformance: a request's head", () => {
         "a name that is no token",
         ...[...DELIMITERS, ...CONTROLS, " ", "\xa0", "\xe9"].map((c) => get("/", `A${c}B: 1`)),
       ],
-      ["9110 §5.5", "a control character in a value", ...CONTROLS.map((c) => get("/", `A: 1${c}2`))],
-      ["9112 §5.2", "a folded line", ...[" 2", "\t2", " B: 2", " "].map((f) => get("/", "A: 1", f))],
+      [
+        "9110 §5.5",
+        "a control character in a value",
+        ...CONTROLS.map((c) => get("/", `A: 1${c}2`)),
+      ],
+      [
+        "9112 §5.2",
+        "a folded line",
+        ...[" 2", "\t2", " B: 2", " "].map((f) => get("/", "A: 1", f)),
+      ],
       ["9112 §2.2", "a blank before the first field", lines("GET / HTTP/1.1", " A: 1", "Host: a")],
     ]);
 
@@ -228,7 +243,11 @@ describe("HTTP/1 conformance: a request's head", () => {
       ["9110 §5.4", "1 MiB of blanks after a colon", get("/", `A:${" ".repeat(2 ** 20)}1`)],
       ["9110 §5.4", "tabs after a value", get("/", `A: 1${"\t".repeat(20_000)}`)],
       ["9110 §5.4", "a long name", get("/", `${"a".repeat(20_000)}: 1`)],
-      ["9110 §5.4", "a target and headers that add up", get("/".repeat(9000), `A: ${"x".repeat(9000)}`)],
+      [
+        "9110 §5.4",
+        "a target and headers that add up",
+        get("/".repeat(9000), `A: ${"x".repeat(9000)}`),
+      ],
     ]);
     server.refuses(414, [
       ["9112 §3", "a long path or query", get("/".repeat(20_000)), get(`/?${"a".repeat(20_000)}`)],

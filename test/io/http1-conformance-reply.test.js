@@ -24,7 +24,10 @@ const BODIES = {
     'request.startStream(); for (const data of ["", "a", Buffer.alloc(0), "b"]) request.write(data); request.finish()',
     2,
   ],
-  "a long stream": ["request.startStream(); request.write(Buffer.alloc(200000)); request.finish()", 200_000],
+  "a long stream": [
+    "request.startStream(); request.write(Buffer.alloc(200000)); request.finish()",
+    200_000,
+  ],
 };
 const running = (...statements) => doing(`(request) => { ${statements.join("; ")} }`);
 
@@ -56,7 +59,8 @@ describe("HTTP/1 conformance: a reply", () => {
         for (const status of [204, 205, 304]) {
           const reply = await replyTo("GET", running(`request.status(${status})`, source));
           expect([reply.status, reply.text]).to.eql([status, ""]);
-          if (status === 304) expect(Number(reply.headers["content-length"] ?? length)).to.equal(length);
+          if (status === 304)
+            expect(Number(reply.headers["content-length"] ?? length)).to.equal(length);
         }
       });
 
@@ -114,7 +118,10 @@ describe("HTTP/1 conformance: a reply", () => {
 
     it("carry a high character as one byte, whatever the body is (9110 §5.5)", async () => {
       for (const [source] of Object.values(BODIES)) {
-        const { headers } = await replyTo("GET", running('request.setHeader("A", "\\xe9")', source));
+        const { headers } = await replyTo(
+          "GET",
+          running('request.setHeader("A", "\\xe9")', source),
+        );
         expect(headers.a, source).to.equal("\xe9");
       }
     });
@@ -128,29 +135,59 @@ describe("HTTP/1 conformance: a reply", () => {
       for (const length of ['"x"', "-1", "1.5", '"1, 2"', '""', "1e21", "NaN"]) {
         await replyTo("HEAD", running(`request.setHeader("Content-Length", ${length})`));
       }
-      await replyTo("HEAD", running('request.addHeader("Content-Length", 1).addHeader("content-length", 2)'));
+      await replyTo(
+        "HEAD",
+        running('request.addHeader("Content-Length", 1).addHeader("content-length", 2)'),
+      );
     });
 
     it("never state a length with 204, even for HEAD (9110 §8.6)", async () => {
       const target = running('request.status(204).setHeader("Content-Length", 7)');
-      for (const method of ["GET", "HEAD"]) expect((await replyTo(method, target)).status).to.equal(204);
+      for (const method of ["GET", "HEAD"])
+        expect((await replyTo(method, target)).status).to.equal(204);
     });
   });
 
   describe("what a hook must not put into a head", () => {
     // U+010A and U+010D become LF and CR when they are cut to a byte.
-    const BAD_TEXTS = ["\r\nInjected: 1", "\nInjected: 1", "\r", "\0", "\x7f", "\u010d\u010aInjected: 1", "\u2028"];
+    const BAD_TEXTS = [
+      "\r\nInjected: 1",
+      "\nInjected: 1",
+      "\r",
+      "\0",
+      "\x7f",
+      "\u010d\u010aInjected: 1",
+      "\u2028",
+    ];
     const bad = (call) => BAD_TEXTS.map((text) => call.replace("BAD", JSON.stringify(`a${text}`)));
     for (const [what, calls] of [
-      ["a header's value", [...bad('request.setHeader("A", BAD)'), ...bad('request.addHeader("A", BAD)')]],
+      [
+        "a header's value",
+        [...bad('request.setHeader("A", BAD)'), ...bad('request.addHeader("A", BAD)')],
+      ],
       [
         "a header's name",
-        [...bad('request.setHeader(BAD, "1")'), ...["", "a b", "a:", ":status", "é"].map((name) => `request.addHeader("${name}", "1")`)],
+        [
+          ...bad('request.setHeader(BAD, "1")'),
+          ...["", "a b", "a:", ":status", "é"].map((name) => `request.addHeader("${name}", "1")`),
+        ],
       ],
       ["a status message", bad("request.status(200, BAD)")],
-      ["a status", [100, 101, 199, 600, 1000, -200, 200.5, NaN, '"200 OK"'].map((s) => `request.status(${s})`)],
-      ["a type or charset", [...bad('request.setMimeType("a/b;" + BAD)'), ...bad('request.setMimeType("a/b", BAD)')]],
-      ["a cookie's name or path", [...bad('request.setCookie(BAD, "1")'), ...bad('request.setCookie("a", "1", { path: "/" + BAD })')]],
+      [
+        "a status",
+        [100, 101, 199, 600, 1000, -200, 200.5, NaN, '"200 OK"'].map((s) => `request.status(${s})`),
+      ],
+      [
+        "a type or charset",
+        [...bad('request.setMimeType("a/b;" + BAD)'), ...bad('request.setMimeType("a/b", BAD)')],
+      ],
+      [
+        "a cookie's name or path",
+        [
+          ...bad('request.setCookie(BAD, "1")'),
+          ...bad('request.setCookie("a", "1", { path: "/" + BAD })'),
+        ],
+      ],
       [
         "an HttpError's headers",
         [

@@ -75,7 +75,7 @@ export class StrictClient extends RawClient {
       expect(isHttp10, "9112 §6.3: only HTTP/1.0 needs a body that ends by closing").to.equal(true);
       return this.readToEnd();
     }
-    for (const chunks = []; ; ) {
+    for (const chunks = []; ;) {
       const size = await this.#text("\r\n");
       expect(size, "9112 §7.1").to.match(/^[\da-f]+$/i);
       chunks.push(await this.read(Number.parseInt(size, 16)));
