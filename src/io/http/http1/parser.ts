@@ -139,12 +139,11 @@ export class RequestParser {
     let text = this.#input.toString("latin1", start, Math.min(end, start + FIRST_LOOK_BYTES));
     let length = text.indexOf("\r\n\r\n");
     if (length < 0 && end > start + FIRST_LOOK_BYTES) {
-      text = this.#input.toString("latin1", start, end);
-      length = text.indexOf("\r\n\r\n");
+      length = this.#input.indexOf("\r\n\r\n", start, "latin1") - start;
     }
-    if (length < 0) return undefined;
+    if (length < 0 || start + length + 4 > end) return undefined;
     // A slice keeps all of its string alive, so one with much else in it is decoded afresh.
-    const isAlone = text.length < 2 * length;
+    const isAlone = length + 4 <= text.length && text.length < 2 * length;
     text = isAlone
       ? text.slice(0, length + 2)
       : this.#input.toString("latin1", start, start + length + 2);
