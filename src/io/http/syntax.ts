@@ -1,5 +1,6 @@
 // The grammar of RFC 9110 that both engines hold requests and replies to. Text is Latin-1.
 import { isIPv6 } from "node:net";
+import { MiB } from "../../util/bytes.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
 import { trimBlanks } from "../../util/request-head.js";
 
@@ -7,6 +8,9 @@ import { trimBlanks } from "../../util/request-head.js";
 export const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
 export const TARGET = "[\\x21-\\x7e\\x80-\\xff]+";
 export const FIELD_VALUE = "[\\t\\x20-\\x7e\\x80-\\xff]*";
+
+/** An expression that repeats a group overflows its stack at a few times this many characters. */
+export const LONGEST_MATCHED = MiB;
 
 const WHOLE_TOKEN = new RegExp(`^${TOKEN}$`);
 const WHOLE_TARGET = new RegExp(`^${TARGET}$`);
@@ -32,7 +36,7 @@ let lastGoodHost = "";
 /** Throws a 400 unless it is a host with an optional port, or is empty. */
 export function checkHost(host: string): void {
   if (host === lastGoodHost || host === "") return;
-  const match = HOST.exec(host);
+  const match = host.length > LONGEST_MATCHED ? null : HOST.exec(host);
   const [, address, port = 0] = match ?? [];
   if (match === null || Number(port) > 65535 || (address !== undefined && !isIPv6(address))) {
     throw badRequest(`The Host ${show(host)} is no host name or address with an optional port.`);

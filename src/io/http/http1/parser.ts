@@ -5,7 +5,7 @@
 // at each byte a fixed number of times. docs/http1.md lists where it differs from node:http.
 import { badRequest, HttpError, show } from "../../../util/errors.js";
 import { headTooLarge } from "../refusals.js";
-import { TOKEN } from "../syntax.js";
+import { LONGEST_MATCHED, TOKEN } from "../syntax.js";
 import {
   checkFieldLine,
   checkRequestLine,
@@ -135,7 +135,7 @@ export class RequestParser {
   #readWholeHead(): RequestHead | undefined {
     if (this.#lines !== undefined) return undefined;
     const start = this.#offset;
-    const end = Math.min(this.#input.length, start + this.#maxHeadBytes);
+    const end = Math.min(this.#input.length, start + this.#maxHeadBytes, start + LONGEST_MATCHED);
     let text = this.#input.toString("latin1", start, Math.min(end, start + FIRST_LOOK_BYTES));
     let length = text.indexOf("\r\n\r\n");
     if (length < 0 && end > start + FIRST_LOOK_BYTES) {
@@ -206,7 +206,8 @@ export class RequestParser {
     const line = this.#readLine(extensionsTooLarge);
     if (line === undefined) return;
     this.#lines?.clear();
-    const size = Number.parseInt(CHUNK_LINE.exec(line)?.[1] ?? "", 16);
+    const digits = line.length > LONGEST_MATCHED ? undefined : CHUNK_LINE.exec(line)?.[1];
+    const size = Number.parseInt(digits ?? "", 16);
     if (!Number.isSafeInteger(size)) throw notHttp(`${show(line)} is not the size of a chunk`);
     // Data pays for extensions, so that a body may sign each of its chunks but not be all extensions.
     this.#spentBytes = size === 0 ? 0 : Math.max(0, this.#spentBytes - size - CHUNK_FRAME_BYTES);
