@@ -1,4 +1,4 @@
-// Runs the long form of test/soak, and prints what it measures. docs/reliability.md has the method.
+// Runs the long form of the tests that have one, and prints what they measure. See docs/reliability.md.
 import { randomInt } from "node:crypto";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
@@ -30,7 +30,8 @@ const { seed, minutes, grep } = options;
 run(process.execPath, [join(root, "scripts/setup.js")]);
 console.log(`Seed ${seed}; mixed traffic lasts ${minutes} minutes.`);
 const mocha = join(root, "node_modules/mocha/bin/mocha.js");
-run(process.execPath, [mocha, "test/soak", "--fail-zero", "--grep", grep], {
+const files = ["test/soak", "test/io/http1-parser.test.js"];
+run(process.execPath, [mocha, ...files, "--fail-zero", "--grep", grep], {
   stdio: "inherit",
   env: { ...process.env, LACEWING_SOAK_SEED: seed, LACEWING_SOAK_MINUTES: minutes },
 });
