@@ -268,7 +268,7 @@ for (const secure of [false, true]) {
         }
       });
 
-      it("gets 411 for a body with no length, whenever that arrives (9112 §6.3)", async () => {
+      it("gets 411 for no length with a type, or with bytes behind it (9112 §6.3)", async () => {
         for (const method of ["POST", "PUT", "PATCH"]) {
           await server.expectRefused(`${old(method, "/", FORM)}a=1`, 411, { secure });
           await server.expectRefused(`${old(method, "/", "Connection: keep-alive")}a=1`, 411, {

@@ -24,6 +24,7 @@ describe("HTTP/1 conformance: a request's head", () => {
       ["9112 §3.2.1", "a path that begins with two slashes", get("//b/c"), { hostname: "a.test" }],
       ["9112 §3.2.4", "OPTIONS for the whole server", ask("OPTIONS", "*"), { target: "*" }],
       ["9112 §2.2", "a target with raw UTF-8", get("/\xc3\xa0"), { path: "/à" }],
+      ["9112 §3.2", "a target that is no URI, as clients send it", get("/a|b#c"), { path: "/a|b" }],
       ["9110 §2.5", "HTTP/1.2 as HTTP/1.1", withLine("GET / HTTP/1.2")],
       ["9110 §2.5", "HTTP/1.9 as HTTP/1.1", withLine("GET / HTTP/1.9")],
       ...[

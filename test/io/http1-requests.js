@@ -44,15 +44,13 @@ const sizeLine = fc
   });
 
 const noBody = fc.constant({ framing: "", wire: "", body: "" });
-const statedBody = fc
-  .tuple(data, oneOf("", "0"))
-  .chain(([body, zero]) =>
-    known("content-length", `${zero}${body.length}`).map((framing) => ({
-      framing,
-      wire: body,
-      body,
-    })),
-  );
+const statedBody = fc.tuple(data, oneOf("", "0")).chain(([body, zero]) =>
+  known("content-length", `${zero}${body.length}`).map((framing) => ({
+    framing,
+    wire: body,
+    body,
+  })),
+);
 const chunkedBody = fc
   .tuple(
     known("transfer-encoding", "chunked", "Chunked"),
