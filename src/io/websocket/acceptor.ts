@@ -34,6 +34,8 @@ export class WebSocketAcceptor {
   refusal(transaction: Transaction): HttpError | undefined {
     if (transaction.header("sec-websocket-version") !== "13") {
       transaction.addReplyHeader("Sec-WebSocket-Version", "13");
+      transaction.addReplyHeader("Upgrade", "websocket");
+      transaction.addReplyHeader("Connection", "Upgrade");
       return new HttpError(426, "Only version 13 of WebSocket is spoken here.", {
         code: "LW_BAD_WEBSOCKET",
       });

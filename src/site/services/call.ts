@@ -4,7 +4,7 @@ export interface ServiceCall {
   readonly name: string;
   /** The decoded path after the name, with no leading slash. */
   readonly rest: string;
-  /** The method, in upper case. */
+  /** The method, as sent: `"GET"`. */
   readonly method: string;
   /** The query as it was sent, without the `?`. */
   readonly query: string;

@@ -30,6 +30,9 @@ export type Http1Settings = Pick<
   "maxHeadBytes" | "maxPipelinedRequests" | "headTimeoutMs" | "idleTimeoutMs" | "keepAliveTimeoutMs"
 >;
 
+/** Long enough for a request that crossed our last reply on the wire. */
+const BRIEF_LINGER_MS = 1000;
+
 /** The listeners are shared by all sockets, since closures would add a tenth to each connection. */
 const OWNER = Symbol("connection");
 type OwnedSocket = Socket & { [OWNER]?: Http1Connection };
@@ -53,8 +56,8 @@ export class Http1Connection implements Connection, Pipeline {
   #written = 0;
   #requests = 0;
   #isAdvancing = false;
-  /** Whether the client may still be sending what will never be read. */
-  #hasUnreadInput = false;
+  /** Whether the client is sending what will never be read, or has not asked for the end and may. */
+  #unreadInput: "none" | "possible" | "seen" = "none";
   #successor: Connection | undefined;
   #reading: StallTimer | undefined;
   #writing: StallTimer | undefined;
@@ -94,7 +97,6 @@ export class Http1Connection implements Connection, Pipeline {
     const connection = this[OWNER];
     if (connection === undefined) return;
     connection.peerEnded = true;
-    for (const transaction of connection.#open.slice()) transaction.notePeerEnded();
     connection.advance();
   }
 
@@ -127,9 +129,10 @@ export class Http1Connection implements Connection, Pipeline {
     const count = this.#open.findIndex((open) => open === transaction) + 1;
     if (count === 0) return;
     this.#state = "draining";
+    if (this.#unreadInput === "none") this.#unreadInput = "possible";
     this.#started = Math.min(this.#started, count);
     for (const later of this.#open.splice(count)) {
-      this.#hasUnreadInput = true;
+      this.#unreadInput = "seen";
       later.close();
     }
   }
@@ -185,7 +188,7 @@ export class Http1Connection implements Connection, Pipeline {
   #parse(): boolean {
     const last = this.#open[this.#open.length - 1];
     const body = last?.isComplete === false ? last.body : undefined;
-    if (body === undefined || this.#hasUnreadInput) {
+    if (body === undefined || this.#unreadInput === "seen") {
       if (this.#state === "draining") this.#dropInput();
       if (this.#state !== "open" || this.#open.length > this.#settings.maxPipelinedRequests) {
         return false;
@@ -212,7 +215,7 @@ export class Http1Connection implements Connection, Pipeline {
 
   #dropInput(): void {
     if (!this.#parser.hasInput) return;
-    this.#hasUnreadInput = true;
+    this.#unreadInput = "seen";
     freeSpent(this.#parser.takeInput());
   }
 
@@ -247,7 +250,7 @@ export class Http1Connection implements Connection, Pipeline {
 
   #stopReading(): void {
     this.#state = "draining";
-    this.#hasUnreadInput = true;
+    this.#unreadInput = "seen";
   }
 
   #start(): boolean {
@@ -262,7 +265,7 @@ export class Http1Connection implements Connection, Pipeline {
   }
 
   #deliver(): boolean {
-    for (let at = 0; at < this.#started; at++) if (this.#open[at]?.body?.deliver()) return true;
+    for (let at = 0; at < this.#started; at++) if (this.#open[at]?.deliver()) return true;
     return false;
   }
 
@@ -290,7 +293,7 @@ export class Http1Connection implements Connection, Pipeline {
       this.#leave("closing");
     }
     if (first?.reply !== "sent") return false;
-    if (!first.isComplete) this.#hasUnreadInput = true;
+    if (!first.isComplete) this.#unreadInput = "seen";
     this.#open.shift();
     this.#started--;
     this.#written--;
@@ -327,7 +330,8 @@ export class Http1Connection implements Connection, Pipeline {
   #close(): void {
     this.#dropInput();
     this.#leave("closing");
-    if (this.#hasUnreadInput) closeLingering(this.#socket, this.#settings.headTimeoutMs);
+    if (this.#unreadInput === "seen") closeLingering(this.#socket, this.#settings.headTimeoutMs);
+    else if (this.#unreadInput === "possible") closeLingering(this.#socket, BRIEF_LINGER_MS);
     else this.#socket.end(() => this.cut());
   }
 

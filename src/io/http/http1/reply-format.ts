@@ -28,7 +28,7 @@ function currentDateLine(): string {
   return dateLine;
 }
 
-/** `framing` is the engine's own lines, which take the place of any `Connection` header. */
+/** `framing` is the engine's own lines, whose word on the connection's end overrules a header's. */
 export function formatHead({ status, statusMessage, headers }: ReplyHead, framing: string): string {
   let text =
     status === 200 && statusMessage === undefined
@@ -37,9 +37,13 @@ export function formatHead({ status, statusMessage, headers }: ReplyHead, framin
   let hasDate = false;
   for (let at = 0; at < headers.length; at += 2) {
     const name = headers[at] ?? "";
+    const value = headers[at + 1] ?? "";
     if (isNamed(name, "Date", "date")) hasDate = true;
-    else if (framing.includes("Connection") && isNamed(name, "Connection", "connection")) continue;
-    text += `${name}: ${headers[at + 1] ?? ""}\r\n`;
+    const isOverruled =
+      isNamed(name, "Connection", "connection") &&
+      framing.includes("Connection") &&
+      /close|keep-alive/i.test(value);
+    if (!isOverruled) text += `${name}: ${value}\r\n`;
   }
   return `${text}${hasDate ? "" : currentDateLine()}${framing}\r\n`;
 }

@@ -33,7 +33,7 @@ export interface Pipeline extends TransactionConnection {
   advanceSoon(): void;
   /** Whether the reply to `transaction` will be the connection's last. */
   endsWith(transaction: Transaction): boolean;
-  /** Makes it so. */
+  /** Makes it so, though the client did not ask for that and may send more. */
   endWith(transaction: Transaction): void;
   handOver(successor: Connection): Handover;
 }
@@ -48,6 +48,7 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
   readonly body: RequestBody | undefined;
   readonly #request: RequestHead;
   #fault: HttpError | undefined;
+  #toldOfEnd = false;
 
   constructor(connection: Pipeline, request: RequestHead) {
     super(connection);
@@ -112,21 +113,30 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
   release(): void {
     if (this.turn === "released") return;
     this.turn = "released";
-    if (this.connection.peerEnded) this.notePeerEnded();
     this.connection.advance();
   }
 
-  notePeerEnded(): void {
-    if (this.turn === "released" && this.isComplete) this.observer?.peerEnded();
+  /** Gives its receiver a piece of the body, or else news of a half-close. False if there is none. */
+  deliver(): boolean {
+    if (this.body?.deliver()) return true;
+    const isDue = this.connection.peerEnded && this.turn === "released" && this.isComplete;
+    if (!isDue || this.#toldOfEnd) return false;
+    this.#toldOfEnd = true;
+    this.observer?.peerEnded();
+    return true;
   }
 
   upgrade(successor: Connection, own: string[]): (Handover & { headers: string[] }) | undefined {
     if (this.reply !== "none" || !this.asksForWebSocket) return undefined;
     const headers = this.withReplyHeaders(own);
     const fault = faultInHeaders(headers);
-    if (fault === undefined) return { ...this.connection.handOver(successor), headers };
-    this.#break(fault);
-    return undefined;
+    if (fault !== undefined) {
+      this.#break(fault);
+      return undefined;
+    }
+    const handover = this.connection.handOver(successor);
+    if (this.#request.expectsContinue) handover.socket.write(CONTINUE);
+    return { ...handover, headers };
   }
 
   abort(): void {
@@ -197,11 +207,16 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
 
   /** Decides whether the connection outlives this reply, and gives the line that says so, if any. */
   #persistence({ headers }: ReplyHead): string {
+    const { connection } = this;
     // After a body that was not read, there is no telling where the next request starts.
-    if (!this.isComplete || hasMember(findHeader(headers, "connection"), "close")) {
-      this.connection.endWith(this);
+    const isLast =
+      !this.isComplete ||
+      connection.endsWith(this) ||
+      hasMember(findHeader(headers, "connection"), "close");
+    if (isLast) {
+      if (this.#request.keepsAlive || !this.isComplete) connection.endWith(this);
+      return CLOSE;
     }
-    if (this.connection.endsWith(this)) return CLOSE;
     return this.#request.isHttp10 ? KEEP_ALIVE : "";
   }
 

@@ -1,6 +1,7 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
 import type { WebSettings } from "../../../bridge/protocol/web.js";
 import { badRequest, explain, HttpError, show } from "../../../util/errors.js";
+import { trimBlanks } from "../../../util/request-head.js";
 import { StallTimer } from "../../sockets/connection-set.js";
 import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
 import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
@@ -98,7 +99,7 @@ export class Http2Transaction
       stream.additionalHeaders({ ":status": 100 });
     }
     const end = (): void => {
-      if (!stream.aborted) receiver.end();
+      if (!stream.aborted && !stream.writableEnded) receiver.end();
     };
     // An empty body can end while the application decides whether to read it.
     if (stream.readableEnded) process.nextTick(end);
@@ -163,7 +164,7 @@ export class Http2Transaction
     fields[":status"] = status;
     for (let at = 0; at < headers.length; at += 2) {
       const name = headers[at]?.toLowerCase() ?? "";
-      const value = headers[at + 1]?.trim() ?? "";
+      const value = trimBlanks(headers[at + 1] ?? "");
       const earlier = fields[name];
       if (HOP_HEADERS.has(name)) continue;
       if (earlier === undefined) fields[name] = name === "set-cookie" ? [value] : value;
