@@ -113,22 +113,30 @@ export class RequestParser {
   #step(): Parsed | undefined {
     switch (this.#state) {
       case "requestLine":
-        return this.#readWholeHead() ?? this.#readRequestLine();
+        return this.#readHeadStart();
       case "headers":
         return this.#readHeader();
       case "body":
       case "chunkData":
         return this.#readData();
       case "chunkSize":
-        return this.#readChunkSize();
+        this.#readChunkSize();
+        return undefined;
       case "chunkEnd":
-        return this.#readChunkEnd();
+        this.#readChunkEnd();
+        return undefined;
       case "trailers":
         return this.#readTrailer();
       case "failed":
         this.#advanceTo(this.#input.length);
         return undefined;
     }
+  }
+
+  #readHeadStart(): RequestHead | undefined {
+    const head = this.#readWholeHead();
+    if (head === undefined) this.#readRequestLine();
+    return head;
   }
 
   /** The usual case, in one go. Whatever it does not take is read line by line, to the same effect. */
@@ -152,7 +160,7 @@ export class RequestParser {
     return this.#beginMessage(text);
   }
 
-  #readRequestLine(): undefined {
+  #readRequestLine(): void {
     const line = this.#readLine(requestLineTooLong);
     if (line === undefined) return;
     // Old clients send an empty line after a body (2.2).
@@ -202,7 +210,7 @@ export class RequestParser {
     return length === input.length ? input : input.subarray(start, start + length);
   }
 
-  #readChunkSize(): undefined {
+  #readChunkSize(): void {
     const line = this.#readLine(extensionsTooLarge);
     if (line === undefined) return;
     this.#lines?.clear();
@@ -215,7 +223,7 @@ export class RequestParser {
     this.#state = size === 0 ? "trailers" : "chunkData";
   }
 
-  #readChunkEnd(): undefined {
+  #readChunkEnd(): void {
     // With no data left to count, `remainingBytes` counts the two bytes.
     const expected = "\r\n".charCodeAt(this.#remainingBytes++);
     if (this.#input[this.#offset] !== expected) throw notHttp("a chunk is longer than its size");
