@@ -45,7 +45,7 @@ const label = ({ owner, name }) => `${owner}: ${name}`;
 describe("The manual", () => {
   it("lists exactly the error codes that the source has", () => {
     const files = readdirSync(join(ROOT, "src"), { recursive: true });
-    const source = files.filter((file) => file.endsWith("ts")).map((file) => read("src", file));
+    const source = files.filter((file) => /\.c?ts$/.test(file)).map((file) => read("src", file));
     expect(codesIn(read("docs/errors.md"))).to.have.members(codesIn(source.join("\n")));
   });
 
