@@ -1,9 +1,25 @@
+import { LRUCache } from "lru-cache";
 import { checkString } from "./checks.js";
 import { invalidArgument } from "./errors.js";
 import { Literal, Position } from "./markup/position.js";
 
 /** A string is a value's text. */
 type Piece = Literal | Html | string;
+
+const LONG_MARKUP = 4096;
+/** A page often gives `html.raw` the same long script or article each time. It is scanned once. */
+const longLiterals = new LRUCache<string, Literal>({
+  max: 64,
+  maxSize: 4 * 1024 * 1024,
+  sizeCalculation: ({ markup }) => markup.length,
+});
+
+function rawLiteral(markup: string): Literal {
+  if (markup.length < LONG_MARKUP) return new Literal(markup);
+  let literal = longLiterals.get(markup);
+  if (literal === undefined) longLiterals.set(markup, (literal = new Literal(markup)));
+  return literal;
+}
 
 /** Markup that is safe to put in a page. Made by `html`. */
 export class Html {
@@ -12,7 +28,7 @@ export class Html {
   readonly #end: Position | undefined;
 
   /** @internal */
-  constructor(markup: string, pieces: readonly Piece[] = [new Literal(markup)], end?: Position) {
+  constructor(markup: string, pieces: readonly Piece[] = [rawLiteral(markup)], end?: Position) {
     this.#markup = markup;
     this.#pieces = pieces;
     this.#end = end;

@@ -20,6 +20,13 @@ const HARMLESS = [
   ['<a download href="data:text/csv,§">', "a,b"],
   ['<a href="§">', "data:image/png;base64,AA=="],
   ['<img src="§">', "data:image/svg+xml;base64,AA=="],
+  ['<a download href="data:application/x-pem-file;base64,§">', "AA=="],
+  ['<a download href="§">', "data:application/vnd.openxmlformats-officedocument.sheet;base64,AA=="],
+  ['<link rel=icon href="data:image/svg+xml,<svg><text>§</text></svg>">', "🎮"],
+  ['<link rel=manifest href="§">', "data:application/manifest+json,{}"],
+  ['<a href="§"></a><a href="§">', "javascript:void(0)", "javascript:;"],
+  ['<x-user online="§" only="§" on-label="§">', "yes", "a b", "On"],
+  ["<script>f(§, §, §, §, §, a / §)</script>", Infinity, NaN, "0xff00ff", ".5", "10n", 1e-7],
   ['<script src="§/app.js"></script>', "https://cdn.example"],
   ["<td colspan=§ class=a-§>", 2, "b"],
   ["<input § § data-§=1>", "checked required", "", "id"],
@@ -59,6 +66,19 @@ const UNSAFE = [
   ['<iframe src="§">', "data:image/svg+xml,a"],
   ['<iframe src="data:text/html,§">', "a"],
   ['<script src="§">', "data:,f()"],
+  ...["application/xhtml+xml", "text/xml", "text/xsl", "unknown/unknown", "*/*"].map((type) => [
+    '<iframe src="§">',
+    `data:${type},a`,
+  ]),
+  ['<link rel=stylesheet href="§">', "data:text/css,a"],
+  ['<link rel=modulepreload href="§">', "data:text/javascript,a"],
+  ['<a href="§">', "javascript:void(0);f()"],
+  ['<a href="§,§">', "javascript:void(0)", "<b>"],
+  ['<a href="§§">', "javascript:", "f()"],
+  ['<body ononline="§">', "f()"],
+  ["<script>a.§()</script>", "NaN"],
+  ["<script>is§()</script>", "NaN"],
+  ['<script>f("\\§")</script>', 1],
   ['<svg><title><a href="§">', "javascript:f()"],
   ['<svg><animate attributeName="href" values="§">', "/a;javascript:f()"],
   ['<iframe srcdoc="<a href=§>">', "javascript:f()"],
@@ -174,6 +194,14 @@ describe("html, by a value's place", () => {
     for (let depth = 0; depth < 20_000; depth++) list = html`${list}`;
     expect(String(list)).to.equal("'&#39;'");
     expect(String(fill("<script>f(§)</script>", list))).to.equal("<script>f('\\u0027')</script>");
+  });
+
+  it("follows a long raw text anew for each place that it is put in", () => {
+    const raw = () => html.raw(`${"a ".repeat(5000)}f("`);
+    for (let turn = 0; turn < 2; turn++) {
+      expect(String(fill("§§", raw(), '"'))).to.match(/f\("&quot;$/);
+      expect(String(fill("<script>§§", raw(), '"'))).to.match(/f\("\\u0022$/);
+    }
   });
 
   it("keeps JSON as JSON in a script of that type", () => {

@@ -1,13 +1,15 @@
 import { Opaque, TRUST_IT, unsafeValue, type Language } from "./language.js";
 import { Script } from "./script.js";
 
-/** What an element does with the address: only shows it, may open it as a page, or runs it. */
-export type Use = "media" | "page" | "code";
+/** What an element does with the address: shows it, loads it as `<link>` does, opens it, or runs it. */
+export type Use = "media" | "link" | "page" | "code";
 
 const ACTIVE_SCHEMES = ["javascript:", "vbscript:", "data:"];
-/** Types of a `data:` URL that hold no script. */
-const PASSIVE_TYPE =
-  /^data: *(?:(?:image|audio|video|font)\/(?!.*xml)[\w.+-]+|text\/(?:plain|csv|calendar|vcard)|application\/(?:json|pdf|zip|octet-stream))? *[;,]$/;
+const DATA_TYPE = /^data: *([a-z]+\/[\w.+-]+)? *[;,]$/;
+/** Types that a browser may show as a page, run or apply, and those whose content it guesses. */
+const ACTIVE_TYPE = /html|xml$|xsl|script|css$|unknown|flash|^(?:multipart|message)\//;
+/** The usual ways to write a link that does nothing. */
+const IDLE_LINK = /^javascript:(?:void ?\(0\)|void 0)?;?$/;
 const MAX_START_LENGTH = 100;
 
 /** Follows a URL until its scheme is known, in however many pieces that comes. */
@@ -44,6 +46,9 @@ export class Address implements Language {
 
   escape(text: string): string {
     if (this.inner !== undefined) return this.inner.escape(text);
+    if (this.start === "" && !this.isList && text !== "javascript:" && IDLE_LINK.test(text)) {
+      this.inner = new Opaque("in a javascript: URL, which can run as code");
+    }
     if (text !== "") this.isTainted = true;
     return text;
   }
@@ -53,11 +58,18 @@ export class Address implements Language {
     if (!start.startsWith("data:")) {
       if (ACTIVE_SCHEMES.includes(start)) this.#becomeCode(start);
       else if (!ACTIVE_SCHEMES.some((scheme) => scheme.startsWith(start))) this.start = undefined;
-    } else if (this.use === "media" || (this.use === "page" && PASSIVE_TYPE.test(start))) {
+    } else if (this.use === "media" || this.#isPassive(start)) {
       this.start = undefined;
     } else if (/[;,]$/.test(start) || start.length > MAX_START_LENGTH) {
       this.#becomeCode("data:");
     }
+  }
+
+  /** Whether a `data:` URL has named its type, and that holds no code here. */
+  #isPassive(start: string): boolean {
+    const [isNamed, type = ""] = DATA_TYPE.exec(start) ?? [];
+    if (isNamed === undefined || this.use === "code") return false;
+    return !ACTIVE_TYPE.test(type) || (this.use === "link" && type === "image/svg+xml");
   }
 
   #becomeCode(scheme: string): void {

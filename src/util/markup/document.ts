@@ -29,6 +29,8 @@ const RAW_TEXT = /^(?:script|style|textarea|title|xmp|iframe|noembed|noframes)$/
 const ACTIVE_ELEMENT =
   /^(?:object|embed|frame|frameset|base|link|meta|svg|math|set|animate|noscript|plaintext)$/;
 const URL_ATTRIBUTE = /^(?:\w+:)?(?:href|src|action|formaction|data|poster|background|codebase)$/;
+/** Any `on…` may be an event some day, but for ordinary words and names with a hyphen. */
+const HANDLER_ATTRIBUTE = /^on(?!(?:e|ce|ly|line)?$)[a-z]+$/;
 const MEDIA_ELEMENT = /^(?:img|image|input|source|audio|video|track)$/;
 const UNFINISHED_REFERENCE = /&#?\w*$/;
 
@@ -58,9 +60,28 @@ export class Document implements Language {
     return this.state === "rawText" || (this.state === "value" && this.quote !== "");
   }
 
+  /**
+   * For the common values that need only `escapeText` here, a short text that has the same effect on
+   * what follows. That effect can then be worked out once for all the rows of a table.
+   */
+  standInFor(text: string): string | undefined {
+    const { inner } = this;
+    if (this.pending !== "" || this.isReadingType) return undefined;
+    if (inner instanceof Address) {
+      const isAtStart = inner.start === "" && !inner.isList && this.quote !== "";
+      return isAtStart && /^(?:[/#?]|https?:)/.test(text) ? "/" : undefined;
+    }
+    const takesDigits =
+      inner instanceof Script
+        ? inner.host !== "url"
+        : inner instanceof Style || (inner === undefined && this.state === "beforeValue");
+    return takesDigits && /^\d+$/.test(text) ? "0" : undefined;
+  }
+
   read(source: string): void {
     for (let at = 0; at < source.length; at++) {
       if (this.state === "value") at = this.#readValue(source, at);
+      else if (this.state === "rawText" && this.pending === "") at = this.#readRawText(source, at);
       else if (this.state === "text") at = source.indexOf("<", at);
       if (at < 0) return;
       this.#step(source.charAt(at));
@@ -252,6 +273,13 @@ export class Document implements Language {
     return ["</script", this.isScriptEscaped ? "<script" : "<!--"];
   }
 
+  /** Reads raw text up to a `<`, and gives where that is, or -1. */
+  #readRawText(source: string, from: number): number {
+    const end = source.indexOf("<", from);
+    this.inner?.read(source.slice(from, end < 0 ? undefined : end));
+    return end;
+  }
+
   /** Reads an attribute's value, and gives where it ends, or -1. */
   #readValue(source: string, from: number): number {
     const rest = source.slice(from);
@@ -332,7 +360,7 @@ export class Document implements Language {
 }
 
 function attributeLanguage(tag: string, name: string): Language | undefined {
-  if (name.startsWith("on")) return new Script("attribute");
+  if (HANDLER_ATTRIBUTE.test(name)) return new Script("attribute");
   if (name === "style") return new Style();
   if (name === "srcdoc") return new Document();
   // These can set a link's address.
@@ -341,6 +369,7 @@ function attributeLanguage(tag: string, name: string): Language | undefined {
   }
   if (!URL_ATTRIBUTE.test(name) || (name === "data" && tag !== "object")) return undefined;
   if (tag === "script" || tag === "base") return new Address("code");
+  if (tag === "link") return new Address("link");
   return new Address(MEDIA_ELEMENT.test(tag) && name !== "formaction" ? "media" : "page");
 }
 

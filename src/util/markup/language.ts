@@ -21,8 +21,9 @@ export function unsafeValue(where: string, remedy: string): LacewingError {
 
 export const TRUST_IT = "If it is your own and no user's, wrap it in html.raw().";
 
+/** Whether it is a number as JavaScript writes one. */
 export function isNumeral(text: string): boolean {
-  return /^-?\d+(?:\.\d+)?$/.test(text);
+  return /^-?(?:(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?|0x[\da-fA-F]+|\d+n|Infinity|NaN)$/.test(text);
 }
 
 /** A place that cannot be followed, or where nothing but a number is harmless. */

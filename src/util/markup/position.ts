@@ -13,6 +13,8 @@ export class Position {
   /** Equal for equal positions. */
   readonly key: string;
   readonly #document: Document;
+  #afterNothing: [markup: string, position: Position] | undefined;
+  #afterStandIn: Position | undefined;
 
   private constructor(document: Document) {
     this.#document = document;
@@ -33,6 +35,14 @@ export class Position {
   /** The markup that stands for `text` here, and the position after it. */
   afterText(text: string): [markup: string, position: Position] {
     if (this.#document.isPlain) return [escapeText(text), this];
+    if (text === "") return (this.#afterNothing ??= this.write(text));
+    // A position has one stand-in at most.
+    const standIn = this.#document.standInFor(text);
+    if (standIn === undefined) return this.write(text);
+    return [escapeText(text), (this.#afterStandIn ??= this.write(standIn)[1])];
+  }
+
+  private write(text: string): [markup: string, position: Position] {
     const document = copy(this.#document);
     const markup = document.escape(text);
     document.read(markup);

@@ -17,6 +17,7 @@ type State =
 type Host = "element" | "attribute" | "url";
 
 const WORD = /[\w$\u00aa-\u1fff\u2070-\ufefe]/;
+const STRING_MARK = /["']|\\(?!u)/g;
 const LINE_END = /[\n\r\u2028\u2029]/;
 const BEFORE_OPERAND =
   /^(?:return|typeof|case|throw|in|of|instanceof|new|void|delete|do|else|yield|await|default)$/;
@@ -46,7 +47,14 @@ export class Script implements Language {
   }
 
   read(source: string): void {
-    for (const character of source) {
+    for (let at = 0; at < source.length; at++) {
+      if (this.state === "string" && this.host !== "url" && !this.afterBackslash) {
+        // Most of a long value is in a string, where nothing else matters.
+        STRING_MARK.lastIndex = at;
+        if (!STRING_MARK.test(source)) return;
+        at = STRING_MARK.lastIndex - 1;
+      }
+      const character = source.charAt(at);
       // A browser decodes such a URL before it runs it.
       if (this.host === "url" && /^%[\da-f]{2}$/i.test(this.recent.slice(-2) + character)) {
         if (this.recent.slice(-1) + character !== "20") this.state = "lost";
@@ -89,8 +97,10 @@ export class Script implements Language {
     const token = this.#lastToken();
     if (this.isJson && token === "" && isJson(text)) return text.replace(/[<>&]/g, toEscape);
     // Numbers, true, false, null, and lists of them.
-    if (isNumeral(text) || (text.trim() !== "" && !/["{]/.test(text) && isJson(`[${text}]`)))
-      return text;
+    if (text.trim() !== "" && !/["{]/.test(text) && isJson(`[${text}]`)) return text;
+    // After a name or a dot, letters would make another name.
+    const mayHaveLetters = !this.isJson && this.word === "" && token !== ".";
+    if (isNumeral(text) && (mayHaveLetters || !/[a-z]/i.test(text))) return text;
     if (BEFORE_DATA.test(token) || this.isJson) return `"${this.#escapeString(text, '"')}"`;
     throw unsafeValue("where a script expects code", `Put it in quotes. ${TRUST_IT}`);
   }
