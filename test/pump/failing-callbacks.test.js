@@ -91,6 +91,13 @@ const ROWS = [
     }),
   ]),
   owned("Channel", [each("publish", ({ web }, fail) => void web.channel("a").publish(1, fail))]),
+  owned("Subscription", [
+    each(
+      "onClose",
+      ({ web }, fail) => web.onGet((r) => web.channel("a").subscribe(r).onClose(fail).close()),
+      { status: 200 },
+    ),
+  ]),
   owned("Site", [
     each("get mount filter", ({ site }, fail, name) => site[name]("/", fail), { status: 500 }),
     each("fallback", ({ site }, fail) => site.fallback(fail), { status: 500 }),
@@ -132,6 +139,14 @@ const ROWS = [
       ({ site, users }, onLogout) =>
         site
           .filter("/", (request) => void request.session.set("login:/", "ann"))
+          .filter("/", "session_login", { users, onLogout }),
+      { path: "/logout", init: { method: "POST" } },
+    ),
+    each(
+      "onLogout, after a wait,",
+      ({ site, users }, onLogout) =>
+        site
+          .filter("/", (request) => request.suspend()(() => request.session.set("login:/", "ann")))
           .filter("/", "session_login", { users, onLogout }),
       { path: "/logout", init: { method: "POST" } },
     ),

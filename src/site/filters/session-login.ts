@@ -2,7 +2,7 @@ import { Html, HttpError, type Request } from "../../index.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { segmentsOf } from "../../util/request-path.js";
-import { refusePromise } from "../callbacks.js";
+import { followUnawaited, refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
 import { mayNameAction } from "../pages/actions.js";
@@ -137,9 +137,7 @@ function logIn(request: Request, route: Route<Instance>): void {
 function logOut(request: Request, { base, sessionKey, onLogout }: Instance): void {
   const user = request.session.get(sessionKey);
   try {
-    const result: unknown = typeof user === "string" ? onLogout?.(request, user) : undefined;
-    // The logout does not wait for a promise. What is deferred has its rejection reported.
-    if (result !== undefined) request.defer(() => result);
+    if (typeof user === "string") followUnawaited(request, onLogout?.(request, user));
   } finally {
     request.session.close();
   }
