@@ -79,6 +79,12 @@ export function spellPath(path: string): string {
   return encodeURI(path).replace(/[?#]/g, encodeURIComponent);
 }
 
+/** A decoded path as a link. It has one leading slash, so it never names another host. */
+export function encodePath(path: string): string {
+  const names = segmentsOf(path).map(encodeURIComponent);
+  return `/${names.join("/")}${names.length > 0 && path.endsWith("/") ? "/" : ""}`;
+}
+
 export function isUnder(prefix: string, path: string): boolean {
   return path.startsWith(prefix) && (path[prefix.length] ?? "/") === "/";
 }

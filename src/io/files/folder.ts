@@ -2,7 +2,7 @@ import encodeUrl from "encodeurl";
 import type { FolderSettings } from "../../bridge/protocol/files.js";
 import { guessMimeType, HTML_TEXT, withCharset } from "../../util/mime.js";
 import { isMissing } from "../../util/public-files.js";
-import { escapeHighBytes, requestPath } from "../../util/request-path.js";
+import { encodePath, escapeHighBytes, requestPath } from "../../util/request-path.js";
 import { addIfAbsent, findHeader } from "../http/header-list.js";
 import type { ReplyHead, Transaction } from "../http/transaction.js";
 import { acceptedCodings, varyByCoding } from "../replies/codings.js";
@@ -155,8 +155,7 @@ export class Folder {
 /** Built from the cleaned path, never the target: `//host` or `/\host` would name another site. */
 function redirectToSlash(head: ReplyHead, path: string, target: string): string {
   const query = /^[^?#]*(\?[^#]*)/.exec(target)?.[1] ?? "";
-  const encodedPath = path.split("/").map(encodeURIComponent).join("/");
   head.status = 301;
-  head.headers.push("Location", `${encodedPath}/${encodeUrl(escapeHighBytes(query))}`);
+  head.headers.push("Location", `${encodePath(path)}/${encodeUrl(escapeHighBytes(query))}`);
   return "";
 }

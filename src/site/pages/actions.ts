@@ -3,8 +3,8 @@ import { HttpError, type Request } from "../../index.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import { isFromOwnPage } from "../../util/origin.js";
+import { encodePath } from "../../util/request-path.js";
 import type { Route } from "../route.js";
-import { encodePath } from "./address.js";
 import { callThen } from "./call.js";
 import { BODY_LIMITS, type Handlers } from "./control.js";
 

@@ -1,16 +1,13 @@
 import type { Request } from "../../index.js";
+import { isThenable } from "../../util/thenable.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 
 export type Eventual<T> = T | PromiseLike<T>;
 
-export function isPromise<T>(value: Eventual<T>): value is PromiseLike<T> {
-  return typeof (value as Partial<PromiseLike<T>> | undefined)?.then === "function";
-}
-
 /** As `then`, but it makes no promise of a plain value, and so also works in a blocked loop. */
 export function after<T, U>(value: Eventual<T>, then: (value: T) => Eventual<U>): Eventual<U> {
-  return isPromise(value) ? Promise.resolve(value).then(then) : then(value);
+  return isThenable(value) ? Promise.resolve(value).then(then) : then(value);
 }
 
 /**
@@ -26,7 +23,7 @@ export function callThen(
   const takeResult = (): unknown => {
     if (route.hasRewritten) return undefined;
     const result = request.lastResult;
-    if (!isPromise(result)) return then(result);
+    if (!isThenable(result)) return then(result);
     // A promise that is seen to be fulfilled ends its step, but gives its value only to a callback.
     request.continueWith(takeResult);
     return result.then((value) => value);

@@ -1,7 +1,8 @@
 import { LacewingError } from "../../index.js";
 import { checkFunction } from "../../util/checks.js";
 import { invalidArgument, show } from "../../util/errors.js";
-import { after, isPromise, type Eventual } from "./call.js";
+import { isThenable } from "../../util/thenable.js";
+import { after, type Eventual } from "./call.js";
 
 /** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. Both may give promises. */
 export interface SqlDatabase {
@@ -56,7 +57,7 @@ export class SqlTable {
       });
     const checked = this.#check();
     // It is made again at the first use, where a failure has a request to go to.
-    if (isPromise(checked)) checked.then(undefined, () => undefined);
+    if (isThenable(checked)) checked.then(undefined, () => undefined);
   }
 
   count(): Eventual<number> {
@@ -137,7 +138,7 @@ export class SqlTable {
 function attempt<T>(work: () => Eventual<T>, recover: (error: unknown) => T): Eventual<T> {
   try {
     const result = work();
-    return isPromise(result) ? result.then(undefined, recover) : result;
+    return isThenable(result) ? result.then(undefined, recover) : result;
   } catch (error) {
     return recover(error);
   }

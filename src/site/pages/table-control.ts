@@ -1,10 +1,10 @@
 import { HttpError, type Request } from "../../index.js";
 import { checkOptions, checkPositive } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
+import { encodePath } from "../../util/request-path.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import { Template } from "../template.js";
-import { encodePath } from "./address.js";
 import { after, type Eventual } from "./call.js";
 import { BODY_LIMITS, checkName, KNOWN_OFFERS, type Control } from "./control.js";
 import { SqlTable, type SqlDatabase } from "./sql-table.js";
