@@ -143,7 +143,7 @@ export class Site {
       pattern,
       admitsAnyone: ADMITTING_ANYONE.has(module),
     });
-    this.webserver.guardFiles(prefix);
+    this.webserver.guardFiles(`/${pattern.join("/")}`);
     return this;
   }
 

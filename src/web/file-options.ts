@@ -46,7 +46,9 @@ export function readFolderSettings(folder: FilePath, options: FileOptions): Fold
 }
 
 export function readPrefix(prefix: string): string {
-  return ["", ...readSegments("A prefix", prefix)].join("/");
+  const segments = readSegments("A prefix", prefix);
+  if (prefix.includes("//")) throw invalidArgument("A prefix", "without a doubled slash", prefix);
+  return ["", ...segments].join("/");
 }
 
 function readFolder(folder: FilePath): string {
