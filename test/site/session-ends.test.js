@@ -20,7 +20,7 @@ function routes(site, { state, emit }, hash) {
     emit("waiting");
     return result;
   };
-  web.onDisconnect((request) => emit("disconnect", request.path));
+  web.onDisconnect((request) => emit(request.GET("as") ?? "disconnect", request.path));
   site.filter("/in", "session_login", { users: { ann: hash, bob: hash } });
   site.filter(
     "/in/slow",
@@ -131,6 +131,8 @@ for (const store of ["memory", "Redis"]) {
         const app = await start({ mode });
         const [leaving, staying] = [await logIn(app), await logIn(app)];
         const expectEnded = await listenInEveryWay(app, leaving);
+        // This one may finish before a tick tells of the logout, and then has no onDisconnect.
+        const told = await begin(app, () => app.fetch("/in/promise?as=told", { headers: leaving }));
         const others = [
           await openEvents(app, "/in/room", staying),
           await openEvents(app, "/untied", leaving),
@@ -139,6 +141,7 @@ for (const store of ["memory", "Redis"]) {
         await app.run(({ state }) => state.tell("secret"));
         await publish(app, ["secret"]);
         await expectEnded();
+        expect((await told.reply).status).to.equal(401);
         expect(await app.events("disconnect").take(3)).to.have.members([
           "/in/stream",
           "/in/hold",
