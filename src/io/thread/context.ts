@@ -5,8 +5,8 @@ import { Remote } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { Attendance } from "./attendance.js";
 
-/** Few, so that the application can work on one batch while the next is read. */
-const BATCH_EVENTS = 64;
+/** Each batch may have to wake the application, which costs far more than an event does. */
+const BATCH_EVENTS = 256;
 
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {

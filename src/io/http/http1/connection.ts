@@ -5,6 +5,7 @@ import { headerOf } from "../../../util/request-head.js";
 import { StallTimer, type Connection, type Handover } from "../../sockets/connection-set.js";
 import { closeLingering } from "../../sockets/linger.js";
 import type { Peer } from "../../sockets/listener.js";
+import { shareReads, type InputTaker } from "../../sockets/shared-reads.js";
 import { SocketSink } from "../../sockets/socket-sink.js";
 import { freeSpent } from "../../sockets/spent-bytes.js";
 import { bodyStalled, headStalled, lengthRequired } from "../refusals.js";
@@ -38,7 +39,7 @@ const OWNER = Symbol("connection");
 type OwnedSocket = Socket & { [OWNER]?: Http1Connection };
 
 /** One HTTP/1 connection: the order of its requests and replies, its time-outs, and its end. */
-export class Http1Connection implements Connection, Pipeline {
+export class Http1Connection implements Connection, Pipeline, InputTaker {
   readonly peer: Peer;
   readonly secure: boolean;
   readonly handler: TransactionHandler;
@@ -80,17 +81,11 @@ export class Http1Connection implements Connection, Pipeline {
     socket.on("data", Http1Connection.#onData);
     socket.on("end", Http1Connection.#onEnd);
     socket.on("close", Http1Connection.#onClose);
+    shareReads(socket, this);
   }
 
   static #onData(this: OwnedSocket, input: Buffer): void {
-    const connection = this[OWNER];
-    if (connection === undefined) return;
-    if (connection.#state === "closing") {
-      freeSpent(input);
-      return;
-    }
-    connection.#parser.push(input);
-    connection.advance();
+    this[OWNER]?.takeInput(input);
   }
 
   static #onEnd(this: OwnedSocket): void {
@@ -103,6 +98,19 @@ export class Http1Connection implements Connection, Pipeline {
   static #onClose(this: OwnedSocket): void {
     const connection = this[OWNER];
     if (connection !== undefined) connection.#leave("closing");
+  }
+
+  get takesInputDirectly(): boolean {
+    return this.#state === "open" && !this.#parser.isInRequest;
+  }
+
+  takeInput(input: Buffer): void {
+    if (this.#state === "closing") {
+      freeSpent(input);
+      return;
+    }
+    this.#parser.push(input);
+    this.advance();
   }
 
   /** Each step may call back into this, so only the outermost call loops, and none recurses. */

@@ -1,0 +1,49 @@
+// Node gives every read 64 KiB of its own, shrinks that, and passes it through a stream. Its option
+// `onread` avoids all three, but is offered only for sockets that we dial. This sets the same fields
+// on an accepted one. Where they are missing, the socket's "data" events carry everything.
+import type { Socket } from "node:net";
+import { KiB } from "../../util/bytes.js";
+
+export interface InputTaker {
+  /** Whether input may come by `takeInput`, which spares it the stream. If not, it comes as "data". */
+  readonly takesInputDirectly: boolean;
+  takeInput(input: Buffer): void;
+}
+
+type ReadingSocket = Socket &
+  Record<symbol, unknown> & { _handle?: { useUserBuffer?(buffer: Buffer): void } | null };
+
+const TAKER = Symbol("taker");
+const shared = Buffer.allocUnsafeSlow(64 * KiB);
+let fields: { buffer: symbol | undefined; callback: symbol | undefined } | undefined;
+
+export function shareReads(socket: Socket, taker: InputTaker): void {
+  const reading = socket as ReadingSocket;
+  const { buffer, callback } = (fields ??= findFields(socket));
+  if (buffer === undefined || callback === undefined) return;
+  if (reading._handle?.useUserBuffer === undefined) return;
+  reading[TAKER] = taker;
+  reading[buffer] = shared;
+  reading[callback] = onRead;
+  reading._handle.useUserBuffer(shared);
+}
+
+function findFields(socket: Socket): NonNullable<typeof fields> {
+  const symbols = Object.getOwnPropertySymbols(socket);
+  const find = (name: string): symbol | undefined =>
+    symbols.find((symbol) => symbol.description === name);
+  return { buffer: find("kBuffer"), callback: find("kBufferCb") };
+}
+
+/** Gives whether to go on reading. */
+function onRead(this: ReadingSocket, length: number): boolean {
+  const taker = this[TAKER] as InputTaker;
+  const isDirect =
+    taker.takesInputDirectly && this.readableFlowing === true && this.readableLength === 0;
+  // What outlives this call must not pin a slab of Node's pool, and little that comes directly does.
+  const input = isDirect ? Buffer.allocUnsafe(length) : Buffer.allocUnsafeSlow(length);
+  shared.copy(input, 0, 0, length);
+  if (!isDirect) return this.push(input);
+  taker.takeInput(input);
+  return true;
+}
