@@ -1,4 +1,6 @@
 import { KiB } from "../../util/bytes.js";
+import { JSON_TEXT } from "../../util/mime.js";
+import type { ReplyHead } from "../http/transaction.js";
 import { Frame } from "../websocket/library.js";
 import type { Page } from "./history.js";
 
@@ -7,6 +9,7 @@ export class Delivery {
   readonly page: Page;
   readonly #channelName: string;
   #reply: { readonly body: string | Buffer; readonly length: string } | undefined;
+  #lastPoll: { readonly headers: readonly string[]; readonly head: ReplyHead } | undefined;
   #events: Buffer | undefined;
   #frame: Frame | undefined;
 
@@ -26,6 +29,14 @@ export class Delivery {
     // Short ASCII goes out in one write with its head. All else is better encoded once, here.
     const body = length === text.length && length < 2 * KiB ? text : Buffer.from(text);
     return (this.#reply = { body, length: String(length) });
+  }
+
+  /** The head for a poll that has these headers of its own. Most have the same, and share it. */
+  pollHead(headers: readonly string[]): ReplyHead {
+    if (this.#lastPoll?.headers === headers) return this.#lastPoll.head;
+    const all = [...headers, "Content-Type", JSON_TEXT, "Content-Length", this.pollReply.length];
+    this.#lastPoll = { headers, head: { status: 200, statusMessage: undefined, headers: all } };
+    return this.#lastPoll.head;
   }
 
   /** With no news, an event that only says where the stream stands. */

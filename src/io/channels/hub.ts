@@ -138,7 +138,7 @@ export class Hub implements ChannelCommands {
     this.#host.ties.passOn(requestId, subscription);
     exchange?.detach(
       (transaction, peerEnded) => {
-        const args = [cursor, transaction, extras?.headers, peerEnded] as const;
+        const args = [cursor, transaction, extras?.headers ?? [], peerEnded] as const;
         const subscriber = asEventStream
           ? new EventStreamSubscriber(this.#host, ...args)
           : new PollSubscriber(...args);

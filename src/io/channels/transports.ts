@@ -1,5 +1,4 @@
 import { type HttpError, LacewingError } from "../../util/errors.js";
-import { JSON_TEXT } from "../../util/mime.js";
 import { sendError } from "../http/error-reply.js";
 import type { ReplySink, Transaction, TransactionObserver } from "../http/transaction.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
@@ -10,20 +9,29 @@ import { Subscriber } from "./subscriber.js";
 
 const TRY_AGAIN_LATER = 1013;
 
+let lastHeaders: readonly string[] = [];
+
+/** Most subscribers have the same headers, and need not each keep a copy. */
+function shared(headers: readonly string[]): readonly string[] {
+  const isSame =
+    headers.length === lastHeaders.length && headers.every((text, at) => text === lastHeaders[at]);
+  return isSame ? lastHeaders : (lastHeaders = headers);
+}
+
 abstract class RequestSubscriber extends Subscriber implements TransactionObserver {
   protected readonly transaction: Transaction;
-  readonly #headers: readonly string[] | undefined;
+  protected readonly headers: readonly string[];
   #peerEnded: boolean;
 
   constructor(
     cursor: string | undefined,
     transaction: Transaction,
-    headers: readonly string[] | undefined,
+    headers: readonly string[],
     peerEnded: boolean,
   ) {
     super(cursor);
     this.transaction = transaction;
-    this.#headers = headers;
+    this.headers = shared(headers);
     this.#peerEnded = peerEnded;
     transaction.observer = this;
   }
@@ -52,26 +60,14 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
     this.leave();
     sendError(this.transaction, error);
   }
-
-  protected head(...more: string[]): {
-    status: number;
-    statusMessage: undefined;
-    headers: string[];
-  } {
-    const headers = [...(this.#headers ?? []), ...more];
-    // It is there already if a session's cookie is.
-    if (!headers.includes("Cache-Control")) headers.push("Cache-Control", "no-store");
-    return { status: 200, statusMessage: undefined, headers };
-  }
 }
 
 export class PollSubscriber extends RequestSubscriber {
   readonly stays = false;
 
-  send({ pollReply }: Delivery): void {
+  send(delivery: Delivery): void {
     this.leave();
-    const head = this.head("Content-Type", JSON_TEXT, "Content-Length", pollReply.length);
-    this.transaction.send(head, pollReply.body);
+    this.transaction.send(delivery.pollHead(this.headers), delivery.pollReply.body);
   }
 
   dismiss(empty: Delivery): void {
@@ -129,9 +125,14 @@ export class EventStreamSubscriber extends RequestSubscriber {
   #open(): { sink: ReplySink; writer: StreamWriter } {
     if (this.#output !== undefined) return this.#output;
     // Without the second header, nginx would hold events back until its buffer is full.
-    const sink = this.transaction.begin(
-      this.head("Content-Type", "text/event-stream", "X-Accel-Buffering", "no"),
-    );
+    const headers = [
+      ...this.headers,
+      "Content-Type",
+      "text/event-stream",
+      "X-Accel-Buffering",
+      "no",
+    ];
+    const sink = this.transaction.begin({ status: 200, statusMessage: undefined, headers });
     return (this.#output = { sink, writer: new StreamWriter(sink, () => undefined, this.#queued) });
   }
 }

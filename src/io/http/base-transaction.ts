@@ -26,6 +26,8 @@ const DEAD_SINK: ReplySink = {
   end: () => undefined,
 };
 
+let lastGoodHead: ReplyHead | undefined;
+
 /** The part of a `Transaction` that is the same in every engine. */
 export abstract class BaseTransaction<Connection extends TransactionConnection> {
   peer: Peer;
@@ -102,8 +104,9 @@ export abstract class BaseTransaction<Connection extends TransactionConnection> 
     if (this.isOver || this.sentStatus !== undefined) return undefined;
     const headers = this.withReplyHeaders(given.headers);
     const head = headers === given.headers ? given : { ...given, headers };
-    const fault = faultIn(head);
+    const fault = head === lastGoodHead ? undefined : faultIn(head);
     if (fault === undefined) {
+      lastGoodHead = head;
       this.sentStatus = head.status;
       return head;
     }

@@ -4,6 +4,7 @@ import type { Peer } from "../sockets/listener.js";
 import type { Sink } from "../sockets/stream-writer.js";
 import type { Reporter } from "../thread/reporter.js";
 
+/** It must not change once it has been sent. Giving the same one to many transactions saves work. */
 export interface ReplyHead {
   status: number;
   statusMessage: string | undefined;

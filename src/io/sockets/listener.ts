@@ -86,7 +86,7 @@ export class Listener {
     const context = this.#context;
     const { remoteAddress, remotePort } = socket;
     // Every protocol learns of a failure from "close", which follows.
-    socket.on("error", () => undefined);
+    socket.on("error", ignore);
     // No address means that the peer has already left.
     const host = remoteAddress === undefined ? undefined : unmapIPv4(remoteAddress);
     if (host === undefined || !this.#letsIn(host)) {
@@ -97,12 +97,15 @@ export class Listener {
     context.count(Counter.connectionsAccepted);
     context.count(Counter.connections);
     this.#descriptors.opened();
-    socket.on("close", () => {
-      context.count(Counter.connections, -1);
-      this.#descriptors.closed();
-    });
+    socket.on("close", this.#onClose);
     this.#acceptor.accept(socket, { host, port: remotePort ?? 0 });
   }
+
+  /** One for all sockets, since a closure for each would add to every held poll. */
+  readonly #onClose = (): void => {
+    this.#context.count(Counter.connections, -1);
+    this.#descriptors.closed();
+  };
 
   #letsIn(host: string): boolean {
     if (this.#allowed?.has(host) === false) return false;
@@ -110,6 +113,10 @@ export class Listener {
     if (refusal !== undefined) this.#acceptor.reporter.peerFault(refusal, host);
     return refusal === undefined;
   }
+}
+
+function ignore(): undefined {
+  return undefined;
 }
 
 export function listenError(error: unknown, { localAddress, localPort }: ListenOptions): Error {

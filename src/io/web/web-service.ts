@@ -27,7 +27,7 @@ import type { Transaction, TransactionHandler } from "../http/transaction.js";
 import { openRedis, type RedisBackend } from "../redis/backend.js";
 import { replyHead } from "../replies/reply-head.js";
 import { SessionTies } from "../sessions/ties.js";
-import { ConnectionSet } from "../sockets/connection-set.js";
+import { ConnectionSet, type Connection } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
 import type { IoContext } from "../thread/context.js";
@@ -58,6 +58,7 @@ export class WebService
   redis: RedisBackend | undefined;
   readonly #policy: Policy;
   readonly #mounts: Mounts;
+  readonly #forget = (connection: Connection): void => this.connections.delete(connection);
   #http2: Http2Engine | undefined;
   #hub: Hub | undefined;
   #tiesId: number | undefined;
@@ -88,12 +89,18 @@ export class WebService
 
   accept(socket: Socket, peer: Peer): void {
     const secure = socket instanceof TLSSocket;
-    const connection =
-      secure && socket.alpnProtocol === "h2"
-        ? (this.#http2 ??= new Http2Engine(this.settings, this)).accept(socket, peer)
-        : new Http1Connection(socket, peer, secure, this.settings, this);
-    this.connections.add(connection);
-    socket.on("close", () => this.connections.delete(connection));
+    if (secure && socket.alpnProtocol === "h2") {
+      const connection = (this.#http2 ??= new Http2Engine(this.settings, this)).accept(
+        socket,
+        peer,
+      );
+      this.connections.add(connection);
+      socket.on("close", () => this.#forget(connection));
+    } else {
+      this.connections.add(
+        new Http1Connection(socket, peer, secure, this.settings, this, this.#forget),
+      );
+    }
   }
 
   override async hostSecure(options: ListenOptions): Promise<number> {

@@ -49,6 +49,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   readonly #sink: SocketSink;
   readonly #settings: Http1Settings;
   readonly #parser: RequestParser;
+  readonly #onClosed: ((connection: Connection) => void) | undefined;
   #state: State = "open";
   /** Requests whose reply has not been sent whole, oldest first. */
   #open: Http1Transaction[] = [];
@@ -69,7 +70,9 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     secure: boolean,
     settings: Http1Settings,
     handler: TransactionHandler,
+    onClosed?: (connection: Connection) => void,
   ) {
+    this.#onClosed = onClosed;
     this.peer = peer;
     this.secure = secure;
     this.handler = handler;
@@ -97,7 +100,9 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
 
   static #onClose(this: OwnedSocket): void {
     const connection = this[OWNER];
-    if (connection !== undefined) connection.#leave("closing");
+    if (connection === undefined) return;
+    connection.#leave("closing");
+    connection.#onClosed?.(connection);
   }
 
   get takesInputDirectly(): boolean {
@@ -149,7 +154,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     const socket: OwnedSocket = this.#socket;
     const earlyData = this.#parser.takeInput();
     socket.off("data", Http1Connection.#onData);
-    socket[OWNER] = undefined;
+    socket.off("end", Http1Connection.#onEnd);
     this.#successor = successor;
     this.#leave("upgraded");
     return { socket, earlyData };

@@ -28,8 +28,23 @@ function currentDateLine(): string {
   return dateLine;
 }
 
+/** A publish answers thousands of polls with one head. */
+let last: { head: ReplyHead; framing: string; date: string; text: string } | undefined;
+
 /** `framing` is the engine's own lines, whose word on the connection's end overrules a header's. */
-export function formatHead({ status, statusMessage, headers }: ReplyHead, framing: string): string {
+export function formatHead(head: ReplyHead, framing: string): string {
+  const date = currentDateLine();
+  if (last?.head !== head || last.framing !== framing || last.date !== date) {
+    last = { head, framing, date, text: spellHead(head, framing, date) };
+  }
+  return last.text;
+}
+
+function spellHead(
+  { status, statusMessage, headers }: ReplyHead,
+  framing: string,
+  date: string,
+): string {
   let text =
     status === 200 && statusMessage === undefined
       ? "HTTP/1.1 200 OK\r\n"
@@ -45,7 +60,7 @@ export function formatHead({ status, statusMessage, headers }: ReplyHead, framin
       /close|keep-alive/i.test(value);
     if (!isOverruled) text += `${name}: ${value}\r\n`;
   }
-  return `${text}${hasDate ? "" : currentDateLine()}${framing}\r\n`;
+  return `${text}${hasDate ? "" : date}${framing}\r\n`;
 }
 
 /** A head and a body, which is UTF-8 if it is text. `bodyBytes` is its length in bytes. */
