@@ -3,6 +3,9 @@ import { existsSync, readFileSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import ts from "typescript";
 
+/** Chains do not follow an import of types that is excused with a reason, so one mark is enough. */
+const EXCUSED = /^\/\/ eslint-disable-next-line local\/no-import-cycle -- .+\r?\nimport type .+/gm;
+
 const importsByFile = new Map();
 
 function sourceOf(importer, specifier) {
@@ -13,7 +16,7 @@ function sourceOf(importer, specifier) {
 function importsOf(file) {
   if (!importsByFile.has(file)) {
     const text = existsSync(file) ? readFileSync(file, "utf8") : "";
-    const { importedFiles } = ts.preProcessFile(text);
+    const { importedFiles } = ts.preProcessFile(text.replace(EXCUSED, ""));
     importsByFile.set(
       file,
       importedFiles.map(({ fileName }) => sourceOf(file, fileName)).filter(Boolean),

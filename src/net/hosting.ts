@@ -1,5 +1,5 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
-import type { OwnerEvents } from "../bridge/protocol/root.js";
+import type { OwnerEvents } from "../bridge/protocol/owner.js";
 import type { HostCommands, HostEvents, TlsSettings } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore, Resident } from "../pump/core.js";

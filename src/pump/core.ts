@@ -21,7 +21,7 @@ export class PumpCore {
   /** The URL of the I/O thread's file. */
   readonly ioEntry: string;
   readonly errors: ErrorRoute = new ErrorRoute(this);
-  readonly promises = new PromiseWatch(this);
+  readonly promises: PromiseWatch = new PromiseWatch(this);
   readonly starvation = new Starvation((error) => this.errors.report(error));
   readonly watchdog: Watchdog;
   readonly residents = new Set<Resident>();

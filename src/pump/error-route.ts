@@ -1,17 +1,16 @@
 import { checkFunction } from "../util/checks.js";
 import { toError } from "../util/errors.js";
-import type { PumpCore } from "./core.js";
-import { callHook } from "./run-hook.js";
+import { callHook, type HookHost } from "./run-hook.js";
 
 type ErrorHook<Subject> = (error: Error, subject?: Subject) => unknown;
 
 /** Runs an owner's hooks, and takes errors to its `onError`, else the pump's, else standard error. */
 export class ErrorRoute<Subject = never> {
-  readonly #core: PumpCore;
+  readonly #core: HookHost;
   readonly #fallback: ErrorRoute | undefined;
   #hook: ErrorHook<Subject> | undefined;
 
-  constructor(core: PumpCore, fallback?: ErrorRoute) {
+  constructor(core: HookHost, fallback?: ErrorRoute) {
     this.#core = core;
     this.#fallback = fallback;
   }

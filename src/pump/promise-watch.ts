@@ -1,22 +1,30 @@
 import { LacewingError } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
 import { now } from "../util/clock.js";
-import type { PumpCore } from "./core.js";
 import { describeRejection, ourErrorIn, peek } from "./promise-peek.js";
 
 /** How long promises may go without running before a waiting hook is reported as stuck. */
 const STARVED_AFTER_MS = 2000;
+
+/** What a `PromiseWatch` needs of its pump. */
+export interface PromiseWatchHost {
+  readonly turnEventLoop: (() => void) | undefined;
+  readonly errors: { report(thrown: unknown): void };
+  post(work: () => void): void;
+  setAlarm(alarm: Alarm, dueAt: number): void;
+  cancelAlarm(alarm: Alarm): void;
+}
 
 /**
  * Follows the promises that hooks return. In a blocked loop `then` never calls back, not even for
  * an `async` hook that awaited nothing; `inspect` is the one way to see that it has settled.
  */
 export class PromiseWatch {
-  readonly #core: PumpCore;
+  readonly #core: PromiseWatchHost;
   readonly #starvation = new Alarm(() => this.#reportStarvation());
   #checking = false;
 
-  constructor(core: PumpCore) {
+  constructor(core: PromiseWatchHost) {
     this.#core = core;
   }
 

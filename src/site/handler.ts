@@ -1,5 +1,6 @@
 import type { Request } from "../index.js";
 import type { Route } from "./route.js";
+// eslint-disable-next-line local/no-import-cycle -- `ModuleContext.site` and `Site.mount` are both public
 import type { Site } from "./site.js";
 
 /**

@@ -1,12 +1,17 @@
 import type { Fields, Request } from "../index.js";
 import { beforeBody } from "../util/before-body.js";
-import type { FilterTable } from "./filter-table.js";
+
+/** What a route can ask about its site's filters. */
+export interface FilterLookup {
+  hasBelow(path: string): boolean;
+  guardedPathsNamed(name: string): string[];
+}
 
 /** What a route needs of the request's way through its site. */
 export interface Routing {
   readonly request: Request;
   readonly query: URLSearchParams | undefined;
-  readonly filters: FilterTable;
+  readonly filters: FilterLookup;
   filtersAhead(path: string): readonly unknown[];
   lineUpFilters(path: string): void;
   rewrite(route: Route<unknown>, target: string): void;
@@ -91,7 +96,7 @@ export class Route<Data = undefined> {
   }
 
   /** @internal */
-  get filters(): FilterTable {
+  get filters(): FilterLookup {
     return this.#passage.filters;
   }
 

@@ -20,7 +20,6 @@ import type { SessionStore } from "./sessions/store.js";
 import { removeLeftoversAtEnd } from "./uploads/leftovers.js";
 import { MultipartRequest } from "./uploads/multipart-request.js";
 import type { WebContext } from "./web-context.js";
-import type { Webserver } from "./webserver.js";
 import { WebSocketSet } from "./websocket/web-socket.js";
 
 /** Takes each request to its hook, and sees that it ends in one finish or one `onDisconnect`. */
@@ -28,7 +27,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly core: PumpCore;
   readonly twin: Remote<WebCommands>;
   readonly settings: Settings;
-  readonly webserver: Webserver;
+  readonly webserver: Request["webserver"];
   readonly sessions: SessionStore;
   readonly ties: Remote<TieCommands>;
   readonly hub: HubLink;
@@ -48,19 +47,19 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   #hadUploads = false;
 
   constructor(
-    webserver: Webserver<Tag>,
+    webserver: Request<Tag>["webserver"],
     core: PumpCore,
     hosting: Hosting<Request<Tag>>,
     settings: Settings,
   ) {
-    this.webserver = webserver as Webserver;
+    this.webserver = webserver as Request["webserver"];
     this.core = core;
     this.twin = core.link.remote(hosting.id);
     this.settings = settings;
     this.#hosting = hosting;
     this.#errors = hosting.errors;
     this.#cleanUps = new CleanUps(core, this.errors);
-    this.hub = new HubLink(this as WebContext);
+    this.hub = new HubLink(this);
     this.ties = core.link.remote(core.link.newId());
     this.twin.send("createTies", this.ties.id);
     this.sessions = this.#openSessions();

@@ -6,11 +6,11 @@ import { PendingBody, type Body } from "./body.js";
 import { unhandled, type RequestHook } from "./hooks.js";
 import { Reply } from "./reply.js";
 import { RequestMachine, type RequestState, type Resume, type Subject } from "./request-machine.js";
-import { Request } from "./request.js";
+import { Request, type RequestRunner } from "./request.js";
 import type { WebContext } from "./web-context.js";
 
 /** Gives a request's machine its steps, and does what the machine decides. */
-export class OpenRequest<Tag> implements Subject {
+export class OpenRequest<Tag> implements Subject, RequestRunner {
   readonly id: number;
   readonly machine: RequestMachine;
   readonly reply: Reply;
@@ -29,8 +29,8 @@ export class OpenRequest<Tag> implements Subject {
     this.id = id;
     this.#web = web;
     this.machine = new RequestMachine(web.core, this);
-    this.reply = new Reply(web as WebContext, id, this.machine);
-    this.request = new Request<Tag>(web as WebContext, this as OpenRequest<unknown>, head, body);
+    this.reply = new Reply(web, id, this.machine);
+    this.request = new Request<Tag>(web, this, head, body);
   }
 
   get isAnswered(): boolean {

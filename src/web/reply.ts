@@ -1,14 +1,29 @@
 import { createGauge, QUEUED_FILE_BYTES } from "../bridge/gauge.js";
 import type { FetchedSession } from "../bridge/protocol/redis.js";
+import type { ReplyExtras } from "../bridge/protocol/reply.js";
 import type { OutflowEvents } from "../bridge/protocol/stream.js";
-import type { ReplyExtras } from "../bridge/protocol/web.js";
+import type { WebCommands } from "../bridge/protocol/web.js";
+import type { Remote } from "../bridge/remote.js";
 import { Outflow } from "../net/outflow.js";
+import type { PumpCore } from "../pump/core.js";
 import { LacewingError } from "../util/errors.js";
 import { PLAIN_TEXT } from "../util/mime.js";
 import { isPrivate, withRestrictions } from "./cache-control.js";
+import type { Settings } from "./options.js";
 import type { RequestMachine } from "./request-machine.js";
 import type { SessionTie } from "./sessions/tie.js";
-import type { WebContext } from "./web-context.js";
+
+/** What a reply needs of its webserver. */
+export interface ReplyHost {
+  readonly core: PumpCore;
+  readonly twin: Remote<WebCommands>;
+  readonly settings: Settings;
+  /** The request got its reply, or the last of it. */
+  finished(requestId: number): void;
+  /** The application cut the request off, or its reader was too slow. */
+  cutOff(requestId: number, cause?: LacewingError): void;
+  drained(requestId: number): void;
+}
 
 /**
  * A reply being put together. Text gathers here; bytes and files go ahead to the I/O thread, which
@@ -28,7 +43,7 @@ export class Reply {
   /** What is sent in place of 200. An `onWebSocket` that neither accepts nor sets a status refuses. */
   defaultStatus = 200;
   sentStatus: number | undefined;
-  readonly #web: WebContext;
+  readonly #web: ReplyHost;
   readonly #machine: RequestMachine;
   #impliedType: string | undefined;
   #headers: string[] | undefined;
@@ -39,7 +54,7 @@ export class Reply {
   #outflow: Outflow | undefined;
   #tie: SessionTie | undefined;
 
-  constructor(web: WebContext, requestId: number, machine: RequestMachine) {
+  constructor(web: ReplyHost, requestId: number, machine: RequestMachine) {
     this.#web = web;
     this.#machine = machine;
     this.requestId = requestId;

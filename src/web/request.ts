@@ -1,6 +1,9 @@
 import { isDate } from "node:util/types";
 import { create as contentDisposition } from "content-disposition";
 import encodeUrl from "encodeurl";
+import type { TieCommands } from "../bridge/protocol/ties.js";
+import type { WebCommands } from "../bridge/protocol/web.js";
+import type { Remote } from "../bridge/remote.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import {
   checkBoolean,
@@ -26,13 +29,34 @@ import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
 import { Folder } from "./file-options.js";
 import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "./header-checks.js";
 import { IncomingRequest } from "./incoming-request.js";
-import type { OpenRequest } from "./open-request.js";
 import type { Reply } from "./reply.js";
+import type { RequestMachine, Resume } from "./request-machine.js";
 import { Session } from "./sessions/session.js";
+import type { SessionStore } from "./sessions/store.js";
 import { SessionTie } from "./sessions/tie.js";
-import type { WebContext } from "./web-context.js";
+// eslint-disable-next-line local/no-import-cycle -- `Request.webserver` and the webserver's hooks are both public
 import type { Webserver } from "./webserver.js";
-import { WebSocket } from "./websocket/web-socket.js";
+import { WebSocket, type WebSocketHost } from "./websocket/web-socket.js";
+
+/** What a request needs of its webserver. */
+export interface RequestHost extends WebSocketHost {
+  readonly webserver: Webserver;
+  readonly twin: Remote<WebCommands>;
+  readonly sessions: SessionStore;
+  readonly ties: Remote<TieCommands>;
+  /** Runs what a request that has ended defers. */
+  cleanUp(cleanUp: () => unknown): void;
+}
+
+/** What a request needs of the `OpenRequest` that runs it. */
+export interface RequestRunner {
+  readonly machine: RequestMachine;
+  readonly reply: Reply;
+  readonly awaitsBody: boolean;
+  deferred: (() => unknown)[] | undefined;
+  suspend(bounded: boolean): Resume;
+  serve(send: Parameters<Reply["serve"]>[0]): void;
+}
 
 /** Options of `suspend`. */
 export interface SuspendOptions {
@@ -50,13 +74,13 @@ export interface SuspendOptions {
 export class Request<Tag = unknown> extends IncomingRequest {
   /** The application's own data for this request. */
   tag: Tag | undefined;
-  readonly #web: WebContext;
-  readonly #open: OpenRequest<unknown>;
+  readonly #web: RequestHost;
+  readonly #open: RequestRunner;
   readonly #reply: Reply;
   #session: Session | undefined;
 
   /** @internal */
-  constructor(web: WebContext, open: OpenRequest<unknown>, head: string, body: Body) {
+  constructor(web: RequestHost, open: RequestRunner, head: string, body: Body) {
     super(web.settings, head, body);
     this.#web = web;
     this.#open = open;

@@ -46,4 +46,17 @@ describe("The import rules", () => {
     const [{ messages }] = await eslint.lintText(text, { filePath: "src/bridge/lane.ts" });
     expect(messages.map(({ ruleId }) => ruleId)).to.deep.equal(["local/no-import-cycle"]);
   });
+
+  it("follow no excused import, but the others in its file", async function () {
+    this.timeout(60_000);
+    const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
+    // request.ts imports both files, and is excused for webserver.ts.
+    const text = 'export type { Request } from "./request.js";\n';
+    const rulesBrokenIn = async (filePath) => {
+      const [{ messages }] = await eslint.lintText(text, { filePath });
+      return messages.map(({ ruleId }) => ruleId);
+    };
+    expect(await rulesBrokenIn("src/web/webserver.ts")).to.deep.equal([]);
+    expect(await rulesBrokenIn("src/web/reply.ts")).to.deep.equal(["local/no-import-cycle"]);
+  });
 });

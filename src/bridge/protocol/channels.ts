@@ -1,6 +1,6 @@
 import type { ClosedFlags } from "../closed-flags.js";
 import type { Failure } from "../failure.js";
-import type { ReplyExtras } from "./web.js";
+import type { ReplyExtras } from "./reply.js";
 
 export interface HistoryLimits {
   readonly historySize: number;

@@ -1,5 +1,4 @@
 import type { MessagePort } from "node:worker_threads";
-import type { Failure } from "../failure.js";
 import type { Gauge } from "../gauge.js";
 import type { ServerSettings } from "./server.js";
 import type { Destination, TcpSettings } from "./tcp.js";
@@ -48,17 +47,4 @@ export interface PostPortGreeting {
 
 export function postWeight(post: RemotePost): number {
   return post.length + 256;
-}
-
-/** What every owner of sockets is told. */
-export interface OwnerEvents {
-  /** `byPeer` marks what a peer brought on itself, which is not worth a line on standard error. */
-  failed(failure: Failure, byPeer: boolean): void;
-  /** The owner's last event. */
-  closed(): void;
-}
-
-export interface OwnerCommands {
-  /** Stops listening at once. The returned port closes when the last connection has ended. */
-  close(deadlineMs: number): MessagePort;
 }

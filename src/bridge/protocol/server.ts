@@ -1,5 +1,5 @@
 import type { Gauge } from "../gauge.js";
-import type { OwnerCommands, OwnerEvents } from "./root.js";
+import type { OwnerCommands, OwnerEvents } from "./owner.js";
 import type { TcpSettings } from "./tcp.js";
 
 export interface ListenOptions {

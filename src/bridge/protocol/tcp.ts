@@ -1,7 +1,7 @@
 import type { Failure } from "../failure.js";
 import type { ConnectSettings } from "./connect.js";
 import type { Framing } from "./framing.js";
-import type { OwnerEvents } from "./root.js";
+import type { OwnerEvents } from "./owner.js";
 import type { StreamCommands, StreamEvents } from "./stream.js";
 
 export interface TcpSettings {

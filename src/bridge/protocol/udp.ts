@@ -1,5 +1,5 @@
 import type { Gauge } from "../gauge.js";
-import type { OwnerEvents } from "./root.js";
+import type { OwnerEvents } from "./owner.js";
 import type { HostCommands } from "./server.js";
 
 export interface UdpSettings {

@@ -1,9 +1,10 @@
 import type { Gauge } from "../gauge.js";
 import type { ChannelSettings } from "./channels.js";
 import type { FolderSettings, Mount } from "./files.js";
+import type { OwnerEvents } from "./owner.js";
 import type { PolicySettings } from "./policy.js";
 import type { FetchedSession, RedisSettings, StoredSessionSettings } from "./redis.js";
-import type { OwnerEvents } from "./root.js";
+import type { ReplyExtras } from "./reply.js";
 import type { HostCommands } from "./server.js";
 import type { UploadSettings } from "./upload.js";
 import type { WebSocketSettings } from "./websocket.js";
@@ -26,13 +27,6 @@ export interface WebSettings extends UploadSettings {
   readonly headTimeoutMs: number;
   readonly idleTimeoutMs: number;
   readonly keepAliveTimeoutMs: number;
-}
-
-/** The rarely used part of a reply's head. Most replies have none, and cross as flat values. */
-export interface ReplyExtras {
-  readonly statusMessage: string | undefined;
-  /** Names and values in turn, already checked. */
-  readonly headers: string[];
 }
 
 /** Requests are too many and too brief to be twins; their webserver speaks for them, by id. */

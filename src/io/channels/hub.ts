@@ -7,7 +7,8 @@ import type {
   ChannelSettings,
   HistoryLimits,
 } from "../../bridge/protocol/channels.js";
-import type { ReplyExtras, WebSettings } from "../../bridge/protocol/web.js";
+import type { ReplyExtras } from "../../bridge/protocol/reply.js";
+import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";

@@ -1,4 +1,4 @@
-import type { ReplyExtras } from "../../bridge/protocol/web.js";
+import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import { headersNamed, listMembers, takeHeader } from "../http/header-list.js";
 import { allowsBody } from "../http/reply-checks.js";
 import type { ReplyHead, Transaction } from "../http/transaction.js";

@@ -1,5 +1,5 @@
 import { toFailure } from "../../bridge/failure.js";
-import type { OwnerEvents } from "../../bridge/protocol/root.js";
+import type { OwnerEvents } from "../../bridge/protocol/owner.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { IoContext } from "./context.js";
 

@@ -4,12 +4,8 @@ import type { Gauge } from "../../bridge/gauge.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
-import type {
-  ReplyExtras,
-  WebCommands,
-  WebEvents,
-  WebSettings,
-} from "../../bridge/protocol/web.js";
+import type { ReplyExtras } from "../../bridge/protocol/reply.js";
+import type { WebCommands, WebEvents, WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { badRequest, HttpError, unavailable } from "../../util/errors.js";

@@ -1,6 +1,15 @@
 import { toPayload, type RelayData } from "../wire/payload.js";
-import type { RelayServerClient } from "./client.js";
-import type { Room } from "./room.js";
+import type { ToClient } from "../wire/to-client.js";
+import type { ClientState, RelayServerClient } from "./client.js";
+
+/** What a channel needs of its `Room`. */
+export interface ChannelState {
+  readonly master: { readonly face: RelayServerClient } | undefined;
+  readonly members: ReadonlySet<{ readonly face: RelayServerClient }>;
+  tell(message: ToClient, except: undefined, blasted: boolean): void;
+  remove(client: ClientState): void;
+  close(): void;
+}
 
 /** A channel of a `RelayServer`. It lasts until its last member leaves. */
 export class RelayServerChannel<Tag = unknown> {
@@ -12,11 +21,11 @@ export class RelayServerChannel<Tag = unknown> {
   readonly hidden: boolean;
   /** Whether it closes when its master leaves. */
   readonly autoClose: boolean;
-  readonly #room: Room;
+  readonly #room: ChannelState;
 
   /** @internal */
   constructor(
-    room: Room,
+    room: ChannelState,
     id: number,
     { name, hidden, autoClose }: { name: string; hidden: boolean; autoClose: boolean },
   ) {

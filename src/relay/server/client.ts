@@ -1,18 +1,34 @@
 import type { Address } from "../../index.js";
 import { toPayload, type RelayData } from "../wire/payload.js";
+import type { ToClient } from "../wire/to-client.js";
+// eslint-disable-next-line local/no-import-cycle -- a client's `channels` and a channel's `clients` are both public
 import type { RelayServerChannel } from "./channel.js";
 import { DEFAULT_DENIAL } from "./decision.js";
-import type { Participant } from "./participant.js";
+import type { Link } from "./link.js";
+
+/** What a client needs of its `Participant`. */
+export interface ClientState {
+  readonly id: number;
+  readonly name: string | undefined;
+  readonly link: Link;
+  readonly isWebSocket: boolean;
+  readonly implementation: string | undefined;
+  readonly stage: "new" | "accepted" | "gone";
+  readonly rooms: ReadonlySet<{ readonly face: RelayServerChannel }>;
+  tell(message: ToClient, blasted?: boolean): void;
+  refuse(reason: string): void;
+  dismiss(): void;
+}
 
 /** A client of a `RelayServer`. Once it has gone, sending to it does nothing. */
 export class RelayServerClient<Tag = unknown> {
   /** The application's own data for this client. */
   tag: Tag | undefined;
   /** @internal */
-  readonly participant: Participant;
+  readonly participant: ClientState;
 
   /** @internal */
-  constructor(participant: Participant) {
+  constructor(participant: ClientState) {
     this.participant = participant;
   }
 

@@ -4,7 +4,11 @@ import type { RelayMessage } from "../wire/payload.js";
 import type { RelayServerChannel as Channel } from "./channel.js";
 import type { RelayServerClient as Client } from "./client.js";
 import type { RelayDecision } from "./decision.js";
-import type { Participant } from "./participant.js";
+
+/** The participant that a hook or an error is about. */
+interface Subject {
+  readonly face: Client;
+}
 
 export interface Hooks {
   onConnectRequest?: (client: Client, decision: RelayDecision) => unknown;
@@ -46,12 +50,12 @@ export class Dispatcher {
     this.#hooks = hooks;
   }
 
-  run(participant: Participant, callHook: () => unknown): void {
+  run(participant: Subject, callHook: () => unknown): void {
     this.#pump.runHook(callHook, (error) => this.report(error, participant));
   }
 
   /** Runs a hook that may say no by giving `false`. One that throws or gives a promise has said no too. */
-  permits(participant: Participant, callHook: () => unknown): boolean {
+  permits(participant: Subject, callHook: () => unknown): boolean {
     let permitted = false;
     this.run(participant, () => {
       const result = callHook();
@@ -63,9 +67,9 @@ export class Dispatcher {
   }
 
   /** Queues a hook. It runs when the relay's state is settled, and only inside a tick. */
-  notify(name: "onConnect" | "onName" | "onDisconnect", participant: Participant): void;
-  notify(name: "onJoin" | "onLeave", participant: Participant, channel: Channel): void;
-  notify(name: keyof Hooks, participant: Participant, channel?: Channel): void {
+  notify(name: "onConnect" | "onName" | "onDisconnect", participant: Subject): void;
+  notify(name: "onJoin" | "onLeave", participant: Subject, channel: Channel): void;
+  notify(name: keyof Hooks, participant: Subject, channel?: Channel): void {
     const hook = this.#hooks[name] as ((client: Client, channel?: Channel) => unknown) | undefined;
     if (hook === undefined) return;
     this.#queue(() => this.run(participant, () => hook(participant.face, channel)));
@@ -81,7 +85,7 @@ export class Dispatcher {
   }
 
   /** Without a hook this goes to the pump's. */
-  report(error: Error, participant: Participant | undefined): void {
+  report(error: Error, participant: Subject | undefined): void {
     if (this.#hooks.onError !== undefined) {
       this.reportPeerFault(error, participant);
       return;
@@ -92,7 +96,7 @@ export class Dispatcher {
   }
 
   /** Without a hook this is dropped: strangers must not be able to fill standard error. */
-  reportPeerFault(error: Error, participant: Participant | undefined): void {
+  reportPeerFault(error: Error, participant: Subject | undefined): void {
     const { onError } = this.#hooks;
     if (onError === undefined) return;
     this.#queue(() => this.#pump.runHook(() => onError(error, participant?.face)));

@@ -4,39 +4,45 @@ import type { Unusable } from "../wire/packet.js";
 import type { ToServer } from "../wire/to-server.js";
 import { NativeLink } from "./link.js";
 import type { Participant } from "./participant.js";
-import { connect, join, leave, list, rename } from "./requests.js";
+import { connect, join, leave, list, rename, type RelayState } from "./requests.js";
 
 /** Does what one message from a client calls for. What Blue's server drops in silence, so does this. */
 export function handleMessage(
+  relay: RelayState,
   from: Participant,
   message: ToServer | Unusable,
   blasted: boolean,
 ): void {
-  act(from, message, blasted);
-  from.relay.dispatcher.runNotices();
+  act(relay, from, message, blasted);
+  relay.dispatcher.runNotices();
 }
 
-function act(from: Participant, message: ToServer | Unusable, blasted: boolean): void {
+function act(
+  relay: RelayState,
+  from: Participant,
+  message: ToServer | Unusable,
+  blasted: boolean,
+): void {
   const breach = (what: string): void => from.drop("LW_RELAY_PROTOCOL", `sent ${what}`);
   if (message.kind === "malformed") {
     breach(message.fault);
   } else if (from.stage !== "accepted") {
-    if (message.kind === "connect") connect(from, message.version);
+    if (message.kind === "connect") connect(relay, from, message.version);
     else if (message.kind !== "pong") breach("a message before it was accepted");
   } else if ("payload" in message) {
     if (!isSound(message.payload)) {
       if (message.kind === "serverMessage") breach("a number that is not 4 bytes long");
     } else if (!blasted || message.payload.data.length <= MAX_BLAST_BYTES) {
-      passOn(from, message, blasted);
+      passOn(relay, from, message, blasted);
     }
   } else if (message.kind === "name") {
-    rename(from, message.name);
+    rename(relay, from, message.name);
   } else if (message.kind === "join") {
-    join(from, message);
+    join(relay, from, message);
   } else if (message.kind === "leave") {
-    leave(from, message.channel);
+    leave(relay, from, message.channel);
   } else if (message.kind === "list") {
-    list(from);
+    list(relay, from);
   } else if (message.kind === "udpHello") {
     breach("a UDP hello that did not come by UDP");
   } else if (message.kind === "implementation" && message.text !== "") {
@@ -47,11 +53,11 @@ function act(from: Participant, message: ToServer | Unusable, blasted: boolean):
 }
 
 function passOn(
+  relay: RelayState,
   from: Participant,
   message: Extract<ToServer, { payload: Payload }>,
   blasted: boolean,
 ): void {
-  const { relay } = from;
   const { hooks } = relay;
   const { payload } = message;
   const view = (): RelayMessage => new RelayMessage(payload, blasted);

@@ -1,4 +1,4 @@
-import { LacewingError } from "../../index.js";
+import { LacewingError, type EventPump } from "../../index.js";
 import { now } from "../../util/clock.js";
 import { weightOf } from "../wire/bytes.js";
 import { encodeToClient, type ToClient } from "../wire/to-client.js";
@@ -7,19 +7,28 @@ import type { ToServer } from "../wire/to-server.js";
 import { Budget } from "./budget.js";
 import { RelayServerClient } from "./client.js";
 import { RelayDecision } from "./decision.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { NativeLink, type Link } from "./link.js";
-import { handleMessage } from "./messages.js";
-import type { Relay } from "./relay.js";
-import type { Room } from "./room.js";
+import type { Settings } from "./options.js";
+import type { Room, RoomMember } from "./room.js";
 
 const UNSUPPORTED_DATA = 1003;
 /** A pause holds a stream back, but not datagrams. */
 const MAX_WAITING_DATAGRAM_BYTES = 256 * 1024;
 
+/** What a participant needs of its relay. */
+export interface ParticipantHost {
+  readonly pump: EventPump;
+  readonly settings: Settings;
+  readonly dispatcher: Dispatcher;
+  readonly pulse: { readonly stalledMs: number };
+  handleMessage(from: Participant, message: ToServer | Unusable, blasted: boolean): void;
+  forget(participant: Participant): void;
+}
+
 /** The inside of a client: where it stands, and the order of what it sends. */
-export class Participant {
+export class Participant implements RoomMember {
   readonly face: RelayServerClient = new RelayServerClient(this);
-  readonly relay: Relay;
   readonly link: Link;
   readonly id: number;
   readonly rooms = new Set<Room>();
@@ -32,6 +41,7 @@ export class Participant {
   /** Apart from the other, since an excess of blasts must not cost it the connection. */
   readonly blastBudget: Budget;
   decision: RelayDecision | undefined;
+  readonly #relay: ParticipantHost;
   /** What came behind a request that has yet to be decided. */
   readonly #backlog: [message: ToServer | Unusable, blasted: boolean][] = [];
   #waitingDatagramBytes = 0;
@@ -39,8 +49,8 @@ export class Participant {
   #heldMs = 0;
   #connectionEnded = false;
 
-  constructor(relay: Relay, link: Link, id: number) {
-    this.relay = relay;
+  constructor(relay: ParticipantHost, link: Link, id: number) {
+    this.#relay = relay;
     this.link = link;
     this.id = id;
     const unreadMs = (): number => relay.pulse.stalledMs + this.#heldMs + this.#currentHoldMs;
@@ -77,14 +87,14 @@ export class Participant {
     } else if (this.#isWaiting) {
       this.#backlog.push([message, blasted]);
     } else {
-      handleMessage(this, message, blasted);
+      this.#relay.handleMessage(this, message, blasted);
     }
   }
 
   /** Takes a blast that came by UDP, and is within its budget. */
   receiveDatagram(message: ToServer, bytes: number): void {
     if (!this.#isWaiting) {
-      handleMessage(this, message, true);
+      this.#relay.handleMessage(this, message, true);
     } else if (this.#waitingDatagramBytes < MAX_WAITING_DATAGRAM_BYTES) {
       this.#waitingDatagramBytes += weightOf(bytes);
       this.#backlog.push([message, true]);
@@ -99,7 +109,7 @@ export class Participant {
     let outcome: { denial: string | undefined } | undefined;
     let settle = (denial: string | undefined): void => void (outcome = { denial });
     const decision = new RelayDecision((denial) => settle(denial));
-    const { pump, dispatcher } = this.relay;
+    const { pump, dispatcher } = this.#relay;
     pump.runHook(
       () => ask(decision),
       (error) => {
@@ -140,7 +150,7 @@ export class Participant {
     const message = `The Relay client at ${this.link.connection.address.toString()} was dropped: it ${how}.`;
     if (code === "LW_TIMEOUT") this.link.close(1000);
     else this.link.connection.disconnect();
-    this.relay.dispatcher.reportPeerFault(new LacewingError(code, message), this);
+    this.#relay.dispatcher.reportPeerFault(new LacewingError(code, message), this);
     this.leave();
   }
 
@@ -148,7 +158,7 @@ export class Participant {
   connectionEnded(): void {
     this.#connectionEnded = true;
     if (this.decision === undefined) this.leave();
-    this.relay.dispatcher.runNotices();
+    this.#relay.dispatcher.runNotices();
   }
 
   leave(): void {
@@ -157,17 +167,18 @@ export class Participant {
     this.stage = "gone";
     this.#backlog.length = 0;
     for (const room of [...this.rooms]) room.remove(this);
-    this.relay.forget(this);
-    if (wasAccepted) this.relay.dispatcher.notify("onDisconnect", this);
+    this.#relay.forget(this);
+    if (wasAccepted) this.#relay.dispatcher.notify("onDisconnect", this);
   }
 
   #proceed(conclude: () => void): void {
     this.#heldMs += this.#currentHoldMs;
     this.decision = undefined;
     if (this.stage !== "gone") conclude();
-    this.relay.dispatcher.runNotices();
+    this.#relay.dispatcher.runNotices();
     const isFree = (): boolean => this.decision === undefined;
-    for (let next; isFree() && (next = this.#backlog.shift());) handleMessage(this, ...next);
+    for (let next; isFree() && (next = this.#backlog.shift());)
+      this.#relay.handleMessage(this, ...next);
     if (!isFree()) return;
     this.#waitingDatagramBytes = 0;
     if (this.#connectionEnded) this.connectionEnded();

@@ -1,16 +1,20 @@
 import { LacewingError, type EventPump } from "../../index.js";
+import type { Unusable } from "../wire/packet.js";
 import { encodeToClient } from "../wire/to-client.js";
+import type { ToServer } from "../wire/to-server.js";
 import { Dispatcher, type Hooks } from "./dispatcher.js";
 import { IdPool } from "./id-pool.js";
 import type { Link } from "./link.js";
+import { handleMessage } from "./messages.js";
 import { comparisonKey } from "./names.js";
 import type { Settings } from "./options.js";
-import { Participant } from "./participant.js";
+import { Participant, type ParticipantHost } from "./participant.js";
 import { Pulse } from "./pulse.js";
-import { Room } from "./room.js";
+import type { RelayState } from "./requests.js";
+import { Room, type RoomHost } from "./room.js";
 
 /** The inside of a `RelayServer`: who and what there is, whichever transport they came by. */
-export class Relay {
+export class Relay implements RelayState, ParticipantHost, RoomHost {
   readonly pump: EventPump;
   readonly settings: Settings;
   readonly hooks: Hooks = {};
@@ -63,6 +67,10 @@ export class Relay {
     this.everyone.add(participant);
     this.pulse.start();
     return participant;
+  }
+
+  handleMessage(from: Participant, message: ToServer | Unusable, blasted: boolean): void {
+    handleMessage(this, from, message, blasted);
   }
 
   forget(participant: Participant): void {

@@ -1,16 +1,34 @@
 import { textOf } from "../wire/bytes.js";
 import { REVISION } from "../wire/to-server.js";
+import type { Dispatcher, Hooks } from "./dispatcher.js";
+import type { IdPool } from "./id-pool.js";
 import { NativeLink } from "./link.js";
 import { comparisonKey, forbiddenCharacter, MAX_NAME_BYTES, visibleName } from "./names.js";
+import type { Settings } from "./options.js";
 import type { Participant } from "./participant.js";
+import type { Room } from "./room.js";
+
+/** What a client's requests and messages need of the relay. */
+export interface RelayState {
+  readonly settings: Settings;
+  readonly hooks: Hooks;
+  readonly dispatcher: Dispatcher;
+  readonly participants: IdPool<Participant>;
+  readonly named: Map<string, Participant>;
+  readonly rooms: IdPool<Room>;
+  readonly roomsByKey: ReadonlyMap<string, Room>;
+  roomFor(
+    key: string,
+    facts: { name: string; hidden: boolean; autoClose: boolean },
+  ): Room | undefined;
+}
 
 // Each request is checked before its hook and again after it, since a hook may take its time.
 
 /** Longer names are denied unread, so that cleaning one cannot take the frame. */
 const MAX_RAW_NAME_BYTES = 4096;
 
-export function connect(from: Participant, version: string): void {
-  const { relay } = from;
+export function connect(relay: RelayState, from: Participant, version: string): void {
   const conclude = (reason: string | undefined): void => {
     if (reason !== undefined) {
       from.refuse(reason);
@@ -27,6 +45,7 @@ export function connect(from: Participant, version: string): void {
 
 /** The visible name, or `undefined` after denying it or dropping its sender. */
 function readName(
+  relay: RelayState,
   from: Participant,
   request: "name" | "join",
   bytes: Uint8Array,
@@ -45,7 +64,7 @@ function readName(
   let reason: string | undefined;
   if (name === "") reason = "name is invalid";
   else if (Buffer.byteLength(name) > MAX_NAME_BYTES) reason = "name too long, 255 chars maximum";
-  else reason = forbiddenCharacter(name, from.relay.settings.allowedCharacters);
+  else reason = forbiddenCharacter(name, relay.settings.allowedCharacters);
   if (reason === undefined) return name;
   from.tell({
     kind: "denied",
@@ -56,9 +75,8 @@ function readName(
   return undefined;
 }
 
-export function rename(from: Participant, bytes: Uint8Array): void {
-  const { relay } = from;
-  const name = bytes.length === 0 ? undefined : readName(from, "name", bytes);
+export function rename(relay: RelayState, from: Participant, bytes: Uint8Array): void {
+  const name = bytes.length === 0 ? undefined : readName(relay, from, "name", bytes);
   if (name === undefined) return;
   const key = comparisonKey(name);
   const obstacle = (): string | undefined => {
@@ -83,11 +101,11 @@ export function rename(from: Participant, bytes: Uint8Array): void {
 }
 
 export function join(
+  relay: RelayState,
   from: Participant,
   request: { name: Uint8Array; hidden: boolean; autoClose: boolean },
 ): void {
-  const { relay } = from;
-  const asked = from.name === undefined ? undefined : readName(from, "join", request.name);
+  const asked = from.name === undefined ? undefined : readName(relay, from, "join", request.name);
   if (asked === undefined) return;
   const key = comparisonKey(asked);
   const target = relay.roomsByKey.get(key);
@@ -101,7 +119,7 @@ export function join(
   const conclude = (denial: string | undefined): void => {
     if (denial === undefined && relay.roomsByKey.get(key) !== target) {
       // The channel was made or closed meanwhile, so this is not the join that the hook allowed.
-      join(from, request);
+      join(relay, from, request);
       return;
     }
     const reason = denial ?? obstacle();
@@ -119,8 +137,7 @@ export function join(
   else from.decide((decision) => relay.hooks.onJoinRequest?.(from.face, name, decision), conclude);
 }
 
-export function leave(from: Participant, channel: number): void {
-  const { relay } = from;
+export function leave(relay: RelayState, from: Participant, channel: number): void {
   if (from.name === undefined) return;
   const deny = (reason: string): void =>
     from.tell({ kind: "denied", request: "leave", channel, reason });
@@ -135,8 +152,8 @@ export function leave(from: Participant, channel: number): void {
   );
 }
 
-export function list(from: Participant): void {
-  const { relay, link } = from;
+export function list(relay: RelayState, from: Participant): void {
+  const { link } = from;
   if (relay.settings.channelListing) {
     const visible = [...relay.roomsByKey.values()].filter(({ face }) => !face.hidden);
     const channels = visible.map(({ face, members }) => ({

@@ -1,19 +1,31 @@
 import { encodeToClient, type Member, type ToClient } from "../wire/to-client.js";
-import { RelayServerChannel } from "./channel.js";
+import { RelayServerChannel, type ChannelState } from "./channel.js";
+import type { ClientState, RelayServerClient } from "./client.js";
+import type { Dispatcher } from "./dispatcher.js";
 import { NativeLink, type Link } from "./link.js";
-import type { Participant } from "./participant.js";
-import type { Relay } from "./relay.js";
+
+/** What a room needs of its relay. */
+export interface RoomHost {
+  readonly dispatcher: Dispatcher;
+  forgetRoom(room: Room): void;
+}
+
+/** What a room needs of each participant in it. */
+export interface RoomMember extends ClientState {
+  readonly face: RelayServerClient;
+  readonly rooms: Set<Room>;
+}
 
 /** The inside of a channel: its members, and what they are told as they come and go. */
-export class Room {
+export class Room implements ChannelState {
   readonly face: RelayServerChannel;
   readonly key: string;
-  readonly members = new Set<Participant>();
-  master: Participant | undefined;
-  readonly #relay: Relay;
+  readonly members = new Set<RoomMember>();
+  master: RoomMember | undefined;
+  readonly #relay: RoomHost;
 
   constructor(
-    relay: Relay,
+    relay: RoomHost,
     id: number,
     key: string,
     facts: { name: string; hidden: boolean; autoClose: boolean },
@@ -23,7 +35,7 @@ export class Room {
     this.#relay = relay;
   }
 
-  tell(message: ToClient, except: Participant | undefined, blasted = false): void {
+  tell(message: ToClient, except: RoomMember | undefined, blasted = false): void {
     const packet = encodeToClient(message);
     const links: Link[] = [];
     for (const member of this.members) if (member !== except) links.push(member.link);
@@ -32,14 +44,14 @@ export class Room {
   }
 
   /** Tells the others of a newcomer, or of a new name. */
-  announce(participant: Participant): void {
+  announce(participant: RoomMember): void {
     this.tell(
       { kind: "peer", channel: this.face.id, member: this.#describe(participant) },
       participant,
     );
   }
 
-  add(participant: Participant): void {
+  add(participant: RoomMember): void {
     const { id: channel, name } = this.face;
     const members = Array.from(this.members, (member) => this.#describe(member));
     if (members.length === 0) this.master = participant;
@@ -56,8 +68,8 @@ export class Room {
     this.#relay.dispatcher.notify("onJoin", participant, this.face);
   }
 
-  remove(participant: Participant): void {
-    if (!this.members.has(participant)) return;
+  remove(participant: ClientState): void {
+    if (!this.#isMember(participant)) return;
     if (this.members.size === 1 || (this.master === participant && this.face.autoClose)) {
       this.close();
       return;
@@ -75,14 +87,19 @@ export class Room {
     for (const member of members) this.#relay.dispatcher.notify("onLeave", member, this.face);
   }
 
-  #takeOut(participant: Participant): void {
+  #isMember(client: ClientState): client is RoomMember {
+    const members: ReadonlySet<ClientState> = this.members;
+    return members.has(client);
+  }
+
+  #takeOut(participant: RoomMember): void {
     if (this.master === participant) this.master = undefined;
     this.members.delete(participant);
     participant.rooms.delete(this);
     participant.tell({ kind: "left", channel: this.face.id });
   }
 
-  #describe(participant: Participant): Member {
+  #describe(participant: RoomMember): Member {
     return {
       id: participant.id,
       isMaster: this.master === participant,

@@ -6,17 +6,26 @@ import type {
   ChannelEvents,
   HistoryLimits,
 } from "../../bridge/protocol/channels.js";
+import type { WebCommands } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
+import type { PumpCore } from "../../pump/core.js";
+import type { ErrorRoute } from "../../pump/error-route.js";
 import { closedError, LacewingError } from "../../util/errors.js";
-import type { WebContext } from "../web-context.js";
 import { Subscription, type SubscriptionOwner } from "./subscription.js";
 
 export type PublishCallback = (error: Error | undefined) => unknown;
 
+/** What a `HubLink` needs of its webserver. */
+export interface HubHost {
+  readonly core: PumpCore;
+  readonly twin: Remote<WebCommands>;
+  readonly errors: ErrorRoute;
+}
+
 /** The application's end of a webserver's channels. It keeps nothing for each channel. */
 export class HubLink implements ChannelEvents, SubscriptionOwner {
   readonly twin: Remote<ChannelCommands>;
-  readonly #web: WebContext;
+  readonly #web: HubHost;
   readonly #callbacks = new Map<number, PublishCallback>();
   /** Publishes neither stored nor reported. It is shared, since a closed pump takes no events. */
   readonly #unconfirmed = createGauge();
@@ -26,7 +35,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
   #lastTicket = 0;
   #closed = false;
 
-  constructor(web: WebContext) {
+  constructor(web: HubHost) {
     const { link } = web.core;
     this.#web = web;
     this.twin = link.remote(link.newId());

@@ -1,7 +1,17 @@
 import type { Address } from "../../net/address.js";
-import type { WebContext } from "../web-context.js";
+import type { PumpCore } from "../../pump/core.js";
+import type { ErrorRoute } from "../../pump/error-route.js";
+import type { Settings } from "../options.js";
 import type { MessageStream } from "./message-stream.js";
 import { WebSocketConnection } from "./web-socket-connection.js";
+
+/** What a WebSocket needs of its webserver. */
+export interface WebSocketHost {
+  readonly core: PumpCore;
+  readonly settings: Settings;
+  readonly errors: ErrorRoute;
+  readonly webSockets: WebSocketSet;
+}
 
 /** A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`. */
 export class WebSocket<Tag = unknown> extends WebSocketConnection {
@@ -13,14 +23,14 @@ export class WebSocket<Tag = unknown> extends WebSocketConnection {
   tag: Tag | undefined;
   /** @internal */
   readonly link: {
-    readonly web: WebContext;
+    readonly web: WebSocketHost;
     readonly stream: MessageStream;
     readonly cursor: string | undefined;
   };
 
   /** @internal */
   constructor(
-    web: WebContext,
+    web: WebSocketHost,
     address: Address,
     protocol: string | undefined,
     cursor: string | undefined,
