@@ -742,7 +742,7 @@ declare class Upload {
 declare class IncomingRequest {
     protected constructor();
     #private;
-    /** The method, in upper case. */
+    /** The method, as sent: `"GET"`. */
     readonly method: string;
     /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
     get target(): string;
@@ -791,34 +791,6 @@ declare class IncomingRequest {
     limitBody(maxBytes: number): this;
 }
 
-/**
- * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
- * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
- * no writes, so that a held poll cannot undo a logout.
- */
-declare class Session {
-    protected constructor();
-    #private;
-    /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */
-    get id(): string | undefined;
-    /** The name that `setOwner` gave. */
-    get owner(): string | undefined;
-    /** A copy of the value for `key`. Changing the copy changes nothing until it is `set`. */
-    get(key: string): unknown;
-    /** Stores a copy of `value`, as `JSON.stringify` writes it. Other keys are left as they are. */
-    set(key: string, value: unknown): this;
-    /** Says whose it is, for `closeSessionsOf`, in place of any earlier owner. It counts as a write. */
-    setOwner(name: string): this;
-    /** Removes a key, and tells whether it was there. */
-    delete(key: string): boolean;
-    /** The keys, with copies of their values. */
-    entries(): [key: string, value: unknown][];
-    /** Moves the values to a new id, and ends the old one. Call it at every login. */
-    regenerate(): this;
-    /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
-    close(): void;
-}
-
 /** How much of its past a channel keeps. The newest message always stays. */
 interface ChannelOptions {
     /** The most messages. Default: 1000. */
@@ -839,9 +811,6 @@ interface ChannelsOptions extends ChannelOptions {
     /** The memory for all histories. Beyond it, unused ones go, then old messages. Default: 256 MiB. */
     maxTotalBytes?: number;
 }
-
-/** A hook that is given a request. It may return a promise. */
-type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
 /** Which other sites' pages may read this server's replies. */
 interface CorsOptions {
@@ -983,6 +952,37 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, T
     /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
     fallbackCharset?: string;
 }
+
+/**
+ * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
+ * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
+ * no writes, so that a held poll cannot undo a logout.
+ */
+declare class Session {
+    protected constructor();
+    #private;
+    /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */
+    get id(): string | undefined;
+    /** The name that `setOwner` gave. */
+    get owner(): string | undefined;
+    /** A copy of the value for `key`. Changing the copy changes nothing until it is `set`. */
+    get(key: string): unknown;
+    /** Stores a copy of `value`, as `JSON.stringify` writes it. Other keys are left as they are. */
+    set(key: string, value: unknown): this;
+    /** Says whose it is, for `closeSessionsOf`, in place of any earlier owner. It counts as a write. */
+    setOwner(name: string): this;
+    /** Removes a key, and tells whether it was there. */
+    delete(key: string): boolean;
+    /** The keys, with copies of their values. */
+    entries(): [key: string, value: unknown][];
+    /** Moves the values to a new id, and ends the old one. Call it at every login. */
+    regenerate(): this;
+    /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
+    close(): void;
+}
+
+/** A hook that is given a request. It may return a promise. */
+type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
 /** What a server's `WebSocket` and a `WebSocketClient` have in common. */
 declare abstract class WebSocketConnection extends Connection {

@@ -1,6 +1,84 @@
 /// <reference types="node" />
 /// <reference lib="esnext.disposable" />
-import { Webserver, HttpError, Request, Fields, Html, FileOptions, FilePath, EventPump } from './index.js';
+import { Fields, Request, Webserver, HttpError, Html, FileOptions, FilePath, EventPump } from './index.js';
+
+/** How a request came to a handler. */
+declare class Route<Data = undefined> {
+    protected constructor();
+    #private;
+    /** What the handler was mounted with; for a module, its instance. */
+    readonly data: Data;
+    /** The decoded path that was routed: `request.path`, unless that was rewritten. */
+    readonly path: string;
+    /** The segments that the `:parameters` stood for, decoded. */
+    get params(): Readonly<Record<string, string>>;
+    /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
+    get prefix(): string;
+    /** The rest of `path`, with no leading slash. It never climbs. */
+    get rest(): string;
+    /** The query: the request's own, unless a rewrite gave another. */
+    get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString">;
+    /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
+    get locals(): Record<string, unknown>;
+    /**
+     * In a handler: when that is done, routes the request again as `target`, such as
+     * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
+     */
+    rewrite(target: string): void;
+    /**
+     * Pauses the request and gives a function that continues it, as `request.suspend` does. It needs
+     * no promise, and so also works in a blocked loop.
+     */
+    suspend(): (rest?: () => unknown) => void;
+}
+
+/** Options of a `Cache`. It has exactly one of `create` and `load`. */
+interface CacheOptions<Value> {
+    /** Makes the value for a key. It may give a promise, where promises run. */
+    create?: (key: string) => Value | PromiseLike<Value>;
+    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
+    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => unknown;
+    /** Called once for each value, when it has left the cache and no request holds it. */
+    destroy?: (value: Value, key: string) => unknown;
+    /** How long a value is given out, from when it was made. Default: 60,000. */
+    lifetimeMs?: number;
+    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+    maxSize?: number;
+    /** What a value counts for, as a whole number. Default: 1. */
+    sizeOf?: (value: Value, key: string) => number;
+    /** The most values being made at once; a further miss gets 503. Default: 1000. */
+    maxPending?: number;
+    /** A value that is still not made after this long is given up. Default: 30,000. */
+    pendingTimeoutMs?: number;
+    /** Is given the failures that are no request's, such as `destroy`'s. Default: the pump's `onError`. */
+    onError?: (error: unknown) => unknown;
+}
+/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+declare class Cache<Value> {
+    #private;
+    constructor(options: CacheOptions<Value>);
+    /** How many values it keeps, counting expired ones that it has yet to drop. */
+    get size(): number;
+    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+    get(request: Request, key: string): Value;
+    /**
+     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
+     * a blocked loop. Return the result. A failure to make the value is the request's error.
+     */
+    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
+    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
+    getAsync(request: Request, key: string): Promise<Value>;
+    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+    delete(key: string): boolean;
+    /** Drops every key. */
+    clear(): void;
+    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+    prune(): void;
+    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+    close(): void;
+    /** Calls `close`. */
+    [Symbol.dispose](): void;
+}
 
 /**
  * Routes, filters and modules on a webserver. It takes the webserver's `onRequest`, `onWebSocket`
@@ -81,84 +159,6 @@ interface Module<Options = never, Instance = unknown> {
     destroy?(instance: Instance): unknown;
 }
 
-/** How a request came to a handler. */
-declare class Route<Data = undefined> {
-    protected constructor();
-    #private;
-    /** What the handler was mounted with; for a module, its instance. */
-    readonly data: Data;
-    /** The decoded path that was routed: `request.path`, unless that was rewritten. */
-    readonly path: string;
-    /** The segments that the `:parameters` stood for, decoded. */
-    get params(): Readonly<Record<string, string>>;
-    /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
-    get prefix(): string;
-    /** The rest of `path`, with no leading slash. It never climbs. */
-    get rest(): string;
-    /** The query: the request's own, unless a rewrite gave another. */
-    get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString">;
-    /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
-    get locals(): Record<string, unknown>;
-    /**
-     * In a handler: when that is done, routes the request again as `target`, such as
-     * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
-     */
-    rewrite(target: string): void;
-    /**
-     * Pauses the request and gives a function that continues it, as `request.suspend` does. It needs
-     * no promise, and so also works in a blocked loop.
-     */
-    suspend(): (rest?: () => unknown) => void;
-}
-
-/** Options of a `Cache`. It has exactly one of `create` and `load`. */
-interface CacheOptions<Value> {
-    /** Makes the value for a key. It may give a promise, where promises run. */
-    create?: (key: string) => Value | PromiseLike<Value>;
-    /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
-    load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => unknown;
-    /** Called once for each value, when it has left the cache and no request holds it. */
-    destroy?: (value: Value, key: string) => unknown;
-    /** How long a value is given out, from when it was made. Default: 60,000. */
-    lifetimeMs?: number;
-    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
-    maxSize?: number;
-    /** What a value counts for, as a whole number. Default: 1. */
-    sizeOf?: (value: Value, key: string) => number;
-    /** The most values being made at once; a further miss gets 503. Default: 1000. */
-    maxPending?: number;
-    /** A value that is still not made after this long is given up. Default: 30,000. */
-    pendingTimeoutMs?: number;
-    /** Is given the failures that are no request's, such as `destroy`'s. Default: the pump's `onError`. */
-    onError?: (error: unknown) => unknown;
-}
-/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
-declare class Cache<Value> {
-    #private;
-    constructor(options: CacheOptions<Value>);
-    /** How many values it keeps, counting expired ones that it has yet to drop. */
-    get size(): number;
-    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
-    get(request: Request, key: string): Value;
-    /**
-     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
-     * a blocked loop. Return the result. A failure to make the value is the request's error.
-     */
-    use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
-    /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
-    getAsync(request: Request, key: string): Promise<Value>;
-    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
-    delete(key: string): boolean;
-    /** Drops every key. */
-    clear(): void;
-    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
-    prune(): void;
-    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
-    close(): void;
-    /** Calls `close`. */
-    [Symbol.dispose](): void;
-}
-
 /** Options of a `Template`. */
 interface TemplateOptions {
     /** What errors call it, such as its file's name. Default: `"template"`. */
@@ -232,7 +232,7 @@ interface ServiceCall {
     readonly name: string;
     /** The decoded path after the name, with no leading slash. */
     readonly rest: string;
-    /** The method, in upper case. */
+    /** The method, as sent: `"GET"`. */
     readonly method: string;
     /** The query as it was sent, without the `?`. */
     readonly query: string;

@@ -64,7 +64,7 @@ export class Inbox {
     }
     // All state is settled before the receiver runs, because it may throw or close the pump.
     this.#cursor = cursor;
-    if (cursor === batch.length) this.#release();
+    if (cursor === batch.length) this.#finishBatch();
     this.invoke(target, this.#names[header >> NAME_SHIFT] ?? "", args);
   }
 
@@ -83,7 +83,7 @@ export class Inbox {
     return bytes;
   }
 
-  #release(): void {
+  #finishBatch(): void {
     Atomics.sub(this.#cells, BACKLOG, this.#batch[0]);
     Atomics.notify(this.#cells, BACKLOG);
     this.#batch = NO_BATCH;

@@ -1,7 +1,7 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
 import { createGauge } from "../bridge/gauge.js";
 import type { ClientEvents, Destination } from "../bridge/protocol/tcp.js";
-import type { PumpCore, Resident } from "../pump/core.js";
+import type { PumpCore, CloseListener } from "../pump/core.js";
 import { peerAddress, type Address } from "./address.js";
 import type { StreamListener } from "./stream.js";
 import type { TcpLimits } from "./tcp-options.js";
@@ -13,7 +13,7 @@ export interface ClientListener extends StreamListener {
 }
 
 /** One connection of a `Client`, from its attempt on. `disconnected` follows only `connected`. */
-export class ClientStream extends TcpStream implements ClientEvents, Resident {
+export class ClientStream extends TcpStream implements ClientEvents, CloseListener {
   /** Set once the attempt has succeeded. */
   address: Address | undefined;
   readonly #core: PumpCore;
@@ -26,7 +26,7 @@ export class ClientStream extends TcpStream implements ClientEvents, Resident {
     this.#core = core;
     this.#listener = listener;
     core.link.root.send("connect", this.id, to, limits, gauge);
-    core.residents.add(this);
+    core.closeListeners.add(this);
     core.retain();
   }
 
@@ -69,7 +69,7 @@ export class ClientStream extends TcpStream implements ClientEvents, Resident {
   }
 
   override disconnected(): void {
-    this.#core.residents.delete(this);
+    this.#core.closeListeners.delete(this);
     this.#core.release();
     if (this.address !== undefined) {
       super.disconnected();

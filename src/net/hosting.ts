@@ -2,7 +2,7 @@ import { fromFailure, type Failure } from "../bridge/failure.js";
 import type { OwnerEvents } from "../bridge/protocol/owner.js";
 import type { HostCommands, HostEvents, TlsSettings } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
-import type { PumpCore, Resident } from "../pump/core.js";
+import type { PumpCore, CloseListener } from "../pump/core.js";
 import { ErrorRoute } from "../pump/error-route.js";
 import { closedError, LacewingError } from "../util/errors.js";
 import { CertificateSlot } from "./certificate-slot.js";
@@ -10,7 +10,7 @@ import { listenOptions, type FilterOptions } from "./filter.js";
 import { readTlsOptions } from "./tls-options.js";
 
 /** What `Server` and `Webserver` share: a twin on the I/O thread, its ports, its errors, its end. */
-export class Hosting<Subject> implements Resident {
+export class Hosting<Subject> implements CloseListener {
   readonly id: number;
   readonly errors: ErrorRoute<Subject>;
   readonly certificateSlot: CertificateSlot;
@@ -37,7 +37,7 @@ export class Hosting<Subject> implements Resident {
     this.#core = core;
     this.#twin = core.link.remote(this.id);
     this.#onGone = onGone;
-    core.residents.add(this);
+    core.closeListeners.add(this);
   }
 
   /** Starts to take the twin's events: those of every owner, and the given ones. */
@@ -150,7 +150,7 @@ export class Hosting<Subject> implements Resident {
   #closed(): void {
     this.closed = true;
     this.#core.link.unregister(this.id);
-    this.#core.residents.delete(this);
+    this.#core.closeListeners.delete(this);
     this.#onGone();
   }
 }

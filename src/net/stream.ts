@@ -56,7 +56,7 @@ export class Stream implements StreamEvents {
   /** What was already on its way when the application paused. */
   readonly #held = new Queue<Arrival>();
   #unacknowledged = 0;
-  #releasePosted = false;
+  #deliveryPosted = false;
   #sawDisconnect = false;
   #gone = false;
 
@@ -118,7 +118,7 @@ export class Stream implements StreamEvents {
 
   resume(): void {
     this.paused = false;
-    this.#postRelease();
+    this.#postDelivery();
   }
 
   close(): void {
@@ -190,20 +190,20 @@ export class Stream implements StreamEvents {
     if (this.diversion !== undefined) this.#core.errors.run(undefined, tell, this.diversion);
   }
 
-  #postRelease(): void {
-    if (this.#releasePosted || this.paused || this.#held.length === 0) return;
-    this.#releasePosted = true;
+  #postDelivery(): void {
+    if (this.#deliveryPosted || this.paused || this.#held.length === 0) return;
+    this.#deliveryPosted = true;
     // A post for each chunk, so that a capped tick can stop between two of them.
     for (let left = this.#held.length; left > 0; left--) {
-      this.#core.post(() => this.#releaseOne(left === 1));
+      this.#core.post(() => this.#deliverHeld(left === 1));
     }
   }
 
-  #releaseOne(isLast: boolean): void {
+  #deliverHeld(isLast: boolean): void {
     const item = this.paused ? undefined : this.#held.shift();
     if (item !== undefined) this.#deliver(item);
     if (!isLast) return;
-    this.#releasePosted = false;
-    this.#postRelease();
+    this.#deliveryPosted = false;
+    this.#postDelivery();
   }
 }

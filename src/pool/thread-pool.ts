@@ -1,5 +1,5 @@
 import { pathToFileURL } from "node:url";
-import type { PumpCore, Resident } from "../pump/core.js";
+import type { PumpCore, CloseListener } from "../pump/core.js";
 import { coreOf, type EventPump } from "../pump/event-pump.js";
 import { checkFunction } from "../util/checks.js";
 import { HttpError, LacewingError, toError } from "../util/errors.js";
@@ -37,7 +37,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   readonly #jobs = new Map<number, Job>();
   readonly #finished = new Queue<() => void>();
   readonly #aborts = new AbortWatch();
-  readonly #resident: Resident = { pumpClosed: () => this.close() };
+  readonly #closeListener: CloseListener = { pumpClosed: () => this.close() };
   #supervisor: SupervisorLink | undefined;
   #lastId = 0;
   #callbacks = 0;
@@ -148,14 +148,14 @@ export class ThreadPool<Input = unknown, Result = unknown> {
       rang: () => this.#finished.shift()?.(),
       died: (error) => this.#stop(error),
     });
-    this.#core.residents.add(this.#resident);
+    this.#core.closeListeners.add(this.#closeListener);
     return supervisor;
   }
 
   #stop(error: LacewingError): void {
     this.#supervisor?.close();
     this.#supervisor = undefined;
-    this.#core.residents.delete(this.#resident);
+    this.#core.closeListeners.delete(this.#closeListener);
     for (const job of this.#jobs.values()) this.#fail(job, error);
     this.#jobs.clear();
     this.#finished.clear();

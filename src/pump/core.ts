@@ -10,7 +10,7 @@ import { Starvation } from "./starvation.js";
 import { Watchdog } from "./watchdog.js";
 
 /** Something that lives on a pump and must hear of its end. */
-export interface Resident {
+export interface CloseListener {
   /** The I/O thread is gone. No hook may run from here on. */
   pumpClosed(): void;
 }
@@ -24,7 +24,7 @@ export class PumpCore {
   readonly promises: PromiseWatch = new PromiseWatch(this);
   readonly starvation = new Starvation((error) => this.errors.report(error));
   readonly watchdog: Watchdog;
-  readonly residents = new Set<Resident>();
+  readonly closeListeners = new Set<CloseListener>();
   /** Told when work appears on this thread, and after each turn, while a mode runs on Node's loop. */
   onChange: (() => void) | undefined;
   /** Set while `startEventLoop` or `steps` runs, which also means that Node's loop is not blocked. */

@@ -385,7 +385,7 @@ export class EventPump {
   }
 
   #shutDown(deadlineMs: number): void {
-    const { link, residents } = this.#core;
+    const { link, closeListeners } = this.#core;
     try {
       link.call(link.root, "shutDown", [deadlineMs], deadlineMs);
     } catch (error) {
@@ -393,8 +393,8 @@ export class EventPump {
       if (!link.thread.isDead) throw error;
     } finally {
       link.thread.stop();
-      for (const resident of residents) resident.pumpClosed();
-      residents.clear();
+      for (const listener of closeListeners) listener.pumpClosed();
+      closeListeners.clear();
     }
   }
 }

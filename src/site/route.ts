@@ -26,16 +26,16 @@ export class Route<Data = undefined> {
   readonly data: Data;
   /** The decoded path that was routed: `request.path`, unless that was rewritten. */
   readonly path: string;
-  readonly #passage: Routing;
+  readonly #routing: Routing;
   readonly #pattern: readonly string[];
   #params: Record<string, string> | undefined;
   #hasRewritten = false;
 
   /** @internal */
-  constructor(passage: Routing, path: string, pattern: readonly string[], data: Data) {
+  constructor(routing: Routing, path: string, pattern: readonly string[], data: Data) {
     this.data = data;
     this.path = path;
-    this.#passage = passage;
+    this.#routing = routing;
     this.#pattern = pattern;
   }
 
@@ -62,12 +62,12 @@ export class Route<Data = undefined> {
 
   /** The query: the request's own, unless a rewrite gave another. */
   get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString"> {
-    return this.#passage.query ?? this.#passage.request.query;
+    return this.#routing.query ?? this.#routing.request.query;
   }
 
   /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
   get locals(): Record<string, unknown> {
-    const { request } = this.#passage;
+    const { request } = this.#routing;
     const locals = localsByRequest.get(request) ?? (Object.create(null) as Record<string, unknown>);
     localsByRequest.set(request, locals);
     return locals;
@@ -78,7 +78,7 @@ export class Route<Data = undefined> {
    * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
    */
   rewrite(target: string): void {
-    this.#passage.rewrite(this, target);
+    this.#routing.rewrite(this, target);
     this.#hasRewritten = true;
   }
 
@@ -87,7 +87,7 @@ export class Route<Data = undefined> {
    * no promise, and so also works in a blocked loop.
    */
   suspend(): (rest?: () => unknown) => void {
-    return this.#passage.suspend(this);
+    return this.#routing.suspend(this);
   }
 
   /** @internal */
@@ -97,21 +97,21 @@ export class Route<Data = undefined> {
 
   /** @internal */
   get filters(): FilterLookup {
-    return this.#passage.filters;
+    return this.#routing.filters;
   }
 
   /** @internal Whether `path` has filters that the request has yet to pass. */
   hasFiltersAhead(path: string): boolean {
-    return this.#passage.filtersAhead(path).length > 0;
+    return this.#routing.filtersAhead(path).length > 0;
   }
 
   /** @internal Runs `then` once the request has passed the filters of `paths` too. Return the result. */
   afterFiltersOf(paths: readonly string[], then: () => unknown): unknown {
     const guarded = paths.filter((path) => this.hasFiltersAhead(path));
     if (guarded.length === 0) return then();
-    for (const path of guarded) this.#passage.lineUpFilters(path);
+    for (const path of guarded) this.#routing.lineUpFilters(path);
     // It fetches no body that the present step did without.
-    this.#passage.request.continueWith(beforeBody(then));
+    this.#routing.request.continueWith(beforeBody(then));
     return undefined;
   }
 }

@@ -7,7 +7,7 @@ import { follow } from "./callbacks.js";
 import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
 import { ADMITTING_ANYONE, BUILT_IN_MODULES } from "./modules/built-in.js";
-import { Passage } from "./passage.js";
+import { RoutedRequest } from "./routed-request.js";
 import { patternSegments } from "./paths.js";
 import { Route } from "./route.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
@@ -30,7 +30,7 @@ export class Site {
   readonly #modules = new Map<string, Module>(BUILT_IN_MODULES);
   readonly #errorPages = new Map<number | "*", Handler<HttpError>>();
   readonly #destructors: (() => void)[] = [];
-  readonly #passages = new WeakMap<Request, Passage>();
+  readonly #requests = new WeakMap<Request, RoutedRequest>();
   readonly #removeGuard: () => void;
   #closed = false;
 
@@ -42,7 +42,7 @@ export class Site {
     latestSites.set(webserver, this);
     if (earlier !== undefined) earlier.#leaveIfReplaced();
     this.#removeGuard = webserver.addGuard(beforeBody((request: Request) => this.#admit(request)));
-    const handle = (request: Request): unknown => this.#passageOf(request).handle();
+    const handle = (request: Request): unknown => this.#routed(request).handle();
     webserver.onRequest(handle).onWebSocket(handle);
     webserver.onErrorPage((request, error) => this.#showError(request, error));
   }
@@ -242,23 +242,23 @@ export class Site {
   /** Runs again if the request turns out to be for a file whose true path has further filters. */
   #admit(request: Request): void {
     if (this.#closed) throw new HttpError(503, "The site is closed.", { code: "LW_CLOSED" });
-    const passage = this.#passageOf(request);
-    passage.path = request.path;
-    passage.lineUpFilters(request.path);
+    const routed = this.#routed(request);
+    routed.path = request.path;
+    routed.lineUpFilters(request.path);
     if (request.awaitsBody && request.method === "POST" && !this.#isForOtherHook(request)) {
-      request.continueWith(beforeBody(() => passage.admitBody()));
+      request.continueWith(beforeBody(() => routed.admitBody()));
     }
     // An upload that no handler would take is refused before it is stored.
     if (request.awaitsUploads && !this.#isForOtherHook(request)) {
-      request.continueWith(() => passage.admitUpload());
+      request.continueWith(() => routed.admitUpload());
     }
   }
 
-  #passageOf(request: Request): Passage {
-    let passage = this.#passages.get(request);
-    if (passage === undefined)
-      this.#passages.set(request, (passage = new Passage(this.#tables, request)));
-    return passage;
+  #routed(request: Request): RoutedRequest {
+    let routed = this.#requests.get(request);
+    if (routed === undefined)
+      this.#requests.set(request, (routed = new RoutedRequest(this.#tables, request)));
+    return routed;
   }
 
   #isForOtherHook({ method, webserver }: Request): boolean {
@@ -269,7 +269,10 @@ export class Site {
   #showError(request: Request, error: HttpError): unknown {
     const page = this.#errorPages.get(error.status) ?? this.#errorPages.get("*");
     if (page === undefined) return request.setMimeType("text/plain").write(`${error.message}\n`);
-    return page(request, new Route(new Passage(this.#tables, request), request.path, [], error));
+    return page(
+      request,
+      new Route(new RoutedRequest(this.#tables, request), request.path, [], error),
+    );
   }
 }
 

@@ -1,10 +1,10 @@
-import type { PumpCore, Resident } from "../pump/core.js";
+import type { PumpCore, CloseListener } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
 import { callHook } from "../pump/run-hook.js";
 import { Queue } from "../util/queue.js";
 
 /** What ended requests have deferred. It runs after the hook that ended them, even if the pump closes. */
-export class CleanUps implements Resident {
+export class CleanUps implements CloseListener {
   readonly #core: PumpCore;
   readonly #errors: ErrorRoute;
   readonly #due = new Queue<() => unknown>();
@@ -20,10 +20,10 @@ export class CleanUps implements Resident {
     for (const cleanUp of cleanUps.toReversed()) this.#due.push(cleanUp);
     if (soon || this.#posted) return;
     this.#posted = true;
-    this.#core.residents.add(this);
+    this.#core.closeListeners.add(this);
     this.#core.post(() => {
       this.#posted = false;
-      this.#core.residents.delete(this);
+      this.#core.closeListeners.delete(this);
       this.run();
     });
   }

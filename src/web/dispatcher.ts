@@ -152,13 +152,13 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     if (open === undefined) return;
     open.reply.abandon();
     // No hook that could want to know has seen a request whose body never came.
-    if (open.awaitsBody) this.#release(open);
+    if (open.awaitsBody) this.#dispose(open);
     else this.#notifyDisconnect(open);
   }
 
   finished(id: number): void {
     const open = this.#take(id);
-    if (open !== undefined) this.#release(open);
+    if (open !== undefined) this.#dispose(open);
   }
 
   cutOff(id: number, cause?: LacewingError): void {
@@ -187,7 +187,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   abandonAll(): void {
     for (const open of this.#open.values()) {
       open.reply.abandon();
-      this.#release(open);
+      this.#dispose(open);
     }
     this.#cleanUps.run();
     for (const socket of this.webSockets.all) socket.link.stream.disconnected();
@@ -231,14 +231,14 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
 
   #notifyDisconnect(open: OpenRequest<Tag>): void {
     this.#errors.run(open.request, this.hooks.onDisconnect, open.request);
-    this.#release(open);
+    this.#dispose(open);
   }
 
-  #release(open: OpenRequest<Tag>): void {
+  #dispose(open: OpenRequest<Tag>): void {
     const { deferred, multipart } = open;
     open.deferred = undefined;
     if (open.awaitsBody) open.request.content = undefined;
     if (deferred !== undefined) this.#cleanUps.add(deferred, this.#current !== undefined);
-    if (!this.core.link.thread.isDead) multipart?.release();
+    if (!this.core.link.thread.isDead) multipart?.discard();
   }
 }

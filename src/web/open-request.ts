@@ -18,7 +18,7 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   /** What is to run when the request has ended. */
   deferred: (() => unknown)[] | undefined;
   /** Its files, if it is a multipart form. */
-  multipart: { release(): void } | undefined;
+  multipart: { discard(): void } | undefined;
   readonly #web: WebContext<Tag>;
   /** The state from which it went to a folder, and what follows if that has no such file. */
   #beforeServing: { state: RequestState; ifMissing: (() => unknown) | undefined } | undefined;

@@ -176,7 +176,7 @@ export class RequestMachine {
         this.#suspensions--;
         if (rest === undefined) this.#result = undefined;
         else this.#call(rest);
-        this.#release(step);
+        this.#returnToken(step);
       });
     };
   }
@@ -184,7 +184,7 @@ export class RequestMachine {
   bodyReceived(): void {
     if (this.#state !== "receiving") return;
     this.enter("admitting");
-    this.#release(this.#step);
+    this.#returnToken(this.#step);
   }
 
   #call(code: Step): void {
@@ -207,7 +207,7 @@ export class RequestMachine {
       (...value) => {
         if (value.length > 0 && this.#result === result) this.#result = value[0];
         // Until then it is the caller that advances.
-        if (hasReturned) this.#release(step);
+        if (hasReturned) this.#returnToken(step);
         else if (step === this.#step) this.#tokens--;
       },
     );
@@ -215,7 +215,7 @@ export class RequestMachine {
     hasReturned = true;
   }
 
-  #release(step: number): void {
+  #returnToken(step: number): void {
     if (step !== this.#step) return;
     this.#tokens--;
     this.#advance();
@@ -244,7 +244,7 @@ export class RequestMachine {
       if (!core.turning) {
         const step = this.#step;
         this.#tokens++;
-        core.post(() => this.#release(step));
+        core.post(() => this.#returnToken(step));
       } else if (subject.awaitsBody && readsBody(next)) {
         this.#tokens++;
         this.enter("receiving");

@@ -29,7 +29,7 @@ export interface UploadCommands {
   /** Copies a temporary file to another file system. The reply waits for it. */
   copy(tempFile: string, destination: string): void;
   /** The application has no more use for the temporary files. The last command. */
-  release(): void;
+  discard(): void;
 }
 
 export interface UploadEvents {

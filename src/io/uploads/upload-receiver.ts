@@ -60,7 +60,7 @@ export class UploadReceiver implements UploadCommands, Service {
   #fieldBytes = 0;
   #stopped = false;
   #closed = false;
-  #released = false;
+  #discarded = false;
   #wake: (() => void) | undefined;
 
   /** Throws an `HttpError` if the head alone shows that the request cannot be taken. */
@@ -117,8 +117,8 @@ export class UploadReceiver implements UploadCommands, Service {
     this.#request.holdReply(copying);
   }
 
-  release(): void {
-    this.#released = true;
+  discard(): void {
+    this.#discarded = true;
     if (this.#closed) void this.#cleanUp();
   }
 
@@ -133,7 +133,7 @@ export class UploadReceiver implements UploadCommands, Service {
   closed(): void {
     this.stop();
     this.#closed = true;
-    if (this.#released) void this.#cleanUp();
+    if (this.#discarded) void this.#cleanUp();
   }
 
   async shutDown(): Promise<void> {

@@ -137,7 +137,7 @@ export class NativeLink extends Link {
 
   /** Gives up the pacing, for a server that may not be ticked again. */
   flush(): void {
-    this.#release(Infinity);
+    this.#sendWaiting(Infinity);
   }
 
   /**
@@ -163,13 +163,13 @@ export class NativeLink extends Link {
     if (!this.connection.connected || this.#ports.pump.closed) return false;
     this.#waiting.push(frame);
     this.#waitingBytes += weightOf(frame.length);
-    this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#release(BURST_MESSAGES));
+    this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#sendWaiting(BURST_MESSAGES));
     if (!this.#pacer.started) this.#pacer.start(BURST_MS);
     if (this.#waitingBytes > this.#ports.maxQueuedBytes) this.overflow();
     return false;
   }
 
-  #release(count: number): void {
+  #sendWaiting(count: number): void {
     const frames = this.#waiting.splice(0, this.connection.connected ? count : Infinity);
     const bytes = Buffer.concat(frames);
     for (const frame of frames) this.#waitingBytes -= weightOf(frame.length);

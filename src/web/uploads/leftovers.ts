@@ -11,7 +11,7 @@ const prefixes = new Set<string>();
 export function removeLeftoversAtEnd(core: PumpCore, tempPrefix: string): void {
   if (prefixes.size === 0) process.on("exit", removeAll);
   prefixes.add(tempPrefix);
-  core.residents.add({ pumpClosed: () => remove(tempPrefix) });
+  core.closeListeners.add({ pumpClosed: () => remove(tempPrefix) });
 }
 
 function removeAll(): void {

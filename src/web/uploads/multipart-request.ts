@@ -10,7 +10,7 @@ import { keep, Upload, type UploadOwner, type UploadState } from "./upload.js";
 
 /** The application's end of one multipart request: makes a step of each upload hook. */
 export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
-  released = false;
+  discarded = false;
   readonly #web: WebContext<Tag>;
   readonly #open: OpenRequest<Tag>;
   readonly #body: MultipartBody;
@@ -36,11 +36,11 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     this.#twin.send("begin", this.#askEach, this.#body.maxBytes);
   }
 
-  release(): void {
-    if (this.released) return;
-    this.released = true;
+  discard(): void {
+    if (this.discarded) return;
+    this.discarded = true;
     this.#web.core.link.unregister(this.#twin.id);
-    this.#twin.send("release");
+    this.#twin.send("discard");
   }
 
   copy(tempFile: string, destination: string): void {

@@ -16,7 +16,7 @@ export interface UploadState {
 
 export interface UploadOwner {
   /** Whether the temporary files have been given up. */
-  readonly released: boolean;
+  readonly discarded: boolean;
   copy(tempFile: string, destination: string): void;
   refuse(status: number, message: string): void;
 }
@@ -52,7 +52,7 @@ export class Upload {
   /** The temporary file, until it is kept by `saveAs` or the request ends. */
   get autosaveFilename(): string | undefined {
     const { autosave, destination, stage, head } = this.#state;
-    const isGone = this.#owner.released || (stage === "done" && destination !== undefined);
+    const isGone = this.#owner.discarded || (stage === "done" && destination !== undefined);
     return autosave && !isGone ? head.tempFile : undefined;
   }
 
@@ -79,7 +79,7 @@ export class Upload {
    */
   saveAs(path: FilePath): void {
     const destination = absolutePath(path);
-    if (this.#owner.released) throw notSaved("its request is over. Call saveAs() before finish()");
+    if (this.#owner.discarded) throw notSaved("its request is over. Call saveAs() before finish()");
     if (this.#state.destination !== undefined) throw notSaved("saveAs() has already moved it");
     this.setAutosave();
     if (this.#state.stage === "done") keep(this.#state, this.#owner, destination);

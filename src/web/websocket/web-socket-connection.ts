@@ -1,6 +1,6 @@
 import type { MessageSettings } from "../../bridge/protocol/websocket.js";
 import { Connection } from "../../net/connection.js";
-import type { PumpCore, Resident } from "../../pump/core.js";
+import type { PumpCore, CloseListener } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
 import type { Data } from "../../util/bytes.js";
 import { checkFunction, checkString } from "../../util/checks.js";
@@ -61,7 +61,7 @@ export abstract class WebSocketConnection extends Connection {
     errors: ErrorRoute<Subject>,
     { opened, gone }: { opened?: MessageListener["opened"]; gone: () => void },
   ): MessageStream {
-    const resident: Resident = {
+    const closeListener: CloseListener = {
       pumpClosed: () => {
         stream.abandon();
         gone();
@@ -76,13 +76,13 @@ export abstract class WebSocketConnection extends Connection {
       overflowed: (error) => errors.reportPeerFault(error),
       failed: (error, byPeer) => (byPeer ? errors.reportPeerFault(error) : errors.report(error)),
       disconnected: () => {
-        core.residents.delete(resident);
+        core.closeListeners.delete(closeListener);
         core.release();
         gone();
         errors.run(undefined, this.#onClose, stream.closeCode, stream.closeReason);
       },
     });
-    core.residents.add(resident);
+    core.closeListeners.add(closeListener);
     core.retain();
     return (this.#stream = stream);
   }

@@ -17,7 +17,7 @@ export interface Tables {
 }
 
 /** One request's way through the filters to a handler, by way of any rewrites. */
-export class Passage implements Routing {
+export class RoutedRequest implements Routing {
   readonly request: Request;
   path: string;
   query: URLSearchParams | undefined;
