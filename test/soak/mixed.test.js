@@ -22,6 +22,7 @@ import { ledgerHooks, VISITS } from "./traffic.js";
 
 const VISITS_PER_SECOND = 50;
 const AT_ONCE = 4;
+const STAGES = LONG ? 10 : 1;
 const EXPECTED_ERRORS = ["thrown", "LW_BAD_REQUEST", "LW_TLS_HANDSHAKE"];
 
 /** Visits while `goesOn(visits)`, each kind as often as the others. A late one is not made up for. */
@@ -78,7 +79,18 @@ describe("mixed traffic whose clients vanish at every stage", () => {
     await atRest();
     const before = await heaps(app);
     const began = performance.now();
-    const visits = await drive(app, () => performance.now() - began < seconds * 1000, below);
+    let visits = 0;
+    // A leak grows in step with time, where compiled code and caches level off.
+    const ioHeaps = [];
+    for (let stage = 1; stage <= STAGES; stage++) {
+      const endsAt = began + (stage / STAGES) * seconds * 1000;
+      visits += await drive(app, () => performance.now() < endsAt, below);
+      if (stage === STAGES) break;
+      await atRest();
+      // A collection would close a file that was forgotten.
+      await until(() => descriptors(app) <= descriptorsBefore);
+      ioHeaps.push((await heaps(app)).io);
+    }
     const tookMs = performance.now() - began;
     await atRest();
     // Before the collection, which would close a file that was forgotten.
@@ -94,6 +106,7 @@ describe("mixed traffic whose clients vanish at every stage", () => {
       "application's heap": change("application"),
       "application's buffers": change("buffers"),
       "I/O thread's heap": change("io"),
+      "the same, after each tenth of the time": [...ioHeaps, after.io].map(inMiB).join(", "),
       descriptors: `${descriptorsBefore} -> ${descriptors(app)}`,
       "temporary files": readdirSync(tempFolder).length,
     });
