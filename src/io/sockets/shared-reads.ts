@@ -2,6 +2,7 @@
 // `onread` avoids all three, but is offered only for sockets that we dial. This sets the same fields
 // on an accepted one. Where they are missing, the socket's "data" events carry everything.
 import type { Socket } from "node:net";
+import { Readable } from "node:stream";
 import { KiB } from "../../util/bytes.js";
 
 export interface InputTaker {
@@ -25,7 +26,14 @@ export function shareReads(socket: Socket, taker: InputTaker): void {
   reading[TAKER] = taker;
   reading[buffer] = shared;
   reading[callback] = onRead;
+  // With these fields, a socket's own `pause` stops reading at once, and would miss its peer's end.
+  reading.pause = pauseStream;
   reading._handle.useUserBuffer(shared);
+}
+
+function pauseStream(this: ReadingSocket): ReadingSocket {
+  Readable.prototype.pause.call(this);
+  return this;
 }
 
 function findFields(socket: Socket): NonNullable<typeof fields> {
