@@ -54,7 +54,10 @@ describe("output to a pipe, in a blocked loop,", () => {
     );
     const paths = Array.from({ length: 400 }, (_, index) => `/${index}/${"p".repeat(2000)}`);
     const replies = paths.map((path) => app.get(path));
-    await replies[0].then(() => app.read(), app.read);
+    // Not for a reply, since the first tick may already log more than the pipe takes.
+    const { stdout } = app.child;
+    await until(() => stdout.readableLength >= stdout.readableHighWaterMark);
+    app.read();
     await Promise.all(replies);
     await until(() => count(app.stdout, "\n") === paths.length);
     expect(app.stdout.match(/\/\d+\/p+/g)).to.have.members(paths);
