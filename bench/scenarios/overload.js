@@ -24,7 +24,7 @@ async function measure({ port }, seconds) {
 }
 
 export function run(settings) {
-  return compare(settings, ["lacewing"], undefined, (name) =>
+  return compare(settings, ["steps"], undefined, (name) =>
     withServer("frames.js", [name, "http"], (server) => measure(server, settings.seconds)),
   );
 }
