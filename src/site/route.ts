@@ -1,5 +1,7 @@
 import type { Fields, Request } from "../index.js";
 import { beforeBody } from "../util/before-body.js";
+import { segmentsOf } from "../util/request-path.js";
+import { PerRequest } from "./per-request.js";
 
 /** What a route can ask about its site's filters. */
 export interface FilterLookup {
@@ -18,7 +20,16 @@ export interface Routing {
   suspend(route: Route<unknown>): (rest?: () => unknown) => void;
 }
 
-const localsByRequest = new WeakMap<Request, Record<string, unknown>>();
+const localsByRequest = new PerRequest<Record<string, unknown>>();
+
+const keysByParameter = new Map<string, string>();
+
+/** `"id"` for `":id"`. Always the same string, since a new one is slow to use as a key. */
+function keyOf(parameter: string): string {
+  let key = keysByParameter.get(parameter);
+  if (key === undefined) keysByParameter.set(parameter, (key = parameter.slice(1)));
+  return key;
+}
 
 /** How a request came to a handler. */
 export class Route<Data = undefined> {
@@ -42,10 +53,10 @@ export class Route<Data = undefined> {
   /** The segments that the `:parameters` stood for, decoded. */
   get params(): Readonly<Record<string, string>> {
     if (this.#params !== undefined) return this.#params;
-    const segments = this.path.split("/", this.#pattern.length + 1).slice(1);
+    const segments = segmentsOf(this.path, this.#pattern.length);
     const params = Object.create(null) as Record<string, string>;
     this.#pattern.forEach((name, at) => {
-      if (name.startsWith(":")) params[name.slice(1)] = segments[at] ?? "";
+      if (name.startsWith(":")) params[keyOf(name)] = segments[at] ?? "";
     });
     return (this.#params = params);
   }
@@ -68,9 +79,10 @@ export class Route<Data = undefined> {
   /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
   get locals(): Record<string, unknown> {
     const { request } = this.#routing;
-    const locals = localsByRequest.get(request) ?? (Object.create(null) as Record<string, unknown>);
-    localsByRequest.set(request, locals);
-    return locals;
+    return (
+      localsByRequest.get(request) ??
+      localsByRequest.set(request, Object.create(null) as Record<string, unknown>)
+    );
   }
 
   /**

@@ -50,7 +50,7 @@ export class RoutedRequest implements Routing {
   lineUpFilters(path: string): void {
     const { request } = this;
     const filters = this.filtersAhead(path);
-    this.#linedUp = this.#linedUp.concat(filters);
+    this.#linedUp = this.#linedUp.length === 0 ? filters : this.#linedUp.concat(filters);
     for (const { handler, pattern, data } of filters) {
       const step = (): unknown => handler(request, new Route(this, path, pattern, data));
       request.continueWith(markBodyUse(step, readsBody(handler)));

@@ -1,5 +1,6 @@
 import { LacewingError } from "../index.js";
 import { show } from "../util/errors.js";
+import { segmentsOf } from "../util/request-path.js";
 import type { Handler } from "./handler.js";
 import { patternSegments } from "./paths.js";
 
@@ -70,7 +71,7 @@ export class Router {
   /** The longest match wins. Of equally long ones, a route beats a mount, and a literal a parameter. */
   find(method: string, path: string): Found {
     // One segment more than any pattern has says all that thousands would.
-    const segments = path.split("/", this.#depth + 2).filter((segment) => segment !== "");
+    const segments = segmentsOf(path, this.#depth + 1);
     const search: Search = { method, segments, allowed: [], masked: false };
     return descend(this.#root, 0, search) ?? search.allowed;
   }

@@ -9,6 +9,7 @@ import type { Handler, Module } from "./handler.js";
 import { ADMITTING_ANYONE, BUILT_IN_MODULES } from "./modules/built-in.js";
 import { RoutedRequest } from "./routed-request.js";
 import { patternSegments } from "./paths.js";
+import { PerRequest } from "./per-request.js";
 import { Route } from "./route.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
 
@@ -30,7 +31,7 @@ export class Site {
   readonly #modules = new Map<string, Module>(BUILT_IN_MODULES);
   readonly #errorPages = new Map<number | "*", Handler<HttpError>>();
   readonly #destructors: (() => void)[] = [];
-  readonly #requests = new WeakMap<Request, RoutedRequest>();
+  readonly #requests = new PerRequest<RoutedRequest>();
   readonly #removeGuard: () => void;
   #closed = false;
 
@@ -255,10 +256,8 @@ export class Site {
   }
 
   #routed(request: Request): RoutedRequest {
-    let routed = this.#requests.get(request);
-    if (routed === undefined)
-      this.#requests.set(request, (routed = new RoutedRequest(this.#tables, request)));
-    return routed;
+    const requests = this.#requests;
+    return requests.get(request) ?? requests.set(request, new RoutedRequest(this.#tables, request));
   }
 
   #isForOtherHook({ method, webserver }: Request): boolean {

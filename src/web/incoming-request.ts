@@ -19,6 +19,7 @@ import type { Settings } from "./options.js";
 import type { Upload } from "./uploads/upload.js";
 import { parseFields } from "./url-encoded.js";
 
+const ZERO = 0x30;
 const NO_BODY = Buffer.alloc(0);
 const HEADER_SEARCHES_BEFORE_INDEX = 16;
 
@@ -82,8 +83,12 @@ export class IncomingRequest {
   /** Where the client is. */
   get address(): Address {
     if (this.#address !== undefined) return this.#address;
-    const [host = "", portText] = this.#head.slice(this.#head.lastIndexOf("\n") + 1).split(" ");
-    const port = Number(portText);
+    const head = this.#head;
+    const start = head.lastIndexOf("\n") + 1;
+    const space = head.indexOf(" ", start);
+    const host = head.slice(start, space);
+    let port = 0;
+    for (let at = space + 1; head[at] !== " "; at++) port = port * 10 + head.charCodeAt(at) - ZERO;
     // A proxy may have spelled an IPv6 address at length.
     return (this.#address = host.includes(":") ? new Address(host, port) : peerAddress(host, port));
   }

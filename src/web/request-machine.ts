@@ -134,7 +134,12 @@ export class RequestMachine {
   /** Adds a step after the running one, and after those that it has already added. */
   continueWith(step: Step): void {
     if (!this.isOpen) return;
-    (this.#steps ??= []).splice(this.#linedUp++, 0, step);
+    const steps = (this.#steps ??= []);
+    // Several times as fast as `splice`, for the two or three steps that there are.
+    let at = steps.push(step) - 1;
+    for (; at > this.#linedUp; at--) steps[at] = steps[at - 1] as Step;
+    steps[at] = step;
+    this.#linedUp++;
     this.#advance();
   }
 
