@@ -2,7 +2,7 @@ import { MessagePort } from "node:worker_threads";
 import { toFailure } from "../bridge/failure.js";
 import type { Gauge } from "../bridge/gauge.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
-import type { ServerSettings } from "../bridge/protocol/server.js";
+import type { ServerSettings, TlsSettings } from "../bridge/protocol/server.js";
 import type { Destination, TcpSettings } from "../bridge/protocol/tcp.js";
 import type { UdpSettings } from "../bridge/protocol/udp.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
@@ -42,8 +42,8 @@ export class Root implements RootCommands, DialCommands {
     );
   }
 
-  createServer(id: number, settings: ServerSettings): void {
-    this.#context.inbox.register(id, new TcpService(this.#context, id, settings));
+  createServer(id: number, settings: ServerSettings, tls: TlsSettings): void {
+    this.#context.inbox.register(id, new TcpService(this.#context, id, settings, tls));
   }
 
   connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void {
@@ -54,8 +54,8 @@ export class Root implements RootCommands, DialCommands {
     this.#context.inbox.register(id, new UdpService(this.#context, id, settings));
   }
 
-  createWebserver(id: number, settings: WebSettings): void {
-    this.#context.inbox.register(id, new WebService(this.#context, id, settings));
+  createWebserver(id: number, settings: WebSettings, tls: TlsSettings): void {
+    this.#context.inbox.register(id, new WebService(this.#context, id, settings, tls));
   }
 
   dialWebSocket(id: number, settings: DialSettings, gauge: Gauge): void {

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import type { HostCommands, TlsSettings } from "../bridge/protocol/server.js";
+import type { HostCommands } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore } from "../pump/core.js";
 import { hasExpired, validityError, type Identity } from "../tls/identity.js";
@@ -17,14 +17,12 @@ export class CertificateSlot {
   readonly #core: PumpCore;
   readonly #owner: Owner;
   readonly #twin: Remote<HostCommands>;
-  readonly #settings: TlsSettings;
   #reread: (() => Identity) | undefined;
 
-  constructor(core: PumpCore, owner: Owner, settings: TlsSettings) {
+  constructor(core: PumpCore, owner: Owner) {
     this.#core = core;
     this.#owner = owner;
     this.#twin = core.link.remote(owner.id);
-    this.#settings = settings;
   }
 
   /** Installs what `read` gives, now and whenever one of the `watched` files has changed. */
@@ -53,7 +51,8 @@ export class CertificateSlot {
   }
 
   #install(identity: Identity): void {
-    this.#core.link.call(this.#twin, "setCertificate", [identity.credentials, this.#settings]);
+    const credentials = { ...identity.credentials, leaf: identity.leaf.toString() };
+    this.#core.link.call(this.#twin, "setCertificate", [credentials]);
     this.current = identity;
     const error = validityError(identity);
     // Posted, so that it reaches an onError hook that is set on the next line.

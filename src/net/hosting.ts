@@ -1,13 +1,12 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
 import type { OwnerEvents } from "../bridge/protocol/owner.js";
-import type { HostCommands, HostEvents, TlsSettings } from "../bridge/protocol/server.js";
+import type { HostCommands, HostEvents } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { ErrorRoute } from "../pump/error-route.js";
 import { closedError, LacewingError } from "../util/errors.js";
 import { CertificateSlot } from "./certificate-slot.js";
 import { listenOptions, type FilterOptions } from "./filter.js";
-import { readTlsOptions } from "./tls-options.js";
 
 /** What `Server` and `Webserver` share: a twin on the I/O thread, its ports, its errors, its end. */
 export class Hosting<Subject> implements CloseListener {
@@ -24,15 +23,10 @@ export class Hosting<Subject> implements CloseListener {
   readonly #onGone: () => void;
   #closing: Promise<void> | undefined;
 
-  constructor(
-    name: string,
-    core: PumpCore,
-    onGone: () => void,
-    tls: TlsSettings = readTlsOptions({}),
-  ) {
+  constructor(name: string, core: PumpCore, onGone: () => void) {
     this.id = core.link.newId();
     this.errors = new ErrorRoute(core, core.errors);
-    this.certificateSlot = new CertificateSlot(core, this, tls);
+    this.certificateSlot = new CertificateSlot(core, this);
     this.#name = name;
     this.#core = core;
     this.#twin = core.link.remote(this.id);

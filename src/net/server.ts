@@ -48,12 +48,13 @@ export class Server<Tag = unknown> extends CertificateOwner {
     this.#core = core;
     this.#limits = readTcpOptions(options);
     const settings = { ...this.#limits, ...readLimits(options, DEFAULTS) };
-    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), readTlsOptions(options));
+    const tls = readTlsOptions(options);
+    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed());
     this.#twin = core.link.remote(this.#hosting.id);
     this.#hosting.listen<ServerEvents>({
       connected: (id, host, port, gauge) => this.#connected(id, new Address(host, port), gauge),
     });
-    core.link.root.send("createServer", this.#twin.id, settings);
+    core.link.root.send("createServer", this.#twin.id, settings, tls);
   }
 
   /** @internal */

@@ -1,17 +1,7 @@
 import type { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
+import { commonNameOf } from "../util/certificates.js";
 import { wallClock } from "../util/clock.js";
-
-function commonNameOf(certificate: X509Certificate): string | undefined {
-  // Node gives no subject at all for an empty one, and escapes the values of the others.
-  const subject = certificate.subject as string | undefined;
-  return /^CN=(.*)$/m.exec(subject ?? "")?.[1]?.replace(/\\(.)/g, "$1");
-}
-
-/** What a message calls a certificate. */
-export function nameOf(certificate: X509Certificate): string {
-  return JSON.stringify(commonNameOf(certificate) ?? certificate.subjectAltName ?? "");
-}
 
 /** Many certificates have no common name any more, so their other names count too. */
 export function isFor(certificate: X509Certificate, name: string, wildcards = true): boolean {

@@ -1,8 +1,9 @@
 import type { X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
+import { nameOf } from "../util/certificates.js";
 import { wallClock } from "../util/clock.js";
 import { LacewingError, show, toError } from "../util/errors.js";
-import { chainOf, isFor, nameOf, ranked } from "./chain.js";
+import { chainOf, isFor, ranked } from "./chain.js";
 import { badCertificate, type Contents } from "./contents.js";
 
 /** A checked certificate, with its chain and key in a form that `node:tls` takes. */

@@ -38,13 +38,11 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const core = coreOf(pump);
     this.pump = pump;
     const settings = readSettings(options);
-    const hosting = new Hosting<Request<Tag>>(
-      "Webserver",
-      core,
-      () => (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
-      readTlsOptions(options),
+    const tls = readTlsOptions(options);
+    const hosting = new Hosting<Request<Tag>>("Webserver", core, () =>
+      (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
     );
-    core.link.root.send("createWebserver", hosting.id, settings);
+    core.link.root.send("createWebserver", hosting.id, settings, tls);
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;

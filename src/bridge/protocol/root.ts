@@ -1,6 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Gauge } from "../gauge.js";
-import type { ServerSettings } from "./server.js";
+import type { ServerSettings, TlsSettings } from "./server.js";
 import type { Destination, TcpSettings } from "./tcp.js";
 import type { UdpSettings } from "./udp.js";
 import type { WebSettings } from "./web.js";
@@ -11,11 +11,11 @@ export const ROOT = 0;
 export interface RootCommands {
   /** Runs a command, and answers with its outcome while the application's thread waits. */
   call(target: number, name: string, args: unknown[]): void;
-  createServer(id: number, settings: ServerSettings): void;
+  createServer(id: number, settings: ServerSettings, tls: TlsSettings): void;
   /** Makes a stream that takes commands at once, and starts to connect it. */
   connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void;
   createUdp(id: number, settings: UdpSettings): void;
-  createWebserver(id: number, settings: WebSettings): void;
+  createWebserver(id: number, settings: WebSettings, tls: TlsSettings): void;
   /** Gives the port on which another thread will post. Its values go to the receiver `id`. */
   createPostPort(id: number): MessagePort;
   /** Hooks have been set to answer peers, so the pump ought to be turned soon. */

@@ -12,10 +12,10 @@ export interface ListenOptions {
   readonly reuse: boolean;
 }
 
-/** A certificate that has been checked, with its chain and key. */
+/** A certificate that has been checked, with its chain and key. The leaf is first in `cert`. */
 export type Credentials =
   | { readonly cert: string; readonly key: string }
-  | { readonly pfx: Uint8Array; readonly passphrase: string };
+  | { readonly pfx: Uint8Array; readonly passphrase: string; readonly leaf: string };
 
 export interface TlsSettings {
   readonly minVersion: "TLSv1.2" | "TLSv1.3";
@@ -26,11 +26,13 @@ export interface HostCommands extends OwnerCommands {
   /** Gives the port that was bound. */
   host(options: ListenOptions): Promise<number>;
   unhost(): void;
-  /** A second port, for TLS. Needs a certificate. */
+  /** A second port, for TLS. It refuses handshakes until there is a certificate. */
   hostSecure(options: ListenOptions): Promise<number>;
   unhostSecure(): void;
-  /** For the handshakes that begin from now on. */
-  setCertificate(credentials: Credentials, settings: TlsSettings): void;
+  /** Sets the default one, for the handshakes that begin from now on. */
+  setCertificate(credentials: Credentials): void;
+  /** Sets one for the names that it holds, in place of the last with this `key`. */
+  setNamedCertificate(key: string, credentials: Credentials): void;
   /** Orders `filesChanged` for these files, in place of the earlier ones. */
   watchFiles(paths: readonly string[]): void;
 }

@@ -27,16 +27,17 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   /** Whether the port of `host` turns to TLS once there is a certificate. */
   protected readonly securesFirstPort: boolean = false;
   readonly #id: number;
-  readonly #gate = new TlsGate(this);
+  readonly #gate: TlsGate;
   #listener: Listener | undefined;
   #secureListener: Listener | undefined;
   #watch: FileWatch | undefined;
 
-  constructor(context: IoContext, id: number, connections: ConnectionSet) {
+  constructor(context: IoContext, id: number, connections: ConnectionSet, tls: TlsSettings) {
     this.context = context;
     this.reporter = new Reporter(context, id);
     this.connections = connections;
     this.#id = id;
+    this.#gate = new TlsGate(this, tls);
     context.services.add(this);
   }
 
@@ -75,8 +76,13 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
     this.#gate.cutHandshakes();
   }
 
-  setCertificate(credentials: Credentials, settings: TlsSettings): void {
-    this.#gate.setCertificate(credentials, settings);
+  setCertificate(credentials: Credentials): void {
+    this.#gate.setCertificate(undefined, credentials);
+  }
+
+  /** Also for code on this thread. If OpenSSL refuses the certificate, it throws and changes nothing. */
+  setNamedCertificate(key: string, credentials: Credentials): void {
+    this.#gate.setCertificate(key, credentials);
   }
 
   watchFiles(paths: readonly string[]): void {

@@ -1,5 +1,10 @@
 import type { Socket } from "node:net";
-import type { ServerCommands, ServerEvents, ServerSettings } from "../../bridge/protocol/server.js";
+import type {
+  ServerCommands,
+  ServerEvents,
+  ServerSettings,
+  TlsSettings,
+} from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
@@ -16,9 +21,9 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
   readonly #streams = new Map<number, SocketStream>();
   readonly #releases: (() => void)[] = [];
 
-  constructor(context: IoContext, id: number, settings: ServerSettings) {
+  constructor(context: IoContext, id: number, settings: ServerSettings, tls: TlsSettings) {
     const timeoutsMs = [settings.idleTimeoutMs, settings.closeTimeoutMs];
-    super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs));
+    super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs), tls);
     this.settings = settings;
     this.#twin = context.remote(id);
   }

@@ -39,6 +39,15 @@ export function explainHandshake(error: Error): LacewingError {
   );
 }
 
+export function leftEarlyError(): LacewingError {
+  return handshakeError("the client left before the end of its first message. (ECONNRESET)");
+}
+
+export function noCertificateError(): LacewingError {
+  const message = "A TLS handshake was refused: this server has no certificate yet.";
+  return new LacewingError("LW_NO_CERTIFICATE", message);
+}
+
 export function plainTextError(isHttp: boolean): LacewingError {
   const message = isHttp
     ? "Plain HTTP was sent to a TLS port. Use https:// in the address."

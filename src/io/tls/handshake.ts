@@ -7,9 +7,9 @@ import { closeLingering } from "../sockets/linger.js";
 import type { Peer } from "../sockets/listener.js";
 import { watchForReset } from "../sockets/reset-watch.js";
 import type { Reporter } from "../thread/reporter.js";
-import { handshakeTimeout, plainTextError } from "./handshake-errors.js";
+import { HANDSHAKE_RECORD, HelloReader } from "./client-hello.js";
+import { handshakeTimeout, leftEarlyError, plainTextError } from "./handshake-errors.js";
 
-const HANDSHAKE_RECORD = 0x16;
 const LINGER_MS = 2000;
 const REQUEST_OPENINGS = METHODS.map((method) => `${method} `);
 
@@ -25,9 +25,10 @@ export class Handshake implements Connection {
   readonly #owner: HandshakeOwner;
   readonly #socket: Socket;
   readonly #peer: Peer;
-  readonly #startTls: () => void;
+  readonly #startTls: (serverName: string | undefined) => void;
   readonly #deadline: NodeJS.Timeout;
   #opening = "";
+  #hello: HelloReader | undefined;
   /** Whether its outcome is known, so that no second error is reported. */
   #decided = false;
 
@@ -36,7 +37,7 @@ export class Handshake implements Connection {
     socket: Socket,
     peer: Peer,
     timeoutMs: number,
-    startTls: () => void,
+    startTls: (serverName: string | undefined) => void,
   ) {
     this.#owner = owner;
     this.#socket = socket;
@@ -85,9 +86,13 @@ export class Handshake implements Connection {
   /** OpenSSL would spot plain HTTP too, but by then the socket could no longer answer it. */
   readonly #sniff = (chunk: Buffer): void => {
     const socket = this.#socket;
-    if (this.#opening === "" && chunk[0] === HANDSHAKE_RECORD) {
-      socket.off("data", this.#sniff).pause().unshift(chunk);
-      this.#startTls();
+    if (this.#opening === "" && chunk[0] === HANDSHAKE_RECORD) this.#hello ??= new HelloReader();
+    const hello = this.#hello;
+    if (hello !== undefined) {
+      if (!hello.add(chunk)) return;
+      this.#hello = undefined;
+      socket.off("data", this.#sniff).pause().unshift(hello.received);
+      this.#startTls(hello.serverName);
       return;
     }
     const opening = (this.#opening += chunk.toString("latin1", 0, 32));
@@ -111,6 +116,7 @@ export class Handshake implements Connection {
   }
 
   #release(): void {
+    if (this.#hello !== undefined) this.#report(leftEarlyError());
     clearTimeout(this.#deadline);
     this.#owner.connections.delete(this);
   }

@@ -3,7 +3,7 @@ import { TLSSocket } from "node:tls";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
-import type { ListenOptions } from "../../bridge/protocol/server.js";
+import type { ListenOptions, TlsSettings } from "../../bridge/protocol/server.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import type { WebCommands, WebEvents, WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
@@ -62,7 +62,7 @@ export class WebService
   #isClosing = false;
   #applicationIsGone = false;
 
-  constructor(context: IoContext, id: number, settings: WebSettings) {
+  constructor(context: IoContext, id: number, settings: WebSettings, tls: TlsSettings) {
     const { maxConnections, headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs } = settings;
     const { pingIntervalMs, pingTimeoutMs } = settings.webSocket;
     const timeoutsMs = [
@@ -72,7 +72,7 @@ export class WebService
       pingIntervalMs,
       pingTimeoutMs,
     ];
-    super(context, id, new ConnectionSet(maxConnections, timeoutsMs));
+    super(context, id, new ConnectionSet(maxConnections, timeoutsMs), tls);
     this.twin = context.remote(id);
     this.alpnProtocols = settings.http2 ? ["h2", "http/1.1"] : ["http/1.1"];
     this.settings = settings;
