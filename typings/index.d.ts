@@ -2,6 +2,7 @@
 /// <reference lib="esnext.disposable" />
 import { MessagePort } from 'node:worker_threads';
 import { Duplex } from 'node:stream';
+import { X509Certificate } from 'node:crypto';
 
 /** A path, or a `file:` URL such as `new URL("page.html", import.meta.url)`. */
 type FilePath = string | URL;
@@ -326,7 +327,7 @@ declare class Address {
 /** What can be written: text, which is sent as UTF-8, or bytes in any of their forms. */
 type Data = string | ArrayBufferView | ArrayBufferLike;
 
-/** Options of `loadCertificateFile`. */
+/** Options of `loadCertificateFile` and `addCertificateFile`. */
 interface CertificateFileOptions {
     /** The private key's file, unless the key is in the certificate's. */
     keyFile?: FilePath | undefined;
@@ -346,6 +347,7 @@ type CertificateData = {
     pfx: Data;
     passphrase?: string | undefined;
 };
+
 /** Options of `loadSystemCertificate`. */
 interface SystemCertificateOptions {
     /** Whose store it is, on Windows. Default: `"CurrentUser"`. */
@@ -356,23 +358,38 @@ interface SystemCertificateOptions {
     watch?: boolean | undefined;
 }
 /**
- * A server that can speak TLS. Each load checks the certificate and replaces the earlier one, for
+ * A server that can speak TLS. Each load checks the certificate and replaces the default one, for
  * new connections only. A load that throws leaves the earlier one serving.
  */
 declare abstract class CertificateOwner {
-    /** Whether a certificate has been loaded. */
+    /** Whether a certificate has been loaded or added. */
     get certificateLoaded(): boolean;
-    /** When the loaded certificate expires. */
+    /** When its certificate expires. Of several, the first to do so. */
     get certificateExpiry(): Date | undefined;
-    /** Loads a PEM, DER or PFX file. */
+    /** Loads the default certificate from a PEM, DER or PFX file. */
     loadCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
-    /** Loads PEM, DER or PFX from memory. */
+    /** Loads the default certificate from PEM, DER or PFX in memory. */
     loadCertificate(data: CertificateData): this;
+    /**
+     * Adds a certificate for the clients that ask for one of its names (SNI). It replaces one that was
+     * added for the same names with the same kind of key.
+     */
+    addCertificate(data: CertificateData): this;
+    /** As `addCertificate`, from a file, which can be watched by itself. */
+    addCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
     /**
      * Loads the certificate for `commonName` from a store. On Windows that is a system store, such as
      * `"MY"`. Elsewhere it is a folder, and `"MY"` stands for certbot's.
      */
     loadSystemCertificate(store: FilePath, commonName: string, location?: SystemCertificateOptions["location"] | SystemCertificateOptions): this;
+}
+
+/** Which certificates a server accepts from its clients. */
+interface ClientCertificateOptions {
+    /** The certificates of the authorities to trust, as PEM or DER. No others are trusted. */
+    ca: Data | readonly Data[];
+    /** `false` also lets in clients that send none. A bad one is always refused. Default: true. */
+    required?: boolean | undefined;
 }
 
 /** How a client connects, and whom it trusts over TLS. */
@@ -385,6 +402,12 @@ interface ConnectOptions {
     serverName?: string;
     /** `false` accepts any certificate, and so any eavesdropper. Default: true. */
     verify?: boolean;
+    /** A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key. */
+    cert?: Data | undefined;
+    /** The private key of `cert`. */
+    key?: Data | undefined;
+    /** For an encrypted key or a PFX. */
+    passphrase?: string | undefined;
 }
 
 /** What every connection has, whatever it speaks and whichever side opened it. */
@@ -522,6 +545,8 @@ declare class ServerClient<Tag = unknown> extends Connection {
     readonly address: Address;
     /** The application's own data for this client. */
     tag: Tag | undefined;
+    /** The certificate that it presented, which has been verified. Needs `clientCertificates`. */
+    get certificate(): X509Certificate | undefined;
     /** Queues a copy of `data`. Gives false when the peer is behind: wait for `onDrain` then. */
     write(data: Data): boolean;
     /** Queues a file, which the I/O thread streams. If it cannot be read, the connection is cut. */
@@ -535,9 +560,14 @@ interface TlsOptions {
     /** How long a client may take from connecting to the end of its handshake. Default: 10,000. */
     handshakeTimeoutMs?: number;
 }
+/** The TLS options of a `Server` and a `Webserver`. */
+interface ServerTlsOptions extends TlsOptions {
+    /** Asks each client for a certificate, and verifies it. Default: none is asked for. */
+    clientCertificates?: ClientCertificateOptions | undefined;
+}
 
 /** Options of a `Server`. `Infinity` lifts a limit. */
-interface ServerOptions extends ClientOptions, TlsOptions {
+interface ServerOptions extends ClientOptions, ServerTlsOptions {
     /** Further connections are refused. Default: 65,536. */
     maxConnections?: number;
 }
@@ -756,6 +786,8 @@ declare class IncomingRequest {
     get address(): Address;
     /** Whether the request came over HTTPS. */
     get secure(): boolean;
+    /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
+    get clientCertificate(): X509Certificate | undefined;
     /** The headers by their names in lower case. Repeated ones are joined into one list. */
     get headers(): Readonly<Record<string, string | undefined>>;
     /** The fields of the query. */
@@ -910,7 +942,7 @@ interface WebSocketOptions extends WebSocketLimits {
 }
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
-interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, TlsOptions {
+interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, ServerTlsOptions {
     /** Further connections are refused. Default: 65,536. */
     maxConnections?: number;
     /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
@@ -1310,4 +1342,4 @@ declare function random(size: number): Buffer;
 declare const version: string;
 
 export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

@@ -284,9 +284,9 @@ declare class RelayServer<Tag = unknown> {
     get webSocketPort(): number | undefined;
     /** The port of `hostWebSocketSecure`. */
     get webSocketPortSecure(): number | undefined;
-    /** Whether a certificate has been loaded. */
+    /** Whether a certificate has been loaded or added. */
     get certificateLoaded(): boolean;
-    /** When the loaded certificate expires. */
+    /** When its certificate expires. Of several, the first to do so. */
     get certificateExpiry(): Date | undefined;
     /** Whether `close` has run its course. */
     get closed(): boolean;
@@ -340,6 +340,10 @@ declare class RelayServer<Tag = unknown> {
     loadCertificate(data: CertificateData): this;
     /** As on `Webserver`. */
     loadSystemCertificate(...args: Parameters<Webserver["loadSystemCertificate"]>): this;
+    /** As on `Webserver`. */
+    addCertificate(data: CertificateData): this;
+    /** As on `Webserver`. */
+    addCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
     /** Frees its ports and closes every client, after what is queued or at `deadlineMs` (default: 5000). */
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */

@@ -1,29 +1,18 @@
 import { findInFolder } from "../tls/folder-store.js";
-import { expiryOf } from "../tls/identity.js";
-import { loadFiles, loadMemory } from "../tls/load.js";
+import { loadFiles } from "../tls/load.js";
 import { loadFromWindowsStore } from "../tls/windows-store.js";
-import type { Data } from "../util/bytes.js";
-import { checkBoolean, checkOptions, checkString } from "../util/checks.js";
-import { invalidArgument, LacewingError } from "../util/errors.js";
-import { absolutePath, pathText, type FilePath } from "../util/files.js";
-import type { CertificateSlot } from "./certificate-slot.js";
-
-/** Options of `loadCertificateFile`. */
-export interface CertificateFileOptions {
-  /** The private key's file, unless the key is in the certificate's. */
-  keyFile?: FilePath | undefined;
-  /** For an encrypted key or a PFX. */
-  passphrase?: string | undefined;
-  /** A name that the certificate must be for. It chooses, where the file holds several. */
-  commonName?: string | undefined;
-  /** Loads the files again whenever they change. Default: false. */
-  watch?: boolean | undefined;
-}
-
-/** A certificate in memory. `cert` may hold the chain, and the key too. */
-export type CertificateData =
-  | { cert: Data; key?: Data | undefined; passphrase?: string | undefined }
-  | { pfx: Data; passphrase?: string | undefined };
+import { checkBoolean, checkOptions } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
+import { pathText, type FilePath } from "../util/files.js";
+import type { CertificateSet } from "./certificate-set.js";
+import {
+  checkName,
+  checkPassphrase,
+  fileSource,
+  memorySource,
+  type CertificateData,
+  type CertificateFileOptions,
+} from "./certificate-source.js";
 
 /** Options of `loadSystemCertificate`. */
 export interface SystemCertificateOptions {
@@ -36,47 +25,47 @@ export interface SystemCertificateOptions {
 }
 
 /**
- * A server that can speak TLS. Each load checks the certificate and replaces the earlier one, for
+ * A server that can speak TLS. Each load checks the certificate and replaces the default one, for
  * new connections only. A load that throws leaves the earlier one serving.
  */
 export abstract class CertificateOwner {
   /** @internal */
-  protected abstract get certificateSlot(): CertificateSlot;
+  protected abstract get certificates(): CertificateSet;
 
-  /** Whether a certificate has been loaded. */
+  /** Whether a certificate has been loaded or added. */
   get certificateLoaded(): boolean {
-    return this.certificateSlot.current !== undefined;
+    return !this.certificates.isEmpty;
   }
 
-  /** When the loaded certificate expires. */
+  /** When its certificate expires. Of several, the first to do so. */
   get certificateExpiry(): Date | undefined {
-    const { current } = this.certificateSlot;
-    return current && expiryOf(current);
+    return this.certificates.firstExpiry;
   }
 
-  /** Loads a PEM, DER or PFX file. */
+  /** Loads the default certificate from a PEM, DER or PFX file. */
   loadCertificateFile(file: FilePath, options: CertificateFileOptions = {}): this {
-    checkOptions("loadCertificateFile", options, ["keyFile", "passphrase", "commonName", "watch"]);
-    const { keyFile = file, passphrase, commonName, watch = false } = options;
-    checkPassphrase(passphrase);
-    if (commonName !== undefined) checkName("The option commonName", commonName);
-    checkBoolean("The option watch", watch);
-    const paths = [...new Set([file, keyFile].map(certificatePath))];
-    this.certificateSlot.load(() => loadFiles(paths, passphrase, commonName), watch ? paths : []);
+    this.certificates.load(fileSource("loadCertificate", file, options));
     return this;
   }
 
-  /** Loads PEM, DER or PFX from memory. */
+  /** Loads the default certificate from PEM, DER or PFX in memory. */
   loadCertificate(data: CertificateData): this {
-    if (typeof data === "string" || ArrayBuffer.isView(data)) {
-      throw secretArgument("loadCertificate takes { cert, key } or { pfx, passphrase }.");
-    }
-    const isPfx = "pfx" in Object(data);
-    checkOptions("loadCertificate", data, [...(isPfx ? ["pfx"] : ["cert", "key"]), "passphrase"]);
-    checkPassphrase(data.passphrase);
-    const inputs: [string, Data][] = "pfx" in data ? [["pfx", data.pfx]] : [["cert", data.cert]];
-    if ("key" in data && data.key !== undefined) inputs.push(["key", data.key]);
-    this.certificateSlot.load(() => loadMemory(inputs, data.passphrase));
+    this.certificates.load(memorySource("loadCertificate", data));
+    return this;
+  }
+
+  /**
+   * Adds a certificate for the clients that ask for one of its names (SNI). It replaces one that was
+   * added for the same names with the same kind of key.
+   */
+  addCertificate(data: CertificateData): this {
+    this.certificates.add(memorySource("addCertificate", data));
+    return this;
+  }
+
+  /** As `addCertificate`, from a file, which can be watched by itself. */
+  addCertificateFile(file: FilePath, options: CertificateFileOptions = {}): this {
+    this.certificates.add(fileSource("addCertificate", file, options));
     return this;
   }
 
@@ -103,31 +92,16 @@ export abstract class CertificateOwner {
 
     if (process.platform === "win32") {
       if (watch) throw invalidArgument("The option watch", "false for a Windows store", watch);
-      this.certificateSlot.load(() => loadFromWindowsStore(pathText(store), commonName, owner));
+      this.certificates.load({
+        read: () => loadFromWindowsStore(pathText(store), commonName, owner),
+      });
     } else {
       const paths = findInFolder(store, commonName, passphrase);
-      this.certificateSlot.load(() => loadFiles(paths, passphrase, commonName), watch ? paths : []);
+      this.certificates.load({
+        read: () => loadFiles(paths, passphrase, commonName),
+        watched: watch ? paths : [],
+      });
     }
     return this;
   }
-}
-
-/** Unlike `invalidArgument`, does not quote what it was given, which would put a secret in a log. */
-function secretArgument(message: string): LacewingError {
-  return new LacewingError("LW_INVALID_ARGUMENT", message);
-}
-
-function checkPassphrase(passphrase: unknown): void {
-  if (passphrase === undefined || typeof passphrase === "string") return;
-  throw secretArgument("The option passphrase must be a string.");
-}
-
-function checkName(what: string, name: unknown): void {
-  checkString(what, name);
-  if (name === "" || name.includes("\0")) throw invalidArgument(what, "a name", name);
-}
-
-function certificatePath(path: FilePath): string {
-  if (!pathText(path).includes("-----BEGIN")) return absolutePath(path);
-  throw secretArgument("loadCertificateFile takes paths, but got PEM. Use loadCertificate.");
 }

@@ -4,46 +4,62 @@ import type { Remote } from "../bridge/remote.js";
 import type { PumpCore } from "../pump/core.js";
 import { hasExpired, validityError, type Identity } from "../tls/identity.js";
 import { explain, toError } from "../util/errors.js";
+import type { CertificateSource } from "./certificate-source.js";
+import { ExpiryWatch } from "./expiry-watch.js";
 
-interface Owner {
+export interface SlotOwner {
   readonly id: number;
   readonly errors: { report(error: unknown): void };
-  assertOpen(): void;
 }
 
-/** The certificate that a server presents, and its renewal. A failed load changes nothing. */
+/** One certificate that a server presents, and its renewal. A failed load changes nothing. */
 export class CertificateSlot {
-  current: Identity | undefined;
+  /** What the I/O thread knows it by. The default one has none. */
+  readonly key: string | undefined;
+  identity: Identity;
+  source: CertificateSource;
   readonly #core: PumpCore;
-  readonly #owner: Owner;
+  readonly #owner: SlotOwner;
   readonly #twin: Remote<HostCommands>;
-  #reread: (() => Identity) | undefined;
+  readonly #expiry: ExpiryWatch;
+  #stopped = false;
 
-  constructor(core: PumpCore, owner: Owner) {
+  /** `identity` is what `source` has just given. */
+  constructor(
+    core: PumpCore,
+    owner: SlotOwner,
+    key: string | undefined,
+    source: CertificateSource,
+    identity: Identity,
+  ) {
+    this.key = key;
+    this.identity = identity;
+    this.source = source;
     this.#core = core;
     this.#owner = owner;
     this.#twin = core.link.remote(owner.id);
+    this.#expiry = new ExpiryWatch(core, (error) => owner.errors.report(error));
+    this.replace(source, identity);
   }
 
-  /** Installs what `read` gives, now and whenever one of the `watched` files has changed. */
-  load(read: () => Identity, watched: readonly string[] = []): void {
-    this.#owner.assertOpen();
-    this.#install(read());
-    this.#reread = watched.length > 0 ? read : undefined;
-    this.#twin.send("watchFiles", watched);
+  replace(source: CertificateSource, identity: Identity): void {
+    this.#install(identity);
+    this.source = source;
+    this.#twin.send("watchFiles", this.key, source.watched ?? []);
   }
 
-  stopWatching(): void {
-    this.#reread = undefined;
+  stop(): void {
+    this.#stopped = true;
+    this.#expiry.stop();
   }
 
   filesChanged(): void {
-    const { current } = this;
-    if (this.#reread === undefined || current === undefined) return;
+    const { identity, source } = this;
+    if (this.#stopped || !source.watched?.length) return;
     try {
-      const renewed = this.#reread();
-      if (isDeepStrictEqual(renewed.credentials, current.credentials)) return;
-      if (hasExpired(renewed) && !hasExpired(current)) throw toError(validityError(renewed));
+      const renewed = source.read();
+      if (isDeepStrictEqual(renewed.credentials, identity.credentials)) return;
+      if (hasExpired(renewed) && !hasExpired(identity)) throw toError(validityError(renewed));
       this.#install(renewed);
     } catch (error) {
       this.#owner.errors.report(explain(error, "A renewal failed, so the old certificate stays"));
@@ -51,11 +67,11 @@ export class CertificateSlot {
   }
 
   #install(identity: Identity): void {
+    const { link } = this.#core;
     const credentials = { ...identity.credentials, leaf: identity.leaf.toString() };
-    this.#core.link.call(this.#twin, "setCertificate", [credentials]);
-    this.current = identity;
-    const error = validityError(identity);
-    // Posted, so that it reaches an onError hook that is set on the next line.
-    if (error !== undefined) this.#core.post(() => this.#owner.errors.report(error));
+    if (this.key === undefined) link.call(this.#twin, "setCertificate", [credentials]);
+    else link.call(this.#twin, "setNamedCertificate", [this.key, credentials]);
+    this.identity = identity;
+    this.#expiry.follow(identity);
   }
 }

@@ -1,6 +1,10 @@
 import type { ConnectSettings } from "../bridge/protocol/connect.js";
+import { unsealed } from "../tls/identity.js";
+import { loadMemory } from "../tls/load.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import { checkBoolean, checkString, readLimits } from "../util/checks.js";
+import { LacewingError } from "../util/errors.js";
+import { checkPassphrase } from "./certificate-source.js";
 
 /** How a client connects, and whom it trusts over TLS. */
 export interface ConnectOptions {
@@ -12,9 +16,23 @@ export interface ConnectOptions {
   serverName?: string;
   /** `false` accepts any certificate, and so any eavesdropper. Default: true. */
   verify?: boolean;
+  /** A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key. */
+  cert?: Data | undefined;
+  /** The private key of `cert`. */
+  key?: Data | undefined;
+  /** For an encrypted key or a PFX. */
+  passphrase?: string | undefined;
 }
 
-export const CONNECT_OPTIONS = ["timeoutMs", "ca", "serverName", "verify"];
+export const CONNECT_OPTIONS = [
+  "timeoutMs",
+  "ca",
+  "serverName",
+  "verify",
+  "cert",
+  "key",
+  "passphrase",
+];
 
 export function readConnectOptions(options: ConnectOptions): ConnectSettings {
   const { ca, serverName, verify = true } = options;
@@ -24,5 +42,27 @@ export function readConnectOptions(options: ConnectOptions): ConnectSettings {
     ca === undefined
       ? undefined
       : [ca].flat().map((one) => Buffer.from(textOrBytes("ca", one)).toString());
-  return { ...readLimits(options, { timeoutMs: 30_000 }), ca: pems, serverName, verify };
+  return {
+    ...readLimits(options, { timeoutMs: 30_000 }),
+    ca: pems,
+    serverName,
+    verify,
+    credentials: readCredentials(options),
+  };
+}
+
+function readCredentials({
+  cert,
+  key,
+  passphrase,
+}: ConnectOptions): ConnectSettings["credentials"] {
+  if (cert === undefined) {
+    if (key === undefined && passphrase === undefined) return undefined;
+    const message = "The options key and passphrase need a client certificate. Give that as cert.";
+    throw new LacewingError("LW_INVALID_ARGUMENT", message);
+  }
+  checkPassphrase(passphrase);
+  const inputs: [string, Data][] = [["cert", cert]];
+  if (key !== undefined) inputs.push(["key", key]);
+  return unsealed(loadMemory(inputs, passphrase));
 }

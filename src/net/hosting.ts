@@ -1,18 +1,19 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
 import type { OwnerEvents } from "../bridge/protocol/owner.js";
-import type { HostCommands, HostEvents } from "../bridge/protocol/server.js";
+import type { HostCommands, HostEvents, TlsSettings } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { ErrorRoute } from "../pump/error-route.js";
 import { closedError, LacewingError } from "../util/errors.js";
-import { CertificateSlot } from "./certificate-slot.js";
+import { CertificateSet } from "./certificate-set.js";
 import { listenOptions, type FilterOptions } from "./filter.js";
 
 /** What `Server` and `Webserver` share: a twin on the I/O thread, its ports, its errors, its end. */
 export class Hosting<Subject> implements CloseListener {
   readonly id: number;
   readonly errors: ErrorRoute<Subject>;
-  readonly certificateSlot: CertificateSlot;
+  readonly certificates: CertificateSet;
+  readonly asksForClientCertificates: boolean;
   port: number | undefined;
   portSecure: number | undefined;
   /** Whether the last connection has ended, after `close`. */
@@ -23,10 +24,11 @@ export class Hosting<Subject> implements CloseListener {
   readonly #onGone: () => void;
   #closing: Promise<void> | undefined;
 
-  constructor(name: string, core: PumpCore, onGone: () => void) {
+  constructor(name: string, core: PumpCore, onGone: () => void, tls?: TlsSettings) {
     this.id = core.link.newId();
     this.errors = new ErrorRoute(core, core.errors);
-    this.certificateSlot = new CertificateSlot(core, this);
+    this.certificates = new CertificateSet(core, this);
+    this.asksForClientCertificates = tls?.clientCertificates !== undefined;
     this.#name = name;
     this.#core = core;
     this.#twin = core.link.remote(this.id);
@@ -39,7 +41,7 @@ export class Hosting<Subject> implements CloseListener {
     const common: HostEvents = {
       failed: (failure, byPeer) => this.#failed(failure, byPeer),
       closed: () => this.#closed(),
-      filesChanged: () => this.certificateSlot.filesChanged(),
+      filesChanged: (key) => this.certificates.filesChanged(key),
     };
     this.#core.link.register(this.id, { ...common, ...events });
   }
@@ -47,6 +49,14 @@ export class Hosting<Subject> implements CloseListener {
   assertOpen(): void {
     this.#core.assertOpen();
     if (this.#closing !== undefined) throw closedError(this.#name);
+  }
+
+  assertCertificate(): void {
+    if (!this.certificates.isEmpty) return;
+    const message =
+      `This ${this.#name} has no certificate to host securely with. Call loadCertificateFile() ` +
+      "first or, for development, loadCertificate(createSelfSignedCertificate()).";
+    throw new LacewingError("LW_NO_CERTIFICATE", message);
   }
 
   host(where: number | FilterOptions | undefined, defaultPort?: number): void {
@@ -67,12 +77,7 @@ export class Hosting<Subject> implements CloseListener {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
     this.#assertVacant(this.portSecure, "unhostSecure");
-    if (this.certificateSlot.current === undefined) {
-      const message =
-        `This ${this.#name} has no certificate to host securely with. Call loadCertificateFile() ` +
-        "first or, for development, loadCertificate(createSelfSignedCertificate()).";
-      throw new LacewingError("LW_NO_CERTIFICATE", message);
-    }
+    this.assertCertificate();
     this.portSecure = this.#core.link.call(this.#twin, "hostSecure", [options]);
     this.#core.retain();
   }
@@ -108,7 +113,7 @@ export class Hosting<Subject> implements CloseListener {
     const core = this.#core;
     this.#forgetPort();
     this.#forgetSecurePort();
-    this.certificateSlot.stopWatching();
+    this.certificates.stop();
     if (core.closed || core.link.thread.isDead) {
       this.closed = true;
       return Promise.resolve();

@@ -1,11 +1,9 @@
 export { createSelfSignedCertificate, type SelfSignedOptions } from "../tls/self-signed.js";
 export { Address } from "./address.js";
 export { CertificateOwner } from "./certificate-owner.js";
-export type {
-  CertificateData,
-  CertificateFileOptions,
-  SystemCertificateOptions,
-} from "./certificate-owner.js";
+export type { SystemCertificateOptions } from "./certificate-owner.js";
+export type { CertificateData, CertificateFileOptions } from "./certificate-source.js";
+export type { ClientCertificateOptions } from "./client-certificates.js";
 export { Client } from "./client.js";
 export type { ConnectOptions } from "./connect-options.js";
 export { Connection } from "./connection.js";
@@ -16,5 +14,5 @@ export type { QueueOptions } from "./outflow.js";
 export { ServerClient } from "./server-client.js";
 export { Server, type ServerOptions } from "./server.js";
 export type { ClientOptions } from "./tcp-options.js";
-export type { TlsOptions } from "./tls-options.js";
+export type { ServerTlsOptions, TlsOptions } from "./tls-options.js";
 export { Udp, type UdpOptions } from "./udp.js";

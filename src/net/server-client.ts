@@ -1,6 +1,8 @@
+import type { X509Certificate } from "node:crypto";
 import type { Data } from "../util/bytes.js";
 import type { FilePath } from "../util/files.js";
 import type { Address } from "./address.js";
+import { parseClientCertificate } from "./client-certificates.js";
 import { Connection } from "./connection.js";
 import type { Stream } from "./stream.js";
 
@@ -11,12 +13,20 @@ export class ServerClient<Tag = unknown> extends Connection {
   /** The application's own data for this client. */
   tag: Tag | undefined;
   readonly #stream: Stream;
+  #certificate: X509Certificate | string | undefined;
 
   /** @internal */
-  constructor(stream: Stream, address: Address) {
+  constructor(stream: Stream, address: Address, certificate: string | undefined) {
     super();
     this.#stream = stream;
     this.address = address;
+    this.#certificate = certificate;
+  }
+
+  /** The certificate that it presented, which has been verified. Needs `clientCertificates`. */
+  get certificate(): X509Certificate | undefined {
+    if (typeof this.#certificate !== "string") return this.#certificate;
+    return (this.#certificate = parseClientCertificate(this.#certificate));
   }
 
   /** @internal */

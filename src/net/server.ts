@@ -8,18 +8,18 @@ import { checkFunction, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { Address } from "./address.js";
 import { CertificateOwner } from "./certificate-owner.js";
-import type { CertificateSlot } from "./certificate-slot.js";
+import type { CertificateSet } from "./certificate-set.js";
 import type { FilterOptions } from "./filter.js";
 import { checkMessage } from "./framing.js";
 import { Hosting } from "./hosting.js";
 import { ServerClient } from "./server-client.js";
 import { readTcpOptions, TCP_OPTIONS, type ClientOptions, type TcpLimits } from "./tcp-options.js";
 import { TcpStream } from "./tcp-stream.js";
-import { readTlsOptions, TLS_OPTIONS, type TlsOptions } from "./tls-options.js";
+import { readTlsOptions, TLS_OPTIONS, type ServerTlsOptions } from "./tls-options.js";
 import { writeToMany } from "./write-to-many.js";
 
 /** Options of a `Server`. `Infinity` lifts a limit. */
-export interface ServerOptions extends ClientOptions, TlsOptions {
+export interface ServerOptions extends ClientOptions, ServerTlsOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
 }
@@ -49,17 +49,18 @@ export class Server<Tag = unknown> extends CertificateOwner {
     this.#limits = readTcpOptions(options);
     const settings = { ...this.#limits, ...readLimits(options, DEFAULTS) };
     const tls = readTlsOptions(options);
-    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed());
+    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), tls);
     this.#twin = core.link.remote(this.#hosting.id);
     this.#hosting.listen<ServerEvents>({
-      connected: (id, host, port, gauge) => this.#connected(id, new Address(host, port), gauge),
+      connected: (id, host, port, gauge, certificate) =>
+        this.#connected(id, new Address(host, port), gauge, certificate),
     });
     core.link.root.send("createServer", this.#twin.id, settings, tls);
   }
 
   /** @internal */
-  protected get certificateSlot(): CertificateSlot {
-    return this.#hosting.certificateSlot;
+  protected get certificates(): CertificateSet {
+    return this.#hosting.certificates;
   }
 
   /** Whether it is listening. */
@@ -123,6 +124,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
 
   /** Starts to listen, or throws. `port` is right as soon as it returns. */
   host(where: number | FilterOptions): this {
+    if (this.#hosting.asksForClientCertificates) this.#hosting.assertCertificate();
     this.#hosting.host(where);
     this.#hosting.expectTicks();
     return this;
@@ -164,7 +166,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
     void this.close();
   }
 
-  #connected(id: number, address: Address, gauge: Gauge): void {
+  #connected(id: number, address: Address, gauge: Gauge, certificate: string | undefined): void {
     const { errors } = this.#hosting;
     const stream = new TcpStream(this.#core, id, gauge, this.#limits, {
       data: (data) => errors.run(client, this.#onData, client, data),
@@ -178,7 +180,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
         errors.run(client, this.#onDisconnect, client);
       },
     });
-    const client: ServerClient<Tag> = new ServerClient(stream, address);
+    const client: ServerClient<Tag> = new ServerClient(stream, address, certificate);
     stream.open = !this.#closing;
     this.#streams.set(client, stream);
     this.#clients = undefined;

@@ -58,12 +58,12 @@ export class RelayServer<Tag = unknown> {
     return this.#web.portSecure;
   }
 
-  /** Whether a certificate has been loaded. */
+  /** Whether a certificate has been loaded or added. */
   get certificateLoaded(): boolean {
     return this.#web.certificateLoaded;
   }
 
-  /** When the loaded certificate expires. */
+  /** When its certificate expires. Of several, the first to do so. */
   get certificateExpiry(): Date | undefined {
     return this.#web.certificateExpiry;
   }
@@ -241,6 +241,18 @@ export class RelayServer<Tag = unknown> {
   /** As on `Webserver`. */
   loadSystemCertificate(...args: Parameters<Webserver["loadSystemCertificate"]>): this {
     this.#web.loadSystemCertificate(...args);
+    return this;
+  }
+
+  /** As on `Webserver`. */
+  addCertificate(data: CertificateData): this {
+    this.#web.addCertificate(data);
+    return this;
+  }
+
+  /** As on `Webserver`. */
+  addCertificateFile(file: FilePath, options?: CertificateFileOptions): this {
+    this.#web.addCertificateFile(file, options);
     return this;
   }
 

@@ -24,7 +24,8 @@ export function readContents(origin: string, bytes: Buffer, passphrase?: string)
   // The text itself stays out of the message: it may be a secret.
   let holds = "text with no PEM block";
   if (/^\s*<(!doctype|html)/i.test(text)) holds = "a web page";
-  else if (/^[^\n]{1,300}\.\w{3}$/.test(text)) holds = "a file's name (see loadCertificateFile)";
+  else if (/^[^\n]{1,300}\.\w{3}$/.test(text))
+    holds = "a file's name (see loadCertificateFile, or read it with readFileSync)";
   else if (/[^\s -~]/.test(text)) holds = "binary data of an unknown kind";
   throw badCertificate(origin, `it holds ${holds}. Give a certificate as PEM, DER or PFX.`);
 }

@@ -6,6 +6,8 @@ import { LacewingError, show, toError } from "../util/errors.js";
 import { chainOf, isFor, ranked } from "./chain.js";
 import { badCertificate, type Contents } from "./contents.js";
 
+const LONGEST_WARNING_MS = 30 * 86_400_000;
+
 /** A checked certificate, with its chain and key in a form that `node:tls` takes. */
 export interface Identity {
   readonly leaf: X509Certificate;
@@ -62,6 +64,28 @@ export function expiryOf({ leaf }: Identity): Date {
 
 export function hasExpired(identity: Identity): boolean {
   return expiryOf(identity).getTime() < wallClock();
+}
+
+/** With a sixth of its life left. Tools renew at a third, so one that works is never warned of. */
+export function warningTimeOf({ leaf }: Identity): number {
+  const end = Date.parse(leaf.validTo);
+  return end - Math.min((end - Date.parse(leaf.validFrom)) / 6, LONGEST_WARNING_MS);
+}
+
+export function expiringError(identity: Identity): LacewingError {
+  const message =
+    `The certificate for ${nameOf(identity.leaf)} expires at ` +
+    `${expiryOf(identity).toISOString()}. Renew it, and load the new one or watch its files.`;
+  return new LacewingError("LW_CERTIFICATE_EXPIRING", message);
+}
+
+/** For an end that verifies its peers. Node would trust the issuers in a PFX to vouch for them. */
+export function unsealed({ leaf, credentials }: Identity): { cert: string; key: string } {
+  if ("cert" in credentials) return credentials;
+  const why =
+    "it is a PFX under a rare cipher, which cannot be used together with client certificates. " +
+    "Export it again, with AES.";
+  throw badCertificate(`the certificate for ${nameOf(leaf)}`, why);
 }
 
 /** Why clients would refuse it today, if its dates are the reason. */

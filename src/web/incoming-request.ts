@@ -1,4 +1,6 @@
+import type { X509Certificate } from "node:crypto";
 import { Address, peerAddress } from "../net/address.js";
+import { parseClientCertificate } from "../net/client-certificates.js";
 import { checkNotNegative, checkString } from "../util/checks.js";
 import { bodyOverLimit, LacewingError } from "../util/errors.js";
 import { headerOf, headersOf } from "../util/request-head.js";
@@ -96,6 +98,12 @@ export class IncomingRequest {
   /** Whether the request came over HTTPS. */
   get secure(): boolean {
     return this.#head.endsWith(" https");
+  }
+
+  /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
+  get clientCertificate(): X509Certificate | undefined {
+    const [, , certificate = "", scheme] = peerFieldsOf(this.#head);
+    return scheme === undefined ? undefined : parseClientCertificate(certificate);
   }
 
   /** The headers by their names in lower case. Repeated ones are joined into one list. */
@@ -203,6 +211,11 @@ export class IncomingRequest {
   followPath(truePath: string): void {
     this.#path = truePath;
   }
+}
+
+/** The words that the I/O thread has added after the last header. */
+function peerFieldsOf(head: string): string[] {
+  return head.slice(head.lastIndexOf("\n") + 1).split(" ");
 }
 
 function methodOf(head: string): string {

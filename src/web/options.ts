@@ -2,7 +2,7 @@ import type { PolicySettings } from "../bridge/protocol/policy.js";
 import type { RedisSettings } from "../bridge/protocol/redis.js";
 import type { WebSocketSettings } from "../bridge/protocol/websocket.js";
 import { QUEUE_DEFAULTS, type QueueOptions } from "../net/outflow.js";
-import { TLS_OPTIONS, type TlsOptions } from "../net/tls-options.js";
+import { TLS_OPTIONS, type ServerTlsOptions } from "../net/tls-options.js";
 import { KiB, MiB } from "../util/bytes.js";
 import { isKnownCharset } from "../util/charset.js";
 import { checkBoolean, checkOptions, readLimits } from "../util/checks.js";
@@ -20,7 +20,8 @@ import { newTempPrefix, UPLOAD_LIMITS, type UploadOptions } from "./uploads/opti
 import { readWebSocketSettings, type WebSocketOptions } from "./websocket/options.js";
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
-export interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, TlsOptions {
+export interface WebserverOptions
+  extends QueueOptions, UploadOptions, PolicyOptions, ServerTlsOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
   /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */

@@ -1,6 +1,6 @@
 import type { WebEvents } from "../bridge/protocol/web.js";
 import { CertificateOwner } from "../net/certificate-owner.js";
-import type { CertificateSlot } from "../net/certificate-slot.js";
+import type { CertificateSet } from "../net/certificate-set.js";
 import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
 import { readTlsOptions } from "../net/tls-options.js";
@@ -39,8 +39,11 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.pump = pump;
     const settings = readSettings(options);
     const tls = readTlsOptions(options);
-    const hosting = new Hosting<Request<Tag>>("Webserver", core, () =>
-      (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
+    const hosting = new Hosting<Request<Tag>>(
+      "Webserver",
+      core,
+      () => (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
+      tls,
     );
     core.link.root.send("createWebserver", hosting.id, settings, tls);
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
@@ -83,8 +86,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   }
 
   /** @internal */
-  protected get certificateSlot(): CertificateSlot {
-    return this.#hosting.certificateSlot;
+  protected get certificates(): CertificateSet {
+    return this.#hosting.certificates;
   }
 
   /** Whether `close` has run its course. */

@@ -3,4 +3,6 @@ export interface ConnectSettings {
   readonly ca: string[] | undefined;
   readonly serverName: string | undefined;
   readonly verify: boolean;
+  /** What the client presents to a server that asks. */
+  readonly credentials: { readonly cert: string; readonly key: string } | undefined;
 }

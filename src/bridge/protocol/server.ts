@@ -17,7 +17,14 @@ export type Credentials =
   | { readonly cert: string; readonly key: string }
   | { readonly pfx: Uint8Array; readonly passphrase: string; readonly leaf: string };
 
+export interface ClientCertificateSettings {
+  /** As PEM. Never empty. */
+  readonly ca: readonly string[];
+  readonly required: boolean;
+}
+
 export interface TlsSettings {
+  readonly clientCertificates: ClientCertificateSettings | undefined;
   readonly minVersion: "TLSv1.2" | "TLSv1.3";
   readonly handshakeTimeoutMs: number;
 }
@@ -33,13 +40,15 @@ export interface HostCommands extends OwnerCommands {
   setCertificate(credentials: Credentials): void;
   /** Sets one for the names that it holds, in place of the last with this `key`. */
   setNamedCertificate(key: string, credentials: Credentials): void;
-  /** Orders `filesChanged` for these files, in place of the earlier ones. */
-  watchFiles(paths: readonly string[]): void;
+  /** Also ends the watch on its files. */
+  removeNamedCertificate(key: string): void;
+  /** Orders `filesChanged` for a certificate's files, in place of its earlier ones. */
+  watchFiles(key: string | undefined, paths: readonly string[]): void;
 }
 
 export interface HostEvents extends OwnerEvents {
-  /** A hint that the watched files are worth reading again. */
-  filesChanged(): void;
+  /** A hint that a certificate's files are worth reading again. The default one has no key. */
+  filesChanged(key: string | undefined): void;
 }
 
 export interface ServerSettings extends TcpSettings {
@@ -52,5 +61,12 @@ export interface ServerCommands extends HostCommands {
 }
 
 export interface ServerEvents extends OwnerEvents {
-  connected(streamId: number, host: string, port: number, gauge: Gauge): void;
+  /** `certificate` is the client's, if it sent one that verified: DER in base64. */
+  connected(
+    streamId: number,
+    host: string,
+    port: number,
+    gauge: Gauge,
+    certificate: string | undefined,
+  ): void;
 }

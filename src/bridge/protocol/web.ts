@@ -106,9 +106,9 @@ export interface WebEvents extends OwnerEvents {
   requestHead(requestId: number, head: string): void;
   bodyReceived(requestId: number, body: Buffer | string): void;
   /**
-   * A `head` is as util/request-head.ts describes it, followed by the client's host, its port and
-   * the scheme, with spaces between. A `body` that is a string is ASCII, and says as text or JSON
-   * just what its bytes do.
+   * A `head` is as util/request-head.ts describes it, followed by the client's host, its port,
+   * its verified certificate if it has one (DER in base64) and the scheme, with spaces between. A
+   * `body` that is a string is ASCII, and says as text or JSON just what its bytes do.
    */
   request(requestId: number, head: string, body: Buffer | string | undefined): void;
   webSocketRequest(requestId: number, head: string): void;

@@ -28,9 +28,9 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   protected readonly securesFirstPort: boolean = false;
   readonly #id: number;
   readonly #gate: TlsGate;
+  readonly #watches = new Map<string | undefined, FileWatch>();
   #listener: Listener | undefined;
   #secureListener: Listener | undefined;
-  #watch: FileWatch | undefined;
 
   constructor(context: IoContext, id: number, connections: ConnectionSet, tls: TlsSettings) {
     this.context = context;
@@ -51,7 +51,7 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   async host(options: ListenOptions): Promise<number> {
     const listener = this.#newListener(
       options,
-      () => this.securesFirstPort && this.#gate.hasCertificate,
+      () => this.securesFirstPort && this.#gate.isInForce,
     );
     const port = await listener.listen();
     this.#listener = listener;
@@ -85,11 +85,16 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
     this.#gate.setCertificate(key, credentials);
   }
 
-  watchFiles(paths: readonly string[]): void {
+  removeNamedCertificate(key: string): void {
+    this.#gate.removeCertificate(key);
+    this.watchFiles(key, []);
+  }
+
+  watchFiles(key: string | undefined, paths: readonly string[]): void {
     const twin = this.context.remote<HostEvents>(this.#id);
-    this.#watch?.stop();
-    this.#watch =
-      paths.length > 0 ? new FileWatch(paths, () => twin.send("filesChanged")) : undefined;
+    this.#watches.get(key)?.stop();
+    if (paths.length === 0) this.#watches.delete(key);
+    else this.#watches.set(key, new FileWatch(paths, () => twin.send("filesChanged", key)));
   }
 
   close(deadlineMs: number): MessagePort {
@@ -110,7 +115,7 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   protected closeConnections(deadlineMs: number, beforeCut?: () => void): Promise<void> {
     this.unhost();
     this.unhostSecure();
-    this.#watch?.stop();
+    for (const watch of this.#watches.values()) watch.stop();
     return this.connections.close(deadlineMs, beforeCut);
   }
 

@@ -25,6 +25,8 @@ const LISTEN_REMEDIES: Readonly<Record<string, string>> = {
 export interface Peer {
   readonly host: string;
   readonly port: number;
+  /** The client certificate of its connection, as DER in base64. Only ever one that verified. */
+  readonly certificate?: string | undefined;
 }
 
 export interface Acceptor {

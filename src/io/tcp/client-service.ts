@@ -8,7 +8,7 @@ import { unmapIPv4 } from "../../util/ip.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
 import { Reporter } from "../thread/reporter.js";
-import { connectError } from "./connect-errors.js";
+import { connectError, refusalError } from "./connect-errors.js";
 import { dial } from "./dial.js";
 import { SocketStream, type StreamOwner } from "./socket-stream.js";
 
@@ -63,6 +63,13 @@ export class ClientService implements StreamOwner, Service {
     this.#attempt = undefined;
     this.context.count(Counter.connections);
     socket.on("close", () => this.context.count(Counter.connections, -1));
+    // In TLS 1.3 a client's handshake is over before the server has seen its certificate.
+    socket.on("error", (error) => {
+      const refusal = refusalError(to, error);
+      if (refusal === undefined) return;
+      this.reporter.fault(refusal);
+      socket.destroy();
+    });
     this.#twin.send("connected", unmapIPv4(socket.remoteAddress ?? to.host), to.port);
   }
 }

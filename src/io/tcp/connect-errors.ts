@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Destination } from "../../bridge/protocol/tcp.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
+import { refusalByServer, refusalHint } from "../tls/trust.js";
 
 const NO_ROUTE = "there is no route to it. Check the address and this machine's network.";
 
@@ -43,6 +44,11 @@ export function connectError(to: Destination, thrown: unknown): LacewingError {
   return cannotConnect(to, code, SYSTEM_CAUSES[code] ?? toError(error).message);
 }
 
+export function refusalError(to: Destination, error: Error): LacewingError | undefined {
+  const cause = refusalByServer(error, to);
+  return cause === undefined ? undefined : cannotConnect(to, "LW_CLIENT_CERTIFICATE", cause);
+}
+
 export function handshakeError(to: Destination, error: Error, socket: Socket): LacewingError {
   const code = codeOf(error) ?? "no code";
   if (to.verify && socket instanceof TLSSocket && Boolean(socket.authorizationError)) {
@@ -54,6 +60,6 @@ export function handshakeError(to: Destination, error: Error, socket: Socket): L
     const cause = "it answered with something other than TLS. Check the port, or use connect().";
     return cannotConnect(to, "LW_NOT_TLS", cause);
   }
-  const cause = `the TLS handshake failed. Check that it speaks TLS 1.2 or later. (${code})`;
-  return cannotConnect(to, "LW_TLS_HANDSHAKE", cause);
+  const cause = `the TLS handshake failed. Check that it speaks TLS 1.2 or later.${refusalHint(error, to)} (${code})`;
+  return refusalError(to, error) ?? cannotConnect(to, "LW_TLS_HANDSHAKE", cause);
 }

@@ -33,11 +33,11 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
     return new LacewingError("LW_BACKLOG_FULL", "A connection was refused: the pump is behind.");
   }
 
-  accept(socket: Socket, { host, port }: Peer): void {
+  accept(socket: Socket, { host, port, certificate }: Peer): void {
     const stream = new SocketStream(this, this.context.newId(), socket, host);
     this.#streams.set(stream.id, stream);
     this.connections.add(stream);
-    this.#twin.send("connected", stream.id, host, port, stream.gauge);
+    this.#twin.send("connected", stream.id, host, port, stream.gauge, certificate);
     socket.on("close", () => {
       this.#streams.delete(stream.id);
       this.connections.delete(stream);

@@ -3,13 +3,15 @@ import { hostNamesOf } from "../../util/certificates.js";
 
 interface Entry<Value> {
   readonly isDefault: boolean;
+  /** Sorted. */
   readonly names: readonly string[];
+  readonly keyType: string | undefined;
   readonly startsAt: number;
   readonly endsAt: number;
   readonly value: Value;
 }
 
-/** Holds a value for each certificate of a server, and finds the one for a name. */
+/** Holds a value for each certificate of a server, and finds those for a name. */
 export class CertificateTable<Value> {
   /** The default one has no key. */
   readonly #byKey = new Map<string | undefined, Entry<Value>>();
@@ -22,40 +24,67 @@ export class CertificateTable<Value> {
   set(key: string | undefined, leaf: X509Certificate, value: Value): void {
     const entry = {
       isDefault: key === undefined,
-      names: hostNamesOf(leaf),
+      names: hostNamesOf(leaf).sort(),
+      keyType: leaf.publicKey.asymmetricKeyType,
       startsAt: Date.parse(leaf.validFrom),
       endsAt: Date.parse(leaf.validTo),
       value,
     };
-    const old = this.#byKey.get(key);
-    for (const name of old?.names ?? []) {
-      const entries = this.#byName.get(name);
-      if (old !== undefined) entries?.delete(old);
-      if (entries?.size === 0) this.#byName.delete(name);
-    }
+    // Not `delete`: a renewed one keeps its place in the order.
+    this.#forgetNames(key);
     this.#byKey.set(key, entry);
     for (const name of entry.names) {
       this.#byName.set(name, (this.#byName.get(name) ?? new Set<Entry<Value>>()).add(entry));
     }
   }
 
-  /** For no name or an unknown one it gives the default, or else the first that was set. */
-  find(name: string | undefined): Value | undefined {
-    const best = name === undefined ? undefined : this.#bestFor(name);
-    return (best ?? this.#byKey.get(undefined) ?? this.#byKey.values().next().value)?.value;
+  delete(key: string): void {
+    this.#forgetNames(key);
+    this.#byKey.delete(key);
+  }
+
+  /**
+   * The best one, and after it those for the same names with other kinds of key. For no name or an
+   * unknown one, the best is the default, or else the first that was set.
+   */
+  find(name: string | undefined): Value[] {
+    const wildcard = name?.replace(/^[^.]+\./, "*.");
+    const best =
+      this.#ranked(name, wildcard)[0] ??
+      this.#byKey.get(undefined) ??
+      this.#byKey.values().next().value;
+    if (best === undefined) return [];
+    const found = [best];
+    for (const other of best.isDefault ? [] : this.#ranked(best.names[0])) {
+      if (other.isDefault || found.some(({ keyType }) => keyType === other.keyType)) continue;
+      if (isValid(other) && other.names.join() === best.names.join()) found.push(other);
+    }
+    return (found.length > 1 ? found.filter(isValid) : found).map(({ value }) => value);
   }
 
   /** Valid today, then an exact name, then any but the default, then the last to expire. */
-  #bestFor(name: string): Entry<Value> | undefined {
-    const exact = this.#byName.get(name);
-    const wild = this.#byName.get(name.replace(/^[^.]+\./, "*."));
-    const today = Date.now();
+  #ranked(name: string | undefined, wildcard?: string): Entry<Value>[] {
+    const exact = name === undefined ? undefined : this.#byName.get(name);
+    const wild = wildcard === undefined ? undefined : this.#byName.get(wildcard);
     const merit = (entry: Entry<Value>): number =>
-      (entry.startsAt <= today && today <= entry.endsAt ? 4 : 0) +
-      (exact?.has(entry) ? 2 : 0) +
-      (entry.isDefault ? 0 : 1);
+      (isValid(entry) ? 4 : 0) + (exact?.has(entry) ? 2 : 0) + (entry.isDefault ? 0 : 1);
     return [...(exact ?? []), ...(wild ?? [])].sort(
       (a, b) => merit(b) - merit(a) || b.endsAt - a.endsAt,
-    )[0];
+    );
   }
+
+  #forgetNames(key: string | undefined): void {
+    const old = this.#byKey.get(key);
+    if (old === undefined) return;
+    for (const name of old.names) {
+      const entries = this.#byName.get(name);
+      entries?.delete(old);
+      if (entries?.size === 0) this.#byName.delete(name);
+    }
+  }
+}
+
+function isValid({ startsAt, endsAt }: Entry<unknown>): boolean {
+  const today = Date.now();
+  return startsAt <= today && today <= endsAt;
 }

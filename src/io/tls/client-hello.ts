@@ -1,46 +1,73 @@
 import { KiB } from "../../util/bytes.js";
 
 export const HANDSHAKE_RECORD = 0x16;
+const MAJOR_VERSION = 3;
+const CLIENT_HELLO = 1;
 const RECORD_HEADER_BYTES = 5;
+const LARGEST_RECORD = 16 * KiB;
 const MESSAGE_HEADER_BYTES = 4;
 const VERSION_AND_RANDOM_BYTES = 34;
 const SERVER_NAME_EXTENSION = 0;
-/** Real ones have 2 KiB or so, and more only with a session ticket that holds a certificate. */
+/** Real ones have 2 KiB or so. */
 const LARGEST_HELLO = 64 * KiB;
+
+/** Doubles its room, so that bytes that come one by one are not all copied each time. */
+class GrowingBuffer {
+  bytes: Buffer = Buffer.alloc(0);
+  #room = this.bytes;
+
+  append(chunk: Buffer): void {
+    const length = this.bytes.length + chunk.length;
+    if (length > this.#room.length) {
+      this.#room = Buffer.concat([this.bytes], Math.max(length, 2 * this.#room.length));
+    }
+    chunk.copy(this.#room, this.bytes.length);
+    this.bytes = this.#room.subarray(0, length);
+  }
+}
 
 /**
  * Finds the name that a client asks for (SNI) in its first bytes. It judges nothing: what it cannot
  * read has no name, and OpenSSL then says what is wrong with it.
  */
 export class HelloReader {
-  /** Every byte so far, for OpenSSL to read again. */
-  received: Buffer = Buffer.alloc(0);
   /** In lower case. Known once `add` has given true. */
   serverName: string | undefined;
+  readonly #received = new GrowingBuffer();
+  readonly #message = new GrowingBuffer();
   #nextRecord = 0;
-  #message: Buffer = Buffer.alloc(0);
+
+  /** Every byte so far, for OpenSSL to read again. */
+  get received(): Buffer {
+    return this.#received.bytes;
+  }
 
   /** Gives true when more bytes would tell no more. */
   add(chunk: Buffer): boolean {
-    const received = (this.received = Buffer.concat([this.received, chunk]));
-    const pieces = [this.#message];
-    let isLast = received.length > LARGEST_HELLO;
-    while (received.length >= this.#nextRecord + RECORD_HEADER_BYTES) {
-      const start = this.#nextRecord + RECORD_HEADER_BYTES;
-      const end = start + received.readUInt16BE(start - 2);
-      const isPiece = received[this.#nextRecord] === HANDSHAKE_RECORD && end > start;
-      isLast ||= !isPiece;
-      if (!isPiece || end > received.length) break;
-      pieces.push(received.subarray(start, end));
-      this.#nextRecord = end;
-    }
-    if (pieces.length > 1) this.#message = Buffer.concat(pieces);
-
-    const message = this.#message;
+    this.#received.append(chunk);
+    const isLast = !this.#takeRecords() || this.received.length > LARGEST_HELLO;
+    const message = this.#message.bytes;
     if (message.length < MESSAGE_HEADER_BYTES) return isLast;
+    if (message[0] !== CLIENT_HELLO) return true;
     const end = MESSAGE_HEADER_BYTES + message.readUIntBE(1, 3);
     if (message.length < end) return isLast || end > LARGEST_HELLO;
     this.serverName = serverNameIn(message.subarray(MESSAGE_HEADER_BYTES, end));
+    return true;
+  }
+
+  /** Adds the whole records to the message. Gives false at one that can be no piece of it. */
+  #takeRecords(): boolean {
+    const { received } = this;
+    while (received.length >= this.#nextRecord + RECORD_HEADER_BYTES) {
+      const at = this.#nextRecord;
+      const length = received.readUInt16BE(at + 3);
+      if (received[at] !== HANDSHAKE_RECORD || received[at + 1] !== MAJOR_VERSION) return false;
+      if (length === 0 || length > LARGEST_RECORD) return false;
+      const end = at + RECORD_HEADER_BYTES + length;
+      if (end > received.length) break;
+      this.#message.append(received.subarray(end - length, end));
+      this.#nextRecord = end;
+    }
     return true;
   }
 }

@@ -27,6 +27,29 @@ const CAUSES: readonly [code: RegExp, cause: string][] = [
   ],
 ];
 
+/** Matched against the results of OpenSSL's verification. */
+const CLIENT_FAULTS: readonly [code: RegExp, fault: string][] = [
+  [/EXPIRED/, "has expired, or one of its issuers has"],
+  [/NOT_YET_VALID/, "is not valid yet. Check this machine's clock"],
+  [/DEPTH_ZERO/, "is self-signed, and is not in clientCertificates.ca"],
+  [
+    /SELF_SIGNED|UNABLE_TO/,
+    "is not from an authority in clientCertificates.ca, or came without its chain",
+  ],
+  [/PURPOSE/, "is not meant for clients. Issue it with the extended key usage clientAuth"],
+  [/SIGNATURE/, "has a signature that is not its issuer's"],
+];
+
+/** `code` is why its certificate did not verify. Without one, it sent none. */
+export function clientRefusal(code: string | undefined): LacewingError {
+  const fault = CLIENT_FAULTS.find(([pattern]) => pattern.test(code ?? ""))?.[1];
+  const cause =
+    code === undefined
+      ? "it sent no certificate, and this server requires one."
+      : `its certificate ${fault ?? "did not verify"}. (${code})`;
+  return new LacewingError("LW_CLIENT_CERTIFICATE", `A client was refused: ${cause}`);
+}
+
 function handshakeError(cause: string): LacewingError {
   return new LacewingError("LW_TLS_HANDSHAKE", `A TLS handshake failed: ${cause}`);
 }

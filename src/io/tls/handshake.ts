@@ -54,14 +54,17 @@ export class Handshake implements Connection {
     socket.on("data", this.#sniff).on("close", () => this.#release());
   }
 
-  succeed(secure: TLSSocket): void {
+  succeed(secure: TLSSocket, certificate: string | undefined): void {
     this.#decided = true;
     secure.allowHalfOpen = true;
     secure.disableRenegotiation();
     // Node reports a bad record, but leaves the socket open.
     secure.on("error", () => secure.destroy());
     watchForReset(secure);
-    this.#owner.accept(secure, this.#peer);
+    this.#owner.accept(
+      secure,
+      certificate === undefined ? this.#peer : { ...this.#peer, certificate },
+    );
     this.#release();
   }
 

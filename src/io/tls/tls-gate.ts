@@ -1,15 +1,23 @@
 import { X509Certificate } from "node:crypto";
 import type { Socket } from "node:net";
-import { createServer, type Server, type TLSSocket } from "node:tls";
+import type { Server, TLSSocket } from "node:tls";
 import type { Credentials, TlsSettings } from "../../bridge/protocol/server.js";
-import { timerDelay } from "../../util/time.js";
+import { codeOf } from "../../util/errors.js";
 import type { Peer } from "../sockets/listener.js";
 import { CertificateTable } from "./certificate-table.js";
+import { createEngine } from "./engine.js";
 import { Handshake, type HandshakeOwner } from "./handshake.js";
-import { explainHandshake, noCertificateError } from "./handshake-errors.js";
+import { clientRefusal, explainHandshake, noCertificateError } from "./handshake-errors.js";
 
 export interface GateOwner extends HandshakeOwner {
   readonly alpnProtocols: readonly string[];
+}
+
+interface Presented {
+  readonly credentials: Credentials;
+  readonly engine: Server;
+  /** The engine that it last shared with certificates for the same names. */
+  shared?: { readonly members: readonly Credentials[]; readonly engine: Server };
 }
 
 /** Takes accepted sockets through TLS. Node takes over their native handles, as for its own. */
@@ -19,42 +27,35 @@ export class TlsGate {
   readonly #handshakes = new WeakMap<Socket, Handshake>();
   readonly #settings: TlsSettings;
   /**
-   * An engine for each certificate. Node's `SNICallback` would add the named certificate to the
-   * default one, and a client could then get either if their keys are of different kinds.
+   * Each has an engine. Node's `SNICallback` would add the named certificate to the default one,
+   * and a client could then get either if their keys are of different kinds.
    */
-  readonly #engines = new CertificateTable<Server>();
+  readonly #certificates = new CertificateTable<Presented>();
 
   constructor(owner: GateOwner, settings: TlsSettings) {
     this.#owner = owner;
     this.#settings = settings;
   }
 
-  get hasCertificate(): boolean {
-    return this.#engines.size > 0;
+  /** Whether plain text will no longer do, on a port that could take either. */
+  get isInForce(): boolean {
+    return this.#certificates.size > 0 || this.#settings.clientCertificates !== undefined;
   }
 
   /** Without a `key` it is the default one. Open connections keep the engine that they have. */
   setCertificate(key: string | undefined, credentials: Credentials): void {
     const leaf = new X509Certificate("pfx" in credentials ? credentials.leaf : credentials.cert);
-    const { alpnProtocols } = this.#owner;
-    const engine = createServer({
-      ...credentials,
-      pfx: "pfx" in credentials ? Buffer.from(credentials.pfx) : undefined,
-      minVersion: this.#settings.minVersion,
-      ALPNProtocols: alpnProtocols.length > 0 ? [...alpnProtocols] : undefined,
-      handshakeTimeout: timerDelay(Infinity),
-    });
-    engine.on("secureConnection", (secure) => this.#take(secure)?.succeed(secure));
-    engine.on("tlsClientError", (error, secure) => {
-      this.#take(secure)?.fail(explainHandshake(error));
-    });
-    this.#engines.set(key, leaf, engine);
+    this.#certificates.set(key, leaf, { credentials, engine: this.#newEngine([credentials]) });
+  }
+
+  removeCertificate(key: string): void {
+    this.#certificates.delete(key);
   }
 
   admit(socket: Socket, peer: Peer): void {
     const timeoutMs = this.#settings.handshakeTimeoutMs;
     const handshake: Handshake = new Handshake(this.#owner, socket, peer, timeoutMs, (name) => {
-      const engine = this.#engines.find(name);
+      const engine = this.#engineFor(name);
       if (engine === undefined) handshake.fail(noCertificateError());
       else engine.emit("connection", socket);
     });
@@ -67,10 +68,52 @@ export class TlsGate {
     for (const handshake of this.#unfinished) handshake.cut();
   }
 
+  #engineFor(name: string | undefined): Server | undefined {
+    const found = this.#certificates.find(name);
+    const [best] = found;
+    if (best === undefined || found.length === 1) return best?.engine;
+    const members = found.map(({ credentials }) => credentials);
+    const last = best.shared?.members ?? [];
+    if (last.length !== members.length || members.some((one) => !last.includes(one))) {
+      best.shared = { members, engine: this.#newEngine(members) };
+    }
+    return best.shared?.engine;
+  }
+
+  #newEngine(certificates: readonly Credentials[]): Server {
+    return createEngine(certificates, this.#settings, this.#owner.alpnProtocols)
+      .on("secureConnection", (secure) => this.#finished(secure))
+      .on("tlsClientError", (error, secure) => this.#take(secure)?.fail(failureOf(error, secure)));
+  }
+
+  #finished(secure: TLSSocket): void {
+    const handshake = this.#take(secure);
+    const asked = this.#settings.clientCertificates;
+    const certificate = asked && secure.getPeerX509Certificate();
+    // Node may call a peer without a certificate authorized, so that alone says nothing.
+    if (certificate !== undefined && secure.authorized) {
+      handshake?.succeed(secure, certificate.raw.toString("base64"));
+    } else if (certificate === undefined && asked?.required !== true) {
+      handshake?.succeed(secure, undefined);
+    } else {
+      // Before the socket under it. The other way round, Node frees what OpenSSL is still using.
+      secure.destroy();
+      handshake?.fail(clientRefusal(certificate && String(secure.authorizationError)));
+    }
+  }
+
   #take(secure: TLSSocket): Handshake | undefined {
     // Node has no public way from a TLSSocket to the socket under it, and a failed one has no address.
     const handshake = this.#handshakes.get((secure as TLSSocket & { _parent: Socket })._parent);
     if (handshake !== undefined) this.#unfinished.delete(handshake);
     return handshake;
   }
+}
+
+function failureOf(error: Error, secure: TLSSocket): Error {
+  // Node closes on a certificate that does not verify, and then reports only that it closed.
+  const fault: unknown = secure.authorizationError;
+  if (typeof fault === "string") return clientRefusal(fault);
+  const sentNone = codeOf(error)?.includes("PEER_DID_NOT_RETURN_A_CERTIFICATE") === true;
+  return sentNone ? clientRefusal(undefined) : explainHandshake(error);
 }

@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import type { CorsSettings, PolicySettings } from "../../bridge/protocol/policy.js";
-import { badRequest } from "../../util/errors.js";
+import { badRequest, HttpError } from "../../util/errors.js";
 import { IpRanges, unmapIPv4 } from "../../util/ip.js";
 import { escapeHighBytes } from "../../util/request-path.js";
 import type { Transaction } from "../http/transaction.js";
@@ -10,8 +10,10 @@ import type { Peer } from "../sockets/listener.js";
 export class Policy {
   readonly #settings: PolicySettings;
   readonly #proxies: IpRanges | undefined;
+  readonly #requiresCertificate: boolean;
 
-  constructor(settings: PolicySettings) {
+  constructor(settings: PolicySettings, requiresCertificate: boolean) {
+    this.#requiresCertificate = requiresCertificate;
     this.#settings = settings;
     this.#proxies =
       settings.trustedProxies && new IpRanges("trustedProxies", settings.trustedProxies);
@@ -27,6 +29,11 @@ export class Policy {
       redirect(transaction, redirectToHttps === true ? (securePort ?? 443) : redirectToHttps);
       return true;
     }
+    // The plain port has no handshake at which to refuse.
+    if (this.#requiresCertificate && transaction.peer.certificate === undefined) {
+      const message = "This server requires a client certificate, which only HTTPS can carry.";
+      throw new HttpError(403, message, { code: "LW_CLIENT_CERTIFICATE" });
+    }
     return cors !== undefined && applyCors(transaction, cors);
   }
 }
@@ -37,7 +44,7 @@ function believeProxy(transaction: Transaction, proxies: IpRanges): void {
   while (proxies.has(transaction.peer.host)) {
     const hop = readHop(hops.pop()?.trim() ?? "");
     if (hop === undefined) break;
-    transaction.peer = hop;
+    transaction.peer = { ...transaction.peer, ...hop };
   }
   const scheme = transaction.header("x-forwarded-proto")?.split(",").pop()?.trim().toLowerCase();
   if (scheme !== undefined) transaction.secure = scheme === "https" || scheme === "wss";

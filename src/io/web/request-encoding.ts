@@ -7,7 +7,8 @@ const LARGEST_AS_TEXT = 8 * KiB;
 
 /** Adds the last line that `WebEvents.request` describes. */
 export function encodeHead({ head, peer, secure }: Transaction): string {
-  return `${head}${peer.host} ${peer.port} ${secure ? "https" : "http"}`;
+  const certificate = peer.certificate === undefined ? "" : `${peer.certificate} `;
+  return `${head}${peer.host} ${peer.port} ${certificate}${secure ? "https" : "http"}`;
 }
 
 /** Decodes a small body here if it can only mean one text, which spares the application that. */

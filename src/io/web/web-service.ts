@@ -79,7 +79,7 @@ export class WebService
     this.bodyBudget = new BodyBudget(settings);
     this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
     this.webSockets = new WebSocketAcceptor(context, settings.webSocket);
-    this.#policy = new Policy(settings.policy);
+    this.#policy = new Policy(settings.policy, tls.clientCertificates?.required ?? false);
     this.#mounts = new Mounts(this);
   }
 

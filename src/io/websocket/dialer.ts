@@ -7,7 +7,7 @@ import { unmapIPv4 } from "../../util/ip.js";
 import { timerDelay } from "../../util/time.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
-import { trustOptions } from "../tls/trust.js";
+import { refusalByServer, refusalHint, trustOptions } from "../tls/trust.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions } from "./limits.js";
 import { MessageSocket } from "./message-socket.js";
@@ -25,11 +25,15 @@ export function dialWebSocket(
   let connecting = true;
   const fail = (error: unknown): void => {
     if (!connecting) return;
+    const refusal = refusalByServer(error, settings);
+    const code = refusal === undefined ? codeOf(error) : "LW_CLIENT_CERTIFICATE";
+    const hint = refusalHint(error, settings);
+    const cause = refusal ?? describe(error) + (hint && `.${hint}`);
     // The path and the user's part are left out, since they may hold a secret.
-    const message = `Cannot connect to ${new URL(settings.url).origin}: ${describe(error)}`;
+    const message = `Cannot connect to ${new URL(settings.url).origin}: ${cause}`;
     twin.twin.send(
       "failed",
-      toFailure(new LacewingError(codeOf(error) ?? "LW_BAD_WEBSOCKET", message)),
+      toFailure(new LacewingError(code ?? "LW_BAD_WEBSOCKET", message)),
       false,
     );
     twin.finish();

@@ -107,10 +107,14 @@ export class WebSocketClient extends WebSocketConnection {
 
 function readRequest(
   url: string,
-  { protocols = [], headers = {} }: WebSocketConnectOptions,
+  { protocols = [], headers = {}, cert }: WebSocketConnectOptions,
 ): { url: string; protocols: string[]; headers: Record<string, string> } {
   if (!/^wss?:\/\/[^#]+$/i.test(url) || !URL.canParse(url)) {
     throw invalidArgument("The URL", 'one such as "wss://example.com/chat"', url);
+  }
+  if (cert !== undefined && !/^wss:/i.test(url)) {
+    const message = "A client certificate needs TLS. Connect to a wss:// URL.";
+    throw new LacewingError("LW_INVALID_ARGUMENT", message);
   }
   const given: unknown = protocols;
   if (!Array.isArray(given) || !protocols.every(isToken)) {

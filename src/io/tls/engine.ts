@@ -1,0 +1,38 @@
+import { constants } from "node:crypto";
+import { createServer, type Server, type TlsOptions } from "node:tls";
+import type { Credentials, TlsSettings } from "../../bridge/protocol/server.js";
+import { timerDelay } from "../../util/time.js";
+
+/**
+ * A TLS server that listens nowhere. Of several certificates, OpenSSL takes one that the client can
+ * use. Each engine has ticket keys of its own, so no session is resumed under another certificate.
+ */
+export function createEngine(
+  certificates: readonly Credentials[],
+  settings: TlsSettings,
+  alpnProtocols: readonly string[],
+): Server {
+  const pems = certificates.filter((one) => "cert" in one);
+  const sealed = certificates.filter((one) => "pfx" in one);
+  return createServer({
+    cert: pems.map(({ cert }) => cert),
+    key: pems.map(({ key }) => key),
+    pfx: sealed.map(({ pfx, passphrase }) => ({ buf: Buffer.from(pfx), passphrase })),
+    minVersion: settings.minVersion,
+    ALPNProtocols: alpnProtocols.length > 0 ? [...alpnProtocols] : undefined,
+    handshakeTimeout: timerDelay(Infinity),
+    ...clientCertificateOptions(settings),
+  });
+}
+
+function clientCertificateOptions({ clientCertificates }: TlsSettings): TlsOptions {
+  if (clientCertificates === undefined) return {};
+  return {
+    ca: [...clientCertificates.ca],
+    requestCert: true,
+    // The gate checks too. But only this way is a client without a certificate told why.
+    rejectUnauthorized: clientCertificates.required,
+    // A resumed session is not verified again, so it could outlive its certificate.
+    secureOptions: constants.SSL_OP_NO_TICKET,
+  };
+}
