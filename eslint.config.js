@@ -32,6 +32,7 @@ const IO_LAYERS = {
   udp: SOCKETS,
   http: SOCKETS,
   replies: REPLIES,
+  acme: [...SOCKETS, "http"],
   files: REPLIES,
   uploads: REPLIES,
   websocket: REPLIES,

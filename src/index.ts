@@ -25,6 +25,7 @@ export type { CookieOptions } from "./web/cookies.js";
 export type { RequestHook } from "./web/hooks.js";
 export { Folder, type FileOptions } from "./web/file-options.js";
 export { Fields } from "./web/fields.js";
+export type { ObtainCertificateOptions } from "./web/obtain-options.js";
 export type { WebserverOptions } from "./web/options.js";
 export { Request, type SuspendOptions } from "./web/request.js";
 export type { CorsOptions, HstsOptions, PolicyOptions } from "./web/policy-options.js";

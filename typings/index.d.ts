@@ -1016,6 +1016,22 @@ declare class Session {
 /** A hook that is given a request. It may return a promise. */
 type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
+/** Options of `obtainCertificate`. */
+interface ObtainCertificateOptions {
+    /** The DNS names that the certificate is for. Each must lead to this server. */
+    hosts: readonly string[];
+    /** `"letsencrypt"`, `"letsencrypt-staging"`, or the URL of an ACME directory. */
+    authority: string | URL;
+    /** Where the keys and certificates are kept between runs. It is made if it is missing. */
+    folder: FilePath;
+    /** Must be `true`: you accept the authority's terms of service. */
+    agreeToTerms: boolean;
+    /** An address at which the authority may reach you. */
+    email?: string | undefined;
+    /** What to trust when talking to the authority, as PEM, in place of the usual roots. */
+    ca?: Data | readonly Data[] | undefined;
+}
+
 /** What a server's `WebSocket` and a `WebSocketClient` have in common. */
 declare abstract class WebSocketConnection extends Connection {
     #private;
@@ -1059,6 +1075,10 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     get hostingSecure(): boolean;
     /** The port on which it is listening for HTTPS. */
     get portSecure(): number | undefined;
+    /** Whether a certificate has been loaded, added or obtained. */
+    get certificateLoaded(): boolean;
+    /** When the first of its certificates expires, whether loaded or obtained. */
+    get certificateExpiry(): Date | undefined;
     /** Whether `close` has run its course. */
     get closed(): boolean;
     /** How many sessions it keeps in memory; `undefined` with Redis. */
@@ -1117,11 +1137,16 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     serveFiles(prefix: string, folder: FilePath, options?: FileOptions): this;
     /** Makes the mounted files under `prefix`, by whatever name they are asked for, pass the guards. They then need a tick. */
     guardFiles(prefix: string): this;
+    /**
+     * Obtains a certificate from an ACME authority and keeps it renewed, with no tick. The authority
+     * verifies the server on the port of `host`. `hostSecure` may be called at once.
+     */
+    obtainCertificate(options: ObtainCertificateOptions): this;
     /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
     host(where?: number | FilterOptions): this;
     /** Stops listening, and frees the port. Each connection closes after its open requests. */
     unhost(): void;
-    /** As `host`, for HTTPS, on port 443 by default. A certificate must be loaded first. */
+    /** As `host`, for HTTPS, on port 443 by default. Load or obtain a certificate first. */
     hostSecure(where?: number | FilterOptions): this;
     /** As `unhost`, for HTTPS. */
     unhostSecure(): void;
@@ -1342,4 +1367,4 @@ declare function random(size: number): Buffer;
 declare const version: string;
 
 export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, ObtainCertificateOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

@@ -1,6 +1,6 @@
 /// <reference types="node" />
 /// <reference lib="esnext.disposable" />
-import { EventPump, ConnectOptions, Address, TlsOptions, FilterOptions, Webserver, Request, FilePath, CertificateFileOptions, CertificateData, CloseOptions } from './index.js';
+import { EventPump, ConnectOptions, Address, TlsOptions, FilterOptions, Webserver, Request, FilePath, CertificateFileOptions, CertificateData, ObtainCertificateOptions, CloseOptions } from './index.js';
 
 /** What can be sent: text, a 32-bit integer, bytes, or a received message's data with its variant. */
 type RelayData = string | number | Uint8Array | {
@@ -324,7 +324,7 @@ declare class RelayServer<Tag = unknown> {
     host(where?: number | FilterOptions): this;
     /** Listens for `ws://`, on port 80 by default. */
     hostWebSocket(where?: number | FilterOptions): this;
-    /** Listens for `wss://`, on port 443 by default. A certificate must be loaded first. */
+    /** Listens for `wss://`, on port 443 by default. Load or obtain a certificate first. */
     hostWebSocketSecure(where?: number | FilterOptions): this;
     /** Frees the native port, and so ends blasts to and from native clients. They stay connected. */
     unhost(): void;
@@ -344,6 +344,8 @@ declare class RelayServer<Tag = unknown> {
     addCertificate(data: CertificateData): this;
     /** As on `Webserver`. */
     addCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
+    /** As on `Webserver`. The authority verifies it on the port of `hostWebSocket`. */
+    obtainCertificate(options: ObtainCertificateOptions): this;
     /** Frees its ports and closes every client, after what is queued or at `deadlineMs` (default: 5000). */
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */

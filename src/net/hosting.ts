@@ -18,6 +18,8 @@ export class Hosting<Subject> implements CloseListener {
   portSecure: number | undefined;
   /** Whether the last connection has ended, after `close`. */
   closed = false;
+  /** Whether the I/O thread obtains a certificate, so that `hostSecure` need not wait for one. */
+  obtainsCertificate = false;
   readonly #name: string;
   readonly #core: PumpCore;
   readonly #twin: Remote<HostCommands>;
@@ -52,7 +54,7 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   assertCertificate(): void {
-    if (!this.certificates.isEmpty) return;
+    if (!this.certificates.isEmpty || this.obtainsCertificate) return;
     const message =
       `This ${this.#name} has no certificate to host securely with. Call loadCertificateFile() ` +
       "first or, for development, loadCertificate(createSelfSignedCertificate()).";

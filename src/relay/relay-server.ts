@@ -7,6 +7,7 @@ import {
   type EventPump,
   type FilePath,
   type FilterOptions,
+  type ObtainCertificateOptions,
   type Request,
   type Webserver,
 } from "../index.js";
@@ -196,7 +197,7 @@ export class RelayServer<Tag = unknown> {
     return this;
   }
 
-  /** Listens for `wss://`, on port 443 by default. A certificate must be loaded first. */
+  /** Listens for `wss://`, on port 443 by default. Load or obtain a certificate first. */
   hostWebSocketSecure(where?: number | FilterOptions): this {
     this.#web.hostSecure(where);
     return this;
@@ -253,6 +254,12 @@ export class RelayServer<Tag = unknown> {
   /** As on `Webserver`. */
   addCertificateFile(file: FilePath, options?: CertificateFileOptions): this {
     this.#web.addCertificateFile(file, options);
+    return this;
+  }
+
+  /** As on `Webserver`. The authority verifies it on the port of `hostWebSocket`. */
+  obtainCertificate(options: ObtainCertificateOptions): this {
+    this.#web.obtainCertificate(options);
     return this;
   }
 

@@ -15,6 +15,7 @@ import type { ChannelOptions } from "./channels/options.js";
 import { Dispatcher } from "./dispatcher.js";
 import { readFolderSettings, readPrefix, type FileOptions } from "./file-options.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
+import { readAcmeSettings, type ObtainCertificateOptions } from "./obtain-options.js";
 import { readSettings, type WebserverOptions } from "./options.js";
 import type { Request } from "./request.js";
 import type { Upload } from "./uploads/upload.js";
@@ -32,6 +33,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #dispatcher: Dispatcher<Tag>;
   readonly #addedGuards = new Set<{ guard: RequestHook<Tag> }>();
+  /** For each list of hosts, the cell in which the I/O thread keeps its certificate's expiry. */
+  readonly #obtained = new Map<string, BigInt64Array>();
 
   constructor(pump: EventPump, options: WebserverOptions = {}) {
     super();
@@ -88,6 +91,18 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** @internal */
   protected get certificates(): CertificateSet {
     return this.#hosting.certificates;
+  }
+
+  /** Whether a certificate has been loaded, added or obtained. */
+  override get certificateLoaded(): boolean {
+    return this.certificateExpiry !== undefined;
+  }
+
+  /** When the first of its certificates expires, whether loaded or obtained. */
+  override get certificateExpiry(): Date | undefined {
+    const obtained = Array.from(this.#obtained.values(), (cell) => Number(Atomics.load(cell, 0)));
+    const times = [super.certificateExpiry?.getTime() ?? 0, ...obtained].filter(Boolean);
+    return times.length > 0 ? new Date(Math.min(...times)) : undefined;
   }
 
   /** Whether `close` has run its course. */
@@ -244,6 +259,19 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this;
   }
 
+  /**
+   * Obtains a certificate from an ACME authority and keeps it renewed, with no tick. The authority
+   * verifies the server on the port of `host`. `hostSecure` may be called at once.
+   */
+  obtainCertificate(options: ObtainCertificateOptions): this {
+    this.#hosting.assertOpen();
+    const settings = readAcmeSettings(options);
+    coreOf(this.pump).link.call(this.#dispatcher.twin, "obtainCertificate", [settings]);
+    this.#obtained.set(settings.hosts.join(), settings.expiry);
+    this.#hosting.obtainsCertificate = true;
+    return this;
+  }
+
   /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
   host(where?: number | FilterOptions): this {
     this.#hosting.host(where, 80);
@@ -255,7 +283,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.#hosting.unhost();
   }
 
-  /** As `host`, for HTTPS, on port 443 by default. A certificate must be loaded first. */
+  /** As `host`, for HTTPS, on port 443 by default. Load or obtain a certificate first. */
   hostSecure(where?: number | FilterOptions): this {
     this.#hosting.hostSecure(where, 443);
     return this.#expectTicks();

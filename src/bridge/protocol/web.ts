@@ -1,4 +1,5 @@
 import type { Gauge } from "../gauge.js";
+import type { AcmeSettings } from "./acme.js";
 import type { ChannelSettings } from "./channels.js";
 import type { FolderSettings, Mount } from "./files.js";
 import type { OwnerEvents } from "./owner.js";
@@ -40,6 +41,8 @@ export interface WebCommands extends HostCommands {
   createTies(tiesId: number): void;
   /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
+  /** Serves the folder's certificate, if it has one, and from then on orders and renews. */
+  obtainCertificate(settings: AcmeSettings): Promise<void>;
   /** Files under this prefix are served only once the application has admitted their request. */
   guardFiles(prefix: string): void;
   /**

@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Gauge } from "../../bridge/gauge.js";
+import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ListenOptions, TlsSettings } from "../../bridge/protocol/server.js";
@@ -11,6 +12,7 @@ import { Counter } from "../../bridge/startup.js";
 import { badRequest, HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import { requestPath } from "../../util/request-path.js";
+import type { Keepers } from "../acme/keepers.js";
 import { Hub } from "../channels/hub.js";
 import { Folder, type FileRequest } from "../files/folder.js";
 import { Mounts } from "../files/mounts.js";
@@ -49,6 +51,7 @@ export class WebService
   handlesGet = false;
   admitsBeforeBodies = false;
   fileSends = 0;
+  hasPlainPort = false;
   readonly diskBudget: DiskBudget;
   readonly webSockets: WebSocketAcceptor;
   redis: RedisBackend | undefined;
@@ -57,6 +60,7 @@ export class WebService
   readonly #forget = (connection: Connection): void => this.connections.delete(connection);
   #http2: Http2Engine | undefined;
   #hub: Hub | undefined;
+  #keepers: Keepers | undefined;
   #tiesId: number | undefined;
   #securePort: number | undefined;
   #isClosing = false;
@@ -99,12 +103,19 @@ export class WebService
     }
   }
 
+  override async host(options: ListenOptions): Promise<number> {
+    const port = await super.host(options);
+    this.hasPlainPort = true;
+    return port;
+  }
+
   override async hostSecure(options: ListenOptions): Promise<number> {
     return (this.#securePort = await super.hostSecure(options));
   }
 
   override unhost(): void {
     super.unhost();
+    this.hasPlainPort = false;
     this.connections.wrapUp(({ secure }) => secure === false);
   }
 
@@ -123,6 +134,7 @@ export class WebService
 
   protected override async closeConnections(deadlineMs: number): Promise<void> {
     this.#isClosing = true;
+    this.#keepers?.stop();
     const endsAt = performance.now() + deadlineMs;
     const closing = super.closeConnections(deadlineMs, () => this.#giveUpPending());
     this.#hub?.dismissAll();
@@ -134,6 +146,14 @@ export class WebService
 
   handle(transaction: Transaction): void {
     this.context.count(Counter.requests);
+    if (this.#keepers?.isChallenge(transaction)) {
+      this.#keepers.answer(transaction, () => this.#route(transaction));
+    } else {
+      this.#route(transaction);
+    }
+  }
+
+  #route(transaction: Transaction): void {
     let path: string;
     try {
       path = requestPath(transaction.target);
@@ -189,6 +209,11 @@ export class WebService
   async useRedis(settings: RedisSettings, sessionsId: number): Promise<void> {
     this.redis = await openRedis(this, settings, sessionsId);
     this.#hub?.useRedis(this.redis.channels);
+  }
+
+  async obtainCertificate(settings: AcmeSettings): Promise<void> {
+    const { Keepers } = await import("../acme/keepers.js");
+    await (this.#keepers ??= new Keepers(this)).add(settings);
   }
 
   serveFiles(mount: Mount): void {

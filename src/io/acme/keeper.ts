@@ -1,0 +1,210 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { AcmeSettings } from "../../bridge/protocol/acme.js";
+import type { Credentials } from "../../bridge/protocol/server.js";
+import { LacewingError } from "../../util/errors.js";
+import type { Reporter } from "../thread/reporter.js";
+import type { Issued } from "./issued.js";
+import type { Lock } from "./lock.js";
+import { order } from "./order.js";
+import { OrderError } from "./order-error.js";
+import { nextBackOff, type BackOff } from "./back-off.js";
+import { Store } from "./store.js";
+
+/** A timer stands still while the machine sleeps, and does not follow a clock that is set. */
+const LONGEST_REST_MS = 60_000;
+/** How often the folder is looked at while a certificate is due. */
+const LOOK_EVERY_MS = 500;
+/** How long an application has to call `host`, or another process to start an order. */
+const PORT_GRACE_MS = 3000;
+const REMIND_EVERY_MS = 6 * 3_600_000;
+
+export interface AcmeHost {
+  readonly reporter: Reporter;
+  readonly hasPlainPort: boolean;
+  setNamedCertificate(key: string, credentials: Credentials): void;
+}
+
+/**
+ * Keeps one certificate fresh. Each round starts from what the folder holds, so the work of
+ * another process, or of an earlier run, counts just as its own does.
+ */
+export class Keeper {
+  readonly store: Store;
+  readonly #host: AcmeHost;
+  readonly #settings: AcmeSettings;
+  readonly #subject: string;
+  readonly #stopping = new AbortController();
+  #current: Issued | undefined;
+  /** One that the folder would not take, as when the disk was full. */
+  #unsaved: Issued | undefined;
+  #lock: Lock | undefined;
+  /** Stands in for the folder's, when that cannot be written. */
+  #unsavedBackOff: BackOff | undefined;
+  #toldRetryAt: number | undefined;
+  #portIsMissedAt: number | undefined;
+
+  constructor(host: AcmeHost, settings: AcmeSettings) {
+    this.#host = host;
+    this.#settings = settings;
+    this.#subject = settings.hosts.join(", ");
+    this.store = new Store(settings, (error) => this.#report(error));
+  }
+
+  /** Serves what the folder has. Throws if it has nothing, and could keep nothing. */
+  async open(): Promise<void> {
+    await this.#adoptStored();
+    try {
+      await this.store.prepare();
+    } catch (error) {
+      if (this.#current === undefined) throw error;
+      this.#report(error);
+    }
+    if (this.#current === undefined) await this.#serveStopgap();
+  }
+
+  async run(): Promise<void> {
+    const { signal } = this.#stopping;
+    while (!signal.aborted) {
+      await this.#round().catch((error: unknown) => this.#failUnsaved(error));
+      const restMs = Math.min(Math.max(this.#dueInMs(), LOOK_EVERY_MS), LONGEST_REST_MS);
+      await sleep(restMs, undefined, { signal }).catch(() => "Stopped.");
+    }
+  }
+
+  stop(): void {
+    this.#stopping.abort();
+    this.#lock?.release();
+  }
+
+  #dueInMs(): number {
+    return (this.#current?.renewAt ?? 0) - Date.now();
+  }
+
+  async #round(): Promise<void> {
+    if (!(await this.#isTimeToOrder())) {
+      this.#portIsMissedAt = undefined;
+      return;
+    }
+    if (!this.#host.hasPlainPort) return this.#missPort();
+    this.#lock = await this.store.takeLock();
+    if (this.#lock === undefined) return;
+    try {
+      // The last holder may have finished since the first look.
+      if (await this.#isTimeToOrder()) await this.#order();
+    } finally {
+      this.#lock.release();
+    }
+  }
+
+  async #isTimeToOrder(): Promise<boolean> {
+    if (Date.now() < (this.#unsavedBackOff?.retryAt ?? 0)) {
+      // A process that cannot write may still read what another has obtained.
+      await this.#adoptStored().catch(() => "It is reported at the next try.");
+      return false;
+    }
+    await this.#adoptStored();
+    if (this.#dueInMs() > 0) return false;
+    const backOff = await this.store.readBackOff();
+    if (backOff === undefined || Date.now() >= backOff.retryAt) return true;
+    this.#tell(backOff, ` To try sooner, delete ${this.store.retryFile}.`);
+    return false;
+  }
+
+  async #order(): Promise<void> {
+    const { signal } = this.#stopping;
+    try {
+      signal.throwIfAborted();
+      await this.store.sweep();
+      const issued = await order(this.#settings, this.store, signal);
+      // Saved first, so that whoever sees it served can count on a restart finding it.
+      await this.store.writeCertificate(issued).catch((error: unknown) => {
+        this.#unsaved = issued;
+        this.#report(error);
+      });
+      this.#adopt(issued);
+      if (this.#dueInMs() <= 0) throw dueAtOnce(issued);
+    } catch (error) {
+      if (signal.aborted) return;
+      const last = (await this.store.readBackOff()) ?? this.#unsavedBackOff;
+      const backOff = nextBackOff(last, error, this.#current?.lifetimeMs);
+      await this.store.writeBackOff(backOff).catch(() => this.#keepUnsaved(backOff));
+      return;
+    }
+    await this.store.removeBackOff();
+  }
+
+  async #adoptStored(): Promise<void> {
+    const stored = await this.store.readCertificate();
+    if (stored && stored.renewAt > (this.#current?.renewAt ?? -Infinity)) this.#adopt(stored);
+    if (this.#unsaved === undefined || this.#unsaved !== this.#current) return;
+    await this.store.writeCertificate(this.#unsaved).then(
+      () => (this.#unsaved = undefined),
+      () => "It was reported the first time.",
+    );
+  }
+
+  #adopt(issued: Issued): void {
+    this.#serve(issued);
+    this.#current = issued;
+    this.#unsavedBackOff = undefined;
+  }
+
+  /** When a host is added, the others need not go dark until the authority has verified it. */
+  async #serveStopgap(): Promise<void> {
+    const covered = ({ names }: Issued): number =>
+      this.#settings.hosts.filter((host) => names.includes(host)).length;
+    const [best] = (await this.store.readAllCertificates())
+      .filter((issued) => covered(issued) > 0 && issued.expiresAt > Date.now())
+      .sort((a, b) => covered(b) - covered(a) || b.expiresAt - a.expiresAt);
+    if (best !== undefined) this.#serve(best);
+  }
+
+  #serve({ cert, key, expiresAt }: Issued): void {
+    if (this.#stopping.signal.aborted) return;
+    this.#host.setNamedCertificate(`obtained for ${this.#subject}`, { cert, key });
+    Atomics.store(this.#settings.expiry, 0, BigInt(expiresAt));
+  }
+
+  /** An order that is bound to fail would count against the authority's limits. */
+  async #missPort(): Promise<void> {
+    if (await this.store.isLocked()) return;
+    this.#portIsMissedAt ??= performance.now() + PORT_GRACE_MS;
+    if (performance.now() < this.#portIsMissedAt) return;
+    this.#portIsMissedAt = performance.now() + REMIND_EVERY_MS;
+    const message =
+      `Cannot obtain a certificate for ${this.#subject}: this server has no plain HTTP port, ` +
+      "where the authority would verify it. Host one on port 80, or on a port that 80 leads to.";
+    this.#report(new OrderError(message));
+  }
+
+  #failUnsaved(error: unknown): void {
+    this.#keepUnsaved(nextBackOff(this.#unsavedBackOff, error, this.#current?.lifetimeMs));
+  }
+
+  #keepUnsaved(backOff: BackOff): void {
+    this.#unsavedBackOff = backOff;
+    this.#tell(backOff, "");
+  }
+
+  #tell({ code, reason, retryAt }: BackOff, hint: string): void {
+    if (retryAt === this.#toldRetryAt) return;
+    this.#toldRetryAt = retryAt;
+    const expiry = this.#current && new Date(this.#current.expiresAt).toISOString();
+    const failed =
+      expiry === undefined
+        ? `Cannot obtain a certificate for ${this.#subject}`
+        : `Cannot renew the certificate for ${this.#subject}, which ends at ${expiry}`;
+    const next = `The next try is at ${new Date(retryAt).toISOString()}.`;
+    this.#report(new LacewingError(code, `${failed}: ${reason} ${next}${hint}`));
+  }
+
+  #report(error: unknown): void {
+    if (!this.#stopping.signal.aborted) this.#host.reporter.fault(error);
+  }
+}
+
+/** Counts as a failure, or a wrong clock would have one certificate ordered after another. */
+function dueAtOnce({ lifetimeMs }: Issued): OrderError {
+  const message = "the new certificate is already due for renewal. Check this machine's clock.";
+  return new OrderError(message, { retryAfterMs: lifetimeMs / 3 });
+}

@@ -1,0 +1,68 @@
+import type { AcmeSettings } from "../../bridge/protocol/acme.js";
+import type { Transaction } from "../http/transaction.js";
+import { Keeper, type AcmeHost } from "./keeper.js";
+import { isToken } from "./store.js";
+
+const CHALLENGES = "/.well-known/acme-challenge/";
+
+/** All the certificates that one webserver obtains, and the answers to their challenges. */
+export class Keepers {
+  readonly #host: AcmeHost;
+  readonly #byHosts = new Map<string, Keeper>();
+
+  constructor(host: AcmeHost) {
+    this.#host = host;
+  }
+
+  /** Takes the place of the keeper for the same hosts, unless it throws. */
+  async add(settings: AcmeSettings): Promise<void> {
+    const keeper = new Keeper(this.#host, settings);
+    await keeper.open();
+    const key = settings.hosts.join();
+    this.#byHosts.get(key)?.stop();
+    this.#byHosts.set(key, keeper);
+    void keeper.run();
+  }
+
+  stop(): void {
+    for (const keeper of this.#byHosts.values()) keeper.stop();
+  }
+
+  /** Whether the request may be the authority's. */
+  isChallenge({ method, target }: Transaction): boolean {
+    return (
+      method === "GET" && target.startsWith(CHALLENGES) && isToken(target.slice(CHALLENGES.length))
+    );
+  }
+
+  /** Calls `otherwise` for a token that no folder has. It may be another client's, such as certbot's. */
+  answer(transaction: Transaction, otherwise: () => void): void {
+    let isOver = false;
+    transaction.observer = { peerEnded: () => undefined, closed: () => (isOver = true) };
+    this.#find(transaction.target.slice(CHALLENGES.length))
+      .then((body) => {
+        if (isOver) return;
+        transaction.observer = undefined;
+        if (body === undefined) otherwise();
+        else sendAnswer(transaction, body);
+      })
+      .catch((error: unknown) => {
+        this.#host.reporter.fault(error);
+        transaction.abort();
+      });
+  }
+
+  async #find(token: string): Promise<Buffer | undefined> {
+    for (const { store } of this.#byHosts.values()) {
+      const answer = await store.readAnswer(token);
+      if (answer !== undefined) return answer;
+    }
+    return undefined;
+  }
+}
+
+function sendAnswer(transaction: Transaction, body: Buffer): void {
+  const headers = ["Content-Type", "application/octet-stream", "Cache-Control", "no-store"];
+  headers.push("Content-Length", String(body.length));
+  transaction.send({ status: 200, statusMessage: undefined, headers }, body);
+}

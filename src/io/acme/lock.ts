@@ -1,0 +1,78 @@
+import { utimesSync } from "node:fs";
+import { readdir, rm, stat, utimes, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { codeOf } from "../../util/errors.js";
+
+const TOUCH_EVERY_MS = 2000;
+const STALE_AFTER_MS = 10_000;
+
+/**
+ * Lets one process order at a time. The lock is the file `lock-N` with the highest N, for as long as
+ * its holder keeps touching it: a process id would mean nothing in another container. It is taken by
+ * creating the next number, which only one can do. Removing a stale file would let two through.
+ */
+export class Lock {
+  readonly #path: string;
+  readonly #timer: NodeJS.Timeout;
+  #isReleased = false;
+
+  private constructor(path: string) {
+    this.#path = path;
+    this.#timer = setInterval(() => {
+      utimes(path, new Date(), new Date()).catch(() => "Another process has taken over.");
+    }, TOUCH_EVERY_MS);
+  }
+
+  static async isHeld(folder: string): Promise<boolean> {
+    return isFresh(folder, Math.max(0, ...(await numbersIn(folder))));
+  }
+
+  /** Gives `undefined` if another has it. */
+  static async take(folder: string): Promise<Lock | undefined> {
+    const last = Math.max(0, ...(await numbersIn(folder)));
+    if (await isFresh(folder, last)) return undefined;
+    const own = last + 1;
+    try {
+      await writeFile(pathOf(folder, own), "", { flag: "wx", mode: 0o600 });
+    } catch (error) {
+      if (codeOf(error) === "EEXIST") return undefined;
+      throw error;
+    }
+    const others = (await numbersIn(folder)).filter((number) => number !== own);
+    // The number was free only because a later holder had cleared it away.
+    if (others.some((number) => number > own)) return undefined;
+    for (const number of others) await rm(pathOf(folder, number), { force: true });
+    return new Lock(pathOf(folder, own));
+  }
+
+  /** Synchronous, since the thread may be about to end. */
+  release(): void {
+    if (this.#isReleased) return;
+    this.#isReleased = true;
+    clearInterval(this.#timer);
+    try {
+      utimesSync(this.#path, 0, 0);
+    } catch {
+      // It goes stale by itself.
+    }
+  }
+}
+
+function pathOf(folder: string, number: number): string {
+  return join(folder, `lock-${number}`);
+}
+
+async function numbersIn(folder: string): Promise<number[]> {
+  const names = (await readdir(folder)).filter((name) => /^lock-[1-9]\d{0,13}$/.test(name));
+  return names.map((name) => Number(name.slice("lock-".length)));
+}
+
+async function isFresh(folder: string, number: number): Promise<boolean> {
+  try {
+    // A time far ahead is stale too: the clock has been set back since.
+    return Math.abs(Date.now() - (await stat(pathOf(folder, number))).mtimeMs) < STALE_AFTER_MS;
+  } catch (error) {
+    if (codeOf(error) === "ENOENT") return false;
+    throw error;
+  }
+}

@@ -1,0 +1,205 @@
+import { createHash, randomUUID, type KeyObject } from "node:crypto";
+import {
+  access,
+  constants,
+  mkdir,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+} from "node:fs/promises";
+import { dirname, join } from "node:path";
+import type { AcmeSettings } from "../../bridge/protocol/acme.js";
+import { codeOf, LacewingError, toError } from "../../util/errors.js";
+import { formatStored, parseKey, parseStored, pemOf, type Issued } from "./issued.js";
+import { Lock } from "./lock.js";
+import { formatBackOff, parseBackOff, type BackOff } from "./back-off.js";
+
+/** Hidden, so that the keys stay private even within a folder that is served. */
+const LAYOUT = ".acme-v1";
+const CERTIFICATE = "certificate.pem";
+/** Longer than any order takes. */
+const ABANDONED_AFTER_MS = 24 * 3_600_000;
+const PRIVATE_FOLDER = { recursive: true, mode: 0o700 };
+
+/** A token becomes a file's name, so it may hold nothing else. */
+export function isToken(text: string): boolean {
+  return /^[\w-]{16,200}$/.test(text);
+}
+
+/** One certificate's files, as docs/automatic-https.md lays them out. */
+export class Store {
+  readonly retryFile: string;
+  readonly #settings: AcmeSettings;
+  readonly #onDamage: (error: LacewingError) => void;
+  readonly #answers: string;
+  readonly #authority: string;
+  readonly #own: string;
+  /** What each file last gave, so that it is parsed, and its damage told, only once. */
+  readonly #parsed = new Map<string, { text: string; value: unknown }>();
+
+  constructor(settings: AcmeSettings, onDamage: (error: LacewingError) => void) {
+    const { folder, directoryUrl, hosts } = settings;
+    this.#settings = settings;
+    this.#onDamage = onDamage;
+    this.#answers = join(folder, LAYOUT, "challenges");
+    this.#authority = join(folder, LAYOUT, nameFor(new URL(directoryUrl).hostname, directoryUrl));
+    this.#own = join(this.#authority, nameFor(hosts[0] ?? "", hosts.join()));
+    this.retryFile = join(this.#own, "retry.json");
+  }
+
+  /** Makes the folders, and throws unless they can be written to. */
+  prepare(): Promise<void> {
+    return this.#explained(async () => {
+      for (const folder of [this.#answers, this.#authority, this.#own]) {
+        await mkdir(folder, PRIVATE_FOLDER);
+        await access(folder, constants.W_OK);
+      }
+    });
+  }
+
+  async takeLock(): Promise<Lock | undefined> {
+    await this.prepare();
+    return this.#explained(() => Lock.take(this.#own));
+  }
+
+  isLocked(): Promise<boolean> {
+    return Lock.isHeld(this.#own).catch(() => false);
+  }
+
+  readCertificate(): Promise<Issued | undefined> {
+    const { hosts } = this.#settings;
+    return this.#read(join(this.#own, CERTIFICATE), (text) => parseStored(text, hosts));
+  }
+
+  writeCertificate(issued: Issued): Promise<void> {
+    return this.#write(join(this.#own, CERTIFICATE), formatStored(issued));
+  }
+
+  /** The sound certificates that this authority has issued for any list of hosts. */
+  async readAllCertificates(): Promise<Issued[]> {
+    const found: Issued[] = [];
+    for (const name of await readdir(this.#authority).catch(() => [])) {
+      try {
+        found.push(
+          parseStored(await readFile(join(this.#authority, name, CERTIFICATE), "utf8"), []),
+        );
+      } catch {
+        // Whoever keeps that one reports its faults.
+      }
+    }
+    return found;
+  }
+
+  readAccountKey(): Promise<KeyObject | undefined> {
+    return this.#read(join(this.#authority, "account.pem"), (text) => {
+      const key = parseKey(text);
+      if (key.asymmetricKeyDetails?.namedCurve === "prime256v1") return key;
+      throw new Error("it is no P-256 key");
+    });
+  }
+
+  writeAccountKey(key: KeyObject): Promise<void> {
+    return this.#write(join(this.#authority, "account.pem"), pemOf(key));
+  }
+
+  readBackOff(): Promise<BackOff | undefined> {
+    return this.#read(this.retryFile, parseBackOff);
+  }
+
+  writeBackOff(backOff: BackOff): Promise<void> {
+    return this.#write(this.retryFile, formatBackOff(backOff));
+  }
+
+  removeBackOff(): Promise<void> {
+    return this.#explained(() => rm(this.retryFile, { force: true }));
+  }
+
+  readAnswer(token: string): Promise<Buffer | undefined> {
+    return readFile(join(this.#answers, token)).catch(() => undefined);
+  }
+
+  writeAnswer(token: string, answer: string): Promise<void> {
+    return this.#write(join(this.#answers, token), answer);
+  }
+
+  removeAnswer(token: string): Promise<void> {
+    return rm(join(this.#answers, token), { force: true });
+  }
+
+  /** Removes the answers and half-written files of processes that died. */
+  async sweep(): Promise<void> {
+    for (const folder of [this.#answers, this.#authority, this.#own]) {
+      const names = await readdir(folder).catch(() => []);
+      const temporary = names.filter((name) => folder === this.#answers || name.endsWith(".tmp"));
+      await Promise.allSettled(temporary.map((name) => removeIfAbandoned(join(folder, name))));
+    }
+  }
+
+  /** A damaged file counts as missing. One that cannot be read may be sound, so that throws. */
+  async #read<Value>(path: string, parse: (text: string) => Value): Promise<Value | undefined> {
+    let text: string;
+    try {
+      text = await readFile(path, "utf8");
+    } catch (error) {
+      if (codeOf(error) === "ENOENT") return undefined;
+      throw this.#unusable(error);
+    }
+    const last = this.#parsed.get(path);
+    if (last?.text === text) return last.value as Value | undefined;
+    let value: Value | undefined;
+    try {
+      value = parse(text);
+    } catch (error) {
+      const message = `${path} is damaged (${toError(error).message}), and will be replaced.`;
+      this.#onDamage(new LacewingError("LW_CERTIFICATE_FOLDER", message));
+    }
+    this.#parsed.set(path, { text, value });
+    return value;
+  }
+
+  #write(path: string, text: string): Promise<void> {
+    return this.#explained(async () => {
+      const draft = `${path}.${randomUUID()}.tmp`;
+      await mkdir(dirname(path), PRIVATE_FOLDER);
+      const file = await open(draft, "wx", 0o600);
+      try {
+        await file
+          .writeFile(text)
+          .then(() => file.sync())
+          .finally(() => file.close());
+        await rename(draft, path);
+      } catch (error) {
+        await rm(draft, { force: true });
+        throw error;
+      }
+    });
+  }
+
+  async #explained<Value>(work: () => Promise<Value>): Promise<Value> {
+    try {
+      return await work();
+    } catch (error) {
+      throw this.#unusable(error);
+    }
+  }
+
+  #unusable(error: unknown): LacewingError {
+    const message =
+      `The folder ${this.#settings.folder} cannot keep certificates (${toError(error).message}). ` +
+      "Let this process's user read and write it, or give another folder.";
+    return new LacewingError("LW_CERTIFICATE_FOLDER", message);
+  }
+}
+
+async function removeIfAbandoned(path: string): Promise<void> {
+  if (Date.now() - (await stat(path)).mtimeMs > ABANDONED_AFTER_MS) await rm(path);
+}
+
+/** The label is for people. The hash tells apart what shares a label. */
+function nameFor(label: string, identity: string): string {
+  const hash = createHash("sha256").update(identity).digest("hex").slice(0, 12);
+  return `${label.replace(/[^\w.-]/g, "_").slice(0, 64)}-${hash}`;
+}

@@ -1,0 +1,167 @@
+import { once } from "node:events";
+import { readdirSync, writeFileSync } from "node:fs";
+import { createServer as createHttpsServer, request } from "node:https";
+import { connect, createServer } from "node:net";
+import { join } from "node:path";
+import { afterTest, scratchFolder } from "./cleanup.js";
+import { localCertificate } from "./https.js";
+import { until } from "./mailbox.js";
+import { start } from "./processes.js";
+import { requireProgram } from "./programs.js";
+
+const HOST = "127.0.0.1";
+
+/** Listens on a free loopback port for the current test, and gives that port. */
+async function listen(server) {
+  const sockets = new Set();
+  server.on("connection", (socket) => sockets.add(socket));
+  afterTest(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  await once(server.listen(0, HOST), "listening");
+  return server.address().port;
+}
+
+async function freePorts(count) {
+  const probes = Array.from({ length: count }, () => createServer());
+  const ports = await Promise.all(probes.map(listen));
+  await Promise.all(probes.map((probe) => once(probe.close(), "close")));
+  return ports;
+}
+
+function accepts(port) {
+  const socket = connect(port, HOST);
+  return once(socket, "connect")
+    .then(Boolean, () => false)
+    .finally(() => socket.destroy());
+}
+
+/** A request to a server that has the tests' own certificate. Gives the reply as a stream. */
+async function askSecurely(port, options, body) {
+  const trust = { ca: localCertificate().cert, servername: "localhost", agent: false };
+  const [reply] = await once(
+    request({ host: HOST, port, ...trust, ...options }).end(body),
+    "response",
+  );
+  return reply;
+}
+
+/**
+ * An authority's address, on loopback. `requests` lists the paths that it was asked for. It passes
+ * them on to `port`, unless `intercept(request, reply)` gives true, and keeps the `statuses` of the
+ * replies. While `isDown` it hangs up.
+ */
+export async function startFrontDoor(port) {
+  const door = { requests: [], statuses: [], isDown: false, intercept: () => false };
+  const server = createHttpsServer(localCertificate(), async (incoming, outgoing) => {
+    const { method, url: path, headers } = incoming;
+    door.requests.push(path);
+    try {
+      const body = Buffer.concat(await incoming.toArray());
+      if (await door.intercept(incoming, outgoing)) return;
+      if (port === undefined) return void outgoing.writeHead(404).end();
+      const reply = await askSecurely(port, { method, path, headers }, body);
+      door.statuses.push(reply.statusCode);
+      reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers));
+    } catch {
+      outgoing.destroy();
+    }
+  });
+  server.on("connection", (socket) => door.isDown && socket.destroy());
+  /** What `obtainCertificate` takes. */
+  door.options = {
+    hosts: ["panel.test"],
+    authority: `https://${HOST}:${await listen(server)}/dir`,
+    folder: join(scratchFolder(), "certs"),
+    agreeToTerms: true,
+    ca: localCertificate().cert,
+  };
+  door.count = (path) => door.requests.filter((one) => one === path).length;
+  /** The files in the folder whose paths end so. */
+  door.files = (ending) =>
+    readdirSync(door.options.folder, { recursive: true })
+      .filter((name) => name.endsWith(ending))
+      .map((name) => join(door.options.folder, name));
+  return door;
+}
+
+/**
+ * Pebble behind a front door, with a name server for which every name is 127.0.0.1. What it takes
+ * for port 80 leads to the port `port80`, and hangs up while that is not set. `root` is what its
+ * certificates chain to.
+ */
+export async function startPebble(test, { lifetimeSeconds = 86_400, env } = {}) {
+  const programs = ["pebble", "pebble-challtestsrv"].map((name) => requireProgram(test, name));
+  test.timeout(60_000);
+  const [acmePort, adminPort, dnsPort, dnsAdminPort, tlsPort] = await freePorts(5);
+  const pebble = await startFrontDoor(acmePort);
+  const httpPort = await listen(
+    createServer((near) => {
+      if (pebble.port80 === undefined) return near.destroy();
+      const far = connect(pebble.port80, HOST).on("error", () => near.destroy());
+      near
+        .on("error", () => far.destroy())
+        .pipe(far)
+        .pipe(near);
+    }),
+  );
+
+  const folder = scratchFolder();
+  const write = (name, text) => {
+    writeFileSync(join(folder, name), text);
+    return join(folder, name);
+  };
+  const config = {
+    listenAddress: `${HOST}:${acmePort}`,
+    managementListenAddress: `${HOST}:${adminPort}`,
+    certificate: write("cert.pem", localCertificate().cert),
+    privateKey: write("key.pem", localCertificate().key),
+    httpPort,
+    tlsPort,
+    certificateValidityPeriod: lifetimeSeconds,
+  };
+  const dns = `${HOST}:${dnsPort}`;
+  const unused = ["-http01=", "-https01=", "-tlsalpn01=", "-defaultIPv6="];
+  const configFile = write("pebble.json", JSON.stringify({ pebble: config }));
+  const started = [
+    start(programs[1], ["-dns01", dns, "-management", `${HOST}:${dnsAdminPort}`, ...unused]),
+    start(programs[0], ["-strict", "-config", configFile, "-dnsserver", dns], {
+      env: { PEBBLE_VA_NOSLEEP: "1", PEBBLE_WFE_NONCEREJECT: "0", PEBBLE_AUTHZREUSE: "0", ...env },
+    }),
+  ];
+  const ports = [acmePort, adminPort, dnsPort, dnsAdminPort];
+  const failure = await Promise.race([
+    ...started.map(({ ended }) => ended),
+    Promise.all(ports.map((port) => until(() => accepts(port)))).then(() => undefined),
+  ]);
+  if (failure) throw new Error(`Pebble ended:\n${failure.stdout}\n${failure.stderr}`);
+
+  const root = (await (await askSecurely(adminPort, { path: "/roots/0" })).toArray()).join("");
+  return Object.assign(pebble, {
+    root,
+    rootFile: write("root.pem", root),
+    caFile: config.certificate,
+    /** Pebble's own address, with no front door. */
+    directUrl: `https://${HOST}:${acmePort}/dir`,
+    orders: () => pebble.count("/order-plz"),
+    /** Has the name server fail for this name. */
+    breakName: (host) =>
+      fetch(`http://${HOST}:${dnsAdminPort}/set-servfail`, {
+        method: "POST",
+        body: JSON.stringify({ host }),
+      }),
+  });
+}
+
+/** GETs a path as a client that trusts Pebble's root alone. Gives the text, and the certificate. */
+export async function visit(pebble, port, name = "panel.test", path = "/") {
+  const reply = await askSecurely(port, { path, servername: name, ca: pebble.root });
+  const certificate = reply.socket.getPeerX509Certificate();
+  return { certificate, text: (await reply.toArray()).join("") };
+}
+
+/** As `visit`, as soon as a handshake succeeds. */
+export function visitWhenReady(...args) {
+  return until(() => visit(...args).catch(() => undefined));
+}
