@@ -3,17 +3,29 @@ import { EventPump, type FilterOptions } from "../index.js";
 import { RelayServer, type RelayServerClient } from "../relay/index.js";
 import { usageError, type Command } from "./command.js";
 import { announce, readPort, runUntilSignal } from "./listening.js";
+import {
+  announceCertificates,
+  missingHost,
+  OBTAIN_FLAGS,
+  OBTAIN_HELP,
+  readObtainFlags,
+} from "./obtain.js";
 
 export const relay: Command = {
-  usage: "relay [--port N] [--ws-port N] [--wss-port N] [--cert FILE] [--key FILE] [--host H]",
+  usage:
+    "relay [--port N] [--ws-port N] [--wss-port N] [--cert FILE] [--key FILE] [--domain NAME] [--host H]",
   help: `Runs a Lacewing Relay server, and logs who comes and goes.
 
   --port N      TCP and UDP, for native games. Default: 6121
   --ws-port N   Also listen for ws://
-  --wss-port N  Also listen for wss://, which needs --cert
+  --wss-port N  Also listen for wss://, which needs --cert or --domain
   --cert FILE   The certificate. It is loaded again when it changes
   --key FILE    Its key, if that is in a file of its own
-  --host H      The address to listen on; :: for all. Default: 127.0.0.1`,
+  --host H      The address to listen on; :: for all. Default: 127.0.0.1
+
+${OBTAIN_HELP}
+
+With --domain, --wss-port is 443 by default, and --ws-port, where the authority connects, is 80.`,
 
   async run(args) {
     const text = { type: "string" } as const;
@@ -24,21 +36,26 @@ export const relay: Command = {
       cert: text,
       key: text,
       host: text,
+      ...OBTAIN_FLAGS,
     };
     const { values } = parseArgs({ args, options });
+    const obtaining = readObtainFlags(values);
+    if (obtaining !== undefined && values.host === undefined) throw missingHost();
     const {
       port = "6121",
-      "ws-port": wsPort,
-      "wss-port": wssPort,
+      "ws-port": wsPort = obtaining && "80",
+      "wss-port": wssPort = obtaining && "443",
       cert,
       key,
       host = "127.0.0.1",
     } = values;
     if (
-      (wssPort === undefined) !== (cert === undefined) ||
+      (wssPort === undefined) !== ((cert ?? obtaining) === undefined) ||
       (key !== undefined && cert === undefined)
     ) {
-      throw usageError("--wss-port and --cert go together, and --key needs them.");
+      throw usageError(
+        "--wss-port and --cert go together, and --key needs them. --domain can stand for --cert.",
+      );
     }
     const at = (given: string): FilterOptions => ({
       localPort: readPort(given),
@@ -49,11 +66,9 @@ export const relay: Command = {
     try {
       const server = logging(new RelayServer(pump)).host(at(port));
       if (wsPort !== undefined) server.hostWebSocket(at(wsPort));
-      if (cert !== undefined && wssPort !== undefined) {
-        server
-          .loadCertificateFile(cert, { keyFile: key, watch: true })
-          .hostWebSocketSecure(at(wssPort));
-      }
+      if (cert !== undefined) server.loadCertificateFile(cert, { keyFile: key, watch: true });
+      if (obtaining !== undefined) server.obtainCertificate(obtaining);
+      if (wssPort !== undefined) server.hostWebSocketSecure(at(wssPort));
       const running = runUntilSignal(pump, server);
       const ports = {
         relay: server.port,
@@ -62,6 +77,7 @@ export const relay: Command = {
       };
       for (const [scheme, bound] of Object.entries(ports))
         if (bound !== undefined) announce(scheme, host, bound);
+      if (obtaining !== undefined) announceCertificates(pump, server);
       await running;
     } finally {
       pump.close();

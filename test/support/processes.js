@@ -40,7 +40,7 @@ export function start(program, args, { cwd, env, group = false } = {}) {
     child.kill(name);
     return ended;
   };
-  return { lines, ended, stop, signal };
+  return { lines, ended, stop, signal, errorOutput: () => stderr };
 }
 
 /** Runs a program to its end, and gives its output. Throws if it fails. */

@@ -1,7 +1,15 @@
 import type { FilterOptions, Webserver } from "../../index.js";
 import { show } from "../../util/errors.js";
 import { blame, mistake } from "./mistakes.js";
-import { allowSections, allowSettings, requiredSetting, sectionOf, type Section } from "./tree.js";
+import { obtainingOf, type Obtaining } from "./obtain.js";
+import {
+  allowSections,
+  allowSettings,
+  requiredSetting,
+  sectionOf,
+  settingOf,
+  type Section,
+} from "./tree.js";
 import { toPath } from "./values.js";
 
 export const DEFAULT_ADDRESS = { localAddress: "127.0.0.1", localPort: 8080 } as const;
@@ -15,6 +23,10 @@ export interface Listener {
 export interface Listeners {
   readonly plain?: Listener | undefined;
   readonly secure?: Listener | undefined;
+  /** The certificates to obtain for `secure`. */
+  readonly obtaining?: readonly Obtaining[] | undefined;
+  /** What holds if the file has no `redirect_to_https`. */
+  readonly redirectToHttps?: boolean;
 }
 
 export function listenersOf(root: Section): Listeners {
@@ -23,14 +35,22 @@ export function listenersOf(root: Section): Listeners {
   if (plain !== undefined) allowSettings(plain, []);
   if (secure !== undefined) {
     allowSettings(secure, ["cert", "key", "hsts"]);
-    allowSections(secure, []);
+    allowSections(secure, ["obtain_certificate"]);
   }
-  return { plain: plain && listenerOf(plain), secure: secure && listenerOf(secure) };
+  const obtaining = secure?.sections.map(obtainingOf);
+  const [first] = secure?.sections ?? [];
+  if (first !== undefined && plain === undefined) {
+    const remedy = 'Add "listener *:80", where the authority can verify this server.';
+    throw mistake(first, `obtain_certificate needs a port for plain HTTP. ${remedy}`);
+  }
+  return { plain: plain && listenerOf(plain), secure: secure && listenerOf(secure), obtaining };
 }
 
-export function loadCertificate(webserver: Webserver, root: Section): void {
+export function loadCertificate(webserver: Webserver, root: Section, listeners: Listeners): void {
   const section = sectionOf(root, "tls_listener");
   if (section === undefined) return;
+  const namesFiles = ["cert", "key"].some((name) => settingOf(section, name));
+  if (!namesFiles && listeners.obtaining?.length) return;
   const cert = toPath(requiredSetting(section, "cert"));
   const keyFile = toPath(requiredSetting(section, "key"));
   blame(section, () => webserver.loadCertificateFile(cert, { keyFile }));

@@ -8,6 +8,7 @@ import { Site } from "../site.js";
 import { listen, listenersOf, loadCertificate, type Listeners } from "./listeners.js";
 import { blame } from "./mistakes.js";
 import type { ConfigurableModule } from "./module-options.js";
+import { obtain } from "./obtain.js";
 import { defaultFile, readConfig } from "./read.js";
 import { shapeReplies } from "./replies.js";
 import { addRoute } from "./routes.js";
@@ -51,6 +52,7 @@ export function startSite(
   const named = new Map(Object.entries(handlers));
   for (const [name, handler] of named) checkFunction(`The handler ${name}`, handler);
   const { options, places } = serverOptions(root);
+  options.redirectToHttps ??= listeners.redirectToHttps;
   const webserver = blame(root, () => new Webserver(pump, options), places);
   const site = new Site(webserver);
   const giveUp = (error: unknown): never => {
@@ -68,7 +70,8 @@ export function startSite(
     shapeReplies(site, root);
     const context = { site, handlers: named, cacheControl: cacheControlOf(root) };
     for (const route of routesOf(root)) addRoute(route, context);
-    loadCertificate(webserver, root);
+    loadCertificate(webserver, root, listeners);
+    for (const obtaining of listeners.obtaining ?? []) obtain(webserver, obtaining);
     const settingUp = setUp?.(site);
     // Until it has ended, a filter that it has yet to add would guard nothing.
     if (isThenable(settingUp))

@@ -1,0 +1,84 @@
+import { readFileSync } from "node:fs";
+import { Timer, type EventPump, type ObtainCertificateOptions, type Webserver } from "../index.js";
+import { usageError } from "./command.js";
+
+export const OBTAIN_FLAGS = {
+  domain: { type: "string", multiple: true },
+  authority: { type: "string" },
+  "agree-to-terms": { type: "boolean" },
+  "cert-folder": { type: "string" },
+  email: { type: "string" },
+  "authority-ca": { type: "string" },
+} as const;
+
+export const OBTAIN_HELP = `To obtain a certificate, and keep it renewed:
+
+  --domain NAME         A name that leads to this machine. Repeat it for more
+  --authority A         letsencrypt, letsencrypt-staging, or the URL of an ACME directory
+  --agree-to-terms      Says that you accept the authority's terms of service
+  --cert-folder FOLDER  Where keys and certificates are kept. Default: .certs
+  --email ADDRESS       Where the authority may reach you
+  --authority-ca FILE   What to trust when talking to a private authority`;
+
+interface Flags {
+  domain?: string[];
+  authority?: string;
+  "agree-to-terms"?: boolean;
+  "cert-folder"?: string;
+  email?: string;
+  "authority-ca"?: string;
+}
+
+/** Gives `undefined` if the flags ask for no certificate. `others` are further flags that need one. */
+export function readObtainFlags(
+  flags: Flags,
+  others: readonly string[] = [],
+): ObtainCertificateOptions | undefined {
+  const { domain: hosts, authority, email, "authority-ca": caFile } = flags;
+  if (hosts === undefined) {
+    const stray = [...Object.keys(OBTAIN_FLAGS), ...others].find((name) => name in flags);
+    if (stray !== undefined) throw usageError(`--${stray} needs --domain.`);
+    return undefined;
+  }
+  if (authority === undefined) {
+    throw usageError("--domain needs --authority: letsencrypt, letsencrypt-staging or a URL.");
+  }
+  if (flags["agree-to-terms"] !== true) {
+    throw usageError(
+      "--domain needs --agree-to-terms, to accept the authority's terms of service.",
+    );
+  }
+  const ca = caFile === undefined ? undefined : readFileSync(caFile);
+  return {
+    hosts,
+    authority,
+    folder: flags["cert-folder"] ?? ".certs",
+    agreeToTerms: true,
+    email,
+    ca,
+  };
+}
+
+/** The default address is loopback, which no public authority reaches. Opening up is the user's call. */
+export function missingHost(): Error {
+  return usageError(
+    "--domain needs --host, so that the authority can connect. :: is every address.",
+  );
+}
+
+/** Says when HTTPS begins to work, and when the certificate has been renewed. */
+export function announceCertificates(
+  pump: EventPump,
+  server: Pick<Webserver, "certificateExpiry">,
+): void {
+  let last: string | undefined;
+  const look = (): void => {
+    const expiry = server.certificateExpiry?.toISOString();
+    if (expiry !== undefined && expiry !== last)
+      console.log(`The certificate is valid until ${expiry}`);
+    last = expiry;
+  };
+  if (server.certificateExpiry === undefined) console.log("Waiting for a certificate");
+  look();
+  new Timer(pump).onTick(look).start(1000);
+}

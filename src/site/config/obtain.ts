@@ -1,0 +1,44 @@
+import { readFileSync } from "node:fs";
+import type { ObtainCertificateOptions, Webserver } from "../../index.js";
+import { blame, type Place } from "./mistakes.js";
+import {
+  allowSections,
+  allowSettings,
+  refuseArgument,
+  requiredSetting,
+  settingOf,
+  type Section,
+} from "./tree.js";
+import { toBoolean, toList, toPath, wrongValue } from "./values.js";
+
+/** A certificate to obtain. */
+export interface Obtaining {
+  readonly options: ObtainCertificateOptions;
+  /** `undefined` if no file asked for it. */
+  readonly section?: Section;
+}
+
+/** Reads an `obtain_certificate` section. */
+export function obtainingOf(section: Section): Obtaining {
+  refuseArgument(section);
+  allowSettings(section, ["hosts", "authority", "folder", "agree_to_terms", "email", "ca"]);
+  allowSections(section, []);
+  const terms = requiredSetting(section, "agree_to_terms");
+  if (!toBoolean(terms)) throw wrongValue(terms, "yes, to accept the authority's terms of service");
+  const ca = settingOf(section, "ca");
+  const options = {
+    hosts: toList(requiredSetting(section, "hosts")),
+    authority: requiredSetting(section, "authority").value,
+    folder: toPath(requiredSetting(section, "folder")),
+    agreeToTerms: true,
+    email: settingOf(section, "email")?.value,
+    ca: ca && blame(ca, () => readFileSync(toPath(ca))),
+  };
+  return { options, section };
+}
+
+export function obtain(webserver: Webserver, { options, section }: Obtaining): void {
+  const call = (): unknown => webserver.obtainCertificate(options);
+  if (section === undefined) call();
+  else blame(section, call, new Map<string, Place>(section.settings.map((one) => [one.name, one])));
+}
