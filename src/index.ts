@@ -24,6 +24,7 @@ export { WebSocketConnection } from "./web/websocket/web-socket-connection.js";
 export type { CookieOptions } from "./web/cookies.js";
 export type { RequestHook } from "./web/hooks.js";
 export { Folder, type FileOptions } from "./web/file-options.js";
+export { fetchHandler, type FetchContext } from "./web/fetch/fetch-handler.js";
 export { Fields } from "./web/fields.js";
 export type { ObtainCertificateOptions } from "./web/obtain-options.js";
 export type { WebserverOptions } from "./web/options.js";

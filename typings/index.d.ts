@@ -1142,6 +1142,11 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
      * verifies the server on the port of `host`. `hostSecure` may be called at once.
      */
     obtainCertificate(options: ObtainCertificateOptions): this;
+    /**
+     * Answers a request as if a client had sent it, with no port. It takes what `fetch` takes, or a
+     * path. It follows no redirect and keeps no cookie. If nothing else turns the pump, this does.
+     */
+    inject(input: string | URL | globalThis.Request, init?: RequestInit): Promise<Response>;
     /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
     host(where?: number | FilterOptions): this;
     /** Stops listening, and frees the port. Each connection closes after its open requests. */
@@ -1342,6 +1347,19 @@ declare class WebSocketClient extends WebSocketConnection {
     connect(url: string | URL, options?: WebSocketConnectOptions): this;
 }
 
+/** The second argument of a function that `fetchHandler` calls. Hono has it as `c.env`. */
+interface FetchContext {
+    /** The webserver's own request, for its `address`, `session` or `clientCertificate`. */
+    readonly request: Request;
+    /** What a site's filters have put in `route.locals`, such as `user`. Empty without a site. */
+    readonly locals: Record<string, unknown>;
+}
+/**
+ * Makes a hook, or a site's handler, of a function from a standard `Request` to a `Response`, such as
+ * Hono's `app.fetch`. Their bodies are read by promises, so it is not for a blocked loop.
+ */
+declare function fetchHandler(fetch: (request: globalThis.Request, context: FetchContext) => Response | PromiseLike<Response>): <Tag>(request: Request<Tag>) => unknown;
+
 /**
  * Marks a guard or a filter as one that never reads the body. It then runs before a large body has
  * been sent, and so can refuse it unread. Any other hook waits for the whole body.
@@ -1366,5 +1384,5 @@ declare function random(size: number): Buffer;
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */
 declare const version: string;
 
-export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, ObtainCertificateOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fetchHandler, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, ObtainCertificateOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

@@ -23,6 +23,7 @@ import {
 } from "./fixed-step.js";
 import { findIoEntry } from "./io-entry.js";
 import { callHook, runHook } from "./run-hook.js";
+import { StandIn } from "./stand-in.js";
 import { readStats, type PumpStats } from "./stats.js";
 import { StepLoop } from "./steps.js";
 import { Waker } from "./waker.js";
@@ -82,6 +83,7 @@ export function readDeadline(options: CloseOptions, defaultMs: number): number {
 export class EventPump {
   readonly #core: PumpCore;
   readonly #waker: Waker;
+  readonly #standIn: StandIn;
   #mode: Mode | undefined;
   #exitPosted = false;
   #endEventLoop: (() => void) | undefined;
@@ -98,6 +100,10 @@ export class EventPump {
     });
     this.#core = core;
     this.#waker = new Waker(core);
+    this.#standIn = new StandIn(core, this.#waker, {
+      isRunning: () => this.#mode !== undefined,
+      isInStepBody: () => this.#stepLoop?.inBody === true,
+    });
     cores.set(this, core);
     core.link.thread.onExit = () => this.#stepLoop?.wake();
     core.link.register(ROOT, {
@@ -208,6 +214,7 @@ export class EventPump {
     this.#mode = undefined;
     this.#waker.stop();
     this.#core.setAttended(false);
+    this.#standIn.update();
   }
 
   /**
@@ -304,6 +311,12 @@ export class EventPump {
     this.stopSleepyTicking();
     this.#interrupt();
     this.#core.close(() => this.#shutDown(deadlineMs));
+    this.#standIn.update();
+  }
+
+  /** @internal Turns the pump whenever no mode does, until the result is called. */
+  keepTurning(onStuck: (error: Error) => void): () => void {
+    return this.#standIn.engage(onStuck);
   }
 
   /** Calls `close`. */
@@ -374,6 +387,7 @@ export class EventPump {
   #enter(mode: Mode): void {
     this.#assertNoMode(mode);
     this.#mode = mode;
+    this.#standIn.update();
     this.#core.setAttended(true);
     if (mode !== "runFixedStep") this.#core.starvation.returnToNodeLoop();
   }
@@ -382,6 +396,7 @@ export class EventPump {
     this.#mode = undefined;
     this.#exitPosted = false;
     this.#core.setAttended(false);
+    this.#standIn.update();
   }
 
   #shutDown(deadlineMs: number): void {

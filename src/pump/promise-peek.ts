@@ -27,11 +27,20 @@ const OPENING = /^[\w$]+ (?:\[[\w$]+\] )?\{\s+/;
 
 type PromiseState = "pending" | "fulfilled" | "rejected";
 
-function stateIn(promise: object): PromiseState {
+/** A `Response` is a reply, and only `then` can hand it over. */
+const RESPONSE = /^\[?(?:[\w$]+ \[)?Response(?:\]| \{)/;
+
+/** What is printed from a promise's value on. */
+export function peekValue(promise: object): string {
   const text = print(promise, PLAINLY);
   const opening = OPENING.exec(text)?.[0];
-  if (opening === undefined || text.startsWith("<pending>", opening.length)) return "pending";
-  return text.startsWith("<rejected>", opening.length) ? "rejected" : "fulfilled";
+  return opening === undefined ? "<pending>" : text.slice(opening.length);
+}
+
+function stateIn(promise: object): PromiseState {
+  const value = peekValue(promise);
+  if (value.startsWith("<pending>") || RESPONSE.test(value)) return "pending";
+  return value.startsWith("<rejected>") ? "rejected" : "fulfilled";
 }
 
 // eslint-disable-next-line @typescript-eslint/require-await -- the global Promise may be replaced

@@ -1,5 +1,5 @@
 import { HttpError, LacewingError, type Request } from "../index.js";
-import { markBodyUse, readsBody } from "../util/before-body.js";
+import { markBodyUse, readsBody, takesRawBody } from "../util/before-body.js";
 import type { FilterEntry, FilterTable } from "./filter-table.js";
 import type { Handler } from "./handler.js";
 import { splitTarget } from "./paths.js";
@@ -73,7 +73,8 @@ export class RoutedRequest implements Routing {
 
   /** Throws if nothing would take the request's multipart form. */
   admitUpload(): void {
-    const { admitUpload, pattern, data } = this.entry();
+    const { handler, admitUpload, pattern, data } = this.entry();
+    if (takesRawBody(handler)) this.request.keepBodyRaw();
     admitUpload?.(this.request, new Route(this, this.path, pattern, data));
   }
 

@@ -23,3 +23,12 @@ export function markBodyUse<Hook extends object>(hook: Hook, isRead: boolean): H
   if (!isRead) (hook as { readsBody?: boolean }).readsBody = false;
   return hook;
 }
+
+/** Marks a handler that the library has just made as one that takes a multipart form unparsed. */
+export function markRawBody<Hook extends object>(hook: Hook): Hook {
+  return Object.assign(hook, { takesRawBody: true });
+}
+
+export function takesRawBody(hook: object): boolean {
+  return "takesRawBody" in hook;
+}

@@ -44,14 +44,21 @@ export function headerOf(head: string, name: string, firstOnly = false): string 
   return value;
 }
 
+/** Calls `take` with each header line's name, as it was spelled, and its value. */
+export function forEachHeader(head: string, take: (name: string, value: string) => void): void {
+  for (let start = head.indexOf("\n") + 1, end; (end = head.indexOf("\r", start)) >= 0;) {
+    const colon = head.indexOf(":", start);
+    take(head.slice(start, colon), trimBlanks(head, colon + 1, end));
+    start = end + 2;
+  }
+}
+
 /** All headers by their names in lower case. */
 export function headersOf(head: string): Record<string, string | undefined> {
   const headers = Object.create(null) as Record<string, string | undefined>;
-  for (let start = head.indexOf("\n") + 1, end; (end = head.indexOf("\r", start)) >= 0;) {
-    const colon = head.indexOf(":", start);
-    const name = head.slice(start, colon).toLowerCase();
-    headers[name] = joinValues(name, headers[name], trimBlanks(head, colon + 1, end));
-    start = end + 2;
-  }
+  forEachHeader(head, (spelled, value) => {
+    const name = spelled.toLowerCase();
+    headers[name] = joinValues(name, headers[name], value);
+  });
   return headers;
 }

@@ -5,6 +5,7 @@ import type { Remote } from "../bridge/remote.js";
 import type { Hosting } from "../net/hosting.js";
 import type { PumpCore } from "../pump/core.js";
 import type { ErrorRoute } from "../pump/error-route.js";
+import { takesRawBody } from "../util/before-body.js";
 import { closedError, HttpError, type LacewingError } from "../util/errors.js";
 import { IdTable } from "../util/id-table.js";
 import { MultipartBody, PendingBody, type Body } from "./body.js";
@@ -35,6 +36,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly hooks: WebHooks<Tag> = {};
   guards: readonly RequestHook<Tag>[] = [];
   manualFinish = false;
+  toldOfUnsentValue = false;
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #cleanUps: CleanUps;
   readonly #errors: ErrorRoute<Request<Tag>>;
@@ -112,9 +114,12 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     if (!this.#hadUploads) removeLeftoversAtEnd(this.core, this.settings.tempPrefix);
     this.#hadUploads = true;
     this.#dispatch(open, () => {
+      const hook = multipartHookFor(this.hooks, open.request.method);
+      if (hook !== undefined && takesRawBody(hook)) open.keepBodyRaw();
       // What nobody would take is refused before it is stored.
-      if (multipartHookFor(this.hooks, open.request.method) === undefined) open.handle(undefined);
-      else multipart.begin();
+      if (hook === undefined) open.handle(undefined);
+      else if (open.request.awaitsUploads) multipart.begin();
+      else open.machine.continueWith(() => open.handle(hook));
     });
   }
 

@@ -3,7 +3,7 @@ import { Address, peerAddress } from "../net/address.js";
 import { parseClientCertificate } from "../net/client-certificates.js";
 import { checkNotNegative, checkString } from "../util/checks.js";
 import { bodyOverLimit, LacewingError } from "../util/errors.js";
-import { headerOf, headersOf } from "../util/request-head.js";
+import { forEachHeader, headerOf, headersOf } from "../util/request-head.js";
 import { requestPath } from "../util/request-path.js";
 import {
   bodyForm,
@@ -205,6 +205,11 @@ export class IncomingRequest {
     const declaredBytes = Number(this.header("content-length") ?? 0);
     if (Math.max(declaredBytes, bytesIn(body)) > maxBytes) throw bodyOverLimit(maxBytes);
     return this;
+  }
+
+  /** @internal Spares the object of `headers`. */
+  forEachHeader(take: (name: string, value: string) => void): void {
+    forEachHeader(this.#head, take);
   }
 
   /** @internal It has turned out to be for a file whose true path is this. */

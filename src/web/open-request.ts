@@ -2,11 +2,19 @@ import { Alarm } from "../pump/alarms.js";
 import { markBodyUse, readsBody } from "../util/before-body.js";
 import { now } from "../util/clock.js";
 import { HttpError } from "../util/errors.js";
-import { PendingBody, type Body } from "./body.js";
+import { MultipartBody, PendingBody, type Body } from "./body.js";
+import { isResponse, sendResponse, wasFetched } from "./fetch/send-response.js";
 import { unhandled, type RequestHook } from "./hooks.js";
 import { Reply } from "./reply.js";
-import { RequestMachine, type RequestState, type Resume, type Subject } from "./request-machine.js";
+import {
+  RequestMachine,
+  type RequestState,
+  type Resume,
+  type Step,
+  type Subject,
+} from "./request-machine.js";
 import { Request, type RequestRunner } from "./request.js";
+import { looksLikeContent, unsentValue } from "./returned-value.js";
 import type { WebContext } from "./web-context.js";
 
 /** Gives a request's machine its steps, and does what the machine decides. */
@@ -132,6 +140,30 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
 
   activityChanged(): void {
     this.reply.updateTie();
+  }
+
+  answerWith(result: unknown, isLast: boolean): Step | undefined {
+    const { reply, request } = this;
+    if (!reply.isBlank) return undefined;
+    const isHandlers = isLast && this.machine.state !== "admitting";
+    if (isResponse(result)) {
+      // A guard that ends with `return fetch(...)` has asked another server, and has not answered.
+      return isHandlers || !wasFetched(result) ? () => sendResponse(request, result) : undefined;
+    }
+    const mayHaveBody = reply.status < 300 ? reply.status !== 204 : reply.status >= 400;
+    if (isHandlers && mayHaveBody && !this.#web.toldOfUnsentValue && looksLikeContent(result)) {
+      this.#web.toldOfUnsentValue = true;
+      this.#web.report(unsentValue(), request);
+    }
+    return undefined;
+  }
+
+  /** Has its multipart form read as one body, like any other. */
+  keepBodyRaw(): void {
+    const { content } = this.request;
+    if (!(content instanceof MultipartBody) || content.admitted) return;
+    this.request.content = Object.assign(new PendingBody(), { maxBytes: content.maxBytes });
+    this.multipart?.discard();
   }
 
   finish(): void {

@@ -43,6 +43,8 @@ export class Reply {
   /** What is sent in place of 200. An `onWebSocket` that neither accepts nor sets a status refuses. */
   defaultStatus = 200;
   sentStatus: number | undefined;
+  /** Called beside the hook `onDrain`. */
+  onDrained: (() => void) | undefined;
   readonly #web: ReplyHost;
   readonly #machine: RequestMachine;
   #impliedType: string | undefined;
@@ -70,6 +72,16 @@ export class Reply {
 
   get isAnswered(): boolean {
     return !this.isHeadOpen || this.status !== 200 || this.#impliedType !== undefined;
+  }
+
+  /** Whether nothing has been written or sent. */
+  get isBlank(): boolean {
+    return this.#impliedType === undefined && this.isHeadOpen;
+  }
+
+  /** Whether it ended in a way that its handler did not choose. */
+  get wasDropped(): boolean {
+    return this.#machine.state === "dropped";
   }
 
   get queued(): number {
@@ -169,7 +181,11 @@ export class Reply {
       gauge,
     );
     web.core.link.register(id, {
-      drained: () => outflow.confirmDrained() && web.drained(id),
+      drained: () => {
+        if (!outflow.confirmDrained()) return;
+        this.onDrained?.();
+        web.drained(id);
+      },
     } satisfies OutflowEvents);
     this.#outflow = outflow;
     this.sentStatus = this.status;

@@ -53,6 +53,8 @@ export interface Subject {
   receiveBody(): void;
   /** A step's code is about to run, or the request has begun to wait. */
   activityChanged(): void;
+  /** A step has given `result`. Gives code that answers with it, if it is a reply. */
+  answerWith(result: unknown, isLast: boolean): Step | undefined;
   /** No step is left to run. */
   finish(): void;
   /** `isStale` says that the step had been given up, so that there is only an error to report. */
@@ -238,6 +240,14 @@ export class RequestMachine {
       const next = this.#steps?.[0];
       // Upload hooks may hold or write for the handler's sake, and their form goes on arriving.
       if (this.#state !== "receiving") {
+        const isLast = next === undefined && this.#holds <= 0;
+        const answer =
+          this.#result === undefined ? undefined : subject.answerWith(this.#result, isLast);
+        if (answer !== undefined) {
+          this.#result = undefined;
+          this.#call(answer);
+          continue;
+        }
         if (this.#holds > 0) return;
         // A guard that redirects, and forgets to finish, must not let the request through.
         if (next === undefined || subject.isAnswered) {

@@ -55,6 +55,7 @@ export interface RequestRunner {
   readonly awaitsBody: boolean;
   deferred: (() => unknown)[] | undefined;
   suspend(bounded: boolean): Resume;
+  keepBodyRaw(): void;
   serve(send: Parameters<Reply["serve"]>[0]): void;
 }
 
@@ -214,6 +215,11 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** Forbids browsers and proxies to keep the reply. */
   disableCache(): this {
     return this.restrictCache("no-store");
+  }
+
+  /** @internal In a guard: has a multipart form read as one body, like any other. */
+  keepBodyRaw(): void {
+    this.#open.keepBodyRaw();
   }
 
   /** @internal Sets `Cache-Control`, and keeps whatever that has forbidden so far. */

@@ -12,5 +12,7 @@ export interface WebContext<Tag = unknown> extends RequestHost, ReplyHost {
   readonly manualFinish: boolean;
   /** Throws once the webserver has no twin any more. */
   assertNotClosed(): void;
+  /** Whether it has reported a handler that returned its content. */
+  toldOfUnsentValue: boolean;
   report(error: unknown, request: Request<Tag>): void;
 }

@@ -13,6 +13,7 @@ import type { FilePath } from "../util/files.js";
 import { Channel } from "./channels/channel.js";
 import type { ChannelOptions } from "./channels/options.js";
 import { Dispatcher } from "./dispatcher.js";
+import { inject, type InjectionHost } from "./fetch/inject.js";
 import { readFolderSettings, readPrefix, type FileOptions } from "./file-options.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
 import { readAcmeSettings, type ObtainCertificateOptions } from "./obtain-options.js";
@@ -270,6 +271,21 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.#obtained.set(settings.hosts.join(), settings.expiry);
     this.#hosting.obtainsCertificate = true;
     return this;
+  }
+
+  /**
+   * Answers a request as if a client had sent it, with no port. It takes what `fetch` takes, or a
+   * path. It follows no redirect and keeps no cookie. If nothing else turns the pump, this does.
+   */
+  inject(input: string | URL | globalThis.Request, init?: RequestInit): Promise<Response> {
+    const host: InjectionHost = {
+      send: (request) => {
+        this.#hosting.assertOpen();
+        return coreOf(this.pump).link.call(this.#dispatcher.twin, "inject", [request]);
+      },
+      keepTurning: (onStuck) => this.pump.keepTurning(onStuck),
+    };
+    return inject(host, input, init);
   }
 
   /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */

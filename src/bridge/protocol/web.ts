@@ -1,7 +1,9 @@
+import type { MessagePort } from "node:worker_threads";
 import type { Gauge } from "../gauge.js";
 import type { AcmeSettings } from "./acme.js";
 import type { ChannelSettings } from "./channels.js";
 import type { FolderSettings, Mount } from "./files.js";
+import type { InjectedRequest } from "./inject.js";
 import type { OwnerEvents } from "./owner.js";
 import type { PolicySettings } from "./policy.js";
 import type { FetchedSession, RedisSettings, StoredSessionSettings } from "./redis.js";
@@ -96,6 +98,8 @@ export interface WebCommands extends HostCommands {
   ): void;
   /** A `write` to each of these WebSockets, for which the data crosses the bridge once. */
   broadcast(socketIds: number[], data: string | Buffer): void;
+  /** Gives the port on which the reply will come. */
+  inject(request: InjectedRequest): MessagePort;
   /** Cuts the request off without a reply. */
   abort(requestId: number): void;
 }

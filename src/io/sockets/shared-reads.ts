@@ -20,9 +20,9 @@ let fields: { buffer: symbol | undefined; callback: symbol | undefined } | undef
 
 export function shareReads(socket: Socket, taker: InputTaker): void {
   const reading = socket as ReadingSocket;
+  if (reading._handle?.useUserBuffer === undefined) return;
   const { buffer, callback } = (fields ??= findFields(socket));
   if (buffer === undefined || callback === undefined) return;
-  if (reading._handle?.useUserBuffer === undefined) return;
   reading[TAKER] = taker;
   reading[buffer] = shared;
   reading[callback] = onRead;

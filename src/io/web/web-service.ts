@@ -1,8 +1,10 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
+import type { MessagePort } from "node:worker_threads";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
+import type { InjectedRequest } from "../../bridge/protocol/inject.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ListenOptions, TlsSettings } from "../../bridge/protocol/server.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
@@ -32,6 +34,7 @@ import type { IoContext } from "../thread/context.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { Exchange, type ExchangeHost } from "./exchange.js";
+import { inject } from "./injection.js";
 import { Policy } from "./policy.js";
 
 /** The twin of a `Webserver`. */
@@ -305,6 +308,15 @@ export class WebService
 
   broadcast(socketIds: number[], data: string | Buffer): void {
     this.webSockets.broadcast(socketIds, data);
+  }
+
+  inject(request: InjectedRequest): MessagePort {
+    const peer = { host: "127.0.0.1", port: 0 };
+    return inject(this.context, request, (socket) => {
+      this.connections.add(
+        new Http1Connection(socket, peer, request.secure, this.settings, this, this.#forget),
+      );
+    });
   }
 
   abort(requestId: number): void {

@@ -1,0 +1,98 @@
+import { isUint8Array } from "node:util/types";
+import { nextLoopTurn } from "../../pump/loop-timer.js";
+import { KiB } from "../../util/bytes.js";
+import { invalidArgument, LacewingError } from "../../util/errors.js";
+import type { Request } from "../request.js";
+
+/** They describe one connection, which is the server's business. */
+const HOP_HEADERS = new Set(["keep-alive", "trailer", "transfer-encoding", "upgrade"]);
+/** A body that keeps coming lets Node's loop, and so the next frame, run after this much. */
+const BYTES_PER_TURN = 256 * KiB;
+const LEAST_CHUNK_BYTES = KiB;
+
+let stateKey: symbol | null | undefined;
+let comingTurn: Promise<unknown> | undefined;
+
+/** By its tag, since `instanceof` would load Node's `fetch`, and miss another copy's class. */
+export function isResponse(value: unknown): value is Response {
+  return (value as { [Symbol.toStringTag]?: unknown } | null)?.[Symbol.toStringTag] === "Response";
+}
+
+/** Whether it came from `fetch`, and was not made by the application. */
+export function wasFetched(response: Response): boolean {
+  return response.type !== "default" && response.type !== "error";
+}
+
+/** Answers with `response`, and finishes. Gives a promise if the body has yet to be read. */
+export function sendResponse<Tag>(
+  request: Request<Tag>,
+  response: Response,
+): Promise<void> | undefined {
+  const { body, status, statusText } = response;
+  if (request.finished) return body?.cancel().catch(() => undefined);
+  if (status === 0) throw invalidArgument("A Response", "one with a status", "Response.error()");
+  const source = body === null ? undefined : sourceOf(response);
+  if (source === undefined && response.bodyUsed) {
+    const message = "This Response's body has been read. Make a new Response for each request.";
+    throw new LacewingError("LW_INVALID_ARGUMENT", message);
+  }
+  request.status(status, statusText || undefined);
+  copyHeaders(request, response);
+  if (source !== undefined) request.write(source);
+  else if (body !== null) return pipe(body.getReader(), request);
+  request.finish();
+  return undefined;
+}
+
+function copyHeaders<Tag>(request: Request<Tag>, response: Response): void {
+  // `fetch` has decompressed its body, and had a connection of its own.
+  const stale = wasFetched(response) ? /^(?:content-encoding|connection)$/ : undefined;
+  for (const [name, value] of response.headers) {
+    if (name === "set-cookie" || name === "vary") request.addHeader(name, value);
+    else if (!HOP_HEADERS.has(name) && !stale?.test(name)) request.setHeader(name, value);
+  }
+}
+
+/** The text or bytes that it was made of. Node 20 and 22 keep them where they can be found. */
+function sourceOf(response: Response): string | Uint8Array | undefined {
+  if (stateKey === undefined) {
+    const keys = Object.getOwnPropertySymbols(new Response());
+    stateKey = keys.find(({ description }) => description === "state") ?? null;
+  }
+  if (stateKey === null) return undefined;
+  type State = { body?: { source?: unknown } | null } | undefined;
+  const source = (Reflect.get(response, stateKey) as State)?.body?.source;
+  return typeof source === "string" || isUint8Array(source) ? source : undefined;
+}
+
+/** A body that is whole at once is an ordinary reply, with a length. Any other is streamed. */
+async function pipe<Tag>(
+  reader: ReadableStreamDefaultReader<Uint8Array>,
+  request: Request<Tag>,
+): Promise<void> {
+  const { reply } = request;
+  request.defer(() => {
+    reply.onDrained?.();
+    return reader.cancel().catch(() => "The read that failed has reported it.");
+  });
+  let isReading = true;
+  void sharedLoopTurn().then(() => isReading && reply.isHeadOpen && request.startStream());
+  try {
+    for (let bytes = 0; ;) {
+      const { done, value } = await reader.read();
+      if (done || reply.isOver) break;
+      const hasRoom = request.write(value);
+      bytes += Math.max(value.length, LEAST_CHUNK_BYTES);
+      if (hasRoom && bytes < BYTES_PER_TURN) continue;
+      bytes = 0;
+      await (hasRoom ? sharedLoopTurn() : new Promise<void>((wake) => (reply.onDrained = wake)));
+    }
+  } finally {
+    isReading = false;
+  }
+  request.finish();
+}
+
+function sharedLoopTurn(): Promise<unknown> {
+  return (comingTurn ??= nextLoopTurn().then(() => (comingTurn = undefined)));
+}
