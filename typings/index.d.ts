@@ -729,6 +729,15 @@ interface FileOptions {
     precompressed?: boolean;
     /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
     cacheControl?: string;
+    /** Headers for all that the folder sends. A list gives several lines. */
+    headers?: Readonly<Record<string, string | readonly string[]>>;
+    /**
+     * For a single-page application: a file in the folder, such as `"index.html"`, that answers a
+     * request for a page which no file, route or hook takes.
+     */
+    fallback?: string;
+    /** Sends `game.wasm.br` or `game.js.gz`, asked for by that name, as what it holds. Default: false. */
+    compressedByName?: boolean;
 }
 /** A folder with its options, checked once, for `request.serveFrom`. */
 declare class Folder {
@@ -1260,7 +1269,8 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     defer(cleanUp: () => unknown): this;
     /**
      * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
-     * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404.
+     * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404
+     * unless the folder's `fallback` answers.
      * `prefix` is where the folder stands among the paths, so that guards know its files by their true
      * names. By default it is what `request.path` has ahead of `path`.
      */

@@ -17,6 +17,7 @@ import { readConfig } from "../site/config/read.js";
 import { cacheControlOf, isQuiet } from "../site/config/server-options.js";
 import type { Site } from "../site/index.js";
 import { report, usageError, type Command } from "./command.js";
+import { FOLDER_FLAGS, FOLDER_HELP, readFolderFlags } from "./folder.js";
 import { importHandlers } from "./handlers.js";
 import { announce, readPort, runUntilSignal } from "./listening.js";
 import {
@@ -40,6 +41,8 @@ export const serve: Command = {
   --config FILE      The config file
   --handlers MODULE  A JavaScript file whose exports are the config file's handlers and modules
 
+${FOLDER_HELP}
+
 ${OBTAIN_HELP}
   --https-port N        Default: 443. --port is then 80 by default, and redirects to it`,
 
@@ -54,6 +57,7 @@ ${OBTAIN_HELP}
         config: { type: "string" },
         handlers: { type: "string" },
         "https-port": { type: "string" },
+        ...FOLDER_FLAGS,
         ...OBTAIN_FLAGS,
       },
     });
@@ -65,6 +69,7 @@ ${OBTAIN_HELP}
     if (values.handlers !== undefined && file === undefined) {
       throw usageError("--handlers needs a config file that mounts them. Add --config FILE.");
     }
+    const fileOptions = readFolderFlags(values, folder);
     const root = readConfig(file);
     // An unset shell variable must not open the server to the network.
     if (values.host === "")
@@ -78,7 +83,11 @@ ${OBTAIN_HELP}
     const named = values.handlers === undefined ? {} : await importHandlers(values.handlers);
     const setUp = (site: Site): void => {
       if (folder !== undefined) {
-        site.mount("/", "serve_files", { path: folder, cacheControl: cacheControlOf(root) });
+        site.mount("/", "serve_files", {
+          path: folder,
+          cacheControl: cacheControlOf(root),
+          ...fileOptions,
+        });
       }
       if (listeners.secure === undefined || obtains || site.webserver.certificateLoaded) return;
       const given = listeners.secure.where.localAddress ?? [];

@@ -2,6 +2,7 @@
 import { setDefaultHighWaterMark } from "node:stream";
 import { workerData } from "node:worker_threads";
 import { State, STATE, type Startup } from "../bridge/startup.js";
+import { provideRequire } from "../util/bundled-require.js";
 import { KiB } from "../util/bytes.js";
 import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
@@ -21,6 +22,8 @@ function startIo(startup: Startup | null): void {
 
   // For this thread alone. From Node 22 on, each paused stream would hold four times as much.
   setDefaultHighWaterMark(false, 16 * KiB);
+  // For good, since ws, busboy and ioredis load when they are first needed.
+  provideRequire();
   new Root(new IoContext(startup), startup).start();
   Atomics.compareExchange(startup.control, STATE, State.starting, State.running);
 }

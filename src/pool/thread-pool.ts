@@ -1,6 +1,7 @@
 import { pathToFileURL } from "node:url";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { coreOf, type EventPump } from "../pump/event-pump.js";
+import { PASSWORD_JOB } from "../util/built-in-jobs.js";
 import { checkFunction } from "../util/checks.js";
 import { HttpError, LacewingError, toError } from "../util/errors.js";
 import { absolutePath, fileExists, type FilePath } from "../util/files.js";
@@ -48,12 +49,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   constructor(pump: EventPump, module: FilePath, options: ThreadPoolOptions = {}) {
     this.#core = coreOf(pump);
     const { threads, maxQueued, timeoutMs } = readPoolOptions(options);
-    const path = absolutePath(module);
-    if (!fileExists(path)) {
-      const message = `Cannot make a ThreadPool: there is no file ${path}. Give a JavaScript module's path.`;
-      throw new LacewingError("ENOENT", message);
-    }
-    this.#settings = { module: pathToFileURL(path).href, threads, timeoutMs };
+    this.#settings = { module: findModule(module), threads, timeoutMs };
     this.#capacity = threads + maxQueued;
   }
 
@@ -215,4 +211,12 @@ function poolClosed(): HttpError {
 
 function aborted(signal: AbortSignal): LacewingError {
   return new LacewingError("LW_POOL_ABORTED", "The job was aborted.", { cause: signal.reason });
+}
+
+function findModule(module: FilePath): string {
+  if (module === PASSWORD_JOB) return module;
+  const path = absolutePath(module);
+  if (fileExists(path)) return pathToFileURL(path).href;
+  const message = `Cannot make a ThreadPool: there is no file ${path}. Give a JavaScript module's path.`;
+  throw new LacewingError("ENOENT", message);
 }

@@ -65,6 +65,7 @@ export class RoutedRequest implements Routing {
   }
 
   handle(): unknown {
+    if (this.request.hasFallback && this.#yieldsToFallback()) return undefined;
     const { handler, pattern, data } = this.entry();
     this.#suspensions = undefined;
     this.#handling = new Route(this, this.path, pattern, data);
@@ -98,6 +99,20 @@ export class RoutedRequest implements Routing {
     return { handler: fallback as Handler<unknown>, pattern: [], data: undefined };
   }
 
+  /** Leaves a request that no handler takes to the fallback of the webserver's mount. */
+  #yieldsToFallback(): boolean {
+    const { request } = this;
+    try {
+      // The site's own fallback is like a bare hook, which may leave a request unanswered.
+      if (this.entry().handler !== this.#tables.fallback) request.forgoFallback();
+      return false;
+    } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
+      request.decline(error);
+      return true;
+    }
+  }
+
   rewrite(route: Route<unknown>, target: string): void {
     const { request } = this;
     if (request.answered)
@@ -113,6 +128,7 @@ export class RoutedRequest implements Routing {
       });
     }
     this.#handling = undefined;
+    request.forgoFallback();
     this.path = path;
     if (query !== undefined) this.query = new URLSearchParams(query);
     // The handler has said its last, so its waits end.

@@ -4,7 +4,7 @@ import { createSecureContext, TLSSocket, type SecureContext } from "node:tls";
 import type Forge from "node-forge";
 import { toError } from "../util/errors.js";
 import { badCertificate, badPassphrase, type Contents } from "./contents.js";
-import loadForge from "./forge.cjs";
+import { loadForge } from "./load-forge.js";
 
 /**
  * Node judges the password, and opens modern ciphers, but hands out neither key nor chain.

@@ -5,7 +5,7 @@ import type Forge from "node-forge";
 import { checkOptions, checkString } from "../util/checks.js";
 import { wallClock } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
-import loadForge from "./forge.cjs";
+import { loadForge } from "./load-forge.js";
 
 /** Options of `createSelfSignedCertificate`. */
 export interface SelfSignedOptions {

@@ -46,6 +46,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   #current: OpenRequest<Tag> | undefined;
   #fetchedSession: FetchedSession | undefined;
   #nextFile: { truePath: string | undefined } | undefined;
+  #nextHasFallback = false;
   #hadUploads = false;
 
   constructor(
@@ -82,6 +83,10 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
 
   nextIsFile(truePath: string | undefined): void {
     this.#nextFile = { truePath };
+  }
+
+  nextHasFallback(): void {
+    this.#nextHasFallback = true;
   }
 
   request(id: number, head: string, body: Body): void {
@@ -225,6 +230,8 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   #dispatch(open: OpenRequest<Tag>, passed: () => unknown): void {
     const file = this.#nextFile;
     this.#nextFile = undefined;
+    open.hasFallback = this.#nextHasFallback;
+    this.#nextHasFallback = false;
     if (file?.truePath !== undefined) open.request.followPath(file.truePath);
     this.#current = open;
     open.admit(file === undefined ? passed : () => open.serveFile(passed));

@@ -1,9 +1,12 @@
+import { realpathSync } from "node:fs";
+import { join } from "node:path";
 import type { FolderSettings } from "../bridge/protocol/files.js";
 import { checkBoolean, checkOptions, checkString } from "../util/checks.js";
 import { invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, fileExists, pathExists, type FilePath } from "../util/files.js";
+import { isPublicName, trueNames } from "../util/public-files.js";
 import { readSegments } from "../util/request-path.js";
-import { checkHeaderValue } from "./header-checks.js";
+import { checkHeaderName, checkHeaderValue, invalidHeader } from "./header-checks.js";
 
 /** Options of `serveFiles`. */
 export interface FileOptions {
@@ -15,7 +18,29 @@ export interface FileOptions {
   precompressed?: boolean;
   /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
   cacheControl?: string;
+  /** Headers for all that the folder sends. A list gives several lines. */
+  headers?: Readonly<Record<string, string | readonly string[]>>;
+  /**
+   * For a single-page application: a file in the folder, such as `"index.html"`, that answers a
+   * request for a page which no file, route or hook takes.
+   */
+  fallback?: string;
+  /** Sends `game.wasm.br` or `game.js.gz`, asked for by that name, as what it holds. Default: false. */
+  compressedByName?: boolean;
 }
+
+const OPTIONS = [
+  "index",
+  "listings",
+  "precompressed",
+  "cacheControl",
+  "headers",
+  "fallback",
+  "compressedByName",
+];
+/** Headers that differ from one file or reply to the next. */
+const PER_REPLY =
+  /^(?:content-(?:length|range|encoding)|etag|last-modified|location|date|connection)$/;
 
 const INDEX_NAME = /^(?!\.)[^/\\\p{Cc}]+$/u;
 
@@ -30,18 +55,23 @@ export class Folder {
 }
 
 export function readFolderSettings(folder: FilePath, options: FileOptions): FolderSettings {
-  checkOptions("serveFiles", options, ["index", "listings", "precompressed", "cacheControl"]);
+  checkOptions("serveFiles", options, OPTIONS);
   const { index = "index.html", listings = false, precompressed = true } = options;
-  const { cacheControl = "no-cache" } = options;
+  const { cacheControl = "no-cache", compressedByName = false, headers = {}, fallback } = options;
   checkBoolean("listings", listings);
   checkBoolean("precompressed", precompressed);
   checkString("cacheControl", cacheControl);
+  checkBoolean("compressedByName", compressedByName);
+  const path = readFolder(folder);
   return {
-    folder: readFolder(folder),
+    folder: path,
     indexNames: readIndexNames(index),
     listings,
     precompressed,
     cacheControl: checkHeaderValue("Cache-Control", cacheControl),
+    compressedByName,
+    headers: readHeaders(headers),
+    fallback: fallback === undefined ? undefined : readFallback(path, fallback),
   };
 }
 
@@ -62,6 +92,42 @@ function readFolder(folder: FilePath): string {
   }
   const remedy = "Create it, or mend the path.";
   throw new LacewingError("ENOENT", `Cannot serve ${path}: no folder is found there. ${remedy}`);
+}
+
+function readHeaders(headers: unknown): string[] {
+  // A Map or a Headers would pass for an object with nothing in it.
+  if (Object.prototype.toString.call(headers) !== "[object Object]") {
+    throw invalidArgument("headers", "a plain object of names and values", headers);
+  }
+  return Object.entries(headers as Record<string, string | string[]>).flatMap(([name, values]) => {
+    const lowerName = checkHeaderName(name);
+    if (lowerName === "cache-control") {
+      throw invalidHeader("headers cannot hold Cache-Control, which has an option of its own.");
+    }
+    if (PER_REPLY.test(lowerName)) {
+      const remedy = lowerName === "content-encoding" ? "Use compressedByName." : "Leave it out.";
+      throw invalidHeader(`headers cannot hold ${name}, which is set for each reply. ${remedy}`);
+    }
+    return [values].flat().flatMap((value) => [name, checkHeaderValue(name, value)]);
+  });
+}
+
+function readFallback(folder: string, fallback: unknown): string[] {
+  const parts = typeof fallback === "string" ? fallback.split("/") : [];
+  const names = parts.filter((name) => name !== "" && name !== ".");
+  if (names.length === 0 || !names.every(isPublicName)) {
+    const expected = 'a file in the folder that is not hidden, such as "index.html"';
+    throw invalidArgument("fallback", expected, fallback);
+  }
+  const path = join(folder, ...names);
+  if (!fileExists(path)) {
+    const remedy = "Build it first, or mend its name, which is relative to the folder.";
+    throw new LacewingError("ENOENT", `fallback names ${path}, but no file is there. ${remedy}`);
+  }
+  if (trueNames(realpathSync.native(folder), realpathSync.native(path)) === undefined) {
+    throw invalidArgument("fallback", "no link out of the folder or to a hidden file", fallback);
+  }
+  return names;
 }
 
 function readIndexNames(index: unknown): string[] {

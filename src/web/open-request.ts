@@ -27,7 +27,11 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   deferred: (() => unknown)[] | undefined;
   /** Its files, if it is a multipart form. */
   multipart: { discard(): void } | undefined;
+  /** Whether a mount's fallback gets it, should its hook leave it unanswered. */
+  hasFallback = false;
   readonly #web: WebContext<Tag>;
+  /** What the guards set. A type that the hook then sets is for replies of its own. */
+  #guardsContentType: string | undefined;
   /** The state from which it went to a folder, and what follows if that has no such file. */
   #beforeServing: { state: RequestState; ifMissing: (() => unknown) | undefined } | undefined;
   #halfClose: Alarm | undefined;
@@ -68,13 +72,28 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   /** The step that ends admission, or an upload. */
   handle(hook: RequestHook<Tag> | undefined): unknown {
     const { machine, request } = this;
+    this.#guardsContentType = this.reply.contentType;
     if (hook === undefined) {
-      this.showError(unhandled(this.#web.hooks, request.method));
+      this.decline(unhandled(this.#web.hooks, request.method));
       return;
     }
     if (machine.state !== "receiving" && this.#web.manualFinish) machine.keepHeld();
     machine.enter("handling");
     return hook(request);
+  }
+
+  /** Nothing takes the request. `error` is its reply, unless a mount's fallback is. */
+  decline(error: HttpError): void {
+    if (!this.hasFallback) {
+      this.showError(error);
+      return;
+    }
+    this.hasFallback = false;
+    this.reply.contentType = this.#guardsContentType;
+    this.serve(
+      (id, extras) => this.#web.twin.send("serveFallback", id, extras),
+      () => this.showError(error),
+    );
   }
 
   /** Leaves the reply to a folder. `send` gives the command. */
@@ -167,7 +186,11 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   }
 
   finish(): void {
-    this.reply.finish();
+    if (this.hasFallback && this.machine.state === "handling" && !this.isAnswered) {
+      this.decline(new HttpError(404, "Not Found"));
+    } else {
+      this.reply.finish();
+    }
   }
 
   fail(thrown: unknown, isStale: boolean): void {

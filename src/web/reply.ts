@@ -221,7 +221,10 @@ export class Reply {
     if (this.isOver) return false;
     // If it comes back, it is tied anew.
     this.#tie?.untie();
-    send(this.requestId, this.#extras());
+    const extras = this.#extras();
+    const type = this.contentType === undefined ? [] : ["Content-Type", this.contentType];
+    const headers = [...(extras?.headers ?? []), ...type];
+    send(this.requestId, headers.length > 0 ? { statusMessage: undefined, headers } : undefined);
     this.#machine.enter("serving");
     return true;
   }

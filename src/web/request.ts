@@ -54,6 +54,8 @@ export interface RequestRunner {
   readonly reply: Reply;
   readonly awaitsBody: boolean;
   deferred: (() => unknown)[] | undefined;
+  hasFallback: boolean;
+  decline(error: HttpError): void;
   suspend(bounded: boolean): Resume;
   keepBodyRaw(): void;
   serve(send: Parameters<Reply["serve"]>[0]): void;
@@ -112,6 +114,21 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** @internal Whether its body has yet to be read, be it a multipart form or not. */
   get awaitsBody(): boolean {
     return this.#open.awaitsBody || this.awaitsUploads;
+  }
+
+  /** @internal Whether a mount's fallback gets it, should its hook leave it unanswered. */
+  get hasFallback(): boolean {
+    return this.#open.hasFallback;
+  }
+
+  /** @internal A route takes it, even if that writes nothing. */
+  forgoFallback(): void {
+    this.#open.hasFallback = false;
+  }
+
+  /** @internal No route takes it. `error` is its reply, unless a mount's fallback is. */
+  decline(error: HttpError): void {
+    this.#open.decline(error);
   }
 
   /** The subprotocols that a request for a WebSocket offers, the preferred first. */
@@ -322,7 +339,8 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /**
    * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
-   * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404.
+   * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404
+   * unless the folder's `fallback` answers.
    * `prefix` is where the folder stands among the paths, so that guards know its files by their true
    * names. By default it is what `request.path` has ahead of `path`.
    */

@@ -59,6 +59,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       webSocketRequest: (id, head) => dispatcher.webSocketRequest(id, head),
       sessionFetched: (session) => dispatcher.sessionFetched(session),
       nextIsFile: (truePath) => dispatcher.nextIsFile(truePath),
+      nextHasFallback: () => dispatcher.nextHasFallback(),
       requestHead: (id, head) => dispatcher.requestHead(id, head),
       bodyReceived: (id, body) => dispatcher.bodyReceived(id, body),
       fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),

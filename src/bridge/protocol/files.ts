@@ -5,7 +5,12 @@ export interface FolderSettings {
   readonly indexNames: readonly string[];
   readonly listings: boolean;
   readonly precompressed: boolean;
+  readonly compressedByName: boolean;
   readonly cacheControl: string;
+  /** Names and values in turn. */
+  readonly headers: readonly string[];
+  /** The names that lead from the folder to the page for paths that have no file. */
+  readonly fallback: readonly string[] | undefined;
 }
 
 /** A folder that the I/O thread serves by itself. */

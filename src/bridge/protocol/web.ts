@@ -60,6 +60,8 @@ export interface WebCommands extends HostCommands {
   ): void;
   /** As `serveFrom`, for the file of a request that was admitted after `nextIsFile` or `fileGuarded`. */
   serveFile(requestId: number, extras: ReplyExtras | undefined): void;
+  /** As `serveFile`, for a request after `nextHasFallback` that the application has left alone. */
+  serveFallback(requestId: number, extras: ReplyExtras | undefined): void;
   /** From now on, a body that may be large is read only when the application asks for it. */
   admitBeforeBodies(): void;
   /** Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. */
@@ -109,6 +111,8 @@ export interface WebEvents extends OwnerEvents {
   sessionFetched(session: FetchedSession): void;
   /** Comes just before a request for a mounted file that is guarded, perhaps by its `truePath`. */
   nextIsFile(truePath: string | undefined): void;
+  /** Comes just before a request under a mount whose fallback gets it if no hook answers. */
+  nextHasFallback(): void;
   /** A request whose body has yet to be read. */
   requestHead(requestId: number, head: string): void;
   bodyReceived(requestId: number, body: Buffer | string): void;

@@ -1,15 +1,20 @@
+import { join } from "node:path";
 import encodeUrl from "encodeurl";
 import type { FolderSettings } from "../../bridge/protocol/files.js";
+import { LacewingError } from "../../util/errors.js";
 import { guessMimeType, HTML_TEXT, withCharset } from "../../util/mime.js";
 import { isMissing } from "../../util/public-files.js";
 import { encodePath, escapeHighBytes, requestPath } from "../../util/request-path.js";
 import { addIfAbsent, findHeader } from "../http/header-list.js";
 import type { ReplyHead, Transaction } from "../http/transaction.js";
-import { acceptedCodings, varyByCoding } from "../replies/codings.js";
+import { acceptedCodings, varyByCoding, type Coding } from "../replies/codings.js";
+import { sendDecoded } from "../replies/decoded-reply.js";
 import { loadFile, type FileBody } from "../replies/file-body.js";
 import { sendFile, sendFileError } from "../replies/file-reply.js";
 import { sendText } from "../replies/finished-reply.js";
 import { ReplyWriter, type ReplyHost } from "../replies/reply-writer.js";
+import { readCompressedName } from "./compressed-by-name.js";
+import { fallbackCacheControl, judgeRequest } from "./fallback.js";
 import { listingPage } from "./listing.js";
 import { locate, type Located } from "./locate.js";
 import { loadPrecompressed, originalOf } from "./precompressed.js";
@@ -19,6 +24,8 @@ export interface FileRequest {
   readonly folder: Folder;
   /** Decoded, and not to be trusted. */
   readonly relativePath: string;
+  /** "off" while the application may yet take the path; "tried" once the reply has its `Vary`. */
+  fallback: "off" | "on" | "tried";
   /** The path of what `names` lead to, if that has guards which the request has yet to pass. */
   guardedPath(names: readonly string[]): string | undefined;
   /** The request has passed the guards of `path`. */
@@ -36,6 +43,12 @@ class Guarded {
   }
 }
 
+/** A file, and the coding to take off it as it is sent. */
+type Loaded = FileBody & { readonly decodeFrom?: Coding };
+
+/** Headers of which a folder's lines go out beside the application's. */
+const ADDITIVE = /^(?:vary|set-cookie|link)$/i;
+
 /** Answers requests from one folder. */
 export class Folder {
   readonly #host: ReplyHost;
@@ -44,6 +57,10 @@ export class Folder {
   constructor(host: ReplyHost, settings: FolderSettings) {
     this.#host = host;
     this.#settings = settings;
+  }
+
+  get hasFallback(): boolean {
+    return this.#settings.fallback !== undefined;
   }
 
   /**
@@ -67,15 +84,17 @@ export class Folder {
         earlier?.closed();
       },
     };
-    const head: ReplyHead = { status: 200, statusMessage: undefined, headers: [...extraHeaders] };
-    addIfAbsent(head.headers, "X-Content-Type-Options", "nosniff");
-    addIfAbsent(head.headers, "Cache-Control", this.#settings.cacheControl);
+    const headers = this.#headersWith(extraHeaders);
+    const head: ReplyHead = { status: 200, statusMessage: undefined, headers };
 
     this.#find(transaction, file, head)
+      .then((body) => body ?? this.#findFallback(transaction, file, headers))
       .then(
         (body) => {
+          addIfAbsent(headers, "Cache-Control", this.#settings.cacheControl);
           if (typeof body === "string") sendText(writer, head, body);
           else if (body === undefined || body instanceof Guarded) handBack(body?.path);
+          else if (body.decodeFrom !== undefined) sendDecoded(writer, head, body, body.decodeFrom);
           else return sendFile(writer, head, body);
           return undefined;
         },
@@ -91,12 +110,25 @@ export class Folder {
     }
   }
 
+  #headersWith(extraHeaders: readonly string[]): string[] {
+    const own = this.#settings.headers;
+    const headers = [...extraHeaders];
+    for (let at = 0; at < own.length; at += 2) {
+      const name = own[at] ?? "";
+      if (ADDITIVE.test(name) || findHeader(extraHeaders, name.toLowerCase()) === undefined) {
+        headers.push(name, own[at + 1] ?? "");
+      }
+    }
+    addIfAbsent(headers, "X-Content-Type-Options", "nosniff");
+    return headers;
+  }
+
   /** Gives the body that answers the request, and makes `head` fit it. */
   async #find(
     transaction: Transaction,
     file: FileRequest,
     head: ReplyHead,
-  ): Promise<FileBody | string | Guarded | undefined> {
+  ): Promise<Loaded | string | Guarded | undefined> {
     const { relativePath } = file;
     const { folder, indexNames, listings } = this.#settings;
     const names = relativePath.split("/").filter((name) => name !== "");
@@ -122,24 +154,50 @@ export class Folder {
     return listingPage(folder, names, found.path, path);
   }
 
+  async #findFallback(
+    transaction: Transaction,
+    file: FileRequest,
+    headers: string[],
+  ): Promise<Loaded | Guarded | undefined> {
+    const { folder, fallback, cacheControl } = this.#settings;
+    if (fallback === undefined || file.fallback === "off") return undefined;
+    const names = file.relativePath.split("/").filter((name) => name !== "");
+    const { isPage, vary } = judgeRequest(transaction, names);
+    // On the transaction, so that the 404 has it too, whoever writes that.
+    if (file.fallback === "on") transaction.addReplyHeader("Vary", vary);
+    file.fallback = "tried";
+    if (!isPage) return undefined;
+
+    const found = await locate(folder, fallback);
+    if (!found?.stats.isFile()) {
+      const message = `The fallback ${join(folder, ...fallback)} is gone, so pages get 404. Put it back.`;
+      this.#host.reporter.fault(new LacewingError("ENOENT", message));
+      return undefined;
+    }
+    addIfAbsent(headers, "Cache-Control", fallbackCacheControl(cacheControl));
+    return this.#load(transaction, file, fallback, found, headers);
+  }
+
   async #load(
     transaction: Transaction,
     file: FileRequest,
     names: readonly string[],
     found: Located,
     headers: string[],
-  ): Promise<FileBody | Guarded> {
+  ): Promise<Loaded | Guarded> {
     const { path, stats } = found;
     // An index, a link, a short name and a compressed copy all show what another path does.
     for (const alias of new Set([names, found.names, originalOf(names), originalOf(found.names)])) {
       const guardedPath = file.guardedPath(alias);
       if (guardedPath !== undefined) return new Guarded(guardedPath);
     }
-    const { folder, precompressed } = this.#settings;
-    addIfAbsent(headers, "Content-Type", withCharset(guessMimeType(names.at(-1) ?? "")));
-    if (!precompressed || findHeader(headers, "content-encoding") !== undefined) {
-      return loadFile(path, stats);
-    }
+    const { folder, precompressed, compressedByName } = this.#settings;
+    const name = names.at(-1) ?? "";
+    const stored = compressedByName ? readCompressedName(name) : undefined;
+    addIfAbsent(headers, "Content-Type", withCharset(guessMimeType(stored?.name ?? name)));
+    if (findHeader(headers, "content-encoding") !== undefined) return loadFile(path, stats);
+    if (stored !== undefined) return loadCompressed(transaction, found, stored.coding, headers);
+    if (!precompressed) return loadFile(path, stats);
     // Said of every file, so that a client that takes no copy costs no search for one.
     varyByCoding(headers);
     // Whoever asks for a range counts in the bytes of the original.
@@ -150,6 +208,23 @@ export class Folder {
     headers.push("Content-Encoding", copy.coding);
     return copy.body;
   }
+}
+
+async function loadCompressed(
+  transaction: Transaction,
+  { path, stats }: Located,
+  coding: Coding,
+  headers: string[],
+): Promise<Loaded> {
+  varyByCoding(headers);
+  const body = await loadFile(path, stats);
+  // With no such header any coding will do (RFC 9110, 12.5.3), and a download keeps its bytes.
+  const takesAny = transaction.header("accept-encoding") === undefined;
+  if (!takesAny && !acceptedCodings(transaction).includes(coding)) {
+    return { ...body, decodeFrom: coding };
+  }
+  headers.push("Content-Encoding", coding);
+  return body;
 }
 
 /** Built from the cleaned path, never the target: `//host` or `/\host` would name another site. */

@@ -43,6 +43,7 @@ export class Mounts {
     return {
       folder,
       relativePath,
+      fallback: "off",
       admit: (path) => admitted.push(path),
       guardedPath: (names) => {
         const path = `${prefix ?? ""}/${names.join("/")}`;

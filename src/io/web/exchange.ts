@@ -47,6 +47,8 @@ export interface ExchangeHost extends OutgoingHost, UploadHost {
 interface GuardedFile {
   readonly request: FileRequest;
   truePath: string | undefined;
+  /** There is no such file, so the request is for the hooks, and after them for the fallback. */
+  readonly isMissing?: boolean;
 }
 
 /** One request's way to the application, and who has it at each moment. */
@@ -140,6 +142,11 @@ export class Exchange implements TransactionObserver {
 
   serveFrom(request: FileRequest, headers: readonly string[]): void {
     this.#file = { request, truePath: undefined };
+    this.serveFile(headers);
+  }
+
+  serveFallback(headers: readonly string[]): void {
+    if (this.#file !== undefined) this.#file.request.fallback = "on";
     this.serveFile(headers);
   }
 
@@ -311,7 +318,11 @@ export class Exchange implements TransactionObserver {
     const { twin } = this.#host;
     this.#enter("pending");
     if (session !== undefined) twin.send("sessionFetched", session);
-    if (this.#file !== undefined) twin.send("nextIsFile", this.#file.truePath);
+    if (this.#file !== undefined) {
+      const { request, truePath, isMissing } = this.#file;
+      if (isMissing !== true) twin.send("nextIsFile", truePath);
+      if (request.folder.hasFallback && request.fallback === "off") twin.send("nextHasFallback");
+    }
     return encodeHead(this.#transaction);
   }
 }

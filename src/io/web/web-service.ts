@@ -169,6 +169,8 @@ export class WebService
     if (!transaction.asksForWebSocket) {
       const reads = transaction.method === "GET" || transaction.method === "HEAD";
       const file = reads ? this.#mounts.find(path) : undefined;
+      // With no hook that could take the path, the fallback needs no tick.
+      if (file !== undefined && !this.handlesGet) file.fallback = "on";
       if (file === undefined) this.#passToApplication(transaction);
       else if (this.#mounts.isGuarded(path)) this.#passToApplication(transaction, file);
       else this.#serveMounted(transaction, file);
@@ -235,11 +237,16 @@ export class WebService
     extras: ReplyExtras | undefined,
   ): void {
     const file = this.#mounts.fileRequest(new Folder(this, folder), relativePath, prefix);
+    file.fallback = "on";
     this.pending.get(requestId)?.serveFrom(file, extras?.headers ?? []);
   }
 
   serveFile(requestId: number, extras: ReplyExtras | undefined): void {
     this.pending.get(requestId)?.serveFile(extras?.headers ?? []);
+  }
+
+  serveFallback(requestId: number, extras: ReplyExtras | undefined): void {
+    this.pending.get(requestId)?.serveFallback(extras?.headers ?? []);
   }
 
   admitBeforeBodies(): void {
@@ -328,10 +335,15 @@ export class WebService
     new Exchange(this, transaction, request && { request, truePath }).start();
   }
 
+  #passMissingFile(transaction: Transaction, request: FileRequest): void {
+    if (!this.admits(transaction)) return;
+    new Exchange(this, transaction, { request, truePath: undefined, isMissing: true }).start();
+  }
+
   #serveMounted(transaction: Transaction, file: FileRequest): void {
     file.folder.serve(transaction, file, [], (guardedPath) => {
       if (guardedPath !== undefined) this.#passToApplication(transaction, file, guardedPath);
-      else if (this.handlesGet) this.#passToApplication(transaction);
+      else if (this.handlesGet) this.#passMissingFile(transaction, file);
       else sendError(transaction, new HttpError(404, "Not Found"));
     });
   }

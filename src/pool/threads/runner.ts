@@ -1,6 +1,7 @@
 // Runs on a job thread.
 import type { MessagePort } from "node:worker_threads";
 import { nextLoopTurn } from "../../pump/loop-timer.js";
+import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
 import { invalidArgument } from "../../util/errors.js";
 import { describeFailure, describeJobError } from "../failures.js";
 import type { JobContext } from "../options.js";
@@ -29,6 +30,7 @@ export async function runJobs({ module, port, results }: RunnerStartup): Promise
 }
 
 async function load(module: string): Promise<JobFunction> {
+  if (module === PASSWORD_JOB) return (await import("./password-job.js")).default as JobFunction;
   const exported = ((await import(module)) as { default?: unknown }).default;
   // A default export that was compiled to CommonJS lies one level deeper.
   const job = (exported as { default?: unknown } | null | undefined)?.default;

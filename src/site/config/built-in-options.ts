@@ -1,9 +1,19 @@
+import { dirname } from "node:path";
+import { Folder } from "../../index.js";
 import type { ModuleContext } from "../handler.js";
 import { rewrite, type RewriteRule } from "../modules/rewrite.js";
 import { KEY_CONDITIONS, sectionCondition } from "./conditions.js";
 import { blame, mistake } from "./mistakes.js";
 import { moduleOptions, type Converted, type OptionType } from "./module-options.js";
-import { allowSections, allowSettings, requiredSetting, settingOf, type Section } from "./tree.js";
+import {
+  allowSections,
+  allowSettings,
+  refuseArgument,
+  requiredSetting,
+  sectionOf,
+  settingOf,
+  type Section,
+} from "./tree.js";
 import { toBoolean, toPath } from "./values.js";
 
 interface Context extends ModuleContext {
@@ -29,10 +39,21 @@ function only(section: Section, types: Record<string, OptionType>): Converted {
 }
 
 function serveFilesOptions(section: Section, { cacheControl }: Context): Converted {
-  const known = ["path", "index_path", "auto_index", "serve_precompressed_files", "cache_control"];
+  const known = [
+    "path",
+    "index_path",
+    "auto_index",
+    "serve_precompressed_files",
+    "cache_control",
+    "fallback",
+    "compressed_by_name",
+  ];
   allowSettings(section, known);
-  allowSections(section, []);
-  const [, index, listings, precompressed, cache] = known.map((name) => settingOf(section, name));
+  allowSections(section, ["headers"]);
+  const headers = sectionOf(section, "headers");
+  const [, index, listings, precompressed, cache, fallback, byName] = known.map((name) =>
+    settingOf(section, name),
+  );
   const path = requiredSetting(section, "path");
   return {
     options: {
@@ -41,9 +62,28 @@ function serveFilesOptions(section: Section, { cacheControl }: Context): Convert
       listings: listings && toBoolean(listings),
       precompressed: precompressed && toBoolean(precompressed),
       cacheControl: cache?.value ?? cacheControl,
+      fallback: fallback?.value,
+      compressedByName: byName && toBoolean(byName),
+      headers: headers && folderHeaders(headers),
     },
-    places: new Map([["index", index ?? section]]),
+    places: new Map([
+      ["index", index ?? section],
+      ["fallback", fallback ?? section],
+    ]),
   };
+}
+
+function folderHeaders(section: Section): Record<string, string> {
+  refuseArgument(section);
+  allowSections(section, []);
+  for (const header of section.settings) {
+    // Tried alone, so that a mistake is reported on its own line.
+    blame(
+      header,
+      () => new Folder(dirname(header.file), { headers: { [header.name]: header.value } }),
+    );
+  }
+  return Object.fromEntries(section.settings.map(({ name, value }) => [name, value]));
 }
 
 function rewriteOptions(section: Section, context: Context): Converted {

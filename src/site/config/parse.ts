@@ -107,8 +107,8 @@ class Parser {
     if (depth > MAX_DEPTH) throw mistake(place, `Sections nest ${MAX_DEPTH} deep at most.`);
     const name = this.#take(NAME)?.[0];
     if (name === undefined) throw mistake(place, "There is no name before this {. Add one.");
-    const { value: argument } = this.#value(true);
-    const section = { ...place, name, argument, settings: [], sections: [] };
+    const { value: argument, verbatim } = this.#value(true);
+    const section = { ...place, name, argument, verbatim, settings: [], sections: [] };
     this.#skipSpace();
     if (this.#take(/\{(?=\d+(,\d*)?\})/y)) {
       throw mistake(place, "Put a pattern that has braces in ''' quotes.");

@@ -5,6 +5,7 @@ import { pathText } from "../../util/files.js";
 import { decode } from "./decode.js";
 import { messageOf } from "./mistakes.js";
 import { parse } from "./parse.js";
+import { warnOfQuotes } from "./quotes.js";
 import type { Section } from "./tree.js";
 
 const MAX_BYTES = 1024 * 1024;
@@ -21,7 +22,9 @@ export function defaultFile(): string | undefined {
 export function readConfig(file: FilePath | undefined): Section {
   if (file === undefined) return parse("", "(no config file)", {});
   const path = resolve(pathText(file));
-  return parse(decode(readBytes(path), path), path, process.env);
+  const root = parse(decode(readBytes(path), path), path, process.env);
+  warnOfQuotes(root);
+  return root;
 }
 
 function readBytes(path: string): Buffer {

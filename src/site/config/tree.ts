@@ -13,6 +13,8 @@ export interface Setting extends Place {
 export interface Section extends Place {
   readonly name: string;
   readonly argument: string;
+  /** Whether the argument stood in triple quotes. */
+  readonly verbatim?: boolean;
   readonly settings: Setting[];
   readonly sections: Section[];
 }

@@ -1,6 +1,7 @@
 import { createHmac, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
+import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
 import { checkInteger, checkPositive } from "../../util/checks.js";
 import { now } from "../../util/clock.js";
 import { Allowances } from "./allowances.js";
@@ -74,7 +75,7 @@ export class Accounts {
       "LW_TOO_MANY_ATTEMPTS",
     );
     this.withClient = readClientKey(options.clientKey);
-    this.#pool = new ThreadPool(pump, new URL("./password-job.js", import.meta.url), POOL_LIMITS);
+    this.#pool = new ThreadPool(pump, PASSWORD_JOB, POOL_LIMITS);
   }
 
   has(user: unknown): user is string {

@@ -4,7 +4,7 @@ import { LacewingError } from "../../index.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import { encodingOf } from "../encoding.js";
 import { requirePath } from "./checks.js";
-import { HASH_REMEDY, isHash } from "./passwords.js";
+import { HASH_REMEDY, isHash } from "../../util/passwords.js";
 
 /** Hashes by name. No error shows what stood for a hash, as that may be a password. */
 export function readUsers(users: unknown, passwordFile: unknown): Map<string, string> {

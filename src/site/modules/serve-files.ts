@@ -20,6 +20,9 @@ export const serveFiles: Module<ServeFilesOptions> = {
       "listings",
       "precompressed",
       "cacheControl",
+      "headers",
+      "fallback",
+      "compressedByName",
     ]);
     const { path, ...fileOptions } = options;
     return new Folder(path, fileOptions);

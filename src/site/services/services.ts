@@ -43,8 +43,7 @@ export const services: ConfigurableModule<ServicesOptions> = {
     if (![...handlers.values()].some((handler) => typeof handler === "string")) {
       return { handlers, pool: undefined };
     }
-    const job = new URL("./service-job.js", import.meta.url);
-    return { handlers, pool: new ThreadPool(site.webserver.pump, job, limits) };
+    return { handlers, pool: new ThreadPool(site.webserver.pump, findJob(), limits) };
   },
   admitUpload(_request, route) {
     if (typeof handlerFor(route as Route<Instance>) === "string") throw takesNoForm();
@@ -140,4 +139,15 @@ function send(request: Request, { status = 200, headers = {}, body }: ServiceRep
   request.status(status);
   for (const [name, value] of Object.entries(headers)) request.setHeader(name, value);
   if (body !== undefined) request.write(body);
+}
+
+function findJob(): URL {
+  // A bundler that writes CommonJS leaves `import.meta` empty.
+  const here = import.meta.url as string | undefined;
+  if (here?.endsWith("/services/services.js")) return new URL("./service-job.js", here);
+  throw new LacewingError(
+    "LW_IO_ENTRY",
+    "A service on a thread cannot run from a bundle. Leave lacewing-ts out of it " +
+      "(--external:lacewing-ts), or give the service as a function.",
+  );
 }

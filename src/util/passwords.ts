@@ -1,6 +1,6 @@
 import { randomBytes, scryptSync, timingSafeEqual } from "node:crypto";
 import { compareSync } from "bcryptjs";
-import { LacewingError } from "../../index.js";
+import { LacewingError } from "./errors.js";
 
 // The ranges bound what one check can cost: 256 MiB for scrypt, and some seconds for either.
 const SCRYPT = /^\$scrypt\$ln=(1[0-8]),r=8,p=([1-9])\$([A-Za-z\d+/]{22})\$([A-Za-z\d+/]{43})$/;

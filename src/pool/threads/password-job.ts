@@ -1,5 +1,5 @@
 // Runs on a pool's thread.
-import { verifyPassword } from "./passwords.js";
+import { verifyPassword } from "../../util/passwords.js";
 
 /** There is no hash when there are no users at all. */
 export default function check([password, hash]: [string, string | undefined]): boolean {
