@@ -1,8 +1,9 @@
 export { EventPump } from "./pump/event-pump.js";
 export type { CloseOptions, EventPumpOptions, TickOptions } from "./pump/event-pump.js";
 export type { FixedStepOptions, Step, StepsOptions } from "./pump/fixed-step.js";
+export type { Histogram } from "./pump/histogram.js";
 export { RemotePump } from "./pump/remote-pump.js";
-export type { PumpStats } from "./pump/stats.js";
+export type { PumpStats, PumpTimings } from "./pump/stats.js";
 export { Timer } from "./pump/timer.js";
 
 export type { JobContext, JobOptions, ThreadPoolOptions } from "./pool/options.js";

@@ -10,6 +10,8 @@ interface ChannelClientOptions {
     connectTimeoutMs?: number | undefined;
     /** How long a connection may be silent. Keep it above `pollTimeoutMs`. Default: 35,000. */
     silenceTimeoutMs?: number | undefined;
+    /** Sends cookies to another origin, whose server must set `cors.credentials`. Default: false. */
+    withCredentials?: boolean | undefined;
 }
 
 /** `"connecting"` also covers the waits between attempts. `"closed"` is final. */

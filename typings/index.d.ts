@@ -17,6 +17,19 @@ declare function fileLastModified(path: FilePath): Date | undefined;
 /** The system's folder for temporary files, with its trailing separator. */
 declare function tempPath(): string;
 
+/** How a set of durations is spread, since the pump was created. */
+interface Histogram {
+    /** How many durations there were. */
+    readonly count: number;
+    /** Their total. */
+    readonly sumMs: number;
+    /** For each bound, from the lowest up, how many took no longer. */
+    readonly buckets: readonly {
+        readonly upToMs: number;
+        readonly count: number;
+    }[];
+}
+
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 declare class LacewingError extends Error {
     /** The name of its class. */
@@ -111,6 +124,13 @@ interface PumpStats {
     /** Datagrams that found the send queue full, or failed. */
     readonly datagramsUnsent: number;
 }
+/** How long a pump's ticks took, and how late its steps began. */
+interface PumpTimings {
+    /** Each tick that had work, hooks included. Empty ticks are not timed. */
+    readonly tickTime: Histogram;
+    /** Each step of `steps` or `runFixedStep`. One that follows skipped steps counts the whole lag. */
+    readonly stepLateness: Histogram;
+}
 
 /** Options of an `EventPump`. */
 interface EventPumpOptions {
@@ -198,6 +218,8 @@ declare class EventPump {
     onError(hook: (error: Error) => unknown): this;
     /** The pump's figures. Reads shared memory, and so needs no tick and does not block. */
     stats(): PumpStats;
+    /** Histograms of how long ticks took and of how late steps began. Needs no tick. */
+    timings(): PumpTimings;
     /**
      * Closes all that lives on the pump and ends its thread. Blocks while output that is already
      * queued leaves, for `deadlineMs` at most (default: 1000). No hook runs afterwards.
@@ -715,8 +737,10 @@ interface CookieOptions {
     secure?: boolean;
     /** Hides it from the page's scripts. Default: true. */
     httpOnly?: boolean;
-    /** Whether it goes with requests from other sites. Default: `"lax"`. */
+    /** Whether it goes with requests from other sites. Default: `"lax"`, or `"none"` if partitioned. */
     sameSite?: "strict" | "lax" | "none";
+    /** For a page in another site's frame: the browser keeps it apart for each such site. */
+    partitioned?: boolean;
 }
 
 /** Options of `serveFiles`. */
@@ -902,7 +926,7 @@ interface RedisOptions {
 }
 
 /** A webserver's sessions and their cookie, which is always `HttpOnly`. */
-interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite"> {
+interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite" | "partitioned"> {
     /** Default: `"sid"`. */
     cookieName?: string;
     /** Has the browser keep the cookie for `lifetimeMs`, and not only until it closes. */
@@ -988,6 +1012,8 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, S
     redis?: string | RedisOptions | undefined;
     /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
     compress?: boolean;
+    /** Sends errors as `application/problem+json` to clients that ask for JSON. Default: false. */
+    problemDetails?: boolean;
     /** The content type of replies that set none, in place of the one that the first write implies. */
     defaultMimeType?: string;
     /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
@@ -1216,7 +1242,7 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     addHeader(name: string, value: string | number): this;
     /** Sets a cookie. Its value is percent-encoded, so it may be any text. */
     setCookie(name: string, value: string, options?: CookieOptions): this;
-    /** Has the browser drop a cookie. `path` and `domain` must be those that it was set with. */
+    /** Has the browser drop a cookie. `path`, `domain` and `partitioned` must be those that it was set with. */
     deleteCookie(name: string, options?: CookieOptions): this;
     /** Sets the content type. Text is marked as UTF-8, unless you name the charset of your bytes. */
     setMimeType(mimeType: string, charset?: string): this;
@@ -1228,6 +1254,11 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     setLastModified(time: Date | number): this;
     /** Replies 304: the client's copy is still good. */
     setUnmodified(): this;
+    /**
+     * Writes an error as the webserver does when it has no error page: its status, its headers, and
+     * its message as text or, with `problemDetails`, as JSON for a client that asks for that.
+     */
+    writeError(error: HttpError): this;
     /** Forbids browsers and proxies to keep the reply. */
     disableCache(): this;
     /** Sends the client elsewhere. What a URL cannot hold is percent-encoded; escapes stay. */
@@ -1395,4 +1426,4 @@ declare function random(size: number): Buffer;
 declare const version: string;
 
 export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fetchHandler, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, HstsOptions, JobContext, JobOptions, ObtainCertificateOptions, PolicyOptions, PumpStats, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, ObtainCertificateOptions, PolicyOptions, PumpStats, PumpTimings, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

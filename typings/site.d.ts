@@ -2,8 +2,35 @@
 /// <reference lib="esnext.disposable" />
 import { Fields, Request, Webserver, HttpError, Html, FileOptions, FilePath, EventPump } from './index.js';
 
+/** `"id" | "tab"` for `"/players/:id/:tab"`. As in the router, a parameter is a whole segment. */
+type NamesIn<Path extends string, Found = never> = Path extends `${infer Segment}/${infer Rest}` ? NamesIn<Rest, Found | NameOf<Segment>> : Found | NameOf<Path>;
+/** `"id"` for `":id"`. */
+type NameOf<Segment extends string> = Segment extends `:${infer Name}` ? Name : never;
+/** Never for `string`, or for a template with a `string` in it: those may hold any parameter. */
+type Spelled<Path extends string> = Path extends unknown ? Partial<Record<Path, true>> extends Record<Path, true | undefined> ? never : Path : never;
+/** For counting out `Many`. */
+type Digit = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9;
+/** A union of 400 objects. The compiler refuses to intersect two of them, before it does any work. */
+type Many<Side, Each = `${0 | 1 | 2 | 3}${Digit}${Digit}`> = Each extends unknown ? {
+    noSuchParameter: Side;
+    each: Each;
+} : never;
+/**
+ * Makes reading any other name an error, which the compiler words as "a union type that is too
+ * complex". Both keys take a name that is written out, and neither takes a `string`. Merely leaving
+ * other names out would forbid `params[name]` too, and no type for them is refused by `html` or `Number`.
+ */
+interface NoOtherNames {
+    readonly [name: `${string & {}}${string}`]: Many<1>;
+    readonly [name: Capitalize<string> | Uncapitalize<string>]: Many<2>;
+}
+/** The parameters of a route whose path is not known to the compiler. */
+type AnyParams = Readonly<Record<string, string>>;
+/** The `params` of a route with this path, such as `"/players/:name"`. */
+type PathParams<Path extends string> = AnyParams & Readonly<Record<NamesIn<Path>, string>> & ([Path] extends [Spelled<Path>] ? NoOtherNames : unknown);
+
 /** How a request came to a handler. */
-declare class Route<Data = undefined> {
+declare class Route<Data = undefined, Params = AnyParams> {
     protected constructor();
     #private;
     /** What the handler was mounted with; for a module, its instance. */
@@ -11,7 +38,7 @@ declare class Route<Data = undefined> {
     /** The decoded path that was routed: `request.path`, unless that was rewritten. */
     readonly path: string;
     /** The segments that the `:parameters` stood for, decoded. */
-    get params(): Readonly<Record<string, string>>;
+    get params(): Params;
     /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
     get prefix(): string;
     /** The rest of `path`, with no leading slash. It never climbs. */
@@ -80,6 +107,8 @@ declare class Cache<Value> {
     [Symbol.dispose](): void;
 }
 
+/** The `object` makes it no plain callback, so that a subclass's method may still take a `Handler`. */
+type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathParams<NoInfer<Path>>> & object;
 /**
  * Routes, filters and modules on a webserver. It takes the webserver's `onRequest`, `onWebSocket`
  * and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
@@ -90,31 +119,31 @@ declare class Site {
     readonly webserver: Webserver;
     constructor(webserver: Webserver);
     /** Gives all under `prefix` to a handler, with its own data, or to a module, with its options. */
-    mount(prefix: string, handler: Handler): this;
-    mount<Data>(prefix: string, handler: Handler<Data>, data: Data): this;
+    mount<Path extends string>(prefix: Path, handler: PathHandler<Path>): this;
+    mount<Data, Path extends string = string>(prefix: Path, handler: PathHandler<Path, Data>, data: Data): this;
     mount<Options, Instance>(prefix: string, module: Module<Options, Instance>, options: NoInfer<Options>): this;
     mount(prefix: string, moduleName: string, options?: object): this;
     /** Handles these methods for exactly this path, which may hold `:parameters`. GET brings HEAD. */
-    route(methods: string | readonly string[], path: string, handler: Handler): this;
-    route<Data>(methods: string | readonly string[], path: string, handler: Handler<Data>, data: Data): this;
+    route<Path extends string>(methods: string | readonly string[], path: Path, handler: PathHandler<Path>): this;
+    route<Data, Path extends string = string>(methods: string | readonly string[], path: Path, handler: PathHandler<Path, Data>, data: Data): this;
     /** `route` for GET. */
-    get(path: string, handler: Handler): this;
+    get<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /** `route` for POST. */
-    post(path: string, handler: Handler): this;
+    post<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /** `route` for PUT. */
-    put(path: string, handler: Handler): this;
+    put<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /** `route` for PATCH. */
-    patch(path: string, handler: Handler): this;
+    patch<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /** `route` for DELETE. */
-    delete(path: string, handler: Handler): this;
+    delete<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /** `route` for a request for a WebSocket, which the handler may accept. */
-    webSocket(path: string, handler: Handler): this;
+    webSocket<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /**
      * Runs a handler or a module before all else under `prefix`: handlers, files, WebSockets, and the
      * storing of uploads. Shorter prefixes come first. Case does not matter in this prefix.
      */
-    filter(prefix: string, handler: Handler): this;
-    filter<Data>(prefix: string, handler: Handler<Data>, data: Data): this;
+    filter<Path extends string>(prefix: Path, handler: PathHandler<Path>): this;
+    filter<Data, Path extends string = string>(prefix: Path, handler: PathHandler<Path, Data>, data: Data): this;
     filter<Options, Instance>(prefix: string, module: Module<Options, Instance>, options: NoInfer<Options>): this;
     filter(prefix: string, moduleName: string, options?: object): this;
     /** Sets the handler for paths that nothing else takes. */
@@ -135,7 +164,7 @@ declare class Site {
  * The one shape of routes, filters, modules, services and error pages. It answers as a webserver's
  * hook does. A filter refuses by throwing an `HttpError` or by answering, and else lets pass.
  */
-type Handler<Data = undefined> = (request: Request, route: Route<Data>) => unknown;
+type Handler<Data = undefined, Params = AnyParams> = (request: Request, route: Route<Data, Params>) => unknown;
 /** What a module is told as it is created. */
 interface ModuleContext {
     /** The site that it is mounted on. */
@@ -176,6 +205,25 @@ declare class Template<View extends object = object> {
     /** Fills it in. A name that `view` lacks leaves nothing. */
     render(view: View): Html;
 }
+
+/** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
+type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
+/** A module that says how config files give its options. */
+interface ConfigurableModule<Options = never, Instance = unknown> extends Module<Options, Instance> {
+    /**
+     * By the option's name in code; for a section, the type of each value in it. The type of any
+     * other option is told from how it is written.
+     */
+    readonly optionTypes?: Readonly<Record<string, OptionType>>;
+}
+
+/** Options of the module `metrics`. */
+interface MetricsOptions {
+    /** Added to every sample, such as `{ worker: "2" }` where processes share a port. */
+    labels?: Readonly<Record<string, string>>;
+}
+/** Serves the pump's figures and timings in Prometheus's text format. */
+declare const metrics: ConfigurableModule<MetricsOptions>;
 
 /** Options of the module `redirect`. */
 interface RedirectOptions {
@@ -251,17 +299,6 @@ interface ServiceReply {
     headers?: Readonly<Record<string, string>>;
     /** Text or bytes. */
     body?: string | Uint8Array;
-}
-
-/** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
-type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
-/** A module that says how config files give its options. */
-interface ConfigurableModule<Options = never, Instance = unknown> extends Module<Options, Instance> {
-    /**
-     * By the option's name in code; for a section, the type of each value in it. The type of any
-     * other option is told from how it is written.
-     */
-    readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }
 
 /** Options of the module `services`. */
@@ -442,5 +479,5 @@ interface TableControlOptions {
 /** A control that lists, pages, adds and deletes the rows of an SQLite table. */
 declare function tableControl(options: TableControlOptions): Control;
 
-export { Cache, Route, Site, Template, accessLog, basicAuth, bodyLimit, hashPassword, loadSite, pages, rateLimit, redirect, response, rewrite, sameOrigin, serveFiles, services, sessionLogin, tableControl, verifyPassword };
-export type { AccessLogOptions, AccountOptions, BasicAuthOptions, BodyLimitOptions, CacheOptions, ConfigurableModule, Control, Handler, LoadSiteOptions, LoginForm, Module, ModuleContext, OptionType, PagesOptions, RateLimitOptions, RedirectOptions, ResponseOptions, RewriteOptions, RewriteRule, SameOriginOptions, ServeFilesOptions, ServiceCall, ServiceReply, ServicesOptions, SessionLoginOptions, SqlDatabase, TableControlOptions, TemplateOptions };
+export { Cache, Route, Site, Template, accessLog, basicAuth, bodyLimit, hashPassword, loadSite, metrics, pages, rateLimit, redirect, response, rewrite, sameOrigin, serveFiles, services, sessionLogin, tableControl, verifyPassword };
+export type { AccessLogOptions, AccountOptions, BasicAuthOptions, BodyLimitOptions, CacheOptions, ConfigurableModule, Control, Handler, LoadSiteOptions, LoginForm, MetricsOptions, Module, ModuleContext, OptionType, PagesOptions, PathParams, RateLimitOptions, RedirectOptions, ResponseOptions, RewriteOptions, RewriteRule, SameOriginOptions, ServeFilesOptions, ServiceCall, ServiceReply, ServicesOptions, SessionLoginOptions, SqlDatabase, TableControlOptions, TemplateOptions };

@@ -148,7 +148,7 @@ export class ChannelClient<Message = unknown> {
   async #connect(run: Transport, firstPageMs: number, name?: ChannelTransport): Promise<Outcome> {
     const outcome: Outcome = { opened: false, stalled: false, lastedMs: 0, status: undefined };
     if (this.#isClosed()) return outcome;
-    const { url, silenceTimeoutMs } = this.#settings;
+    const { url, credentials, silenceTimeoutMs } = this.#settings;
     const startedAt = performance.now();
     const ender = new AbortController();
     const { signal } = ender;
@@ -174,7 +174,7 @@ export class ChannelClient<Message = unknown> {
     };
     this.#closer.signal.addEventListener("abort", () => ender.abort(), { signal });
     try {
-      await run({ url, signal, cursor: () => this.#cursor, progress, receive });
+      await run({ url, credentials, signal, cursor: () => this.#cursor, progress, receive });
     } catch (error) {
       // Anything else is the network's failure, of which a browser gives no details.
       if (error instanceof WrongReply) outcome.status = error.status;

@@ -13,6 +13,8 @@ export interface ChannelClientOptions {
   connectTimeoutMs?: number | undefined;
   /** How long a connection may be silent. Keep it above `pollTimeoutMs`. Default: 35,000. */
   silenceTimeoutMs?: number | undefined;
+  /** Sends cookies to another origin, whose server must set `cors.credentials`. Default: false. */
+  withCredentials?: boolean | undefined;
 }
 
 export interface Settings {
@@ -21,6 +23,7 @@ export interface Settings {
   readonly cursor: string | undefined;
   readonly connectTimeoutMs: number;
   readonly silenceTimeoutMs: number;
+  readonly credentials: RequestCredentials;
 }
 
 const TRANSPORTS: readonly ChannelTransport[] = ["websocket", "events", "polling"];
@@ -35,11 +38,12 @@ export function readSettings(where: string | URL, options: ChannelClientOptions)
     cursor = url.searchParams.get("cursor") ?? undefined,
     connectTimeoutMs = 5000,
     silenceTimeoutMs = 35_000,
+    withCredentials = false,
     ...others
   } = options;
   const [other] = Object.keys(others);
   if (other !== undefined) {
-    const known = "transports, cursor, connectTimeoutMs or silenceTimeoutMs";
+    const known = "transports, cursor, connectTimeoutMs, silenceTimeoutMs or withCredentials";
     throw invalidArgument("An option", `${known}, not ${other}`);
   }
   if (!isTransportList(transports)) {
@@ -48,6 +52,8 @@ export function readSettings(where: string | URL, options: ChannelClientOptions)
   if (cursor !== undefined && typeof cursor !== "string") {
     throw invalidArgument("cursor", "a string or undefined");
   }
+  if (typeof withCredentials !== "boolean")
+    throw invalidArgument("withCredentials", "true or false");
   for (const [name, ms] of Object.entries({ connectTimeoutMs, silenceTimeoutMs })) {
     if (typeof ms === "number" && ms >= 1 && ms <= MAX_DELAY_MS) continue;
     throw invalidArgument(name, `a number from 1 to ${MAX_DELAY_MS}`);
@@ -59,6 +65,7 @@ export function readSettings(where: string | URL, options: ChannelClientOptions)
     cursor: cursor || undefined,
     connectTimeoutMs,
     silenceTimeoutMs,
+    credentials: withCredentials ? "include" : "same-origin",
   };
 }
 

@@ -8,6 +8,7 @@ const MIN_EMPTY_POLL_MS = 250;
 export interface Link {
   /** The channel's URL, with no cursor. */
   readonly url: URL;
+  readonly credentials: RequestCredentials;
   readonly signal: AbortSignal;
   cursor(): string | undefined;
   /** Some bytes have come, perhaps not a whole page. */
@@ -102,7 +103,8 @@ async function get(
   accept: string,
   onText: (text: string) => unknown,
 ): Promise<void> {
-  const init = { headers: { accept }, cache: "no-store", signal: link.signal } as const;
+  const { credentials, signal } = link;
+  const init = { headers: { accept }, cache: "no-store", credentials, signal } as const;
   const { status, body } = await fetch(urlAt(link, cursor), init);
   if (status !== 200 || body === null) throw new WrongReply(status);
   const reader = body.getReader();

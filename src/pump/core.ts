@@ -3,6 +3,7 @@ import { Queue } from "../util/queue.js";
 import { Alarms, type Alarm } from "./alarms.js";
 import { now } from "../util/clock.js";
 import { ErrorRoute } from "./error-route.js";
+import { HistogramRecorder } from "./histogram.js";
 import { LIVENESS_CHECK_MS, type IoThreadSettings } from "./io-thread.js";
 import { Link } from "./link.js";
 import { PromiseWatch } from "./promise-watch.js";
@@ -34,6 +35,8 @@ export class PumpCore {
   ticks = 0;
   events = 0;
   busyMs = 0;
+  readonly tickTime = new HistogramRecorder();
+  readonly stepLateness = new HistogramRecorder();
 
   readonly #posts = new Queue<() => void>();
   readonly #alarms = new Alarms();
@@ -164,7 +167,9 @@ export class PumpCore {
       this.turning = false;
       this.link.endBatch();
       this.events += handled;
-      this.busyMs += now() - began;
+      const tookMs = now() - began;
+      this.busyMs += tookMs;
+      this.tickTime.record(tookMs);
       this.#afterTurn?.();
       this.onChange?.();
     }

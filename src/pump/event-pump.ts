@@ -24,7 +24,7 @@ import {
 import { findIoEntry } from "./io-entry.js";
 import { callHook, runHook } from "./run-hook.js";
 import { StandIn } from "./stand-in.js";
-import { readStats, type PumpStats } from "./stats.js";
+import { readStats, type PumpStats, type PumpTimings } from "./stats.js";
 import { StepLoop } from "./steps.js";
 import { Waker } from "./waker.js";
 
@@ -301,6 +301,12 @@ export class EventPump {
     return readStats(this.#core);
   }
 
+  /** Histograms of how long ticks took and of how late steps began. Needs no tick. */
+  timings(): PumpTimings {
+    const { tickTime, stepLateness } = this.#core;
+    return { tickTime: tickTime.read(), stepLateness: stepLateness.read() };
+  }
+
   /**
    * Closes all that lives on the pump and ends its thread. Blocks while output that is already
    * queued leaves, for `deadlineMs` at most (default: 1000). No hook runs afterwards.
@@ -363,6 +369,7 @@ export class EventPump {
         core.assertTurnable();
         core.turn(maxEvents, budgetMs);
       },
+      recordLateness: (lateMs) => core.stepLateness.record(lateMs),
       checkHealth: () => {
         if (core.closed) return;
         core.watchdog.probeIfDue();

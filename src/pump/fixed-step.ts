@@ -52,6 +52,7 @@ export interface Turnable {
   turn(maxEvents: number, budgetMs: number): void;
   /** Throws if the I/O thread has died. */
   checkHealth(): void;
+  recordLateness(lateMs: number): void;
 }
 
 const OPTIONS = ["hz", "maxEvents", "budgetMs", "maxLagMs", "tickBetweenSteps", "maxSpinMs"];
@@ -140,13 +141,17 @@ export class Pacer {
 
   /** Ends the time between two steps. Gives the step, unless the loop is over. */
   takeStep(): Step | undefined {
+    const firstDueAt = this.#dueAt;
     const lagMs = -this.earlyMs;
     if (lagMs > this.#maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
     if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
       this.#pump.turn(this.#maxEvents, this.#budgetMs);
     }
     if (this.#pump.isOver()) return undefined;
-    const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: now() - this.#dueAt };
+    const time = now();
+    // Skipping steps must not hide the stall that caused it.
+    this.#pump.recordLateness(time - firstDueAt);
+    const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: time - this.#dueAt };
     this.#slot++;
     return step;
   }

@@ -1,5 +1,6 @@
 import { Counter } from "../bridge/startup.js";
 import type { PumpCore } from "./core.js";
+import type { Histogram } from "./histogram.js";
 
 /** A pump's figures at one moment. Totals count from its creation, over all that it serves. */
 export interface PumpStats {
@@ -33,6 +34,14 @@ export interface PumpStats {
   readonly datagramsSent: number;
   /** Datagrams that found the send queue full, or failed. */
   readonly datagramsUnsent: number;
+}
+
+/** How long a pump's ticks took, and how late its steps began. */
+export interface PumpTimings {
+  /** Each tick that had work, hooks included. Empty ticks are not timed. */
+  readonly tickTime: Histogram;
+  /** Each step of `steps` or `runFixedStep`. One that follows skipped steps counts the whole lag. */
+  readonly stepLateness: Histogram;
 }
 
 export function readStats({ ticks, events, busyMs, link }: PumpCore): PumpStats {

@@ -1,4 +1,5 @@
 import type { Request } from "../index.js";
+import type { AnyParams } from "./params.js";
 import type { Route } from "./route.js";
 // eslint-disable-next-line local/no-import-cycle -- `ModuleContext.site` and `Site.mount` are both public
 import type { Site } from "./site.js";
@@ -7,7 +8,10 @@ import type { Site } from "./site.js";
  * The one shape of routes, filters, modules, services and error pages. It answers as a webserver's
  * hook does. A filter refuses by throwing an `HttpError` or by answering, and else lets pass.
  */
-export type Handler<Data = undefined> = (request: Request, route: Route<Data>) => unknown;
+export type Handler<Data = undefined, Params = AnyParams> = (
+  request: Request,
+  route: Route<Data, Params>,
+) => unknown;
 
 /** What a module is told as it is created. */
 export interface ModuleContext {

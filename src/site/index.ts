@@ -1,9 +1,11 @@
 export { Cache, type CacheOptions } from "./cache.js";
 export type { Handler, Module, ModuleContext } from "./handler.js";
+export type { PathParams } from "./params.js";
 export { Route } from "./route.js";
 export { Site } from "./site.js";
 export { Template, type TemplateOptions } from "./template.js";
 
+export { metrics, type MetricsOptions } from "./modules/metrics.js";
 export { redirect, type RedirectOptions } from "./modules/redirect.js";
 export { response, type ResponseOptions } from "./modules/response.js";
 export { rewrite, type RewriteOptions, type RewriteRule } from "./modules/rewrite.js";

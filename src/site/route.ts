@@ -1,6 +1,7 @@
 import type { Fields, Request } from "../index.js";
 import { beforeBody } from "../util/before-body.js";
 import { segmentsOf } from "../util/request-path.js";
+import type { AnyParams } from "./params.js";
 import { PerRequest } from "./per-request.js";
 
 /** What a route can ask about its site's filters. */
@@ -16,8 +17,8 @@ export interface Routing {
   readonly filters: FilterLookup;
   filtersAhead(path: string): readonly unknown[];
   lineUpFilters(path: string): void;
-  rewrite(route: Route<unknown>, target: string): void;
-  suspend(route: Route<unknown>): (rest?: () => unknown) => void;
+  rewrite(route: Route<unknown, unknown>, target: string): void;
+  suspend(route: Route<unknown, unknown>): (rest?: () => unknown) => void;
 }
 
 const localsByRequest = new PerRequest<Record<string, unknown>>();
@@ -32,14 +33,14 @@ function keyOf(parameter: string): string {
 }
 
 /** How a request came to a handler. */
-export class Route<Data = undefined> {
+export class Route<Data = undefined, Params = AnyParams> {
   /** What the handler was mounted with; for a module, its instance. */
   readonly data: Data;
   /** The decoded path that was routed: `request.path`, unless that was rewritten. */
   readonly path: string;
   readonly #routing: Routing;
   readonly #pattern: readonly string[];
-  #params: Record<string, string> | undefined;
+  #params: Params | undefined;
   #hasRewritten = false;
 
   /** @internal */
@@ -51,14 +52,14 @@ export class Route<Data = undefined> {
   }
 
   /** The segments that the `:parameters` stood for, decoded. */
-  get params(): Readonly<Record<string, string>> {
+  get params(): Params {
     if (this.#params !== undefined) return this.#params;
     const segments = segmentsOf(this.path, this.#pattern.length);
     const params = Object.create(null) as Record<string, string>;
     this.#pattern.forEach((name, at) => {
       if (name.startsWith(":")) params[keyOf(name)] = segments[at] ?? "";
     });
-    return (this.#params = params);
+    return (this.#params = params as Params);
   }
 
   /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */

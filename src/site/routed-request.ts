@@ -113,7 +113,7 @@ export class RoutedRequest implements Routing {
     }
   }
 
-  rewrite(route: Route<unknown>, target: string): void {
+  rewrite(route: Route<unknown, unknown>, target: string): void {
     const { request } = this;
     if (request.answered)
       throw new LacewingError("LW_REQUEST_FINISHED", "Call rewrite() before answering.");
@@ -138,7 +138,7 @@ export class RoutedRequest implements Routing {
     request.continueWith(() => this.handle());
   }
 
-  suspend(route: Route<unknown>): (rest?: () => unknown) => void {
+  suspend(route: Route<unknown, unknown>): (rest?: () => unknown) => void {
     const resume = this.request.suspend();
     if (route === this.#handling) (this.#suspensions ??= []).push(resume);
     return resume;

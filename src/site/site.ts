@@ -8,10 +8,15 @@ import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
 import { ADMITTING_ANYONE, BUILT_IN_MODULES } from "./modules/built-in.js";
 import { RoutedRequest } from "./routed-request.js";
+import type { PathParams } from "./params.js";
 import { patternSegments } from "./paths.js";
 import { PerRequest } from "./per-request.js";
 import { Route } from "./route.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
+
+/** The `object` makes it no plain callback, so that a subclass's method may still take a `Handler`. */
+type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathParams<NoInfer<Path>>> &
+  object;
 
 /** The site that has each webserver's hooks. */
 const latestSites = new WeakMap<Webserver, Site>();
@@ -49,15 +54,19 @@ export class Site {
   }
 
   /** Gives all under `prefix` to a handler, with its own data, or to a module, with its options. */
-  mount(prefix: string, handler: Handler): this;
-  mount<Data>(prefix: string, handler: Handler<Data>, data: Data): this;
+  mount<Path extends string>(prefix: Path, handler: PathHandler<Path>): this;
+  mount<Data, Path extends string = string>(
+    prefix: Path,
+    handler: PathHandler<Path, Data>,
+    data: Data,
+  ): this;
   mount<Options, Instance>(
     prefix: string,
     module: Module<Options, Instance>,
     options: NoInfer<Options>,
   ): this;
   mount(prefix: string, moduleName: string, options?: object): this;
-  mount(prefix: string, target: Handler<never> | Module | string, given?: unknown): this {
+  mount(prefix: string, target: Handler<never, never> | Module | string, given?: unknown): this {
     patternSegments(prefix);
     const module = typeof target === "string" ? this.#modules.get(target) : target;
     if ((module as Module | undefined)?.isFilter === true) {
@@ -69,17 +78,21 @@ export class Site {
   }
 
   /** Handles these methods for exactly this path, which may hold `:parameters`. GET brings HEAD. */
-  route(methods: string | readonly string[], path: string, handler: Handler): this;
-  route<Data>(
+  route<Path extends string>(
     methods: string | readonly string[],
-    path: string,
-    handler: Handler<Data>,
+    path: Path,
+    handler: PathHandler<Path>,
+  ): this;
+  route<Data, Path extends string = string>(
+    methods: string | readonly string[],
+    path: Path,
+    handler: PathHandler<Path, Data>,
     data: Data,
   ): this;
   route(
     methods: string | readonly string[],
     path: string,
-    handler: Handler<never>,
+    handler: Handler<never, never>,
     data?: unknown,
   ): this {
     const names = [methods].flat();
@@ -90,32 +103,32 @@ export class Site {
   }
 
   /** `route` for GET. */
-  get(path: string, handler: Handler): this {
+  get<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("GET", path, handler);
   }
 
   /** `route` for POST. */
-  post(path: string, handler: Handler): this {
+  post<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("POST", path, handler);
   }
 
   /** `route` for PUT. */
-  put(path: string, handler: Handler): this {
+  put<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("PUT", path, handler);
   }
 
   /** `route` for PATCH. */
-  patch(path: string, handler: Handler): this {
+  patch<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("PATCH", path, handler);
   }
 
   /** `route` for DELETE. */
-  delete(path: string, handler: Handler): this {
+  delete<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("DELETE", path, handler);
   }
 
   /** `route` for a request for a WebSocket, which the handler may accept. */
-  webSocket(path: string, handler: Handler): this {
+  webSocket<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.#addRoute([WEB_SOCKET], path, handler, undefined);
   }
 
@@ -123,15 +136,19 @@ export class Site {
    * Runs a handler or a module before all else under `prefix`: handlers, files, WebSockets, and the
    * storing of uploads. Shorter prefixes come first. Case does not matter in this prefix.
    */
-  filter(prefix: string, handler: Handler): this;
-  filter<Data>(prefix: string, handler: Handler<Data>, data: Data): this;
+  filter<Path extends string>(prefix: Path, handler: PathHandler<Path>): this;
+  filter<Data, Path extends string = string>(
+    prefix: Path,
+    handler: PathHandler<Path, Data>,
+    data: Data,
+  ): this;
   filter<Options, Instance>(
     prefix: string,
     module: Module<Options, Instance>,
     options: NoInfer<Options>,
   ): this;
   filter(prefix: string, moduleName: string, options?: object): this;
-  filter(prefix: string, target: Handler<never> | Module | string, given?: unknown): this {
+  filter(prefix: string, target: Handler<never, never> | Module | string, given?: unknown): this {
     const pattern = patternSegments(prefix);
     if (pattern.some((segment) => segment.startsWith(":"))) {
       throw invalidArgument("A filter's prefix", "without parameters", prefix);
@@ -197,7 +214,7 @@ export class Site {
   #addRoute(
     methods: readonly string[],
     path: string,
-    handler: Handler<never>,
+    handler: Handler<never, never>,
     data: unknown,
   ): this {
     checkFunction("A handler", handler);
@@ -207,7 +224,7 @@ export class Site {
 
   #instantiate(
     prefix: string,
-    target: Handler<never> | Module | string,
+    target: Handler<never, never> | Module | string,
     given: unknown,
   ): Omit<Entry, "pattern"> {
     if (typeof target === "function")
@@ -267,7 +284,7 @@ export class Site {
 
   #showError(request: Request, error: HttpError): unknown {
     const page = this.#errorPages.get(error.status) ?? this.#errorPages.get("*");
-    if (page === undefined) return request.setMimeType("text/plain").write(`${error.message}\n`);
+    if (page === undefined) return request.writeError(error);
     return page(
       request,
       new Route(new RoutedRequest(this.#tables, request), request.path, [], error),

@@ -21,11 +21,22 @@ export interface CookieOptions {
   secure?: boolean;
   /** Hides it from the page's scripts. Default: true. */
   httpOnly?: boolean;
-  /** Whether it goes with requests from other sites. Default: `"lax"`. */
+  /** Whether it goes with requests from other sites. Default: `"lax"`, or `"none"` if partitioned. */
   sameSite?: "strict" | "lax" | "none";
+  /** For a page in another site's frame: the browser keeps it apart for each such site. */
+  partitioned?: boolean;
 }
 
-const COOKIE_OPTIONS = ["maxAgeMs", "expires", "path", "domain", "secure", "httpOnly", "sameSite"];
+const COOKIE_OPTIONS = [
+  "maxAgeMs",
+  "expires",
+  "path",
+  "domain",
+  "secure",
+  "httpOnly",
+  "sameSite",
+  "partitioned",
+];
 /** Browsers drop a larger one without a word. */
 const MAX_COOKIE_BYTES = 4096;
 
@@ -79,8 +90,11 @@ export function cookieLine(
   checkString("A cookie's name", name);
   checkString("A cookie's value", value);
   checkOptions("A cookie", options, COOKIE_OPTIONS);
-  const { maxAgeMs, expires, domain, path = "/", httpOnly = true, sameSite = "lax" } = options;
-  const needsSecure = /^none$/i.test(sameSite) || /^__(?:Secure|Host)-/i.test(name);
+  const { maxAgeMs, expires, domain, path = "/", httpOnly = true, partitioned = false } = options;
+  checkBoolean("partitioned", partitioned);
+  // In another site's frame, a browser takes no other kind.
+  const { sameSite = partitioned ? "none" : "lax" } = options;
+  const needsSecure = partitioned || /^none$/i.test(sameSite) || /^__(?:Secure|Host)-/i.test(name);
   const { secure = isSecure || needsSecure } = options;
   checkBoolean("secure", secure);
   checkBoolean("httpOnly", httpOnly);
@@ -97,7 +111,8 @@ export function cookieLine(
   let line: string;
   try {
     const maxAge = maxAgeMs === undefined ? undefined : Math.ceil(maxAgeMs / 1000);
-    line = serialize(name, value, { maxAge, expires, path, domain, secure, httpOnly, sameSite });
+    const flags = { secure, httpOnly, sameSite, partitioned };
+    line = serialize(name, value, { maxAge, expires, path, domain, ...flags });
   } catch (error) {
     throw refuse(toError(error).message);
   }

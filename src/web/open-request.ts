@@ -1,6 +1,7 @@
 import { Alarm } from "../pump/alarms.js";
 import { markBodyUse, readsBody } from "../util/before-body.js";
 import { now } from "../util/clock.js";
+import { errorBody } from "../util/error-body.js";
 import { HttpError } from "../util/errors.js";
 import { MultipartBody, PendingBody, type Body } from "./body.js";
 import { isResponse, sendResponse, wasFetched } from "./fetch/send-response.js";
@@ -202,12 +203,12 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
 
   showError(error: HttpError): void {
     const { machine, reply, request } = this;
-    const { core, hooks } = this.#web;
+    const { core, hooks, settings } = this.#web;
     const { onErrorPage } = hooks;
     if (this.awaitsBody) request.content = undefined;
     if (machine.state === "errorPage" || !reply.isHeadOpen) {
       // The error page has itself failed, or it is too late for one.
-      reply.fail(error.status, error.message);
+      reply.fail(error.status, errorBody(error, settings.problemDetails, request));
       return;
     }
     machine.enter("errorPage");
@@ -215,7 +216,7 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
       reply.reset(error.status);
       for (const [name, value] of Object.entries(error.headers)) request.setHeader(name, value);
       if (onErrorPage !== undefined && !core.closed) return onErrorPage(request, error);
-      reply.finishPlainly(error.message);
+      reply.finishPlainly(errorBody(error, settings.problemDetails, request));
       return undefined;
     };
     if (core.turning || onErrorPage === undefined) {

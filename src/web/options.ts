@@ -58,6 +58,8 @@ export interface WebserverOptions
   redis?: string | RedisOptions | undefined;
   /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
   compress?: boolean;
+  /** Sends errors as `application/problem+json` to clients that ask for JSON. Default: false. */
+  problemDetails?: boolean;
   /** The content type of replies that set none, in place of the one that the first write implies. */
   defaultMimeType?: string;
   /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
@@ -90,6 +92,7 @@ export type Settings = Readonly<typeof LIMITS> & {
   readonly tempPrefix: string;
   readonly http2: boolean;
   readonly compress: boolean;
+  readonly problemDetails: boolean;
   readonly defaultContentType: string | undefined;
   readonly fallbackCharset: string | undefined;
 };
@@ -100,6 +103,7 @@ export function readSettings(options: WebserverOptions): Settings {
     "defaultMimeType",
     "fallbackCharset",
     "compress",
+    "problemDetails",
     "http2",
     "session",
     "webSocket",
@@ -112,6 +116,8 @@ export function readSettings(options: WebserverOptions): Settings {
   const { defaultMimeType, fallbackCharset, compress = false, http2 = true } = options;
   checkBoolean("http2", http2);
   checkBoolean("compress", compress);
+  const { problemDetails = false } = options;
+  checkBoolean("problemDetails", problemDetails);
   if (fallbackCharset !== undefined && !isKnownCharset(fallbackCharset)) {
     throw invalidArgument("fallbackCharset", 'a charset such as "windows-1252"', fallbackCharset);
   }
@@ -120,6 +126,7 @@ export function readSettings(options: WebserverOptions): Settings {
     defaultContentType: defaultMimeType === undefined ? undefined : contentTypeFor(defaultMimeType),
     fallbackCharset,
     compress,
+    problemDetails,
     http2,
     policy: readPolicy(options),
     session: readSessionSettings(options.session),

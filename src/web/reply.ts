@@ -6,6 +6,7 @@ import type { WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import { Outflow } from "../net/outflow.js";
 import type { PumpCore } from "../pump/core.js";
+import type { ErrorBody } from "../util/error-body.js";
 import { LacewingError } from "../util/errors.js";
 import { PLAIN_TEXT } from "../util/mime.js";
 import { isPrivate, withRestrictions } from "./cache-control.js";
@@ -242,17 +243,18 @@ export class Reply {
   }
 
   /** Replaces the reply with a plain error. Later writes do nothing. */
-  fail(status: number, message: string): void {
+  fail(status: number, body: ErrorBody): void {
     if (this.#outflow !== undefined) this.disconnect();
     if (this.isOver) return;
     this.#machine.enter("errorPage");
     this.reset(status);
-    this.finishPlainly(message);
+    this.finishPlainly(body);
   }
 
-  finishPlainly(message: string): void {
-    this.contentType = PLAIN_TEXT;
-    this.#text = `${message}\n`;
+  finishPlainly({ contentType, text, varies }: ErrorBody): void {
+    if (varies) this.addHeader("Vary", "Accept");
+    this.contentType = contentType;
+    this.#text = text;
     this.finish();
   }
 

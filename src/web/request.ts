@@ -12,6 +12,7 @@ import {
   checkOptions,
   checkString,
 } from "../util/checks.js";
+import { errorBody } from "../util/error-body.js";
 import { HttpError, invalidArgument, LacewingError } from "../util/errors.js";
 import { absolutePath, type FilePath } from "../util/files.js";
 import { Html } from "../util/html.js";
@@ -29,6 +30,7 @@ import { cookieLine, EXPIRED, type CookieOptions } from "./cookies.js";
 import { Folder } from "./file-options.js";
 import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "./header-checks.js";
 import { IncomingRequest } from "./incoming-request.js";
+import type { Settings } from "./options.js";
 import type { Reply } from "./reply.js";
 import type { RequestMachine, Resume } from "./request-machine.js";
 import { Session } from "./sessions/session.js";
@@ -42,6 +44,7 @@ import { WebSocket, type WebSocketHost } from "./websocket/web-socket.js";
 export interface RequestHost extends WebSocketHost {
   readonly webserver: Webserver;
   readonly twin: Remote<WebCommands>;
+  readonly settings: Settings;
   readonly sessions: SessionStore;
   readonly ties: Remote<TieCommands>;
   /** Runs what a request that has ended defers. */
@@ -196,7 +199,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.addHeader("Set-Cookie", cookieLine(name, value, options, this.secure));
   }
 
-  /** Has the browser drop a cookie. `path` and `domain` must be those that it was set with. */
+  /** Has the browser drop a cookie. `path`, `domain` and `partitioned` must be those that it was set with. */
   deleteCookie(name: string, options: CookieOptions = {}): this {
     return this.setCookie(name, "", { ...options, ...EXPIRED });
   }
@@ -227,6 +230,20 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** Replies 304: the client's copy is still good. */
   setUnmodified(): this {
     return this.status(304);
+  }
+
+  /**
+   * Writes an error as the webserver does when it has no error page: its status, its headers, and
+   * its message as text or, with `problemDetails`, as JSON for a client that asks for that.
+   */
+  writeError(error: HttpError): this {
+    if (!(error instanceof HttpError)) throw invalidArgument("The error", "an HttpError", error);
+    const { contentType, text, varies } = errorBody(error, this.#web.settings.problemDetails, this);
+    this.status(error.status);
+    for (const [name, value] of Object.entries(error.headers)) this.setHeader(name, value);
+    if (varies) this.addHeader("Vary", "Accept");
+    this.setHeader("Content-Type", contentType).write(text);
+    return this;
   }
 
   /** Forbids browsers and proxies to keep the reply. */

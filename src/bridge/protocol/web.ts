@@ -18,6 +18,7 @@ export interface WebSettings extends UploadSettings {
   readonly channels: ChannelSettings;
   readonly session: StoredSessionSettings;
   readonly http2: boolean;
+  readonly problemDetails: boolean;
   readonly maxFileSends: number;
   readonly maxConcurrentStreams: number;
   readonly maxConnections: number;

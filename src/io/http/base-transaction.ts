@@ -51,6 +51,10 @@ export abstract class BaseTransaction<Connection extends TransactionConnection> 
     return this.connection.unsent;
   }
 
+  get problemDetails(): boolean {
+    return this.connection.handler.problemDetails;
+  }
+
   header(name: string): string | undefined {
     const value = headerOf(this.head, name);
     return value?.includes(",") && SINGLE_HEADERS.test(name)

@@ -55,6 +55,8 @@ export interface Transaction {
   readonly unsent: { bytes: number };
   /** Set once the head of a reply has been given. A second reply is ignored. */
   readonly sentStatus: number | undefined;
+  /** Whether an error may go out as `application/problem+json`. */
+  readonly problemDetails: boolean;
   observer: TransactionObserver | undefined;
 
   /** `name` is in lower case. */
@@ -82,6 +84,7 @@ export interface Transaction {
 
 export interface TransactionHandler {
   readonly reporter: Reporter;
+  readonly problemDetails: boolean;
   handle(transaction: Transaction): void;
   /** The engine itself has refused something that `peer` sent. */
   refused(error: HttpError, peer: Peer): void;

@@ -48,6 +48,7 @@ export class WebService
   );
   readonly twin: Remote<WebEvents>;
   readonly settings: WebSettings;
+  readonly problemDetails: boolean;
   readonly bodyBudget: BodyBudget;
   readonly pending = new IdTable<Exchange>();
   readonly ties = new SessionTies(this.pending);
@@ -83,6 +84,7 @@ export class WebService
     this.twin = context.remote(id);
     this.alpnProtocols = settings.http2 ? ["h2", "http/1.1"] : ["http/1.1"];
     this.settings = settings;
+    this.problemDetails = settings.problemDetails;
     this.bodyBudget = new BodyBudget(settings);
     this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
     this.webSockets = new WebSocketAcceptor(context, settings.webSocket);

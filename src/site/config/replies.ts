@@ -22,10 +22,11 @@ export function shapeReplies(site: Site, root: Section): void {
   if (headers.length > 0) site.filter("/", addHeaders);
   else if (template === undefined) return;
 
-  site.errorPage("*", (request, { data: { status, message } }) => {
+  site.errorPage("*", (request, { data: error }) => {
     // An error's reply starts afresh.
     addHeaders(request);
-    if (template === undefined) return request.setMimeType("text/plain").write(`${message}\n`);
+    if (template === undefined) return request.writeError(error);
+    const { status, message } = error;
     const view = { status, short_message: STATUS_CODES[status], long_message: message };
     return request.write(template.render(view));
   });

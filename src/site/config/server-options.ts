@@ -12,6 +12,7 @@ const KEYS = new Map<string, (setting: Setting) => WebserverOptions>([
   ["max_connections", (setting) => ({ maxConnections: toNumber(setting) })],
   ["allow_cors", (setting) => (toBoolean(setting) ? { cors: { origins: "*" } } : {})],
   ["compress", (setting) => ({ compress: toBoolean(setting) })],
+  ["problem_details", (setting) => ({ problemDetails: toBoolean(setting) })],
   ["redirect_to_https", (setting) => ({ redirectToHttps: toBoolean(setting) })],
   ["trusted_proxies", (setting) => ({ trustedProxies: toList(setting) })],
   ["proxy_protocol", proxyProtocol],

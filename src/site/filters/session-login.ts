@@ -13,6 +13,7 @@ import {
   Accounts,
   type AccountOptions,
 } from "./accounts.js";
+import { MAX_FIELD_LENGTH, readLoginFields } from "./login-fields.js";
 import { defaultLoginPage, type LoginForm } from "./login-page.js";
 
 /** Options of the filter `session_login`. */
@@ -33,7 +34,6 @@ interface Instance {
   readonly sessionKey: string;
 }
 
-const MAX_FIELD_LENGTH = 2048;
 /** Room for the three fields, and for what a page of the application's own may add. */
 const MAX_BODY_BYTES = 32 * 1024;
 
@@ -65,7 +65,7 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
     if (!isLogin || !onlyReads(request))
       requireOwnPost(request, isLogin ? "GET, HEAD, POST" : "POST");
     if (isLogin && request.awaitsUploads)
-      throw new HttpError(415, "Post the login as a URL-encoded form.");
+      throw new HttpError(415, "Post the login as a URL-encoded form, or as JSON.");
     // A stranger's body is parsed here, so it must be small. The next step waits for it.
     request.limitBody(MAX_BODY_BYTES);
     request.continueWith(() => (isLogin ? logIn(request, route) : logOut(request, route.data)));
@@ -105,15 +105,16 @@ function logIn(request: Request, route: Route<Instance>): void {
     show(200, { next: returnAddress(route.query.get("next"), base), user: "", error: undefined });
     return;
   }
-  const name = request.POST("user") ?? "";
-  const password = request.POST("password") ?? "";
-  if (Math.max(name.length, password.length) > MAX_FIELD_LENGTH) {
-    throw new HttpError(400, `A name or password has ${MAX_FIELD_LENGTH} characters at most.`);
-  }
-  const next = returnAddress(request.POST("next"), base);
+  const { name, password, next: wanted, isJson } = readLoginFields(request);
+  const next = returnAddress(wanted, base);
+  const refuse = (error: HttpError): void => {
+    if (isJson) throw error;
+    for (const [header, value] of Object.entries(error.headers)) request.setHeader(header, value);
+    show(error.status, { next, user: name, error: error.message });
+  };
   const conclude = (user: string | undefined): void => {
     if (user === undefined) {
-      show(401, { next, user: name, error: "The name or the password is wrong." });
+      refuse(new HttpError(401, "The name or the password is wrong.", { code: "LW_UNAUTHORIZED" }));
       return;
     }
     const { session } = request;
@@ -121,15 +122,15 @@ function logIn(request: Request, route: Route<Instance>): void {
     if ((session.get(sessionKey) ?? user) !== user) session.close();
     session.regenerate().set(sessionKey, user).setOwner(user);
     route.locals.user = user;
-    request.disableCache().redirect(next, 303);
+    if (isJson) request.disableCache().writeJson({ user, next });
+    else request.disableCache().redirect(next, 303);
   };
   accounts.withClient(request, (client) => {
     try {
       accounts.check(request, client, { name, password }, conclude);
     } catch (error) {
       if (!(error instanceof HttpError) || error.status !== 429) throw error;
-      for (const [header, value] of Object.entries(error.headers)) request.setHeader(header, value);
-      show(429, { next, user: name, error: error.message });
+      refuse(error);
     }
   });
 }

@@ -7,6 +7,7 @@ import { sessionLogin } from "../filters/session-login.js";
 import type { Module } from "../handler.js";
 import { pages } from "../pages/index.js";
 import { services } from "../services/services.js";
+import { metrics } from "./metrics.js";
 import { redirect } from "./redirect.js";
 import { response } from "./response.js";
 import { rewrite } from "./rewrite.js";
@@ -26,6 +27,7 @@ export const BUILT_IN_MODULES: readonly (readonly [string, Module])[] = [
   ["access_log", accessLog],
   ["services", services],
   ["pages", pages],
+  ["metrics", metrics],
 ];
 
 /** Filters that do not ask who the client is, and so cannot stand in for a login. */

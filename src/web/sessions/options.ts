@@ -6,7 +6,7 @@ import { cookieLine, type CookieOptions } from "../cookies.js";
 /** A webserver's sessions and their cookie, which is always `HttpOnly`. */
 export interface SessionOptions extends Pick<
   CookieOptions,
-  "path" | "domain" | "secure" | "sameSite"
+  "path" | "domain" | "secure" | "sameSite" | "partitioned"
 > {
   /** Default: `"sid"`. */
   cookieName?: string;
@@ -40,7 +40,15 @@ export type SessionSettings = Readonly<typeof LIMITS> & {
 };
 
 export function readSessionSettings(options: SessionOptions = {}): SessionSettings {
-  const others = ["cookieName", "persistent", "path", "domain", "secure", "sameSite"];
+  const others = [
+    "cookieName",
+    "persistent",
+    "path",
+    "domain",
+    "secure",
+    "sameSite",
+    "partitioned",
+  ];
   checkOptions("session", options, [...others, ...Object.keys(LIMITS)]);
   const { cookieName = "sid", persistent = false, path, domain, secure, sameSite } = options;
   const limits = readLimits(options, LIMITS);
@@ -49,7 +57,7 @@ export function readSessionSettings(options: SessionOptions = {}): SessionSettin
     throw invalidArgument("lifetimeMs", "finite for a persistent cookie", Infinity);
   }
   const maxAgeMs = persistent ? limits.lifetimeMs : undefined;
-  const cookie = { path, domain, secure, sameSite, maxAgeMs };
+  const cookie = { path, domain, secure, sameSite, partitioned: options.partitioned, maxAgeMs };
   // A cookie that cannot be set should stop the start, not the first login.
   cookieLine(cookieName, "", cookie, false);
   return { ...limits, cookieName, cookie };
