@@ -61,13 +61,14 @@ describe("session_login, posted to as JSON", () => {
       [{ user: "ann", password: 1234 }],
       [{ user: ["ann"], password: {} }],
       ["null"],
-      ["username=ann&password=x", form],
+      ["username=ann&secret=x", form],
       ["<user>ann</user>", { "content-type": "text/xml" }],
     ]) {
       const problem = await (await logIn(body, headers)).json();
       expect(problem.status).to.equal(400);
       expect(problem.detail).to.include("user and password");
     }
+    expect((await logIn("password=x", form)).status).to.equal(401);
     expect(await (await logIn("{")).json()).to.include({ code: "LW_BAD_JSON" });
     expect((await logIn(RIGHT)).status).to.equal(200);
   });

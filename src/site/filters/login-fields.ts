@@ -12,13 +12,14 @@ export interface LoginFields {
   readonly isJson: boolean;
 }
 
-/** Reads a form or a JSON object. A post that lacks a field is told so, and costs no attempt. */
+/** Reads a form or a JSON object. A post that lacks its fields is told so, and costs no attempt. */
 export function readLoginFields(request: Request): LoginFields {
   const isJson = holdsJson(request);
   const json = isJson ? (Object(request.json()) as Record<string, unknown>) : undefined;
-  const [name, password, next] = ["user", "password", "next"].map((field) =>
-    json === undefined ? request.POST(field) : json[field],
-  );
+  const read = (field: string): unknown => (json === undefined ? request.POST(field) : json[field]);
+  // A page of the application's own may ask for only one of the two, such as a PIN.
+  const absent = !isJson && (read("user") ?? read("password")) !== undefined ? "" : undefined;
+  const [name, password, next] = [read("user") ?? absent, read("password") ?? absent, read("next")];
   if (typeof name !== "string" || typeof password !== "string") {
     throw badRequest("Post the strings user and password, as a URL-encoded form or a JSON object.");
   }
