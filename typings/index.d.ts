@@ -541,8 +541,15 @@ interface FilterOptions {
     remoteAddress?: string | Address | readonly (string | Address)[] | undefined;
     /** `false` listens on IPv4 alone. Default: both families, where the machine has them. */
     ipv6?: boolean | undefined;
-    /** Lets `Udp` sockets share a port. A TCP port is never shared, and can be bound again at once. */
+    /** Lets `Udp` sockets share a port. A TCP port can always be bound again at once. */
     reuse?: boolean | undefined;
+    /**
+     * Lets several processes listen on one TCP port. It needs Linux and Node 22.12. Default: true
+     * where it has those, in a worker of `node:cluster` or pm2, unless the port is 0.
+     */
+    sharePort?: boolean | undefined;
+    /** A Unix socket to listen on, in place of a port. Its peers have the host `"unix"`. */
+    path?: FilePath | undefined;
 }
 /** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */
 declare class Filter implements FilterOptions {
@@ -556,6 +563,10 @@ declare class Filter implements FilterOptions {
     ipv6: boolean;
     /** `SO_REUSEADDR`. */
     reuse: boolean;
+    /** Lets several processes listen on one TCP port. */
+    sharePort?: boolean | undefined;
+    /** A Unix socket to listen on, in place of a port. */
+    path?: FilePath | undefined;
     constructor(options?: FilterOptions);
 }
 
@@ -599,7 +610,7 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     constructor(pump: EventPump, options?: ServerOptions);
     /** Whether it is listening. */
     get hosting(): boolean;
-    /** The port that it is listening on. */
+    /** The port that it is listening on. A Unix socket has none. */
     get port(): number | undefined;
     /** Whether `close` has run its course. */
     get closed(): boolean;
@@ -815,12 +826,17 @@ declare class IncomingRequest {
     get url(): string;
     /** The host that the client asked for, in lower case and without the port. */
     get hostname(): string | undefined;
-    /** Where the client is. */
+    /** Where the client is. On a Unix socket its host is `"unix"`, unless a trusted proxy names one. */
     get address(): Address;
     /** Whether the request came over HTTPS. */
     get secure(): boolean;
     /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
     get clientCertificate(): X509Certificate | undefined;
+    /**
+     * The path under which a trusted proxy serves this application, such as `"/game"`, or else `""`.
+     * It is no part of `path`. Put it before your own links and redirects that begin with a slash.
+     */
+    get forwardedPrefix(): string;
     /** The headers by their names in lower case. Repeated ones are joined into one list. */
     get headers(): Readonly<Record<string, string | undefined>>;
     /** The fields of the query. */
@@ -903,7 +919,10 @@ interface HstsOptions {
 }
 /** Rules for all requests, which the I/O thread applies before files and hooks. */
 interface PolicyOptions {
-    /** Addresses and ranges whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed. */
+    /**
+     * Addresses and ranges whose `X-Forwarded-For`, `X-Forwarded-Proto` and `X-Forwarded-Prefix` are
+     * believed. `"unix"` stands for whoever connects by a Unix socket.
+     */
     trustedProxies?: readonly string[];
     /** Redirects HTTP to HTTPS: `true` for the port of `hostSecure`, or the port that clients see. */
     redirectToHttps?: boolean | number;
@@ -915,7 +934,7 @@ interface PolicyOptions {
 
 /** Where sessions and channels are kept when several processes share them. */
 interface RedisOptions {
-    /** Such as `"redis://:password@127.0.0.1:6379/0"`, or `rediss://` for TLS. */
+    /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
     url: string;
     /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
     keyPrefix?: string;
@@ -1104,7 +1123,7 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     constructor(pump: EventPump, options?: WebserverOptions);
     /** Whether it is listening for HTTP. */
     get hosting(): boolean;
-    /** The port on which it is listening for HTTP. */
+    /** The port on which it is listening for HTTP. A Unix socket has none. */
     get port(): number | undefined;
     /** Whether it is listening for HTTPS. */
     get hostingSecure(): boolean;

@@ -370,7 +370,7 @@ declare const basicAuth: ConfigurableModule<BasicAuthOptions>;
 interface LoginForm {
     /** Where to post. */
     readonly action: string;
-    /** Where the login leads: a path on this site. */
+    /** Where the login leads: a path on this site, as the browser knows it. */
     readonly next: string;
     /** The name that was tried, or `""`. */
     readonly user: string;

@@ -1,8 +1,11 @@
 import type { ListenOptions } from "../bridge/protocol/server.js";
 import { checkBoolean, checkInteger, checkOptions } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
+import { absolutePath, type FilePath } from "../util/files.js";
 import { IpRanges } from "../util/ip.js";
+import { checkSocketPath } from "../util/socket-path.js";
 import { Address } from "./address.js";
+import { portSharing } from "./port-sharing.js";
 
 /** Where to listen, and to whom. */
 export interface FilterOptions {
@@ -14,8 +17,15 @@ export interface FilterOptions {
   remoteAddress?: string | Address | readonly (string | Address)[] | undefined;
   /** `false` listens on IPv4 alone. Default: both families, where the machine has them. */
   ipv6?: boolean | undefined;
-  /** Lets `Udp` sockets share a port. A TCP port is never shared, and can be bound again at once. */
+  /** Lets `Udp` sockets share a port. A TCP port can always be bound again at once. */
   reuse?: boolean | undefined;
+  /**
+   * Lets several processes listen on one TCP port. It needs Linux and Node 22.12. Default: true
+   * where it has those, in a worker of `node:cluster` or pm2, unless the port is 0.
+   */
+  sharePort?: boolean | undefined;
+  /** A Unix socket to listen on, in place of a port. Its peers have the host `"unix"`. */
+  path?: FilePath | undefined;
 }
 
 /** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */
@@ -30,6 +40,10 @@ export class Filter implements FilterOptions {
   ipv6: boolean;
   /** `SO_REUSEADDR`. */
   reuse: boolean;
+  /** Lets several processes listen on one TCP port. */
+  sharePort?: boolean | undefined;
+  /** A Unix socket to listen on, in place of a port. */
+  path?: FilePath | undefined;
 
   constructor(options: FilterOptions = {}) {
     listenOptions(options, 0);
@@ -38,10 +52,20 @@ export class Filter implements FilterOptions {
     this.remoteAddress = options.remoteAddress;
     this.ipv6 = options.ipv6 ?? true;
     this.reuse = options.reuse ?? false;
+    this.sharePort = options.sharePort;
+    this.path = options.path;
   }
 }
 
-const FILTER_OPTIONS = ["localPort", "localAddress", "remoteAddress", "ipv6", "reuse"];
+const FILTER_OPTIONS = [
+  "localPort",
+  "localAddress",
+  "remoteAddress",
+  "ipv6",
+  "reuse",
+  "sharePort",
+  "path",
+];
 
 export function listenOptions(
   where: number | FilterOptions | undefined,
@@ -52,6 +76,8 @@ export function listenOptions(
   const { localPort = defaultPort, remoteAddress, ipv6 = true, reuse = false } = filter;
   checkBoolean("ipv6", ipv6);
   checkBoolean("reuse", reuse);
+  if (filter.sharePort !== undefined) checkBoolean("sharePort", filter.sharePort);
+  const path = filter.path === undefined ? undefined : socketPathOf(filter, filter.path);
 
   const local = filter.localAddress === undefined ? undefined : new Address(filter.localAddress);
   if (local !== undefined && local.port !== 0) {
@@ -66,11 +92,26 @@ export function listenOptions(
       : [remoteAddress].flat().map((peer) => (peer instanceof Address ? peer.host : peer));
   if (remoteAddresses !== undefined) new IpRanges("remoteAddress", remoteAddresses);
 
+  const port = path === undefined ? checkInteger("The port", localPort, 0, 65535) : 0;
   return {
-    localPort: checkInteger("The port", localPort, 0, 65535),
+    path,
+    sharing: portSharing(filter.sharePort, port),
+    localPort: port,
     localAddress: local?.host,
     remoteAddresses,
     ipv6,
     reuse,
   };
+}
+
+function socketPathOf(filter: FilterOptions, path: FilePath): string {
+  if (path === "") throw invalidArgument("The option path", "the path of a Unix socket", path);
+  for (const name of ["localPort", "localAddress", "remoteAddress"] as const) {
+    if (filter[name] === undefined) continue;
+    throw invalidArgument(name, "left out with path, as a Unix socket has none", filter[name]);
+  }
+  if (filter.sharePort === true) {
+    throw invalidArgument("sharePort", "left out with path: give each process its own path", true);
+  }
+  return checkSocketPath("The option path", absolutePath(path));
 }

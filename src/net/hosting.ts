@@ -14,8 +14,9 @@ export class Hosting<Subject> implements CloseListener {
   readonly errors: ErrorRoute<Subject>;
   readonly certificates: CertificateSet;
   readonly asksForClientCertificates: boolean;
-  port: number | undefined;
-  portSecure: number | undefined;
+  /** Where it is listening: a port, or the path of a Unix socket. */
+  place: number | string | undefined;
+  securePlace: number | string | undefined;
   /** Whether the last connection has ended, after `close`. */
   closed = false;
   /** Whether the I/O thread obtains a certificate, so that `hostSecure` need not wait for one. */
@@ -36,6 +37,14 @@ export class Hosting<Subject> implements CloseListener {
     this.#twin = core.link.remote(this.id);
     this.#onGone = onGone;
     core.closeListeners.add(this);
+  }
+
+  get port(): number | undefined {
+    return typeof this.place === "number" ? this.place : undefined;
+  }
+
+  get portSecure(): number | undefined {
+    return typeof this.securePlace === "number" ? this.securePlace : undefined;
   }
 
   /** Starts to take the twin's events: those of every owner, and the given ones. */
@@ -64,13 +73,14 @@ export class Hosting<Subject> implements CloseListener {
   host(where: number | FilterOptions | undefined, defaultPort?: number): void {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
-    this.#assertVacant(this.port, "unhost");
-    this.port = this.#core.link.call(this.#twin, "host", [options]);
+    this.#assertVacant(this.place, "unhost");
+    const port = this.#core.link.call(this.#twin, "host", [options]);
+    this.place = options.path ?? port;
     this.#core.retain();
   }
 
   unhost(): void {
-    if (this.port === undefined) return;
+    if (this.place === undefined) return;
     this.#forgetPort();
     if (!this.#core.closed) this.#core.link.call(this.#twin, "unhost", []);
   }
@@ -78,21 +88,22 @@ export class Hosting<Subject> implements CloseListener {
   hostSecure(where: number | FilterOptions | undefined, defaultPort?: number): void {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
-    this.#assertVacant(this.portSecure, "unhostSecure");
+    this.#assertVacant(this.securePlace, "unhostSecure");
     this.assertCertificate();
-    this.portSecure = this.#core.link.call(this.#twin, "hostSecure", [options]);
+    const port = this.#core.link.call(this.#twin, "hostSecure", [options]);
+    this.securePlace = options.path ?? port;
     this.#core.retain();
   }
 
   unhostSecure(): void {
-    if (this.portSecure === undefined) return;
+    if (this.securePlace === undefined) return;
     this.#forgetSecurePort();
     if (!this.#core.closed) this.#core.link.call(this.#twin, "unhostSecure", []);
   }
 
   /** Has the application told if it is listening, and then does not turn the pump. */
   expectTicks(): void {
-    if ((this.port ?? this.portSecure) !== undefined) this.#core.link.root.send("expectTicks");
+    if ((this.place ?? this.securePlace) !== undefined) this.#core.link.root.send("expectTicks");
   }
 
   close(deadlineMs: number): Promise<void> {
@@ -100,14 +111,15 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   pumpClosed(): void {
-    this.port = this.portSecure = undefined;
+    this.place = this.securePlace = undefined;
     this.closed = true;
     this.#onGone();
   }
 
-  #assertVacant(port: number | undefined, undo: string): void {
-    if (port === undefined) return;
-    const message = `This ${this.#name} is already hosting on port ${port}. Call ${undo}() first.`;
+  #assertVacant(place: number | string | undefined, undo: string): void {
+    if (place === undefined) return;
+    const where = typeof place === "number" ? `port ${place}` : place;
+    const message = `This ${this.#name} is already hosting on ${where}. Call ${undo}() first.`;
     throw new LacewingError("LW_ALREADY_HOSTING", message);
   }
 
@@ -134,13 +146,13 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   #forgetPort(): void {
-    if (this.port !== undefined) this.#core.release();
-    this.port = undefined;
+    if (this.place !== undefined) this.#core.release();
+    this.place = undefined;
   }
 
   #forgetSecurePort(): void {
-    if (this.portSecure !== undefined) this.#core.release();
-    this.portSecure = undefined;
+    if (this.securePlace !== undefined) this.#core.release();
+    this.securePlace = undefined;
   }
 
   #failed(failure: Failure, byPeer: boolean): void {

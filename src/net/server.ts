@@ -65,10 +65,10 @@ export class Server<Tag = unknown> extends CertificateOwner {
 
   /** Whether it is listening. */
   get hosting(): boolean {
-    return this.#hosting.port !== undefined;
+    return this.#hosting.place !== undefined;
   }
 
-  /** The port that it is listening on. */
+  /** The port that it is listening on. A Unix socket has none. */
   get port(): number | undefined {
     return this.#hosting.port;
   }

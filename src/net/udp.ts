@@ -84,6 +84,13 @@ export class Udp {
 
   /** Binds a port, or throws. `port` is right as soon as it returns. */
   host(where: number | FilterOptions): this {
+    const filter: FilterOptions = Object(where) === where ? (where as FilterOptions) : {};
+    if (filter.path !== undefined) {
+      throw invalidArgument("path", "left out for Udp, which needs a port", filter.path);
+    }
+    if (filter.sharePort === true) {
+      throw invalidArgument("sharePort", "left out for Udp, which shares a port by reuse", true);
+    }
     this.#hosting.host(where);
     this.#hosting.expectTicks();
     return this;

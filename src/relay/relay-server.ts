@@ -12,6 +12,7 @@ import {
   type Webserver,
 } from "../index.js";
 import { checkFunction } from "../util/checks.js";
+import { invalidArgument } from "../util/errors.js";
 import type { RelayServerChannel } from "./server/channel.js";
 import type { RelayServerClient } from "./server/client.js";
 import type { RelayDecision } from "./server/decision.js";
@@ -186,20 +187,24 @@ export class RelayServer<Tag = unknown> {
 
   /** Listens for native clients, by TCP and UDP on one number, 6121 by default; or throws. */
   host(where: number | FilterOptions = {}): this {
-    const filter = typeof where === "object" ? where : { localPort: where };
+    const filter = unshared(where);
+    if (filter.path !== undefined || filter.sharePort === true) {
+      const expected = "without path and sharePort, as native clients need its UDP port too";
+      throw invalidArgument("A relay's filter", expected, where);
+    }
     this.#native.host({ ...filter, localPort: filter.localPort ?? DEFAULT_PORT });
     return this;
   }
 
   /** Listens for `ws://`, on port 80 by default. */
   hostWebSocket(where?: number | FilterOptions): this {
-    this.#web.host(where);
+    this.#web.host(unshared(where));
     return this;
   }
 
   /** Listens for `wss://`, on port 443 by default. Load or obtain a certificate first. */
   hostWebSocketSecure(where?: number | FilterOptions): this {
-    this.#web.hostSecure(where);
+    this.#web.hostSecure(unshared(where));
     return this;
   }
 
@@ -284,4 +289,10 @@ export class RelayServer<Tag = unknown> {
     Object.assign(this.#relay.hooks, { [name]: hook });
     return this;
   }
+}
+
+/** Clients meet only within one process, so a cluster's workers must not split them by default. */
+function unshared(where: number | FilterOptions | undefined): FilterOptions {
+  const filter = typeof where === "object" ? where : { localPort: where };
+  return { ...filter, sharePort: filter.sharePort ?? false };
 }

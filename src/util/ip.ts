@@ -1,6 +1,9 @@
 import { BlockList, isIP, isIPv4 } from "node:net";
 import { invalidArgument } from "./errors.js";
 
+/** The host of a peer on a Unix socket. No IP address, so it never passes for a local client. */
+export const UNIX_PEER = "unix";
+
 /** A dual-stack socket shows an IPv4 peer as `::ffff:1.2.3.4`. */
 export function unmapIPv4(host: string): string {
   return host.startsWith("::ffff:") && isIPv4(host.slice(7)) ? host.slice(7) : host;
@@ -24,5 +27,21 @@ export class IpRanges {
 
   has(host: string): boolean {
     return this.#list.check(host, isIPv4(host) ? "ipv4" : "ipv6");
+  }
+}
+
+/** The option `trustedProxies`: addresses and ranges, and `"unix"` for whoever comes by a Unix socket. */
+export class TrustedProxies {
+  readonly #ranges: IpRanges;
+  readonly #trustsUnix: boolean;
+
+  constructor(entries: readonly string[]) {
+    const ranges = entries.filter((entry) => entry !== UNIX_PEER);
+    this.#ranges = new IpRanges("trustedProxies", ranges);
+    this.#trustsUnix = ranges.length < entries.length;
+  }
+
+  has(host: string): boolean {
+    return host === UNIX_PEER ? this.#trustsUnix : this.#ranges.has(host);
   }
 }

@@ -82,7 +82,7 @@ export class IncomingRequest {
     return this.header("host")?.replace(/:\d*$/, "").toLowerCase();
   }
 
-  /** Where the client is. */
+  /** Where the client is. On a Unix socket its host is `"unix"`, unless a trusted proxy names one. */
   get address(): Address {
     if (this.#address !== undefined) return this.#address;
     const head = this.#head;
@@ -103,7 +103,16 @@ export class IncomingRequest {
   /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
   get clientCertificate(): X509Certificate | undefined {
     const [, , certificate = "", scheme] = peerFieldsOf(this.#head);
-    return scheme === undefined ? undefined : parseClientCertificate(certificate);
+    if (scheme === undefined || certificate.startsWith("/")) return undefined;
+    return parseClientCertificate(certificate);
+  }
+
+  /**
+   * The path under which a trusted proxy serves this application, such as `"/game"`, or else `""`.
+   * It is no part of `path`. Put it before your own links and redirects that begin with a slash.
+   */
+  get forwardedPrefix(): string {
+    return peerFieldsOf(this.#head).find((field) => field.startsWith("/")) ?? "";
   }
 
   /** The headers by their names in lower case. Repeated ones are joined into one list. */

@@ -1,7 +1,7 @@
 import type { CorsSettings, PolicySettings } from "../bridge/protocol/policy.js";
 import { checkBoolean, checkInteger, checkOptions } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
-import { IpRanges } from "../util/ip.js";
+import { TrustedProxies } from "../util/ip.js";
 import { readOrigins } from "../util/origin.js";
 import { checkHeaderValue } from "./header-checks.js";
 
@@ -33,7 +33,10 @@ export interface HstsOptions {
 
 /** Rules for all requests, which the I/O thread applies before files and hooks. */
 export interface PolicyOptions {
-  /** Addresses and ranges whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed. */
+  /**
+   * Addresses and ranges whose `X-Forwarded-For`, `X-Forwarded-Proto` and `X-Forwarded-Prefix` are
+   * believed. `"unix"` stands for whoever connects by a Unix socket.
+   */
   trustedProxies?: readonly string[];
   /** Redirects HTTP to HTTPS: `true` for the port of `hostSecure`, or the port that clients see. */
   redirectToHttps?: boolean | number;
@@ -47,8 +50,7 @@ export const POLICY_OPTIONS = ["trustedProxies", "redirectToHttps", "hsts", "cor
 
 export function readPolicy(options: PolicyOptions): PolicySettings {
   const { trustedProxies, redirectToHttps = false, hsts = false, cors } = options;
-  if (trustedProxies !== undefined)
-    new IpRanges("trustedProxies", checkList("trustedProxies", trustedProxies));
+  if (trustedProxies !== undefined) new TrustedProxies(checkList("trustedProxies", trustedProxies));
   if (typeof redirectToHttps !== "boolean")
     checkInteger("redirectToHttps", redirectToHttps, 1, 65535);
   return {

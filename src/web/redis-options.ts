@@ -3,10 +3,12 @@ import { readConnectOptions } from "../net/connect-options.js";
 import type { Data } from "../util/bytes.js";
 import { checkOptions, checkString, readLimits } from "../util/checks.js";
 import { LacewingError } from "../util/errors.js";
+import { percentDecode } from "../util/percent.js";
+import { checkSocketPath } from "../util/socket-path.js";
 
 /** Where sessions and channels are kept when several processes share them. */
 export interface RedisOptions {
-  /** Such as `"redis://:password@127.0.0.1:6379/0"`, or `rediss://` for TLS. */
+  /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
   url: string;
   /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
   keyPrefix?: string;
@@ -22,23 +24,43 @@ export function readRedisSettings(
   if (given === undefined) return undefined;
   const options = typeof given === "string" ? { url: given } : given;
   checkOptions("redis", options, ["url", "keyPrefix", "timeoutMs", "ca"]);
-  const { url, keyPrefix = "lacewing:", ca } = options;
+  const { keyPrefix = "lacewing:", ca } = options;
+  const { url, path } = splitSocket(options.url);
+  if (path !== undefined && ca !== undefined) throw wrong("have no ca with a Unix socket");
   checkString("redis.keyPrefix", keyPrefix);
   checkUrl(url);
   return {
     url,
+    path,
     keyPrefix,
     ca: readConnectOptions({ ca }).ca,
     ...readLimits(options, { timeoutMs: 2000 }),
   };
 }
 
+/** The URL is not quoted, since it may hold a password. */
+function wrong(what: string): Error {
+  return new LacewingError("LW_INVALID_ARGUMENT", `The option redis must ${what}.`);
+}
+
+/** Takes a Unix socket's path out of its URL. What is left has the user, password and database. */
+function splitSocket(url: string): { url: string; path: string | undefined } {
+  if (!/^(?:redis\+)?unix:/.test(url)) return { url, path: undefined };
+  const [, user = "", encoded, query = ""] =
+    /^[^:]+:\/\/([^/]*@)?(\/[^?#]+)(\?.*)?$/.exec(url) ?? [];
+  const path = encoded && percentDecode(Buffer.from(encoded).toString("latin1"));
+  if (path === undefined) {
+    throw wrong('name a socket by its whole path, percent-encoded, as in "unix:///run/redis.sock"');
+  }
+  return {
+    url: `redis://${user}localhost${query}`,
+    path: checkSocketPath("The option redis", path),
+  };
+}
+
 function checkUrl(url: string): void {
-  // It is not quoted, since it may hold a password.
-  const wrong = (what: string): Error =>
-    new LacewingError("LW_INVALID_ARGUMENT", `The option redis must ${what}.`);
   if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url))
-    throw wrong('be a URL such as "redis://127.0.0.1:6379"');
+    throw wrong('be a URL such as "redis://127.0.0.1:6379" or "unix:///run/redis.sock"');
   const { username, password, pathname, searchParams } = new URL(url);
   // The library takes what is no number for database 0.
   if (![pathname.slice(1), ...searchParams.getAll("db")].every((db) => /^\d*$/.test(db)))

@@ -72,17 +72,17 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
 
   /** Whether it is listening for HTTP. */
   get hosting(): boolean {
-    return this.#hosting.port !== undefined;
+    return this.#hosting.place !== undefined;
   }
 
-  /** The port on which it is listening for HTTP. */
+  /** The port on which it is listening for HTTP. A Unix socket has none. */
   get port(): number | undefined {
     return this.#hosting.port;
   }
 
   /** Whether it is listening for HTTPS. */
   get hostingSecure(): boolean {
-    return this.#hosting.portSecure !== undefined;
+    return this.#hosting.securePlace !== undefined;
   }
 
   /** The port on which it is listening for HTTPS. */

@@ -11,3 +11,16 @@ export function requireProgram(test, ...names) {
   if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error(`${names[0]} is not installed.`);
   return test.skip();
 }
+
+/** Whether this Node has `reusePort`. */
+export const SHARES_PORTS =
+  process.platform === "linux" &&
+  process.versions.node.localeCompare("22.12", "en", { numeric: true }) > 0;
+
+/** A Node that can share a port: this one, or the one that LACEWING_NEWER_NODE names. */
+export function requireSharingNode(test) {
+  const path = SHARES_PORTS ? process.execPath : process.env.LACEWING_NEWER_NODE;
+  if (path) return path;
+  if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error("Node 22.12 is not installed.");
+  return test.skip();
+}

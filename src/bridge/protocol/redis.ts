@@ -1,5 +1,7 @@
 export interface RedisSettings {
   readonly url: string;
+  /** A Unix socket, which takes the place of the host and port in `url`. */
+  readonly path: string | undefined;
   readonly keyPrefix: string;
   readonly timeoutMs: number;
   readonly ca: string[] | undefined;

@@ -2,7 +2,14 @@ import type { Gauge } from "../gauge.js";
 import type { OwnerCommands, OwnerEvents } from "./owner.js";
 import type { TcpSettings } from "./tcp.js";
 
+/** `"default"` is a cluster worker's, and `"unavailable"` that of one whose Node cannot share. */
+export type PortSharing = "off" | "asked" | "default" | "unavailable";
+
 export interface ListenOptions {
+  /** The absolute path of a Unix socket. With it, the rest does not count. */
+  readonly path: string | undefined;
+  /** Matters to TCP alone. */
+  readonly sharing: PortSharing;
   readonly localPort: number;
   readonly localAddress: string | undefined;
   /** Addresses and ranges that may connect; `undefined` for all. */
@@ -30,7 +37,7 @@ export interface TlsSettings {
 }
 
 export interface HostCommands extends OwnerCommands {
-  /** Gives the port that was bound. */
+  /** Gives the port that was bound, or 0 for a Unix socket. */
   host(options: ListenOptions): Promise<number>;
   unhost(): void;
   /** A second port, for TLS. It refuses handshakes until there is a certificate. */

@@ -119,7 +119,8 @@ export interface WebEvents extends OwnerEvents {
   bodyReceived(requestId: number, body: Buffer | string): void;
   /**
    * A `head` is as util/request-head.ts describes it, followed by the client's host, its port,
-   * its verified certificate if it has one (DER in base64) and the scheme, with spaces between. A
+   * its verified certificate if it has one (DER in base64), the forwarded prefix if there is one
+   * (which alone begins with a slash) and the scheme, with spaces between. A
    * `body` that is a string is ASCII, and says as text or JSON just what its bytes do.
    */
   request(requestId: number, head: string, body: Buffer | string | undefined): void;

@@ -144,12 +144,12 @@ export class Folder {
     for (const indexName of indexNames) {
       const index = await locate(folder, [...names, indexName]);
       if (!index?.stats.isFile()) continue;
-      if (!path.endsWith("/")) return redirectToSlash(head, path, transaction.target);
+      if (!path.endsWith("/")) return redirectToSlash(head, path, transaction);
       return this.#load(transaction, file, [...names, indexName], index, head.headers);
     }
     // With nothing to show, a folder must not take its name from one of the application's pages.
     if (!listings) return undefined;
-    if (!path.endsWith("/")) return redirectToSlash(head, path, transaction.target);
+    if (!path.endsWith("/")) return redirectToSlash(head, path, transaction);
     addIfAbsent(head.headers, "Content-Type", HTML_TEXT);
     return listingPage(folder, names, found.path, path);
   }
@@ -228,9 +228,11 @@ async function loadCompressed(
 }
 
 /** Built from the cleaned path, never the target: `//host` or `/\host` would name another site. */
-function redirectToSlash(head: ReplyHead, path: string, target: string): string {
+function redirectToSlash(head: ReplyHead, path: string, transaction: Transaction): string {
+  const { target, forwardedPrefix } = transaction;
   const query = /^[^?#]*(\?[^#]*)/.exec(target)?.[1] ?? "";
   head.status = 301;
-  head.headers.push("Location", `${encodePath(path)}/${encodeUrl(escapeHighBytes(query))}`);
+  const folder = forwardedPrefix + encodePath(path);
+  head.headers.push("Location", `${folder}/${encodeUrl(escapeHighBytes(query))}`);
   return "";
 }

@@ -26,7 +26,7 @@ export async function listingPage(
     else if (kind?.isFile()) files.push(entry.name);
   }
   folders.sort();
-  if (names.length > 0) folders.unshift("..");
+  if (names.length > 0 && title !== "/") folders.unshift("..");
   const items = [
     ...folders.map((name) => link(name, "/")),
     ...files.sort().map((name) => link(name, "")),

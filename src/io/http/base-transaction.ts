@@ -32,6 +32,7 @@ let lastGoodHead: ReplyHead | undefined;
 export abstract class BaseTransaction<Connection extends TransactionConnection> {
   peer: Peer;
   secure: boolean;
+  forwardedPrefix = "";
   sentStatus: number | undefined;
   observer: TransactionObserver | undefined;
   protected readonly connection: Connection;

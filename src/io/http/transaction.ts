@@ -49,6 +49,8 @@ export interface Transaction {
   /** These two are the connection's, until a trusted proxy says otherwise. */
   peer: Peer;
   secure: boolean;
+  /** The path that a trusted proxy took off the target, or `""`. */
+  forwardedPrefix: string;
   readonly hasBody: boolean;
   readonly asksForWebSocket: boolean;
   /** Shared by all transactions of a connection: what their replies hold in memory. */

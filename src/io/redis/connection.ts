@@ -82,7 +82,7 @@ export class RedisConnection {
 
   /** A client of its own, which `close` ends with the rest. */
   connect(): Redis {
-    const { url, ca } = this.#settings;
+    const { url, path, ca } = this.#settings;
     const timeoutMs = timerDelay(this.#settings.timeoutMs);
     const { protocol, hostname } = new URL(url);
     // Node sends no name unless told to, and hosted services route by it.
@@ -102,6 +102,7 @@ export class RedisConnection {
       retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
       // After a fail-over the old address is a replica, and connecting anew finds the new primary.
       reconnectOnError: ({ message }: Error) => message.startsWith("READONLY"),
+      ...(path !== undefined && { path }),
       ...((protocol === "rediss:" || ca !== undefined) && { tls: { ca, servername } }),
     });
     this.#clients.push(client);
@@ -184,7 +185,7 @@ export class RedisConnection {
 
   #fault(what: string): void {
     // The URL may hold a password.
-    const { host } = new URL(this.#settings.url);
+    const host = this.#settings.path ?? new URL(this.#settings.url).host;
     this.#reporter.fault(new LacewingError("LW_REDIS_UNAVAILABLE", `Redis at ${host} ${what}`));
   }
 }

@@ -3,10 +3,12 @@ import { createServer, type AddressInfo, type Server, type Socket } from "node:n
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import { Counter } from "../../bridge/startup.js";
 import { codeOf, explain, LacewingError, toError } from "../../util/errors.js";
-import { IpRanges, unmapIPv4 } from "../../util/ip.js";
+import { IpRanges, UNIX_PEER, unmapIPv4 } from "../../util/ip.js";
+import { CANNOT_SHARE_PORTS } from "../../util/reuse-port.js";
 import type { IoContext } from "../thread/context.js";
 import { DescriptorWatch } from "../thread/descriptors.js";
 import type { Reporter } from "../thread/reporter.js";
+import { removeStaleSocket, socketFileError } from "./socket-file.js";
 
 /** Connections that the system may hold for us. Node's 511 is short of a burst of reconnections. */
 const ACCEPT_BACKLOG = 4096;
@@ -22,6 +24,18 @@ const LISTEN_REMEDIES: Readonly<Record<string, string>> = {
   ENOTFOUND: "that name is not known. Check localAddress.",
 };
 
+/** What a taken port means to a listener that was to share it. */
+const SHARING_REMEDIES = {
+  asked: "the port is taken by a listener that does not share it, or by another user's.",
+  default:
+    "the port is taken by a listener that does not share it, by another user's, or by another " +
+    "server of this process.",
+  unavailable: `the port is taken, perhaps by another worker of this cluster. ${CANNOT_SHARE_PORTS}`,
+};
+
+/** Where this thread's listeners share a port. Two of its own on one are a slip, unless asked for. */
+const sharedPlaces = new Map<Listener, string>();
+
 export interface Peer {
   readonly host: string;
   readonly port: number;
@@ -36,7 +50,7 @@ export interface Acceptor {
   accept(socket: Socket, peer: Peer): void;
 }
 
-/** A listening TCP port, for every protocol. Hands on the connections that are allowed in. */
+/** A listening TCP port or Unix socket, for every protocol. Hands on the connections that are allowed in. */
 export class Listener {
   readonly #context: IoContext;
   readonly #acceptor: Acceptor;
@@ -63,30 +77,55 @@ export class Listener {
     );
   }
 
-  /** Gives the port that was bound. */
+  /** Gives the port that was bound, or 0 for a Unix socket. */
   async listen(): Promise<number> {
-    const { localPort: port, localAddress, ipv6 } = this.#options;
-    // With no host, Node takes both families, or IPv4 alone on a machine without IPv6.
-    const host = localAddress ?? (ipv6 ? undefined : "0.0.0.0");
-    try {
-      await once(this.#server.listen({ port, host, backlog: ACCEPT_BACKLOG }), "listening");
-    } catch (error) {
-      throw listenError(error, this.#options);
-    }
+    const { path } = this.#options;
+    const port = await (path === undefined ? this.#listenOnPort() : this.#listenOnPath(path));
     this.#server.on("error", (error) => {
       this.#acceptor.reporter.fault(explain(error, "Cannot accept a connection"));
     });
-    return (this.#server.address() as AddressInfo).port;
+    return port;
   }
 
+  /** Also removes the file of a Unix socket. */
   close(): void {
+    sharedPlaces.delete(this);
     this.#descriptors.stop();
     this.#server.close();
   }
 
+  async #listenOnPort(): Promise<number> {
+    const { localPort: port, localAddress, ipv6, sharing } = this.#options;
+    // With no host, Node takes both families, or IPv4 alone on a machine without IPv6.
+    const host = localAddress ?? (ipv6 ? undefined : "0.0.0.0");
+    const place = `${host ?? "*"} ${port}`;
+    const reusePort =
+      sharing === "asked" || (sharing === "default" && ![...sharedPlaces.values()].includes(place));
+    const options = { port, host, backlog: ACCEPT_BACKLOG, reusePort };
+    try {
+      await once(this.#server.listen(options), "listening");
+    } catch (error) {
+      const isTaken = sharing !== "off" && codeOf(error) === "EADDRINUSE";
+      throw listenError(error, this.#options, isTaken ? SHARING_REMEDIES[sharing] : undefined);
+    }
+    if (reusePort) sharedPlaces.set(this, place);
+    return (this.#server.address() as AddressInfo).port;
+  }
+
+  async #listenOnPath(path: string): Promise<number> {
+    try {
+      await removeStaleSocket(path);
+      await once(this.#server.listen({ path, backlog: ACCEPT_BACKLOG }), "listening");
+    } catch (error) {
+      throw socketFileError(error, path);
+    }
+    return 0;
+  }
+
   #admit(socket: Socket): void {
     const context = this.#context;
-    const { remoteAddress, remotePort } = socket;
+    const { remotePort } = socket;
+    const remoteAddress = this.#options.path === undefined ? socket.remoteAddress : UNIX_PEER;
     // Every protocol learns of a failure from "close", which follows.
     socket.on("error", ignore);
     // No address means that the peer has already left.
@@ -121,9 +160,13 @@ function ignore(): undefined {
   return undefined;
 }
 
-export function listenError(error: unknown, { localAddress, localPort }: ListenOptions): Error {
+export function listenError(
+  error: unknown,
+  { localAddress, localPort }: ListenOptions,
+  remedy?: string,
+): Error {
   const code = codeOf(error) ?? "LW_INTERNAL";
   const where = `port ${localPort}${localAddress === undefined ? "" : ` of ${localAddress}`}`;
-  const cause = LISTEN_REMEDIES[code] ?? toError(error).message;
+  const cause = remedy ?? LISTEN_REMEDIES[code] ?? toError(error).message;
   return new LacewingError(code, `Cannot listen on ${where}: ${cause}`);
 }

@@ -2,6 +2,7 @@ import { QUEUED_FILE_BYTES, type Gauge } from "../../bridge/gauge.js";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import { LacewingError, type HttpError } from "../../util/errors.js";
 import { sendError } from "../http/error-reply.js";
+import { addIfAbsent } from "../http/header-list.js";
 import type { ReplyHead, Transaction } from "../http/transaction.js";
 import { sendParts, sendText, type BodyPart } from "../replies/finished-reply.js";
 import { ReplyStream } from "../replies/reply-stream.js";
@@ -74,6 +75,8 @@ export class OutgoingReply {
   startStream(id: number, head: ReplyHead, gauge: Gauge): void {
     const { context, reporter } = this.#host;
     const transaction = this.#transaction;
+    // Else nginx would hold each write back until its buffer is full.
+    addIfAbsent(head.headers, "X-Accel-Buffering", "no");
     const sink = this.ready().then((isWanted) => (isWanted ? transaction.begin(head) : undefined));
     const stream = new ReplyStream(transaction, sink, context.remote(id), gauge, reporter);
     this.#stream = stream;

@@ -1,28 +1,35 @@
 import { isIP } from "node:net";
 import type { CorsSettings, PolicySettings } from "../../bridge/protocol/policy.js";
-import { badRequest, HttpError } from "../../util/errors.js";
-import { IpRanges, unmapIPv4 } from "../../util/ip.js";
+import { badRequest, HttpError, show } from "../../util/errors.js";
+import { MAX_PREFIX_LENGTH, readPrefix } from "../../util/forwarded-prefix.js";
+import { TrustedProxies, unmapIPv4 } from "../../util/ip.js";
+import { trimBlanks } from "../../util/request-head.js";
 import { escapeHighBytes } from "../../util/request-path.js";
 import type { Transaction } from "../http/transaction.js";
 import type { Peer } from "../sockets/listener.js";
+import type { Reporter } from "../thread/reporter.js";
 
 /** What holds for every request of a webserver, whoever goes on to answer it. */
 export class Policy {
   readonly #settings: PolicySettings;
-  readonly #proxies: IpRanges | undefined;
+  readonly #proxies: TrustedProxies | undefined;
+  readonly #reporter: Reporter;
   readonly #requiresCertificate: boolean;
 
-  constructor(settings: PolicySettings, requiresCertificate: boolean) {
+  constructor(settings: PolicySettings, requiresCertificate: boolean, reporter: Reporter) {
+    this.#reporter = reporter;
     this.#requiresCertificate = requiresCertificate;
     this.#settings = settings;
-    this.#proxies =
-      settings.trustedProxies && new IpRanges("trustedProxies", settings.trustedProxies);
+    this.#proxies = settings.trustedProxies && new TrustedProxies(settings.trustedProxies);
   }
 
   /** Gives true if it has answered the request itself. May throw an `HttpError`. */
   apply(transaction: Transaction, path: string, securePort: number | undefined): boolean {
     const { hsts, cors, redirectToHttps } = this.#settings;
-    if (this.#proxies?.has(transaction.peer.host)) believeProxy(transaction, this.#proxies);
+    if (this.#proxies?.has(transaction.peer.host)) {
+      believePrefix(transaction, this.#reporter);
+      believeProxy(transaction, this.#proxies);
+    }
     if (transaction.secure) {
       if (hsts !== undefined) transaction.addReplyHeader("Strict-Transport-Security", hsts);
     } else if (redirectToHttps !== false && !path.startsWith("/.well-known/acme-challenge/")) {
@@ -39,7 +46,7 @@ export class Policy {
 }
 
 /** Each proxy appends the peer that it saw. All to the left of the first stranger is hearsay. */
-function believeProxy(transaction: Transaction, proxies: IpRanges): void {
+function believeProxy(transaction: Transaction, proxies: TrustedProxies): void {
   const hops = transaction.header("x-forwarded-for")?.split(",") ?? [];
   while (proxies.has(transaction.peer.host)) {
     const hop = readHop(hops.pop()?.trim() ?? "");
@@ -48,6 +55,19 @@ function believeProxy(transaction: Transaction, proxies: IpRanges): void {
   }
   const scheme = transaction.header("x-forwarded-proto")?.split(",").pop()?.trim().toLowerCase();
   if (scheme !== undefined) transaction.secure = scheme === "https" || scheme === "wss";
+}
+
+/** Only the last value is surely the proxy's own. */
+function believePrefix(transaction: Transaction, reporter: Reporter): void {
+  const value = transaction.header("x-forwarded-prefix")?.split(",").pop();
+  if (value === undefined) return;
+  const prefix = readPrefix(trimBlanks(value));
+  transaction.forwardedPrefix = prefix ?? "";
+  if (prefix !== undefined) return;
+  const message =
+    `X-Forwarded-Prefix was ignored. It must be a plain path such as "/game", of ` +
+    `${MAX_PREFIX_LENGTH} characters at most; got ${show(value)}.`;
+  reporter.peerFault(badRequest(message), transaction.peer.host);
 }
 
 function readHop(hop: string): Peer | undefined {
@@ -62,7 +82,8 @@ function redirect(transaction: Transaction, port: number): void {
     /^([\w.-]+|\[[\da-f:.]+\])(?::\d*)?$/i.exec(transaction.header("host") ?? "") ?? [];
   if (host === undefined) throw badRequest("The Host header names no host to redirect to.");
   const target = transaction.target === "*" ? "/" : escapeHighBytes(transaction.target);
-  const location = `https://${host}${port === 443 ? "" : `:${port}`}${target}`;
+  const origin = `https://${host}${port === 443 ? "" : `:${port}`}`;
+  const location = origin + transaction.forwardedPrefix + target;
   // 308 keeps the method and the body; 301 is the one that every old client knows.
   const status = transaction.method === "GET" || transaction.method === "HEAD" ? 301 : 308;
   const headers = ["Location", location, "Content-Length", "0"];

@@ -6,9 +6,10 @@ import type { Transaction } from "../http/transaction.js";
 const LARGEST_AS_TEXT = 8 * KiB;
 
 /** Adds the last line that `WebEvents.request` describes. */
-export function encodeHead({ head, peer, secure }: Transaction): string {
+export function encodeHead({ head, peer, secure, forwardedPrefix }: Transaction): string {
   const certificate = peer.certificate === undefined ? "" : `${peer.certificate} `;
-  return `${head}${peer.host} ${peer.port} ${certificate}${secure ? "https" : "http"}`;
+  const prefix = forwardedPrefix === "" ? "" : `${forwardedPrefix} `;
+  return `${head}${peer.host} ${peer.port} ${certificate}${prefix}${secure ? "https" : "http"}`;
 }
 
 /** Decodes a small body here if it can only mean one text, which spares the application that. */

@@ -88,7 +88,11 @@ export class WebService
     this.bodyBudget = new BodyBudget(settings);
     this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
     this.webSockets = new WebSocketAcceptor(context, settings.webSocket);
-    this.#policy = new Policy(settings.policy, tls.clientCertificates?.required ?? false);
+    this.#policy = new Policy(
+      settings.policy,
+      tls.clientCertificates?.required ?? false,
+      this.reporter,
+    );
     this.#mounts = new Mounts(this);
   }
 
@@ -115,7 +119,9 @@ export class WebService
   }
 
   override async hostSecure(options: ListenOptions): Promise<number> {
-    return (this.#securePort = await super.hostSecure(options));
+    const port = await super.hostSecure(options);
+    if (options.path === undefined) this.#securePort = port;
+    return port;
   }
 
   override unhost(): void {

@@ -1,6 +1,7 @@
 import { Html, HttpError, type Request } from "../../index.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
+import { staysUnder } from "../../util/forwarded-prefix.js";
 import { segmentsOf } from "../../util/request-path.js";
 import { followUnawaited, refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
@@ -86,27 +87,35 @@ function guard(request: Request, route: Route<Instance>): void {
     // A shared cache does not take a cookie as a sign that the reply is private.
     request.restrictCache("private, no-cache");
   } else if (onlyReads(request) && request.header("accept")?.includes("text/html")) {
-    const next = encodeURIComponent(returnAddress(request.target, base));
-    request.disableCache().redirect(`${base}/login?next=${next}`, 303);
+    const next = returnAddress(request.forwardedPrefix + request.target, request, base);
+    request
+      .disableCache()
+      .redirect(`${loginAddress(request, base)}?next=${encodeURIComponent(next)}`, 303);
   } else {
-    throw new HttpError(401, `Log in at ${base}/login first.`, { code: "LW_UNAUTHORIZED" });
+    throw new HttpError(401, `Log in at ${loginAddress(request, base)} first.`, {
+      code: "LW_UNAUTHORIZED",
+    });
   }
 }
 
 function logIn(request: Request, route: Route<Instance>): void {
   const { accounts, base, sessionKey, page } = route.data;
   const show = (status: number, form: Omit<LoginForm, "action">): void => {
-    const markup: unknown = page({ action: `${base}/login`, ...form }, request);
+    const markup: unknown = page({ action: loginAddress(request, base), ...form }, request);
     refusePromise(request, "The option page", markup);
     if (!(markup instanceof Html)) throw invalidArgument("A login page", "an html`` value", markup);
     request.status(status).disableCache().setHeader("X-Frame-Options", "DENY").write(markup);
   };
   if (onlyReads(request)) {
-    show(200, { next: returnAddress(route.query.get("next"), base), user: "", error: undefined });
+    show(200, {
+      next: returnAddress(route.query.get("next"), request, base),
+      user: "",
+      error: undefined,
+    });
     return;
   }
   const { name, password, next: wanted, isJson } = readLoginFields(request);
-  const next = returnAddress(wanted, base);
+  const next = returnAddress(wanted, request, base);
   const refuse = (error: HttpError): void => {
     if (isJson) throw error;
     for (const [header, value] of Object.entries(error.headers)) request.setHeader(header, value);
@@ -142,7 +151,11 @@ function logOut(request: Request, { base, sessionKey, onLogout }: Instance): voi
   } finally {
     request.session.close();
   }
-  request.disableCache().redirect(`${base}/login`, 303);
+  request.disableCache().redirect(loginAddress(request, base), 303);
+}
+
+function loginAddress({ forwardedPrefix }: Request, base: string): string {
+  return `${forwardedPrefix}${base}/login`;
 }
 
 function onlyReads({ method, wantsWebSocket }: Request): boolean {
@@ -157,9 +170,16 @@ function requireOwnPost(request: Request, allowed: string): void {
 }
 
 /** Browsers read a backslash as a slash and drop tabs, so either could hide a second slash. */
-function returnAddress(wanted: string | null | undefined, base: string): string {
+function returnAddress(
+  wanted: string | null | undefined,
+  { forwardedPrefix }: Request,
+  base: string,
+): string {
   const path = wanted ?? "";
-  const isLocal = /^\/(?!\/)[!-~]*$/.test(path) && !path.includes("\\");
+  const isLocal =
+    /^\/(?!\/)[!-~]*$/.test(path) && !path.includes("\\") && staysUnder(forwardedPrefix, path);
   // Another site's link to an action would otherwise run, as our own, once the user has logged in.
-  return isLocal && path.length <= MAX_FIELD_LENGTH && !mayNameAction(path) ? path : `${base}/`;
+  return isLocal && path.length <= MAX_FIELD_LENGTH && !mayNameAction(path)
+    ? path
+    : `${forwardedPrefix}${base}/`;
 }

@@ -1,5 +1,6 @@
 import { checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
+import { addPrefix } from "../../util/forwarded-prefix.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";
 
@@ -29,6 +30,6 @@ export const redirect: Module<RedirectOptions> = {
   },
   handle(request, { data }) {
     const { to, code } = data as Required<RedirectOptions>;
-    request.redirect(to, code);
+    request.redirect(addPrefix(request.forwardedPrefix, to), code);
   },
 };

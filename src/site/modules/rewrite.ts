@@ -1,6 +1,7 @@
 import { HttpError, type Request } from "../../index.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
+import { addPrefix } from "../../util/forwarded-prefix.js";
 import { refusePromise } from "../callbacks.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";
@@ -57,7 +58,7 @@ export const rewrite: Module<RewriteOptions> = {
         continue;
       const expanded = expand(target, captures);
       if (code === undefined) route.rewrite(expanded);
-      else request.redirect(expanded, code);
+      else request.redirect(addPrefix(request.forwardedPrefix, expanded), code);
       return;
     }
     throw new HttpError(404, "Not Found");

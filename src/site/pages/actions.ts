@@ -66,7 +66,7 @@ export function runAction(
 ): void {
   request.disableCache();
   callThen(action, request, route, (page) =>
-    request.redirect(resolvePage(name, from, page ?? ""), 303),
+    request.redirect(request.forwardedPrefix + resolvePage(name, from, page ?? ""), 303),
   );
 }
 

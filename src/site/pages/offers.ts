@@ -5,7 +5,7 @@ import { unescape } from "node:querystring";
 import { LRUCache } from "lru-cache";
 import type { Request } from "../../index.js";
 import { foldName } from "../../util/prefix-table.js";
-import { encodePath } from "../../util/request-path.js";
+import { encodePath, isUnder } from "../../util/request-path.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import { HERE } from "./actions.js";
@@ -64,7 +64,9 @@ export class Offers {
       let ways = this.#knownWays(name, contents, request, route);
       if (ways.length === 0) ways = ownWays(name, route);
       if (ways.length === 0) {
-        ways = [this.#suspects(name, contents, route).flatMap((page) => pathsOf(page, route))];
+        ways = [
+          this.#suspects(name, contents, request, route).flatMap((page) => pathsOf(page, route)),
+        ];
       }
       return route.afterFiltersOf(choose(ways, request, route), then);
     });
@@ -85,9 +87,11 @@ export class Offers {
     const page = `/${names.join("/")}`;
     const forms = new Map(formsIn(markup).map(({ action, address }) => [action, address]));
     for (const [action, address] of forms) {
-      const target = this.#actions.has(action) ? resolve(address, route.path, route) : undefined;
-      if (target === undefined) continue;
-      const way = [route.path, route.prefix + page, target];
+      const targets = this.#actions.has(action)
+        ? targetsOf(address, route.path, request, route)
+        : [];
+      if (targets.length === 0) continue;
+      const way = [route.path, route.prefix + page, ...targets];
       this.#seen.set(`${action} ${viewerOf(request)}`, { page, include, way });
     }
   }
@@ -98,8 +102,9 @@ export class Offers {
     for (const page of pages.values()) {
       if (page.outline === undefined) continue;
       for (const { action: named, address } of page.outline.references) {
-        const target = named === name && resolve(address, route.prefix + page.path, route);
-        if (typeof target === "string") ways.push([...pathsOf(page, route), target]);
+        if (named !== name) continue;
+        const targets = targetsOf(address, route.prefix + page.path, request, route);
+        if (targets.length > 0) ways.push([...pathsOf(page, route), ...targets]);
       }
       for (const include of page.outline.includes) {
         const offered = KNOWN_OFFERS.get(include)?.some((one) => one === action);
@@ -114,7 +119,12 @@ export class Offers {
   }
 
   /** The pages that may offer an action which none is known to. */
-  #suspects(name: string, { pages, scripts }: Contents, route: Route<unknown>): Surveyed[] {
+  #suspects(
+    name: string,
+    { pages, scripts }: Contents,
+    request: Request,
+    route: Route<unknown>,
+  ): Surveyed[] {
     const siblings = this.#siblings.get(name) ?? [];
     const callers = new Set<string>();
     for (const { path, outline } of scripts.values()) {
@@ -124,7 +134,7 @@ export class Offers {
       siblings.some((include) => outline?.includes.has(include)) ||
       (callers.size > 0 &&
         outline?.scripts.some((src) =>
-          callers.has(resolve(src, route.prefix + path, route) ?? ""),
+          targetsOf(src, route.prefix + path, request, route).some((one) => callers.has(one)),
         ) === true);
     const isPossible = ({ outline }: Surveyed): boolean =>
       outline !== undefined &&
@@ -153,18 +163,36 @@ function ownWays(name: string, route: Route<unknown>): Way[] {
 function choose(ways: readonly Way[], request: Request, route: Route<unknown>): Way {
   if (ways.some((way) => !way.some((path) => route.hasFiltersAhead(path)))) return [];
   const referer = request.header("referer") ?? "";
-  const from = URL.canParse(referer) ? unescape(new URL(referer).pathname) : undefined;
+  const from = URL.canParse(referer)
+    ? withoutPrefix(unescape(new URL(referer).pathname), request)
+    : undefined;
   const isFrom = ([page = ""]: Way): boolean =>
     page === from || page.slice(0, page.lastIndexOf("/") + 1) === from;
   return ways.find(isFrom) ?? ways[0] ?? [];
 }
 
-/** The path that an address on a page leads to, if that is in the mount. */
-function resolve(address: string, page: string, { prefix }: Route<unknown>): string | undefined {
+/**
+ * The paths in the mount that an address on a page may lead to. One that begins with a proxy's
+ * prefix is read both ways, so that the prefix can add a guard to it but never take one away.
+ */
+function targetsOf(
+  address: string,
+  page: string,
+  request: Request,
+  { prefix }: Route<unknown>,
+): string[] {
   const base = HERE + encodePath(page);
   const url = URL.canParse(address, base) ? new URL(address, base) : undefined;
-  const path = url?.origin === HERE ? unescape(url.pathname) : undefined;
-  return path?.startsWith(`${prefix}/`) === true ? path : undefined;
+  if (url?.origin !== HERE) return [];
+  const path = unescape(url.pathname);
+  const paths = new Set([path, address.startsWith("/") ? withoutPrefix(path, request) : path]);
+  return [...paths].filter((one) => one.startsWith(`${prefix}/`));
+}
+
+/** A decoded path that a browser knows, as the application does. */
+function withoutPrefix(path: string, { forwardedPrefix }: Request): string {
+  const prefix = unescape(forwardedPrefix);
+  return isUnder(prefix, path) ? path.slice(prefix.length) : path;
 }
 
 function viewerOf(request: Request): string {

@@ -167,6 +167,7 @@ function openFolder({ index }: Instance, request: Request, route: Route<unknown>
     route.rewrite(encodePath(route.path + index));
   } else {
     const query = route.query.toString();
-    request.redirect(encodePath(`${route.path}/`) + (query && `?${query}`), 301);
+    const folder = request.forwardedPrefix + encodePath(`${route.path}/`);
+    request.redirect(folder + (query && `?${query}`), 301);
   }
 }

@@ -129,7 +129,7 @@ export function tableControl(options: TableControlOptions): Control {
           previous: page > 1 && turnTo(page - 1),
           next: page < last && turnTo(page + 1),
           editable: !readOnly,
-          action: encodePath(`${path}/webem_${name}`),
+          action: request.forwardedPrefix + encodePath(`${path}/webem_${name}`),
           state: turnTo(page),
           maxLength: Number.isFinite(maxFieldLength) && maxFieldLength,
         }),

@@ -1,0 +1,31 @@
+// A proxy may serve the application under a path, such as /game, which it takes off each request.
+// A prefix is spelled as in a URL, with no last slash, and is "" where there is none.
+import { escapeHighBytes, isUnder } from "./request-path.js";
+
+export const MAX_PREFIX_LENGTH = 1024;
+/** No segment is empty or has a backslash, so an address that begins so cannot name another host. */
+const SEGMENTS = /^(?:\/(?:[\w.~!$&'()*+;=:@-]|%[\da-f]{2})+)*$/i;
+const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
+/** Stands for this site while an address is resolved. Nothing connects to it. */
+const HERE = "http://site.invalid";
+
+/** The prefix that one value of `X-Forwarded-Prefix` names; `undefined` if it is no plain path. */
+export function readPrefix(value: string): string | undefined {
+  const prefix = escapeHighBytes(value).replace(/\/$/, "");
+  const isPlain =
+    prefix.length <= MAX_PREFIX_LENGTH && SEGMENTS.test(prefix) && !DOT_SEGMENT.test(prefix);
+  return isPlain ? prefix : undefined;
+}
+
+/** An address as the client must be given it. Only one that begins at the site's root changes. */
+export function addPrefix(prefix: string, address: string): string {
+  if (prefix === "" || !/^\/(?![/\\])/.test(address)) return address;
+  // Resolved first, so that no ".." climbs out of the prefix.
+  const { pathname, search, hash } = new URL(HERE + address);
+  return prefix + pathname + search + hash;
+}
+
+/** Whether a browser stays under the prefix when it follows `address`, which begins with a slash. */
+export function staysUnder(prefix: string, address: string): boolean {
+  return isUnder(prefix, new URL(HERE + address).pathname);
+}
