@@ -18,6 +18,25 @@ export interface ErrorBody {
   readonly varies: boolean;
 }
 
+/** A stream that ends at once. A blank line would be an event, and could clear the client's cursor. */
+export const RETRY_STREAM: ErrorBody = {
+  contentType: "text/event-stream",
+  text: "retry: 1000\n",
+  varies: false,
+};
+
+/** An `EventSource` gives up for good at any status but 200, so in an outage it gets `RETRY_STREAM`. */
+export function needsRetryStream(
+  { code }: HttpError,
+  request: { readonly method: string; header(name: string): string | undefined },
+): boolean {
+  return (
+    code === "LW_REDIS_UNAVAILABLE" &&
+    request.method === "GET" &&
+    request.header("accept") === RETRY_STREAM.contentType
+  );
+}
+
 export function plainErrorBody({ message }: HttpError): ErrorBody {
   return { contentType: PLAIN_TEXT, text: `${message}\n`, varies: false };
 }

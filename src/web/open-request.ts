@@ -1,7 +1,7 @@
 import { Alarm } from "../pump/alarms.js";
 import { markBodyUse, readsBody } from "../util/before-body.js";
 import { now } from "../util/clock.js";
-import { errorBody } from "../util/error-body.js";
+import { errorBody, needsRetryStream, RETRY_STREAM } from "../util/error-body.js";
 import { HttpError } from "../util/errors.js";
 import { MultipartBody, PendingBody, type Body } from "./body.js";
 import { isResponse, sendResponse, wasFetched } from "./fetch/send-response.js";
@@ -212,6 +212,12 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
       return;
     }
     machine.enter("errorPage");
+    if (needsRetryStream(error, request)) {
+      reply.reset(200);
+      reply.restrictCache("no-store");
+      reply.finishPlainly(RETRY_STREAM);
+      return;
+    }
     const page = (): unknown => {
       reply.reset(error.status);
       for (const [name, value] of Object.entries(error.headers)) request.setHeader(name, value);

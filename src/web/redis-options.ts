@@ -1,4 +1,4 @@
-import type { RedisSettings } from "../bridge/protocol/redis.js";
+import type { RedisSettings, SentinelSettings } from "../bridge/protocol/redis.js";
 import { readConnectOptions } from "../net/connect-options.js";
 import type { Data } from "../util/bytes.js";
 import { checkOptions, checkString, readLimits } from "../util/checks.js";
@@ -10,31 +10,79 @@ import { checkSocketPath } from "../util/socket-path.js";
 export interface RedisOptions {
   /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
   url: string;
+  /**
+   * The Sentinels to ask for the primary, such as `["redis://10.0.0.1:26379"]`. The host in `url` is
+   * then the name by which they know it, as in `"redis://:password@mymaster"`.
+   */
+  sentinels?: readonly string[];
   /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
   keyPrefix?: string;
   /** How long a request waits for Redis before it gets 503. Default: 2000. */
   timeoutMs?: number;
   /** For `rediss://`: the certificates to trust, as PEM, in place of the usual authorities. */
   ca?: Data | readonly Data[];
+  /** For `rediss://`: the name that the server's certificate must have. Default: the host. */
+  serverName?: string;
+  /** For `rediss://`: `false` accepts any certificate, and so any eavesdropper. Default: true. */
+  verify?: boolean;
 }
+
+const OPTIONS = ["url", "sentinels", "keyPrefix", "timeoutMs", "ca", "serverName", "verify"];
+const SENTINEL_PORT = 26379;
 
 export function readRedisSettings(
   given: string | RedisOptions | undefined,
 ): RedisSettings | undefined {
   if (given === undefined) return undefined;
   const options = typeof given === "string" ? { url: given } : given;
-  checkOptions("redis", options, ["url", "keyPrefix", "timeoutMs", "ca"]);
-  const { keyPrefix = "lacewing:", ca } = options;
+  checkOptions("redis", options, OPTIONS);
+  const { keyPrefix = "lacewing:", ca, serverName, verify } = options;
   const { url, path } = splitSocket(options.url);
   if (path !== undefined && ca !== undefined) throw wrong("have no ca with a Unix socket");
+  if (path !== undefined && options.sentinels !== undefined)
+    throw wrong("have no sentinels with a Unix socket");
   checkString("redis.keyPrefix", keyPrefix);
   checkUrl(url);
+  const sentinels = readSentinels(options.sentinels, new URL(url));
+  const usesTls = url.startsWith("rediss:") || ca !== undefined || sentinels?.isSecure === true;
+  if (!usesTls && (serverName ?? verify) !== undefined)
+    throw wrong("have a rediss:// URL to use serverName or verify");
   return {
     url,
     path,
+    sentinels,
     keyPrefix,
-    ca: readConnectOptions({ ca }).ca,
+    ...readConnectOptions({ ca, serverName, verify }),
     ...readLimits(options, { timeoutMs: 2000 }),
+  };
+}
+
+function readSentinels(given: unknown, primary: URL): SentinelSettings | undefined {
+  if (given === undefined) return undefined;
+  const misshapen = wrong('list its sentinels as URLs, as in ["redis://10.0.0.1:26379"]');
+  const urls = (Array.isArray(given) ? given : []).map((url: unknown) => {
+    if (typeof url !== "string" || !/^rediss?:\/\/[^/?#]+\/?$/.test(url) || !URL.canParse(url))
+      throw misshapen;
+    checkUrl(url);
+    return new URL(url);
+  });
+  const [first] = urls;
+  if (first === undefined) throw misshapen;
+  const access = ({ protocol, username, password }: URL): string =>
+    `${protocol}${username}:${password}`;
+  if (urls.some((url) => access(url) !== access(first)))
+    throw wrong("give all its sentinels the same scheme, user and password");
+  if (primary.port !== "")
+    throw wrong('have the primary\'s name and no port in its url, as in "redis://mymaster"');
+  return {
+    name: primary.hostname,
+    addresses: urls.map(({ hostname, port }) => ({
+      host: hostname.replace(/[[\]]/g, ""),
+      port: port === "" ? SENTINEL_PORT : Number(port),
+    })),
+    username: decodeURIComponent(first.username),
+    password: decodeURIComponent(first.password),
+    isSecure: first.protocol === "rediss:",
   };
 }
 

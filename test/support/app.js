@@ -6,6 +6,8 @@ import { Webserver } from "lacewing-ts";
 import { afterTest } from "./cleanup.js";
 import { Mailbox } from "./mailbox.js";
 
+const MAIN = fileURLToPath(new URL("app-main.js", import.meta.url));
+
 export const MODES = ["blocked", "eventLoop", "sleepy", "steps"];
 
 /**
@@ -18,8 +20,7 @@ export class App {
   #mailboxes = new Map();
   #failure;
 
-  constructor({ mode = "blocked", pump = {}, env, cwd } = {}) {
-    const main = fileURLToPath(new URL("app-main.js", import.meta.url));
+  constructor({ mode = "blocked", pump = {}, env, cwd, main = MAIN } = {}) {
     this.child = spawn(process.execPath, ["--expose-gc", main, mode, JSON.stringify(pump)], {
       stdio: ["pipe", "inherit", "pipe", "pipe"],
       env: { ...process.env, ...env },

@@ -149,18 +149,15 @@ export function channelContract(store) {
     expect((await poll(app, "0", "own")).messages).to.deep.equal([3, 4]);
   });
 
-  it("give a burst longer than the history whole, or say missed", async () => {
+  it("give a burst longer than the history whole to those who are connected", async () => {
     const { app, cursor } = await begin({ historySize: 10 });
     const pages = await openSocket(app, "/room");
     await pages.next();
     const { answer } = await holdPoll(app, cursor);
     await publish(app, numbers(500));
     const [streamed, polled] = [await readThrough(pages, 499), await answer];
-    if (!streamed.missed) expect(streamed.messages).to.deep.equal(numbers(500));
-    expect(streamed.messages).to.deep.equal([...new Set(streamed.messages)].sort((a, b) => a - b));
-    if (!polled.missed) expect(polled.messages).to.deep.equal(numbers(polled.messages.length));
-    if (store.keepsUpWithBursts)
-      expect([streamed.missed, polled.missed]).to.deep.equal([false, false]);
+    expect(streamed).to.deep.equal({ messages: numbers(500), missed: false });
+    expect(polled).to.deep.include({ messages: numbers(polled.messages.length), missed: false });
   });
 
   it("give a long history in pages", async () => {

@@ -1,14 +1,24 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Redis } from "ioredis";
 import { afterTest, scratchFolder } from "./cleanup.js";
+import { until } from "./mailbox.js";
 import { requireProgram } from "./programs.js";
 
 async function listen(server) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   return server.address().port;
+}
+
+async function freePort() {
+  const probe = createServer();
+  const port = await listen(probe);
+  await once(probe.close(), "close");
+  return port;
 }
 
 /** A `redis-server` of the current test's own, on a free loopback port. */
@@ -21,12 +31,22 @@ export class RedisServer {
   /** `configure(port)` gives further arguments, which override the usual ones. */
   static async start(test, configure = () => []) {
     const program = requireProgram(test, "redis-server");
-    const probe = createServer();
-    const port = await listen(probe);
-    await once(probe.close(), "close");
+    const port = await freePort();
     const server = new RedisServer(program, port, configure(port));
     await server.start();
     return server;
+  }
+
+  /** A Sentinel. `configure(port)` gives the lines of its file, which it must be able to rewrite. */
+  static async startSentinel(test, configure) {
+    const program = requireProgram(test, "redis-server");
+    const port = await freePort();
+    const file = join(scratchFolder(), "sentinel.conf");
+    writeFileSync(file, `bind 127.0.0.1\nport ${port}\n${configure(port).join("\n")}\n`);
+    const sentinel = new RedisServer(program, port, []);
+    sentinel.#args = [file, "--sentinel"];
+    await sentinel.start();
+    return sentinel;
   }
 
   constructor(program, port, args) {
@@ -34,7 +54,7 @@ export class RedisServer {
     this.url = `redis://127.0.0.1:${port}`;
     this.#program = program;
     const place = ["--bind", "127.0.0.1", "--port", port, "--dir", scratchFolder()];
-    this.#args = [...place, "--save", "", ...args].map(String);
+    this.#args = [...place, "--save", "", "--repl-diskless-sync-delay", 0, ...args].map(String);
     afterTest(() => this.kill());
   }
 
@@ -43,9 +63,10 @@ export class RedisServer {
     this.#child = spawn(this.#program, this.#args, { stdio: ["ignore", "pipe", "inherit"] });
     this.#ended = once(this.#child, "close");
     let log = "";
+    const readyLine = /Ready to accept|\+monitor/;
     await new Promise((resolve, reject) => {
       createInterface(this.#child.stdout)
-        .on("line", (line) => /Ready to accept/.test((log += `${line}\n`)) && resolve())
+        .on("line", (line) => readyLine.test((log += `${line}\n`)) && resolve())
         .on("close", () => reject(new Error(`redis-server ended:\n${log}`)));
     });
   }
@@ -61,6 +82,18 @@ export class RedisServer {
 
   thaw() {
     this.#child.kill("SIGCONT");
+  }
+
+  /** Becomes a replica, and resolves when it has all that `primary` has. */
+  async follow(primary) {
+    await this.call("REPLICAOF", "127.0.0.1", primary.port);
+    await this.caughtUpWith(primary);
+  }
+
+  async caughtUpWith(primary) {
+    const mark = String(Math.random());
+    await primary.call("SET", "mark", mark);
+    await until(async () => (await this.call("GET", "mark").catch(() => "")) === mark);
   }
 
   /** One command, on a connection of its own. */
@@ -96,4 +129,26 @@ export async function delayingProxy(redis, delayMs) {
     server.close();
   });
   return proxy;
+}
+
+/**
+ * An address that stands for `target`, as a name in DNS does: changing that moves no connection
+ * that is open. `rewrite(text)` may change what Redis answers.
+ */
+export async function movableAddress(target, rewrite) {
+  const address = { target };
+  const sockets = [];
+  const server = createServer({ noDelay: true }, (near) => {
+    const far = connect({ port: address.target.port, host: "127.0.0.1", noDelay: true });
+    sockets.push(near, far);
+    near.on("error", () => far.destroy()).pipe(far);
+    far.on("error", () => near.destroy()).on("end", () => near.end());
+    far.on("data", (data) => near.write(rewrite?.(data.toString("latin1")) ?? data, "latin1"));
+  });
+  address.url = `redis://127.0.0.1:${await listen(server)}`;
+  afterTest(() => {
+    for (const socket of sockets) socket.destroy();
+    server.close();
+  });
+  return address;
 }

@@ -4,7 +4,7 @@ import { channelContract } from "../support/channel-contract.js";
 import { createPump, thrownBy } from "../support/pump.js";
 
 describe("channels in memory", () => {
-  channelContract({ options: () => ({}), forget: () => undefined, keepsUpWithBursts: true });
+  channelContract({ options: () => ({}), forget: () => undefined });
 
   it("throw at the call for wrong use", async () => {
     const pump = createPump();

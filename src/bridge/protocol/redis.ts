@@ -1,10 +1,21 @@
-export interface RedisSettings {
+import type { ConnectSettings } from "./connect.js";
+
+export interface SentinelSettings {
+  /** The name by which the Sentinels know the primary. */
+  readonly name: string;
+  readonly addresses: readonly { readonly host: string; readonly port: number }[];
+  readonly username: string;
+  readonly password: string;
+  readonly isSecure: boolean;
+}
+
+export interface RedisSettings extends ConnectSettings {
   readonly url: string;
+  /** Who to ask for the primary's address, in place of the host and port in `url`. */
+  readonly sentinels: SentinelSettings | undefined;
   /** A Unix socket, which takes the place of the host and port in `url`. */
   readonly path: string | undefined;
   readonly keyPrefix: string;
-  readonly timeoutMs: number;
-  readonly ca: string[] | undefined;
 }
 
 export interface StoredSessionSettings {

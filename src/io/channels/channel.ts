@@ -32,8 +32,12 @@ export class Channel {
     this.#quietMs = quietMs;
   }
 
+  get hasSubscribers(): boolean {
+    return this.#polls.size + this.#streams.size > 0;
+  }
+
   get isUnused(): boolean {
-    return this.#polls.size + this.#streams.size + this.arriving === 0;
+    return !this.hasSubscribers && this.arriving === 0;
   }
 
   add(subscriber: Subscriber): void {

@@ -78,9 +78,9 @@ export class Hub implements ChannelCommands {
   /** From here on Redis has the histories, and those here are copies. */
   useRedis(redis: SharedHistories): void {
     this.#redis = redis;
-    const refresh = async (channel: Channel | undefined): Promise<void> => {
+    const refresh = async (channel: Channel): Promise<void> => {
       // A failure is made good when Redis is back, by the same call.
-      if (channel?.isUnused === false) await this.#refresh(channel, redis).catch(() => undefined);
+      if (!channel.isUnused) await redis.refresh(channel).catch(() => undefined);
     };
     const refreshAll = async (): Promise<void> => {
       const channels = [...this.#channels.values()];
@@ -88,10 +88,14 @@ export class Hub implements ChannelCommands {
         await Promise.all(channels.slice(at, at + READS_AT_ONCE).map(refresh));
       }
     };
-    redis.watch(
-      (name) => void refresh(this.#channels.get(name)),
-      () => void refreshAll(),
-    );
+    redis.watch({
+      find: (name) => {
+        const channel = this.#channels.get(name);
+        return channel?.isUnused === false ? channel : undefined;
+      },
+      apply: (channel, base, entries) => this.#copy(channel, base, entries),
+      refreshAll: () => void refreshAll(),
+    });
   }
 
   publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void {
@@ -240,7 +244,7 @@ export class Hub implements ChannelCommands {
     // "Now" is asked for apart, since a shared read may be made after later publishes.
     const start = subscriber.isNew ? redis.head(name) : subscriber.cursor;
     // Its cursor may come from another process, and be ahead of our copy.
-    Promise.all([start, this.#refresh(channel, redis)]).then(
+    Promise.all([start, redis.refresh(channel)]).then(
       ([cursor]) => {
         channel.arriving--;
         subscriber.cursor = cursor;
@@ -254,13 +258,11 @@ export class Hub implements ChannelCommands {
     );
   }
 
-  #refresh(channel: Channel, redis: SharedHistories): Promise<void> {
-    return redis.refresh(channel, (base, entries) => {
-      // Bytes counted for a channel that was freed meanwhile would never be given back.
-      if (this.#channels.get(channel.name) !== channel) return;
-      if (base !== channel.history.head) channel.history = new History(base);
-      this.#append(channel, entries);
-    });
+  #copy(channel: Channel, base: string, entries: readonly Entry[]): void {
+    // Bytes counted for a channel that was freed meanwhile would never be given back.
+    if (this.#channels.get(channel.name) !== channel) return;
+    if (base !== channel.history.head) channel.history = new History(base);
+    this.#append(channel, entries);
   }
 
   #append(channel: Channel, entries: readonly Entry[]): void {

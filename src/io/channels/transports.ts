@@ -1,5 +1,6 @@
+import { needsRetryStream } from "../../util/error-body.js";
 import { type HttpError, LacewingError } from "../../util/errors.js";
-import { sendError } from "../http/error-reply.js";
+import { sendError, sendRetryStream } from "../http/error-reply.js";
 import type { ReplySink, Transaction, TransactionObserver } from "../http/transaction.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
 import type { Reporter } from "../thread/reporter.js";
@@ -58,7 +59,9 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
 
   refuse(error: HttpError): void {
     this.leave();
-    sendError(this.transaction, error);
+    // With its own headers, which may be what lets a page of another origin read it.
+    if (needsRetryStream(error, this.transaction)) sendRetryStream(this.transaction, this.headers);
+    else sendError(this.transaction, error);
   }
 }
 

@@ -38,6 +38,7 @@ export abstract class BaseTransaction<Connection extends TransactionConnection> 
   protected readonly connection: Connection;
   #replyHeaders: [name: string, value: string][] | undefined;
 
+  abstract readonly method: string;
   abstract readonly head: string;
   /** Whether nothing more can be sent. */
   protected abstract readonly isOver: boolean;

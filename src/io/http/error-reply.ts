@@ -1,4 +1,9 @@
-import { errorBody, plainErrorBody } from "../../util/error-body.js";
+import {
+  errorBody,
+  needsRetryStream,
+  plainErrorBody,
+  RETRY_STREAM,
+} from "../../util/error-body.js";
 import type { HttpError } from "../../util/errors.js";
 import type { ReplyHead, Transaction } from "./transaction.js";
 
@@ -17,10 +22,24 @@ export function errorReply(
 }
 
 export function sendError(
-  transaction: Pick<Transaction, "send" | "header" | "problemDetails">,
+  transaction: Pick<Transaction, "send" | "method" | "header" | "problemDetails">,
   error: HttpError,
   extraHeaders?: readonly string[],
 ): void {
+  if (needsRetryStream(error, transaction)) {
+    sendRetryStream(transaction, [...(extraHeaders ?? []), "Cache-Control", "no-store"]);
+    return;
+  }
   const body = errorBody(error, transaction.problemDetails, transaction);
   transaction.send(...errorReply(error, extraHeaders, body));
+}
+
+export function sendRetryStream(
+  transaction: Pick<Transaction, "send">,
+  extraHeaders: readonly string[],
+): void {
+  const { contentType, text } = RETRY_STREAM;
+  const headers = [...extraHeaders, "Content-Type", contentType];
+  headers.push("Content-Length", String(text.length));
+  transaction.send({ status: 200, statusMessage: undefined, headers }, text);
 }

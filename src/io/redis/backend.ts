@@ -2,7 +2,8 @@ import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { IoContext } from "../thread/context.js";
 import { RedisChannels } from "./channels.js";
-import { loadRedis, RedisConnection } from "./connection.js";
+import { loadRedis } from "./client.js";
+import { RedisConnection } from "./connection.js";
 import { RedisSessions, type SessionHost } from "./sessions.js";
 
 /** All that a webserver keeps in Redis. */
@@ -20,9 +21,8 @@ export async function openRedis(
 ): Promise<RedisBackend> {
   const connection = new RedisConnection(await loadRedis(), settings, host.reporter);
   const sessions = new RedisSessions(host, connection);
-  const listener = connection.connect();
-  sessions.watch(listener);
-  const channels = new RedisChannels(connection, listener, host.settings.channels);
+  sessions.watch();
+  const channels = new RedisChannels(connection, host.settings.channels);
   const { inbox } = host.context;
   inbox.register(sessionsId, sessions);
   const close = (deadlineMs: number): Promise<void> => {

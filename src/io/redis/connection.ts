@@ -1,18 +1,20 @@
-import { isIP } from "node:net";
 import type { Redis } from "ioredis";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import { MiB } from "../../util/bytes.js";
 import { LacewingError, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
 import type { Reporter } from "../thread/reporter.js";
+import { isFromReplica, isRefusal, RedisClient } from "./client.js";
+import { Notices } from "./notices.js";
 
 /** The version of the keys' layout. A change of layout gets a new number, and a migration. */
 const FORMAT = "v1";
+const OLDEST_REDIS = "6.2";
 /** What may wait for Redis's answer. Beyond it, commands fail at once. */
 const MAX_PENDING_BYTES = 64 * MiB;
 const COMMAND_BYTES = 1024;
 /** Redis's setting `timeout` closes an idle connection, after one second at the least. */
-const PING_INTERVAL_MS = 400;
+const PROBE_INTERVAL_MS = 400;
 const CENTURY_MS = 100 * 365 * 86_400_000;
 
 export function redisUnavailable(): HttpError {
@@ -24,89 +26,61 @@ export function expiry(durationMs: number): string {
   return String(Math.ceil(Math.min(durationMs, CENTURY_MS)));
 }
 
-export async function loadRedis(): Promise<typeof Redis> {
-  // With the `catch` right here, bundlers take the package to be optional.
-  const library = await import("ioredis").catch((error: unknown) => {
-    const message = `The option redis needs a package: npm install ioredis. (${toError(error).message})`;
-    throw new LacewingError("LW_REDIS_MISSING", message);
-  });
-  return library.default.Redis;
-}
-
 /**
  * The way to Redis. A command is never queued while it is away, nor sent twice: it fails within
  * `timeoutMs`, and its caller says so. Reconnecting goes on for ever.
  */
 export class RedisConnection {
-  readonly #library: typeof Redis;
+  readonly notices: Notices;
   readonly #settings: RedisSettings;
   readonly #reporter: Reporter;
-  readonly #clients: Redis[] = [];
-  readonly #client: Redis;
+  readonly #client: RedisClient;
+  readonly #listener: RedisClient;
+  readonly #readyHooks: ((runId: string | undefined) => void)[] = [];
   readonly #inFlight = new Set<Promise<unknown>>();
   /** Settles with the first attempt to connect, or after `timeoutMs`. The first commands wait for it. */
   readonly #started: Promise<void>;
-  readonly #pinger: NodeJS.Timeout;
-  #startDeadline: NodeJS.Timeout | undefined;
-  #outageReported = false;
+  readonly #prober: NodeJS.Timeout;
+  #endStart = (): void => undefined;
+  #state: "starting" | "ready" | "away" | "closed" = "starting";
+  #hasBeenReady = false;
   #pendingBytes = 0;
 
   constructor(library: typeof Redis, settings: RedisSettings, reporter: Reporter) {
-    this.#library = library;
     this.#settings = settings;
     this.#reporter = reporter;
-    this.#client = this.connect();
+    this.#client = new RedisClient(library, settings, true);
+    this.#listener = new RedisClient(library, settings, false);
+    this.notices = new Notices(this.#listener, this.key("published"), (cause) => {
+      const effect = "Messages from other processes come late, by up to pollTimeoutMs";
+      this.#fault(`refuses SUBSCRIBE: ${cause}. ${effect}. Allow the channels under keyPrefix.`);
+    });
     this.#started = new Promise((resolve) => {
       // A Redis that is loading its data is neither ready nor gone.
-      this.#startDeadline = setTimeout(() => {
-        this.#reportOutage(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`);
-        resolve();
-      }, timerDelay(settings.timeoutMs));
-      const settle = (): void => {
-        clearTimeout(this.#startDeadline);
+      const deadline = setTimeout(
+        () => this.#lose(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`),
+        timerDelay(settings.timeoutMs),
+      );
+      this.#endStart = () => {
+        clearTimeout(deadline);
         resolve();
       };
-      this.#client.once("ready", settle).once("close", settle);
     });
     this.#watchForOutages();
-    this.#pinger = setInterval(() => this.#ping(), PING_INTERVAL_MS);
+    this.#client.commands.on("ready", () => void this.#admitServer());
+    this.#listener.commands.on("ready", () => void this.#listen());
+    this.#prober = setInterval(() => {
+      if (this.#state === "ready") void this.#isReplica();
+    }, PROBE_INTERVAL_MS);
   }
 
   key(name: string): string {
     return `${this.#settings.keyPrefix}${FORMAT}:${name}`;
   }
 
-  onReady(listener: () => void): void {
-    this.#client.on("ready", listener);
-  }
-
-  /** A client of its own, which `close` ends with the rest. */
-  connect(): Redis {
-    const { url, path, ca } = this.#settings;
-    const timeoutMs = timerDelay(this.#settings.timeoutMs);
-    const { protocol, hostname } = new URL(url);
-    // Node sends no name unless told to, and hosted services route by it.
-    const servername = isIP(hostname.replace(/[[\]]/g, "")) === 0 ? hostname : undefined;
-    const client = new this.#library(url, {
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      autoResubscribe: false,
-      maxRetriesPerRequest: 0,
-      connectTimeout: timeoutMs,
-      commandTimeout: timeoutMs,
-      socketTimeout: timeoutMs,
-      // With these on, a notice from the server would stretch the time-outs above.
-      maintNotifications: "disabled",
-      maxLoadingRetryTime: 1000,
-      keepAlive: 30_000,
-      retryStrategy: (attempt: number) => Math.min(attempt * 100, 1000),
-      // After a fail-over the old address is a replica, and connecting anew finds the new primary.
-      reconnectOnError: ({ message }: Error) => message.startsWith("READONLY"),
-      ...(path !== undefined && { path }),
-      ...((protocol === "rediss:" || ca !== undefined) && { tls: { ca, servername } }),
-    });
-    this.#clients.push(client);
-    return client.on("error", () => undefined);
+  /** `hook` runs each time that Redis is there again, and is told which server it is, if that is known. */
+  onReady(hook: (runId: string | undefined) => void): void {
+    this.#readyHooks.push(hook);
   }
 
   /** Runs a script, after all that were given before it. */
@@ -116,8 +90,8 @@ export class RedisConnection {
       return Promise.reject(new Error("Redis is too far behind."));
     this.#pendingBytes += bytes;
     const running = this.#started.then(() => {
-      if (this.#client.status !== "ready") throw new Error("Redis is not connected.");
-      return this.#client.eval(script, keys.length, ...keys, ...args);
+      if (this.#state !== "ready") throw new Error("Redis is not connected.");
+      return this.#client.commands.eval(script, keys.length, ...keys, ...args);
     });
     const settled = (): void => {
       this.#pendingBytes -= bytes;
@@ -127,7 +101,7 @@ export class RedisConnection {
     running.then(settled, (error: unknown) => {
       settled();
       // Redis is there but says no, as when it is out of memory. No outage would tell of that.
-      if (toError(error).name === "ReplyError") this.#report(toError(error).message);
+      if (isRefusal(error) && !isFromReplica(error)) this.#report(toError(error).message);
     });
     return running;
   }
@@ -140,52 +114,108 @@ export class RedisConnection {
         .then(resolve)
         .then(() => clearTimeout(deadline));
     });
-    clearTimeout(this.#startDeadline);
-    clearInterval(this.#pinger);
-    this.#client.removeAllListeners("close");
-    for (const client of this.#clients) client.disconnect();
+    this.#state = "closed";
+    this.#endStart();
+    clearInterval(this.#prober);
+    this.#client.close();
+    this.#listener.close();
   }
 
-  /** Redis is there, but will not give notice of what is published. */
-  reportRefusedNotices(cause: string): void {
-    const effect = "Messages reach subscribers late, by up to pollTimeoutMs";
-    this.#fault(`refuses SUBSCRIBE: ${cause}. ${effect}. Allow the channels under keyPrefix.`);
+  /** No command goes to a server until it is known to be a primary, and new enough. */
+  async #admitServer(): Promise<void> {
+    const client = this.#client;
+    try {
+      const [isReplica] = await Promise.all([this.#isReplica(), client.identify()]);
+      if (isReplica || !client.isConnected || this.#state === "closed") return;
+    } catch {
+      client.reconnect();
+      return;
+    }
+    const { server } = client;
+    if (server !== undefined && isOlder(server.version, OLDEST_REDIS)) {
+      const what = `is version ${server.version}, and is not used. Upgrade it to ${OLDEST_REDIS} or later.`;
+      this.#fault(what, "LW_REDIS_TOO_OLD");
+      this.#state = "away";
+      this.#endStart();
+      return;
+    }
+    if (server === undefined && !this.#hasBeenReady) {
+      const effect = "Subscribers are told missed whenever a webserver connects";
+      this.#fault(`refuses INFO, which tells of a restart. ${effect}. Allow INFO.`);
+    }
+    // Notices come only from the server that takes the commands.
+    const mayHaveMoved = server === undefined && this.#hasBeenReady;
+    if (mayHaveMoved || this.#areApart()) this.#listener.reconnect();
+    this.#state = "ready";
+    this.#hasBeenReady = true;
+    client.resetBackOff();
+    this.#endStart();
+    for (const hook of this.#readyHooks) hook(server?.runId);
   }
 
-  #ping(): void {
-    if (this.#client.status === "ready" && this.#inFlight.size === 0)
-      this.#client.ping().catch(() => undefined);
+  async #listen(): Promise<void> {
+    const listener = this.#listener;
+    await listener.identify().catch(() => listener.reconnect());
+    // The newer of the two connections knows better where the primary is.
+    if (this.#areApart()) this.#client.reconnect();
+    else listener.resetBackOff();
+    await this.notices.subscribe();
+  }
+
+  #areApart(): boolean {
+    const [one, other] = [this.#client.server, this.#listener.server];
+    return one !== undefined && other !== undefined && one.runId !== other.runId;
+  }
+
+  /** Tries a write that changes nothing. If a replica refuses it, the client connects anew. */
+  async #isReplica(): Promise<boolean> {
+    const writing = this.#client.commands.pexpire(this.key("probe"), 1);
+    const isReplica = await writing.then(() => false, isFromReplica);
+    if (isReplica) this.#lose("it is a replica, and takes no writes");
+    return isReplica;
   }
 
   #watchForOutages(): void {
+    const { commands } = this.#client;
     let cause: string | undefined;
-    this.#client.on("error", (error: Error & { code?: string; command?: { name?: string } }) => {
+    commands.on("error", (error: Error & { code?: string; command?: { name?: string } }) => {
       cause = error.message || error.code;
+      // While it looks for a Sentinel that knows the primary, the library has nothing to close.
+      if (cause?.startsWith("All sentinels") === true) {
+        const reason = /Last error: (.*)/s.exec(cause)?.[1] ?? "no reason given";
+        const advice = "Check the primary's name, and their addresses, password and certificates";
+        this.#lose(`no Sentinel gave its address (${reason}). ${advice}`);
+      }
       if (error.command?.name !== "select") return;
       // The library would carry on in database 0.
-      this.#reportOutage(`it refuses the URL's database (${cause})`);
-      this.#client.disconnect(true);
+      this.#lose(`it refuses the URL's database (${cause})`);
+      commands.disconnect(true);
     });
-    this.#client.on("ready", () => {
-      cause = undefined;
-      this.#outageReported = false;
-    });
-    this.#client.on("close", () => this.#reportOutage(cause ?? "the connection was closed"));
+    commands.on("ready", () => (cause = undefined));
+    commands.on("close", () => this.#lose(cause ?? "the connection was closed"));
   }
 
-  /** Once for each outage. */
-  #reportOutage(cause: string): void {
-    if (!this.#outageReported) this.#report(cause);
-    this.#outageReported = true;
+  /** Reports each outage once. */
+  #lose(cause: string): void {
+    if (this.#state === "away" || this.#state === "closed") return;
+    this.#state = "away";
+    this.#report(cause);
+    this.#endStart();
   }
 
   #report(cause: string): void {
     this.#fault(`is unavailable: ${cause}. Requests that need it get 503 until it is back.`);
   }
 
-  #fault(what: string): void {
+  #fault(what: string, code = "LW_REDIS_UNAVAILABLE"): void {
     // The URL may hold a password.
     const host = this.#settings.path ?? new URL(this.#settings.url).host;
-    this.#reporter.fault(new LacewingError("LW_REDIS_UNAVAILABLE", `Redis at ${host} ${what}`));
+    this.#reporter.fault(new LacewingError(code, `Redis at ${host} ${what}`));
   }
+}
+
+function isOlder(version: string, than: string): boolean {
+  const [major = 0, minor = 0] = version.split(".").map(Number);
+  const [thanMajor = 0, thanMinor = 0] = than.split(".").map(Number);
+  return major === thanMajor ? minor < thanMinor : major < thanMajor;
 }

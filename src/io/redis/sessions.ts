@@ -1,6 +1,5 @@
 import { createHash } from "node:crypto";
 import { parse } from "cookie";
-import type { Redis } from "ioredis";
 import type {
   FetchedSession,
   SessionCommands,
@@ -50,12 +49,13 @@ export class RedisSessions implements SessionCommands, SharedSessions {
   }
 
   /** A notice ends a session's streams ahead of any later publish. Without one, the next check does. */
-  watch(listener: Redis): void {
+  watch(): void {
     const check = (): void => void this.#ties.checkShared();
     this.#ties.useShared(this);
     this.#redis.onReady(check);
-    // The channels subscribe it. Their notices are names, which match no session's key.
-    listener.on("message", (_topic, key) => this.#ties.end(key)).on("ready", check);
+    this.#redis.notices.onDoubt(check);
+    // Other names are those of channels, which match no session's key.
+    this.#redis.notices.onName((key) => this.#ties.end(key));
   }
 
   /** Only a hash of the id is stored, so that a copy of the database logs nobody in. */

@@ -1,0 +1,111 @@
+import { execFileSync, spawnSync } from "node:child_process";
+import { cpSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "chai";
+import { build } from "esbuild";
+import { startWeb } from "../../support/app.js";
+import {
+  channelHooks,
+  numbers,
+  openSocket,
+  poll,
+  publish,
+  readThrough,
+} from "../../support/channel-clients.js";
+import { scratchFolder } from "../../support/cleanup.js";
+import { ROOT } from "../../support/processes.js";
+import { requireProgram } from "../../support/programs.js";
+import { RedisServer } from "../../support/redis.js";
+import { sessionHooks } from "../../support/session-contract.js";
+import { Visitor } from "../../support/visitor.js";
+import { cursorOf, listening, publishOnceBack, startHub } from "./helpers.js";
+
+const RELEASE = "c1de83e";
+
+/** Builds 0.1.0 from the repository's history. Gives the `main` of an `App` that runs it. */
+async function buildRelease(test) {
+  const git = requireProgram(test, "git");
+  // A shallow clone does not have it.
+  if (spawnSync(git, ["cat-file", "-e", RELEASE], { cwd: ROOT }).status !== 0) test.skip();
+  const folder = scratchFolder();
+  const archive = join(folder, "release.tar");
+  execFileSync(git, ["archive", "-o", archive, RELEASE, "src", "package.json"], { cwd: ROOT });
+  execFileSync(requireProgram(test, "tar"), ["-xf", "release.tar"], { cwd: folder });
+  symlinkSync(join(ROOT, "node_modules"), join(folder, "node_modules"), "junction");
+  const outbase = join(folder, "src");
+  const sources = readdirSync(outbase, { recursive: true }).map((name) => join(outbase, name));
+  for (const [from, to, format] of [
+    [".ts", ".js", "esm"],
+    [".cts", ".cjs", "cjs"],
+  ]) {
+    const entryPoints = sources.filter((name) => name.endsWith(from));
+    const output = { outdir: join(folder, "lib"), outExtension: { ".js": to }, format };
+    await build({ entryPoints, outbase, ...output, target: "node20", logLevel: "error" });
+  }
+  const main = join(folder, "app-main.js");
+  cpSync(join(ROOT, "test/support/app-main.js"), main);
+  return main;
+}
+
+describe("With version 0.1.0,", () => {
+  let redis;
+  beforeEach(async function () {
+    redis = await RedisServer.start(this);
+  });
+
+  // That version wrote the file's keys and gave its cookies and cursors. Do not edit it to pass.
+  it("what it stored opens whole", async () => {
+    const stored = JSON.parse(readFileSync(new URL("stored-by-0.1.0.json", import.meta.url)));
+    for (const command of stored.commands) await redis.call(...command);
+    const site = await startWeb(sessionHooks, { options: { redis: redis.url } });
+    for (const { cookie, values } of stored.sessions)
+      expect(await Object.assign(new Visitor(), { cookie }).json(site, "/")).to.deep.equal(values);
+    const hub = await startHub(redis.url);
+    for (const { name, from, page } of stored.polls)
+      expect(await poll(hub, from, name)).to.deep.equal(page);
+    const { name, page } = stored.polls[0];
+    await publish(hub, ["new"], name);
+    expect(await poll(hub, page.cursor, name)).to.deep.include({
+      messages: ["new"],
+      missed: false,
+    });
+  });
+
+  it("channels are served side by side, also after a crash", async function () {
+    const main = await buildRelease(this);
+    const old = await startWeb(channelHooks, { main, options: { redis: redis.url } });
+    expect(await old.run(() => typeof globalThis.ThreadPool)).to.equal("undefined");
+    const apps = [old, await startHub(redis.url)];
+    await listening(redis, 2);
+    const cursor = await cursorOf(old);
+    const sockets = await Promise.all(apps.map((app) => openSocket(app, `/room?cursor=${cursor}`)));
+    for (const number of numbers(40)) await publish(apps[number % 3 === 0 ? 0 : 1], [number]);
+    const all = { messages: numbers(40), missed: false };
+    for (const pages of sockets) expect(await readThrough(pages, 39)).to.deep.equal(all);
+    for (const app of apps) expect(await poll(app, cursor)).to.deep.include(all);
+    expect(apps.flatMap((app) => app.events("error").all)).to.deep.equal([]);
+
+    await redis.call("SAVE");
+    await redis.kill();
+    await redis.start();
+    await publishOnceBack(apps[1], "back");
+    for (const pages of sockets) expect((await readThrough(pages, "back")).missed).to.equal(true);
+  });
+
+  it("sessions are served side by side", async function () {
+    const options = { redis: redis.url };
+    const old = await startWeb(sessionHooks, { main: await buildRelease(this), options });
+    const present = await startWeb(sessionHooks, { options });
+    for (const [one, other] of [
+      [old, present],
+      [present, old],
+    ]) {
+      const visitor = new Visitor();
+      await visitor.visit(one, "/set?a=1");
+      await visitor.visit(other, "/set/regenerate?b=2");
+      expect(await visitor.json(one, "/")).to.deep.equal({ a: "1", b: "2" });
+      await Object.assign(new Visitor(), visitor).visit(one, "/close");
+      expect(await visitor.json(other, "/")).to.deep.equal({});
+    }
+  });
+});
