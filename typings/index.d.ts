@@ -936,12 +936,21 @@ interface PolicyOptions {
 interface RedisOptions {
     /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
     url: string;
+    /**
+     * The Sentinels to ask for the primary, such as `["redis://10.0.0.1:26379"]`. The host in `url` is
+     * then the name by which they know it, as in `"redis://:password@mymaster"`.
+     */
+    sentinels?: readonly string[];
     /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
     keyPrefix?: string;
     /** How long a request waits for Redis before it gets 503. Default: 2000. */
     timeoutMs?: number;
     /** For `rediss://`: the certificates to trust, as PEM, in place of the usual authorities. */
     ca?: Data | readonly Data[];
+    /** For `rediss://`: the name that the server's certificate must have. Default: the host. */
+    serverName?: string;
+    /** For `rediss://`: `false` accepts any certificate, and so any eavesdropper. Default: true. */
+    verify?: boolean;
 }
 
 /** A webserver's sessions and their cookie, which is always `HttpOnly`. */
