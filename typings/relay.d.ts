@@ -140,7 +140,7 @@ declare abstract class RelaySession {
 
 /** Options of a Relay client's WebSocket. */
 interface RelayWebSocketOptions {
-    /** The least time between two frames. Blue's own server needs a few milliseconds. Default: 0. */
+    /** The least time between two frames. Use 20 for Blue's own server. Default: 0. */
     frameGapMs?: number;
     /** How long it may take until `onConnect`. Default: 30,000. */
     timeoutMs?: number;
