@@ -53,12 +53,11 @@ export function isSameRelayName(one: string, other: string): boolean {
 
 /** Two names are the same when their keys are, so that nobody can pass for another by a look-alike. */
 export function comparisonKey(name: string): string {
-  // JavaScript has no case folding. Down, up and down again comes to the same, but for final sigma.
+  // JavaScript has no case folding. Down, up and down again comes to the same, but for final sigma
+  // and for the dotless ı, which would come back with a dot.
   const folded = name
     .normalize("NFKD")
-    .toLowerCase()
-    .toUpperCase()
-    .toLowerCase()
+    .replace(/[^ı]+/g, (run) => run.toLowerCase().toUpperCase().toLowerCase())
     .replaceAll("ς", "σ");
   const plain = folded.normalize("NFKD").replace(/\p{M}/gu, "").normalize("NFC");
   const text = LOOK_ALIKES.reduce((merged, [pattern, one]) => merged.replace(pattern, one), plain);
