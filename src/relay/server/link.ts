@@ -10,10 +10,16 @@ import {
 import { now } from "../../util/clock.js";
 import { weightOf } from "../wire/bytes.js";
 import { asBlast, toFrame } from "../wire/framing.js";
+import { PING_FRAME, ReadWindow } from "./read-window.js";
 
-/** Blue's client throws away all but 300 of the messages that one read gives it. */
+/**
+ * Blue's client throws away all but 300 of the messages that one read gives it. A `ReadWindow`
+ * prevents that. This pace is all that protects a client that does not answer.
+ */
 const BURST_MESSAGES = 200;
 const BURST_MS = 25;
+/** How long a burst waits for a client to say what it is. Not every client does. */
+const INTRODUCTION_MS = 1000;
 /** Less than this may only be on its way to the I/O thread, and says nothing about the reader. */
 const BACKLOG_BYTES = 64 * 1024;
 
@@ -81,6 +87,7 @@ export interface NativePorts {
   readonly tcp: Server;
   readonly udp: Udp;
   readonly maxQueuedBytes: number;
+  readonly pingIntervalMs: number;
 }
 
 export class NativeLink extends Link {
@@ -88,6 +95,9 @@ export class NativeLink extends Link {
   /** Whether it may be Blue's client, and must be spared bursts and a denied list. */
   mayBeBlue = true;
   readonly #ports: NativePorts;
+  readonly #window = new ReadWindow();
+  /** Counted in the pacer's beats, so that a stall of our own is not in it. */
+  #unansweredMs = 0;
   #udpAddress: Address | undefined;
   #udpConfirmed = false;
   #closing = false;
@@ -133,10 +143,27 @@ export class NativeLink extends Link {
   close(): void {
     this.#closing = true;
     if (this.#waiting.length === 0) this.connection.close();
+    // What waits needs its pongs.
+    else this.connection.resume();
+  }
+
+  /** It has said what it is, as Blue's client does at once. */
+  identify(implementation: string): void {
+    this.#unansweredMs = 0;
+    this.mayBeBlue = !implementation.startsWith("lacewing-ts");
+    if (this.mayBeBlue) this.#window.enforce();
+    else this.#window.giveUp();
+  }
+
+  /** Gives whether it was asked for. */
+  notePong(): boolean {
+    this.#unansweredMs = 0;
+    return this.#window.notePong();
   }
 
   /** Gives up the pacing, for a server that may not be ticked again. */
   flush(): void {
+    this.#window.giveUp();
     this.#sendWaiting(Infinity);
   }
 
@@ -158,23 +185,53 @@ export class NativeLink extends Link {
   #admit(frame: Uint8Array, time: number): boolean {
     this.addedBytes += frame.length;
     if (time - this.#burstBegan >= BURST_MS) [this.#burstBegan, this.#burst] = [time, 0];
-    if (this.#waiting.length === 0 && (!this.mayBeBlue || ++this.#burst <= BURST_MESSAGES))
+    if (this.#waiting.length === 0 && this.#hasRoom()) {
+      if (this.#window.needsPing) this.connection.write(this.#count(PING_FRAME));
+      this.#count(frame);
       return true;
+    }
     if (!this.connection.connected || this.#ports.pump.closed) return false;
     this.#waiting.push(frame);
     this.#waitingBytes += weightOf(frame.length);
-    this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#sendWaiting(BURST_MESSAGES));
+    this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#beat());
     if (!this.#pacer.started) this.#pacer.start(BURST_MS);
     if (this.#waitingBytes > this.#ports.maxQueuedBytes) this.overflow();
     return false;
   }
 
+  #hasRoom(): boolean {
+    return !this.mayBeBlue || (this.#burst < BURST_MESSAGES && !this.#window.isFull);
+  }
+
+  #count(frame: Uint8Array): Uint8Array {
+    this.#burst++;
+    this.#window.noteSent(frame);
+    return frame;
+  }
+
+  #beat(): void {
+    // No pong can come while we do not read, or while the ping has not left.
+    const couldAnswer = this.#closing || (!this.connection.paused && this.connection.queued === 0);
+    if (this.#window.isFull && couldAnswer) this.#unansweredMs += BURST_MS;
+    if (this.#unansweredMs > INTRODUCTION_MS) this.#window.excuseStranger();
+    if (this.#unansweredMs > 2 * this.#ports.pingIntervalMs) this.#window.giveUp();
+    this.#sendWaiting(BURST_MESSAGES);
+  }
+
   #sendWaiting(count: number): void {
-    const frames = this.#waiting.splice(0, this.connection.connected ? count : Infinity);
-    const bytes = Buffer.concat(frames);
-    for (const frame of frames) this.#waitingBytes -= weightOf(frame.length);
-    [this.#burstBegan, this.#burst] = [now(), frames.length];
-    if (frames.length > 0) this.connection.write(bytes);
+    if (!this.connection.connected) [this.#waiting, this.#waitingBytes] = [[], 0];
+    [this.#burstBegan, this.#burst] = [now(), 0];
+    const frames: Uint8Array[] = [];
+    let taken = 0;
+    for (const frame of this.#waiting) {
+      if (this.#window.needsPing) frames.push(this.#count(PING_FRAME));
+      if (taken === count || this.#window.isFull) break;
+      frames.push(this.#count(frame));
+      this.#waitingBytes -= weightOf(frame.length);
+      taken++;
+    }
+    this.#waiting.splice(0, taken);
+    if (frames.length > 0) this.connection.write(Buffer.concat(frames));
     if (this.#waiting.length > 0) return;
     this.#pacer?.stop();
     if (this.#closing) this.connection.close();

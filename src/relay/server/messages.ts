@@ -47,8 +47,7 @@ function act(
     breach("a UDP hello that did not come by UDP");
   } else if (message.kind === "implementation" && message.text !== "") {
     from.implementation = message.text.slice(0, 255);
-    if (from.link instanceof NativeLink)
-      from.link.mayBeBlue = !message.text.startsWith("lacewing-ts");
+    if (from.link instanceof NativeLink) from.link.identify(message.text);
   }
 }
 

@@ -20,12 +20,15 @@ import type { Relay } from "./relay.js";
 const BIND_ATTEMPTS = 20;
 /** The builds of Blue that discovery names: its server, and its oldest and newest clients. */
 const BUILDS = [39, 0, 105];
+const IGNORED = { kind: "ignored" } as const;
 
 interface Inlet {
   readonly participant: Participant;
   readonly link: NativeLink;
   readonly frames: FrameReader;
   opened: boolean;
+  /** It sent what cannot be framed. */
+  isUnreadable: boolean;
 }
 
 /** A relay's TCP and UDP port. */
@@ -37,11 +40,11 @@ export class NativePort {
 
   constructor(relay: Relay) {
     const { pump, settings } = relay;
-    const { maxQueuedBytes } = settings;
+    const { maxQueuedBytes, pingIntervalMs } = settings;
     this.#relay = relay;
     this.tcp = new Server<Inlet>(pump, { maxQueuedBytes });
     this.udp = new Udp(pump);
-    this.#ports = { pump, tcp: this.tcp as Server, udp: this.udp, maxQueuedBytes };
+    this.#ports = { pump, tcp: this.tcp as Server, udp: this.udp, maxQueuedBytes, pingIntervalMs };
     this.tcp.onConnect((client) => this.#connected(client));
     this.tcp.onData((client, data) => client.tag && this.#received(client, client.tag, data));
     this.tcp.onDisconnect(({ tag }) => tag?.participant.connectionEnded());
@@ -76,38 +79,37 @@ export class NativePort {
     const link = new NativeLink(this.#ports, client);
     const participant = this.#relay.admit(link);
     if (participant === undefined) return;
-    client.tag = { participant, link, frames: new FrameReader(maxMessageBytes), opened: false };
+    client.tag = { participant, link, frames: new FrameReader(maxMessageBytes), opened: false, isUnreadable: false };
   }
 
   #received(client: ServerClient<Inlet>, inlet: Inlet, data: Buffer): void {
-    const { participant, frames } = inlet;
-    const hasGone = (): boolean => participant.stage === "gone";
-    // The connection stays open while its last messages are paced out.
-    if (hasGone()) return;
+    const { participant, link, frames } = inlet;
+    // The connection stays open while its last messages are paced out, for which its pongs count.
+    if (inlet.isUnreadable) return;
     if (!inlet.opened && data[0] !== 0) {
-      this.#turnAway(client, participant, data);
+      inlet.isUnreadable = true;
+      if (participant.stage !== "gone") this.#turnAway(client, participant, data);
       return;
     }
     frames.push(inlet.opened ? data : data.subarray(1));
     inlet.opened = true;
     // A large message on a slow line is a sign of life too.
     participant.waited.silentMs = 0;
-    for (let next; !hasGone() && (next = frames.next()).kind !== "incomplete";) {
+    for (let next; (next = frames.next()).kind !== "incomplete";) {
       if (next.kind === "oversized") {
+        inlet.isUnreadable = true;
         const limit = `maxMessageBytes (${this.#relay.settings.maxMessageBytes})`;
         participant.drop(
           "LW_MESSAGE_TOO_LARGE",
           `announced ${next.declaredBytes} bytes, over ${limit}`,
         );
-      } else {
-        const { typeByte, body } = next;
-        const isMarked = (typeByte & BLASTED) !== 0;
-        participant.receive(
-          isMarked ? { kind: "ignored" } : decodeToServer(typeByte, body),
-          body.length,
-          false,
-        );
+        return;
       }
+      const { typeByte, body } = next;
+      const message = (typeByte & BLASTED) === 0 ? decodeToServer(typeByte, body) : IGNORED;
+      // The answers to our own pings do not count against its rates.
+      if (message.kind === "pong" && body.length === 0 && link.notePong()) participant.noteHeard();
+      else participant.receive(message, body.length, false);
     }
   }
 

@@ -76,11 +76,15 @@ export class Participant implements RoomMember {
     else this.link.send(encodeToClient(message));
   }
 
+  noteHeard(): void {
+    this.waited.silentMs = 0;
+    this.waited.pinged = false;
+  }
+
   /** Takes a message from its TCP stream or its WebSocket. */
   receive(message: ToServer | Unusable, bytes: number, blasted: boolean): void {
     if (this.stage === "gone") return;
-    this.waited.silentMs = 0;
-    this.waited.pinged = false;
+    this.noteHeard();
     const exceeded = (blasted ? this.blastBudget : this.sendBudget).charge(bytes);
     if (exceeded !== undefined) {
       if (!blasted) this.drop("LW_RATE_LIMITED", `went over ${exceeded}`);

@@ -1,0 +1,60 @@
+import { encodeToClient } from "../wire/to-client.js";
+import { toFrame } from "../wire/framing.js";
+
+export const PING_FRAME = toFrame(encodeToClient({ kind: "ping" }));
+
+/** Under the 300 that Blue's client keeps of one read, with room for a ping. */
+const MAX_UNREAD = 280;
+const PING_EVERY = 100;
+
+/**
+ * How many frames a client may have yet to read. It answers each ping as it reads it, so its nth
+ * pong shows that it has read all up to the nth ping.
+ */
+export class ReadWindow {
+  /**
+   * A `stranger` has not said what it is, and gets no pings. An `excused` one is not waited for
+   * either. `off` is for good, since pongs can then no longer be matched to pings.
+   */
+  #state: "stranger" | "excused" | "enforced" | "off" = "stranger";
+  #sent = 0;
+  #read = 0;
+  /** For each unanswered ping, how many frames had been sent with it. */
+  #pings: number[] = [];
+
+  get isFull(): boolean {
+    const applies = this.#state === "stranger" || this.#state === "enforced";
+    return applies && this.#sent - this.#read >= MAX_UNREAD;
+  }
+
+  get needsPing(): boolean {
+    const asked = this.#pings.at(-1) ?? this.#read;
+    return this.#state === "enforced" && this.#sent - asked >= PING_EVERY;
+  }
+
+  enforce(): void {
+    if (this.#state !== "off") this.#state = "enforced";
+  }
+
+  excuseStranger(): void {
+    if (this.#state === "stranger") this.#state = "excused";
+  }
+
+  giveUp(): void {
+    this.#state = "off";
+    this.#pings = [];
+  }
+
+  noteSent(frame: Uint8Array): void {
+    if (this.#state === "off") return;
+    this.#sent++;
+    if (frame[0] === PING_FRAME[0] && this.#pings.push(this.#sent) > MAX_UNREAD) this.giveUp();
+  }
+
+  /** Gives whether a ping was waiting for it. */
+  notePong(): boolean {
+    const read = this.#pings.shift();
+    this.#read = read ?? this.#read;
+    return read !== undefined;
+  }
+}
