@@ -1,6 +1,7 @@
 import { MessagePort } from "node:worker_threads";
 import { toFailure } from "../bridge/failure.js";
 import type { Gauge } from "../bridge/gauge.js";
+import { adoptNetworkDefaults, type NetworkDefaults } from "../bridge/network-defaults.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import type { ServerSettings, TlsSettings } from "../bridge/protocol/server.js";
 import type { Destination, TcpSettings } from "../bridge/protocol/tcp.js";
@@ -40,6 +41,14 @@ export class Root implements RootCommands, DialCommands {
       (value) => this.#answer({ value }, value instanceof MessagePort ? [value] : []),
       (error: unknown) => this.#answer({ failure: toFailure(error) }, []),
     );
+  }
+
+  /** Nothing on this thread goes below TLS 1.2, whatever the process allows. */
+  adoptNetworkDefaults(defaults: NetworkDefaults): void {
+    adoptNetworkDefaults({
+      ...defaults,
+      minVersion: defaults.minVersion === "TLSv1.3" ? "TLSv1.3" : "TLSv1.2",
+    });
   }
 
   createServer(id: number, settings: ServerSettings, tls: TlsSettings): void {

@@ -25,6 +25,7 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
     super(core, core.link.newId(), gauge, limits, listener);
     this.#core = core;
     this.#listener = listener;
+    core.link.shareNetworkDefaults({ verifiesServers: to.secure });
     core.link.root.send("connect", this.id, to, limits, gauge);
     core.closeListeners.add(this);
     core.retain();

@@ -55,6 +55,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
       connected: (id, host, port, gauge, certificate) =>
         this.#connected(id, new Address(host, port), gauge, certificate),
     });
+    core.link.shareNetworkDefaults({ verifiesServers: false });
     core.link.root.send("createServer", this.#twin.id, settings, tls);
   }
 

@@ -47,6 +47,7 @@ export class Udp {
       datagram: (host, port, data) => this.#received(host, port, data),
     });
     const settings = { broadcast, maxUnreadBytes, queued: this.#queued, unread: this.#unread };
+    core.link.shareNetworkDefaults({ verifiesServers: false });
     core.link.root.send("createUdp", this.#twin.id, settings);
   }
 

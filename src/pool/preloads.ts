@@ -1,16 +1,11 @@
 // A thread looks for the preloads of NODE_OPTIONS in today's working directory, which may no longer
 // be the one in which the process found them.
 import { createRequire } from "node:module";
-import { isAbsolute, join } from "node:path";
+import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import type { Preload } from "../pump/preloads.js";
 import { codeOf } from "../util/errors.js";
-
-/** Where the process may have started. `chdir` leaves the shell's `PWD` as it was. */
-export const startFolders = [workingDirectory(), process.env.PWD].filter(
-  (folder): folder is string => folder !== undefined && isAbsolute(folder),
-);
 
 /** The flags that give a new thread those of `preloads` that can be found. */
 export function preloadFlags(preloads: readonly Preload[], folders: readonly string[]): string[] {
@@ -48,13 +43,4 @@ function needsNoHelp(specifier: string): boolean {
 
 function resolveFrom(folder: string, specifier: string): string {
   return createRequire(join(folder, "preload.js")).resolve(specifier);
-}
-
-function workingDirectory(): string | undefined {
-  try {
-    return process.cwd();
-  } catch {
-    // It was deleted, which must not keep the library from loading.
-    return undefined;
-  }
 }

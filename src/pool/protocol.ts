@@ -1,5 +1,6 @@
 // The messages between the application, a pool's supervisor, and the threads that run its jobs.
 import type { MessagePort } from "node:worker_threads";
+import type { NetworkDefaults } from "../bridge/network-defaults.js";
 
 export interface SupervisorStartup {
   readonly poolRole: "supervisor";
@@ -19,6 +20,7 @@ export interface SupervisorStartup {
   readonly nodeOptions: string | undefined;
   /** Where the process may have started, the likeliest first. */
   readonly startFolders: readonly string[];
+  readonly networkDefaults: NetworkDefaults;
 }
 
 export interface RunnerStartup {
@@ -28,6 +30,7 @@ export interface RunnerStartup {
   readonly port: MessagePort;
   /** Leads straight to the application. */
   readonly results: MessagePort;
+  readonly networkDefaults: NetworkDefaults;
 }
 
 export interface RunOrder {

@@ -7,12 +7,14 @@ import {
   Worker,
   type MessagePort,
 } from "node:worker_threads";
+import { readNetworkDefaults } from "../bridge/network-defaults.js";
 import type { HandleEvents } from "../bridge/protocol/root.js";
 import type { PumpCore } from "../pump/core.js";
-import { withoutPreloads } from "../pump/preloads.js";
+import { startThread } from "../pump/preloads.js";
+import { startFolders } from "../pump/start-folders.js";
+import { PASSWORD_JOB } from "../util/built-in-jobs.js";
 import type { LacewingError } from "../util/errors.js";
 import { describeFailure, rebuildFailure } from "./failures.js";
-import { startFolders } from "./preloads.js";
 import type { Order, Report, RunOrder, SupervisorStartup } from "./protocol.js";
 
 export type PoolSettings = Pick<SupervisorStartup, "module" | "threads" | "timeoutMs">;
@@ -53,6 +55,7 @@ export class SupervisorLink {
       lastBegun: this.#lastBegun,
       nodeOptions: process.env.NODE_OPTIONS,
       startFolders,
+      networkDefaults: readNetworkDefaults(settings.module !== PASSWORD_JOB),
     });
 
     const ended = (): void => this.#died("it ran out of memory, or could not start");
@@ -140,12 +143,11 @@ export class SupervisorLink {
 }
 
 function startSupervisor(startup: SupervisorStartup): Worker {
-  return withoutPreloads(
-    () =>
+  return startThread(
+    (execArgv) =>
       new Worker(startup.entry, {
         name: "lacewing-pool",
-        // Flags such as --input-type would keep the thread from starting.
-        execArgv: [],
+        execArgv,
         workerData: startup,
         transferList: [startup.port, startup.doorbell],
       }),

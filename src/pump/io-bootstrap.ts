@@ -30,6 +30,10 @@ import(entry).then(
     }
   },
   (error) => {
+    if (error?.code === "ERR_ACCESS_DENIED") {
+      die("LW_IO_THREAD_DIED", "it may not read " + error.resource + ". Grant that with " +
+        "--allow-fs-read, on the command line or in NODE_OPTIONS, and not in a config file");
+    }
     const isEntrysFault = !/^E[MN]FILE$/.test(error?.code);
     die(isEntrysFault ? "LW_IO_ENTRY" : "LW_IO_THREAD_DIED", String(error?.message ?? error));
   },

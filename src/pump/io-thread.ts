@@ -21,8 +21,8 @@ import { version } from "../util/version.js";
 import { IO_BOOTSTRAP } from "./io-bootstrap.js";
 import { ioEntryError } from "./io-entry.js";
 import { ioHeapLimits } from "./io-heap.js";
-import { withoutPreloads } from "./preloads.js";
-import { causeOfFailedStart, lackOfDescriptors } from "./thread-start.js";
+import { startThread } from "./preloads.js";
+import { causeOfFailedStart, lackOfDescriptors, lackOfPermission } from "./thread-start.js";
 
 export interface IoThreadSettings {
   readonly entry: string;
@@ -48,7 +48,7 @@ export class IoThread {
   #death: LacewingError | undefined;
 
   constructor({ entry, maxBacklogBytes, ioTimeoutMs }: IoThreadSettings) {
-    const obstacle = lackOfDescriptors();
+    const obstacle = lackOfPermission() ?? lackOfDescriptors();
     if (obstacle !== undefined) {
       throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);
     }
@@ -74,13 +74,11 @@ export class IoThread {
     const options = {
       eval: true,
       name: "lacewing-io",
-      // The application's flags, such as --input-type and --import, are not meant for this thread.
-      execArgv: [],
       resourceLimits: ioHeapLimits(),
       workerData: startup,
       transferList: [theirCommands.port, theirEvents.port, answers.port2],
     };
-    this.#worker = withoutPreloads(() => new Worker(IO_BOOTSTRAP, options));
+    this.#worker = startThread((execArgv) => new Worker(IO_BOOTSTRAP, { ...options, execArgv }));
     this.#worker.on("error", (error) => this.#declareDead(error.message));
     this.#worker.on("exit", () => {
       this.#declareDead("it was stopped from outside");

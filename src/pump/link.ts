@@ -1,6 +1,7 @@
 import { receiveMessageOnPort } from "node:worker_threads";
 import { Inbox } from "../bridge/inbox.js";
 import { BACKLOG, POSTED, type Batch } from "../bridge/lane.js";
+import { SharedNetworkDefaults } from "../bridge/network-defaults.js";
 import { Outbox } from "../bridge/outbox.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import { Remote, type ArgumentsOf, type ResultOf, type Sender } from "../bridge/remote.js";
@@ -17,6 +18,7 @@ export class Link implements Sender {
   readonly #outbox: Outbox;
   readonly #eventCells: Int32Array;
   readonly #maxBacklogBytes: number;
+  readonly #networkDefaults = new SharedNetworkDefaults();
   #batchesTaken = 0;
   #batching = false;
   #lastId = -1;
@@ -54,6 +56,12 @@ export class Link implements Sender {
 
   unregister(id: number): void {
     this.#inbox.unregister(id);
+  }
+
+  /** Brings the I/O thread's TLS and DNS defaults up to date, ahead of a command that uses them. */
+  shareNetworkDefaults({ verifiesServers }: { verifiesServers: boolean }): void {
+    const change = this.#networkDefaults.takeChange(verifiesServers);
+    if (change !== undefined) this.root.send("adoptNetworkDefaults", change);
   }
 
   put(target: number, name: string, args: readonly unknown[]): void {

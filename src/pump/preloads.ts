@@ -1,4 +1,6 @@
 import process from "node:process";
+import { pinGrants, restrictionFlags } from "./restrictions.js";
+import { startFolders } from "./start-folders.js";
 
 /** A module that `NODE_OPTIONS` has Node load first, as in `--require ./setup.cjs`. */
 export interface Preload {
@@ -27,16 +29,19 @@ function quote(word: string): string {
 }
 
 /**
- * Calls `start`, which makes a `Worker`, while `NODE_OPTIONS` holds no preload but those that
- * `keep` accepts; `start` is given the others. A thread would load them again from today's working
- * directory, and one that fails there ends it before it can tell a blocked loop why.
+ * Calls `start`, which makes a `Worker`, with the flags that keep it under this thread's
+ * restrictions. Meanwhile `NODE_OPTIONS` holds no preload but a package resolver; `start` is given
+ * the others. A thread would load them again from today's working directory, and one that fails
+ * there ends it before it can tell a blocked loop why.
  */
-export function withoutPreloads<Result>(
-  start: (removed: Preload[]) => Result,
-  keep: (preload: Preload) => boolean = isPackageResolver,
+export function startThread<Result>(
+  start: (execArgv: string[], removed: Preload[]) => Result,
+  folders: readonly string[] = startFolders,
 ): Result {
   const original = process.env.NODE_OPTIONS;
-  const words = split(original ?? "");
+  const execArgv = restrictionFlags(folders);
+  const given = split(original ?? "");
+  const words = pinGrants(given, folders);
   const kept: string[] = [];
   const removed: Preload[] = [];
   for (let word; (word = words.shift()) !== undefined;) {
@@ -47,15 +52,15 @@ export function withoutPreloads<Result>(
       continue;
     }
     const preload = { flag, specifier: value ?? words.shift() ?? "" };
-    if (keep(preload)) kept.push(name, preload.specifier);
+    if (isPackageResolver(preload)) kept.push(name, preload.specifier);
     else removed.push(preload);
   }
-  if (removed.length === 0) return start(removed);
+  if (kept.join(" ") === given.join(" ")) return start(execArgv, removed);
 
   // Not the Worker's option `env`: with that, Node refuses flags such as --max-old-space-size.
   process.env.NODE_OPTIONS = kept.map(quote).join(" ");
   try {
-    return start(removed);
+    return start(execArgv, removed);
   } finally {
     process.env.NODE_OPTIONS = original;
   }

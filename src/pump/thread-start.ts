@@ -4,6 +4,7 @@ import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 import process from "node:process";
 import { codeOf } from "../util/errors.js";
+import { isForbidden } from "./restrictions.js";
 
 /** What a thread's own event loop takes. */
 const DESCRIPTORS_NEEDED = 5;
@@ -21,6 +22,11 @@ export function lackOfDescriptors(): string | undefined {
   } finally {
     for (const descriptor of open) closeSync(descriptor);
   }
+}
+
+export function lackOfPermission(): string | undefined {
+  if (!isForbidden("worker")) return undefined;
+  return "Node's permission model forbids threads. Start Node with --allow-worker";
 }
 
 /** Why a thread ended before any of our code ran on it. */

@@ -84,6 +84,12 @@ export function codeOf(error: unknown): string | undefined {
   return typeof error.code === "string" ? error.code : undefined;
 }
 
+/** Whether the system, or the permissions of Node or Deno, refused access to a file. */
+export function isAccessDenied(error: unknown): boolean {
+  if (error instanceof Error && error.name === "NotCapable") return true;
+  return ["EACCES", "EPERM", "ERR_ACCESS_DENIED"].includes(codeOf(error) ?? "");
+}
+
 /** The same error code under a message that says what was being done. */
 export function explain(error: unknown, doing: string): LacewingError {
   const message = `${doing}: ${toError(error).message}`;

@@ -49,6 +49,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       () => (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
       tls,
     );
+    core.link.shareNetworkDefaults({ verifiesServers: settings.redis !== undefined });
     core.link.root.send("createWebserver", hosting.id, settings, tls);
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
@@ -268,6 +269,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   obtainCertificate(options: ObtainCertificateOptions): this {
     this.#hosting.assertOpen();
     const settings = readAcmeSettings(options);
+    coreOf(this.pump).link.shareNetworkDefaults({ verifiesServers: true });
     coreOf(this.pump).link.call(this.#dispatcher.twin, "obtainCertificate", [settings]);
     this.#obtained.set(settings.hosts.join(), settings.expiry);
     this.#hosting.obtainsCertificate = true;

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 
@@ -23,4 +24,18 @@ export function requireSharingNode(test) {
   if (path) return path;
   if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error("Node 22.12 is not installed.");
   return test.skip();
+}
+
+/** A Node of this version or later: this one, or the one that LACEWING_NEWER_NODE names. */
+export function requireNode(test, version) {
+  const path = [process.execPath, process.env.LACEWING_NEWER_NODE].find(
+    (node) => node && versionOf(node).localeCompare(version, "en", { numeric: true }) >= 0,
+  );
+  if (path !== undefined) return path;
+  if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error(`Node ${version} is not installed.`);
+  return test.skip();
+}
+
+function versionOf(node) {
+  return execFileSync(node, ["--version"], { encoding: "utf8" }).trim().slice(1);
 }

@@ -1,5 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Gauge } from "../gauge.js";
+import type { NetworkDefaults } from "../network-defaults.js";
 import type { ServerSettings, TlsSettings } from "./server.js";
 import type { Destination, TcpSettings } from "./tcp.js";
 import type { UdpSettings } from "./udp.js";
@@ -11,6 +12,7 @@ export const ROOT = 0;
 export interface RootCommands {
   /** Runs a command, and answers with its outcome while the application's thread waits. */
   call(target: number, name: string, args: unknown[]): void;
+  adoptNetworkDefaults(defaults: NetworkDefaults): void;
   createServer(id: number, settings: ServerSettings, tls: TlsSettings): void;
   /** Makes a stream that takes commands at once, and starts to connect it. */
   connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void;

@@ -168,7 +168,7 @@ export class Store {
       try {
         await file
           .writeFile(text)
-          .then(() => file.sync())
+          .then(() => file.sync().catch(unlessForbidden))
           .finally(() => file.close());
         await rename(draft, path);
       } catch (error) {
@@ -202,4 +202,9 @@ async function removeIfAbandoned(path: string): Promise<void> {
 function nameFor(label: string, identity: string): string {
   const hash = createHash("sha256").update(identity).digest("hex").slice(0, 12);
   return `${label.replace(/[^\w.-]/g, "_").slice(0, 64)}-${hash}`;
+}
+
+/** Node's permission model has no `fsync`. The file is written all the same. */
+function unlessForbidden(error: unknown): void {
+  if (codeOf(error) !== "ERR_ACCESS_DENIED") throw error;
 }

@@ -1,4 +1,4 @@
-import { codeOf, explain, HttpError } from "../../util/errors.js";
+import { isAccessDenied, explain, HttpError } from "../../util/errors.js";
 import { isMissing } from "../../util/public-files.js";
 import { addIfAbsent, findHeader } from "../http/header-list.js";
 import type { ReplyHead } from "../http/transaction.js";
@@ -53,8 +53,7 @@ export function sendFileError(writer: ReplyWriter, head: ReplyHead, error: unkno
 }
 
 function statusFor(fileError: unknown): HttpError {
-  const code = codeOf(fileError);
   if (isMissing(fileError)) return new HttpError(404, "Not Found");
-  if (code === "EACCES" || code === "EPERM") return new HttpError(403, "Forbidden");
+  if (isAccessDenied(fileError)) return new HttpError(403, "Forbidden");
   return busyReply(fileError) ?? new HttpError(500, "Internal Server Error");
 }

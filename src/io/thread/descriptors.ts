@@ -22,6 +22,9 @@ function assertSpare(count: number): void {
   const opened: number[] = [];
   try {
     while (opened.length < count) opened.push(openSync(devNull, "r"));
+  } catch (error) {
+    // A permission model may forbid the device, which says nothing about descriptors.
+    if (isOutOfDescriptors(error)) throw error;
   } finally {
     for (const descriptor of opened) closeSync(descriptor);
   }

@@ -2,6 +2,7 @@ import { constants } from "node:crypto";
 import { createServer, type Server, type TlsOptions } from "node:tls";
 import type { Credentials, TlsSettings } from "../../bridge/protocol/server.js";
 import { timerDelay } from "../../util/time.js";
+import { minVersion } from "./min-version.js";
 
 /**
  * A TLS server that listens nowhere. Of several certificates, OpenSSL takes one that the client can
@@ -18,7 +19,7 @@ export function createEngine(
     cert: pems.map(({ cert }) => cert),
     key: pems.map(({ key }) => key),
     pfx: sealed.map(({ pfx, passphrase }) => ({ buf: Buffer.from(pfx), passphrase })),
-    minVersion: settings.minVersion,
+    minVersion: minVersion(settings.minVersion),
     ALPNProtocols: alpnProtocols.length > 0 ? [...alpnProtocols] : undefined,
     handshakeTimeout: timerDelay(Infinity),
     ...clientCertificateOptions(settings),

@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import { checkServerIdentity, type ConnectionOptions } from "node:tls";
 import type { ConnectSettings } from "../../bridge/protocol/connect.js";
 import { codeOf } from "../../util/errors.js";
+import { minVersion } from "./min-version.js";
 
 /** How a client checks the server that it reaches at `host`, and what it presents. */
 export function trustOptions(
@@ -13,7 +14,7 @@ export function trustOptions(
     ca,
     // Always given, so that no environment variable or flag of Node's can weaken them.
     rejectUnauthorized: verify,
-    minVersion: "TLSv1.2",
+    minVersion: minVersion("TLSv1.2"),
     // SNI may not carry an IP address, but a certificate may be for one.
     servername: isIP(serverName) === 0 ? serverName : "",
     checkServerIdentity: (_, certificate) => checkServerIdentity(serverName, certificate),

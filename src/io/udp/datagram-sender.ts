@@ -25,6 +25,8 @@ export class DatagramSender {
   readonly #socket: Socket;
   readonly #family: Family;
   readonly #names: NameCache;
+  /** Deno has no `getSendQueueCount`. */
+  #sending = 0;
   #stopped = false;
   #onIdle: (() => void) | undefined;
 
@@ -38,7 +40,7 @@ export class DatagramSender {
   }
 
   get isIdle(): boolean {
-    return this.#stopped || (!this.#names.isBusy && this.#socket.getSendQueueCount() === 0);
+    return this.#stopped || (!this.#names.isBusy && this.#sending === 0);
   }
 
   send(host: string, port: number, data: Buffer): void {
@@ -75,7 +77,15 @@ export class DatagramSender {
     const isIPv6 = ip.includes(":");
     if (this.#stopped) done(new LacewingError("ECANCELED", ""));
     else if (this.#family === (isIPv6 ? 4 : 6)) done(new LacewingError("EAFNOSUPPORT", ""));
-    else this.#socket.send(data, port, isIPv6 || this.#family === 4 ? ip : `::ffff:${ip}`, done);
+    else this.#write(isIPv6 || this.#family === 4 ? ip : `::ffff:${ip}`, port, data, done);
+  }
+
+  #write(ip: string, port: number, data: Buffer, done: (error: Error | null) => void): void {
+    this.#socket.send(data, port, ip, (error) => {
+      this.#sending--;
+      done(error);
+    });
+    this.#sending++;
   }
 
   #settle(host: string, port: number, bytes: number, error: Error | null): void {

@@ -6,7 +6,7 @@ import {
   type MessagePort,
 } from "node:worker_threads";
 import { LoopTimer } from "../../pump/loop-timer.js";
-import { withoutPreloads } from "../../pump/preloads.js";
+import { startThread } from "../../pump/preloads.js";
 import { describeFailure } from "../failures.js";
 import { preloadFlags } from "../preloads.js";
 import type {
@@ -122,14 +122,16 @@ export class JobThread {
 }
 
 function startRunner(pool: SupervisorStartup, port: MessagePort, results: MessagePort): Worker {
-  const workerData: RunnerStartup = { poolRole: "runner", module: pool.module, port, results };
-  return withoutPreloads(
-    (preloads) =>
+  const { module, networkDefaults, startFolders } = pool;
+  const workerData: RunnerStartup = { poolRole: "runner", module, port, results, networkDefaults };
+  return startThread(
+    (flags, preloads) =>
       new Worker(pool.entry, {
         name: "lacewing-job",
-        execArgv: preloadFlags(preloads, pool.startFolders),
+        execArgv: [...flags, ...preloadFlags(preloads, startFolders)],
         workerData,
         transferList: [port, results],
       }),
+    startFolders,
   );
 }

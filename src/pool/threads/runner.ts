@@ -1,6 +1,8 @@
 // Runs on a job thread.
 import type { MessagePort } from "node:worker_threads";
+import { adoptNetworkDefaults } from "../../bridge/network-defaults.js";
 import { nextLoopTurn } from "../../pump/loop-timer.js";
+import { hideThreadOnlyFlags } from "../../pump/restrictions.js";
 import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
 import { invalidArgument } from "../../util/errors.js";
 import { describeFailure, describeJobError } from "../failures.js";
@@ -11,7 +13,10 @@ import { readTransfer } from "../transfer.js";
 type JobFunction = (input: unknown, context: JobContext) => unknown;
 
 /** Loads the module, and then does each job that the supervisor sends. */
-export async function runJobs({ module, port, results }: RunnerStartup): Promise<void> {
+export async function runJobs(startup: RunnerStartup): Promise<void> {
+  const { module, port, results } = startup;
+  hideThreadOnlyFlags();
+  adoptNetworkDefaults(startup.networkDefaults);
   const tell = (progress: Progress): void => port.postMessage(progress);
   // A rejection that was left unhandled ends the thread first, and so costs no other job.
   const askForJob = (): void => void nextLoopTurn().then(() => tell({ kind: "ready" }));

@@ -79,7 +79,13 @@ export class NativePort {
     const link = new NativeLink(this.#ports, client);
     const participant = this.#relay.admit(link);
     if (participant === undefined) return;
-    client.tag = { participant, link, frames: new FrameReader(maxMessageBytes), opened: false, isUnreadable: false };
+    client.tag = {
+      participant,
+      link,
+      frames: new FrameReader(maxMessageBytes),
+      opened: false,
+      isUnreadable: false,
+    };
   }
 
   #received(client: ServerClient<Inlet>, inlet: Inlet, data: Buffer): void {

@@ -10,7 +10,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { HttpError, LacewingError } from "../../index.js";
-import { codeOf } from "../../util/errors.js";
+import { codeOf, isAccessDenied } from "../../util/errors.js";
 import { isMissing, isOpenAt, isPublicName, trueNames } from "../../util/public-files.js";
 import { encodingOf } from "../encoding.js";
 
@@ -90,7 +90,5 @@ export function decode(path: string, bytes: Buffer): string {
 function explain(cause: unknown): unknown {
   const code = codeOf(cause);
   if (isMissing(cause)) return new HttpError(404, "Not Found", { cause });
-  return code === "EACCES" || code === "EPERM"
-    ? new HttpError(403, "Forbidden", { code, cause })
-    : cause;
+  return isAccessDenied(cause) ? new HttpError(403, "Forbidden", { code, cause }) : cause;
 }

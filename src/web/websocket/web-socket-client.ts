@@ -98,6 +98,7 @@ export class WebSocketClient extends WebSocketConnection {
     });
     this.#state = "connecting";
     this.#address = this.#protocol = undefined;
+    this.#core.link.shareNetworkDefaults({ verifiesServers: true });
     this.#core.link
       .remote<DialCommands>(ROOT)
       .send("dialWebSocket", stream.id, settings, stream.gauge);
