@@ -93,6 +93,19 @@ describe("fetchHandler", () => {
     ]);
   });
 
+  it("gives a Request that Node's own fetch passes on, with the headers that were changed", async () => {
+    const upstream = host();
+    upstream.web.onPost((request) => request.writeJson([request.header("x-mark"), request.text()]));
+    const { ask } = serve((request) => {
+      request.headers.set("x-mark", "changed");
+      return fetch(new Request(upstream.url, request));
+    });
+    expect(await (await ask("/", { method: "POST", body: "a" })).json()).to.deep.equal([
+      "changed",
+      "a",
+    ]);
+  });
+
   it("has the scheme that a trusted proxy names", async () => {
     const { ask, web } = serve(({ url }) => new Response(url), { trustedProxies: ["127.0.0.1"] });
     const reply = await ask("/", { headers: { "x-forwarded-proto": "https" } });

@@ -3,7 +3,7 @@ import { percentDecode } from "../../util/percent.js";
 import { countClimbs, escapeHighBytes, spellPath } from "../../util/request-path.js";
 import { MultipartBody } from "../body.js";
 import type { Request } from "../request.js";
-import { requestClass } from "./request-class.js";
+import { lazyRequest } from "./lazy-request.js";
 
 /** Where a site has routed a request, which a rewrite may have changed. */
 export interface Destination {
@@ -11,43 +11,8 @@ export interface Destination {
   readonly query: { toString(): string };
 }
 
-interface Abortable extends globalThis.Request {
-  abort(reason: unknown): void;
-}
-
 /** The standard forbids a `Request` to have these methods. */
 const FORBIDDEN_METHOD = /^(?:CONNECT|TRAC[EK])$/i;
-
-let Incoming: (new (url: string, init: RequestInit) => Abortable) | undefined;
-
-/** Made on first use, since naming the global `Request` loads all of Node's `fetch`. */
-function defineIncoming(): NonNullable<typeof Incoming> {
-  const Standard = requestClass();
-  const Base = Standard as new (url: string, init: RequestInit) => object;
-  const ownSignal = (request: object): AbortSignal =>
-    Reflect.get(Standard.prototype, "signal", request);
-
-  /** Its signal is made when first asked for. Giving one to the constructor costs more than all else. */
-  class IncomingRequest extends Base {
-    #controller: AbortController | undefined;
-
-    get signal(): AbortSignal {
-      return (this.#controller ??= new AbortController()).signal;
-    }
-
-    clone(): unknown {
-      const copy = Standard.prototype.clone.call(this);
-      return new Standard(copy, { signal: this.signal });
-    }
-
-    abort(reason: unknown): void {
-      (this.#controller ??= new AbortController()).abort(reason);
-      // `fetch(request)` and `new Request(request)` listen to the signal that it was born with.
-      ownSignal(this).dispatchEvent(new Event("abort"));
-    }
-  }
-  return IncomingRequest as unknown as NonNullable<typeof Incoming>;
-}
 
 /** The standard form of a request. Its signal aborts if the request ends without its whole reply. */
 export function toFetchRequest(
@@ -57,10 +22,26 @@ export function toFetchRequest(
   const { method } = request;
   if (request.content instanceof MultipartBody) throw alreadyParsed();
   if (FORBIDDEN_METHOD.test(method)) throw new HttpError(501, "Not Implemented");
-  const url = urlOf(request, route);
-  const body = method === "GET" || method === "HEAD" ? null : request.body;
-  const standard = construct(url, { method, body: body?.length ? body : null });
-  const { headers } = standard;
+  const url = normalize(urlOf(request, route));
+  // The standard takes "get" for GET.
+  const body = /^(?:GET|HEAD)$/i.test(method) ? null : request.body;
+  let controller: AbortController | undefined;
+  request.defer(() => {
+    if (!request.reply.wasDropped) return;
+    const reason = new DOMException("The request ended before its reply did.", "AbortError");
+    (controller ??= new AbortController()).abort(reason);
+  });
+  return lazyRequest({
+    method,
+    url,
+    body: body?.length ? body : null,
+    makeHeaders: () => headersOf(request, body),
+    signal: () => (controller ??= new AbortController()).signal,
+  });
+}
+
+function headersOf(request: Request, body: Buffer | null): Headers {
+  const headers = new Headers();
   request.forEachHeader((name, value) => headers.append(name, value));
   if (body !== null && (headers.has("content-encoding") || headers.has("transfer-encoding"))) {
     // The body is whole by now, and decompressed.
@@ -68,18 +49,13 @@ export function toFetchRequest(
     headers.delete("transfer-encoding");
     headers.set("content-length", String(body.length));
   }
-  request.defer(() => {
-    if (!request.reply.wasDropped) return;
-    standard.abort(new DOMException("The request ended before its reply did.", "AbortError"));
-  });
-  return standard;
+  return headers;
 }
 
-function construct(url: string, init: RequestInit): Abortable {
+function normalize(url: string): string {
   try {
-    return new (Incoming ??= defineIncoming())(url, init);
-  } catch (error) {
-    if (URL.canParse(url)) throw error;
+    return new URL(url).href;
+  } catch {
     throw badRequest("The Host header and the path do not make a URL.");
   }
 }
