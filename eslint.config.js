@@ -119,7 +119,7 @@ export default defineConfig(
   {
     files: ["test/**", "examples/**", "bench/**"],
     // The parser and the seam between the HTTP engines have tests of their own.
-    ignores: ["test/io/**"],
+    ignores: ["test/io/http/http1/**", "test/io/http/transaction.test.js"],
     rules: {
       "no-restricted-imports": [
         "error",

@@ -65,7 +65,7 @@ export function channelContract(store) {
     expect(JSON.parse((await client.readReply()).text).messages).to.deep.equal([1]);
   });
 
-  it("L1: give again what went to a vanished poll, and what came between polls", async () => {
+  it("give again what went to a vanished poll, and what came between polls", async () => {
     const { app, cursor } = await begin();
     const lost = await RawClient.connect(app.port);
     lost.write(head("GET", `/room?cursor=${cursor}`)).socket.pause();
@@ -75,7 +75,7 @@ export function channelContract(store) {
     expect(await poll(app, cursor)).to.deep.include({ messages: ["m1", "m2"], missed: false });
   });
 
-  it("L3: break the silence on every transport after pollTimeoutMs", async () => {
+  it("break the silence on every transport after pollTimeoutMs", async () => {
     const { app, cursor } = await begin(
       { pollTimeoutMs: 200 },
       { webSocket: { pingIntervalMs: 200 } },
@@ -90,7 +90,7 @@ export function channelContract(store) {
     await once(pages.socket, "ping");
   });
 
-  it("L4: answer two polls at one cursor alike, and leave other channels alone", async () => {
+  it("answer two polls at one cursor alike, and leave other channels alone", async () => {
     const { app, cursor } = await begin();
     const other = await holdPoll(app, (await poll(app, "", "other")).cursor, "other");
     const polls = [await holdPoll(app, cursor), await holdPoll(app, cursor)];
@@ -100,7 +100,7 @@ export function channelContract(store) {
     expect((await other.answer).messages).to.deep.equal(["own"]);
   });
 
-  it("L5: let everyone go at close, and free the port", async () => {
+  it("let everyone go at close, and free the port", async () => {
     const { app, cursor } = await begin();
     const idle = (await RawClient.connect(app.port)).write(head("GET", "/room"));
     await idle.readReply();

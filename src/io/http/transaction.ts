@@ -38,7 +38,7 @@ export interface TransactionObserver {
 /**
  * One request and its reply: the seam between an HTTP engine and all that is built on it. An engine
  * parses, frames, keeps time and orders the replies; it knows nothing of the application.
- * test/io/transaction.test.js holds both engines to this contract.
+ * test/io/http/transaction.test.js holds both engines to this contract.
  */
 export interface Transaction {
   readonly method: string;
