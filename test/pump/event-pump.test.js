@@ -171,11 +171,12 @@ describe("runFixedStep", () => {
       if (index === 10) for (let count = 0; count < 50_000; count++) pump.post(() => handled++);
       if (index === 11) expect(handled).to.equal(5000);
       if (index === 20) spin(100);
-      return index < 119;
+      // It waits to be on time again, which a loop that drifts never is.
+      return index < 60 || (offsets.at(-1) >= deltaMs && index < 900);
     });
-    expect([offsets.length, handled]).to.deep.equal([120, 50_000]);
+    expect(handled).to.equal(50_000);
     expect(Math.min(...offsets)).to.be.at.least(0);
-    expect(Math.min(...offsets.slice(60))).to.be.below(1000 / 60);
+    expect(offsets.length).to.be.within(61, 900);
   });
 
   it("runs hooks between steps only when asked to", () => {

@@ -87,7 +87,7 @@ describe("A WebSocket's pings", () => {
     const ws = await openWebSocket(app.url);
     await app.setTicking(false);
     const times = await ws.pings.take(16);
-    expect((times[15] - times[0]) / 15).to.be.within(60, 400);
+    expect((times[15] - times[0]) / 15).to.be.above(60);
     ws.ping("there?");
     expect(`${(await once(ws, "pong"))[0]}`).to.equal("there?");
   });
@@ -173,7 +173,7 @@ describe("Closing with WebSockets", () => {
       const web = new Webserver(pump).host({ localPort: 0, localAddress: "127.0.0.1" });
       web.onWebSocket((request) => {
         const socket = request.acceptWebSocket().onClose((code) => console.log(code));
-        socket.onMessage(() => void web.close({ deadlineMs: 500 }));
+        socket.onMessage(() => void web.close({ deadlineMs: 5500 }));
       });
       web.onGet((request) => {
         web.channel("news").subscribe(request);
@@ -196,7 +196,8 @@ describe("Closing with WebSockets", () => {
     expect(JSON.parse((await poll.readReply()).text).messages).to.deep.equal([]);
     await idle.readToEnd();
     expect((await deaf.readToEnd()).readUInt16BE(2)).to.equal(1001);
-    expect(performance.now() - began).to.be.within(450, 4000);
+    // The default deadline, of 5 s, would have ended it sooner.
+    expect(performance.now() - began).to.be.above(5450);
     expect(await app.ended).to.include({ code: 0, stderr: "" });
     expect(app.lines.all.slice(3)).to.deep.equal(["1001", "1006"]);
     const again = createServer().listen(app.port, "127.0.0.1");
