@@ -1,9 +1,9 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { Webserver } from "lacewing-ts";
 import { afterTest } from "./cleanup.js";
+import { onJsonLines } from "./json-lines.js";
 import { Mailbox } from "./mailbox.js";
 
 export const MODES = ["blocked", "eventLoop", "sleepy", "steps"];
@@ -26,8 +26,7 @@ export class App {
       cwd,
     });
     this.child.stderr.setEncoding("utf8").on("data", (text) => (this.stderr += text));
-    createInterface(this.child.stdio[3]).on("line", (line) => {
-      const { name, value } = JSON.parse(line);
+    onJsonLines(this.child.stdio[3], ({ name, value }) => {
       this.events(name).put(value);
     });
     const closed = once(this.child, "close").then(() => {

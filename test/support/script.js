@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createInterface } from "node:readline";
 import { afterTest } from "./cleanup.js";
+import { onJsonLines } from "./json-lines.js";
 import { Mailbox } from "./mailbox.js";
 import { ROOT } from "./processes.js";
 
@@ -35,7 +35,7 @@ export function startScript(source, { env, cwd = ROOT, wrapper = [], paused = fa
     }
   };
   if (!paused) script.read();
-  createInterface(child.stdio[3]).on("line", (line) => script.told.put(JSON.parse(line)));
+  onJsonLines(child.stdio[3], (value) => script.told.put(value));
   script.ended = once(child, "close").then(([code]) => {
     script.told.fail(new Error(`The script ended with code ${code}.\n${script.stderr}`));
     return code;

@@ -45,6 +45,12 @@ export function isNamed(name: string, usual: string, lowerCase: string): boolean
   return name.length === usual.length && (name === usual || name.toLowerCase() === lowerCase);
 }
 
+/** A client would take the difference for a part of the next reply, or end its HTTP/2 session. */
+export function wrongLength(stated: string | undefined): LacewingError {
+  const message = `A reply was cut off: its body is not the ${stated ?? 0} bytes that its Content-Length states.`;
+  return new LacewingError("LW_INVALID_HEADER", message);
+}
+
 function unsendable(what: string): LacewingError {
   return new LacewingError("LW_INVALID_HEADER", `A reply cannot be sent with ${what}.`);
 }

@@ -205,7 +205,7 @@ for (const [name, start] of Object.entries(ENGINES)) {
     describe("is refused by the engine, which tells the handler,", () => {
       for (const [what, status, request] of [
         ["a head past maxHeadBytes", 431, { headers: { a: "x".repeat(5000) } }],
-        ["a Host with a user", 400, { headers: { host: "u@a.test" } }],
+        ["a Host with an open bracket", 400, { headers: { host: "[::1" } }],
         ["a Host with a bad port", 400, { headers: { host: "a.test:b" } }],
         ["an unknown expectation", 417, { headers: { expect: "more" } }],
       ]) {
@@ -215,6 +215,13 @@ for (const [name, start] of Object.entries(ENGINES)) {
           expect(rig.transactions.all).to.eql([]);
         });
       }
+    });
+
+    it("does not reach the handler with a user in its Host", async () => {
+      const reply = await rig.call({ headers: { host: "u@a.test" } }).reply;
+      // The nghttp2 of Node 26 resets such a stream before the engine sees it.
+      expect(reply.status ?? reply).to.be.oneOf(rig.refusals.all.length > 0 ? [400] : ["cut"]);
+      expect(rig.transactions.all).to.eql([]);
     });
 
     describe("gives its body", () => {
@@ -450,6 +457,7 @@ for (const [name, start] of Object.entries(ENGINES)) {
           await write(sink, "body");
           sink.end();
           expect(await second.reply).to.equal("cut");
+          expect(rig.faults).to.eql(["LW_INVALID_HEADER", "LW_INVALID_HEADER"]);
         });
       }
     });

@@ -1,10 +1,10 @@
-import { LacewingError, type HttpError } from "../../../util/errors.js";
+import type { HttpError, LacewingError } from "../../../util/errors.js";
 import type { Connection, Handover } from "../../sockets/connection-set.js";
 import type { Wire } from "../../sockets/socket-sink.js";
 import { freeSpent } from "../../sockets/spent-bytes.js";
 import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
 import { findHeader } from "../header-list.js";
-import { allowsBody, faultInHeaders } from "../reply-checks.js";
+import { allowsBody, faultInHeaders, wrongLength } from "../reply-checks.js";
 import type { BodyFlow, BodyReceiver, ReplyHead, ReplySink, Transaction } from "../transaction.js";
 import { hasMember, type RequestHead } from "./head.js";
 import {
@@ -241,10 +241,4 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
     this.connection.handler.reporter.fault(fault);
     this.abort();
   }
-}
-
-/** The client would take the difference for a part of the next reply. */
-function wrongLength(stated: string | undefined): LacewingError {
-  const message = `A reply was cut off: its body is not the ${stated ?? 0} bytes that its Content-Length states.`;
-  return new LacewingError("LW_INVALID_HEADER", message);
 }

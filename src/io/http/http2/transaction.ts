@@ -4,8 +4,9 @@ import { badRequest, explain, HttpError, show } from "../../../util/errors.js";
 import { trimBlanks } from "../../../util/request-head.js";
 import { StallTimer } from "../../sockets/connection-set.js";
 import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
+import { findHeader } from "../header-list.js";
 import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
-import { allowsBody } from "../reply-checks.js";
+import { allowsBody, wrongLength } from "../reply-checks.js";
 import { checkHost, expectsContinue, isFieldValue, isTarget, isToken } from "../syntax.js";
 import type { BodyFlow, BodyReceiver, ReplyHead, ReplySink, Transaction } from "../transaction.js";
 
@@ -128,6 +129,11 @@ export class Http2Transaction
   }
 
   protected sendWhole(head: ReplyHead, body: string | Buffer = ""): void {
+    const stated = this.#statedLength(head);
+    if (stated !== undefined && Number(stated) !== Buffer.byteLength(body)) {
+      this.#cutOff(stated);
+      return;
+    }
     const isEmpty = body.length === 0 || this.method === "HEAD" || !allowsBody(head.status);
     if (!this.#respond(head, isEmpty)) return;
     if (isEmpty) this.#stopUnreadBody();
@@ -141,10 +147,30 @@ export class Http2Transaction
 
   protected beginStream(head: ReplyHead): ReplySink {
     this.#respond(head, false);
+    const stated = this.#statedLength(head);
+    let remaining = Number(stated);
     return {
-      write: (chunk, callback) => this.#writeInSlices(chunk, callback),
-      end: () => this.isOver || this.#end(undefined),
+      write: (chunk, callback) => {
+        if (!this.isOver && (remaining -= chunk.length) < 0) this.#cutOff(stated);
+        this.#writeInSlices(chunk, callback);
+      },
+      end: () => {
+        if (this.isOver) return;
+        if (remaining > 0) this.#cutOff(stated);
+        else this.#end(undefined);
+      },
     };
+  }
+
+  /** The `Content-Length` that the body must match, if a body is sent. */
+  #statedLength({ status, headers }: ReplyHead): string | undefined {
+    if (this.method === "HEAD" || !allowsBody(status)) return undefined;
+    return findHeader(headers, "content-length");
+  }
+
+  #cutOff(stated: string | undefined): void {
+    this.connection.handler.reporter.fault(wrongLength(stated));
+    this.abort();
   }
 
   #checkRequest(maxHeadBytes: number): void {

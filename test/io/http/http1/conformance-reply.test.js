@@ -291,10 +291,10 @@ describe("HTTP/1 conformance: a reply", () => {
 
 describe("HTTP/1 conformance: a reply that the server makes itself", () => {
   const server = sharedServer({ compress: true, cors: { origins: "*" } }, (web, { load }) => {
-    web.serveFiles("/files", load("path").resolve("test/io"));
+    web.serveFiles("/files", load("path").resolve("test/io/http/http1"));
     web.onPost((request) => request.write("posted"));
   });
-  const path = "/files/http1-conformance-reply.test.js";
+  const path = "/files/conformance-reply.test.js";
   const preflight = ["Origin: http://b.test", "Access-Control-Request-Method: PUT"];
 
   for (const [status, method, target, ...fields] of [

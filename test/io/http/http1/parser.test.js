@@ -64,7 +64,7 @@ function parseWithNode(text) {
   for (let end = 1; end <= bytes.length && result.error === undefined; end++) {
     socket.emit("data", bytes.subarray(end - 1, end));
     if (!current?.complete) continue;
-    const body = current.read()?.toString("latin1") ?? "";
+    const body = current.read(current.readableLength)?.toString("latin1") ?? "";
     result.messages.push({ method: current.method, target: current.url, body, end });
     current = undefined;
   }
