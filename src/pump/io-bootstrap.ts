@@ -34,8 +34,11 @@ import(entry).then(
       die("LW_IO_THREAD_DIED", "it may not read " + error.resource + ". Grant that with " +
         "--allow-fs-read, on the command line or in NODE_OPTIONS, and not in a config file");
     }
-    const isEntrysFault = !/^E[MN]FILE$/.test(error?.code);
-    die(isEntrysFault ? "LW_IO_ENTRY" : "LW_IO_THREAD_DIED", String(error?.message ?? error));
+    const message = String(error?.message ?? error);
+    if (/^E[MN]FILE$/.test(error?.code)) die("LW_IO_THREAD_DIED", message);
+    // Node 26 gives it no such code when the file is a package.json.
+    if (/too many open files/.test(message)) die("LW_IO_THREAD_DIED", "EMFILE: " + message);
+    die("LW_IO_ENTRY", message);
   },
 );
 `;

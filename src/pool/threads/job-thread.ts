@@ -129,6 +129,9 @@ function startRunner(pool: SupervisorStartup, port: MessagePort, results: Messag
       new Worker(pool.entry, {
         name: "lacewing-job",
         execArgv: [...flags, ...preloadFlags(preloads, startFolders)],
+        // Node lends a full heap 16 MB while it ends the thread. A collection that moves more than
+        // that out of the young generation ends the process instead.
+        resourceLimits: { maxYoungGenerationSizeMb: 24 },
         workerData,
         transferList: [port, results],
       }),
