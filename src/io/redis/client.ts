@@ -3,6 +3,7 @@ import type { Redis, RedisOptions } from "ioredis";
 import type { RedisSettings, SentinelSettings } from "../../bridge/protocol/redis.js";
 import { LacewingError, toError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
+import { minVersion } from "../tls/min-version.js";
 import { trustOptions } from "../tls/trust.js";
 
 const LONGEST_RETRY_MS = 1000;
@@ -139,6 +140,6 @@ function sentinelOptions(
 function tlsOptions(host: string | undefined, settings: RedisSettings): ConnectionOptions {
   const { ca, verify, serverName = host } = settings;
   return serverName === undefined
-    ? { ca, rejectUnauthorized: verify, minVersion: "TLSv1.2" }
+    ? { ca, rejectUnauthorized: verify, minVersion: minVersion("TLSv1.2") }
     : trustOptions(serverName, settings);
 }
