@@ -1,7 +1,8 @@
 // The child's half of app.js: runs the functions that a test sends, and turns the pump.
-import { readSync, writeSync } from "node:fs";
+import { writeSync } from "node:fs";
 import { StringDecoder } from "node:string_decoder";
 import * as lacewing from "lacewing-ts";
+import { polledInput } from "./polled-input.js";
 
 const [mode, pumpOptions] = process.argv.slice(2);
 Object.assign(globalThis, lacewing);
@@ -35,8 +36,7 @@ function obey(bytes) {
   }
 }
 
-// Touching process.stdin also makes it non-blocking, which the blocked loop relies on.
-process.stdin.on("data", obey).on("end", () => process.exit());
+if (mode !== "blocked") process.stdin.on("data", obey).on("end", () => process.exit());
 
 if (mode === "eventLoop") {
   await pump.startEventLoop();
@@ -45,16 +45,12 @@ if (mode === "eventLoop") {
 } else if (mode === "sleepy") {
   pump.startSleepyTicking(() => setImmediate(() => pump.closed || pump.tick()));
 } else {
-  const buffer = Buffer.alloc(65536);
+  const read = polledInput();
   for (;;) {
     if (app.ticking && !pump.closed) pump.tick({ waitMs: 2 });
     else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
-    try {
-      const length = readSync(0, buffer);
-      if (length === 0) process.exit();
-      obey(buffer.subarray(0, length));
-    } catch (error) {
-      if (error.code !== "EAGAIN") throw error;
-    }
+    const bytes = read();
+    if (bytes?.length === 0) process.exit();
+    if (bytes !== undefined) obey(bytes);
   }
 }
