@@ -6,13 +6,13 @@ import {
   open,
   readdir,
   readFile,
-  rename,
   rm,
   stat,
 } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
+import { replaceFile } from "../../util/replace-file.js";
 import { formatStored, parseKey, parseStored, pemOf, type Issued } from "./issued.js";
 import { Lock } from "./lock.js";
 import { formatBackOff, parseBackOff, type BackOff } from "./back-off.js";
@@ -170,7 +170,7 @@ export class Store {
           .writeFile(text)
           .then(() => file.sync().catch(unlessForbidden))
           .finally(() => file.close());
-        await rename(draft, path);
+        await replaceFile(draft, path);
       } catch (error) {
         await rm(draft, { force: true });
         throw error;

@@ -2,12 +2,14 @@ import { createSocket, type Socket } from "node:dgram";
 import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
-import { MiB } from "../../util/bytes.js";
+import { KiB, MiB } from "../../util/bytes.js";
 import { codeOf } from "../../util/errors.js";
 import { listenError } from "../sockets/listener.js";
 
 /** Linux's default holds only a few hundred small datagrams. */
 const RECEIVE_BUFFER_BYTES = 2 * MiB;
+/** Room for the largest datagram and its header. macOS refuses one that its buffer cannot hold. */
+const LEAST_BUFFER_BYTES = 128 * KiB;
 
 /** Which addresses a socket can reach: 4, 6, or 0 for both. */
 export type Family = 0 | 4 | 6;
@@ -50,10 +52,18 @@ async function bindTo(address: string, { localPort, reuse }: ListenOptions): Pro
     socket.close();
     throw error;
   }
-  try {
-    socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
-  } catch {
-    // Some systems refuse a size over their limit, where Linux caps it. The default works too.
-  }
+  enlargeBuffer(socket, "Recv", RECEIVE_BUFFER_BYTES);
+  enlargeBuffer(socket, "Send", LEAST_BUFFER_BYTES);
   return { socket, family: address === "::" ? 0 : version };
+}
+
+function enlargeBuffer(socket: Socket, which: "Recv" | "Send", wantedBytes: number): void {
+  for (let bytes = wantedBytes; bytes >= LEAST_BUFFER_BYTES; bytes /= 2) {
+    try {
+      if (socket[`get${which}BufferSize`]() < bytes) socket[`set${which}BufferSize`](bytes);
+      return;
+    } catch {
+      // Some systems refuse a size over their limit, where Linux caps it.
+    }
+  }
 }

@@ -1,8 +1,9 @@
 import { constants } from "node:fs";
-import { copyFile, open, rename, rm, type FileHandle } from "node:fs/promises";
+import { copyFile, open, rm, type FileHandle } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { v4 as uuid } from "uuid";
 import { LacewingError } from "../../util/errors.js";
+import { replaceFile } from "../../util/replace-file.js";
 
 /** The disk space that all of a webserver's temporary files take. */
 export interface DiskBudget {
@@ -42,7 +43,7 @@ export class TempFiles {
     const partial = join(dirname(destination), `.lacewing-${uuid()}`);
     try {
       await copyFile(path, partial, constants.COPYFILE_EXCL);
-      await rename(partial, destination);
+      await replaceFile(partial, destination);
     } finally {
       await rm(partial, { force: true });
     }

@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
 import type { MessageSettings } from "../../bridge/protocol/websocket.js";
 import { StallTimer } from "../sockets/connection-set.js";
+import { sliceWrites } from "../sockets/sliced-writes.js";
 
 /** Bounds the wait for a goodbye also where pings may go unanswered for ever. */
 const LONGEST_GOODBYE_MS = 30_000;
@@ -23,12 +24,14 @@ export class Heartbeat {
   #nextPingAt: number | undefined;
   #pingInFlight = false;
   #backlog = 0;
+  #sliceWasTaken = false;
   #headway = 0;
 
   constructor(ws: WebSocket, socket: Socket, settings: MessageSettings) {
     this.#ws = ws;
     this.#socket = socket;
     this.#settings = settings;
+    if (process.platform === "win32") sliceWrites(socket, () => (this.#sliceWasTaken = true));
   }
 
   /** Pings if it is time to. Gives false once the peer is to be given up. */
@@ -58,7 +61,8 @@ export class Heartbeat {
     // Undocumented, but a write's callback comes only at its end, and all that is queued is one write.
     const handle = (this.#socket as { _handle?: Handle | null })._handle;
     const backlog = (handle?._parent ?? handle)?.writeQueueSize ?? 0;
-    if (this.#backlog > 0 && backlog !== this.#backlog) this.#headway++;
+    if (this.#backlog > 0 && (backlog !== this.#backlog || this.#sliceWasTaken)) this.#headway++;
+    this.#sliceWasTaken = false;
     this.#backlog = backlog;
     return this.#writing.durationMs(this.#headway, now);
   }

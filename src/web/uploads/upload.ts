@@ -1,9 +1,9 @@
-import { renameSync } from "node:fs";
 import { STATUS_CODES } from "node:http";
 import type { UploadHead } from "../../bridge/protocol/upload.js";
 import { checkInteger, checkString } from "../../util/checks.js";
 import { codeOf, explain, LacewingError } from "../../util/errors.js";
 import { absolutePath, type FilePath } from "../../util/files.js";
+import { replaceFileSync } from "../../util/replace-file.js";
 
 /** What the library knows of an upload. `Upload` is its public face. */
 export interface UploadState {
@@ -95,7 +95,7 @@ export class Upload {
 
 export function keep({ head }: UploadState, owner: UploadOwner, destination: string): void {
   try {
-    renameSync(head.tempFile, destination);
+    replaceFileSync(head.tempFile, destination);
   } catch (error) {
     if (codeOf(error) !== "EXDEV") throw explain(error, "Cannot save an upload");
     owner.copy(head.tempFile, destination);
