@@ -8,6 +8,8 @@ import type { TcpLimits } from "./tcp-options.js";
 import { TcpStream } from "./tcp-stream.js";
 
 export interface ClientListener extends StreamListener {
+  /** The attempt is about to succeed or fail. A hook that this runs may still give it up. */
+  settling(): void;
   connected(): void;
   failed(error: Error): void;
 }
@@ -53,12 +55,16 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
   }
 
   connected(host: string, port: number): void {
+    this.#listener.settling();
+    if (this.isGone) return;
     this.address = peerAddress(host, port);
     if (this.#endsOnceConnected) this.endWriting();
     this.#listener.connected();
   }
 
   connectFailed(failure: Failure): void {
+    this.#listener.settling();
+    if (this.isGone) return;
     const error = (this.lossCause = fromFailure(failure));
     // First, so that the hook can try again.
     this.disconnected();

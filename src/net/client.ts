@@ -18,6 +18,8 @@ export class Client extends Connection {
   readonly #errors: ErrorRoute;
   readonly #limits: TcpLimits;
   #stream: ClientStream | undefined;
+  /** A connection that was cut to make way for another, until its `onDisconnect` has run. */
+  #leaving: ClientStream | undefined;
   #onConnect: (() => unknown) | undefined;
   #onData: ((data: Buffer) => unknown) | undefined;
   #onEnd: () => unknown = () => this.close();
@@ -126,8 +128,10 @@ export class Client extends Connection {
         "Call disconnect() first, or wait for onDisconnect.";
       throw new LacewingError("LW_ALREADY_CONNECTED", message);
     }
+    if (this.#stream?.isGone === false) this.#leaving = this.#stream;
     const errors = this.#errors;
     this.#stream = new ClientStream(this.#core, to, this.#limits, {
+      settling: () => this.#seeOffLeaving(),
       connected: () => errors.run(undefined, this.#onConnect),
       data: (data) => errors.run(undefined, this.#onData, data),
       ended: () => errors.run(undefined, this.#onEnd),
@@ -138,5 +142,12 @@ export class Client extends Connection {
       overflowed: (error) => errors.report(error),
     });
     return this;
+  }
+
+  /** Windows can open the new socket before it has closed the old one. The hooks keep their order. */
+  #seeOffLeaving(): void {
+    const leaving = this.#leaving;
+    this.#leaving = undefined;
+    if (leaving?.isGone === false) leaving.disconnected();
   }
 }

@@ -8,6 +8,7 @@ import { expect } from "chai";
 import { version } from "lacewing-ts";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { ask, connectHttp2 } from "../support/https.js";
+import { IS_WINDOWS, requireSignals } from "../support/platform.js";
 import { listening, ROOT, start } from "../support/processes.js";
 
 const MAIN = join(ROOT, "lib/cli/main.js");
@@ -51,7 +52,8 @@ describe("The lacewing command", () => {
   });
 
   for (const signal of ["SIGINT", "SIGTERM"]) {
-    it(`exits cleanly on ${signal}`, async () => {
+    it(`exits cleanly on ${signal}`, async function () {
+      requireSignals(this);
       const child = spawn(process.execPath, [MAIN, "serve", "--port", "0"], { cwd });
       afterTest(() => child.kill("SIGKILL"));
       await once(createInterface(child.stdout), "line");
@@ -89,6 +91,6 @@ describe("The lacewing command", () => {
     expect(names()).to.equal("DNS:a.test");
     await lacewing("cert b.test --force").ended;
     expect(names()).to.equal("DNS:b.test");
-    expect(statSync(key).mode & 0o777).to.equal(0o600);
+    if (!IS_WINDOWS) expect(statSync(key).mode & 0o777).to.equal(0o600);
   });
 });

@@ -4,6 +4,7 @@ import { expect } from "chai";
 import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
 import { startFrontDoor, startPebble, visit } from "../support/pebble.js";
+import { requireSignals } from "../support/platform.js";
 import { listening, ROOT, start } from "../support/processes.js";
 
 const MAIN = join(ROOT, "lib/cli/main.js");
@@ -97,7 +98,8 @@ describe("The lacewing command, obtaining a certificate,", () => {
     expect(existsSync(join(cwd, "keys/.acme-v1"))).to.equal(true);
   });
 
-  it("prints a failed order in one line, and goes on", async () => {
+  it("prints a failed order in one line, and goes on", async function () {
+    requireSignals(this);
     const door = await startFrontDoor();
     const program = lacewing(`serve ${flagsFor(door)} --host 127.0.0.1 --port 0 --https-port 0`);
     await until(() => program.errorOutput().includes("\n"));

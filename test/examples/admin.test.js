@@ -9,6 +9,7 @@ import { WebSocket } from "ws";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { ask, connectHttp2 } from "../support/https.js";
+import { requireSignals } from "../support/platform.js";
 import { ROOT, startExample } from "../support/processes.js";
 
 const MARKUP = `"><i>é😀<!--#webem notes -->`;
@@ -176,7 +177,7 @@ describe("the admin example", () => {
 
   for (const signal of ["SIGINT", "SIGTERM"]) {
     it(`ends cleanly at ${signal} with a page open, and starts again`, async function () {
-      if (process.platform === "win32") this.skip();
+      requireSignals(this);
       const first = await startAdmin();
       const login = await first.logIn(first.password);
       await first.send("/notes_add.webem", { ...login, ...FORM }, "topic=Kept+note&note=a");

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { version } from "lacewing-ts";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
+import { requireSecondLoopback } from "../support/platform.js";
 import { ROOT, start, startExample } from "../support/processes.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
@@ -15,13 +16,13 @@ const NAMES = readdirSync(join(ROOT, "examples"), { withFileTypes: true })
 
 /** Binds a second loopback address, and gives "free" or the error's code. Skips without one. */
 async function bindSecondLoopback(test, port) {
+  requireSecondLoopback(test);
   const server = createServer().listen(port, "127.0.0.2");
   afterTest(() => server.close());
-  const outcome = await once(server, "listening").then(
+  return once(server, "listening").then(
     () => "free",
     (error) => error.code,
   );
-  return outcome === "EADDRNOTAVAIL" ? test.skip() : outcome;
 }
 
 describe("The examples", () => {

@@ -8,6 +8,7 @@ import { World } from "../../examples/game/world.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { Mailbox, until } from "../support/mailbox.js";
+import { requireSignals } from "../support/platform.js";
 import { startExample } from "../support/processes.js";
 
 const fileIn = (folder) => joinPath(folder, "scores.json");
@@ -16,11 +17,6 @@ const savedIn = (folder) => new Map(JSON.parse(readFileSync(fileIn(folder), "utf
 async function startGame(bots = 0, { folder = scratchFolder(), port = 0 } = {}) {
   const game = await startExample("game", { args: [folder], env: { BOTS: bots, PORT: port } });
   return { ...game, folder };
-}
-
-/** Windows cannot send a signal that a process may handle. */
-function requireSignals(test) {
-  if (process.platform === "win32") test.skip();
 }
 
 /** Puts `player` on a coin, and gives its score afterwards. */

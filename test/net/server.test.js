@@ -8,6 +8,7 @@ import { Filter, Server, Timer } from "lacewing-ts";
 import { MODES } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { Mailbox } from "../support/mailbox.js";
+import { skip } from "../support/platform.js";
 import { createPump, LOOPBACK, thrownBy } from "../support/pump.js";
 import { RawClient } from "../support/sockets.js";
 import { startServer } from "../support/tcp.js";
@@ -44,7 +45,7 @@ describe("hosting", () => {
   });
 
   it("takes both families, shows an IPv4 peer as IPv4, and keeps to IPv4 if told to", async function () {
-    if (!hasIPv6) this.skip();
+    if (!hasIPv6) skip(this, "this machine has no IPv6");
     const pump = createPump();
     const peers = new Mailbox();
     const both = new Server(pump).onConnect(({ address }) => peers.put(address)).host(0);

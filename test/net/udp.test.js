@@ -1,10 +1,12 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
+import { fileURLToPath } from "node:url";
 import { expect } from "chai";
 import { Address, Udp } from "lacewing-ts";
 import { App } from "../support/app.js";
 import { afterTest } from "../support/cleanup.js";
 import { Mailbox, until } from "../support/mailbox.js";
+import { requireSecondLoopback, skip } from "../support/platform.js";
 import { createPump, LOOPBACK, thrownBy } from "../support/pump.js";
 import { IMPOSSIBLE_NAME } from "../support/tcp.js";
 
@@ -14,6 +16,7 @@ async function openPeer(host = "127.0.0.1") {
   afterTest(() => void socket.close());
   socket.on("message", (data) => inbox.put(data));
   await once(socket.bind(0, host), "listening");
+  socket.setSendBufferSize(1 << 17);
   const { port } = socket.address();
   const send = (data, to, toHost = host) =>
     new Promise((resolve) => socket.send(data, to, toHost, resolve));
@@ -21,8 +24,8 @@ async function openPeer(host = "127.0.0.1") {
 }
 
 /** A blocked application whose `state.udp` echoes, and emits "from". `null` leaves it unhosted. */
-async function startUdp(where = LOOPBACK, options = {}) {
-  const app = new App();
+async function startUdp(where = LOOPBACK, options = {}, pump = {}) {
+  const app = new App({ pump });
   app.port = await app.run(
     ({ pump, state, emit, emitError }, { where, options }) => {
       const udp = (state.udp = new Udp(pump, options)).onError(emitError);
@@ -41,7 +44,7 @@ async function startUdp(where = LOOPBACK, options = {}) {
 
 describe("Udp", () => {
   it("serves IPv4 and IPv6 on one port, and shows an IPv4 peer as IPv4", async function () {
-    const six = await openPeer("::1").catch(() => this.skip());
+    const six = await openPeer("::1").catch(() => skip(this, "this machine has no IPv6"));
     const app = await startUdp(0);
     for (const [peer, host] of [
       [await openPeer(), "127.0.0.1"],
@@ -66,6 +69,13 @@ describe("Udp", () => {
     await peer.send("", app.port);
     expect(await peer.inbox.next()).to.have.length(0);
     await until(() => app.run(({ state }) => state.udp.queued === 0));
+  });
+
+  it("carries the largest datagram where the system's buffers begin smaller", async () => {
+    const ioEntry = fileURLToPath(new URL("../support/small-udp-buffers.js", import.meta.url));
+    const [app, peer] = [await startUdp(LOOPBACK, {}, { ioEntry }), await openPeer()];
+    await peer.send(Buffer.alloc(65_507), app.port);
+    expect(await peer.inbox.next()).to.have.length(65_507);
   });
 
   it("throws on a busy port unless both reuse it, and frees its own at once (P4)", () => {
@@ -100,7 +110,7 @@ describe("Udp", () => {
   });
 
   it("broadcasts only when allowed to", async function () {
-    if (process.platform !== "linux") this.skip();
+    if (process.platform !== "linux") skip(this, "only Linux broadcasts on loopback");
     const peer = await openPeer("127.255.255.255");
     const [plain, allowed] = [await startUdp(null), await startUdp(null, { broadcast: true })];
     await plain.send(peer.address, "no");
@@ -110,7 +120,8 @@ describe("Udp", () => {
   });
 
   it("turns away senders outside remoteAddress", async function () {
-    const stranger = await openPeer("127.0.0.2").catch(() => this.skip());
+    requireSecondLoopback(this);
+    const stranger = await openPeer("127.0.0.2");
     const friend = await openPeer();
     const app = await startUdp({ ...LOOPBACK, remoteAddress: "127.0.0.1" });
     for (const peer of [stranger, stranger, friend]) await peer.send("x", app.port, "127.0.0.1");

@@ -20,6 +20,7 @@ import { App, MODES, startWeb } from "../support/app.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { askOnce } from "../support/hosts.js";
 import { ask, localCertificate } from "../support/https.js";
+import { IS_WINDOWS, skip } from "../support/platform.js";
 import { createPump, thrownBy } from "../support/pump.js";
 import { RedisServer } from "../support/redis.js";
 import { RawClient } from "../support/sockets.js";
@@ -43,7 +44,13 @@ async function startOn(path, { options, certificate, mode } = {}) {
   return app;
 }
 
+function requireUnixSockets() {
+  if (IS_WINDOWS) skip(this, "Node has no Unix sockets on Windows");
+}
+
 describe("Listening on a Unix socket", () => {
+  before(requireUnixSockets);
+
   for (const mode of MODES) {
     it(`serves HTTP, in the mode ${mode}`, async () => {
       const path = socketPath();
@@ -187,6 +194,8 @@ describe("Listening on a Unix socket", () => {
 });
 
 describe("Redis over a Unix socket", () => {
+  before(requireUnixSockets);
+
   function count(web) {
     web.onGet((request) => {
       request.session.set("visits", (request.session.get("visits") ?? 0) + 1);
@@ -233,3 +242,12 @@ describe("Redis over a Unix socket", () => {
     }
   });
 });
+
+if (IS_WINDOWS) {
+  describe("A Unix socket on Windows", () => {
+    it("is refused at the call, with what to use in its place", () => {
+      const { message } = thrownBy(() => new Server(createPump()).host({ path: socketPath() }));
+      expect(message).to.include("Use a port of 127.0.0.1");
+    });
+  });
+}

@@ -5,6 +5,7 @@ import { build } from "esbuild";
 import { version } from "lacewing-ts";
 import { scratchFolder } from "../support/cleanup.js";
 import { consumerSource, expectToServeAndExit } from "../support/consumer.js";
+import { requireBundler } from "../support/platform.js";
 import { ROOT, start } from "../support/processes.js";
 
 const FORMATS = [
@@ -14,6 +15,10 @@ const FORMATS = [
 
 for (const { format, app, io, ioEntry } of FORMATS) {
   describe(`An application bundled by esbuild as ${format} (P3)`, () => {
+    before(function () {
+      requireBundler(this);
+    });
+
     /** Gives a folder with the two bundles, and no node_modules. */
     async function bundle(pumpOptions) {
       const folder = scratchFolder();

@@ -5,6 +5,7 @@ import { build } from "esbuild";
 import { hashSync } from "bcryptjs";
 import WebSocket from "ws";
 import { scratchFolder } from "../support/cleanup.js";
+import { requireBundler } from "../support/platform.js";
 import { listening, ROOT, start } from "../support/processes.js";
 
 const FORMATS = [
@@ -39,7 +40,8 @@ const program = (ioEntry) => `
 
 describe("An application bundled by the manual's recipe", () => {
   for (const { format, app, io, ioEntry } of FORMATS) {
-    it(`runs all that loads late, or refuses it at the start (${format})`, async () => {
+    it(`runs all that loads late, or refuses it at the start (${format})`, async function () {
+      requireBundler(this);
       const cwd = scratchFolder();
       const common = { bundle: true, platform: "node", format, logLevel: "error" };
       const stdin = { contents: program(ioEntry), resolveDir: ROOT };

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { expect } from "chai";
 import { build } from "esbuild";
 import { scratchFolder } from "../support/cleanup.js";
+import { requireBundler } from "../support/platform.js";
 import { ROOT, run, start } from "../support/processes.js";
 
 const LIBRARY = JSON.stringify(import.meta.resolve("lacewing-ts"));
@@ -133,7 +134,8 @@ describe("A program with a ThreadPool", () => {
     ["esm", "mjs"],
     ["cjs", "cjs"],
   ]) {
-    it(`works when it is bundled as ${format}`, async () => {
+    it(`works when it is bundled as ${format}`, async function () {
+      requireBundler(this);
       const cwd = scratchFolder();
       const common = { bundle: true, platform: "node", format, logLevel: "error" };
       const bundle = (name, input) =>

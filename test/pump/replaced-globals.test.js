@@ -2,6 +2,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { scratchFolder } from "../support/cleanup.js";
+import { requireBundler } from "../support/platform.js";
 import { ROOT, run } from "../support/processes.js";
 import { HOSTING, startScript, startServing } from "../support/script.js";
 
@@ -75,6 +76,7 @@ describe("with other globals replaced,", () => {
 
 describe("under Vitest,", () => {
   it("requests are answered while timers are fake, and after they are real again", async function () {
+    requireBundler(this);
     this.timeout(60_000);
     const cwd = scratchFolder();
     mkdirSync(join(cwd, "node_modules"));

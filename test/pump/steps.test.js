@@ -8,6 +8,7 @@ import { Server, Timer, Webserver } from "lacewing-ts";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
 import { firstProcessOf, pidNamespace } from "../support/pid-namespace.js";
+import { requireSignals } from "../support/platform.js";
 import { createPump, LOOPBACK, thrownBy } from "../support/pump.js";
 import { HOSTING, startScript, startServing } from "../support/script.js";
 import { RawClient } from "../support/sockets.js";
@@ -247,6 +248,7 @@ describe("a program that loops over steps", () => {
   for (const isFirstProcess of [false, true]) {
     const as = isFirstProcess ? ", as the first process of a PID namespace" : "";
     it(`saves its state at SIGTERM and ends with code 0${as}`, async function () {
+      requireSignals(this);
       const file = join(scratchFolder(), "saved.json");
       const game = await startServing(
         `import { writeFile } from "node:fs/promises";

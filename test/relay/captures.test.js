@@ -8,6 +8,7 @@ import { expect } from "chai";
 import { WebSocketServer } from "ws";
 import { afterTest } from "../support/cleanup.js";
 import { Mailbox, until } from "../support/mailbox.js";
+import { skip } from "../support/platform.js";
 import {
   bytes,
   listeningClient,
@@ -31,7 +32,7 @@ const NAMES = [
 ];
 
 function load(test, name) {
-  if (!existsSync(FOLDER)) test.skip();
+  if (!existsSync(FOLDER)) skip(test, "the captures are missing");
   test.timeout(60_000);
   const capture = JSON.parse(readFileSync(join(FOLDER, `${name}.json`), "utf8"));
   for (const step of capture.steps) {

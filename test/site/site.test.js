@@ -8,6 +8,7 @@ import WebSocket from "ws";
 import { MODES, startWeb } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { file, form, postForm } from "../support/multipart.js";
+import { tempFolderEnv } from "../support/platform.js";
 import { createPump, thrownBy } from "../support/pump.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
@@ -227,12 +228,12 @@ describe("a site's filters", () => {
   });
 
   it("refuse an upload before it is stored, and a WebSocket before it is accepted", async () => {
-    const TMPDIR = scratchFolder();
-    const app = await startSite(guardAdmin, { argument: publicFolder(), env: { TMPDIR } });
+    const temp = scratchFolder();
+    const app = await startSite(guardAdmin, { argument: publicFolder(), env: tempFolderEnv(temp) });
     const upload = async (path, headers) =>
       (await app.fetch(path, postForm(form(file("a", "x".repeat(1e6))), headers))).status;
     expect([await upload("/admin/upload"), await upload("/nowhere")]).to.deep.equal([401, 404]);
-    expect([app.events("stored").all, readdirSync(TMPDIR)]).to.deep.equal([[], []]);
+    expect([app.events("stored").all, readdirSync(temp)]).to.deep.equal([[], []]);
     expect(await upload("/admin/upload", { Key: "right" })).to.equal(200);
 
     const open = (path, headers) =>

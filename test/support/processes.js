@@ -5,6 +5,7 @@ import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { afterTest } from "./cleanup.js";
 import { Mailbox } from "./mailbox.js";
+import { IS_WINDOWS } from "./platform.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
@@ -17,7 +18,8 @@ export function start(program, args, { cwd, env, group = false } = {}) {
     cwd,
     env: { ...process.env, ...env },
     stdio: ["ignore", "pipe", "pipe"],
-    detached: group,
+    // Windows has no groups. There a Node process takes its children with it.
+    detached: group && !IS_WINDOWS,
   });
   const lines = new Mailbox();
   let stderr = "";
@@ -30,7 +32,7 @@ export function start(program, args, { cwd, env, group = false } = {}) {
     return { code, stdout: lines.all.join("\n"), stderr };
   });
   const stop = () => {
-    if (running && group) process.kill(-child.pid, "SIGKILL");
+    if (running && group && !IS_WINDOWS) process.kill(-child.pid, "SIGKILL");
     else child.kill("SIGKILL");
     return ended;
   };

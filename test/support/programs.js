@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { skip } from "./platform.js";
 
 /** The path of an outside program. Where it is missing, skips the test; in CI, fails it. */
 export function requireProgram(test, ...names) {
@@ -10,7 +11,7 @@ export function requireProgram(test, ...names) {
     .find(existsSync);
   if (path !== undefined) return path;
   if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error(`${names[0]} is not installed.`);
-  return test.skip();
+  return skip(test, `${names[0]} is not installed`);
 }
 
 /** Whether this Node has `reusePort`. */
@@ -23,7 +24,7 @@ export function requireSharingNode(test) {
   const path = SHARES_PORTS ? process.execPath : process.env.LACEWING_NEWER_NODE;
   if (path) return path;
   if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error("Node 22.12 is not installed.");
-  return test.skip();
+  return skip(test, "sharing a port needs Linux and Node 22.12");
 }
 
 /** A Node of this version or later: this one, or the one that LACEWING_NEWER_NODE names. */

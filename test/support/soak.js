@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { IS_WINDOWS, skip } from "./platform.js";
 
 export const MiB = 2 ** 20;
 /** scripts/soak.js sets these. Without them, the tests take their short form. */
@@ -28,7 +29,7 @@ export function report(figures) {
 
 /** Descriptors and peak memory are read from Linux's /proc. */
 export function requireProc(test) {
-  if (!existsSync("/proc/self/clear_refs")) test.skip();
+  if (IS_WINDOWS || !existsSync("/proc/self/clear_refs")) skip(test, "it reads Linux's /proc");
 }
 
 export const descriptors = (app) => readdirSync(`/proc/${app.child.pid}/fd`).length;

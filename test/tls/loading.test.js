@@ -4,6 +4,7 @@ import { expect } from "chai";
 import { createSelfSignedCertificate, Server } from "lacewing-ts";
 import { App } from "../support/app.js";
 import { CertificateMaker, connectSecure } from "../support/certificates.js";
+import { IS_WINDOWS, skip } from "../support/platform.js";
 import { run } from "../support/processes.js";
 import { createPump, LOOPBACK, thrownBy } from "../support/pump.js";
 import { startServer } from "../support/tcp.js";
@@ -260,7 +261,7 @@ describe("loadSystemCertificate", () => {
   });
 
   it("gives a stand-in for PowerShell the names as data, and reads its answers", async function () {
-    if (process.platform === "win32") this.skip();
+    if (IS_WINDOWS) skip(this, "the stand-in is a Unix script");
     const leaf = maker.leaf();
     const folder = join(maker.folder, "System32/WindowsPowerShell/v1.0");
     mkdirSync(folder, { recursive: true });

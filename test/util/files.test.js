@@ -5,6 +5,7 @@ import { expect } from "chai";
 import { fileExists, fileLastModified, fileSize, pathExists } from "lacewing-ts";
 import { guessMimeType, tempPath } from "lacewing-ts";
 import { scratchFolder } from "../support/cleanup.js";
+import { requireLinks } from "../support/platform.js";
 import { ROOT, run } from "../support/processes.js";
 import { thrownBy } from "../support/pump.js";
 
@@ -21,11 +22,16 @@ describe("The file facts", () => {
     utimesSync(file, 0, CHANGED);
   });
 
-  it("describe a file, by path, by URL and through a link", () => {
-    symlinkSync(file, join(folder, "link"));
-    for (const path of [file, pathToFileURL(file), join(folder, "link")]) {
+  it("describe a file, by path and by URL", () => {
+    for (const path of [file, pathToFileURL(file)]) {
       expect(factsOf(path)).to.deep.equal([true, false, 3, CHANGED]);
     }
+  });
+
+  it("describe a file through a link", function () {
+    requireLinks(this);
+    symlinkSync(file, join(folder, "link"));
+    expect(factsOf(join(folder, "link"))).to.deep.equal([true, false, 3, CHANGED]);
   });
 
   it("tell an empty file from a missing one", () => {
@@ -37,7 +43,8 @@ describe("The file facts", () => {
     expect(factsOf(folder)).to.deep.equal([false, true, -1, undefined]);
   });
 
-  it("find nothing, and do not throw, where a path leads nowhere", () => {
+  it("find nothing, and do not throw, where a path leads nowhere", function () {
+    requireLinks(this);
     symlinkSync("loop", join(folder, "loop"));
     const paths = ["missing", "loop", "a\0b", "x".repeat(5000)].map((name) => join(folder, name));
     for (const path of [...paths, join(file, "below"), ""]) {

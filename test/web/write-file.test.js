@@ -7,6 +7,7 @@ import fc from "fast-check";
 import { startWeb } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
+import { skip } from "../support/platform.js";
 import { requireProgram } from "../support/programs.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
@@ -235,7 +236,7 @@ describe("writeFile", () => {
   });
 
   it("closes its files when clients leave in the middle", async function () {
-    if (!existsSync("/proc/self/fd")) this.skip();
+    if (process.platform !== "linux") skip(this, "it reads Linux's /proc");
     const app = await startFileServer({ big: "" });
     truncateSync(join(app.cwd, "big"), 200_000_000);
     const descriptors = () => readdirSync(`/proc/${app.child.pid}/fd`).length;

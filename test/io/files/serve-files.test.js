@@ -9,6 +9,7 @@ import { Webserver } from "lacewing-ts";
 import { startWeb } from "../../support/app.js";
 import { scratchFolder } from "../../support/cleanup.js";
 import { until } from "../../support/mailbox.js";
+import { requireLinks, skip } from "../../support/platform.js";
 import { requireProgram } from "../../support/programs.js";
 import { createPump, thrownBy } from "../../support/pump.js";
 import { exchange, head, RawClient } from "../../support/sockets.js";
@@ -110,7 +111,8 @@ describe("serveFiles", () => {
     for (const path of ["/bare", "/bare/"]) expect((await site.get(path)).status).to.equal(404);
   });
 
-  it("lists what it would serve, escaped and encoded", async () => {
+  it("lists what it would serve, escaped and encoded", async function () {
+    requireLinks(this);
     const files = {
       '<b>"&.txt': "",
       "javascript:x": "",
@@ -143,7 +145,8 @@ describe("serveFiles", () => {
     expect(text).to.include("more than can be listed");
   });
 
-  it("gives nothing from outside the folder, by any spelling or link", async () => {
+  it("gives nothing from outside the folder, by any spelling or link", async function () {
+    requireLinks(this);
     const files = { a: "a", ".env": "", "../public-2/b": "", "sub/b": "" };
     const site = await startSite(files, { listings: true });
     const links = {
@@ -164,7 +167,8 @@ describe("serveFiles", () => {
     expect((await site.get("/alias")).text).to.equal("a");
   });
 
-  it("follows a link to the folder itself, also when it is swapped", async () => {
+  it("follows a link to the folder itself, also when it is swapped", async function () {
+    requireLinks(this);
     const site = await startSite({ a: "old", "../next/a": "new" });
     expect((await site.get("/a")).text).to.equal("old");
     fs.renameSync(site.at("."), site.at("../previous"));
@@ -231,7 +235,7 @@ describe("serveFiles beside hooks", () => {
   });
 
   it("keeps no file and no request of clients that leave", async function () {
-    if (!fs.existsSync("/proc/self/fd")) this.skip();
+    if (process.platform !== "linux") skip(this, "it reads Linux's /proc");
     const site = await startSite({ big: "" });
     fs.truncateSync(site.at("big"), 200 * MiB);
     await site.run(({ state }) => {

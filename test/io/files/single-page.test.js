@@ -6,6 +6,7 @@ import { Folder as LocalFolder } from "lacewing-ts";
 import { MODES, startWeb } from "../../support/app.js";
 import { launchBrowser, openPage } from "../../support/browser.js";
 import { folderWith, NAVIGATION, withGet } from "../../support/folders.js";
+import { requireLinks } from "../../support/platform.js";
 import { thrownBy } from "../../support/pump.js";
 import { startSite } from "../../support/site.js";
 
@@ -82,7 +83,8 @@ describe("A folder's fallback", () => {
     expect((await app.next("error")).message).to.include(join(app.root, "index.html"));
   });
 
-  it("is checked at the call", () => {
+  it("is checked at the call", function () {
+    requireLinks(this);
     const root = folderWith({ ...FILES, ".hidden": "" });
     fs.symlinkSync(join(folderWith(FILES), "index.html"), join(root, "out.html"));
     const codeOf = (fallback) => thrownBy(() => new LocalFolder(root, { fallback })).code;

@@ -18,6 +18,7 @@ import { channelContract } from "../../support/channel-contract.js";
 import { scratchFolder } from "../../support/cleanup.js";
 import { localCertificate } from "../../support/https.js";
 import { until } from "../../support/mailbox.js";
+import { requireLinks } from "../../support/platform.js";
 import { ROOT, start } from "../../support/processes.js";
 import { createPump, thrownBy } from "../../support/pump.js";
 import { delayingProxy, RedisServer } from "../../support/redis.js";
@@ -402,7 +403,8 @@ describe("The option redis", () => {
     }
   });
 
-  it("alone loads ioredis, and the constructor says when that is missing", async () => {
+  it("alone loads ioredis, and the constructor says when that is missing", async function () {
+    requireLinks(this);
     const copy = scratchFolder();
     const modules = join(copy, "node_modules");
     for (const name of ["lib", "package.json"])

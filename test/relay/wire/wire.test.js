@@ -5,6 +5,7 @@ import { expect } from "chai";
 import fc from "fast-check";
 import { afterTest } from "../../support/cleanup.js";
 import { Mailbox } from "../../support/mailbox.js";
+import { requireSecondLoopback } from "../../support/platform.js";
 import {
   bytes,
   frame,
@@ -142,7 +143,8 @@ describe("a client's faults", () => {
 });
 
 describe("a relay's UDP", () => {
-  it("answers hellos, takes datagrams only from the client's own address, and keeps the first port", async () => {
+  it("answers hellos, takes datagrams only from the client's own address, and keeps the first port", async function () {
+    requireSecondLoopback(this);
     const app = await startRelay(echo, { options: { discovery: true } });
     const client = await scripted(app);
     const [first, second, stranger] = [

@@ -8,6 +8,7 @@ import { expect } from "chai";
 import { MODES, startWeb } from "../../support/app.js";
 import { scratchFolder } from "../../support/cleanup.js";
 import { ask, connectHttp2, startSecureWeb } from "../../support/https.js";
+import { requireLinks } from "../../support/platform.js";
 import { startSite } from "../../support/site.js";
 import { head, RawClient } from "../../support/sockets.js";
 
@@ -209,7 +210,8 @@ describe("a guarded file", () => {
   };
 
   for (const [name, mount] of Object.entries(WAYS)) {
-    it(`passes its filter by whatever name ${name} reaches it`, async () => {
+    it(`passes its filter by whatever name ${name} reaches it`, async function () {
+      requireLinks(this);
       const app = await startSite(
         `(site, { emit }, path) => {
           (${mount})(site, { index: "home.html", listings: true }, path);

@@ -5,6 +5,7 @@ import { hashSync } from "bcryptjs";
 import { expect } from "chai";
 import { MODES } from "../../support/app.js";
 import { scratchFolder } from "../../support/cleanup.js";
+import { requireLinks } from "../../support/platform.js";
 import { startSite } from "../../support/site.js";
 import { head, RawClient } from "../../support/sockets.js";
 
@@ -79,7 +80,8 @@ const FORM = '<form action="wipe.webem">';
 const include = (name) => `<!--#webem ${name} -->`;
 
 describe("a guarded page", () => {
-  it("passes its filter by whatever name it is reached", async () => {
+  it("passes its filter by whatever name it is reached", async function () {
+    requireLinks(this);
     const app = await start(
       { "admin/home.html": "secret", "admin/a.txt": "secret", "panel/home.html": "secret" },
       {

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { startWeb } from "../../support/app.js";
 import { scratchFolder } from "../../support/cleanup.js";
+import { requireLinks } from "../../support/platform.js";
 
 function setUp(web, { state, load }, path) {
   const require = load("node:module").createRequire(process.cwd() + "/");
@@ -66,7 +67,8 @@ describe("pages", () => {
     expect(await app.text("/app/")).to.equal("promised!");
   });
 
-  it("serves other files, but no source, dotfile or link that leads out", async () => {
+  it("serves other files, but no source, dotfile or link that leads out", async function () {
+    requireLinks(this);
     for (const name of ["a.css", ".a.html", "index.html.gz", "index.html~"]) write(name, "x");
     const outside = join(scratchFolder(), "out.html");
     writeFileSync(outside, "x");

@@ -7,6 +7,7 @@ import { Webserver } from "lacewing-ts";
 import { hashPassword, Site } from "lacewing-ts/site";
 import { scratchFolder } from "../../support/cleanup.js";
 import { Mailbox, until } from "../../support/mailbox.js";
+import { requireBundler, requireLinks } from "../../support/platform.js";
 import { ROOT, run } from "../../support/processes.js";
 import { createPump } from "../../support/pump.js";
 
@@ -248,7 +249,8 @@ describe("inject", () => {
       return cwd;
     }
 
-    it("works under node:test, and lets the process end with the pump left open", async () => {
+    it("works under node:test, and lets the process end with the pump left open", async function () {
+      requireLinks(this);
       const cwd = project(
         "app.test.mjs",
         `import assert from "node:assert/strict";
@@ -267,6 +269,7 @@ describe("inject", () => {
     });
 
     it("works under Vitest with fake timers, which the handler's own timers obey", async function () {
+      requireBundler(this);
       this.timeout(60_000);
       const cwd = project(
         "app.test.mjs",

@@ -1,7 +1,16 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { expect } from "chai";
@@ -18,6 +27,7 @@ import {
   part,
   postForm,
 } from "../../support/multipart.js";
+import { IS_WINDOWS, skip, tempFolderEnv } from "../../support/platform.js";
 import { requireProgram } from "../../support/programs.js";
 import { exchange, head, RawClient } from "../../support/sockets.js";
 
@@ -34,7 +44,7 @@ function describeForm(web, { emit, load }) {
 
 async function startUploads(setUp = describeForm, settings = {}) {
   const folder = scratchFolder();
-  const app = await startWeb(setUp, { ...settings, env: { TMPDIR: folder } });
+  const app = await startWeb(setUp, { ...settings, env: tempFolderEnv(folder) });
   app.stored = () => readdirSync(folder).map((name) => join(folder, name));
   app.becomesClean = () => until(() => app.stored().length === 0);
   app.post = (...parts) => app.fetch("/", postForm(form(...parts)));
@@ -499,9 +509,34 @@ describe("saveAs", () => {
 
   it("has the file in place before the reply leaves", () => expectKept(scratchFolder()));
 
-  it("does so on another file system too", function () {
-    if (!existsSync("/dev/shm") || statSync("/dev/shm").dev === statSync(scratchFolder()).dev)
-      this.skip();
+  it("replaces a file that is being downloaded, and the download stays whole", async () => {
+    const [folder, old] = [scratchFolder(), randomBytes(40_000_000)];
+    writeFileSync(join(folder, "map"), old);
+    const app = await startUploads(saveByName, { argument: folder });
+    await app.run(({ state }, folder) => void state.web.serveFiles("/files", folder), folder);
+    const download = await app.fetch("/files/map");
+    expect((await app.post(part('name="map"; filename="a"', "new"))).status).to.equal(200);
+    expect(await app.text("/files/map")).to.equal("new");
+    expect(Buffer.from(await download.arrayBuffer()).equals(old)).to.equal(true);
+    await until(() => readdirSync(folder).length === 1);
+  });
+
+  it("leaves a folder of that name where it is", async () => {
+    const folder = scratchFolder();
+    mkdirSync(join(folder, "maps"));
+    const app = await startUploads(saveByName, { argument: folder });
+    expect((await app.post(part('name="maps"; filename="a"', "new"))).status).to.equal(500);
+    expect(readdirSync(folder)).to.deep.equal(["maps"]);
+    expect(statSync(join(folder, "maps")).isDirectory()).to.equal(true);
+  });
+
+  it("has it in place on another file system too", function () {
+    if (
+      IS_WINDOWS ||
+      !existsSync("/dev/shm") ||
+      statSync("/dev/shm").dev === statSync(scratchFolder()).dev
+    )
+      skip(this, "/dev/shm is not a second file system");
     const folder = mkdtempSync("/dev/shm/lacewing-test-");
     afterTest(() => rmSync(folder, { recursive: true }));
     return expectKept(folder);

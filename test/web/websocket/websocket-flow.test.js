@@ -5,12 +5,24 @@ import { expect } from "chai";
 import { startWeb } from "../../support/app.js";
 import { localCertificate, startSecureWeb } from "../../support/https.js";
 import { until } from "../../support/mailbox.js";
+import { requireSignals } from "../../support/platform.js";
 import { listening, ROOT, start } from "../../support/processes.js";
 import { head, RawClient } from "../../support/sockets.js";
 import { echoHooks, frame, openRaw, openWebSocket } from "../../support/websocket.js";
 
 const MiB = 1024 * 1024;
 const QUICK_PINGS = { options: { webSocket: { pingIntervalMs: 100, pingTimeoutMs: 1200 } } };
+
+/** About 20 MB a second, so that 60 MB last twice the time-out. */
+function readSlowly(ws) {
+  let allowance = 0;
+  const pace = setInterval(() => {
+    allowance = 400_000;
+    ws.resume();
+  }, 20);
+  void ws.closed.then(() => clearInterval(pace));
+  ws._socket.on("data", ({ length }) => (allowance -= length) < 0 && ws.pause());
+}
 
 describe("A WebSocket's flow", () => {
   for (const way of ["send", "broadcast"]) {
@@ -108,7 +120,7 @@ describe("A WebSocket's pings", () => {
   });
 
   it("hold it against no client that the whole process stood still", async function () {
-    if (process.platform === "win32") this.skip();
+    requireSignals(this);
     const app = await startWeb(echoHooks, QUICK_PINGS);
     const client = await openRaw(app.port);
     const ping = () => client.read(2);
@@ -140,14 +152,7 @@ describe("A WebSocket's pings", () => {
     it(`spare a slow reader of one long message (${url}, closing: ${closing})`, async () => {
       const app = await startSecureWeb(echoHooks, QUICK_PINGS);
       const ws = await openWebSocket(app[url], { ca: localCertificate().cert });
-      // About 20 MB a second, so that the message lasts twice the time-out.
-      let allowance = 0;
-      const pace = setInterval(() => {
-        allowance = 400_000;
-        ws.resume();
-      }, 20);
-      void ws.closed.then(() => clearInterval(pace));
-      ws._socket.on("data", ({ length }) => (allowance -= length) < 0 && ws.pause());
+      readSlowly(ws);
       await app.run(({ state: { socket } }, closing) => {
         socket.send(Buffer.alloc(60_000_000));
         if (closing) socket.close();
@@ -156,6 +161,20 @@ describe("A WebSocket's pings", () => {
       expect(app.events("error").all).to.deep.equal([]);
     });
   }
+
+  it("spare a slow reader of many short messages, which stay whole and in order", async () => {
+    const app = await startWeb(echoHooks, QUICK_PINGS);
+    const ws = await openWebSocket(app.url);
+    readSlowly(ws);
+    await app.run(({ state: { socket } }) => {
+      for (let index = 0; index < 3000; index++) socket.send(Buffer.alloc(20_000, `${index} `));
+    });
+    const messages = await ws.messages.take(3000);
+    expect(messages.every((data, at) => data.equals(Buffer.alloc(20_000, `${at} `)))).to.equal(
+      true,
+    );
+    expect(app.events("error").all).to.deep.equal([]);
+  });
 
   it("cut a client that talks on and never answers the goodbye", async () => {
     const app = await startWeb(echoHooks, QUICK_PINGS);
