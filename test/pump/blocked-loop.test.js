@@ -4,6 +4,7 @@ import { expect } from "chai";
 import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
 import { pidNamespace } from "../support/pid-namespace.js";
+import { IS_WINDOWS, skip } from "../support/platform.js";
 import { ROOT } from "../support/processes.js";
 import { requireProgram } from "../support/programs.js";
 import { HOSTING, startScript, startServing } from "../support/script.js";
@@ -63,7 +64,8 @@ describe("output to a pipe, in a blocked loop,", () => {
     expect(app.stdout.match(/\/\d+\/p+/g)).to.have.members(paths);
   });
 
-  it("goes on when it got stuck before there was a pump", async () => {
+  it("goes on when it got stuck before there was a pump", async function () {
+if (IS_WINDOWS) skip(this, "on Windows Node's output always waits for the reader of a pipe");
     const app = await startServing(
       `console.log("b".repeat(${LONG}));
       console.log("queued");
@@ -107,7 +109,8 @@ describe("output to a pipe that nobody reads", () => {
     "await pump.startEventLoop()",
     "for await (const _ of pump.steps({ hz: 60 }));",
   ]) {
-    it(`holds up nothing in ${loop}`, async () => {
+    it(`holds up nothing in ${loop}`, async function () {
+if (IS_WINDOWS) skip(this, "on Windows Node's output always waits for the reader of a pipe");
       const app = await startServing(
         `${HOSTING}
         web.onGet((request) => (console.log("x".repeat(${LONG})), request.write("alive")));
@@ -124,7 +127,7 @@ describe("a signal handler", () => {
     startServing(`${HOSTING} process.on("${name}", () => {}); ${TELL_LATER} ${loop}`);
 
   it("that a blocked loop starves is reported once, with the way out", async () => {
-    const signals = ["SIGTERM", "SIGINT", "SIGHUP", "SIGUSR2"];
+    const signals = ["SIGTERM", "SIGINT", "SIGHUP", IS_WINDOWS ? "SIGBREAK" : "SIGUSR2"];
     await Promise.all(
       Object.values(BLOCKED_LOOPS).map(async (loop, index) => {
         const app = await handling(signals[index], loop);
@@ -228,7 +231,8 @@ describe("the I/O thread", () => {
     });
   }
 
-  it("starts, or names the cause, when the working directory has been deleted", async () => {
+  it("starts, or names the cause, when the working directory has been deleted", async function () {
+if (IS_WINDOWS) skip(this, "Windows cannot delete a working directory");
     const app = startScript(
       `import { rmdirSync } from "node:fs";
       import { EventPump, Server } from "lacewing-ts";
