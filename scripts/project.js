@@ -19,6 +19,12 @@ export function run(program, args, options = {}) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/** On Windows npm is a batch file, which only the shell runs. So `args` must need no quotes. */
+export function runNpm(args, options) {
+  if (process.platform === "win32") run(`npm ${args.join(" ")}`, [], { ...options, shell: true });
+  else run("npm", args, options);
+}
+
 export function runCompiler(...args) {
   run(process.execPath, [join(root, "node_modules/typescript/bin/tsc"), ...args]);
 }

@@ -1,6 +1,6 @@
 // Installs what is missing in the given folders (by default, the project's), and builds.
 import { join } from "node:path";
-import { changedAt, root, run } from "./project.js";
+import { changedAt, root, runNpm } from "./project.js";
 
 const folders = process.argv.length > 2 ? process.argv.slice(2) : ["."];
 for (const folder of folders.map((name) => join(root, name))) {
@@ -8,7 +8,7 @@ for (const folder of folders.map((name) => join(root, name))) {
   if (installedAt < changedAt(join(folder, "package-lock.json"))) {
     // The compiler is a development dependency, and is needed whatever NODE_ENV says.
     const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
-    run("npm", args, { cwd: folder, shell: process.platform === "win32" });
+    runNpm(args, { cwd: folder });
   }
 }
 await import("./build.js");

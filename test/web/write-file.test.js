@@ -7,7 +7,7 @@ import fc from "fast-check";
 import { startWeb } from "../support/app.js";
 import { scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
-import { skip } from "../support/platform.js";
+import { IS_WINDOWS, skip } from "../support/platform.js";
 import { requireProgram } from "../support/programs.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
@@ -67,8 +67,9 @@ describe("the one-line file server", () => {
       ["/..\\secret.txt", 404],
       ["/..%5csecret.txt", 404],
       ["/%252e%252e/secret.txt", 404],
-      [`/${secret}`, 404],
-      [`/%2f${secret}`, 404],
+      // On Windows it begins with a drive, like those below.
+      [`/${secret}`, IS_WINDOWS ? 400 : 404],
+      [`/%2f${secret}`, IS_WINDOWS ? 400 : 404],
       ["http://test/../secret.txt", 404],
       ["../secret.txt", 400],
       ["/C:/secret.txt", 400],

@@ -2,6 +2,8 @@ import type { Socket } from "node:net";
 import { KiB } from "../../util/bytes.js";
 
 const SLICE_BYTES = 64 * KiB;
+/** The encoding with which a stream marks a chunk that is no text. The typings lack it. */
+const BYTES = "buffer" as BufferEncoding;
 
 type Callback = (error?: Error | null) => void;
 
@@ -26,7 +28,7 @@ export function sliceWrites(socket: Socket, onTaken: () => void): void {
         callback();
         return;
       }
-      write(slice, "latin1", (error) => {
+      write(slice, BYTES, (error) => {
         if (error) {
           callback(error);
           return;

@@ -6,6 +6,8 @@ import { sliceWrites } from "../sockets/sliced-writes.js";
 
 /** Bounds the wait for a goodbye also where pings may go unanswered for ever. */
 const LONGEST_GOODBYE_MS = 30_000;
+/** On Windows `writeQueueSize` stands still until a whole write is done. */
+const SLICES_WRITES = process.platform === "win32";
 
 interface Handle {
   readonly writeQueueSize?: number;
@@ -31,7 +33,7 @@ export class Heartbeat {
     this.#ws = ws;
     this.#socket = socket;
     this.#settings = settings;
-    if (process.platform === "win32") sliceWrites(socket, () => (this.#sliceWasTaken = true));
+    if (SLICES_WRITES) sliceWrites(socket, () => (this.#sliceWasTaken = true));
   }
 
   /** Pings if it is time to. Gives false once the peer is to be given up. */
@@ -58,12 +60,17 @@ export class Heartbeat {
 
   /** A reader that works through a backlog is alive, though no ping can reach it yet. */
   #stalledMs(now: number): number {
-    // Undocumented, but a write's callback comes only at its end, and all that is queued is one write.
-    const handle = (this.#socket as { _handle?: Handle | null })._handle;
-    const backlog = (handle?._parent ?? handle)?.writeQueueSize ?? 0;
-    if (this.#backlog > 0 && (backlog !== this.#backlog || this.#sliceWasTaken)) this.#headway++;
-    this.#sliceWasTaken = false;
+    const backlog = SLICES_WRITES ? this.#socket.writableLength : unsentBytes(this.#socket);
+    const hasMoved = SLICES_WRITES ? this.#sliceWasTaken : backlog !== this.#backlog;
+    if (this.#backlog > 0 && hasMoved) this.#headway++;
     this.#backlog = backlog;
+    this.#sliceWasTaken = false;
     return this.#writing.durationMs(this.#headway, now);
   }
+}
+
+/** Undocumented, but a write's callback comes only at its end, and all that is queued is one write. */
+function unsentBytes(socket: Socket): number {
+  const handle = (socket as { _handle?: Handle | null })._handle;
+  return (handle?._parent ?? handle)?.writeQueueSize ?? 0;
 }

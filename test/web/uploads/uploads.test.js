@@ -31,6 +31,9 @@ import { IS_WINDOWS, skip, tempFolderEnv } from "../../support/platform.js";
 import { requireProgram } from "../../support/programs.js";
 import { exchange, head, RawClient } from "../../support/sockets.js";
 
+/** Windows has no such modes. There a file has the rights of its folder. */
+const PRIVATE = IS_WINDOWS ? 0o666 : 0o600;
+
 function describeForm(web, { emit, load }) {
   web.onDisconnect(() => emit("left"));
   web.onPost((request) => {
@@ -236,8 +239,8 @@ describe("reading a multipart form", () => {
       await app.read(first, file("maps/b/1.png", "bb"), part('name="album"', "7")),
     ).to.deep.equal([
       "7",
-      ["1.png", "maps/a/1.png", 1, "image/png", "é", 0o600],
-      ["1.png", "maps/b/1.png", 2, "application/octet-stream", "", 0o600],
+      ["1.png", "maps/a/1.png", 1, "image/png", "é", PRIVATE],
+      ["1.png", "maps/b/1.png", 2, "application/octet-stream", "", PRIVATE],
     ]);
   });
 
