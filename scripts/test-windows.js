@@ -1,20 +1,55 @@
 // Runs tests on the Windows build of Node, under Wine. See docs/reliability.md.
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, existsSync, mkdtempSync, openSync, readSync, rmSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  readSync,
+  rmSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { root, run } from "./project.js";
 
+/** Node 24 does not start under Wine 8. */
 const NODE_VERSION = "22.24.0";
 
-/** What `--core` runs, and so what `.ci/run` does. */
-const CORE = [
-];
+/** Wine takes several times as long to start a process, and most tests start one. */
+const MOCHA_FLAGS = ["--fail-zero", "--timeout", "60000", "--slow", "10000"];
+
+/** What `--core` runs, and so `.ci/run`: for each file, the tests whose titles hold these words. */
+const CORE = {
+  "test/cli/cli.test.js": ["writes a certificate and a private key"],
+  "test/io/files/serve-files.test.js": ["serves .well-known", "shows an edit", "answers ranges"],
+  "test/io/http/http2/http2.test.js": ["answers other streams while one is held"],
+  "test/net/client.test.js": ["connects again from onDisconnect"],
+  "test/net/server.test.js": ["knows its port", "throws EADDRINUSE for a busy", "echoes 20 MB"],
+  "test/net/udp.test.js": ["serves IPv4 and IPv6 on one port", "carries the largest datagram"],
+  "test/net/unix-socket.test.js": ["A Unix socket on Windows"],
+  "test/pool/programs.test.js": ["can await a job in the body of pump.steps"],
+  "test/pump/modes.test.js": ["answers a held request from a later one"],
+  "test/util/files.test.js": ["The file facts"],
+  "test/web/uploads/uploads.test.js": ["saveAs", "because the process exits"],
+  "test/web/websocket/websocket-flow.test.js": ["spare a slow reader", "that has a backlog"],
+  "test/web/write-file.test.js": ["gives nothing from outside its folder"],
+};
 
 function refuse(message) {
   console.error(message);
   process.exit(2);
+}
+
+function coreArguments() {
+  // Mocha would pass over a test that has been moved or renamed.
+  for (const [file, titles] of Object.entries(CORE)) {
+    const source = existsSync(join(root, file)) ? readFileSync(join(root, file), "utf8") : "";
+    const lost = titles.find((title) => !source.includes(title));
+    if (lost !== undefined) refuse(`${file} has no test "${lost}". Correct the list CORE.`);
+  }
+  return [...Object.keys(CORE), "--grep", Object.values(CORE).flat().join("|")];
 }
 
 /** Kept out of the project's dependencies: it is 80 MB, and npm refuses it off Windows. */
@@ -65,7 +100,7 @@ async function runMocha(node, args, folder) {
   const stopWine = () => spawnSync("wineserver", ["--kill"], { env, stdio: "ignore" });
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, stopWine);
   try {
-    const mocha = [node, "node_modules/mocha/bin/mocha.js", "--fail-zero", ...args];
+    const mocha = [node, "node_modules/mocha/bin/mocha.js", ...MOCHA_FLAGS, ...args];
     const [code, signal] = await once(spawn("wine", mocha, { cwd: root, env, stdio }), "exit");
     return signal === null ? code : 1;
   } finally {
@@ -78,13 +113,14 @@ async function runMocha(node, args, folder) {
 }
 
 if (process.platform === "win32") refuse("This is Windows already. Run npm test.");
+if (process.arch !== "x64") refuse("Wine runs this node.exe only on an x64 machine.");
 if (spawnSync("wine", ["--version"]).status !== 0) {
   refuse("Wine is not installed. On Debian: apt-get install wine wine64");
 }
-const args = process.argv.slice(2).flatMap((arg) => (arg === "--core" ? CORE : arg));
-// Mocha only warns of a missing file if it finds another.
-const missing = args.find((arg) => /^test\/[^*]*$/.test(arg) && !existsSync(join(root, arg)));
-if (missing !== undefined) refuse(`There is no ${missing}.`);
+const given = process.argv.slice(2).flatMap((arg) => (arg === "--core" ? coreArguments() : arg));
+const namesFiles = given.some((arg) => /^(\.\/)?test(\/|$)/.test(arg));
+// The soak tests measure through Linux's /proc.
+const args = namesFiles ? given : ["test", "--ignore", "test/soak/**", ...given];
 
 const node = fetchNode();
 const folder = mkdtempSync(join(tmpdir(), "lacewing-wine-"));

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { version } from "lacewing-ts";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
-import { requireSecondLoopback } from "../support/platform.js";
+import { IS_WINDOWS, requireSecondLoopback } from "../support/platform.js";
 import { ROOT, start, startExample } from "../support/processes.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
@@ -90,14 +90,12 @@ describe("The examples", () => {
     writeFileSync(join(parent, "out.txt"), "outside");
     const { port } = await startExample("files", { args: ["public"], cwd: parent });
     expect((await exchange(port, head("GET", "/in.txt"))).text).to.equal("inside");
-    for (const target of [
-      "/../out.txt",
-      "/%2e%2e/out.txt",
-      "/..%5cout.txt",
-      `/${parent}/out.txt`,
-    ]) {
+    for (const target of ["/../out.txt", "/%2e%2e/out.txt", "/..%5cout.txt"]) {
       expect((await exchange(port, head("GET", target))).status, target).to.equal(404);
     }
+    // On Windows it begins with a drive, which no path may.
+    const whole = await exchange(port, head("GET", `/${parent}/out.txt`));
+    expect(whole.status).to.equal(IS_WINDOWS ? 400 : 404);
   });
 
   it("echo returns every byte, even to a client that has stopped sending", async () => {

@@ -163,7 +163,8 @@ describe("A WebSocket's pings", () => {
   }
 
   it("spare a slow reader of many short messages, which stay whole and in order", async () => {
-    const app = await startWeb(echoHooks, QUICK_PINGS);
+    const webSocket = { ...QUICK_PINGS.options.webSocket, maxQueuedBytes: 64 * MiB };
+    const app = await startWeb(echoHooks, { options: { webSocket } });
     const ws = await openWebSocket(app.url);
     readSlowly(ws);
     await app.run(({ state: { socket } }) => {
