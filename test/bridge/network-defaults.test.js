@@ -3,6 +3,7 @@ import { connect } from "node:tls";
 import { expect } from "chai";
 import { CertificateMaker } from "../support/certificates.js";
 import { afterTest } from "../support/cleanup.js";
+import { skip } from "../support/platform.js";
 import { ROOT, start } from "../support/processes.js";
 import { requireNode } from "../support/programs.js";
 import { startPeer } from "../support/websocket.js";
@@ -65,8 +66,9 @@ describe("The process's trust store", () => {
     ],
   ]) {
     it(`holds on every thread with ${how}`, async function () {
-      // Elsewhere the system's store is not a file that a test can replace.
-      if (/system/i.test(how) && process.platform !== "linux") this.skip();
+      if (/system/i.test(how) && process.platform !== "linux") {
+        skip(this, "only on Linux is the system's store a file that a test can replace");
+      }
       const node = requireNode(this, version);
       const { port, root } = await startServer(this);
       const next = run(`dial(${port});`, { node, ...optionsFor(root.certFile) });

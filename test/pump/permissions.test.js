@@ -4,6 +4,7 @@ import { pathToFileURL } from "node:url";
 import { expect } from "chai";
 import { folderWith } from "../support/folders.js";
 import { startPebble, visitWhenReady } from "../support/pebble.js";
+import { skip } from "../support/platform.js";
 import { ROOT, start } from "../support/processes.js";
 import { requireNode } from "../support/programs.js";
 import { openWebSocket } from "../support/websocket.js";
@@ -173,7 +174,7 @@ describe("Under Node's permission model", () => {
   });
 
   it("the network is closed to the I/O thread where it is to the process", async function () {
-    if (!knows("--allow-net")) this.skip();
+    if (!knows("--allow-net")) skip(this, "this Node has no --allow-net");
     const flags = RESTRICTED.filter((flag) => flag !== "--allow-net");
     const source = `new Webserver(new EventPump()).host({ localPort: 0, localAddress: "127.0.0.1" });`;
     const { code, stderr } = await run(source, { flags }).ended;

@@ -34,7 +34,7 @@ export function requireNode(test, version) {
   );
   if (path !== undefined) return path;
   if (process.env.LACEWING_REQUIRE_PROGRAMS) throw new Error(`Node ${version} is not installed.`);
-  return test.skip();
+  return skip(test, `it needs Node ${version}`);
 }
 
 function versionOf(node) {
