@@ -32,7 +32,7 @@ const CORE = {
   "test/pool/programs.test.js": ["can await a job in the body of pump.steps"],
   "test/pump/modes.test.js": ["answers a held request from a later one"],
   "test/util/files.test.js": ["The file facts"],
-  "test/web/uploads/uploads.test.js": ["saveAs", "because the process exits"],
+  "test/web/uploads/uploads.test.js": ["saveAs", "by its client leaving"],
   "test/web/websocket/websocket-flow.test.js": ["spare a slow reader", "that has a backlog"],
   "test/web/write-file.test.js": ["gives nothing from outside its folder"],
 };
