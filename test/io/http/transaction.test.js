@@ -11,6 +11,7 @@ import { Http2Engine } from "../../../lib/io/http/http2/engine.js";
 import { afterTest } from "../../support/cleanup.js";
 import { ask, connectTo, get, post, WEBSOCKET } from "../../support/http1.js";
 import { Mailbox, until } from "../../support/mailbox.js";
+import { IS_WINE, skip } from "../../support/platform.js";
 
 const SETTINGS = {
   maxHeadBytes: 4096,
@@ -482,7 +483,8 @@ for (const [name, start] of Object.entries(ENGINES)) {
         await expectClosedOnce(transaction);
       });
 
-      it("when the client leaves, after which a reply does nothing", async () => {
+      it("when the client leaves, after which a reply does nothing", async function () {
+        if (IS_WINE && name === "HTTP/1") skip(this, "Wine shows a reset as an orderly end");
         const [transaction, call] = await open();
         transaction.release();
         call.leave();

@@ -13,6 +13,7 @@ import {
   readThrough,
 } from "../../support/channel-clients.js";
 import { scratchFolder } from "../../support/cleanup.js";
+import { skip } from "../../support/platform.js";
 import { ROOT } from "../../support/processes.js";
 import { requireProgram } from "../../support/programs.js";
 import { RedisServer } from "../../support/redis.js";
@@ -26,7 +27,8 @@ const RELEASE = "c1de83e";
 async function buildRelease(test) {
   const git = requireProgram(test, "git");
   // A shallow clone does not have it.
-  if (spawnSync(git, ["cat-file", "-e", RELEASE], { cwd: ROOT }).status !== 0) test.skip();
+  if (spawnSync(git, ["cat-file", "-e", RELEASE], { cwd: ROOT }).status !== 0)
+    skip(test, "this checkout lacks the released commit");
   const folder = scratchFolder();
   const archive = join(folder, "release.tar");
   execFileSync(git, ["archive", "-o", archive, RELEASE, "src", "package.json"], { cwd: ROOT });

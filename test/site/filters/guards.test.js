@@ -250,7 +250,8 @@ describe("a guarded file", () => {
     });
   }
 
-  it("is shown to onAdmit under its true path, and other files still need no tick", async () => {
+  it("is shown to onAdmit under its true path, and other files still need no tick", async function () {
+    requireLinks(this);
     const app = await startWeb(
       (web, _, path) => {
         web.serveFiles("/", path).guardFiles("/members-only");
