@@ -46,7 +46,7 @@ describe("The manual", () => {
   it("lists exactly the error codes that the source has", () => {
     const files = readdirSync(join(ROOT, "src"), { recursive: true });
     const source = files.filter((file) => /\.c?ts$/.test(file)).map((file) => read("src", file));
-    expect(codesIn(read("docs/errors.md"))).to.have.members(codesIn(source.join("\n")));
+    expect(codesIn(read("docs/reference/errors.md"))).to.have.members(codesIn(source.join("\n")));
   });
 
   it("names every option of the typings, outside its samples", () => {

@@ -7,10 +7,13 @@ export const read = (...path) => readFileSync(join(ROOT, ...path), "utf8");
 /** The README and the pages under docs/, by their paths from the root. */
 export const PAGES = [
   "README.md",
-  ...readdirSync(join(ROOT, "docs"))
+  ...readdirSync(join(ROOT, "docs"), { recursive: true })
     .filter((name) => name.endsWith(".md"))
-    .map((name) => `docs/${name}`),
+    .map((name) => `docs/${name.replaceAll("\\", "/")}`),
 ];
+
+/** These are followed step by step, by test/guides. */
+export const GUIDES = PAGES.filter((page) => page.startsWith("docs/guides/"));
 
 const FENCE = /^```(\w*)\n([^]*?)^```$/gm;
 

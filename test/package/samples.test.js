@@ -4,7 +4,7 @@ import * as core from "lacewing-ts";
 import * as site from "lacewing-ts/site";
 import ts from "typescript";
 import { ROOT } from "../support/processes.js";
-import { PAGES, read, samplesOf } from "./manual.js";
+import { GUIDES, PAGES, read, samplesOf } from "./manual.js";
 
 const PRELUDE = [
   read("test/package/fixtures/prelude.d.ts"),
@@ -52,7 +52,7 @@ function errorsIn(samples, settings, prelude = "") {
 
 describe("The manual's samples compile against the typings:", function () {
   this.timeout(120_000);
-  const all = PAGES.flatMap(samplesOf);
+  const all = PAGES.filter((page) => !GUIDES.includes(page)).flatMap(samplesOf);
   const scripts = all.filter(({ language }) => ["js", "ts"].includes(language));
   const isProgram = ({ code }) => code.includes('from "lacewing-ts"');
 

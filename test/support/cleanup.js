@@ -12,9 +12,9 @@ export function afterTest(undo) {
 /** Runs `start` once, before a suite's tests. What it gives to `afterTest` waits for the last one. */
 export function beforeSuite(start) {
   let kept = [];
-  before(async () => {
+  before(async function () {
     try {
-      await start();
+      await start.call(this);
     } finally {
       kept = pending.splice(0);
     }

@@ -20,7 +20,7 @@ async function startBehindNginx(test) {
     web.host({ path });
   }, path);
 
-  const manual = readFileSync(join(ROOT, "docs/deployment.md"), "utf8");
+  const manual = readFileSync(join(ROOT, "docs/reference/deployment.md"), "utf8");
   const [map] = /^map [^]*?^}/m.exec(manual);
   const [location] = /^location \/game\/ [^]*?^}/m.exec(manual);
   const port = await freePort();

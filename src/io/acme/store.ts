@@ -29,7 +29,7 @@ export function isToken(text: string): boolean {
   return /^[\w-]{16,200}$/.test(text);
 }
 
-/** One certificate's files, as docs/acme.md lays them out. */
+/** One certificate's files, as docs/reference/acme.md lays them out. */
 export class Store {
   readonly retryFile: string;
   readonly #settings: AcmeSettings;

@@ -9,7 +9,7 @@ import { MESSAGE_MARK } from "./notices.js";
 // and whoever holds an old one is told `missed`.
 //
 // The keys are the stream, that note, and the time up to which all cursors are void. The first two
-// arguments are a new token and how long the channel is kept. docs/redis.md describes the keys.
+// arguments are a new token and how long the channel is kept. docs/reference/redis.md describes the keys.
 
 const CLOCK = `
 local time = redis.call('TIME')

@@ -1,5 +1,5 @@
 // A session is a hash. `ends` is the end of its lifetime by Redis's clock, which all processes share.
-// Each script's last argument is what all keys begin with. docs/redis.md describes the keys.
+// Each script's last argument is what all keys begin with. docs/reference/redis.md describes the keys.
 
 /** Long enough for a process that was cut off from Redis to find where its sessions went. */
 const MOVED_MS = 600_000;

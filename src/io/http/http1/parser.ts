@@ -2,7 +2,7 @@
 //
 // It is strict: what two parsers could frame differently is refused, and nothing after a refusal is
 // read. What it gives, refusals included, does not depend on how the input was split, and it looks
-// at each byte a fixed number of times. docs/http1.md lists where it differs from node:http.
+// at each byte a fixed number of times. docs/reference/http1.md lists where it differs from node:http.
 import { badRequest, HttpError, show } from "../../../util/errors.js";
 import { headTooLarge } from "../refusals.js";
 import { LONGEST_MATCHED, TOKEN } from "../syntax.js";

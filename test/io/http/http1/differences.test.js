@@ -1,4 +1,4 @@
-// Each row of the table in docs/http1.md: the same bytes go to a Webserver and to node:http.
+// Each row of the table in docs/reference/http1.md: the same bytes go to a Webserver and to node:http.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { expect } from "chai";
@@ -113,7 +113,7 @@ describe("The differences from node:http", () => {
   }
 
   it("are the rows of the manual's table", () => {
-    const table = read("docs/http1.md").split("## Differences")[1].split("\n## ")[0];
+    const table = read("docs/reference/http1.md").split("## Differences")[1].split("\n## ")[0];
     const rows = [...table.matchAll(/^\| (.+?) +\|.*§.*$/gm)].map(([, name]) => name);
     expect(rows).to.eql(Object.keys(CASES));
   });

@@ -83,7 +83,7 @@ function framesOf(text) {
   return { frames, isStopped: error !== undefined || last >= 0 };
 }
 
-/** What a request may hold that only we accept. docs/http1.md has a row for each. */
+/** What a request may hold that only we accept. docs/reference/http1.md has a row for each. */
 function isIntended(request, previous) {
   const [method, target, version] = request.replace(/^[\r\n]+/, "").split(/[ \r]/);
   return (
