@@ -65,8 +65,9 @@ describe("The manual", () => {
     expect(broken.map(({ page, link }) => `${page}: ${link}`)).to.deep.equal([]);
   });
 
-  it("has every page in the README", () => {
-    const linked = linksOf("README.md").map(({ file }) => file);
+  it("has every page in the README, or in the index of the reference that it links", () => {
+    const [readme, index] = ["README.md", "docs/reference/README.md"].map(linksOf);
+    const linked = [...readme, ...index].map(({ file }) => file);
     expect(["README.md", ...linked]).to.include.members(PAGES);
   });
 
