@@ -104,10 +104,10 @@ async function runMocha(node, args, folder) {
     const [code, signal] = await once(spawn("wine", mocha, { cwd: root, env, stdio }), "exit");
     return signal === null ? code : 1;
   } finally {
-    // It ends the processes of this run's prefix, and no others.
-    stopWine();
     clearInterval(printing);
     print();
+    // It ends the processes of this run's prefix, and no others. What it then prints is noise.
+    stopWine();
     for (const descriptor of new Set(stdio)) closeSync(descriptor);
   }
 }

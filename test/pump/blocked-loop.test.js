@@ -65,7 +65,7 @@ describe("output to a pipe, in a blocked loop,", () => {
   });
 
   it("goes on when it got stuck before there was a pump", async function () {
-if (IS_WINDOWS) skip(this, "on Windows Node's output always waits for the reader of a pipe");
+    if (IS_WINDOWS) skip(this, "on Windows Node's output always waits for the reader of a pipe");
     const app = await startServing(
       `console.log("b".repeat(${LONG}));
       console.log("queued");
@@ -110,7 +110,7 @@ describe("output to a pipe that nobody reads", () => {
     "for await (const _ of pump.steps({ hz: 60 }));",
   ]) {
     it(`holds up nothing in ${loop}`, async function () {
-if (IS_WINDOWS) skip(this, "on Windows Node's output always waits for the reader of a pipe");
+      if (IS_WINDOWS) skip(this, "on Windows Node's output always waits for the reader of a pipe");
       const app = await startServing(
         `${HOSTING}
         web.onGet((request) => (console.log("x".repeat(${LONG})), request.write("alive")));
@@ -232,7 +232,7 @@ describe("the I/O thread", () => {
   }
 
   it("starts, or names the cause, when the working directory has been deleted", async function () {
-if (IS_WINDOWS) skip(this, "Windows cannot delete a working directory");
+    if (IS_WINDOWS) skip(this, "Windows cannot delete a working directory");
     const app = startScript(
       `import { rmdirSync } from "node:fs";
       import { EventPump, Server } from "lacewing-ts";

@@ -1,14 +1,5 @@
 import { createHash, randomUUID, type KeyObject } from "node:crypto";
-import {
-  access,
-  constants,
-  mkdir,
-  open,
-  readdir,
-  readFile,
-  rm,
-  stat,
-} from "node:fs/promises";
+import { access, constants, mkdir, open, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
