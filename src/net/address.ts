@@ -39,8 +39,8 @@ export class Address {
   }
 
   /**
-   * What to count a client by in a limit: its `host`, or for IPv6 its `/64`, within which one
-   * subscriber can choose any address. Such as `"2001:db8:0:1::/64"`.
+   * The key to use for a limit per client. For IPv4 it is `host`. For IPv6 it is the `/64` prefix,
+   * such as `"2001:db8:0:1::/64"`, because one user can usually choose any address within that.
    */
   get network(): string {
     if (!this.ipv6) return this.host;

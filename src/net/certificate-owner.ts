@@ -25,8 +25,8 @@ export interface SystemCertificateOptions {
 }
 
 /**
- * A server that can speak TLS. Each load checks the certificate and replaces the default one, for
- * new connections only. A load that throws leaves the earlier one serving.
+ * The base class of servers that support TLS. Each `load` method checks a certificate and makes it
+ * the default for new connections. If it throws, the earlier certificate stays in use.
  */
 export abstract class CertificateOwner {
   /** @internal */
@@ -37,7 +37,7 @@ export abstract class CertificateOwner {
     return !this.certificates.isEmpty;
   }
 
-  /** When its certificate expires. Of several, the first to do so. */
+  /** When its certificate expires. With several certificates, the earliest date. */
   get certificateExpiry(): Date | undefined {
     return this.certificates.firstExpiry;
   }
@@ -63,7 +63,9 @@ export abstract class CertificateOwner {
     return this;
   }
 
-  /** As `addCertificate`, from a file, which can be watched by itself. */
+  /**
+   * Like `addCertificate`, but reads a file. With `watch`, it reloads the file when that changes.
+   */
   addCertificateFile(file: FilePath, options: CertificateFileOptions = {}): this {
     this.certificates.add(fileSource("addCertificate", file, options));
     return this;
@@ -71,7 +73,7 @@ export abstract class CertificateOwner {
 
   /**
    * Loads the certificate for `commonName` from a store. On Windows that is a system store, such as
-   * `"MY"`. Elsewhere it is a folder, and `"MY"` stands for certbot's.
+   * `"MY"`. Elsewhere it is a folder, and `"MY"` means `/etc/letsencrypt/live`.
    */
   loadSystemCertificate(
     store: FilePath,

@@ -11,7 +11,7 @@ export interface CertificateFileOptions {
   keyFile?: FilePath | undefined;
   /** For an encrypted key or a PFX. */
   passphrase?: string | undefined;
-  /** A name that the certificate must be for. It chooses, where the file holds several. */
+  /** A name that the certificate must be for. Use it if the file holds several certificates. */
   commonName?: string | undefined;
   /** Loads the files again whenever they change. Default: false. */
   watch?: boolean | undefined;

@@ -60,22 +60,25 @@ export class Client extends Connection {
     return this;
   }
 
-  /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
+  /**
+   * Sets the hook for incoming bytes, in pieces of any size. With `framing`, it gets whole
+   * messages.
+   */
   onData(hook: (data: Buffer) => unknown): this {
     this.#onData = checkFunction("The onData hook", hook);
     return this;
   }
 
   /**
-   * Sets the hook for a server that will send no more, but may still read. The hook must see to
-   * `close`, now or later. Without one, the client closes at once, after what is queued.
+   * Sets the hook that runs when the server has finished sending, but may still read. You must then
+   * call `close`, now or later. Without this hook, the client sends what is queued and closes.
    */
   onEnd(hook: () => unknown): this {
     this.#onEnd = checkFunction("The onEnd hook", hook);
     return this;
   }
 
-  /** Sets the hook for a server that has caught up after a write gave false. */
+  /** Sets the hook that runs when you can write again, after `write` returned false. */
   onDrain(hook: () => unknown): this {
     this.#onDrain = checkFunction("The onDrain hook", hook);
     return this;
@@ -87,7 +90,9 @@ export class Client extends Connection {
     return this;
   }
 
-  /** Sets the hook for a failed attempt, a server dropped at a limit, and what other hooks throw. */
+  /**
+   * Sets the hook for a failed attempt, a connection ended by a limit, and what other hooks throw.
+   */
   onError(hook: (error: Error) => unknown): this {
     this.#errors.setHook(hook);
     return this;
@@ -106,7 +111,7 @@ export class Client extends Connection {
     return this.#connect(host, port, options, true);
   }
 
-  /** Queues a copy of `data`, also while connecting. After false, wait for `onDrain`. */
+  /** Queues a copy of `data`, even while connecting. If it returns false, wait for `onDrain`. */
   write(data: Data): boolean {
     if (this.#stream === undefined) throw notConnected();
     return this.#stream.write(data);

@@ -14,7 +14,9 @@ export interface ConnectOptions {
   ca?: Data | readonly Data[];
   /** The name that the server's certificate must have. Default: the host. */
   serverName?: string;
-  /** `false` accepts any certificate, and so any eavesdropper. Default: true. */
+  /**
+   * `false` accepts any certificate, so anyone in between can pose as the server. Default: true.
+   */
   verify?: boolean;
   /** A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key. */
   cert?: Data | undefined;

@@ -6,7 +6,7 @@ export function notConnected(): LacewingError {
   return new LacewingError("LW_NOT_CONNECTED", message);
 }
 
-/** What every connection has, whatever it speaks and whichever side opened it. */
+/** The base class of TCP and WebSocket connections, on both the server's and the client's side. */
 export abstract class Connection {
   /** @internal Missing while a client has not been told to connect. */
   abstract get stream(): Stream | undefined;
@@ -26,7 +26,7 @@ export abstract class Connection {
     return this.stream?.paused ?? false;
   }
 
-  /** Holds back what comes in, which soon stops the peer's sending too. */
+  /** Stops delivering incoming data. Once the buffers are full, the peer has to wait too. */
   pause(): void {
     if (this.stream !== undefined) this.stream.paused = true;
   }

@@ -9,15 +9,15 @@ type Callback = (error?: Error | null) => void;
 /** Options of `toDuplex`. */
 export interface DuplexOptions {
   /**
-   * Leaves it to you to `end()` after the peer has. Default: false, which ends the writing side
-   * with the reading side, unless a stream is piped into it.
+   * Keeps the writing side open after the peer has finished sending, until you call `end()`.
+   * Default: false, which ends it with the reading side, unless a stream is piped into it.
    */
   allowHalfOpen?: boolean;
 }
 
 /**
- * A connection as a Node stream, which takes the place of its hooks for data, drain and end. It
- * needs Node's loop as well as a turning pump, so it does not work in a blocked loop.
+ * Wraps a connection in a Node stream, which replaces its hooks for data, drain and end. The stream
+ * needs both ticks and Node's event loop, so it does not work in a blocked loop.
  */
 export function toDuplex(connection: Connection, options: DuplexOptions = {}): Duplex {
   if (!(connection instanceof Connection)) {

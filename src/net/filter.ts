@@ -7,7 +7,7 @@ import { checkSocketPath } from "../util/socket-path.js";
 import { Address } from "./address.js";
 import { portSharing } from "./port-sharing.js";
 
-/** Where to listen, and to whom. */
+/** Where to listen, and which peers to accept. */
 export interface FilterOptions {
   /** The port; 0 asks the system for a free one. */
   localPort?: number | undefined;
@@ -28,7 +28,10 @@ export interface FilterOptions {
   path?: FilePath | undefined;
 }
 
-/** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */
+/**
+ * `FilterOptions` as a class that validates them. `host` reads it once, so later changes do not
+ * affect a server that is listening.
+ */
 export class Filter implements FilterOptions {
   /** The port; 0 asks the system for a free one. */
   localPort: number | undefined;
@@ -38,7 +41,7 @@ export class Filter implements FilterOptions {
   remoteAddress: FilterOptions["remoteAddress"];
   /** `false` listens on IPv4 alone. */
   ipv6: boolean;
-  /** `SO_REUSEADDR`. */
+  /** Lets `Udp` sockets share a port (`SO_REUSEADDR`). */
   reuse: boolean;
   /** Lets several processes listen on one TCP port. */
   sharePort?: boolean | undefined;

@@ -6,9 +6,12 @@ import { invalidArgument, LacewingError } from "../util/errors.js";
 
 /** Limits on what waits to be sent to one peer. */
 export interface QueueOptions {
-  /** From this many `queued` bytes on, `write` gives false and `onDrain` follows. Default: 256 KiB. */
+  /**
+   * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
+   * 256 KiB.
+   */
   highWaterBytes?: number;
-  /** A peer that is written to while more than this is `queued` is dropped. Default: 32 MiB. */
+  /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
   maxQueuedBytes?: number;
 }
 

@@ -8,7 +8,7 @@ import type { Stream } from "./stream.js";
 
 /** One connection to a `Server`. Once it has ended, writing to it does nothing. */
 export class ServerClient<Tag = unknown> extends Connection {
-  /** Where the peer is. */
+  /** The client's IP address and port. */
   readonly address: Address;
   /** The application's own data for this client. */
   tag: Tag | undefined;
@@ -34,7 +34,7 @@ export class ServerClient<Tag = unknown> extends Connection {
     return this.#stream;
   }
 
-  /** Queues a copy of `data`. Gives false when the peer is behind: wait for `onDrain` then. */
+  /** Queues a copy of `data`. Returns false if too much is queued; then wait for `onDrain`. */
   write(data: Data): boolean {
     return this.#stream.write(data);
   }

@@ -18,9 +18,9 @@ import { TcpStream } from "./tcp-stream.js";
 import { readTlsOptions, TLS_OPTIONS, type ServerTlsOptions } from "./tls-options.js";
 import { writeToMany } from "./write-to-many.js";
 
-/** Options of a `Server`. `Infinity` lifts a limit. */
+/** Options of a `Server`. `Infinity` turns a limit off. */
 export interface ServerOptions extends ClientOptions, ServerTlsOptions {
-  /** Further connections are refused. Default: 65,536. */
+  /** The most connections at once. Further ones are refused. Default: 65,536. */
   maxConnections?: number;
 }
 
@@ -74,7 +74,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
     return this.#hosting.port;
   }
 
-  /** Whether `close` has run its course. */
+  /** Whether `close` has finished. */
   get closed(): boolean {
     return this.#hosting.closed;
   }
@@ -90,28 +90,32 @@ export class Server<Tag = unknown> extends CertificateOwner {
     return this;
   }
 
-  /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
+  /**
+   * Sets the hook for incoming bytes, in pieces of any size. With `framing`, it gets whole
+   * messages.
+   */
   onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this {
     this.#onData = checkFunction("The onData hook", hook);
     return this;
   }
 
   /**
-   * Sets the hook for a client that will send no more, but may still read. The hook must see to
-   * `close`, now or later. Without one, the client is closed at once, after what is queued.
+   * Sets the hook that runs when a client has finished sending, but may still read. You must then
+   * call `client.close()`, now or later. Without this hook, the server sends what is queued and
+   * closes the client.
    */
   onEnd(hook: (client: ServerClient<Tag>) => unknown): this {
     this.#onEnd = checkFunction("The onEnd hook", hook);
     return this;
   }
 
-  /** Sets the hook for a client that has caught up after a write gave false. */
+  /** Sets the hook that runs when you can write to a client again, after `write` returned false. */
   onDrain(hook: (client: ServerClient<Tag>) => unknown): this {
     this.#onDrain = checkFunction("The onDrain hook", hook);
     return this;
   }
 
-  /** Sets the hook for a client's end, whoever ended it. It comes once, and last. */
+  /** Sets the hook for the end of a connection, by either side. It is the client's last hook. */
   onDisconnect(hook: (client: ServerClient<Tag>) => unknown): this {
     this.#onDisconnect = checkFunction("The onDisconnect hook", hook);
     return this;
@@ -123,7 +127,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
     return this;
   }
 
-  /** Starts to listen, or throws. `port` is right as soon as it returns. */
+  /** Starts to listen, or throws. You can read `port` as soon as it returns. */
   host(where: number | FilterOptions): this {
     if (this.#hosting.asksForClientCertificates) this.#hosting.assertCertificate();
     this.#hosting.host(where);
@@ -152,8 +156,8 @@ export class Server<Tag = unknown> extends CertificateOwner {
   }
 
   /**
-   * Frees the port at once and closes every client, after what is queued for it or at `deadlineMs`
-   * (default: 5000). The promise needs no tick; a blocked loop can watch `closed` instead.
+   * Frees the port at once. Closes each client when its queued data has been sent, or after
+   * `deadlineMs` (default: 5000). The promise needs no tick. In a blocked loop, check `closed`.
    */
   close(options: CloseOptions = {}): Promise<void> {
     const closing = this.#hosting.close(readDeadline(options, 5000));

@@ -4,11 +4,14 @@ import { readLimits } from "../util/checks.js";
 import { readFraming, type FramingOptions } from "./framing.js";
 import { QUEUE_DEFAULTS, type OutflowLimits, type QueueOptions } from "./outflow.js";
 
-/** Options of a `Client`, and of each connection of a `Server`. `Infinity` lifts a limit. */
+/** Options of a `Client`, and of each connection of a `Server`. `Infinity` turns a limit off. */
 export interface ClientOptions extends QueueOptions {
   /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
   idleTimeoutMs?: number;
-  /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
+  /**
+   * After `client.close()`, a peer that reads nothing or stays open for this long is disconnected.
+   * Default: 30,000.
+   */
   closeTimeoutMs?: number;
   /** Makes each write one message, and gives `onData` whole ones. Default: none. */
   framing?: FramingOptions | FramingOptions["type"] | undefined;

@@ -10,7 +10,7 @@ import type { FilterOptions } from "./filter.js";
 import { Hosting } from "./hosting.js";
 import { byteLength } from "./outflow.js";
 
-/** Options of a `Udp`. Towards a limit, each datagram counts as its size and 128 bytes. */
+/** Options of a `Udp`. For the limits, each datagram counts as its size plus 128 bytes. */
 export interface UdpOptions {
   /** Allows sending to broadcast addresses. Default: false. */
   broadcast?: boolean;
@@ -25,7 +25,7 @@ const DEFAULTS = { maxQueuedBytes: 16 * MiB, maxUnreadBytes: 4 * MiB };
 /** Keeps the 32-bit gauge from wrapping when the limit is lifted. */
 const MOST_QUEUED_BYTES = 1024 * MiB;
 
-/** A UDP socket, for IPv4 and IPv6 at once unless its filter says otherwise. */
+/** A UDP socket. It handles both IPv4 and IPv6, unless the options of `host` restrict it. */
 export class Udp {
   readonly #hosting: Hosting<Address>;
   readonly #twin: Remote<UdpCommands>;
@@ -61,12 +61,12 @@ export class Udp {
     return this.#hosting.port;
   }
 
-  /** Whether `close` has run its course. */
+  /** Whether `close` has finished. */
   get closed(): boolean {
     return this.#hosting.closed;
   }
 
-  /** What waits to be sent, as `maxQueuedBytes` counts it. */
+  /** Bytes that wait to be sent, counting 128 extra for each datagram. */
   get queued(): number {
     return this.closed ? 0 : Atomics.load(this.#queued, 0);
   }
@@ -83,7 +83,7 @@ export class Udp {
     return this;
   }
 
-  /** Binds a port, or throws. `port` is right as soon as it returns. */
+  /** Binds a port, or throws. You can read `port` as soon as it returns. */
   host(where: number | FilterOptions): this {
     const filter: FilterOptions = Object(where) === where ? (where as FilterOptions) : {};
     if (filter.path !== undefined) {
@@ -128,8 +128,8 @@ export class Udp {
   }
 
   /**
-   * Frees the port, after what is queued or at `deadlineMs` (default: 5000). The promise needs no
-   * tick; a blocked loop can watch `closed` instead.
+   * Frees the port when the queued datagrams have been sent, or after `deadlineMs` (default: 5000).
+   * The promise needs no tick. In a blocked loop, check `closed`.
    */
   close(options: CloseOptions = {}): Promise<void> {
     return this.#hosting.close(readDeadline(options, 5000));

@@ -22,7 +22,7 @@ export interface JobOptions {
 
 /** The second argument of the function that does a `ThreadPool`'s job. */
 export interface JobContext {
-  /** Names buffers of the result to move instead of copying them, once the job has returned. */
+  /** Marks buffers of the result to be moved, not copied, when the job returns. */
   readonly transfer: (...buffers: ArrayBufferLike[]) => void;
 }
 

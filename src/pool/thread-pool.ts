@@ -59,8 +59,8 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   }
 
   /**
-   * Hands out a job with a copy of `input`. `callback` runs once, in a tick. It gets every failure,
-   * also a full queue; only wrong use throws.
+   * Starts a job with a copy of `input`. `callback` runs once, in a tick. It gets every failure,
+   * including a full queue. Only a wrong call throws.
    */
   run(input: Input, callback: (error: LacewingError | null, result: Result) => unknown): void;
   /** The same, with options. */
@@ -69,7 +69,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
     options: JobOptions,
     callback: (error: LacewingError | null, result: Result) => unknown,
   ): void;
-  /** With no callback, gives a promise. That needs Node's loop, but no tick. */
+  /** Without a callback, returns a promise. That needs Node's event loop to run, but no tick. */
   run(input: Input, options?: JobOptions): Promise<Result>;
   run(input: Input, second: unknown = {}, third?: unknown): Promise<Result> | undefined {
     const [options, callback] =
@@ -92,7 +92,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
     return promise;
   }
 
-  /** Ends the threads, also in mid-job. Every pending job fails with `LW_CLOSED`. */
+  /** Ends the threads, even in the middle of a job. Every pending job fails with `LW_CLOSED`. */
   close(): void {
     this.#closed = true;
     if (this.#supervisor !== undefined) this.#stop(poolClosed());

@@ -33,11 +33,15 @@ export interface EventPumpOptions {
   /** For bundled applications: the file into which `lacewing-ts/io` was bundled. */
   ioEntry?: FilePath;
   /**
-   * How much may wait between the two threads, in each direction. At half of it connections stop
-   * reading; at all of it requests get 503 and new connections are refused. Default: 32 MiB.
+   * The size limit of each queue between the two threads. When the event queue is half full,
+   * connections stop reading. When it is full, requests get 503 and new connections are refused.
+   * Default: 32 MiB.
    */
   maxBacklogBytes?: number;
-  /** How long a call such as `host` waits before it gives the I/O thread up. Default: 30,000. */
+  /**
+   * How long a call such as `host` waits for the I/O thread before it treats the thread as dead.
+   * Default: 30,000.
+   */
   ioTimeoutMs?: number;
 }
 
@@ -51,9 +55,9 @@ export interface TickOptions {
   waitMs?: number;
 }
 
-/** Options of the `close` methods that let work in progress end first. */
+/** Options of the `close` methods that let work in progress finish first. */
 export interface CloseOptions {
-  /** After this long, what is still open is cut. */
+  /** Connections that are still open after this long are disconnected. */
   deadlineMs?: number;
 }
 
@@ -77,8 +81,9 @@ export function readDeadline(options: CloseOptions, defaultMs: number): number {
 }
 
 /**
- * Owns an I/O thread, on which its sockets live, and runs their hooks on this thread, only when it
- * is turned: by `steps`, `startEventLoop`, `tick` or `runFixedStep`.
+ * Decides when your network callbacks (hooks) run. Sockets live on a background I/O thread, which
+ * queues their events. A tick runs the hooks for those events on this thread. Run ticks with
+ * `steps`, `startEventLoop`, `runFixedStep` or `tick`.
  */
 export class EventPump {
   readonly #core: PumpCore;
@@ -118,14 +123,14 @@ export class EventPump {
   }
 
   /**
-   * Whether a tick has come upon a `postEventLoopExit`. For loops of your own; the pump's own
-   * loops reset it as they end.
+   * Whether a tick has reached a `postEventLoopExit` request. Check it in a loop of your own. The
+   * pump's own loops reset it when they end.
    */
   get exitPosted(): boolean {
     return this.#exitPosted;
   }
 
-  /** Runs the hooks of what had arrived when it began, and gives how many events it handled. */
+  /** Runs the hooks for the events that are waiting, and returns how many events it handled. */
   tick(options?: TickOptions): number {
     const core = this.#core;
     core.assertTurnable();
@@ -147,9 +152,10 @@ export class EventPump {
   }
 
   /**
-   * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Between steps, hooks run and so
-   * does Node. No hook begins while the body runs, even if it awaits. The loop ends after
-   * `postEventLoopExit`, `close` or the abort of `signal`, and throws if the I/O thread dies.
+   * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Hooks and Node's own event
+   * loop run between steps. No hook begins while the body runs, even if it awaits. The loop ends
+   * after `postEventLoopExit` or `close`, or when `signal` aborts. It throws if the I/O thread
+   * dies.
    */
   steps(options: StepsOptions): AsyncIterableIterator<Step> {
     const pump = this.#asTurnable(() => signal?.aborted === true);
@@ -197,8 +203,8 @@ export class EventPump {
   }
 
   /**
-   * For hosts with a message loop of their own. Calls `onTickNeeded` when there is work, and not
-   * again until `tick` has run; again if that tick left work behind.
+   * For a program with its own scheduler. Calls `onTickNeeded` when events are waiting, so that you
+   * can arrange a `tick`. It calls again only after that tick, when events are left or more arrive.
    */
   startSleepyTicking(onTickNeeded: () => unknown): void {
     checkFunction("onTickNeeded", onTickNeeded);
@@ -218,8 +224,8 @@ export class EventPump {
   }
 
   /**
-   * A game loop that blocks this thread: sleeps, ticks and calls `step`, `hz` times a second with
-   * no drift. Returns when `step` gives `false`, or after `postEventLoopExit` or `close`.
+   * A game loop that blocks this thread. It sleeps, ticks and calls `step`, `hz` times a second
+   * with no drift. It returns when `step` returns `false`, or after `postEventLoopExit` or `close`.
    */
   runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void {
     const pump = this.#asTurnable(() => false);
@@ -255,9 +261,9 @@ export class EventPump {
   }
 
   /**
-   * For a layer with hooks of its own. Calls `hook` now and follows its promise, if it gives one,
-   * also in a blocked loop. Then `onError` (default: the pump's) or `onDone` runs as a hook: at once
-   * during a tick, and otherwise in the next. A closed pump calls nothing.
+   * For libraries that offer hooks of their own. Calls `hook` now, and waits for its promise if it
+   * returns one, even in a blocked loop. Then calls `onError` (default: the pump's) or `onDone`: at
+   * once if a tick is running, and otherwise in the next. A closed pump calls nothing.
    */
   runHook(hook: () => unknown, onError?: (error: Error) => unknown, onDone?: () => unknown): void {
     checkFunction("The hook", hook);
@@ -267,8 +273,8 @@ export class EventPump {
   }
 
   /**
-   * A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. With
-   * `onPost`, this handle's values go there and not to the pump's own hook.
+   * Makes a port to transfer to another thread, where `new RemotePump(handle)` posts to this pump.
+   * If you pass `onPost`, it receives this handle's values in place of the pump's `onPost` hook.
    */
   createHandle(onPost?: (value: unknown) => unknown): MessagePort {
     const { link, errors } = this.#core;
@@ -289,13 +295,16 @@ export class EventPump {
     return this;
   }
 
-  /** Sets the hook for errors of timers, of posts, and of owners with no `onError` of their own. */
+  /**
+   * Sets the hook for errors of timers, of posted functions, and of servers and clients that have
+   * no `onError` of their own.
+   */
   onError(hook: (error: Error) => unknown): this {
     this.#core.errors.setHook(hook);
     return this;
   }
 
-  /** The pump's figures. Reads shared memory, and so needs no tick and does not block. */
+  /** Returns the pump's counters. It needs no tick and does not block. */
   stats(): PumpStats {
     if (!this.closed) this.#core.assertOpen();
     return readStats(this.#core);
@@ -308,8 +317,8 @@ export class EventPump {
   }
 
   /**
-   * Closes all that lives on the pump and ends its thread. Blocks while output that is already
-   * queued leaves, for `deadlineMs` at most (default: 1000). No hook runs afterwards.
+   * Closes the pump's servers, clients and pools, and ends its I/O thread. Blocks until queued
+   * output has been sent, for at most `deadlineMs` (default: 1000). No hook runs afterwards.
    */
   close(options: CloseOptions = {}): void {
     const deadlineMs = readDeadline(options, 1000);

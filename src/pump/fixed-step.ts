@@ -4,24 +4,27 @@ import { now } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
 import { Oversleep } from "./oversleep.js";
 
-/** The pace of a game loop, and the caps on its ticks. */
+/** The rate of a game loop, and the limits on its ticks. */
 export interface FixedStepOptions {
   /** Steps a second. */
   hz: number;
-  /** As for `tick`. */
+  /** The most events that one tick handles. Default: no limit. */
   maxEvents?: number;
-  /** As for `tick`. */
+  /** A tick begins no further hook after this long. Default: no limit. */
   budgetMs?: number;
-  /** Steps that are later than this are skipped, not made up for. Default: 1000. */
+  /**
+   * Late steps run back to back to catch up, unless the loop is further behind than this. Then it
+   * skips them. Default: 1000.
+   */
   maxLagMs?: number;
   /**
-   * Runs hooks while it waits for a step, so that they need not wait for one. Default: true for
-   * `steps`, and false for `runFixedStep`.
+   * Runs hooks as events arrive between steps. With false, they run once before each step. Default:
+   * true for `steps`, and false for `runFixedStep`.
    */
   tickBetweenSteps?: boolean;
   /**
-   * To be on time, the loop wakes early by as much as this system oversleeps, and spins for the
-   * rest. This is the most that it spins for one step; 0 only sleeps. Default: 16.
+   * To begin a step on time, the loop wakes a little early and busy-waits. This is the longest that
+   * it busy-waits for one step; 0 turns that off. Default: 16.
    */
   maxSpinMs?: number;
 }

@@ -1,10 +1,10 @@
-/** How a set of durations is spread, since the pump was created. */
+/** A distribution of durations, counted since the pump was created. */
 export interface Histogram {
   /** How many durations there were. */
   readonly count: number;
   /** Their total. */
   readonly sumMs: number;
-  /** For each bound, from the lowest up, how many took no longer. */
+  /** Cumulative buckets, lowest first. Each counts the durations up to its `upToMs`. */
   readonly buckets: readonly { readonly upToMs: number; readonly count: number }[];
 }
 

@@ -12,7 +12,7 @@ export class RemotePump {
   readonly #backlog: Int32Array;
   #closed = false;
 
-  /** Takes what `pump.createHandle()` gave, once it has been transferred to this thread. */
+  /** `handle` is the result of `pump.createHandle()`, transferred to this thread. */
   constructor(handle: MessagePort) {
     const first = handle instanceof MessagePort ? receiveMessageOnPort(handle) : undefined;
     const backlog = (first?.message as Partial<PostPortGreeting> | undefined)?.backlog;
@@ -41,7 +41,7 @@ export class RemotePump {
     this.#send("exit");
   }
 
-  /** Gives the handle up. What was posted still arrives. */
+  /** Closes the handle. Values that were already posted still arrive. */
   close(): void {
     this.#closed = true;
     this.#port.close();

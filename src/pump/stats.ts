@@ -2,9 +2,9 @@ import { Counter } from "../bridge/startup.js";
 import type { PumpCore } from "./core.js";
 import type { Histogram } from "./histogram.js";
 
-/** A pump's figures at one moment. Totals count from its creation, over all that it serves. */
+/** A pump's counters at one moment. Totals cover all its servers and clients since its creation. */
 export interface PumpStats {
-  /** Times the pump was turned, in any mode. */
+  /** Ticks that have run, in any mode. */
   readonly ticks: number;
   /** Events handled, timers and posts among them. */
   readonly events: number;
@@ -16,23 +16,23 @@ export interface PumpStats {
   readonly commandBacklogBytes: number;
   /** Connections that are open now. */
   readonly connections: number;
-  /** Connections let in. */
+  /** Connections accepted. */
   readonly connectionsAccepted: number;
-  /** Connections turned away by a filter, by `maxConnections` or by a full backlog. */
+  /** Connections refused by `remoteAddress`, by `maxConnections` or by a full event queue. */
   readonly connectionsRefused: number;
   /** HTTP requests received. */
   readonly requests: number;
   /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
   readonly requestsRefused: number;
-  /** Datagrams taken in for the application. */
+  /** UDP datagrams received and queued for your hooks. */
   readonly datagramsReceived: number;
   /** Datagrams dropped on arrival, because the application was behind. */
   readonly datagramsDropped: number;
-  /** Datagrams turned away by a filter, or for coming from port 0. */
+  /** Datagrams refused by `remoteAddress`, or for coming from port 0. */
   readonly datagramsRefused: number;
-  /** Datagrams that the system took. */
+  /** Datagrams handed to the operating system to send. */
   readonly datagramsSent: number;
-  /** Datagrams that found the send queue full, or failed. */
+  /** Datagrams not sent, because the send queue was full or the send failed. */
   readonly datagramsUnsent: number;
 }
 
@@ -40,7 +40,10 @@ export interface PumpStats {
 export interface PumpTimings {
   /** Each tick that had work, hooks included. Empty ticks are not timed. */
   readonly tickTime: Histogram;
-  /** Each step of `steps` or `runFixedStep`. One that follows skipped steps counts the whole lag. */
+  /**
+   * How late each step of `steps` or `runFixedStep` began. If steps were skipped, the next one
+   * records the whole delay.
+   */
   readonly stepLateness: Histogram;
 }
 

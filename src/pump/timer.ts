@@ -5,7 +5,7 @@ import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
 import { coreOf, type EventPump } from "./event-pump.js";
 
-/** A repeating timer whose hook runs when the pump is turned, so also in a blocked loop. */
+/** Like `setInterval`, but its hook runs in a tick, so it also works in a blocked loop. */
 export class Timer {
   readonly #core: PumpCore;
   readonly #alarm = new Alarm(() => this.#ring());
@@ -27,7 +27,10 @@ export class Timer {
     return this;
   }
 
-  /** Starts it, or starts it anew. It does not drift; beats missed in a stall come as one. */
+  /**
+   * Starts or restarts it. It does not drift. If several intervals pass without a tick, the hook
+   * runs once for all of them.
+   */
   start(intervalMs: number): this {
     if (!Number.isFinite(intervalMs) || intervalMs <= 0) {
       throw invalidArgument("A timer's interval", "a number of milliseconds above 0", intervalMs);
@@ -38,18 +41,20 @@ export class Timer {
     return this;
   }
 
-  /** Stops it. A beat that was due does not come. */
+  /** Stops it. A call of the hook that was already due is cancelled. */
   stop(): void {
     this.#core.cancelAlarm(this.#alarm);
   }
 
-  /** Runs the hook once in the next tick, started or not, and leaves the rhythm as it is. */
+  /**
+   * Runs the hook once in the next tick, even if the timer is stopped. The schedule stays as it is.
+   */
   forceTick(): void {
     this.#core.assertOpen();
     this.#core.post(() => this.#core.errors.run(undefined, this.#onTick, this));
   }
 
-  /** Stops it and forgets its hook, so that not even a forced tick comes. */
+  /** Stops it and removes its hook, so that a pending `forceTick` does not run either. */
   close(): void {
     this.stop();
     this.#onTick = undefined;

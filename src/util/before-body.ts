@@ -4,8 +4,9 @@ import { checkFunction } from "./checks.js";
 export type MayReadBody<Hook> = Hook & { readonly readsBody?: boolean };
 
 /**
- * Marks a guard or a filter as one that never reads the body. It then runs before a large body has
- * been sent, and so can refuse it unread. Any other hook waits for the whole body.
+ * Marks a guard or a filter as one that never reads the request's body. It then runs before a large
+ * body has arrived, and can refuse the request without receiving it. Any other hook waits for the
+ * whole body.
  */
 export function beforeBody<Args extends unknown[]>(
   hook: (...args: Args) => unknown,

@@ -138,10 +138,10 @@ function literalsOf(strings: TemplateStringsArray): readonly Literal[] {
 }
 
 /**
- * A template tag that keeps what is put in it text: between tags, in attributes, in scripts and in
- * styles. Where a value cannot stay text, as in a `javascript:` link, it throws `LW_UNSAFE_VALUE`.
- * Other `html` values go in as markup, arrays are joined, and `undefined`, `null` and `false` leave
- * nothing.
+ * A template tag that escapes each value for its position: between tags, in an attribute, in a
+ * script or in a style. If no escaping makes a value safe, as in a `javascript:` link, it throws
+ * `LW_UNSAFE_VALUE`. Other `html` values go in as markup, and arrays are joined. `undefined`,
+ * `null` and `false` insert nothing.
  */
 export function html(strings: TemplateStringsArray, ...values: unknown[]): Html {
   const builder = new HtmlBuilder();
@@ -152,7 +152,7 @@ export function html(strings: TemplateStringsArray, ...values: unknown[]): Html 
   return builder.build();
 }
 
-/** Takes `markup` on trust, unescaped. Never give it a user's text. */
+/** Inserts `markup` without escaping it. Never give it a user's text. */
 html.raw = (markup: string): Html => {
   checkString("The markup", markup);
   return new Html(markup);

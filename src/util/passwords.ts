@@ -14,7 +14,10 @@ export function isHash(text: unknown): text is string {
   return typeof text === "string" && (SCRYPT.test(text) || BCRYPT.test(text));
 }
 
-/** A salted scrypt hash, for `users` or a password file. It blocks: keep it out of hooks. */
+/**
+ * Makes a salted scrypt hash, for `users` or a password file. It is slow and blocks the thread, so
+ * do not call it in a hook.
+ */
 export function hashPassword(password: string): string {
   if (checkPassword(password) === "") {
     throw new LacewingError("LW_INVALID_ARGUMENT", "A password must not be empty.");
@@ -24,7 +27,10 @@ export function hashPassword(password: string): string {
   return `$scrypt$ln=${LOG_COST},r=8,p=${PASSES}$${base64(salt)}$${base64(key)}`;
 }
 
-/** Whether a scrypt or bcrypt hash is of this password, compared in constant time. It blocks. */
+/**
+ * Checks a password against a scrypt or bcrypt hash, comparing in constant time. It is slow and
+ * blocks the thread.
+ */
 export function verifyPassword(password: string, hash: string): boolean {
   checkPassword(password);
   if (!isHash(hash)) {
