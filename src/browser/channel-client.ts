@@ -28,9 +28,9 @@ interface Outcome {
 }
 
 /**
- * Follows one channel from a page: every message once and in order, across lost connections. It
- * connects by itself; hooks set right after the constructor miss nothing. `Message` is the type of
- * what is published, and is not checked.
+ * Receives one channel's messages in a web page, each once and in order, and reconnects when
+ * needed. It connects by itself; hooks set right after the constructor miss nothing. `Message` is
+ * the type of what is published, and is not checked.
  *
  * @example
  * new ChannelClient("/news").onMessage((headline) => console.log(headline));
@@ -54,7 +54,7 @@ export class ChannelClient<Message = unknown> {
     void this.#run();
   }
 
-  /** Whether messages can arrive now, later or never again. */
+  /** Whether the client is connecting, open or closed. */
   get state(): ChannelClientState {
     return this.#state;
   }
@@ -65,8 +65,9 @@ export class ChannelClient<Message = unknown> {
   }
 
   /**
-   * Where a new client would go on from. Of messages that came together, it moves with the last,
-   * so one that is saved in `onMessage` may repeat a message but never skips one.
+   * The position in the channel. Give it to a new client to continue from there. It advances only
+   * with the last message of a batch, so a cursor saved in `onMessage` may repeat a message, but
+   * never skips one.
    */
   get cursor(): string | undefined {
     return this.#cursor;
@@ -78,7 +79,10 @@ export class ChannelClient<Message = unknown> {
     return this;
   }
 
-  /** Sets the hook for a gap: the server no longer knows the cursor. All that it keeps follows. */
+  /**
+   * Sets the hook that runs when messages may have been lost, because the server no longer knows
+   * the cursor. The server's whole history is delivered next.
+   */
   onMissed(hook: () => unknown): this {
     this.#onMissed = checkHook(hook);
     return this;
@@ -96,7 +100,9 @@ export class ChannelClient<Message = unknown> {
     return this;
   }
 
-  /** Disconnects for good, at once. No message follows, even of those that have arrived. */
+  /**
+   * Disconnects permanently. No further message is delivered, even one that has already arrived.
+   */
   close(): void {
     this.#closer.abort();
     this.#setState("closed");

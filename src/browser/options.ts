@@ -5,13 +5,21 @@ export type ChannelTransport = "websocket" | "events" | "polling";
 
 /** Options of a `ChannelClient`. */
 export interface ChannelClientOptions {
-  /** Those to try, the preferred first. Default: `["websocket", "events", "polling"]`. */
+  /** The transports to try, in order. Default: `["websocket", "events", "polling"]`. */
   transports?: readonly ChannelTransport[] | undefined;
-  /** Where to go on from. `"0"` replays all that is kept. Default: the URL's, or from now. */
+  /**
+   * Where in the channel to start. `"0"` replays the whole history. Default: the URL's `cursor`, or
+   * else only new messages.
+   */
   cursor?: string | undefined;
-  /** How long a transport has to get through, while there is another to try. Default: 5000. */
+  /**
+   * How long to wait for a transport's first answer, unless it is the last to try. Default: 5000.
+   */
   connectTimeoutMs?: number | undefined;
-  /** How long a connection may be silent. Keep it above `pollTimeoutMs`. Default: 35,000. */
+  /**
+   * The client reconnects after this much silence. Keep it above the server's `pollTimeoutMs`.
+   * Default: 35,000.
+   */
   silenceTimeoutMs?: number | undefined;
   /** Sends cookies to another origin, whose server must set `cors.credentials`. Default: false. */
   withCredentials?: boolean | undefined;

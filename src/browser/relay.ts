@@ -13,7 +13,10 @@ export type { RelayWebSocketOptions } from "../relay/client/transport.js";
 export { RelayMessage, type RelayData } from "../relay/wire/payload.js";
 export type { RelayListing } from "../relay/wire/to-client.js";
 
-/** A Relay client for a page. Its blasts go over the same WebSocket, marked as such. */
+/**
+ * A Relay client for a web page. A page has no UDP, so its blasts (messages that may be dropped) go
+ * over the WebSocket too, marked as blasts.
+ */
 export class RelayClient extends RelaySession {
   /** Starts to connect to a `ws://` or `wss://` URL. `onConnect` or `onDisconnect` follows. */
   connectWebSocket(url: string | URL, options: RelayWebSocketOptions = {}): this {

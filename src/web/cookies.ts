@@ -11,7 +11,7 @@ import { invalidHeader } from "./header-checks.js";
 export interface CookieOptions {
   /** How long it is kept. With neither this nor `expires`, until the browser closes. */
   maxAgeMs?: number;
-  /** When it ends. */
+  /** When it expires. */
   expires?: Date;
   /** The paths that it is sent to. Default: `"/"`. */
   path?: string;
@@ -23,7 +23,9 @@ export interface CookieOptions {
   httpOnly?: boolean;
   /** Whether it goes with requests from other sites. Default: `"lax"`, or `"none"` if partitioned. */
   sameSite?: "strict" | "lax" | "none";
-  /** For a page in another site's frame: the browser keeps it apart for each such site. */
+  /**
+   * For a page in another website's frame: the browser keeps a separate cookie for each website.
+   */
   partitioned?: boolean;
 }
 

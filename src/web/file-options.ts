@@ -10,7 +10,7 @@ import { checkHeaderName, checkHeaderValue, invalidHeader } from "./header-check
 
 /** Options of `serveFiles`. */
 export interface FileOptions {
-  /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
+  /** The file to send when a folder is requested, or several to try. Default: `"index.html"`. */
   index?: string | readonly string[] | false;
   /** Lists a folder that has no index file. Default: false. */
   listings?: boolean;
@@ -18,14 +18,17 @@ export interface FileOptions {
   precompressed?: boolean;
   /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
   cacheControl?: string;
-  /** Headers for all that the folder sends. A list gives several lines. */
+  /** Extra headers for every file of the folder. A list sends the header several times. */
   headers?: Readonly<Record<string, string | readonly string[]>>;
   /**
-   * For a single-page application: a file in the folder, such as `"index.html"`, that answers a
-   * request for a page which no file, route or hook takes.
+   * For a single-page application: a file in the folder, such as `"index.html"`. It is sent when a
+   * browser asks for a page that no file, route or hook answers.
    */
   fallback?: string;
-  /** Sends `game.wasm.br` or `game.js.gz`, asked for by that name, as what it holds. Default: false. */
+  /**
+   * Sends a file such as `game.wasm.br` with the content type of `game.wasm` and the matching
+   * `Content-Encoding`, so that the browser decompresses it. Default: false.
+   */
   compressedByName?: boolean;
 }
 
@@ -44,7 +47,7 @@ const PER_REPLY =
 
 const INDEX_NAME = /^(?!\.)[^/\\\p{Cc}]+$/u;
 
-/** A folder with its options, checked once, for `request.serveFrom`. */
+/** A folder and its options, for `request.serveFrom`. Create it once and reuse it. */
 export class Folder {
   /** @internal */
   readonly settings: FolderSettings;

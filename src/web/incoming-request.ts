@@ -26,8 +26,8 @@ const NO_BODY = Buffer.alloc(0);
 const HEADER_SEARCHES_BEFORE_INDEX = 16;
 
 /**
- * The half of a `Request` that the client sent. Each part is parsed when first asked for. A part
- * that is malformed throws an `HttpError`, which a hook can leave to become the reply.
+ * The members of a `Request` that read what the client sent. Each part is parsed when first read. A
+ * malformed part throws an `HttpError`, which becomes the reply unless you catch it.
  */
 export class IncomingRequest {
   /** The method, as sent: `"GET"`. */
@@ -72,7 +72,7 @@ export class IncomingRequest {
     return (this.#path ??= requestPath(this.target));
   }
 
-  /** `path` without its leading slash: `"poll"`. As a file name it is relative and never climbs. */
+  /** `path` without its leading slash: `"poll"`. As a file name, it is relative and has no `..`. */
   get url(): string {
     return this.path.slice(1);
   }
@@ -133,7 +133,7 @@ export class IncomingRequest {
     return (this.#form ??= bodyForm(this.body, this.header("content-type"), this.#settings));
   }
 
-  /** The body, decompressed if it came compressed. It may be kept. Empty for a multipart form. */
+  /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
   get body(): Buffer {
     if (this.#body instanceof PendingBody) throw bodyPending();
     if (typeof this.#body === "string") this.#body = Buffer.from(this.#body, "latin1");
@@ -203,7 +203,7 @@ export class IncomingRequest {
 
   /**
    * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
-   * a guard that runs `beforeBody`, a larger body is not even read.
+   * a guard wrapped in `beforeBody`, a larger body is not even read.
    */
   limitBody(maxBytes: number): this {
     checkNotNegative("A body's limit", maxBytes);

@@ -9,7 +9,7 @@ import { isUrl } from "../util/url.js";
 
 /** Options of `obtainCertificate`. */
 export interface ObtainCertificateOptions {
-  /** The DNS names that the certificate is for. Each must lead to this server. */
+  /** The DNS names that the certificate is for. Each must resolve to this server. */
   hosts: readonly string[];
   /** `"letsencrypt"`, `"letsencrypt-staging"`, or the URL of an ACME directory. */
   authority: string | URL;

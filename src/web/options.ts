@@ -24,11 +24,14 @@ export interface WebserverOptions
   extends QueueOptions, UploadOptions, PolicyOptions, ServerTlsOptions {
   /** Further connections are refused. Default: 65,536. */
   maxConnections?: number;
-  /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
+  /** The most bytes in the request line and headers; beyond it, 414 or 431. Default: 16 KiB. */
   maxHeadBytes?: number;
   /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
   maxBodyBytes?: number;
-  /** The memory for all bodies that are arriving; beyond it, 503 (large ones: half). Default: 256 MiB. */
+  /**
+   * The memory for all bodies that are still arriving; beyond it, 503. Bodies over 64 KiB get 503
+   * once half is in use. Default: 256 MiB.
+   */
   maxBufferedBodyBytes?: number;
   /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
   maxFields?: number;
@@ -38,13 +41,19 @@ export interface WebserverOptions
   maxConcurrentStreams?: number;
   /** How many large files are being sent at once; beyond it, 503. Default: 2048. */
   maxFileSends?: number;
-  /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
+  /** How long the request line and headers may take to arrive; beyond it, 408. Default: 30,000. */
   headTimeoutMs?: number;
-  /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
+  /**
+   * How long a body may stop arriving (408), or a client may stop reading its reply. It does not
+   * limit how long a request is held. Default: 60,000.
+   */
   idleTimeoutMs?: number;
   /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
   keepAliveTimeoutMs?: number;
-  /** How long an async hook may go on after its client half-closed. Default: 500. */
+  /**
+   * How long a hook may go on waiting after the client has closed its sending side. After that, the
+   * client counts as gone. Default: 500.
+   */
   halfCloseGraceMs?: number;
   /** Offers HTTP/2 on the secure port. Default: true. */
   http2?: boolean;
@@ -62,7 +71,10 @@ export interface WebserverOptions
   problemDetails?: boolean;
   /** The content type of replies that set none, in place of the one that the first write implies. */
   defaultMimeType?: string;
-  /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
+  /**
+   * The charset to assume for text that names none and is not UTF-8, such as `"windows-1252"`.
+   * Without it, such text gets 400.
+   */
   fallbackCharset?: string;
 }
 

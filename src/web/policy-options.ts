@@ -21,7 +21,7 @@ export interface CorsOptions {
   maxAgeMs?: number;
 }
 
-/** How `Strict-Transport-Security` binds browsers to HTTPS. */
+/** Options of the `Strict-Transport-Security` header, which tells browsers to use only HTTPS. */
 export interface HstsOptions {
   /** Default: 365 days. */
   maxAgeMs?: number;

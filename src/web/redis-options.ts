@@ -23,7 +23,7 @@ export interface RedisOptions {
   ca?: Data | readonly Data[];
   /** For `rediss://`: the name that the server's certificate must have. Default: the host. */
   serverName?: string;
-  /** For `rediss://`: `false` accepts any certificate, and so any eavesdropper. Default: true. */
+  /** For `rediss://`: `false` accepts any certificate, even an attacker's. Default: true. */
   verify?: boolean;
 }
 

@@ -67,15 +67,16 @@ export interface RequestRunner {
 /** Options of `suspend`. */
 export interface SuspendOptions {
   /**
-   * Says that the wait has a time limit of its own. While it lasts, a client that has closed its
-   * sending side is taken to be waiting for the reply. Default: false.
+   * Set it if the wait has a time limit of its own. A client that closes its sending side during
+   * the wait then still gets the reply, and does not count as gone. Default: false.
    */
   bounded?: boolean;
 }
 
 /**
- * An HTTP request and its reply. Nothing is sent until it is finished, so the head can change to
- * the end. Once the client has left, replying does nothing; after `finish`, it throws.
+ * An HTTP request and its reply. Nothing is sent until it is finished, so you can change the status
+ * and headers after writing. A write does nothing once the client has left, and throws after
+ * `finish`.
  */
 export class Request<Tag = unknown> extends IncomingRequest {
   /** The application's own data for this request. */
@@ -98,7 +99,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.#web.webserver as Webserver<Tag>;
   }
 
-  /** The client's session. It exists, and its cookie is set, only from the first write on. */
+  /** The client's session. It is created, and its cookie is set, when you first write to it. */
   get session(): Session {
     const { sessions, settings } = this.#web;
     return (this.#session ??= new Session(sessions, settings.session, this, this.#reply));
@@ -184,12 +185,14 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this;
   }
 
-  /** Sets a header, in place of any of that name. `Content-Length` counts only in a HEAD's reply. */
+  /**
+   * Sets a header, replacing any of that name. `Content-Length` is used only in a reply to HEAD.
+   */
   setHeader(name: string, value: string | number): this {
     return this.#putHeader(name, value, true);
   }
 
-  /** Adds a header, beside any of that name. */
+  /** Adds a header, and keeps any others of that name. */
   addHeader(name: string, value: string | number): this {
     return this.#putHeader(name, value, false);
   }
@@ -199,7 +202,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.addHeader("Set-Cookie", cookieLine(name, value, options, this.secure));
   }
 
-  /** Has the browser drop a cookie. `path`, `domain` and `partitioned` must be those that it was set with. */
+  /** Deletes a cookie. Give the same `path`, `domain` and `partitioned` that it was set with. */
   deleteCookie(name: string, options: CookieOptions = {}): this {
     return this.setCookie(name, "", { ...options, ...EXPIRED });
   }
@@ -214,13 +217,13 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.setMimeType(guessMimeType(filename));
   }
 
-  /** Has a browser save the reply under this name, which may be in any script. */
+  /** Tells the browser to save the reply under this name, which may have non-ASCII characters. */
   setDownloadName(filename: string): this {
     checkString("A download's name", filename);
     return this.setHeader("Content-Disposition", contentDisposition(filename));
   }
 
-  /** Sets `Last-Modified`. A client whose copy is as new gets 304, and no body. */
+  /** Sets `Last-Modified`. A client whose copy is current gets 304, and no body. */
   setLastModified(time: Date | number): this {
     const date = new Date(isDate(time) || typeof time === "number" ? time : NaN);
     if (Number.isNaN(date.getTime())) throw invalidArgument("The time", "a valid Date", time);
@@ -263,7 +266,10 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this;
   }
 
-  /** Sends the client elsewhere. What a URL cannot hold is percent-encoded; escapes stay. */
+  /**
+   * Redirects the client. Characters that a URL cannot hold are percent-encoded, and existing
+   * escapes are kept.
+   */
   redirect(location: string | URL, status = 302): this {
     const text = isUrl(location) ? location.href : location;
     checkString("A redirect's location", text);
@@ -272,9 +278,9 @@ export class Request<Tag = unknown> extends IncomingRequest {
   }
 
   /**
-   * Adds to the body. Unless it is set, the content type follows the first write: plain text for a
-   * string, HTML for an `html` value. Gives false when the client is gone, or when the reader of a
-   * streamed reply is behind: wait for `onDrain` then.
+   * Adds to the body. If no content type is set, the first write decides it: plain text for a
+   * string, HTML for an `html` value. Returns false if the client has gone, or if it reads a
+   * streamed reply too slowly. In the second case, wait for `onDrain`.
    */
   write(data: Data | Html): boolean {
     if (typeof data === "string") return this.#reply.write(data, PLAIN_TEXT);
@@ -301,17 +307,19 @@ export class Request<Tag = unknown> extends IncomingRequest {
   }
 
   /**
-   * Ends a `hold`: runs `hook` in the next tick as if it were the request's own, so that its errors,
-   * its promise and the finish are seen to. Does nothing if the request is over by then. In a guard,
-   * each `hold` needs a `resume` of its own.
+   * Ends a `hold`, and runs `hook` in the next tick as the rest of the hook that held the request.
+   * It can throw, answer or wait again. Does nothing if the request is over by then. In a guard,
+   * call it exactly once for each `hold`.
    */
   resume(hook: () => unknown = () => undefined): void {
     this.#open.machine.resume(checkFunction("What is resumed", hook));
   }
 
   /**
-   * Pauses the request, and gives a function that continues it. That function runs its argument, if
-   * any, in the next tick as the rest of the present hook. It works once, and ends no other wait.
+   * Pauses the request and returns a function. Call that to continue:
+   * `const resume = request.suspend(); db.load(id, (row) => resume(() => request.writeJson(row)));`
+   * Its optional argument runs in the next tick as the rest of the current hook. Only its first
+   * call counts, and it ends no other wait.
    */
   suspend(options: SuspendOptions = {}): (rest?: () => unknown) => void {
     checkOptions("suspend", options, ["bounded"]);
@@ -322,16 +330,18 @@ export class Request<Tag = unknown> extends IncomingRequest {
   }
 
   /**
-   * Runs `hook` as the request's own, inside a tick, when the present hook is done: it has returned,
-   * its promise has settled, and all of its waits have ended. Not if the request is answered by then.
+   * Queues another hook for this request. It runs in a tick, once the current hook has returned,
+   * its promise has settled and all of its waits have ended. It does not run if the request has
+   * been answered by then.
    */
   continueWith(hook: () => unknown): void {
     this.#open.machine.continueWith(checkFunction("What continues", hook));
   }
 
   /**
-   * Has the poll, stream or WebSocket that this request becomes end when its session does. With no
-   * session, it refuses the request with 401. `session_login` calls it for all that it admits.
+   * Closes this request's poll, stream or WebSocket when its session ends, as at a logout. If there
+   * is no session, it refuses the request with 401. `session_login` calls it for every request that
+   * it lets in.
    */
   endWithSession(): this {
     const { record } = this.session;
@@ -343,7 +353,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this;
   }
 
-  /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
+  /** Runs `cleanUp` once when the request ends, for any reason. The last one added runs first. */
   defer(cleanUp: () => unknown): this {
     checkFunction("What is deferred", cleanUp);
     const open = this.#open;
@@ -355,11 +365,12 @@ export class Request<Tag = unknown> extends IncomingRequest {
   }
 
   /**
-   * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
-   * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404
-   * unless the folder's `fallback` answers.
-   * `prefix` is where the folder stands among the paths, so that guards know its files by their true
-   * names. By default it is what `request.path` has ahead of `path`.
+   * Answers a GET or HEAD with the file at `path` in `folder`, by the rules of `serveFiles`. `path`
+   * may come from the client. This finishes the request, and headers that you set are sent. A
+   * missing file gives the folder's `fallback` or a 404.
+   *
+   * `prefix` is the URL path at which the folder appears, and is used to find the file's guards. By
+   * default it is the part of `request.path` before `path`.
    */
   serveFrom(folder: Folder, path: string, prefix?: string): void {
     if (!(folder instanceof Folder)) throw invalidArgument("The folder", "a Folder", folder);
@@ -378,15 +389,16 @@ export class Request<Tag = unknown> extends IncomingRequest {
     });
   }
 
-  /** Sends the head now, and from here on each write as it is made. The request is held. */
+  /** Sends the status and headers now, and each later write at once. Call `finish` to end it. */
   startStream(): this {
     this.#reply.startStream();
     return this;
   }
 
   /**
-   * In `onWebSocket`, or later if the request is held: upgrades it, which finishes it. Its headers
-   * and cookies go out with the 101. `protocol` is one of `webSocketProtocols`.
+   * Accepts the WebSocket, which finishes the request. Call it in `onWebSocket`, or later if the
+   * request is held. Headers and cookies that you set go out with the 101. `protocol` is one of
+   * `webSocketProtocols`.
    */
   acceptWebSocket<SocketTag = unknown>(
     options: { protocol?: string | undefined } = {},

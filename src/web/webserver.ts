@@ -29,7 +29,7 @@ import type { WebSocket } from "./websocket/web-socket.js";
  * unless it is held. `Tag` is the type of its requests' `tag`.
  */
 export class Webserver<Tag = unknown> extends CertificateOwner {
-  /** The pump that it lives on. */
+  /** The pump that runs its hooks. */
   readonly pump: EventPump;
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #dispatcher: Dispatcher<Tag>;
@@ -108,7 +108,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return times.length > 0 ? new Date(Math.min(...times)) : undefined;
   }
 
-  /** Whether `close` has run its course. */
+  /** Whether `close` has finished. */
   get closed(): boolean {
     return this.#hosting.closed;
   }
@@ -124,8 +124,9 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   }
 
   /**
-   * Sets the hook that runs ahead of every other, and before an upload is stored. It refuses by
-   * throwing or answering, and else the request goes on; after `hold`, at `resume`.
+   * Sets the first guard: a hook that runs before all others, and before an upload is stored. To
+   * refuse the request, throw or answer it. Otherwise the request goes on when the hook is done, or
+   * at `resume` if the hook called `hold`.
    */
   onAdmit(hook: RequestHook<Tag>): this {
     this.#setHook("onAdmit", hook).#updateGuards();
@@ -133,8 +134,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   }
 
   /**
-   * Adds a hook that admits requests as `onAdmit` does, after that one and the guards added before.
-   * No other call replaces it. Gives a function that removes it.
+   * Adds a guard like that of `onAdmit`. It runs after that one and after those added earlier. No
+   * other call replaces it. Returns a function that removes it.
    */
   addGuard(guard: RequestHook<Tag>): () => void {
     const entry = { guard: checkFunction("A guard", guard) };
@@ -145,7 +146,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     };
   }
 
-  /** Sets the hook that writes the reply when a hook has thrown, or none takes the request. */
+  /** Sets the hook that writes the reply when a hook has thrown, or no hook handles the request. */
   onErrorPage(hook: (request: Request<Tag>, error: HttpError) => unknown): this {
     return this.#setHook("onErrorPage", hook);
   }
@@ -190,7 +191,9 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this.#setHook("onUploadPost", hook);
   }
 
-  /** Sets the hook for a request for a WebSocket. Unless it accepts, its reply (403) is the refusal. */
+  /**
+   * Sets the hook for a WebSocket request. If it does not accept, the client gets 403 by default.
+   */
   onWebSocket(hook: RequestHook<Tag>): this {
     return this.#setHook("onWebSocket", hook);
   }
@@ -200,7 +203,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this.#setHook("onDisconnect", hook);
   }
 
-  /** Sets the hook for a streamed reply whose reader has caught up after a write gave false. */
+  /** Sets the hook that runs when a streamed reply can take more, after a write returned false. */
   onDrain(hook: RequestHook<Tag>): this {
     return this.#setHook("onDrain", hook);
   }
@@ -217,7 +220,9 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this;
   }
 
-  /** A handle to the channel of this name. Options stay with the channel until it is freed. */
+  /**
+   * Returns the channel of this name. The options apply to it until it is freed for lack of use.
+   */
   channel(name: string, options?: ChannelOptions): Channel {
     return new Channel(this.#dispatcher as WebContext, name, options);
   }
@@ -255,7 +260,11 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this;
   }
 
-  /** Makes the mounted files under `prefix`, by whatever name they are asked for, pass the guards. They then need a tick. */
+  /**
+   * Runs the guards for the files that `serveFiles` serves under `prefix`, even when one is
+   * requested by another name, such as a link. Those files are then served only while the pump is
+   * turned.
+   */
   guardFiles(prefix: string): this {
     this.#hosting.assertOpen();
     this.#dispatcher.twin.send("guardFiles", readPrefix(prefix));
@@ -277,8 +286,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   }
 
   /**
-   * Answers a request as if a client had sent it, with no port. It takes what `fetch` takes, or a
-   * path. It follows no redirect and keeps no cookie. If nothing else turns the pump, this does.
+   * Sends a request to this server without a port, for tests. It takes the arguments of `fetch`, or
+   * a path. It follows no redirect and keeps no cookie. If nothing else turns the pump, this does.
    */
   inject(input: string | URL | globalThis.Request, init?: RequestInit): Promise<Response> {
     const host: InjectionHost = {
@@ -291,7 +300,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return inject(host, input, init);
   }
 
-  /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
+  /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is set when it returns. */
   host(where?: number | FilterOptions): this {
     this.#hosting.host(where, 80);
     return this.#expectTicks();

@@ -14,13 +14,14 @@ const MAX_CURSOR_BODY_BYTES = 16 * KiB;
 
 /** Options of `subscribe`. */
 export interface SubscribeOptions {
-  /** Where to go on from, in place of what the client asked for. `"0"` replays all that is kept. */
+  /** Where in the channel to start. It overrides the client's cursor. `"0"` replays the history. */
   cursor?: string | undefined;
 }
 
 /**
- * A named stream of JSON messages with a bounded history, so that a subscriber who comes back with
- * its cursor gets what it missed. This object is only a handle: the channel is on the I/O thread.
+ * A named stream of JSON messages that clients subscribe to. It keeps its recent messages, so a
+ * client that reconnects with its cursor (its position in the stream) gets those that it missed.
+ * This object is only a handle: the messages are kept on the I/O thread.
  */
 export class Channel {
   /** The channel's name. */
@@ -46,8 +47,9 @@ export class Channel {
   }
 
   /**
-   * Sends `value`, as JSON, to every subscriber; it crosses to the I/O thread once. `onDone` is
-   * called when it is stored, or with the error if it may not be. Without it, that goes to `onError`.
+   * Sends `value`, as JSON, to every subscriber. `onDone` gets `undefined` once the message is
+   * stored, or an error if storing it was not confirmed. Without `onDone`, that error goes to
+   * `onError`.
    */
   publish(value: unknown, onDone?: (error: Error | undefined) => unknown): void {
     const { hub, settings } = this.#web;
@@ -64,8 +66,9 @@ export class Channel {
   }
 
   /**
-   * Hands a long poll, an event stream or a WebSocket to the I/O thread, which serves it from then
-   * on with no tick. A request is finished by this; the headers that were set on it are sent.
+   * Subscribes a request (as a long poll or an event stream) or a WebSocket. The I/O thread then
+   * delivers the messages without a tick. This finishes a request; headers that you set on it are
+   * sent.
    */
   subscribe<Tag>(
     subscriber: Request<Tag> | WebSocket<Tag>,

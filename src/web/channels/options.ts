@@ -2,7 +2,7 @@ import type { ChannelSettings } from "../../bridge/protocol/channels.js";
 import { MiB } from "../../util/bytes.js";
 import { checkOptions, readLimits } from "../../util/checks.js";
 
-/** How much of its past a channel keeps. The newest message always stays. */
+/** Limits on a channel's history. The newest message is always kept. */
 export interface ChannelOptions {
   /** The most messages. Default: 1000. */
   historySize?: number;
@@ -10,9 +10,9 @@ export interface ChannelOptions {
   historyBytes?: number;
 }
 
-/** All of a webserver's channels. */
+/** Options for all of a webserver's channels. */
 export interface ChannelsOptions extends ChannelOptions {
-  /** How long a poll, or a stream, goes with no answer at all. Default: 25,000. */
+  /** How long a subscriber waits for a message before it is sent an empty page. Default: 25,000. */
   pollTimeoutMs?: number;
   /** A channel with no subscriber and no publish for this long is freed. Default: 1 hour. */
   unusedTimeoutMs?: number;
@@ -20,7 +20,10 @@ export interface ChannelsOptions extends ChannelOptions {
   maxMessageBytes?: number;
   /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
   maxChannels?: number;
-  /** The memory for all histories. Beyond it, unused ones go, then old messages. Default: 256 MiB. */
+  /**
+   * The memory for all histories. Beyond it, channels without subscribers are freed, and then old
+   * messages are dropped. Default: 256 MiB.
+   */
   maxTotalBytes?: number;
 }
 

@@ -8,7 +8,7 @@ export interface SubscriptionOwner {
   watchSubscription(id: number, hook: () => unknown): void;
 }
 
-/** One poll, event stream or WebSocket on one channel. It costs nothing to ignore. */
+/** One long poll, event stream or WebSocket on one channel. You do not have to keep it. */
 export class Subscription {
   readonly #owner: SubscriptionOwner;
   readonly #id: number;
@@ -21,19 +21,21 @@ export class Subscription {
     this.#flags = flags;
   }
 
-  /** Whether it is over, for whatever reason. A poll is over once answered. Current with no tick. */
+  /** Whether it has ended, for any reason. A poll ends once answered. Up to date between ticks. */
   get closed(): boolean {
     return Atomics.load(this.#flags, flagIndex(this.#id)) !== 0 || this.#owner.isClosed;
   }
 
-  /** Answers a poll, ends an event stream, or takes the channel off a WebSocket, which stays open. */
+  /** Answers a poll, ends an event stream, or unsubscribes a WebSocket, which stays open. */
   close(): void {
     if (this.closed) return;
     Atomics.store(this.#flags, flagIndex(this.#id), 1);
     this.#owner.closeSubscription(this.#id);
   }
 
-  /** Sets the hook for its end. It runs once, in a tick, also if the end has already come. */
+  /**
+   * Sets the hook for its end. It runs once, in a tick, even if the subscription had already ended.
+   */
   onClose(hook: () => unknown): this {
     this.#owner.watchSubscription(this.#id, checkFunction("The onClose hook", hook));
     return this;

@@ -15,8 +15,9 @@ export interface FetchContext {
 }
 
 /**
- * Makes a hook, or a site's handler, of a function from a standard `Request` to a `Response`, such as
- * Hono's `app.fetch`. Their bodies are read by promises, so it is not for a blocked loop.
+ * Turns a function from a standard `Request` to a `Response`, such as Hono's `app.fetch`, into a
+ * hook or a site's handler. It needs promises, so it does not work in a loop that never yields to
+ * Node.
  */
 export function fetchHandler(
   fetch: (request: globalThis.Request, context: FetchContext) => Response | PromiseLike<Response>,

@@ -18,9 +18,9 @@ export interface SessionOptions extends Pick<
   lifetimeMs?: number;
   /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
   maxSessionBytes?: number;
-  /** The most sessions kept in memory; beyond it, the least used end. Default: 100,000. */
+  /** The most sessions in memory; beyond it, the least recently used end. Default: 100,000. */
   maxSessions?: number;
-  /** The most that all sessions in memory hold; beyond it, the least used end. Default: 256 MiB. */
+  /** The memory for all sessions; beyond it, the least recently used end. Default: 256 MiB. */
   maxTotalBytes?: number;
 }
 

@@ -9,9 +9,9 @@ import { growthOf, type SessionRecord, type SessionStore } from "./store.js";
 const MAX_OWNER_LENGTH = 4096;
 
 /**
- * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
- * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
- * no writes, so that a held poll cannot undo a logout.
+ * What the server remembers about one browser, as JSON values by key. It is created, and its cookie
+ * is set, at the first write. If another request has ended it meanwhile, it reads as empty and
+ * ignores writes, so that a long poll cannot undo a logout.
  */
 export class Session {
   readonly #store: SessionStore;
@@ -70,7 +70,9 @@ export class Session {
     return this;
   }
 
-  /** Says whose it is, for `closeSessionsOf`, in place of any earlier owner. It counts as a write. */
+  /**
+   * Sets the user that it belongs to, for `closeSessionsOf`. Like `set`, it creates the session.
+   */
   setOwner(name: string): this {
     checkString("A session's owner", name);
     if (name.length > MAX_OWNER_LENGTH) {

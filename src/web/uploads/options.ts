@@ -10,7 +10,7 @@ export interface UploadOptions {
   maxFileBytes?: number;
   /** The most files in one request. Default: 1000. */
   maxFiles?: number;
-  /** The largest field that is no file; `maxBodyBytes` bounds all together. Default: 4 MiB. */
+  /** The largest field other than a file. `maxBodyBytes` limits their total. Default: 4 MiB. */
   maxFieldBytes?: number;
   /** The largest multipart request. Default: 8 GiB. */
   maxUploadBytes?: number;

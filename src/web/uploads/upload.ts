@@ -73,9 +73,9 @@ export class Upload {
   }
 
   /**
-   * Keeps the file as `path`, in place of any that is there; if it is still arriving, once it is
-   * whole. It is there before the reply leaves: at once by a rename, or, on another file system, by
-   * a copy on the I/O thread.
+   * Keeps the file at `path`, replacing any that is there. A file that is still arriving is saved
+   * once it is complete. On the same file system it is renamed at once; otherwise the I/O thread
+   * copies it. The reply is not sent until the file is in place.
    */
   saveAs(path: FilePath): void {
     const destination = absolutePath(path);

@@ -6,11 +6,11 @@ import { readOrigins } from "../../util/origin.js";
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 export interface WebSocketLimits extends QueueOptions {
-  /** The largest message taken; a larger one closes the socket with 1009. Default: 16 MiB. */
+  /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
   maxMessageBytes?: number;
-  /** How often the I/O thread pings. Default: 25,000, less than proxies let a line be silent. */
+  /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
   pingIntervalMs?: number;
-  /** How much longer than that a peer may be silent before it is dropped. Default: 30,000. */
+  /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
   pingTimeoutMs?: number;
 }
 

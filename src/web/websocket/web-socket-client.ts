@@ -23,7 +23,7 @@ export interface WebSocketConnectOptions extends ConnectOptions {
   headers?: Readonly<Record<string, string>>;
 }
 
-/** A WebSocket client on the pump. After `onClose` it can connect again. */
+/** A WebSocket client whose hooks run when the pump is turned. After `onClose` it can reconnect. */
 export class WebSocketClient extends WebSocketConnection {
   readonly #core: PumpCore;
   readonly #limits: MessageSettings;

@@ -25,24 +25,31 @@ export abstract class WebSocketConnection extends Connection {
     return this;
   }
 
-  /** Sets the hook for a peer that has caught up after `send` gave false. */
+  /** Sets the hook that runs when you can send again, after `send` returned false. */
   onDrain(hook: () => unknown): this {
     this.#onDrain = checkFunction("The onDrain hook", hook);
     return this;
   }
 
-  /** Sets the hook for the end, which comes once and last. 1006 means that there was no goodbye. */
+  /**
+   * Sets the hook that runs once, after all others. The code 1006 means that no close frame came.
+   */
   onClose(hook: (code: number, reason: string) => unknown): this {
     this.#onClose = checkFunction("The onClose hook", hook);
     return this;
   }
 
-  /** Queues a string as text, or a copy of bytes as binary. False when the peer is behind or gone. */
+  /**
+   * Queues a string as text, or a copy of bytes as binary. Returns false if the queue is full or
+   * the peer has gone.
+   */
   send(message: Data): boolean {
     return this.#stream?.write(message) ?? false;
   }
 
-  /** Says goodbye after what is queued. `code` is one of the standard's, or from 3000 to 4999. */
+  /**
+   * Sends what is queued, and then a close frame. `code` is a standard one, or from 3000 to 4999.
+   */
   override close(code = 1000, reason = ""): void {
     const isStandard = code >= 1000 && code <= 1014 && (code < 1004 || code > 1006);
     if (!Number.isInteger(code) || !(isStandard || (code >= 3000 && code <= 4999))) {
