@@ -17,7 +17,7 @@ export interface RelayClientOptions {
 
 /** Options of a `RelayClient`'s `connect`. */
 export interface RelayConnectOptions {
-  /** `false` opens no UDP socket: blasts are then sent, and none arrive. Default: true. */
+  /** With `false`, blasts go over TCP, and the client receives none. Default: true. */
   udp?: boolean;
   /** How long it may take until `onConnect`. Default: 30,000. */
   timeoutMs?: number;
@@ -25,7 +25,7 @@ export interface RelayConnectOptions {
 
 const IMPLEMENTATION = "lacewing-ts Node.js";
 
-/** A Relay client on the pump. It answers pings from its hooks, so it must be ticked every few seconds. */
+/** A Relay client for Node. It answers pings only during a tick, so tick every few seconds. */
 export class RelayClient extends RelaySession {
   readonly #pump: EventPump;
   readonly #maxMessageBytes: number;

@@ -25,8 +25,9 @@ import { DEFAULT_PORT } from "./shared.js";
 import type { RelayMessage } from "./wire/payload.js";
 
 /**
- * A server for the Lacewing Relay protocol, revision 3. With no hooks it allows and relays all.
- * `Tag` is the type of its clients' `tag`.
+ * A server that passes messages between a game's players, by revision 3 of the Lacewing Relay
+ * protocol. With no hooks set, it allows every request and relays every message. `Tag` is the type
+ * of its clients' `tag`.
  */
 export class RelayServer<Tag = unknown> {
   readonly #relay: Relay;
@@ -70,7 +71,7 @@ export class RelayServer<Tag = unknown> {
     return this.#web.certificateExpiry;
   }
 
-  /** Whether `close` has run its course. */
+  /** Whether `close` has finished. */
   get closed(): boolean {
     return this.#native.tcp.closed && this.#native.udp.closed && this.#web.closed;
   }
@@ -96,14 +97,19 @@ export class RelayServer<Tag = unknown> {
     return this.#setHook("onConnectRequest", hook);
   }
 
-  /** Sets the hook that decides whether a client may have a name, which is cleaned and free. */
+  /**
+   * Sets the hook that decides whether a client may have a name. The name has already been
+   * normalized, and no other client has it.
+   */
   onNameRequest(
     hook: (client: RelayServerClient<Tag>, name: string, decision: RelayDecision) => unknown,
   ): this {
     return this.#setHook("onNameRequest", hook);
   }
 
-  /** Sets the hook that decides a join. If the channel exists, `name` is its own spelling. */
+  /**
+   * Sets the hook that decides a join. If the channel exists, `name` is spelled as the channel's.
+   */
   onJoinRequest(
     hook: (client: RelayServerClient<Tag>, name: string, decision: RelayDecision) => unknown,
   ): this {
@@ -145,7 +151,7 @@ export class RelayServer<Tag = unknown> {
     return this.#setHook("onLeave", hook);
   }
 
-  /** Sets the hook for an accepted client's end. It comes once, and last. */
+  /** Sets the hook for an accepted client's disconnection. It runs once, after its other hooks. */
   onDisconnect(hook: (client: RelayServerClient<Tag>) => unknown): this {
     return this.#setHook("onDisconnect", hook);
   }
@@ -155,7 +161,10 @@ export class RelayServer<Tag = unknown> {
     return this.#setHook("onServerMessage", hook);
   }
 
-  /** Sets the hook that sees each message to a channel. Giving `false` drops it. It cannot be async. */
+  /**
+   * Sets the hook that sees each message to a channel. Return `false` to drop it. It cannot be
+   * async.
+   */
   onChannelMessage(
     hook: (
       client: RelayServerClient<Tag>,
@@ -167,7 +176,9 @@ export class RelayServer<Tag = unknown> {
     return this.#setHook("onChannelMessage", hook);
   }
 
-  /** Sets the hook that sees each message to a peer. Giving `false` drops it. It cannot be async. */
+  /**
+   * Sets the hook that sees each message to a peer. Return `false` to drop it. It cannot be async.
+   */
   onPeerMessage(
     hook: (
       client: RelayServerClient<Tag>,
@@ -185,7 +196,7 @@ export class RelayServer<Tag = unknown> {
     return this.#setHook("onError", hook);
   }
 
-  /** Listens for native clients, by TCP and UDP on one number, 6121 by default; or throws. */
+  /** Listens for native clients on one TCP and UDP port, 6121 by default. Throws if it cannot. */
   host(where: number | FilterOptions = {}): this {
     const filter = unshared(where);
     if (filter.path !== undefined || filter.sharePort === true) {
@@ -208,7 +219,7 @@ export class RelayServer<Tag = unknown> {
     return this;
   }
 
-  /** Frees the native port, and so ends blasts to and from native clients. They stay connected. */
+  /** Stops listening on the native port. Native clients stay connected, but their blasts stop. */
   unhost(): void {
     this.#native.tcp.unhost();
     this.#native.udp.unhost();
@@ -220,7 +231,7 @@ export class RelayServer<Tag = unknown> {
     this.#web.unhostSecure();
   }
 
-  /** Takes a webserver's `onWebSocket`, so that a game's page and its relay share a port. */
+  /** Sets a webserver's `onWebSocket` hook, so that a game's page and its relay share a port. */
   attach<RequestTag>(webserver: Webserver<RequestTag>): this {
     webserver.onWebSocket((request) => this.accept(request));
     return this;
@@ -232,43 +243,49 @@ export class RelayServer<Tag = unknown> {
     acceptWebSocket(this.#relay, request);
   }
 
-  /** As on `Webserver`. */
+  /** Loads the certificate for `wss://` from a file, as on `Webserver`. */
   loadCertificateFile(file: FilePath, options?: CertificateFileOptions): this {
     this.#web.loadCertificateFile(file, options);
     return this;
   }
 
-  /** As on `Webserver`. */
+  /** Loads the certificate for `wss://` from memory, as on `Webserver`. */
   loadCertificate(data: CertificateData): this {
     this.#web.loadCertificate(data);
     return this;
   }
 
-  /** As on `Webserver`. */
+  /** Loads the certificate for `wss://` from those installed on the machine, as on `Webserver`. */
   loadSystemCertificate(...args: Parameters<Webserver["loadSystemCertificate"]>): this {
     this.#web.loadSystemCertificate(...args);
     return this;
   }
 
-  /** As on `Webserver`. */
+  /** Adds a certificate for further host names from memory, as on `Webserver`. */
   addCertificate(data: CertificateData): this {
     this.#web.addCertificate(data);
     return this;
   }
 
-  /** As on `Webserver`. */
+  /** Adds a certificate for further host names from a file, as on `Webserver`. */
   addCertificateFile(file: FilePath, options?: CertificateFileOptions): this {
     this.#web.addCertificateFile(file, options);
     return this;
   }
 
-  /** As on `Webserver`. The authority verifies it on the port of `hostWebSocket`. */
+  /**
+   * Obtains and renews a certificate, as on `Webserver`. The authority verifies the server on the
+   * port of `hostWebSocket`.
+   */
   obtainCertificate(options: ObtainCertificateOptions): this {
     this.#web.obtainCertificate(options);
     return this;
   }
 
-  /** Frees its ports and closes every client, after what is queued or at `deadlineMs` (default: 5000). */
+  /**
+   * Stops listening, and closes each client once its queued messages are sent, or after
+   * `deadlineMs` (default: 5000).
+   */
   async close(options?: CloseOptions): Promise<void> {
     const { tcp, udp } = this.#native;
     this.#relay.closed = true;

@@ -10,23 +10,23 @@ import type { Route } from "./route.js";
 
 /** Options of a `Cache`. It has exactly one of `create` and `load`. */
 export interface CacheOptions<Value> {
-  /** Makes the value for a key. It may give a promise, where promises run. */
+  /** Makes the value for a key. Outside a blocked loop, it may return a promise. */
   create?: (key: string) => Value | PromiseLike<Value>;
   /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
   load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => unknown;
   /** Called once for each value, when it has left the cache and no request holds it. */
   destroy?: (value: Value, key: string) => unknown;
-  /** How long a value is given out, from when it was made. Default: 60,000. */
+  /** How long a value is valid after it was made. Default: 60,000. */
   lifetimeMs?: number;
-  /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+  /** The limit on the values' total size. The least recently used are evicted. Default: 1000. */
   maxSize?: number;
-  /** What a value counts for, as a whole number. Default: 1. */
+  /** Returns a value's size, as a whole number. Default: 1. */
   sizeOf?: (value: Value, key: string) => number;
-  /** The most values being made at once; a further miss gets 503. Default: 1000. */
+  /** How many values may be in the making at once. One more gets 503. Default: 1000. */
   maxPending?: number;
-  /** A value that is still not made after this long is given up. Default: 30,000. */
+  /** How long making a value may take. After that, waiting requests get 504. Default: 30,000. */
   pendingTimeoutMs?: number;
-  /** Is given the failures that are no request's, such as `destroy`'s. Default: the pump's `onError`. */
+  /** Gets errors that belong to no request, such as `destroy`'s. Default: the pump's `onError`. */
   onError?: (error: unknown) => unknown;
 }
 
@@ -120,7 +120,10 @@ export class Cache<Value> {
     return this.#entries.size;
   }
 
-  /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+  /**
+   * Returns the value, which stays usable until `request` ends. Throws `LW_CACHE_PENDING` if it
+   * would have to wait for it.
+   */
   get(request: Request, key: string): Value {
     const found = this.#acquire(request, key);
     if (typeof found === "function") return found();
@@ -131,8 +134,9 @@ export class Cache<Value> {
   }
 
   /**
-   * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
-   * a blocked loop. Return the result. A failure to make the value is the request's error.
+   * Calls `rest(value)`, and pauses the request until the value is ready. This works in a blocked
+   * loop. Your handler should return what this returns. If the value cannot be made, the request
+   * fails with that error.
    */
   use(
     request: Request,
@@ -155,7 +159,7 @@ export class Cache<Value> {
     return (await new Promise<Outcome<Value>>((tell) => this.#wait(request, found, tell)))();
   }
 
-  /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+  /** Removes a key, and returns whether it had a value. A value still being made is not kept. */
   delete(key: string): boolean {
     this.#current.delete(key);
     return this.#entries.delete(key);
@@ -166,7 +170,7 @@ export class Cache<Value> {
     for (const key of [...this.#current.keys(), ...this.#entries.keys()]) this.delete(key);
   }
 
-  /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+  /** Removes expired values, and fails waits that have timed out. Every look-up does this too. */
   prune(): void {
     const time = now();
     for (const entry of this.#byAge) {
@@ -182,7 +186,7 @@ export class Cache<Value> {
     }
   }
 
-  /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+  /** Removes every key, and fails waiting requests. A value in use lasts until its requests end. */
   close(): void {
     this.#closed = true;
     for (const pending of this.#pending) this.#fail(pending, closedError());

@@ -5,8 +5,9 @@ import type { Route } from "./route.js";
 import type { Site } from "./site.js";
 
 /**
- * The one shape of routes, filters, modules, services and error pages. It answers as a webserver's
- * hook does. A filter refuses by throwing an `HttpError` or by answering, and else lets pass.
+ * A function that handles a request, as a webserver's hook does. Routes, filters, services and
+ * error pages all have this type. A filter refuses a request by throwing an `HttpError` or by
+ * answering it. Otherwise the request goes on.
  */
 export type Handler<Data = undefined, Params = AnyParams> = (
   request: Request,
@@ -21,17 +22,19 @@ export interface ModuleContext {
   readonly prefix: string;
 }
 
-/** A handler with a life cycle. Each mount makes an instance, which it gets as `route.data`. */
+/** A reusable handler that takes options. Each mount creates an instance, its `route.data`. */
 export interface Module<Options = never, Instance = unknown> {
   /** The methods that it takes; others get 405, before any upload is stored. Default: all. */
   readonly methods?: readonly string[];
   /** Whether it only makes sense as a filter, so that mounting it is an error. */
   readonly isFilter?: boolean;
-  /** False for a filter that never reads the body, so that it can refuse a large one unread. */
+  /**
+   * Set it to false in a filter that never reads the body. It then runs before the body is read.
+   */
   readonly readsBody?: boolean;
   /** @internal Runs after the filters for a POST whose body is still unread, and may refuse it. */
   admitBody?(request: Request, route: Route<Instance>): unknown;
-  /** Checks the options and does what can be done once. It throws for a wrong option. */
+  /** Runs once for each mount, and returns its instance. It should throw for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
   /** @internal Can refuse or limit a multipart form that is for it, before that is read. */
   admitUpload?(request: Request, route: Route<Instance>): void;

@@ -32,7 +32,7 @@ function keyOf(parameter: string): string {
   return key;
 }
 
-/** How a request came to a handler. */
+/** A handler's second argument, which says how the request was matched. */
 export class Route<Data = undefined, Params = AnyParams> {
   /** What the handler was mounted with; for a module, its instance. */
   readonly data: Data;
@@ -51,7 +51,7 @@ export class Route<Data = undefined, Params = AnyParams> {
     this.#pattern = pattern;
   }
 
-  /** The segments that the `:parameters` stood for, decoded. */
+  /** The decoded values of the path's `:parameters`, by name. */
   get params(): Params {
     if (this.#params !== undefined) return this.#params;
     const segments = segmentsOf(this.path, this.#pattern.length);
@@ -67,7 +67,7 @@ export class Route<Data = undefined, Params = AnyParams> {
     return this.path.split("/", this.#pattern.length + 1).join("/");
   }
 
-  /** The rest of `path`, with no leading slash. It never climbs. */
+  /** The part of `path` below `prefix`, with no leading slash. It has no `..` segments. */
   get rest(): string {
     return this.path.slice(this.prefix.length + 1);
   }
@@ -87,8 +87,9 @@ export class Route<Data = undefined, Params = AnyParams> {
   }
 
   /**
-   * In a handler: when that is done, routes the request again as `target`, such as
-   * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
+   * Routes the request again as `target`, such as `"/new/path?a=1"`, once this handler is done. The
+   * target's filters run, except those that already have. It cancels `request.hold()`. A filter
+   * cannot call it.
    */
   rewrite(target: string): void {
     this.#routing.rewrite(this, target);

@@ -22,8 +22,9 @@ type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathPara
 const latestSites = new WeakMap<Webserver, Site>();
 
 /**
- * Routes, filters and modules on a webserver. It takes the webserver's `onRequest`, `onWebSocket`
- * and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
+ * A router for a webserver, with routes, filters and modules. It sets the webserver's `onRequest`,
+ * `onWebSocket` and `onErrorPage` hooks. Its filters also protect the webserver's other hooks and
+ * the folders that it serves.
  */
 export class Site {
   /** The webserver that it serves. */
@@ -53,7 +54,7 @@ export class Site {
     webserver.onErrorPage((request, error) => this.#showError(request, error));
   }
 
-  /** Gives all under `prefix` to a handler, with its own data, or to a module, with its options. */
+  /** Sends every request at or below `prefix` to a handler, or to a module with its options. */
   mount<Path extends string>(prefix: Path, handler: PathHandler<Path>): this;
   mount<Data, Path extends string = string>(
     prefix: Path,
@@ -77,7 +78,9 @@ export class Site {
     return this;
   }
 
-  /** Handles these methods for exactly this path, which may hold `:parameters`. GET brings HEAD. */
+  /**
+   * Handles these methods for exactly this path, which may have `:parameters`. GET includes HEAD.
+   */
   route<Path extends string>(
     methods: string | readonly string[],
     path: Path,
@@ -102,32 +105,32 @@ export class Site {
     return this.#addRoute(names, path, handler, data);
   }
 
-  /** `route` for GET. */
+  /** Handles GET and HEAD requests for exactly this path, which may have `:parameters`. */
   get<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("GET", path, handler);
   }
 
-  /** `route` for POST. */
+  /** Handles POST requests for exactly this path. */
   post<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("POST", path, handler);
   }
 
-  /** `route` for PUT. */
+  /** Handles PUT requests for exactly this path. */
   put<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("PUT", path, handler);
   }
 
-  /** `route` for PATCH. */
+  /** Handles PATCH requests for exactly this path. */
   patch<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("PATCH", path, handler);
   }
 
-  /** `route` for DELETE. */
+  /** Handles DELETE requests for exactly this path. */
   delete<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.route("DELETE", path, handler);
   }
 
-  /** `route` for a request for a WebSocket, which the handler may accept. */
+  /** Handles requests to open a WebSocket at exactly this path. The handler may accept them. */
   webSocket<Path extends string>(path: Path, handler: PathHandler<Path>): this {
     return this.#addRoute([WEB_SOCKET], path, handler, undefined);
   }
@@ -180,7 +183,7 @@ export class Site {
     return this;
   }
 
-  /** Lets `mount`, `filter` and config files know a module by name. */
+  /** Gives a module a name that `mount`, `filter` and config files can use. */
   registerModule<Options, Instance>(name: string, module: Module<Options, Instance>): this {
     this.#modules.set(name, checkModule(module));
     return this;

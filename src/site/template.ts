@@ -5,11 +5,11 @@ import { TemplateWriter } from "./template-writer.js";
 
 /** Options of a `Template`. */
 export interface TemplateOptions {
-  /** What errors call it, such as its file's name. Default: `"template"`. */
+  /** The template's name in error messages, such as its file's name. Default: `"template"`. */
   name?: string;
   /** The sources that `{{> name}}` stands for. */
   partials?: Readonly<Record<string, string>>;
-  /** All names that tags may use, each part of a dotted one included. Default: any. */
+  /** The only names that tags may use. For `{{a.b}}`, list both `a` and `b`. Default: any name. */
   variables?: readonly string[];
 }
 
@@ -18,7 +18,7 @@ type Token = [type: string, name: string, start: number, end: number, children?:
 // Given each time, since any other user of the package can change its defaults.
 const TAGS: [string, string] = ["{{", "}}"];
 
-/** A Mustache template, compiled once. `{{name}}` stays text, as a value of `html` does. */
+/** A Mustache template, compiled once. `{{name}}` is escaped by the same rules as in `html`. */
 export class Template<View extends object = object> {
   /** Its own, so that what it compiles is freed with it. */
   readonly #writer = new TemplateWriter();
@@ -42,7 +42,7 @@ export class Template<View extends object = object> {
       this.#compile(`partial ${partial}`, text, [partial]);
   }
 
-  /** Fills it in. A name that `view` lacks leaves nothing. */
+  /** Fills in the template from `view`. A name that is missing from it renders as empty text. */
   render(view: View): Html {
     const partial = (name: string): string | undefined => this.#partials.get(name);
     return this.#writer.renderHtml(this.#source, view, partial, { tags: TAGS });

@@ -44,7 +44,7 @@ export class RelayChannel {
     this.#transmit(subchannel, data, false);
   }
 
-  /** As `send`, by UDP: sooner, but perhaps out of order or not at all. */
+  /** Like `send`, but over UDP: quicker, though the message may be lost or arrive out of order. */
   blast(subchannel: number, data: RelayData): void {
     this.#transmit(subchannel, data, true);
   }
@@ -62,7 +62,7 @@ export class RelayChannel {
 
 /** Another member of a channel. Once it has left, sending to it does nothing. */
 export class RelayPeer {
-  /** The channel that it is met in. */
+  /** The channel that this client shares with the peer. */
   readonly channel: RelayChannel;
   /** @internal */
   member: Member;

@@ -21,11 +21,11 @@ export interface RelayDenial {
   readonly reason: string;
 }
 
-/** How a channel is made, if this join is the one that makes it. */
+/** Options for a new channel. They apply only if this join creates the channel. */
 export interface RelayJoinOptions {
   /** Leaves it out of the list. Anyone can still join it by name. */
   hidden?: boolean;
-  /** Closes it when its master leaves. */
+  /** Closes the channel when the client that created it leaves. */
   autoClose?: boolean;
 }
 
@@ -45,7 +45,7 @@ interface Hooks {
   peerMessage: [peer: RelayPeer, message: RelayMessage];
 }
 
-/** A Relay client apart from its transport: the same in Node and in a page. */
+/** The part of a Relay client that is the same in Node and in a browser. */
 export abstract class RelaySession {
   readonly #hooks: { [Name in keyof Hooks]?: (...args: Hooks[Name]) => unknown } = {};
   readonly #channels = new Map<number, RelayChannel>();
@@ -96,7 +96,7 @@ export abstract class RelaySession {
     return this.#setHook("denied", hook);
   }
 
-  /** Sets the hook for a confirmed name, which may be spelled otherwise than was asked. */
+  /** Sets the hook for a confirmed name. The server may have changed its spelling. */
   onName(hook: (name: string) => unknown): this {
     return this.#setHook("name", hook);
   }

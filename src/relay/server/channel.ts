@@ -13,7 +13,7 @@ export interface ChannelState {
 
 /** A channel of a `RelayServer`. It lasts until its last member leaves. */
 export class RelayServerChannel<Tag = unknown> {
-  /** Its number, which is given to another after it has closed. */
+  /** Its id, which may be reused after the channel has closed. */
   readonly id: number;
   /** Its name, as its creator spelled it. */
   readonly name: string;
@@ -36,7 +36,7 @@ export class RelayServerChannel<Tag = unknown> {
     this.#room = room;
   }
 
-  /** Its creator, until that leaves. The role is never passed on. */
+  /** The client that created it, until that client leaves. No other member takes its place. */
   get master(): RelayServerClient<Tag> | undefined {
     return this.#room.master?.face as RelayServerClient<Tag> | undefined;
   }
@@ -46,7 +46,7 @@ export class RelayServerChannel<Tag = unknown> {
     return Array.from(this.#room.members, ({ face }) => face as RelayServerClient<Tag>);
   }
 
-  /** Sends to every member in the server's name, reliably and in order. */
+  /** Sends a server message to every member, reliably and in order. */
   send(subchannel: number, data: RelayData): void {
     this.#tell(subchannel, data, false);
   }

@@ -32,7 +32,7 @@ export class RelayServerClient<Tag = unknown> {
     this.participant = participant;
   }
 
-  /** Its number, which peers see. It is given to another after this one has gone. */
+  /** Its id, which peers see. The id may be reused after this client has disconnected. */
   get id(): number {
     return this.participant.id;
   }
@@ -42,7 +42,7 @@ export class RelayServerClient<Tag = unknown> {
     return this.participant.name;
   }
 
-  /** Where it is. */
+  /** Its network address. */
   get address(): Address {
     return this.participant.link.connection.address;
   }
@@ -52,12 +52,12 @@ export class RelayServerClient<Tag = unknown> {
     return this.participant.isWebSocket;
   }
 
-  /** What it says that it is, if it has said. */
+  /** The client library that it reports using, if it has reported one. */
   get implementation(): string | undefined {
     return this.participant.implementation;
   }
 
-  /** True from `onConnect` until it goes. */
+  /** True from `onConnect` until it disconnects. */
   get connected(): boolean {
     return this.participant.stage === "accepted";
   }
@@ -78,8 +78,8 @@ export class RelayServerClient<Tag = unknown> {
   }
 
   /**
-   * Disconnects it, after `reason` as a text on subchannel 0 if there is one.
-   * A client that has yet to be accepted is denied with that reason.
+   * Disconnects the client. If there is a `reason`, it is sent first, as text on subchannel 0. A
+   * client that has not been accepted yet is denied with that reason.
    */
   kick(reason?: string): void {
     if (this.participant.stage === "new") {

@@ -1,6 +1,6 @@
 export const DEFAULT_DENIAL = "The server refused.";
 
-/** A client's request, as its hook may decide it. If the hook does nothing, it is allowed. */
+/** Lets a hook allow or deny a client's request. If the hook does nothing, it is allowed. */
 export class RelayDecision {
   /** @internal */
   held = false;
@@ -11,7 +11,7 @@ export class RelayDecision {
     this.#settle = settle;
   }
 
-  /** Leaves it open after the hook has returned. The client's later messages wait for it. */
+  /** Postpones the decision until you call `allow` or `deny`. The client's later messages wait. */
   hold(): this {
     this.held = true;
     return this;

@@ -44,7 +44,9 @@ const LOOK_ALIKES: readonly (readonly [RegExp, string])[] = [
 
 const SINGLES: Readonly<Record<string, string>> = { "0": "o", "5": "s", "(": "c" };
 
-/** Whether a relay takes two names for the same: case, accents and look-alikes make no difference. */
+/**
+ * Whether a relay treats two names as the same. It ignores case, accents and look-alike letters.
+ */
 export function isSameRelayName(one: string, other: string): boolean {
   checkString("A name", one);
   checkString("A name", other);

@@ -13,17 +13,23 @@ export interface RelayServerOptions extends TlsOptions {
   allowedCharacters?: RegExp;
   /** The largest message. Default: 1 MiB. */
   maxMessageBytes?: number;
-  /** From one client, with bursts of twice that. Blasts count apart, and an excess of them is only discarded. Default: 2000. */
+  /**
+   * How many messages each client may send in a second. A burst may be twice as many. Blasts are
+   * counted separately, and excess blasts are only discarded. Default: 2000.
+   */
   maxMessagesPerSecond?: number;
-  /** The same, for their bytes. Default: 4 MiB. */
+  /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: 4 MiB. */
   maxBytesPerSecond?: number;
   /** Connections from one IPv4 address, or one IPv6 /64. Default: 100. */
   maxClientsPerAddress?: number;
-  /** Further joins are denied. Default: 100. */
+  /** How many channels a client may be in. Further joins are denied. Default: 100. */
   maxChannelsPerClient?: number;
-  /** What may wait for a client that is slow to read. Default: 8 MiB. */
+  /** How much may be queued for a client that reads slowly. Default: 8 MiB. */
   maxQueuedBytes?: number;
-  /** A client that is silent for this long is pinged, and after as long again dropped. Default: 5000. */
+  /**
+   * A client that is silent for this long is pinged. If it stays silent for the same time again, it
+   * is dropped. Default: 5000.
+   */
   pingIntervalMs?: number;
   /** A client that sends nobody a message for this long is kicked. Default: 10 minutes. */
   inactivityTimeoutMs?: number;

@@ -20,9 +20,9 @@ export class RelayMessage {
   readonly subchannel: number;
   /** 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are. */
   readonly variant: number;
-  /** The bytes, whatever the variant. They may be kept. */
+  /** The raw bytes, whatever the variant. You may keep them after the hook returns. */
   readonly data: Uint8Array;
-  /** Whether it came by UDP, or as its stand-in over a WebSocket. */
+  /** Whether it was blasted. Over a WebSocket, which has no UDP, the sender marks it so. */
   readonly blasted: boolean;
 
   /** @internal */

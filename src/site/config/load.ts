@@ -17,9 +17,12 @@ import { allowSections, allowSettings, refuseArgument, sectionOf, type Section }
 
 /** Options of `loadSite`. */
 export interface LoadSiteOptions {
-  /** Default: `NAME.conf` for the program `NAME.js`, if there is one here or beside the program. */
+  /**
+   * The config file. By default, `NAME.js` looks for `NAME.conf` in the working directory, and then
+   * beside itself.
+   */
   file?: FilePath | undefined;
-  /** What `&name /prefix` mounts. Each gets its section's settings, as text, in `route.data`. */
+  /** The handlers that the file refers to as `&name`. Each gets its settings in `route.data`. */
   handlers?: Readonly<Record<string, Handler<Readonly<Record<string, string>>>>>;
   /** The application's own modules, by the names that the file uses. */
   modules?: Readonly<Record<string, ConfigurableModule>>;

@@ -4,17 +4,17 @@ import { mistake, type Place } from "./mistakes.js";
 import { refuseArgument, type Section, type Setting } from "./tree.js";
 import * as values from "./values.js";
 
-/** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
+/** The type of an option in a config file. A period becomes milliseconds, and a path absolute. */
 export type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
 
-/** A module that says how config files give its options. */
+/** A module that declares the types of its options, for use in config files. */
 export interface ConfigurableModule<Options = never, Instance = unknown> extends Module<
   Options,
   Instance
 > {
   /**
-   * By the option's name in code; for a section, the type of each value in it. The type of any
-   * other option is told from how it is written.
+   * The type of each option, by its name in code. For a section, it is the type of each value in
+   * it. The type of an option that is not listed is inferred from how its value is written.
    */
   readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }

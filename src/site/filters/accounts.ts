@@ -10,15 +10,15 @@ import { readUsers } from "./users.js";
 
 /** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
 export interface AccountOptions {
-  /** Hashes by name, from `hashPassword` or bcrypt. */
+  /** Password hashes by user name, from `hashPassword` or bcrypt. */
   users?: Readonly<Record<string, string>>;
   /** A file of lines `user:hash` or `user = hash`. It is read once, at the start. */
   passwordFile?: string | URL;
-  /** How many wrong passwords a client may send at once, and then in each window. Default: 10. */
+  /** How many wrong passwords a client may send in a row. Default: 10. */
   maxAttempts?: number;
-  /** The window. Default: 600,000. */
+  /** The time in which a client gets all its attempts back, at an even rate. Default: 600,000. */
   attemptWindowMs?: number;
-  /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+  /** Identifies a client. Default: its IP address, or for IPv6 its /64 network. */
   clientKey?: (request: Request) => string;
 }
 

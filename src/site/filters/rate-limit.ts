@@ -6,13 +6,15 @@ import { readClientKey, type WithClient } from "./clients.js";
 
 /** Options of the filter `rate_limit`. */
 export interface RateLimitOptions {
-  /** How many requests a client may make at once, and then in each window. Default: 600. */
+  /** How many requests a client may make in a burst. Default: 600. */
   limit?: number;
-  /** The window. Default: 60,000. */
+  /**
+   * The time in which a client gets all `limit` requests back, at an even rate. Default: 60,000.
+   */
   windowMs?: number;
-  /** How many clients are remembered. The one silent for longest goes first. Default: 10,000. */
+  /** How many clients are tracked. The one idle for longest is forgotten first. Default: 10,000. */
   maxClients?: number;
-  /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+  /** Identifies a client. Default: its IP address, or for IPv6 its /64 network. */
   clientKey?: (request: Request) => string;
 }
 

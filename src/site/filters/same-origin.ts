@@ -9,7 +9,10 @@ export interface SameOriginOptions {
   allow?: readonly string[];
 }
 
-/** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
+/**
+ * Protects against cross-site request forgery. Answers 403 when another origin opens a WebSocket,
+ * or uses a method other than GET, HEAD and OPTIONS.
+ */
 export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
   isFilter: true,
   readsBody: false,

@@ -6,7 +6,7 @@ import { limitUnusedUpload } from "./no-uploads.js";
 
 /** Options of the module `redirect`. */
 export interface RedirectOptions {
-  /** Where to. The rest of the path is not added. */
+  /** The address to redirect to. The rest of the request's path is not added to it. */
   to: string;
   /** 301, 302, 303, 307 or 308. Default: 301. */
   code?: number;
@@ -17,7 +17,7 @@ export function checkRedirectCode(code: number): number {
   throw invalidArgument("A redirect's code", "301, 302, 303, 307 or 308", code);
 }
 
-/** Sends all under its prefix to one address. */
+/** Redirects every request under its prefix to one address. */
 export const redirect: Module<RedirectOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,

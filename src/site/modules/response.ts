@@ -13,7 +13,7 @@ export interface ResponseOptions {
   body?: string;
 }
 
-/** Answers all under its prefix alike, as for a health check, or to mask part of another mount. */
+/** Sends one fixed reply under its prefix, for a health check or to hide part of another mount. */
 export const response: Module<ResponseOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,

@@ -13,17 +13,19 @@ export interface RewriteRule {
   pattern: RegExp | string;
   /** Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`. */
   redirectTo?: string;
-  /** The path to route anew, perhaps with a query, and with captures likewise. */
+  /** The path to route the request to instead. It may have a query, and captures such as `$1`. */
   rewriteAs?: string;
   /** The status of a redirect. Default: 301. */
   code?: number;
-  /** A further condition, which holds if what it gives is truthy. It cannot be async. */
+  /**
+   * An extra condition: the rule applies only if this returns a truthy value. It cannot be async.
+   */
   when?: (request: Request, captures: RegExpExecArray) => unknown;
 }
 
 /** Options of the module `rewrite`. */
 export interface RewriteOptions {
-  /** The first that holds is used. With none, the reply is 404. */
+  /** The first rule that matches is used. If none does, the reply is 404. */
   rules: readonly RewriteRule[];
 }
 

@@ -9,7 +9,9 @@ export interface ServeFilesOptions extends FileOptions {
   path: FilePath;
 }
 
-/** Serves a folder as `Webserver.serveFiles` does, but in its place among the site's routes. */
+/**
+ * Serves a folder as `Webserver.serveFiles` does, but is matched like any other mount of the site.
+ */
 export const serveFiles: Module<ServeFilesOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,

@@ -5,9 +5,12 @@ import type { Handler } from "../handler.js";
 
 /** Includes and actions that belong together, such as a list and the forms that change it. */
 export interface Control {
-  /** By name. Each returns what stands for `<!--#webem NAME -->`. Strings are escaped. */
+  /** Functions by name. What one returns replaces `<!--#webem NAME -->`. Strings are escaped. */
   readonly includes?: Readonly<Record<string, Handler>>;
-  /** By name. Each returns the address of the page to show, or answers by itself. */
+  /**
+   * Functions by name, which a request for `NAME.webem` runs. Each returns the address of the page
+   * to show next, or answers the request itself.
+   */
   readonly actions?: Readonly<Record<string, Handler>>;
 }
 

@@ -15,7 +15,7 @@ import { PageCache } from "./page-cache.js";
 import { renderPage } from "./render.js";
 import { Survey } from "./survey.js";
 
-/** Options of the module `pages`. `precompressed` and `cacheControl` are for files that are no pages. */
+/** Options of the module `pages`. `precompressed` and `cacheControl` do not apply to HTML files. */
 export interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cacheControl"> {
   /** The folder. */
   path: FilePath;
@@ -23,7 +23,7 @@ export interface PagesOptions extends Control, Pick<FileOptions, "precompressed"
   controls?: readonly Control[];
   /** Actions that anyone may run, whichever pages offer them. Filters on their own paths still run. */
   openActions?: readonly string[];
-  /** The page that stands for its folder. Default: `"index.html"`. */
+  /** The page to serve when a folder is requested. Default: `"index.html"`. */
   index?: string;
   /** The largest page on disk. Default: 4 MiB. */
   maxPageBytes?: number;

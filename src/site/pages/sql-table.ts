@@ -4,7 +4,10 @@ import { invalidArgument, show } from "../../util/errors.js";
 import { isThenable } from "../../util/thenable.js";
 import { after, type Eventual } from "./call.js";
 
-/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. Both may give promises. */
+/**
+ * What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order.
+ * Both methods may return promises.
+ */
 export interface SqlDatabase {
   /** Runs a query, and gives its rows as objects by column name. */
   all(

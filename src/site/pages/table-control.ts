@@ -64,7 +64,7 @@ const SOURCE = `<div class="lw-table" id="{{name}}">
 {{/editable}}
 </div>`;
 
-/** A control that lists, pages, adds and deletes the rows of an SQLite table. */
+/** A control that shows an SQLite table a page at a time, with forms to add and delete rows. */
 export function tableControl(options: TableControlOptions): Control {
   checkOptions("tableControl", options, [
     "database",

@@ -1,6 +1,6 @@
 /** A call of a service, as plain data. */
 export interface ServiceCall {
-  /** The name that was asked for, also when `*` takes the call. */
+  /** The name that was requested, even when the handler `*` gets the call. */
   readonly name: string;
   /** The decoded path after the name, with no leading slash. */
   readonly rest: string;
@@ -12,11 +12,11 @@ export interface ServiceCall {
   readonly headers: Readonly<Record<string, string | undefined>>;
   /** The body. Empty for a multipart form. */
   readonly body: Buffer;
-  /** Who has logged in, if a filter says so. */
+  /** The user's name, if a login filter has run. */
   readonly user: string | undefined;
 }
 
-/** What a service on a thread gives, if a body alone will not do. */
+/** What a service on a thread returns when it needs to set a status or headers. */
 export interface ServiceReply {
   /** Default: 200. */
   status?: number;

@@ -11,13 +11,16 @@ import type { ServiceJob } from "./service-job.js";
 
 /** Options of the module `services`. */
 export interface ServicesOptions {
-  /** By name, `*` being the default: a handler, or the path of a module to run on a thread. */
+  /**
+   * The services by name. Each is a handler, or the path of a JavaScript file to run on a thread.
+   * The one named `*` gets every name that is not listed.
+   */
   handlers: Readonly<Record<string, Handler<ServiceCall> | string | URL>>;
   /** The most threads. Default: one fewer than the cores, from 1 to 4. */
   threads?: number;
   /** How many calls may wait for a thread. Further ones get 503. Default: 64. */
   maxQueued?: number;
-  /** How long a call may have its thread. Then it gets 504. Default: 30,000. */
+  /** How long a call may run on its thread. After that it gets 504. Default: 30,000. */
   timeoutMs?: number;
 }
 
@@ -28,7 +31,7 @@ interface Instance {
   readonly pool: ThreadPool<ServiceJob, ServiceReply> | undefined;
 }
 
-/** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
+/** Answers `PREFIX/NAME` with the handler of that name, which gets the call as `route.data`. */
 export const services: ConfigurableModule<ServicesOptions> = {
   optionTypes: { handlers: "path", threads: "number", maxQueued: "number", timeoutMs: "period" },
   create(options, { site }): Instance {
