@@ -32,7 +32,7 @@ export class MemoryStore implements SessionStore {
   readonly #core: PumpCore;
   readonly #settings: SessionSettings;
   // Both are in the order of last use. Sessions whose cookie never came back are evicted first, so
-  // that a flood of them logs nobody out.
+  // that a flood of them can take no more than a quarter of the store from the others.
   readonly #unproven = new Map<string, Entry>();
   readonly #proven = new Map<string, Entry>();
   readonly #owned = new Map<string, Set<Entry>>();
