@@ -1,16 +1,36 @@
 // Follows each page of docs/guides from an empty folder, with the packed package. See steps.js.
 import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { expect } from "chai";
 import { GUIDES } from "../package/manual.js";
-import { beforeSuite, scratchFolder } from "../support/cleanup.js";
+import { afterTest, beforeSuite, scratchFolder } from "../support/cleanup.js";
 import { ROOT, run } from "../support/processes.js";
-import { requireProgram } from "../support/programs.js";
+import { requireProgram, requireSharingNode } from "../support/programs.js";
 import { copyProject, npm } from "../support/project-copy.js";
 import { follow } from "./reader.js";
 import { stepsOf } from "./steps.js";
 
 const OUTSIDE_PROGRAMS = /(?:^|\| )(curl|nginx|promtool|redis-server|systemd-analyze)\b/g;
+
+/** The environment for a guide that runs pm2, whose cluster needs a Node that can share a port. */
+function preparePm2(test, home) {
+  const env = {
+    PATH: dirname(requireSharingNode(test)) + delimiter + process.env.PATH,
+    PM2_HOME: join(home, ".pm2"),
+    // Without these, pm2 reports its version to its makers.
+    PM2_DISCRETE_MODE: "true",
+    PM2_DISABLE_VERSION_CHECK: "true",
+  };
+  // If pm2-runtime has died, the next pm2 command starts a daemon, outside every terminal's group.
+  afterTest(async () => {
+    if (!existsSync(join(env.PM2_HOME, "pm2.pid"))) return;
+    const pm2 = readdirSync(home)
+      .map((project) => join(home, project, "node_modules/pm2/bin/pm2"))
+      .find(existsSync);
+    await run(process.execPath, [pm2, "kill"], { env });
+  });
+  return env;
+}
 
 describe("The guide", function () {
   this.timeout(600_000);
@@ -32,7 +52,8 @@ describe("The guide", function () {
       }
       const home = scratchFolder();
       cpSync(join(tarball.folder, tarball.name), join(home, tarball.name));
-      const project = await follow(steps, home, { PM2_HOME: join(home, ".pm2") });
+      const usesPm2 = steps.some(({ command = "" }) => /\bpm2\b/.test(command));
+      const project = await follow(steps, home, usesPm2 ? preparePm2(this, home) : {});
       expect(existsSync(join(project, "tsconfig.json"))).to.equal(true);
       const compiler = join(ROOT, "node_modules/typescript/bin/tsc");
       await run(process.execPath, [compiler, "--noEmit", "--strict"], { cwd: project });
