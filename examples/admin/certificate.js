@@ -1,3 +1,4 @@
+import { X509Certificate } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { LacewingError, createSelfSignedCertificate } from "lacewing-ts";
@@ -6,6 +7,14 @@ import { replaceFile } from "../storage.js";
 
 const MAX_PEM_BYTES = 64 * 1024;
 const DAY_MS = 86_400_000;
+
+// The library's messages speak to a programmer, of options. These speak to whoever chose the files.
+const REFUSALS = {
+  LW_KEY_MISMATCH:
+    "That key belongs to another certificate. Choose the key that was made with this one.",
+  LW_BAD_PASSPHRASE: "That key is protected by a password. Choose a copy that has none.",
+};
+const UNUSABLE = "That certificate or its key is damaged, or too weak to use.";
 
 /** Loads the certificate, making one at the first start, and replaces it while running. */
 export function certificateControl(web, folder) {
@@ -17,10 +26,13 @@ export function certificateControl(web, folder) {
     try {
       web.loadCertificate({ cert: pem });
       if (web.certificateExpiry < new Date()) throw new Refusal("That certificate has expired.");
+      const { validFrom } = new X509Certificate(pem);
+      if (new Date(validFrom) > new Date())
+        throw new Refusal(`That certificate is not valid until ${validFrom}.`);
       replaceFile(file, pem);
     } catch (error) {
       web.loadCertificateFile(file);
-      throw error instanceof LacewingError ? new Refusal(error.message) : error;
+      throw error instanceof LacewingError ? new Refusal(REFUSALS[error.code] ?? UNUSABLE) : error;
     }
     return "Replaced. New connections get the new certificate.";
   }
@@ -52,5 +64,16 @@ function pemOf(uploads) {
   if (uploads.length === 0 || uploads.some(({ size }) => size > MAX_PEM_BYTES)) {
     throw new Refusal("Choose a certificate and its key, as PEM files of 64 KiB at most.");
   }
-  return uploads.map((upload) => readFileSync(upload.autosaveFilename, "utf8")).join("\n");
+  const pem = uploads.map((upload) => readFileSync(upload.autosaveFilename, "utf8")).join("\n");
+  if (!pem.includes("-----BEGIN CERTIFICATE-----")) {
+    throw new Refusal(
+      'That is not a certificate. Choose a PEM file: text with a line "BEGIN CERTIFICATE".',
+    );
+  }
+  if (!pem.includes("PRIVATE KEY-----")) {
+    throw new Refusal(
+      'The private key is missing. Choose its PEM file too: text with "PRIVATE KEY" in it.',
+    );
+  }
+  return pem;
 }

@@ -52,9 +52,15 @@ export function filesControl(site, database, folder) {
 function itemOf({ id, name, size }) {
   return html`<li>
     <a href="/files/${id}">${name}</a>
-    <small>${Math.ceil(size / 1024).toLocaleString("en")} KiB</small>
+    <small>${sizeInWords(size)}</small>
     <form method="post" action="/delete_file.webem">
       <button name="id" value="${id}" aria-label="Delete ${name}">Delete</button>
     </form>
   </li>`;
+}
+
+function sizeInWords(bytes) {
+  if (bytes < 1024) return bytes === 1 ? "1 byte" : `${bytes} bytes`;
+  const kibibytes = Number((bytes / 1024).toFixed(1));
+  return kibibytes < 1024 ? `${kibibytes} KiB` : `${Number((bytes / 2 ** 20).toFixed(1))} MiB`;
 }

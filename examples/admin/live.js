@@ -17,7 +17,7 @@ export function serveLiveData(site, simulation) {
     const sample = {
       requests: perSecond("requests"),
       connections: now.connections,
-      busyMs: perSecond("busyMs"),
+      busyPercent: perSecond("busyMs") / 10,
       bounces: perSecond("bounces"),
       particles: simulation.particleCount,
       paused: simulation.settings.paused,

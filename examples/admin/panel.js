@@ -5,10 +5,11 @@ import sqlite from "node-sqlite3-wasm";
 import { certificateControl } from "./certificate.js";
 import { MAX_FILE_BYTES, filesControl } from "./files.js";
 import { serveLiveData } from "./live.js";
-import { loginPage, passwordFileIn } from "./login.js";
+import { passwordFileIn } from "./login.js";
 import { settingsControl } from "./settings.js";
+import { errorPage, loginPage } from "./templates.js";
 
-// The login page has its styles inline, because it may load nothing.
+// The login page and the error pages have their styles inline.
 const POLICY =
   "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; " +
   "base-uri 'none'; form-action 'self'; frame-ancestors 'none'";
@@ -26,6 +27,7 @@ export function createPanel(pump, simulation, folder) {
   const site = new Site(web);
   const database = new sqlite.Database(join(folder, "admin.sqlite"));
   serveLiveData(site, simulation);
+  site.errorPage("*", errorPage);
 
   // These are on "/", so they also guard every route that is added later.
   // Without beforeBody, the login behind it could refuse a request only once its body was read.

@@ -1,12 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { Folder, HttpError, Webserver } from "lacewing-ts";
+import { createPresence } from "./presence.js";
 
 const ROOMS = ["lobby", "games", "help"];
 const MAX_LENGTH = { name: 24, text: 1000 };
 const PUBLIC = new Folder(new URL("public", import.meta.url));
 const CLIENT = new URL(import.meta.resolve("lacewing-ts/browser"));
 
-/** All of its state is in sessions and channels, so `redis` is all that it takes to share it. */
+/** All that it shares is in sessions and channels, so with `redis` any process can serve it. */
 export function createChat(pump, { redis } = {}) {
   const web = new Webserver(pump, {
     redis: redis && { url: redis, keyPrefix: "chat:" },
@@ -15,17 +16,26 @@ export function createChat(pump, { redis } = {}) {
     channels: { historySize: 200, unusedTimeoutMs: 7 * 86_400_000 },
   });
   const rooms = new Map(ROOMS.map((name) => [`rooms/${name}`, web.channel(name)]));
+  const presence = createPresence(web);
+
+  // After `subscribe`, the I/O thread delivers each new message, and no hook has to run.
+  web.onWebSocket((request) => {
+    if (rooms.has(request.url)) rooms.get(request.url).subscribe(request.acceptWebSocket());
+    else if (request.url === "online") presence.enter(userOf(request), request.acceptWebSocket());
+    else throw new HttpError(404, "Not Found");
+  });
 
   web.onGet((request) => {
-    // From here on the I/O thread holds the poll, and answers it when there is news.
+    // A page that cannot open a WebSocket asks for an event stream or a long poll.
     if (rooms.has(request.url)) rooms.get(request.url).subscribe(request);
+    else if (request.url === "online") presence.channel.subscribe(request);
     else if (request.url === "me") describe(request);
     else if (request.url === "lacewing.js") request.writeFile(CLIENT);
     else request.serveFrom(PUBLIC, request.path);
   });
 
   return web.onPost((request) => {
-    if (request.header("sec-fetch-site") === "cross-site") {
+    if (["cross-site", "same-site"].includes(request.header("sec-fetch-site"))) {
       throw new HttpError(403, "Other sites may not post here.");
     }
     if (rooms.has(request.url)) say(request, rooms.get(request.url));
@@ -34,20 +44,36 @@ export function createChat(pump, { redis } = {}) {
   });
 }
 
+/**
+ * A browser's tabs share one cookie, and so one session. Each tab therefore sends an id of its
+ * own, and the session keeps a user for each. That id is of no use without the cookie.
+ */
+function userKey(request) {
+  const tab = request.GET("tab");
+  if (!tab) return "user";
+  if (!/^\w{1,32}$/.test(tab))
+    throw new HttpError(400, "A tab's id has 1 to 32 letters or digits.");
+  return `user:${tab}`;
+}
+
+function userOf(request) {
+  return request.session.get(userKey(request));
+}
+
 function describe(request) {
-  request.disableCache().writeJson({ rooms: ROOMS, user: request.session.get("user") });
+  request.disableCache().writeJson({ rooms: ROOMS, user: userOf(request) });
 }
 
 function rename(request) {
   const name = field(request, "name");
-  // Names are not unique, and the session's id is a secret, so a user gets a public id too.
-  const id = request.session.get("user")?.id ?? randomUUID();
-  request.session.set("user", { id, name });
+  // Anyone can type any name, so each user also gets a public id, which only the server chooses.
+  const id = userOf(request)?.id ?? randomUUID();
+  request.session.set(userKey(request), { id, name });
   describe(request);
 }
 
 function say(request, room) {
-  const user = request.session.get("user");
+  const user = userOf(request);
   if (user === undefined) throw new HttpError(403, "Choose a name first.");
   const message = { user, text: field(request, "text"), time: Date.now() };
 

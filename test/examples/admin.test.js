@@ -7,6 +7,7 @@ import { expect } from "chai";
 import { createSelfSignedCertificate } from "lacewing-ts";
 import { WebSocket } from "ws";
 import { launchBrowser, openPage } from "../support/browser.js";
+import { CertificateMaker } from "../support/certificates.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { ask, connectHttp2 } from "../support/https.js";
 import { requireSignals } from "../support/platform.js";
@@ -26,6 +27,9 @@ const ACTIONS = [
   "notes_delete",
 ];
 
+const uploadOf = (...contents) =>
+  contents.map((content) => UPLOAD.replace("secret", content).replace("--b--\r\n", "")).join("") +
+  "--b--\r\n";
 const fingerprintOf = (pem) => new X509Certificate(pem).fingerprint256;
 
 async function startAdmin(folder = scratchFolder()) {
@@ -90,6 +94,69 @@ describe("the admin example", () => {
     expect((await send("/passwords", login)).status).to.equal(404);
     expect(readdirSync(folder)).to.eql(before);
     expect(readdirSync(join(folder, "files"))).to.eql(stored);
+  });
+
+  it("gives each file's size in a unit that fits", async () => {
+    const { send, logIn, password } = await startAdmin();
+    const login = await logIn(password);
+    for (const size of [0, 1, 5, 1023, 1024, 1536, 2 ** 20 - 1, 1_500_000]) {
+      await send("/upload.webem", { ...login, ...MULTIPART }, uploadOf("x".repeat(size)));
+    }
+    const sizes = (await send("/", login)).text.match(/(?<=<small>).*(?=<\/small>)/g);
+    expect(sizes.join(", ")).to.equal(
+      "0 bytes, 1 byte, 5 bytes, 1023 bytes, 1 KiB, 1.5 KiB, 1 MiB, 1.4 MiB",
+    );
+  });
+
+  it("says what is wrong with a certificate's files, and keeps the one it has", async function () {
+    const maker = new CertificateMaker(this);
+    const issuer = maker.authority("Root");
+    const filesOf = (options) => {
+      const { cert, key } = maker.leaf({ issuer, ...options });
+      return [cert, key];
+    };
+    const [cert, key] = filesOf();
+    const locked = maker.openssl("pkey -aes128 -passout pass:secret -in", maker.write(key));
+    const { send, logIn, password, fingerprint } = await startAdmin();
+    const [login, original] = [await logIn(password), await fingerprint()];
+    for (const [files, reason] of [
+      [["hello"], "not a certificate"],
+      [[""], "not a certificate"],
+      [[key], "not a certificate"],
+      [[cert], "private key is missing"],
+      [[cert, "hello"], "private key is missing"],
+      [[cert, issuer.key], "belongs to another certificate"],
+      [[cert, String(locked)], "protected by a password"],
+      [[cert.replace(/\n.{64}/, ""), key], "damaged"],
+      [filesOf({ keyType: "rsa512" }), "too weak"],
+      [filesOf({ fromDay: -9, toDay: -2 }), "has expired"],
+      [filesOf({ fromDay: 2 }), "not valid until"],
+    ]) {
+      await send("/replace_certificate.webem", { ...login, ...MULTIPART }, uploadOf(...files));
+      const alert = /<p role="alert">(.*)<\/p>/.exec((await send("/", login)).text)?.[1];
+      expect(alert, reason).to.include(reason).and.not.include("option");
+      expect(await fingerprint()).to.equal(original);
+    }
+  });
+
+  it("answers an error with a page for a person, and with text for a script", async () => {
+    const { send, logIn, password } = await startAdmin();
+    const login = await logIn(password);
+    for (const [path, status, words] of [
+      ["/none", 404, "nothing at this address"],
+      ["/none/deeper.html", 404, "nothing at this address"],
+      ["/files/none", 404, "no such file"],
+      ["/upload.webem", 405, "Use the form"],
+    ]) {
+      const [page, plain] = [
+        await send(path, { ...login, accept: "text/html" }),
+        await send(path, login),
+      ];
+      expect([page.status, plain.status], path).to.eql([status, status]);
+      expect(page.headers["content-type"]).to.include("text/html");
+      expect(page.text).to.include(words).and.include('<a href="/">');
+      expect(plain.headers["content-type"]).to.include("text/plain");
+    }
   });
 
   it("ends live data at a logout, and lets other logins back in", async () => {
@@ -235,6 +302,20 @@ describe("the admin example", () => {
     const points = await line.getAttribute("points");
     await line.and(page.locator(`:not([points="${points}"])`)).waitFor({ state: "attached" });
     expect(Number(await page.textContent("[data-figure=connections] b"))).to.be.above(0);
+    // Read against its scale, the end of each line is the figure above it.
+    const charts = await page.locator("figure").evaluateAll((figures) =>
+      figures.map((figure) => {
+        const number = (selector) =>
+          Number(figure.querySelector(selector).innerText.replaceAll(",", ""));
+        const { y } = [...figure.querySelector("polyline").points].at(-1);
+        return { y, top: number(".top"), value: number("b") };
+      }),
+    );
+    expect(charts).to.have.length(4);
+    for (const { y, top, value } of charts) {
+      expect(y).to.be.within(0, 20);
+      expect(top * (1 - y / 20)).to.be.closeTo(value, top / 100);
+    }
 
     await keyboard.press("Tab");
     await keyboard.press("Tab");

@@ -1,5 +1,6 @@
 import { expect } from "chai";
 import { launchBrowser, openPage } from "../support/browser.js";
+import { until } from "../support/mailbox.js";
 import { startExample } from "../support/processes.js";
 import { RedisServer } from "../support/redis.js";
 
@@ -27,6 +28,32 @@ describe("The chat example", () => {
     expect(linesOf(await poll(url, "games"))).to.deep.equal(["one: there"]);
   });
 
+  it("lets nobody post as another, by a name, an id or a tab's id", async () => {
+    const { url } = await startChat();
+    const joined = await post(`${url}me?tab=a`, { name: "Ann" });
+    const { user: ann } = await joined.json();
+    const annsBrowser = { cookie: joined.headers.get("set-cookie").split(";")[0] };
+    const other = await join(url, "other");
+    for (const [tab, session] of [
+      ["a", undefined],
+      ["a", other],
+      ["b", annsBrowser],
+      ["", annsBrowser],
+    ]) {
+      expect((await post(`${url}rooms/lobby?tab=${tab}`, { text: "no" }, session)).status).to.equal(
+        403,
+      );
+    }
+    await post(`${url}me?tab=a`, ann, other);
+    await post(`${url}rooms/lobby?tab=a`, { text: "namesake", ...ann }, other);
+    await post(`${url}rooms/lobby?tab=a`, { text: "real" }, annsBrowser);
+    const { messages } = await poll(url, "lobby");
+    expect(messages.map(({ user, text }) => [text, user.id === ann.id])).to.eql([
+      ["namesake", false],
+      ["real", true],
+    ]);
+  });
+
   it("refuses bad names, messages and rooms", async () => {
     const { url } = await startChat();
     const session = await join(url, "one");
@@ -34,6 +61,9 @@ describe("The chat example", () => {
       [400, "me", { name: " " }],
       [400, "me", { name: "x".repeat(25) }],
       [403, "me", { name: "x" }, { "sec-fetch-site": "cross-site" }],
+      [403, "me", { name: "x" }, { "sec-fetch-site": "same-site" }],
+      [400, "me?tab=a:b", { name: "x" }],
+      [400, `me?tab=${"x".repeat(33)}`, { name: "x" }],
       [403, "rooms/lobby", { text: "nameless" }],
       [400, "rooms/lobby", {}, session],
       [400, "rooms/lobby", { text: "x".repeat(1001) }, session],
@@ -74,6 +104,83 @@ describe("The chat example, in Chromium", () => {
     return page.locator("article p").allTextContents();
   }
 
+  async function joinIn(context, url, name) {
+    const page = await openPage(context, url);
+    await type(page, "Name", name);
+    await page.getByText(`You are ${name}`).waitFor();
+    return page;
+  }
+
+  const untilOnline = (page, names) =>
+    until(async () => String(await page.locator("#online b").allTextContents()) === String(names));
+
+  it("makes each tab its own person, also after a reload, and shows who is online", async function () {
+    const context = await (await launchBrowser(this)).newContext();
+    const { url } = await startChat();
+    const [ann, bob] = [await joinIn(context, url, "Ann"), await joinIn(context, url, "Bob")];
+    const before = await ann.textContent("#me");
+    await ann.reload();
+    await type(ann, "Message", "first");
+    await textsOf(bob, "first");
+    await type(bob, "Message", "second");
+    for (const [page, own] of [
+      [ann, "first"],
+      [bob, "second"],
+    ]) {
+      await textsOf(page, "second");
+      expect(await page.locator("bdi").allTextContents()).to.eql(["Ann", "Bob"]);
+      expect(await page.locator(".own p").allTextContents()).to.eql([own]);
+      await untilOnline(page, ["Ann", "Bob"]);
+    }
+    expect(await ann.textContent("#me")).to.equal(before);
+
+    // Like a duplicated tab, one that a script opens starts with a copy of sessionStorage.
+    const [copy] = await Promise.all([
+      context.waitForEvent("page"),
+      ann.evaluate("void open(location.href)"),
+    ]);
+    await copy.getByText("You have not joined.").waitFor();
+    await type(copy, "Name", "Ann");
+    await untilOnline(bob, ["Ann", "Ann", "Bob"]);
+    expect(await copy.textContent("#me"))
+      .to.match(/^You are Ann #\w{6}$/)
+      .and.not.equal(before);
+
+    await bob.getByRole("button", { name: "Rename" }).click();
+    await bob.getByLabel("Name").fill("<i>Rob</i>");
+    await bob.keyboard.press("Enter");
+    await copy.close();
+    await untilOnline(ann, ["<i>Rob</i>", "Ann"]);
+    expect([...ann.problems, ...bob.problems]).to.eql([]);
+  });
+
+  it("serves more tabs than the six connections that a browser opens for requests", async function () {
+    const context = await (await launchBrowser(this)).newContext();
+    const { url } = await startChat();
+    const [names, pages] = [[..."ABCDEFG"], []];
+    for (const name of names) pages.push(await joinIn(context, url, name));
+    await untilOnline(pages[0], names);
+    await type(pages[6], "Message", "seventh");
+    expect(await textsOf(pages[0], "seventh")).to.eql(["seventh"]);
+  });
+
+  it("shows who is online on other processes, until one of them dies", async function () {
+    const context = await (await launchBrowser(this)).newContext();
+    const env = { REDIS_URL: (await RedisServer.start(this)).url };
+    const [a, b] = await Promise.all([startChat(env), startChat(env)]);
+    const [ann, bob] = [await joinIn(context, a.url, "Ann"), await joinIn(context, b.url, "Bob")];
+    for (const page of [ann, bob]) await untilOnline(page, ["Ann", "Bob"]);
+    await type(ann, "Message", "across");
+    await textsOf(bob, "across");
+    expect(await bob.locator("bdi").allTextContents()).to.eql(["Ann"]);
+
+    await b.signal("SIGKILL");
+    await ann.getByText("Online: 1").waitFor({ timeout: 60_000 });
+    await untilOnline(ann, ["Ann"]);
+    await startChat({ ...env, PORT: b.port });
+    await ann.getByText("Online: 2").waitFor();
+  });
+
   it("lets two users talk by keyboard, with rooms, history and a restart", async function () {
     const browser = await launchBrowser(this);
     const chat = await startChat();
@@ -109,6 +216,7 @@ describe("The chat example, in Chromium", () => {
     await chat.stop();
     await two.getByText("Reconnecting").waitFor();
     await startChat({ PORT: chat.port });
+    await two.getByText("You have not joined.").waitFor();
     await type(two, "Message", "draft");
     await type(two, "Name", "");
     await type(two, "Message", "");

@@ -1,3 +1,4 @@
+/* global CanvasRenderingContext2D, requestAnimationFrame */
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readFileSync, readdirSync, writeFileSync } from "node:fs";
@@ -194,6 +195,49 @@ describe("The game example's scores", () => {
 });
 
 describe("The game example, in Chromium", () => {
+  it("tells a first visitor who they are, in plain words", async function () {
+    const page = await openPage(await launchBrowser(this), (await startGame()).url);
+    const name = await page.locator(".own td").first().textContent();
+    expect(await page.getByRole("status").textContent()).to.equal(`Connected as ${name}`);
+    expect(await page.getByRole("button").textContent()).to.equal("Use this name");
+    expect(await page.locator("th").allTextContents()).to.eql(["Player", "Connection", "Coins"]);
+  });
+
+  it("draws no name over another or outside the arena, however crowded it is", async function () {
+    const browser = await launchBrowser(this);
+    const game = await startGame(16);
+    const page = await openPage(browser, game.url);
+    await page.locator("tbody tr").nth(16).waitFor();
+    for (const width of [375, 1200]) {
+      await page.setViewportSize({ width, height: 700 });
+      const frames = await page.evaluate(async () => {
+        const { prototype } = CanvasRenderingContext2D;
+        const { fillText } = prototype;
+        const frames = [];
+        prototype.fillText = function (text, x, y) {
+          const ink = this.measureText(text);
+          frames.at(-1).push({
+            left: x - ink.actualBoundingBoxLeft,
+            right: x + ink.actualBoundingBoxRight,
+            top: y - ink.actualBoundingBoxAscent,
+            bottom: y + ink.actualBoundingBoxDescent,
+          });
+          fillText.call(this, text, x, y);
+        };
+        while (frames.push([]) < 30) await new Promise(requestAnimationFrame);
+        prototype.fillText = fillText;
+        return frames;
+      });
+      expect(frames.some((names) => names.length > 1)).to.equal(true);
+      const crosses = (a, b) =>
+        a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+      for (const names of frames) {
+        expect(names.filter((a) => names.some((b) => crosses(a, b)))).to.eql([]);
+        expect(names.flatMap(Object.values).filter((edge) => edge < 0 || edge > 600)).to.eql([]);
+      }
+    }
+  });
+
   it("is played by keyboard and by touch, and shows its timing", async function () {
     const browser = await launchBrowser(this);
     const context = await browser.newContext({

@@ -130,6 +130,19 @@ describe("The long-poll example, in Chromium", () => {
     expect([...origins]).to.deep.equal([new URL(url).origin]);
   });
 
+  it("keeps each tab's own name across a reload", async function () {
+    const context = await (await launchBrowser(this)).newContext();
+    const { url } = await startExample("long-poll");
+    const [ada, bob] = [await openPage(context, url), await openPage(context, url)];
+    await ada.getByLabel("Name").fill("Ada");
+    await send(bob, "Bob", "one");
+    await linesOf(ada, 1);
+    await ada.reload();
+    await ada.getByLabel("Message").fill("two");
+    await ada.keyboard.press("Enter");
+    expect(await linesOf(bob, 2)).to.deep.equal(["Bob: one", "Ada: two"]);
+  });
+
   it("carries on after the server restarts", async function () {
     const browser = await launchBrowser(this);
     const old = await startExample("long-poll");

@@ -5,6 +5,13 @@ const HEIGHT = 20;
 const state = document.querySelector("#state");
 const format = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 }).format;
 
+/** The top of a chart's scale: the first of 1, 2, 5, 10, 20, 50 and so on that fits `values`. */
+function topFor(values) {
+  const highest = Math.max(1, ...values);
+  const power = 10 ** Math.floor(Math.log10(highest));
+  return [1, 2, 5, 10].map((step) => step * power).find((top) => top >= highest);
+}
+
 function draw(samples) {
   const latest = samples.at(-1);
   if (latest === undefined) return;
@@ -12,8 +19,10 @@ function draw(samples) {
   state.textContent = `${latest.paused ? "Paused" : "Running"}, with ${particles} particles`;
   for (const figure of document.querySelectorAll("[data-figure]")) {
     const values = samples.map((sample) => sample[figure.dataset.figure]);
-    const scale = HEIGHT / Math.max(1, ...values);
+    const top = topFor(values);
+    const scale = HEIGHT / top;
     const points = values.map((value, at) => [POINTS - values.length + at, HEIGHT - value * scale]);
+    figure.querySelector(".top").textContent = format(top);
     figure.querySelector("b").textContent = format(values.at(-1));
     figure.querySelector("polyline").setAttribute("points", points.join(" "));
   }

@@ -1,14 +1,15 @@
 import { ChannelClient } from "./lacewing.js";
+import { tab } from "./tab.js";
 
 const SHOWN_MESSAGES = 500;
 const $ = (selector) => document.querySelector(selector);
 const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const [log, joinForm, sayForm] = [$("#log"), $("#join"), $("#say")];
-let rooms, user, room, client;
+let rooms, user, room, client, presence;
 
 async function call(path, fields) {
   const response = await fetch(
-    path,
+    `${path}?tab=${tab}`,
     fields && { method: "POST", body: new URLSearchParams(fields) },
   );
   if (!response.ok)
@@ -18,8 +19,59 @@ async function call(path, fields) {
 }
 
 function showForm(form) {
+  joinForm.querySelector("button").textContent = user ? "Rename" : "Join";
   for (const each of [joinForm, sayForm]) each.hidden = each !== form;
   form.elements[0].focus();
+}
+
+/** Two people can choose one name. The start of the id, which the server chose, tells them apart. */
+function tagOf({ id }) {
+  return element("small", { className: "tag", textContent: `#${id.slice(0, 6)}` });
+}
+
+function nameOf(person) {
+  return [element("b", { textContent: person.name }), " ", tagOf(person)];
+}
+
+function setUser(value) {
+  user = value;
+  $("#me").replaceChildren(...(user ? ["You are ", ...nameOf(user)] : ["You have not joined."]));
+}
+
+/** `lists` holds the newest list of each server process. */
+function showOnline(lists) {
+  const people = new Map(lists.flatMap(({ users }) => users.map((each) => [each.id, each])));
+  const sorted = [...people.values()].sort((a, b) => a.name.localeCompare(b.name));
+  $("#count").textContent = `Online: ${sorted.length}`;
+  $("#online").replaceChildren();
+  for (const each of sorted)
+    $("#online")
+      .appendChild(element("li"))
+      .append(...nameOf(each));
+}
+
+/** The server lists this tab's user as online for as long as this connection is open. */
+function goOnline() {
+  presence?.close();
+  const lists = new Map();
+  const opened = new ChannelClient(`online?tab=${tab}`, { transports: ["websocket"], cursor: "0" });
+  presence = opened;
+  opened.onMessage((list) => {
+    lists.set(list.source, list);
+    // By the servers' time, since this machine's clock may be wrong.
+    for (const { source, expires } of lists.values()) if (expires < list.time) lists.delete(source);
+    showOnline([...lists.values()]);
+  });
+  opened.onMissed(() => lists.clear());
+  opened.onStateChange(async (state) => {
+    $("#people").classList.toggle("stale", state === "connecting");
+    if (state !== "open" || user === undefined) return;
+    // A server that has restarted may have forgotten this user.
+    const me = await fetch(`me?tab=${tab}`)
+      .then((reply) => reply.json())
+      .catch(() => undefined);
+    if (me && presence === opened) setUser(me.user);
+  });
 }
 
 function showMessage({ user: author, text, time }) {
@@ -28,6 +80,7 @@ function showMessage({ user: author, text, time }) {
   const article = element("article", { className: own ? "own" : "" });
   article.append(
     element("bdi", { textContent: author.name }),
+    tagOf(author),
     element("time", { textContent: new Date(time).toLocaleTimeString([], { timeStyle: "short" }) }),
     element("p", { textContent: text }),
   );
@@ -45,7 +98,7 @@ function enterRoom() {
 
   // The cursor "0" asks for the history. The client reconnects by itself, and goes on where it was.
   const labels = { connecting: "Reconnecting…", open: "Connected", closed: "Disconnected" };
-  client = new ChannelClient(`rooms/${room}`, { transports: ["polling"], cursor: "0" })
+  client = new ChannelClient(`rooms/${room}`, { cursor: "0" })
     .onMessage(showMessage)
     .onMissed(() => log.replaceChildren()) // All that the server still has follows.
     .onStateChange((state) => ($("#state").textContent = labels[state]));
@@ -54,7 +107,8 @@ function enterRoom() {
 joinForm.addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
-    ({ user } = await (await call("me", new FormData(joinForm))).json());
+    setUser((await (await call("me", new FormData(joinForm))).json()).user);
+    goOnline();
     showForm(sayForm);
   } catch (error) {
     $("#problem").textContent = error.message;
@@ -70,7 +124,9 @@ sayForm.addEventListener("submit", async (event) => {
   } catch (error) {
     sayForm.elements.text.value ||= text;
     $("#problem").textContent = `Not sent: ${error.message}`;
-    if (error.status === 403) showForm(joinForm); // The session has ended.
+    if (error.status !== 403) return;
+    setUser(undefined); // The session has ended.
+    showForm(joinForm);
   }
 });
 
@@ -87,6 +143,8 @@ $("nav").append(
   ...rooms.map((name) => element("a", { href: `#${name}`, textContent: `#${name}` })),
 );
 joinForm.elements.name.value = user?.name ?? "";
+setUser(user);
 showForm(user ? sayForm : joinForm);
 addEventListener("hashchange", enterRoom);
 enterRoom();
+goOnline();

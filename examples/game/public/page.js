@@ -1,5 +1,8 @@
 // The page only draws what the server says, and tells it which way the player wants to go.
+import { placeLabels } from "./labels.js";
+
 const SIZE = 600;
+const RADIUS = 16;
 const KEYS = {
   ArrowLeft: [-1, 0],
   ArrowRight: [1, 0],
@@ -37,7 +40,7 @@ function connect() {
       name = message.name;
       sessionStorage.setItem("name", name);
       snapshot = sent = undefined;
-      $("#status").textContent = "Connected";
+      $("#status").textContent = `Connected as ${name}`;
     }
   };
   socket.onclose = ({ reason }) => {
@@ -71,15 +74,26 @@ function draw() {
   if (!snapshot) return;
   pen.reset();
   pen.scale(canvas.width / SIZE, canvas.height / SIZE);
-  pen.font = `${(13 * SIZE) / canvas.clientWidth}px system-ui, sans-serif`;
-  pen.textAlign = "center";
   for (const coin of snapshot.coins) disc(coin, 7, "#fbbf24");
-  for (const player of snapshot.players) {
-    const other = player.via === "UDP" ? "#94a3b8" : "#f9a8d4";
-    disc(player, 16, player.id === ownId ? "#5eead4" : other);
-    const margin = pen.measureText(player.name).width / 2 + 4;
-    const x = Math.min(Math.max(player.x, margin), SIZE - margin);
-    pen.fillText(player.name, x, player.y + (player.y < 48 ? 38 : -24));
+  for (const player of snapshot.players) disc(player, RADIUS, colorOf(player));
+  drawNames();
+}
+
+function colorOf({ id, via }) {
+  if (id === ownId) return "#5eead4";
+  return via === "UDP" ? "#94a3b8" : "#f9a8d4";
+}
+
+function drawNames() {
+  const fontSize = (13 * SIZE) / canvas.clientWidth; // 13 pixels, however large the arena is shown.
+  pen.font = `${fontSize}px system-ui, sans-serif`;
+  pen.textBaseline = "middle";
+  const ownFirst = snapshot.players.toSorted((a, b) => (b.id === ownId) - (a.id === ownId));
+  const widthOf = (text) => pen.measureText(text).width;
+  const layout = { size: SIZE, radius: RADIUS, height: fontSize * 1.2, widthOf };
+  for (const { player, x, y, height } of placeLabels(ownFirst, layout)) {
+    pen.fillStyle = colorOf(player);
+    pen.fillText(player.name, x, y + height / 2);
   }
 }
 

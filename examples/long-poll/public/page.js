@@ -14,6 +14,11 @@ function show({ name, text }) {
   log.scrollTop = log.scrollHeight;
 }
 
+// sessionStorage belongs to one tab and survives a reload, so each tab keeps its own name.
+const nameField = form.elements.name;
+nameField.value = sessionStorage.getItem("name") ?? "";
+nameField.addEventListener("input", () => sessionStorage.setItem("name", nameField.value));
+
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const fields = new FormData(form);

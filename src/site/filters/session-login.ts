@@ -15,7 +15,7 @@ import {
   type AccountOptions,
 } from "./accounts.js";
 import { MAX_FIELD_LENGTH, readLoginFields } from "./login-fields.js";
-import { defaultLoginPage, type LoginForm } from "./login-page.js";
+import { defaultLoginPage, LOGIN_STYLES, STYLES_QUERY, type LoginForm } from "./login-page.js";
 
 /** Options of the filter `session_login`. */
 export interface SessionLoginOptions extends AccountOptions {
@@ -106,6 +106,10 @@ function logIn(request: Request, route: Route<Instance>): void {
     if (!(markup instanceof Html)) throw invalidArgument("A login page", "an html`` value", markup);
     request.status(status).disableCache().setHeader("X-Frame-Options", "DENY").write(markup);
   };
+  if (onlyReads(request) && page === defaultLoginPage && route.query.has(STYLES_QUERY)) {
+    request.disableCache().setMimeType("text/css").write(LOGIN_STYLES);
+    return;
+  }
   if (onlyReads(request)) {
     show(200, {
       next: returnAddress(route.query.get("next"), request, base),
