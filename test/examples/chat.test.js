@@ -164,6 +164,15 @@ describe("The chat example, in Chromium", () => {
     expect(await textsOf(pages[0], "seventh")).to.eql(["seventh"]);
   });
 
+  it("still delivers messages where WebSockets are blocked", async function () {
+    const context = await (await launchBrowser(this)).newContext();
+    await context.routeWebSocket(/./, (socket) => socket.close());
+    const ann = await joinIn(context, (await startChat()).url, "Ann");
+    await type(ann, "Message", "by HTTP");
+    expect(await textsOf(ann, "by HTTP")).to.eql(["by HTTP"]);
+    expect(await ann.locator("#online li").count()).to.equal(0);
+  });
+
   it("shows who is online on other processes, until one of them dies", async function () {
     const context = await (await launchBrowser(this)).newContext();
     const env = { REDIS_URL: (await RedisServer.start(this)).url };
