@@ -17,13 +17,13 @@ declare function fileLastModified(path: FilePath): Date | undefined;
 /** The system's folder for temporary files, with its trailing separator. */
 declare function tempPath(): string;
 
-/** How a set of durations is spread, since the pump was created. */
+/** A distribution of durations, counted since the pump was created. */
 interface Histogram {
     /** How many durations there were. */
     readonly count: number;
     /** Their total. */
     readonly sumMs: number;
-    /** For each bound, from the lowest up, how many took no longer. */
+    /** Cumulative buckets, lowest first. Each counts the durations up to its `upToMs`. */
     readonly buckets: readonly {
         readonly upToMs: number;
         readonly count: number;
@@ -55,24 +55,27 @@ declare class HttpError extends LacewingError {
     });
 }
 
-/** The pace of a game loop, and the caps on its ticks. */
+/** The rate of a game loop, and the limits on its ticks. */
 interface FixedStepOptions {
     /** Steps a second. */
     hz: number;
-    /** As for `tick`. */
+    /** The most events that one tick handles. Default: no limit. */
     maxEvents?: number;
-    /** As for `tick`. */
+    /** A tick begins no further hook after this long. Default: no limit. */
     budgetMs?: number;
-    /** Steps that are later than this are skipped, not made up for. Default: 1000. */
+    /**
+     * Late steps run back to back to catch up, unless the loop is further behind than this. Then it
+     * skips them. Default: 1000.
+     */
     maxLagMs?: number;
     /**
-     * Runs hooks while it waits for a step, so that they need not wait for one. Default: true for
-     * `steps`, and false for `runFixedStep`.
+     * Runs hooks as events arrive between steps. With false, they run once before each step. Default:
+     * true for `steps`, and false for `runFixedStep`.
      */
     tickBetweenSteps?: boolean;
     /**
-     * To be on time, the loop wakes early by as much as this system oversleeps, and spins for the
-     * rest. This is the most that it spins for one step; 0 only sleeps. Default: 16.
+     * To begin a step on time, the loop wakes a little early and busy-waits. This is the longest that
+     * it busy-waits for one step; 0 turns that off. Default: 16.
      */
     maxSpinMs?: number;
 }
@@ -91,9 +94,9 @@ interface Step {
     readonly lateMs: number;
 }
 
-/** A pump's figures at one moment. Totals count from its creation, over all that it serves. */
+/** A pump's counters at one moment. Totals cover all its servers and clients since its creation. */
 interface PumpStats {
-    /** Times the pump was turned, in any mode. */
+    /** Ticks that have run, in any mode. */
     readonly ticks: number;
     /** Events handled, timers and posts among them. */
     readonly events: number;
@@ -105,30 +108,33 @@ interface PumpStats {
     readonly commandBacklogBytes: number;
     /** Connections that are open now. */
     readonly connections: number;
-    /** Connections let in. */
+    /** Connections accepted. */
     readonly connectionsAccepted: number;
-    /** Connections turned away by a filter, by `maxConnections` or by a full backlog. */
+    /** Connections refused by `remoteAddress`, by `maxConnections` or by a full event queue. */
     readonly connectionsRefused: number;
     /** HTTP requests received. */
     readonly requests: number;
     /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
     readonly requestsRefused: number;
-    /** Datagrams taken in for the application. */
+    /** UDP datagrams received and queued for your hooks. */
     readonly datagramsReceived: number;
     /** Datagrams dropped on arrival, because the application was behind. */
     readonly datagramsDropped: number;
-    /** Datagrams turned away by a filter, or for coming from port 0. */
+    /** Datagrams refused by `remoteAddress`, or for coming from port 0. */
     readonly datagramsRefused: number;
-    /** Datagrams that the system took. */
+    /** Datagrams handed to the operating system to send. */
     readonly datagramsSent: number;
-    /** Datagrams that found the send queue full, or failed. */
+    /** Datagrams not sent, because the send queue was full or the send failed. */
     readonly datagramsUnsent: number;
 }
 /** How long a pump's ticks took, and how late its steps began. */
 interface PumpTimings {
     /** Each tick that had work, hooks included. Empty ticks are not timed. */
     readonly tickTime: Histogram;
-    /** Each step of `steps` or `runFixedStep`. One that follows skipped steps counts the whole lag. */
+    /**
+     * How late each step of `steps` or `runFixedStep` began. If steps were skipped, the next one
+     * records the whole delay.
+     */
     readonly stepLateness: Histogram;
 }
 
@@ -137,11 +143,15 @@ interface EventPumpOptions {
     /** For bundled applications: the file into which `lacewing-ts/io` was bundled. */
     ioEntry?: FilePath;
     /**
-     * How much may wait between the two threads, in each direction. At half of it connections stop
-     * reading; at all of it requests get 503 and new connections are refused. Default: 32 MiB.
+     * The size limit of each queue between the two threads. When the event queue is half full,
+     * connections stop reading. When it is full, requests get 503 and new connections are refused.
+     * Default: 32 MiB.
      */
     maxBacklogBytes?: number;
-    /** How long a call such as `host` waits before it gives the I/O thread up. Default: 30,000. */
+    /**
+     * How long a call such as `host` waits for the I/O thread before it treats the thread as dead.
+     * Default: 30,000.
+     */
     ioTimeoutMs?: number;
 }
 /** Limits on one `tick`. What a tick leaves undone waits for the next, in order. */
@@ -153,14 +163,15 @@ interface TickOptions {
     /** If nothing is waiting, sleep this long at most for the first event. */
     waitMs?: number;
 }
-/** Options of the `close` methods that let work in progress end first. */
+/** Options of the `close` methods that let work in progress finish first. */
 interface CloseOptions {
-    /** After this long, what is still open is cut. */
+    /** Connections that are still open after this long are disconnected. */
     deadlineMs?: number;
 }
 /**
- * Owns an I/O thread, on which its sockets live, and runs their hooks on this thread, only when it
- * is turned: by `steps`, `startEventLoop`, `tick` or `runFixedStep`.
+ * Decides when your network callbacks (hooks) run. Sockets live on a background I/O thread, which
+ * queues their events. A tick runs the hooks for those events on this thread. Run ticks with
+ * `steps`, `startEventLoop`, `runFixedStep` or `tick`.
  */
 declare class EventPump {
     #private;
@@ -168,16 +179,17 @@ declare class EventPump {
     /** Whether `close` was called. */
     get closed(): boolean;
     /**
-     * Whether a tick has come upon a `postEventLoopExit`. For loops of your own; the pump's own
-     * loops reset it as they end.
+     * Whether a tick has reached a `postEventLoopExit` request. Check it in a loop of your own. The
+     * pump's own loops reset it when they end.
      */
     get exitPosted(): boolean;
-    /** Runs the hooks of what had arrived when it began, and gives how many events it handled. */
+    /** Runs the hooks for the events that are waiting, and returns how many events it handled. */
     tick(options?: TickOptions): number;
     /**
-     * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Between steps, hooks run and so
-     * does Node. No hook begins while the body runs, even if it awaits. The loop ends after
-     * `postEventLoopExit`, `close` or the abort of `signal`, and throws if the I/O thread dies.
+     * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Hooks and Node's own event
+     * loop run between steps. No hook begins while the body runs, even if it awaits. The loop ends
+     * after `postEventLoopExit` or `close`, or when `signal` aborts. It throws if the I/O thread
+     * dies.
      */
     steps(options: StepsOptions): AsyncIterableIterator<Step>;
     /**
@@ -188,41 +200,44 @@ declare class EventPump {
     /** Ends `steps`, `startEventLoop` or `runFixedStep`, once what was posted before it has run. */
     postEventLoopExit(): void;
     /**
-     * For hosts with a message loop of their own. Calls `onTickNeeded` when there is work, and not
-     * again until `tick` has run; again if that tick left work behind.
+     * For a program with its own scheduler. Calls `onTickNeeded` when events are waiting, so that you
+     * can arrange a `tick`. It calls again only after that tick, when events are left or more arrive.
      */
     startSleepyTicking(onTickNeeded: () => unknown): void;
     /** Stops the calls to `onTickNeeded`. */
     stopSleepyTicking(): void;
     /**
-     * A game loop that blocks this thread: sleeps, ticks and calls `step`, `hz` times a second with
-     * no drift. Returns when `step` gives `false`, or after `postEventLoopExit` or `close`.
+     * A game loop that blocks this thread. It sleeps, ticks and calls `step`, `hz` times a second
+     * with no drift. It returns when `step` returns `false`, or after `postEventLoopExit` or `close`.
      */
     runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void;
     /** Runs `work` in the next tick, as a hook would run. */
     post(work: () => unknown): void;
     /**
-     * For a layer with hooks of its own. Calls `hook` now and follows its promise, if it gives one,
-     * also in a blocked loop. Then `onError` (default: the pump's) or `onDone` runs as a hook: at once
-     * during a tick, and otherwise in the next. A closed pump calls nothing.
+     * For libraries that offer hooks of their own. Calls `hook` now, and waits for its promise if it
+     * returns one, even in a blocked loop. Then calls `onError` (default: the pump's) or `onDone`: at
+     * once if a tick is running, and otherwise in the next. A closed pump calls nothing.
      */
     runHook(hook: () => unknown, onError?: (error: Error) => unknown, onDone?: () => unknown): void;
     /**
-     * A port to transfer to another thread, where `new RemotePump(handle)` posts to this pump. With
-     * `onPost`, this handle's values go there and not to the pump's own hook.
+     * Makes a port to transfer to another thread, where `new RemotePump(handle)` posts to this pump.
+     * If you pass `onPost`, it receives this handle's values in place of the pump's `onPost` hook.
      */
     createHandle(onPost?: (value: unknown) => unknown): MessagePort;
     /** Sets the hook for values that other threads post through a `RemotePump`. */
     onPost(hook: (value: unknown) => unknown): this;
-    /** Sets the hook for errors of timers, of posts, and of owners with no `onError` of their own. */
+    /**
+     * Sets the hook for errors of timers, of posted functions, and of servers and clients that have
+     * no `onError` of their own.
+     */
     onError(hook: (error: Error) => unknown): this;
-    /** The pump's figures. Reads shared memory, and so needs no tick and does not block. */
+    /** Returns the pump's counters. It needs no tick and does not block. */
     stats(): PumpStats;
     /** Histograms of how long ticks took and of how late steps began. Needs no tick. */
     timings(): PumpTimings;
     /**
-     * Closes all that lives on the pump and ends its thread. Blocks while output that is already
-     * queued leaves, for `deadlineMs` at most (default: 1000). No hook runs afterwards.
+     * Closes the pump's servers, clients and pools, and ends its I/O thread. Blocks until queued
+     * output has been sent, for at most `deadlineMs` (default: 1000). No hook runs afterwards.
      */
     close(options?: CloseOptions): void;
     /** Calls `close`. */
@@ -232,7 +247,7 @@ declare class EventPump {
 /** Posts to a pump from another thread, and wakes it if it sleeps. */
 declare class RemotePump {
     #private;
-    /** Takes what `pump.createHandle()` gave, once it has been transferred to this thread. */
+    /** `handle` is the result of `pump.createHandle()`, transferred to this thread. */
     constructor(handle: MessagePort);
     /**
      * Gives a copy of `value` to the pump's `onPost` hook. Throws `LW_BACKLOG_FULL`, and posts
@@ -241,13 +256,13 @@ declare class RemotePump {
     post(value: unknown): void;
     /** As the pump's own `postEventLoopExit`, after the values posted here before it. */
     postEventLoopExit(): void;
-    /** Gives the handle up. What was posted still arrives. */
+    /** Closes the handle. Values that were already posted still arrive. */
     close(): void;
     /** Calls `close`. */
     [Symbol.dispose](): void;
 }
 
-/** A repeating timer whose hook runs when the pump is turned, so also in a blocked loop. */
+/** Like `setInterval`, but its hook runs in a tick, so it also works in a blocked loop. */
 declare class Timer {
     #private;
     constructor(pump: EventPump);
@@ -255,13 +270,18 @@ declare class Timer {
     get started(): boolean;
     /** Sets the hook, which is given the timer. */
     onTick(hook: (timer: Timer) => unknown): this;
-    /** Starts it, or starts it anew. It does not drift; beats missed in a stall come as one. */
+    /**
+     * Starts or restarts it. It does not drift. If several intervals pass without a tick, the hook
+     * runs once for all of them.
+     */
     start(intervalMs: number): this;
-    /** Stops it. A beat that was due does not come. */
+    /** Stops it. A call of the hook that was already due is cancelled. */
     stop(): void;
-    /** Runs the hook once in the next tick, started or not, and leaves the rhythm as it is. */
+    /**
+     * Runs the hook once in the next tick, even if the timer is stopped. The schedule stays as it is.
+     */
     forceTick(): void;
-    /** Stops it and forgets its hook, so that not even a forced tick comes. */
+    /** Stops it and removes its hook, so that a pending `forceTick` does not run either. */
     close(): void;
     /** Calls `close`. */
     [Symbol.dispose](): void;
@@ -285,7 +305,7 @@ interface JobOptions {
 }
 /** The second argument of the function that does a `ThreadPool`'s job. */
 interface JobContext {
-    /** Names buffers of the result to move instead of copying them, once the job has returned. */
+    /** Marks buffers of the result to be moved, not copied, when the job returns. */
     readonly transfer: (...buffers: ArrayBufferLike[]) => void;
 }
 
@@ -300,15 +320,15 @@ declare class ThreadPool<Input = unknown, Result = unknown> {
     /** How many jobs have yet to call their callback or settle their promise. */
     get pending(): number;
     /**
-     * Hands out a job with a copy of `input`. `callback` runs once, in a tick. It gets every failure,
-     * also a full queue; only wrong use throws.
+     * Starts a job with a copy of `input`. `callback` runs once, in a tick. It gets every failure,
+     * including a full queue. Only a wrong call throws.
      */
     run(input: Input, callback: (error: LacewingError | null, result: Result) => unknown): void;
     /** The same, with options. */
     run(input: Input, options: JobOptions, callback: (error: LacewingError | null, result: Result) => unknown): void;
-    /** With no callback, gives a promise. That needs Node's loop, but no tick. */
+    /** Without a callback, returns a promise. That needs Node's event loop to run, but no tick. */
     run(input: Input, options?: JobOptions): Promise<Result>;
-    /** Ends the threads, also in mid-job. Every pending job fails with `LW_CLOSED`. */
+    /** Ends the threads, even in the middle of a job. Every pending job fails with `LW_CLOSED`. */
     close(): void;
     /** Calls `close`. */
     [Symbol.dispose](): void;
@@ -336,8 +356,8 @@ declare class Address {
     /** Takes `("::1", 80)`, or both in one: `"example.com:80"`, `"[::1]:80"`. */
     constructor(host: string, port?: number);
     /**
-     * What to count a client by in a limit: its `host`, or for IPv6 its `/64`, within which one
-     * subscriber can choose any address. Such as `"2001:db8:0:1::/64"`.
+     * The key to use for a limit per client. For IPv4 it is `host`. For IPv6 it is the `/64` prefix,
+     * such as `"2001:db8:0:1::/64"`, because one user can usually choose any address within that.
      */
     get network(): string;
     /** Whether both have the same host and port. Names are not looked up. */
@@ -355,7 +375,7 @@ interface CertificateFileOptions {
     keyFile?: FilePath | undefined;
     /** For an encrypted key or a PFX. */
     passphrase?: string | undefined;
-    /** A name that the certificate must be for. It chooses, where the file holds several. */
+    /** A name that the certificate must be for. Use it if the file holds several certificates. */
     commonName?: string | undefined;
     /** Loads the files again whenever they change. Default: false. */
     watch?: boolean | undefined;
@@ -380,13 +400,13 @@ interface SystemCertificateOptions {
     watch?: boolean | undefined;
 }
 /**
- * A server that can speak TLS. Each load checks the certificate and replaces the default one, for
- * new connections only. A load that throws leaves the earlier one serving.
+ * The base class of servers that support TLS. Each `load` method checks a certificate and makes it
+ * the default for new connections. If it throws, the earlier certificate stays in use.
  */
 declare abstract class CertificateOwner {
     /** Whether a certificate has been loaded or added. */
     get certificateLoaded(): boolean;
-    /** When its certificate expires. Of several, the first to do so. */
+    /** When its certificate expires. With several certificates, the earliest date. */
     get certificateExpiry(): Date | undefined;
     /** Loads the default certificate from a PEM, DER or PFX file. */
     loadCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
@@ -397,11 +417,13 @@ declare abstract class CertificateOwner {
      * added for the same names with the same kind of key.
      */
     addCertificate(data: CertificateData): this;
-    /** As `addCertificate`, from a file, which can be watched by itself. */
+    /**
+     * Like `addCertificate`, but reads a file. With `watch`, it reloads the file when that changes.
+     */
     addCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
     /**
      * Loads the certificate for `commonName` from a store. On Windows that is a system store, such as
-     * `"MY"`. Elsewhere it is a folder, and `"MY"` stands for certbot's.
+     * `"MY"`. Elsewhere it is a folder, and `"MY"` means `/etc/letsencrypt/live`.
      */
     loadSystemCertificate(store: FilePath, commonName: string, location?: SystemCertificateOptions["location"] | SystemCertificateOptions): this;
 }
@@ -422,7 +444,9 @@ interface ConnectOptions {
     ca?: Data | readonly Data[];
     /** The name that the server's certificate must have. Default: the host. */
     serverName?: string;
-    /** `false` accepts any certificate, and so any eavesdropper. Default: true. */
+    /**
+     * `false` accepts any certificate, so anyone in between can pose as the server. Default: true.
+     */
     verify?: boolean;
     /** A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key. */
     cert?: Data | undefined;
@@ -432,7 +456,7 @@ interface ConnectOptions {
     passphrase?: string | undefined;
 }
 
-/** What every connection has, whatever it speaks and whichever side opened it. */
+/** The base class of TCP and WebSocket connections, on both the server's and the client's side. */
 declare abstract class Connection {
     /** False once either side has ended the connection. */
     get connected(): boolean;
@@ -440,7 +464,7 @@ declare abstract class Connection {
     get queued(): number;
     /** Whether `pause` is in force. */
     get paused(): boolean;
-    /** Holds back what comes in, which soon stops the peer's sending too. */
+    /** Stops delivering incoming data. Once the buffers are full, the peer has to wait too. */
     pause(): void;
     /** Undoes `pause`. */
     resume(): void;
@@ -466,17 +490,23 @@ interface FramingOptions {
 
 /** Limits on what waits to be sent to one peer. */
 interface QueueOptions {
-    /** From this many `queued` bytes on, `write` gives false and `onDrain` follows. Default: 256 KiB. */
+    /**
+     * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
+     * 256 KiB.
+     */
     highWaterBytes?: number;
-    /** A peer that is written to while more than this is `queued` is dropped. Default: 32 MiB. */
+    /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
     maxQueuedBytes?: number;
 }
 
-/** Options of a `Client`, and of each connection of a `Server`. `Infinity` lifts a limit. */
+/** Options of a `Client`, and of each connection of a `Server`. `Infinity` turns a limit off. */
 interface ClientOptions extends QueueOptions {
     /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
     idleTimeoutMs?: number;
-    /** After `client.close()`, how long a peer may read nothing, or stay open. Default: 30,000. */
+    /**
+     * After `client.close()`, a peer that reads nothing or stays open for this long is disconnected.
+     * Default: 30,000.
+     */
     closeTimeoutMs?: number;
     /** Makes each write one message, and gives `onData` whole ones. Default: none. */
     framing?: FramingOptions | FramingOptions["type"] | undefined;
@@ -494,24 +524,29 @@ declare class Client extends Connection {
     get address(): Address | undefined;
     /** Sets the hook for an attempt that has succeeded, with its TLS handshake if it has one. */
     onConnect(hook: () => unknown): this;
-    /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
+    /**
+     * Sets the hook for incoming bytes, in pieces of any size. With `framing`, it gets whole
+     * messages.
+     */
     onData(hook: (data: Buffer) => unknown): this;
     /**
-     * Sets the hook for a server that will send no more, but may still read. The hook must see to
-     * `close`, now or later. Without one, the client closes at once, after what is queued.
+     * Sets the hook that runs when the server has finished sending, but may still read. You must then
+     * call `close`, now or later. Without this hook, the client sends what is queued and closes.
      */
     onEnd(hook: () => unknown): this;
-    /** Sets the hook for a server that has caught up after a write gave false. */
+    /** Sets the hook that runs when you can write again, after `write` returned false. */
     onDrain(hook: () => unknown): this;
     /** Sets the hook for the end of a connection. It comes once for each `onConnect`. */
     onDisconnect(hook: () => unknown): this;
-    /** Sets the hook for a failed attempt, a server dropped at a limit, and what other hooks throw. */
+    /**
+     * Sets the hook for a failed attempt, a connection ended by a limit, and what other hooks throw.
+     */
     onError(hook: (error: Error) => unknown): this;
     /** Starts to connect in plain text. `onConnect` or `onError` follows. */
     connect(host: string, port: number, options?: Pick<ConnectOptions, "timeoutMs">): this;
     /** Starts to connect with TLS, verifying the server. `onConnect` or `onError` follows. */
     connectSecure(host: string, port: number, options?: ConnectOptions): this;
-    /** Queues a copy of `data`, also while connecting. After false, wait for `onDrain`. */
+    /** Queues a copy of `data`, even while connecting. If it returns false, wait for `onDrain`. */
     write(data: Data): boolean;
     /** Queues a file, which the I/O thread streams. If it cannot be read, the connection is cut. */
     writeFile(path: FilePath): boolean;
@@ -520,18 +555,18 @@ declare class Client extends Connection {
 /** Options of `toDuplex`. */
 interface DuplexOptions {
     /**
-     * Leaves it to you to `end()` after the peer has. Default: false, which ends the writing side
-     * with the reading side, unless a stream is piped into it.
+     * Keeps the writing side open after the peer has finished sending, until you call `end()`.
+     * Default: false, which ends it with the reading side, unless a stream is piped into it.
      */
     allowHalfOpen?: boolean;
 }
 /**
- * A connection as a Node stream, which takes the place of its hooks for data, drain and end. It
- * needs Node's loop as well as a turning pump, so it does not work in a blocked loop.
+ * Wraps a connection in a Node stream, which replaces its hooks for data, drain and end. The stream
+ * needs both ticks and Node's event loop, so it does not work in a blocked loop.
  */
 declare function toDuplex(connection: Connection, options?: DuplexOptions): Duplex;
 
-/** Where to listen, and to whom. */
+/** Where to listen, and which peers to accept. */
 interface FilterOptions {
     /** The port; 0 asks the system for a free one. */
     localPort?: number | undefined;
@@ -551,7 +586,10 @@ interface FilterOptions {
     /** A Unix socket to listen on, in place of a port. Its peers have the host `"unix"`. */
     path?: FilePath | undefined;
 }
-/** `FilterOptions`, checked. `host` reads it once, so later changes do not affect a listener. */
+/**
+ * `FilterOptions` as a class that validates them. `host` reads it once, so later changes do not
+ * affect a server that is listening.
+ */
 declare class Filter implements FilterOptions {
     /** The port; 0 asks the system for a free one. */
     localPort: number | undefined;
@@ -561,7 +599,7 @@ declare class Filter implements FilterOptions {
     remoteAddress: FilterOptions["remoteAddress"];
     /** `false` listens on IPv4 alone. */
     ipv6: boolean;
-    /** `SO_REUSEADDR`. */
+    /** Lets `Udp` sockets share a port (`SO_REUSEADDR`). */
     reuse: boolean;
     /** Lets several processes listen on one TCP port. */
     sharePort?: boolean | undefined;
@@ -574,13 +612,13 @@ declare class Filter implements FilterOptions {
 declare class ServerClient<Tag = unknown> extends Connection {
     protected constructor();
     #private;
-    /** Where the peer is. */
+    /** The client's IP address and port. */
     readonly address: Address;
     /** The application's own data for this client. */
     tag: Tag | undefined;
     /** The certificate that it presented, which has been verified. Needs `clientCertificates`. */
     get certificate(): X509Certificate | undefined;
-    /** Queues a copy of `data`. Gives false when the peer is behind: wait for `onDrain` then. */
+    /** Queues a copy of `data`. Returns false if too much is queued; then wait for `onDrain`. */
     write(data: Data): boolean;
     /** Queues a file, which the I/O thread streams. If it cannot be read, the connection is cut. */
     writeFile(path: FilePath): boolean;
@@ -599,9 +637,9 @@ interface ServerTlsOptions extends TlsOptions {
     clientCertificates?: ClientCertificateOptions | undefined;
 }
 
-/** Options of a `Server`. `Infinity` lifts a limit. */
+/** Options of a `Server`. `Infinity` turns a limit off. */
 interface ServerOptions extends ClientOptions, ServerTlsOptions {
-    /** Further connections are refused. Default: 65,536. */
+    /** The most connections at once. Further ones are refused. Default: 65,536. */
     maxConnections?: number;
 }
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
@@ -612,41 +650,45 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     get hosting(): boolean;
     /** The port that it is listening on. A Unix socket has none. */
     get port(): number | undefined;
-    /** Whether `close` has run its course. */
+    /** Whether `close` has finished. */
     get closed(): boolean;
     /** The clients between their `onConnect` and their `onDisconnect`, oldest first. A snapshot. */
     get clients(): readonly ServerClient<Tag>[];
     /** Sets the hook for a new client. */
     onConnect(hook: (client: ServerClient<Tag>) => unknown): this;
-    /** Sets the hook for bytes in whatever pieces they came, or with `framing` for a message. */
+    /**
+     * Sets the hook for incoming bytes, in pieces of any size. With `framing`, it gets whole
+     * messages.
+     */
     onData(hook: (client: ServerClient<Tag>, data: Buffer) => unknown): this;
     /**
-     * Sets the hook for a client that will send no more, but may still read. The hook must see to
-     * `close`, now or later. Without one, the client is closed at once, after what is queued.
+     * Sets the hook that runs when a client has finished sending, but may still read. You must then
+     * call `client.close()`, now or later. Without this hook, the server sends what is queued and
+     * closes the client.
      */
     onEnd(hook: (client: ServerClient<Tag>) => unknown): this;
-    /** Sets the hook for a client that has caught up after a write gave false. */
+    /** Sets the hook that runs when you can write to a client again, after `write` returned false. */
     onDrain(hook: (client: ServerClient<Tag>) => unknown): this;
-    /** Sets the hook for a client's end, whoever ended it. It comes once, and last. */
+    /** Sets the hook for the end of a connection, by either side. It is the client's last hook. */
     onDisconnect(hook: (client: ServerClient<Tag>) => unknown): this;
     /** Sets the hook for what other hooks throw, and for peers that were refused or dropped. */
     onError(hook: (error: Error, client?: ServerClient<Tag>) => unknown): this;
-    /** Starts to listen, or throws. `port` is right as soon as it returns. */
+    /** Starts to listen, or throws. You can read `port` as soon as it returns. */
     host(where: number | FilterOptions): this;
     /** Stops listening, and frees the port. Clients stay connected. */
     unhost(): void;
     /** Writes to many clients, by default all. The data is copied once, however many they are. */
     broadcast(data: Data, clients?: Iterable<ServerClient<Tag>>): void;
     /**
-     * Frees the port at once and closes every client, after what is queued for it or at `deadlineMs`
-     * (default: 5000). The promise needs no tick; a blocked loop can watch `closed` instead.
+     * Frees the port at once. Closes each client when its queued data has been sent, or after
+     * `deadlineMs` (default: 5000). The promise needs no tick. In a blocked loop, check `closed`.
      */
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */
     [Symbol.dispose](): void;
 }
 
-/** Options of a `Udp`. Towards a limit, each datagram counts as its size and 128 bytes. */
+/** Options of a `Udp`. For the limits, each datagram counts as its size plus 128 bytes. */
 interface UdpOptions {
     /** Allows sending to broadcast addresses. Default: false. */
     broadcast?: boolean;
@@ -655,7 +697,7 @@ interface UdpOptions {
     /** While this much waits for a tick, datagrams that come in are dropped. Default: 4 MiB. */
     maxUnreadBytes?: number;
 }
-/** A UDP socket, for IPv4 and IPv6 at once unless its filter says otherwise. */
+/** A UDP socket. It handles both IPv4 and IPv6, unless the options of `host` restrict it. */
 declare class Udp {
     #private;
     constructor(pump: EventPump, options?: UdpOptions);
@@ -663,15 +705,15 @@ declare class Udp {
     get hosting(): boolean;
     /** The port that it receives on and sends from. */
     get port(): number | undefined;
-    /** Whether `close` has run its course. */
+    /** Whether `close` has finished. */
     get closed(): boolean;
-    /** What waits to be sent, as `maxQueuedBytes` counts it. */
+    /** Bytes that wait to be sent, counting 128 extra for each datagram. */
     get queued(): number;
     /** Sets the hook for a datagram. It may keep both arguments. */
     onData(hook: (address: Address, data: Buffer) => unknown): this;
     /** Sets the hook for datagrams that could not be sent, and for what `onData` throws. */
     onError(hook: (error: Error, address?: Address) => unknown): this;
-    /** Binds a port, or throws. `port` is right as soon as it returns. */
+    /** Binds a port, or throws. You can read `port` as soon as it returns. */
     host(where: number | FilterOptions): this;
     /** Frees the port. */
     unhost(): void;
@@ -681,8 +723,8 @@ declare class Udp {
      */
     send(address: Address | string, data: Data): boolean;
     /**
-     * Frees the port, after what is queued or at `deadlineMs` (default: 5000). The promise needs no
-     * tick; a blocked loop can watch `closed` instead.
+     * Frees the port when the queued datagrams have been sent, or after `deadlineMs` (default: 5000).
+     * The promise needs no tick. In a blocked loop, check `closed`.
      */
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */
@@ -697,14 +739,14 @@ declare class Html {
     toString(): string;
 }
 /**
- * A template tag that keeps what is put in it text: between tags, in attributes, in scripts and in
- * styles. Where a value cannot stay text, as in a `javascript:` link, it throws `LW_UNSAFE_VALUE`.
- * Other `html` values go in as markup, arrays are joined, and `undefined`, `null` and `false` leave
- * nothing.
+ * A template tag that escapes each value for its position: between tags, in an attribute, in a
+ * script or in a style. If no escaping makes a value safe, as in a `javascript:` link, it throws
+ * `LW_UNSAFE_VALUE`. Other `html` values go in as markup, and arrays are joined. `undefined`,
+ * `null` and `false` insert nothing.
  */
 declare function html(strings: TemplateStringsArray, ...values: unknown[]): Html;
 declare namespace html {
-    /** Takes `markup` on trust, unescaped. Never give it a user's text. */
+    /** Inserts `markup` without escaping it. Never give it a user's text. */
     var raw: (markup: string) => Html;
 }
 
@@ -738,7 +780,7 @@ declare class Fields implements Iterable<[string, string]> {
 interface CookieOptions {
     /** How long it is kept. With neither this nor `expires`, until the browser closes. */
     maxAgeMs?: number;
-    /** When it ends. */
+    /** When it expires. */
     expires?: Date;
     /** The paths that it is sent to. Default: `"/"`. */
     path?: string;
@@ -750,13 +792,15 @@ interface CookieOptions {
     httpOnly?: boolean;
     /** Whether it goes with requests from other sites. Default: `"lax"`, or `"none"` if partitioned. */
     sameSite?: "strict" | "lax" | "none";
-    /** For a page in another site's frame: the browser keeps it apart for each such site. */
+    /**
+     * For a page in another website's frame: the browser keeps a separate cookie for each website.
+     */
     partitioned?: boolean;
 }
 
 /** Options of `serveFiles`. */
 interface FileOptions {
-    /** The file that stands for its folder, or several to try in turn. Default: `"index.html"`. */
+    /** The file to send when a folder is requested, or several to try. Default: `"index.html"`. */
     index?: string | readonly string[] | false;
     /** Lists a folder that has no index file. Default: false. */
     listings?: boolean;
@@ -764,17 +808,20 @@ interface FileOptions {
     precompressed?: boolean;
     /** The `Cache-Control` header. Default: `"no-cache"`, so that browsers ask before each reuse. */
     cacheControl?: string;
-    /** Headers for all that the folder sends. A list gives several lines. */
+    /** Extra headers for every file of the folder. A list sends the header several times. */
     headers?: Readonly<Record<string, string | readonly string[]>>;
     /**
-     * For a single-page application: a file in the folder, such as `"index.html"`, that answers a
-     * request for a page which no file, route or hook takes.
+     * For a single-page application: a file in the folder, such as `"index.html"`. It is sent when a
+     * browser asks for a page that no file, route or hook answers.
      */
     fallback?: string;
-    /** Sends `game.wasm.br` or `game.js.gz`, asked for by that name, as what it holds. Default: false. */
+    /**
+     * Sends a file such as `game.wasm.br` with the content type of `game.wasm` and the matching
+     * `Content-Encoding`, so that the browser decompresses it. Default: false.
+     */
     compressedByName?: boolean;
 }
-/** A folder with its options, checked once, for `request.serveFrom`. */
+/** A folder and its options, for `request.serveFrom`. Create it once and reuse it. */
 declare class Folder {
     constructor(path: FilePath, options?: FileOptions);
 }
@@ -800,9 +847,9 @@ declare class Upload {
     /** In `onUploadStart`: stores the file even though there is an `onUploadChunk` hook. */
     setAutosave(): this;
     /**
-     * Keeps the file as `path`, in place of any that is there; if it is still arriving, once it is
-     * whole. It is there before the reply leaves: at once by a rename, or, on another file system, by
-     * a copy on the I/O thread.
+     * Keeps the file at `path`, replacing any that is there. A file that is still arriving is saved
+     * once it is complete. On the same file system it is renamed at once; otherwise the I/O thread
+     * copies it. The reply is not sent until the file is in place.
      */
     saveAs(path: FilePath): void;
     /** Ends the whole request with this status, 403 by default. No further hook runs for it. */
@@ -810,8 +857,8 @@ declare class Upload {
 }
 
 /**
- * The half of a `Request` that the client sent. Each part is parsed when first asked for. A part
- * that is malformed throws an `HttpError`, which a hook can leave to become the reply.
+ * The members of a `Request` that read what the client sent. Each part is parsed when first read. A
+ * malformed part throws an `HttpError`, which becomes the reply unless you catch it.
  */
 declare class IncomingRequest {
     protected constructor();
@@ -822,7 +869,7 @@ declare class IncomingRequest {
     get target(): string;
     /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
     get path(): string;
-    /** `path` without its leading slash: `"poll"`. As a file name it is relative and never climbs. */
+    /** `path` without its leading slash: `"poll"`. As a file name, it is relative and has no `..`. */
     get url(): string;
     /** The host that the client asked for, in lower case and without the port. */
     get hostname(): string | undefined;
@@ -843,7 +890,7 @@ declare class IncomingRequest {
     get query(): Fields;
     /** The fields of a posted form. There are none if the body is of another type. */
     get form(): Fields;
-    /** The body, decompressed if it came compressed. It may be kept. Empty for a multipart form. */
+    /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
     get body(): Buffer;
     /** The files of a multipart form, in order. */
     get uploads(): readonly Upload[];
@@ -867,21 +914,21 @@ declare class IncomingRequest {
     json(): unknown;
     /**
      * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
-     * a guard that runs `beforeBody`, a larger body is not even read.
+     * a guard wrapped in `beforeBody`, a larger body is not even read.
      */
     limitBody(maxBytes: number): this;
 }
 
-/** How much of its past a channel keeps. The newest message always stays. */
+/** Limits on a channel's history. The newest message is always kept. */
 interface ChannelOptions {
     /** The most messages. Default: 1000. */
     historySize?: number;
     /** The most bytes of JSON. Default: 4 MiB. */
     historyBytes?: number;
 }
-/** All of a webserver's channels. */
+/** Options for all of a webserver's channels. */
 interface ChannelsOptions extends ChannelOptions {
-    /** How long a poll, or a stream, goes with no answer at all. Default: 25,000. */
+    /** How long a subscriber waits for a message before it is sent an empty page. Default: 25,000. */
     pollTimeoutMs?: number;
     /** A channel with no subscriber and no publish for this long is freed. Default: 1 hour. */
     unusedTimeoutMs?: number;
@@ -889,7 +936,10 @@ interface ChannelsOptions extends ChannelOptions {
     maxMessageBytes?: number;
     /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
     maxChannels?: number;
-    /** The memory for all histories. Beyond it, unused ones go, then old messages. Default: 256 MiB. */
+    /**
+     * The memory for all histories. Beyond it, channels without subscribers are freed, and then old
+     * messages are dropped. Default: 256 MiB.
+     */
     maxTotalBytes?: number;
 }
 
@@ -908,7 +958,7 @@ interface CorsOptions {
     /** How long a browser may remember the answer to its preflight. Default: 600,000. */
     maxAgeMs?: number;
 }
-/** How `Strict-Transport-Security` binds browsers to HTTPS. */
+/** Options of the `Strict-Transport-Security` header, which tells browsers to use only HTTPS. */
 interface HstsOptions {
     /** Default: 365 days. */
     maxAgeMs?: number;
@@ -949,7 +999,7 @@ interface RedisOptions {
     ca?: Data | readonly Data[];
     /** For `rediss://`: the name that the server's certificate must have. Default: the host. */
     serverName?: string;
-    /** For `rediss://`: `false` accepts any certificate, and so any eavesdropper. Default: true. */
+    /** For `rediss://`: `false` accepts any certificate, even an attacker's. Default: true. */
     verify?: boolean;
 }
 
@@ -965,9 +1015,9 @@ interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure
     lifetimeMs?: number;
     /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
     maxSessionBytes?: number;
-    /** The most sessions kept in memory; beyond it, the least used end. Default: 100,000. */
+    /** The most sessions in memory; beyond it, the least recently used end. Default: 100,000. */
     maxSessions?: number;
-    /** The most that all sessions in memory hold; beyond it, the least used end. Default: 256 MiB. */
+    /** The memory for all sessions; beyond it, the least recently used end. Default: 256 MiB. */
     maxTotalBytes?: number;
 }
 
@@ -977,7 +1027,7 @@ interface UploadOptions {
     maxFileBytes?: number;
     /** The most files in one request. Default: 1000. */
     maxFiles?: number;
-    /** The largest field that is no file; `maxBodyBytes` bounds all together. Default: 4 MiB. */
+    /** The largest field other than a file. `maxBodyBytes` limits their total. Default: 4 MiB. */
     maxFieldBytes?: number;
     /** The largest multipart request. Default: 8 GiB. */
     maxUploadBytes?: number;
@@ -989,11 +1039,11 @@ interface UploadOptions {
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 interface WebSocketLimits extends QueueOptions {
-    /** The largest message taken; a larger one closes the socket with 1009. Default: 16 MiB. */
+    /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
     maxMessageBytes?: number;
-    /** How often the I/O thread pings. Default: 25,000, less than proxies let a line be silent. */
+    /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
     pingIntervalMs?: number;
-    /** How much longer than that a peer may be silent before it is dropped. Default: 30,000. */
+    /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
     pingTimeoutMs?: number;
 }
 /** A webserver's WebSockets. The queue options default to the webserver's own. */
@@ -1006,11 +1056,14 @@ interface WebSocketOptions extends WebSocketLimits {
 interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, ServerTlsOptions {
     /** Further connections are refused. Default: 65,536. */
     maxConnections?: number;
-    /** The most that a request's address and headers may take; beyond it, 431. Default: 16 KiB. */
+    /** The most bytes in the request line and headers; beyond it, 414 or 431. Default: 16 KiB. */
     maxHeadBytes?: number;
     /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
     maxBodyBytes?: number;
-    /** The memory for all bodies that are arriving; beyond it, 503 (large ones: half). Default: 256 MiB. */
+    /**
+     * The memory for all bodies that are still arriving; beyond it, 503. Bodies over 64 KiB get 503
+     * once half is in use. Default: 256 MiB.
+     */
     maxBufferedBodyBytes?: number;
     /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
     maxFields?: number;
@@ -1020,13 +1073,19 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, S
     maxConcurrentStreams?: number;
     /** How many large files are being sent at once; beyond it, 503. Default: 2048. */
     maxFileSends?: number;
-    /** How long a request's head may take to arrive; beyond it, 408. Default: 30,000. */
+    /** How long the request line and headers may take to arrive; beyond it, 408. Default: 30,000. */
     headTimeoutMs?: number;
-    /** How long a body may stall (408), or a reply go unread. Held requests stay. Default: 60,000. */
+    /**
+     * How long a body may stop arriving (408), or a client may stop reading its reply. It does not
+     * limit how long a request is held. Default: 60,000.
+     */
     idleTimeoutMs?: number;
     /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
     keepAliveTimeoutMs?: number;
-    /** How long an async hook may go on after its client half-closed. Default: 500. */
+    /**
+     * How long a hook may go on waiting after the client has closed its sending side. After that, the
+     * client counts as gone. Default: 500.
+     */
     halfCloseGraceMs?: number;
     /** Offers HTTP/2 on the secure port. Default: true. */
     http2?: boolean;
@@ -1044,14 +1103,17 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, S
     problemDetails?: boolean;
     /** The content type of replies that set none, in place of the one that the first write implies. */
     defaultMimeType?: string;
-    /** For text that names no charset and is not UTF-8, such as `"windows-1252"`. Default: 400. */
+    /**
+     * The charset to assume for text that names none and is not UTF-8, such as `"windows-1252"`.
+     * Without it, such text gets 400.
+     */
     fallbackCharset?: string;
 }
 
 /**
- * What the server remembers of one browser, as JSON values by key. It is made, and its cookie is
- * set, at the first write. If another request has ended it meanwhile, it reads as empty and takes
- * no writes, so that a held poll cannot undo a logout.
+ * What the server remembers about one browser, as JSON values by key. It is created, and its cookie
+ * is set, at the first write. If another request has ended it meanwhile, it reads as empty and
+ * ignores writes, so that a long poll cannot undo a logout.
  */
 declare class Session {
     protected constructor();
@@ -1064,7 +1126,9 @@ declare class Session {
     get(key: string): unknown;
     /** Stores a copy of `value`, as `JSON.stringify` writes it. Other keys are left as they are. */
     set(key: string, value: unknown): this;
-    /** Says whose it is, for `closeSessionsOf`, in place of any earlier owner. It counts as a write. */
+    /**
+     * Sets the user that it belongs to, for `closeSessionsOf`. Like `set`, it creates the session.
+     */
     setOwner(name: string): this;
     /** Removes a key, and tells whether it was there. */
     delete(key: string): boolean;
@@ -1081,7 +1145,7 @@ type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
 
 /** Options of `obtainCertificate`. */
 interface ObtainCertificateOptions {
-    /** The DNS names that the certificate is for. Each must lead to this server. */
+    /** The DNS names that the certificate is for. Each must resolve to this server. */
     hosts: readonly string[];
     /** `"letsencrypt"`, `"letsencrypt-staging"`, or the URL of an ACME directory. */
     authority: string | URL;
@@ -1100,13 +1164,20 @@ declare abstract class WebSocketConnection extends Connection {
     #private;
     /** Sets the hook for a message: a string for text, and a `Buffer` for binary. */
     onMessage(hook: (message: string | Buffer) => unknown): this;
-    /** Sets the hook for a peer that has caught up after `send` gave false. */
+    /** Sets the hook that runs when you can send again, after `send` returned false. */
     onDrain(hook: () => unknown): this;
-    /** Sets the hook for the end, which comes once and last. 1006 means that there was no goodbye. */
+    /**
+     * Sets the hook that runs once, after all others. The code 1006 means that no close frame came.
+     */
     onClose(hook: (code: number, reason: string) => unknown): this;
-    /** Queues a string as text, or a copy of bytes as binary. False when the peer is behind or gone. */
+    /**
+     * Queues a string as text, or a copy of bytes as binary. Returns false if the queue is full or
+     * the peer has gone.
+     */
     send(message: Data): boolean;
-    /** Says goodbye after what is queued. `code` is one of the standard's, or from 3000 to 4999. */
+    /**
+     * Sends what is queued, and then a close frame. `code` is a standard one, or from 3000 to 4999.
+     */
     close(code?: number, reason?: string): void;
 }
 
@@ -1127,7 +1198,7 @@ declare class WebSocket<Tag = unknown> extends WebSocketConnection {
  */
 declare class Webserver<Tag = unknown> extends CertificateOwner {
     #private;
-    /** The pump that it lives on. */
+    /** The pump that runs its hooks. */
     readonly pump: EventPump;
     constructor(pump: EventPump, options?: WebserverOptions);
     /** Whether it is listening for HTTP. */
@@ -1142,23 +1213,24 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     get certificateLoaded(): boolean;
     /** When the first of its certificates expires, whether loaded or obtained. */
     get certificateExpiry(): Date | undefined;
-    /** Whether `close` has run its course. */
+    /** Whether `close` has finished. */
     get closed(): boolean;
     /** How many sessions it keeps in memory; `undefined` with Redis. */
     get sessionCount(): number | undefined;
     /** The WebSockets that it has accepted and that have yet to close, oldest first. A snapshot. */
     get webSockets(): readonly WebSocket[];
     /**
-     * Sets the hook that runs ahead of every other, and before an upload is stored. It refuses by
-     * throwing or answering, and else the request goes on; after `hold`, at `resume`.
+     * Sets the first guard: a hook that runs before all others, and before an upload is stored. To
+     * refuse the request, throw or answer it. Otherwise the request goes on when the hook is done, or
+     * at `resume` if the hook called `hold`.
      */
     onAdmit(hook: RequestHook<Tag>): this;
     /**
-     * Adds a hook that admits requests as `onAdmit` does, after that one and the guards added before.
-     * No other call replaces it. Gives a function that removes it.
+     * Adds a guard like that of `onAdmit`. It runs after that one and after those added earlier. No
+     * other call replaces it. Returns a function that removes it.
      */
     addGuard(guard: RequestHook<Tag>): () => void;
-    /** Sets the hook that writes the reply when a hook has thrown, or none takes the request. */
+    /** Sets the hook that writes the reply when a hook has thrown, or no hook handles the request. */
     onErrorPage(hook: (request: Request<Tag>, error: HttpError) => unknown): this;
     /** Sets the hook for GET. With no hook for it, a GET gets 404. */
     onGet(hook: RequestHook<Tag>): this;
@@ -1176,17 +1248,21 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     onUploadDone(hook: (request: Request<Tag>, upload: Upload) => unknown): this;
     /** Sets the hook that answers a multipart POST, when all of it is there. Without it, `onPost`. */
     onUploadPost(hook: (request: Request<Tag>, uploads: readonly Upload[]) => unknown): this;
-    /** Sets the hook for a request for a WebSocket. Unless it accepts, its reply (403) is the refusal. */
+    /**
+     * Sets the hook for a WebSocket request. If it does not accept, the client gets 403 by default.
+     */
     onWebSocket(hook: RequestHook<Tag>): this;
     /** Sets the hook for a request that ended without being finished, as when its client left. */
     onDisconnect(hook: RequestHook<Tag>): this;
-    /** Sets the hook for a streamed reply whose reader has caught up after a write gave false. */
+    /** Sets the hook that runs when a streamed reply can take more, after a write returned false. */
     onDrain(hook: RequestHook<Tag>): this;
     /** Sets the hook for what other hooks throw, and for requests that were refused. */
     onError(hook: (error: Error, request?: Request<Tag>) => unknown): this;
     /** From now on, holds every request until its `finish`. */
     enableManualFinish(): this;
-    /** A handle to the channel of this name. Options stay with the channel until it is freed. */
+    /**
+     * Returns the channel of this name. The options apply to it until it is freed for lack of use.
+     */
     channel(name: string, options?: ChannelOptions): Channel;
     /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
     broadcast(message: Data, sockets?: Iterable<WebSocket>): void;
@@ -1198,7 +1274,11 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     hasHook(name: `on${string}`): boolean;
     /** Serves a folder under a path such as `"/assets"`, from the I/O thread and with no tick. */
     serveFiles(prefix: string, folder: FilePath, options?: FileOptions): this;
-    /** Makes the mounted files under `prefix`, by whatever name they are asked for, pass the guards. They then need a tick. */
+    /**
+     * Runs the guards for the files that `serveFiles` serves under `prefix`, even when one is
+     * requested by another name, such as a link. Those files are then served only while the pump is
+     * turned.
+     */
     guardFiles(prefix: string): this;
     /**
      * Obtains a certificate from an ACME authority and keeps it renewed, with no tick. The authority
@@ -1206,11 +1286,11 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
      */
     obtainCertificate(options: ObtainCertificateOptions): this;
     /**
-     * Answers a request as if a client had sent it, with no port. It takes what `fetch` takes, or a
-     * path. It follows no redirect and keeps no cookie. If nothing else turns the pump, this does.
+     * Sends a request to this server without a port, for tests. It takes the arguments of `fetch`, or
+     * a path. It follows no redirect and keeps no cookie. If nothing else turns the pump, this does.
      */
     inject(input: string | URL | globalThis.Request, init?: RequestInit): Promise<Response>;
-    /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is right at once. */
+    /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is set when it returns. */
     host(where?: number | FilterOptions): this;
     /** Stops listening, and frees the port. Each connection closes after its open requests. */
     unhost(): void;
@@ -1230,14 +1310,15 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
 /** Options of `suspend`. */
 interface SuspendOptions {
     /**
-     * Says that the wait has a time limit of its own. While it lasts, a client that has closed its
-     * sending side is taken to be waiting for the reply. Default: false.
+     * Set it if the wait has a time limit of its own. A client that closes its sending side during
+     * the wait then still gets the reply, and does not count as gone. Default: false.
      */
     bounded?: boolean;
 }
 /**
- * An HTTP request and its reply. Nothing is sent until it is finished, so the head can change to
- * the end. Once the client has left, replying does nothing; after `finish`, it throws.
+ * An HTTP request and its reply. Nothing is sent until it is finished, so you can change the status
+ * and headers after writing. A write does nothing once the client has left, and throws after
+ * `finish`.
  */
 declare class Request<Tag = unknown> extends IncomingRequest {
     protected constructor();
@@ -1246,7 +1327,7 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     tag: Tag | undefined;
     /** The webserver that received it. */
     get webserver(): Webserver<Tag>;
-    /** The client's session. It exists, and its cookie is set, only from the first write on. */
+    /** The client's session. It is created, and its cookie is set, when you first write to it. */
     get session(): Session;
     /** The subprotocols that a request for a WebSocket offers, the preferred first. */
     get webSocketProtocols(): string[];
@@ -1264,21 +1345,23 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     get queued(): number;
     /** Sets the status, 200 until then. `message` replaces the usual reason phrase. */
     status(code: number, message?: string): this;
-    /** Sets a header, in place of any of that name. `Content-Length` counts only in a HEAD's reply. */
+    /**
+     * Sets a header, replacing any of that name. `Content-Length` is used only in a reply to HEAD.
+     */
     setHeader(name: string, value: string | number): this;
-    /** Adds a header, beside any of that name. */
+    /** Adds a header, and keeps any others of that name. */
     addHeader(name: string, value: string | number): this;
     /** Sets a cookie. Its value is percent-encoded, so it may be any text. */
     setCookie(name: string, value: string, options?: CookieOptions): this;
-    /** Has the browser drop a cookie. `path`, `domain` and `partitioned` must be those that it was set with. */
+    /** Deletes a cookie. Give the same `path`, `domain` and `partitioned` that it was set with. */
     deleteCookie(name: string, options?: CookieOptions): this;
     /** Sets the content type. Text is marked as UTF-8, unless you name the charset of your bytes. */
     setMimeType(mimeType: string, charset?: string): this;
     /** Sets the content type by a file name's extension. */
     guessMimeType(filename: FilePath): this;
-    /** Has a browser save the reply under this name, which may be in any script. */
+    /** Tells the browser to save the reply under this name, which may have non-ASCII characters. */
     setDownloadName(filename: string): this;
-    /** Sets `Last-Modified`. A client whose copy is as new gets 304, and no body. */
+    /** Sets `Last-Modified`. A client whose copy is current gets 304, and no body. */
     setLastModified(time: Date | number): this;
     /** Replies 304: the client's copy is still good. */
     setUnmodified(): this;
@@ -1289,12 +1372,15 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     writeError(error: HttpError): this;
     /** Forbids browsers and proxies to keep the reply. */
     disableCache(): this;
-    /** Sends the client elsewhere. What a URL cannot hold is percent-encoded; escapes stay. */
+    /**
+     * Redirects the client. Characters that a URL cannot hold are percent-encoded, and existing
+     * escapes are kept.
+     */
     redirect(location: string | URL, status?: number): this;
     /**
-     * Adds to the body. Unless it is set, the content type follows the first write: plain text for a
-     * string, HTML for an `html` value. Gives false when the client is gone, or when the reader of a
-     * streamed reply is behind: wait for `onDrain` then.
+     * Adds to the body. If no content type is set, the first write decides it: plain text for a
+     * string, HTML for an `html` value. Returns false if the client has gone, or if it reads a
+     * streamed reply too slowly. In the second case, wait for `onDrain`.
      */
     write(data: Data | Html): boolean;
     /** Adds `value` to the body as JSON. */
@@ -1304,41 +1390,47 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     /** Keeps the request open after its hook has returned, until `finish` or `resume`. */
     hold(): this;
     /**
-     * Ends a `hold`: runs `hook` in the next tick as if it were the request's own, so that its errors,
-     * its promise and the finish are seen to. Does nothing if the request is over by then. In a guard,
-     * each `hold` needs a `resume` of its own.
+     * Ends a `hold`, and runs `hook` in the next tick as the rest of the hook that held the request.
+     * It can throw, answer or wait again. Does nothing if the request is over by then. In a guard,
+     * call it exactly once for each `hold`.
      */
     resume(hook?: () => unknown): void;
     /**
-     * Pauses the request, and gives a function that continues it. That function runs its argument, if
-     * any, in the next tick as the rest of the present hook. It works once, and ends no other wait.
+     * Pauses the request and returns a function. Call that to continue:
+     * `const resume = request.suspend(); db.load(id, (row) => resume(() => request.writeJson(row)));`
+     * Its optional argument runs in the next tick as the rest of the current hook. Only its first
+     * call counts, and it ends no other wait.
      */
     suspend(options?: SuspendOptions): (rest?: () => unknown) => void;
     /**
-     * Runs `hook` as the request's own, inside a tick, when the present hook is done: it has returned,
-     * its promise has settled, and all of its waits have ended. Not if the request is answered by then.
+     * Queues another hook for this request. It runs in a tick, once the current hook has returned,
+     * its promise has settled and all of its waits have ended. It does not run if the request has
+     * been answered by then.
      */
     continueWith(hook: () => unknown): void;
     /**
-     * Has the poll, stream or WebSocket that this request becomes end when its session does. With no
-     * session, it refuses the request with 401. `session_login` calls it for all that it admits.
+     * Closes this request's poll, stream or WebSocket when its session ends, as at a logout. If there
+     * is no session, it refuses the request with 401. `session_login` calls it for every request that
+     * it lets in.
      */
     endWithSession(): this;
-    /** Runs `cleanUp` once when the request has ended, however it ends. The latest runs first. */
+    /** Runs `cleanUp` once when the request ends, for any reason. The last one added runs first. */
     defer(cleanUp: () => unknown): this;
     /**
-     * Answers a GET or HEAD from a folder, as `serveFiles` would for `path` below its prefix. `path`
-     * may be a client's. This finishes the request; its headers are sent, and a missing file is a 404
-     * unless the folder's `fallback` answers.
-     * `prefix` is where the folder stands among the paths, so that guards know its files by their true
-     * names. By default it is what `request.path` has ahead of `path`.
+     * Answers a GET or HEAD with the file at `path` in `folder`, by the rules of `serveFiles`. `path`
+     * may come from the client. This finishes the request, and headers that you set are sent. A
+     * missing file gives the folder's `fallback` or a 404.
+     *
+     * `prefix` is the URL path at which the folder appears, and is used to find the file's guards. By
+     * default it is the part of `request.path` before `path`.
      */
     serveFrom(folder: Folder, path: string, prefix?: string): void;
-    /** Sends the head now, and from here on each write as it is made. The request is held. */
+    /** Sends the status and headers now, and each later write at once. Call `finish` to end it. */
     startStream(): this;
     /**
-     * In `onWebSocket`, or later if the request is held: upgrades it, which finishes it. Its headers
-     * and cookies go out with the 101. `protocol` is one of `webSocketProtocols`.
+     * Accepts the WebSocket, which finishes the request. Call it in `onWebSocket`, or later if the
+     * request is held. Headers and cookies that you set go out with the 101. `protocol` is one of
+     * `webSocketProtocols`.
      */
     acceptWebSocket<SocketTag = unknown>(options?: {
         protocol?: string | undefined;
@@ -1349,26 +1441,29 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     disconnect(): void;
 }
 
-/** One poll, event stream or WebSocket on one channel. It costs nothing to ignore. */
+/** One long poll, event stream or WebSocket on one channel. You do not have to keep it. */
 declare class Subscription {
     protected constructor();
     #private;
-    /** Whether it is over, for whatever reason. A poll is over once answered. Current with no tick. */
+    /** Whether it has ended, for any reason. A poll ends once answered. Up to date between ticks. */
     get closed(): boolean;
-    /** Answers a poll, ends an event stream, or takes the channel off a WebSocket, which stays open. */
+    /** Answers a poll, ends an event stream, or unsubscribes a WebSocket, which stays open. */
     close(): void;
-    /** Sets the hook for its end. It runs once, in a tick, also if the end has already come. */
+    /**
+     * Sets the hook for its end. It runs once, in a tick, even if the subscription had already ended.
+     */
     onClose(hook: () => unknown): this;
 }
 
 /** Options of `subscribe`. */
 interface SubscribeOptions {
-    /** Where to go on from, in place of what the client asked for. `"0"` replays all that is kept. */
+    /** Where in the channel to start. It overrides the client's cursor. `"0"` replays the history. */
     cursor?: string | undefined;
 }
 /**
- * A named stream of JSON messages with a bounded history, so that a subscriber who comes back with
- * its cursor gets what it missed. This object is only a handle: the channel is on the I/O thread.
+ * A named stream of JSON messages that clients subscribe to. It keeps its recent messages, so a
+ * client that reconnects with its cursor (its position in the stream) gets those that it missed.
+ * This object is only a handle: the messages are kept on the I/O thread.
  */
 declare class Channel {
     protected constructor();
@@ -1376,13 +1471,15 @@ declare class Channel {
     /** The channel's name. */
     readonly name: string;
     /**
-     * Sends `value`, as JSON, to every subscriber; it crosses to the I/O thread once. `onDone` is
-     * called when it is stored, or with the error if it may not be. Without it, that goes to `onError`.
+     * Sends `value`, as JSON, to every subscriber. `onDone` gets `undefined` once the message is
+     * stored, or an error if storing it was not confirmed. Without `onDone`, that error goes to
+     * `onError`.
      */
     publish(value: unknown, onDone?: (error: Error | undefined) => unknown): void;
     /**
-     * Hands a long poll, an event stream or a WebSocket to the I/O thread, which serves it from then
-     * on with no tick. A request is finished by this; the headers that were set on it are sent.
+     * Subscribes a request (as a long poll or an event stream) or a WebSocket. The I/O thread then
+     * delivers the messages without a tick. This finishes a request; headers that you set on it are
+     * sent.
      */
     subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options?: SubscribeOptions): Subscription;
     /** Stops sending to a WebSocket, which stays open. */
@@ -1396,7 +1493,7 @@ interface WebSocketConnectOptions extends ConnectOptions {
     /** Further headers of the request, such as `Cookie` or `Origin`. */
     headers?: Readonly<Record<string, string>>;
 }
-/** A WebSocket client on the pump. After `onClose` it can connect again. */
+/** A WebSocket client whose hooks run when the pump is turned. After `onClose` it can reconnect. */
 declare class WebSocketClient extends WebSocketConnection {
     #private;
     constructor(pump: EventPump, options?: WebSocketLimits);
@@ -1424,14 +1521,16 @@ interface FetchContext {
     readonly locals: Record<string, unknown>;
 }
 /**
- * Makes a hook, or a site's handler, of a function from a standard `Request` to a `Response`, such as
- * Hono's `app.fetch`. Their bodies are read by promises, so it is not for a blocked loop.
+ * Turns a function from a standard `Request` to a `Response`, such as Hono's `app.fetch`, into a
+ * hook or a site's handler. It needs promises, so it does not work in a loop that never yields to
+ * Node.
  */
 declare function fetchHandler(fetch: (request: globalThis.Request, context: FetchContext) => Response | PromiseLike<Response>): <Tag>(request: Request<Tag>) => unknown;
 
 /**
- * Marks a guard or a filter as one that never reads the body. It then runs before a large body has
- * been sent, and so can refuse it unread. Any other hook waits for the whole body.
+ * Marks a guard or a filter as one that never reads the request's body. It then runs before a large
+ * body has arrived, and can refuse the request without receiving it. Any other hook waits for the
+ * whole body.
  */
 declare function beforeBody<Args extends unknown[]>(hook: (...args: Args) => unknown): (...args: Args) => unknown;
 
@@ -1447,7 +1546,7 @@ declare function sha1Hex(data: Data): string;
 /** The MIME type for a file name's extension, or `application/octet-stream` for an unknown one. */
 declare function guessMimeType(filename: FilePath): string;
 
-/** `size` random bytes, fit for keys and tokens. */
+/** Returns `size` random bytes, secure enough for keys and tokens. */
 declare function random(size: number): Buffer;
 
 /** The library's name and version, such as `"lacewing-ts 1.2.3"`. */

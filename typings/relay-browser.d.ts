@@ -10,9 +10,9 @@ declare class RelayMessage {
     readonly subchannel: number;
     /** 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are. */
     readonly variant: number;
-    /** The bytes, whatever the variant. They may be kept. */
+    /** The raw bytes, whatever the variant. You may keep them after the hook returns. */
     readonly data: Uint8Array;
-    /** Whether it came by UDP, or as its stand-in over a WebSocket. */
+    /** Whether it was blasted. Over a WebSocket, which has no UDP, the sender marks it so. */
     readonly blasted: boolean;
     /** A string, a number or the bytes, by the variant. */
     get value(): string | number | Uint8Array;
@@ -42,7 +42,7 @@ declare class RelayChannel {
     get peers(): readonly RelayPeer[];
     /** Sends to all other members, reliably and in order. */
     send(subchannel: number, data: RelayData): void;
-    /** As `send`, by UDP: sooner, but perhaps out of order or not at all. */
+    /** Like `send`, but over UDP: quicker, though the message may be lost or arrive out of order. */
     blast(subchannel: number, data: RelayData): void;
     /** Asks to leave. `onLeave` or `onDenied` follows. */
     leave(): void;
@@ -51,7 +51,7 @@ declare class RelayChannel {
 declare class RelayPeer {
     protected constructor();
     #private;
-    /** The channel that it is met in. */
+    /** The channel that this client shares with the peer. */
     readonly channel: RelayChannel;
     /** Its client's id, the same in every channel. */
     get id(): number;
@@ -74,14 +74,14 @@ interface RelayDenial {
     /** The server's words, meant for people. */
     readonly reason: string;
 }
-/** How a channel is made, if this join is the one that makes it. */
+/** Options for a new channel. They apply only if this join creates the channel. */
 interface RelayJoinOptions {
     /** Leaves it out of the list. Anyone can still join it by name. */
     hidden?: boolean;
-    /** Closes it when its master leaves. */
+    /** Closes the channel when the client that created it leaves. */
     autoClose?: boolean;
 }
-/** A Relay client apart from its transport: the same in Node and in a page. */
+/** The part of a Relay client that is the same in Node and in a browser. */
 declare abstract class RelaySession {
     #private;
     /** True from `onConnect` until the connection ends. */
@@ -98,7 +98,7 @@ declare abstract class RelaySession {
     onDisconnect(hook: () => unknown): this;
     /** Sets the hook for a request that was turned down. Without it, that goes to `onError`. */
     onDenied(hook: (denial: RelayDenial) => unknown): this;
-    /** Sets the hook for a confirmed name, which may be spelled otherwise than was asked. */
+    /** Sets the hook for a confirmed name. The server may have changed its spelling. */
     onName(hook: (name: string) => unknown): this;
     /** Sets the hook for a channel that it has joined. */
     onJoin(hook: (channel: RelayChannel) => unknown): this;
@@ -142,7 +142,10 @@ interface RelayWebSocketOptions {
     timeoutMs?: number;
 }
 
-/** A Relay client for a page. Its blasts go over the same WebSocket, marked as such. */
+/**
+ * A Relay client for a web page. A page has no UDP, so its blasts (messages that may be dropped) go
+ * over the WebSocket too, marked as blasts.
+ */
 declare class RelayClient extends RelaySession {
     /** Starts to connect to a `ws://` or `wss://` URL. `onConnect` or `onDisconnect` follows. */
     connectWebSocket(url: string | URL, options?: RelayWebSocketOptions): this;

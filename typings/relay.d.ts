@@ -14,9 +14,9 @@ declare class RelayMessage {
     readonly subchannel: number;
     /** 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are. */
     readonly variant: number;
-    /** The bytes, whatever the variant. They may be kept. */
+    /** The raw bytes, whatever the variant. You may keep them after the hook returns. */
     readonly data: Uint8Array;
-    /** Whether it came by UDP, or as its stand-in over a WebSocket. */
+    /** Whether it was blasted. Over a WebSocket, which has no UDP, the sender marks it so. */
     readonly blasted: boolean;
     /** A string, a number or the bytes, by the variant. */
     get value(): string | number | Uint8Array;
@@ -46,7 +46,7 @@ declare class RelayChannel {
     get peers(): readonly RelayPeer[];
     /** Sends to all other members, reliably and in order. */
     send(subchannel: number, data: RelayData): void;
-    /** As `send`, by UDP: sooner, but perhaps out of order or not at all. */
+    /** Like `send`, but over UDP: quicker, though the message may be lost or arrive out of order. */
     blast(subchannel: number, data: RelayData): void;
     /** Asks to leave. `onLeave` or `onDenied` follows. */
     leave(): void;
@@ -55,7 +55,7 @@ declare class RelayChannel {
 declare class RelayPeer {
     protected constructor();
     #private;
-    /** The channel that it is met in. */
+    /** The channel that this client shares with the peer. */
     readonly channel: RelayChannel;
     /** Its client's id, the same in every channel. */
     get id(): number;
@@ -78,14 +78,14 @@ interface RelayDenial {
     /** The server's words, meant for people. */
     readonly reason: string;
 }
-/** How a channel is made, if this join is the one that makes it. */
+/** Options for a new channel. They apply only if this join creates the channel. */
 interface RelayJoinOptions {
     /** Leaves it out of the list. Anyone can still join it by name. */
     hidden?: boolean;
-    /** Closes it when its master leaves. */
+    /** Closes the channel when the client that created it leaves. */
     autoClose?: boolean;
 }
-/** A Relay client apart from its transport: the same in Node and in a page. */
+/** The part of a Relay client that is the same in Node and in a browser. */
 declare abstract class RelaySession {
     #private;
     /** True from `onConnect` until the connection ends. */
@@ -102,7 +102,7 @@ declare abstract class RelaySession {
     onDisconnect(hook: () => unknown): this;
     /** Sets the hook for a request that was turned down. Without it, that goes to `onError`. */
     onDenied(hook: (denial: RelayDenial) => unknown): this;
-    /** Sets the hook for a confirmed name, which may be spelled otherwise than was asked. */
+    /** Sets the hook for a confirmed name. The server may have changed its spelling. */
     onName(hook: (name: string) => unknown): this;
     /** Sets the hook for a channel that it has joined. */
     onJoin(hook: (channel: RelayChannel) => unknown): this;
@@ -153,12 +153,12 @@ interface RelayClientOptions {
 }
 /** Options of a `RelayClient`'s `connect`. */
 interface RelayConnectOptions {
-    /** `false` opens no UDP socket: blasts are then sent, and none arrive. Default: true. */
+    /** With `false`, blasts go over TCP, and the client receives none. Default: true. */
     udp?: boolean;
     /** How long it may take until `onConnect`. Default: 30,000. */
     timeoutMs?: number;
 }
-/** A Relay client on the pump. It answers pings from its hooks, so it must be ticked every few seconds. */
+/** A Relay client for Node. It answers pings only during a tick, so tick every few seconds. */
 declare class RelayClient extends RelaySession {
     #private;
     constructor(pump: EventPump, options?: RelayClientOptions);
@@ -176,17 +176,17 @@ declare class RelayServerClient<Tag = unknown> {
     #private;
     /** The application's own data for this client. */
     tag: Tag | undefined;
-    /** Its number, which peers see. It is given to another after this one has gone. */
+    /** Its id, which peers see. The id may be reused after this client has disconnected. */
     get id(): number;
     /** Its name, once it has one. */
     get name(): string | undefined;
-    /** Where it is. */
+    /** Its network address. */
     get address(): Address;
     /** Whether it came by WebSocket. Peers cannot tell. */
     get isWebSocket(): boolean;
-    /** What it says that it is, if it has said. */
+    /** The client library that it reports using, if it has reported one. */
     get implementation(): string | undefined;
-    /** True from `onConnect` until it goes. */
+    /** True from `onConnect` until it disconnects. */
     get connected(): boolean;
     /** The channels that it is in, oldest first. */
     get channels(): readonly RelayServerChannel<Tag>[];
@@ -195,8 +195,8 @@ declare class RelayServerClient<Tag = unknown> {
     /** As `send`, by UDP. */
     blast(subchannel: number, data: RelayData): void;
     /**
-     * Disconnects it, after `reason` as a text on subchannel 0 if there is one.
-     * A client that has yet to be accepted is denied with that reason.
+     * Disconnects the client. If there is a `reason`, it is sent first, as text on subchannel 0. A
+     * client that has not been accepted yet is denied with that reason.
      */
     kick(reason?: string): void;
 }
@@ -205,7 +205,7 @@ declare class RelayServerClient<Tag = unknown> {
 declare class RelayServerChannel<Tag = unknown> {
     protected constructor();
     #private;
-    /** Its number, which is given to another after it has closed. */
+    /** Its id, which may be reused after the channel has closed. */
     readonly id: number;
     /** Its name, as its creator spelled it. */
     readonly name: string;
@@ -213,11 +213,11 @@ declare class RelayServerChannel<Tag = unknown> {
     readonly hidden: boolean;
     /** Whether it closes when its master leaves. */
     readonly autoClose: boolean;
-    /** Its creator, until that leaves. The role is never passed on. */
+    /** The client that created it, until that client leaves. No other member takes its place. */
     get master(): RelayServerClient<Tag> | undefined;
     /** Its members, in the order that they joined. */
     get clients(): readonly RelayServerClient<Tag>[];
-    /** Sends to every member in the server's name, reliably and in order. */
+    /** Sends a server message to every member, reliably and in order. */
     send(subchannel: number, data: RelayData): void;
     /** As `send`, by UDP. */
     blast(subchannel: number, data: RelayData): void;
@@ -227,11 +227,11 @@ declare class RelayServerChannel<Tag = unknown> {
     close(): void;
 }
 
-/** A client's request, as its hook may decide it. If the hook does nothing, it is allowed. */
+/** Lets a hook allow or deny a client's request. If the hook does nothing, it is allowed. */
 declare class RelayDecision {
     protected constructor();
     #private;
-    /** Leaves it open after the hook has returned. The client's later messages wait for it. */
+    /** Postpones the decision until you call `allow` or `deny`. The client's later messages wait. */
     hold(): this;
     /** Allows it. Only the first decision counts, and none once the client has gone. */
     allow(): void;
@@ -251,17 +251,23 @@ interface RelayServerOptions extends TlsOptions {
     allowedCharacters?: RegExp;
     /** The largest message. Default: 1 MiB. */
     maxMessageBytes?: number;
-    /** From one client, with bursts of twice that. Blasts count apart, and an excess of them is only discarded. Default: 2000. */
+    /**
+     * How many messages each client may send in a second. A burst may be twice as many. Blasts are
+     * counted separately, and excess blasts are only discarded. Default: 2000.
+     */
     maxMessagesPerSecond?: number;
-    /** The same, for their bytes. Default: 4 MiB. */
+    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: 4 MiB. */
     maxBytesPerSecond?: number;
     /** Connections from one IPv4 address, or one IPv6 /64. Default: 100. */
     maxClientsPerAddress?: number;
-    /** Further joins are denied. Default: 100. */
+    /** How many channels a client may be in. Further joins are denied. Default: 100. */
     maxChannelsPerClient?: number;
-    /** What may wait for a client that is slow to read. Default: 8 MiB. */
+    /** How much may be queued for a client that reads slowly. Default: 8 MiB. */
     maxQueuedBytes?: number;
-    /** A client that is silent for this long is pinged, and after as long again dropped. Default: 5000. */
+    /**
+     * A client that is silent for this long is pinged. If it stays silent for the same time again, it
+     * is dropped. Default: 5000.
+     */
     pingIntervalMs?: number;
     /** A client that sends nobody a message for this long is kicked. Default: 10 minutes. */
     inactivityTimeoutMs?: number;
@@ -270,8 +276,9 @@ interface RelayServerOptions extends TlsOptions {
 }
 
 /**
- * A server for the Lacewing Relay protocol, revision 3. With no hooks it allows and relays all.
- * `Tag` is the type of its clients' `tag`.
+ * A server that passes messages between a game's players, by revision 3 of the Lacewing Relay
+ * protocol. With no hooks set, it allows every request and relays every message. `Tag` is the type
+ * of its clients' `tag`.
  */
 declare class RelayServer<Tag = unknown> {
     #private;
@@ -288,7 +295,7 @@ declare class RelayServer<Tag = unknown> {
     get certificateLoaded(): boolean;
     /** When its certificate expires. Of several, the first to do so. */
     get certificateExpiry(): Date | undefined;
-    /** Whether `close` has run its course. */
+    /** Whether `close` has finished. */
     get closed(): boolean;
     /** The clients that it has accepted, oldest first. A snapshot. */
     get clients(): readonly RelayServerClient<Tag>[];
@@ -296,9 +303,14 @@ declare class RelayServer<Tag = unknown> {
     get channels(): readonly RelayServerChannel<Tag>[];
     /** Sets the hook that decides whether a client may connect. */
     onConnectRequest(hook: (client: RelayServerClient<Tag>, decision: RelayDecision) => unknown): this;
-    /** Sets the hook that decides whether a client may have a name, which is cleaned and free. */
+    /**
+     * Sets the hook that decides whether a client may have a name. The name has already been
+     * normalized, and no other client has it.
+     */
     onNameRequest(hook: (client: RelayServerClient<Tag>, name: string, decision: RelayDecision) => unknown): this;
-    /** Sets the hook that decides a join. If the channel exists, `name` is its own spelling. */
+    /**
+     * Sets the hook that decides a join. If the channel exists, `name` is spelled as the channel's.
+     */
     onJoinRequest(hook: (client: RelayServerClient<Tag>, name: string, decision: RelayDecision) => unknown): this;
     /** Sets the hook that decides whether a client may leave a channel. */
     onLeaveRequest(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>, decision: RelayDecision) => unknown): this;
@@ -310,49 +322,62 @@ declare class RelayServer<Tag = unknown> {
     onJoin(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>) => unknown): this;
     /** Sets the hook for a client that is out of a channel, for whatever reason. */
     onLeave(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>) => unknown): this;
-    /** Sets the hook for an accepted client's end. It comes once, and last. */
+    /** Sets the hook for an accepted client's disconnection. It runs once, after its other hooks. */
     onDisconnect(hook: (client: RelayServerClient<Tag>) => unknown): this;
     /** Sets the hook for messages to the server. */
     onServerMessage(hook: (client: RelayServerClient<Tag>, message: RelayMessage) => unknown): this;
-    /** Sets the hook that sees each message to a channel. Giving `false` drops it. It cannot be async. */
+    /**
+     * Sets the hook that sees each message to a channel. Return `false` to drop it. It cannot be
+     * async.
+     */
     onChannelMessage(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>, message: RelayMessage) => unknown): this;
-    /** Sets the hook that sees each message to a peer. Giving `false` drops it. It cannot be async. */
+    /**
+     * Sets the hook that sees each message to a peer. Return `false` to drop it. It cannot be async.
+     */
     onPeerMessage(hook: (client: RelayServerClient<Tag>, channel: RelayServerChannel<Tag>, peer: RelayServerClient<Tag>, message: RelayMessage) => unknown): this;
     /** Sets the hook for what other hooks throw, and for clients that were refused or dropped. */
     onError(hook: (error: Error, client?: RelayServerClient<Tag>) => unknown): this;
-    /** Listens for native clients, by TCP and UDP on one number, 6121 by default; or throws. */
+    /** Listens for native clients on one TCP and UDP port, 6121 by default. Throws if it cannot. */
     host(where?: number | FilterOptions): this;
     /** Listens for `ws://`, on port 80 by default. */
     hostWebSocket(where?: number | FilterOptions): this;
     /** Listens for `wss://`, on port 443 by default. Load or obtain a certificate first. */
     hostWebSocketSecure(where?: number | FilterOptions): this;
-    /** Frees the native port, and so ends blasts to and from native clients. They stay connected. */
+    /** Stops listening on the native port. Native clients stay connected, but their blasts stop. */
     unhost(): void;
     /** Frees both WebSocket ports, and closes the clients that came by them. */
     unhostWebSocket(): void;
-    /** Takes a webserver's `onWebSocket`, so that a game's page and its relay share a port. */
+    /** Sets a webserver's `onWebSocket` hook, so that a game's page and its relay share a port. */
     attach<RequestTag>(webserver: Webserver<RequestTag>): this;
     /** Accepts one request for a WebSocket, from your own `onWebSocket` or a site's route. */
     accept<RequestTag>(request: Request<RequestTag>): void;
-    /** As on `Webserver`. */
+    /** Loads the certificate for `wss://` from a file, as on `Webserver`. */
     loadCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
-    /** As on `Webserver`. */
+    /** Loads the certificate for `wss://` from memory, as on `Webserver`. */
     loadCertificate(data: CertificateData): this;
-    /** As on `Webserver`. */
+    /** Loads the certificate for `wss://` from those installed on the machine, as on `Webserver`. */
     loadSystemCertificate(...args: Parameters<Webserver["loadSystemCertificate"]>): this;
-    /** As on `Webserver`. */
+    /** Adds a certificate for further host names from memory, as on `Webserver`. */
     addCertificate(data: CertificateData): this;
-    /** As on `Webserver`. */
+    /** Adds a certificate for further host names from a file, as on `Webserver`. */
     addCertificateFile(file: FilePath, options?: CertificateFileOptions): this;
-    /** As on `Webserver`. The authority verifies it on the port of `hostWebSocket`. */
+    /**
+     * Obtains and renews a certificate, as on `Webserver`. The authority verifies the server on the
+     * port of `hostWebSocket`.
+     */
     obtainCertificate(options: ObtainCertificateOptions): this;
-    /** Frees its ports and closes every client, after what is queued or at `deadlineMs` (default: 5000). */
+    /**
+     * Stops listening, and closes each client once its queued messages are sent, or after
+     * `deadlineMs` (default: 5000).
+     */
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */
     [Symbol.dispose](): void;
 }
 
-/** Whether a relay takes two names for the same: case, accents and look-alikes make no difference. */
+/**
+ * Whether a relay treats two names as the same. It ignores case, accents and look-alike letters.
+ */
 declare function isSameRelayName(one: string, other: string): boolean;
 
 export { RelayChannel, RelayClient, RelayDecision, RelayMessage, RelayPeer, RelayServer, RelayServerChannel, RelayServerClient, RelaySession, isSameRelayName };

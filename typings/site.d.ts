@@ -29,7 +29,7 @@ type AnyParams = Readonly<Record<string, string>>;
 /** The `params` of a route with this path, such as `"/players/:name"`. */
 type PathParams<Path extends string> = AnyParams & Readonly<Record<NamesIn<Path>, string>> & ([Path] extends [Spelled<Path>] ? NoOtherNames : unknown);
 
-/** How a request came to a handler. */
+/** A handler's second argument, which says how the request was matched. */
 declare class Route<Data = undefined, Params = AnyParams> {
     protected constructor();
     #private;
@@ -37,19 +37,20 @@ declare class Route<Data = undefined, Params = AnyParams> {
     readonly data: Data;
     /** The decoded path that was routed: `request.path`, unless that was rewritten. */
     readonly path: string;
-    /** The segments that the `:parameters` stood for, decoded. */
+    /** The decoded values of the path's `:parameters`, by name. */
     get params(): Params;
     /** The part of `path` that the mount matched, with no trailing slash: `"/docs"`, or `""`. */
     get prefix(): string;
-    /** The rest of `path`, with no leading slash. It never climbs. */
+    /** The part of `path` below `prefix`, with no leading slash. It has no `..` segments. */
     get rest(): string;
     /** The query: the request's own, unless a rewrite gave another. */
     get query(): Pick<Fields, "get" | "getAll" | "has" | "entries" | "toString">;
     /** Shared by all filters and handlers of the request. Authentication puts `user` here. */
     get locals(): Record<string, unknown>;
     /**
-     * In a handler: when that is done, routes the request again as `target`, such as
-     * `"/new/path?a=1"`, through the filters there that it has yet to pass. This ends a hold.
+     * Routes the request again as `target`, such as `"/new/path?a=1"`, once this handler is done. The
+     * target's filters run, except those that already have. It cancels `request.hold()`. A filter
+     * cannot call it.
      */
     rewrite(target: string): void;
     /**
@@ -61,23 +62,23 @@ declare class Route<Data = undefined, Params = AnyParams> {
 
 /** Options of a `Cache`. It has exactly one of `create` and `load`. */
 interface CacheOptions<Value> {
-    /** Makes the value for a key. It may give a promise, where promises run. */
+    /** Makes the value for a key. Outside a blocked loop, it may return a promise. */
     create?: (key: string) => Value | PromiseLike<Value>;
     /** Begins to make the value, and calls `done` now or later. This works in a blocked loop. */
     load?: (key: string, done: (error: Error | null | undefined, value?: Value) => void) => unknown;
     /** Called once for each value, when it has left the cache and no request holds it. */
     destroy?: (value: Value, key: string) => unknown;
-    /** How long a value is given out, from when it was made. Default: 60,000. */
+    /** How long a value is valid after it was made. Default: 60,000. */
     lifetimeMs?: number;
-    /** The most that is kept, as `sizeOf` counts. The least recently used go. Default: 1000. */
+    /** The limit on the values' total size. The least recently used are evicted. Default: 1000. */
     maxSize?: number;
-    /** What a value counts for, as a whole number. Default: 1. */
+    /** Returns a value's size, as a whole number. Default: 1. */
     sizeOf?: (value: Value, key: string) => number;
-    /** The most values being made at once; a further miss gets 503. Default: 1000. */
+    /** How many values may be in the making at once. One more gets 503. Default: 1000. */
     maxPending?: number;
-    /** A value that is still not made after this long is given up. Default: 30,000. */
+    /** How long making a value may take. After that, waiting requests get 504. Default: 30,000. */
     pendingTimeoutMs?: number;
-    /** Is given the failures that are no request's, such as `destroy`'s. Default: the pump's `onError`. */
+    /** Gets errors that belong to no request, such as `destroy`'s. Default: the pump's `onError`. */
     onError?: (error: unknown) => unknown;
 }
 /** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
@@ -86,22 +87,26 @@ declare class Cache<Value> {
     constructor(options: CacheOptions<Value>);
     /** How many values it keeps, counting expired ones that it has yet to drop. */
     get size(): number;
-    /** The value, held until `request` ends. Throws `LW_CACHE_PENDING` if it is not made at once. */
+    /**
+     * Returns the value, which stays usable until `request` ends. Throws `LW_CACHE_PENDING` if it
+     * would have to wait for it.
+     */
     get(request: Request, key: string): Value;
     /**
-     * Goes on with `rest` when the value is there, suspending the handler if it must, and so also in
-     * a blocked loop. Return the result. A failure to make the value is the request's error.
+     * Calls `rest(value)`, and pauses the request until the value is ready. This works in a blocked
+     * loop. Your handler should return what this returns. If the value cannot be made, the request
+     * fails with that error.
      */
     use(request: Request, route: Pick<Route, "suspend">, key: string, rest: (value: Value) => unknown): unknown;
     /** As `get`, but waits. It rejects if the request ends first. Not for a blocked loop. */
     getAsync(request: Request, key: string): Promise<Value>;
-    /** Drops a key, and tells whether it had a value. One that is being made will not be kept. */
+    /** Removes a key, and returns whether it had a value. A value still being made is not kept. */
     delete(key: string): boolean;
     /** Drops every key. */
     clear(): void;
-    /** Drops what has expired, and gives up what is overdue. Every look-up does this too. */
+    /** Removes expired values, and fails waits that have timed out. Every look-up does this too. */
     prune(): void;
-    /** Drops every key and fails those who wait. Values that are held last until their requests end. */
+    /** Removes every key, and fails waiting requests. A value in use lasts until its requests end. */
     close(): void;
     /** Calls `close`. */
     [Symbol.dispose](): void;
@@ -110,33 +115,36 @@ declare class Cache<Value> {
 /** The `object` makes it no plain callback, so that a subclass's method may still take a `Handler`. */
 type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathParams<NoInfer<Path>>> & object;
 /**
- * Routes, filters and modules on a webserver. It takes the webserver's `onRequest`, `onWebSocket`
- * and `onErrorPage`. Its filters also guard the other hooks and mounted folders.
+ * A router for a webserver, with routes, filters and modules. It sets the webserver's `onRequest`,
+ * `onWebSocket` and `onErrorPage` hooks. Its filters also protect the webserver's other hooks and
+ * the folders that it serves.
  */
 declare class Site {
     #private;
     /** The webserver that it serves. */
     readonly webserver: Webserver;
     constructor(webserver: Webserver);
-    /** Gives all under `prefix` to a handler, with its own data, or to a module, with its options. */
+    /** Sends every request at or below `prefix` to a handler, or to a module with its options. */
     mount<Path extends string>(prefix: Path, handler: PathHandler<Path>): this;
     mount<Data, Path extends string = string>(prefix: Path, handler: PathHandler<Path, Data>, data: Data): this;
     mount<Options, Instance>(prefix: string, module: Module<Options, Instance>, options: NoInfer<Options>): this;
     mount(prefix: string, moduleName: string, options?: object): this;
-    /** Handles these methods for exactly this path, which may hold `:parameters`. GET brings HEAD. */
+    /**
+     * Handles these methods for exactly this path, which may have `:parameters`. GET includes HEAD.
+     */
     route<Path extends string>(methods: string | readonly string[], path: Path, handler: PathHandler<Path>): this;
     route<Data, Path extends string = string>(methods: string | readonly string[], path: Path, handler: PathHandler<Path, Data>, data: Data): this;
-    /** `route` for GET. */
+    /** Handles GET and HEAD requests for exactly this path, which may have `:parameters`. */
     get<Path extends string>(path: Path, handler: PathHandler<Path>): this;
-    /** `route` for POST. */
+    /** Handles POST requests for exactly this path. */
     post<Path extends string>(path: Path, handler: PathHandler<Path>): this;
-    /** `route` for PUT. */
+    /** Handles PUT requests for exactly this path. */
     put<Path extends string>(path: Path, handler: PathHandler<Path>): this;
-    /** `route` for PATCH. */
+    /** Handles PATCH requests for exactly this path. */
     patch<Path extends string>(path: Path, handler: PathHandler<Path>): this;
-    /** `route` for DELETE. */
+    /** Handles DELETE requests for exactly this path. */
     delete<Path extends string>(path: Path, handler: PathHandler<Path>): this;
-    /** `route` for a request for a WebSocket, which the handler may accept. */
+    /** Handles requests to open a WebSocket at exactly this path. The handler may accept them. */
     webSocket<Path extends string>(path: Path, handler: PathHandler<Path>): this;
     /**
      * Runs a handler or a module before all else under `prefix`: handlers, files, WebSockets, and the
@@ -150,7 +158,7 @@ declare class Site {
     fallback(handler: Handler): this;
     /** Sets the page for an error status, or with `"*"` for all others. `route.data` is the error. */
     errorPage(status: number | "*", handler: Handler<HttpError>): this;
-    /** Lets `mount`, `filter` and config files know a module by name. */
+    /** Gives a module a name that `mount`, `filter` and config files can use. */
     registerModule<Options, Instance>(name: string, module: Module<Options, Instance>): this;
     /** The module that is known by this name. */
     module(name: string): Module | undefined;
@@ -161,8 +169,9 @@ declare class Site {
 }
 
 /**
- * The one shape of routes, filters, modules, services and error pages. It answers as a webserver's
- * hook does. A filter refuses by throwing an `HttpError` or by answering, and else lets pass.
+ * A function that handles a request, as a webserver's hook does. Routes, filters, services and
+ * error pages all have this type. A filter refuses a request by throwing an `HttpError` or by
+ * answering it. Otherwise the request goes on.
  */
 type Handler<Data = undefined, Params = AnyParams> = (request: Request, route: Route<Data, Params>) => unknown;
 /** What a module is told as it is created. */
@@ -172,15 +181,17 @@ interface ModuleContext {
     /** Where it is mounted. */
     readonly prefix: string;
 }
-/** A handler with a life cycle. Each mount makes an instance, which it gets as `route.data`. */
+/** A reusable handler that takes options. Each mount creates an instance, its `route.data`. */
 interface Module<Options = never, Instance = unknown> {
     /** The methods that it takes; others get 405, before any upload is stored. Default: all. */
     readonly methods?: readonly string[];
     /** Whether it only makes sense as a filter, so that mounting it is an error. */
     readonly isFilter?: boolean;
-    /** False for a filter that never reads the body, so that it can refuse a large one unread. */
+    /**
+     * Set it to false in a filter that never reads the body. It then runs before the body is read.
+     */
     readonly readsBody?: boolean;
-    /** Checks the options and does what can be done once. It throws for a wrong option. */
+    /** Runs once for each mount, and returns its instance. It should throw for a wrong option. */
     create(options: Options, context: ModuleContext): Instance;
     /** Handles a request. */
     handle(request: Request, route: Route<Instance>): unknown;
@@ -190,29 +201,29 @@ interface Module<Options = never, Instance = unknown> {
 
 /** Options of a `Template`. */
 interface TemplateOptions {
-    /** What errors call it, such as its file's name. Default: `"template"`. */
+    /** The template's name in error messages, such as its file's name. Default: `"template"`. */
     name?: string;
     /** The sources that `{{> name}}` stands for. */
     partials?: Readonly<Record<string, string>>;
-    /** All names that tags may use, each part of a dotted one included. Default: any. */
+    /** The only names that tags may use. For `{{a.b}}`, list both `a` and `b`. Default: any name. */
     variables?: readonly string[];
 }
-/** A Mustache template, compiled once. `{{name}}` stays text, as a value of `html` does. */
+/** A Mustache template, compiled once. `{{name}}` is escaped by the same rules as in `html`. */
 declare class Template<View extends object = object> {
     #private;
     /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
     constructor(source: string, options?: TemplateOptions);
-    /** Fills it in. A name that `view` lacks leaves nothing. */
+    /** Fills in the template from `view`. A name that is missing from it renders as empty text. */
     render(view: View): Html;
 }
 
-/** How a config file's text becomes an option. A period comes in ms, and a path absolute. */
+/** The type of an option in a config file. A period becomes milliseconds, and a path absolute. */
 type OptionType = "text" | "number" | "boolean" | "period" | "path" | "list";
-/** A module that says how config files give its options. */
+/** A module that declares the types of its options, for use in config files. */
 interface ConfigurableModule<Options = never, Instance = unknown> extends Module<Options, Instance> {
     /**
-     * By the option's name in code; for a section, the type of each value in it. The type of any
-     * other option is told from how it is written.
+     * The type of each option, by its name in code. For a section, it is the type of each value in
+     * it. The type of an option that is not listed is inferred from how its value is written.
      */
     readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }
@@ -227,12 +238,12 @@ declare const metrics: ConfigurableModule<MetricsOptions>;
 
 /** Options of the module `redirect`. */
 interface RedirectOptions {
-    /** Where to. The rest of the path is not added. */
+    /** The address to redirect to. The rest of the request's path is not added to it. */
     to: string;
     /** 301, 302, 303, 307 or 308. Default: 301. */
     code?: number;
 }
-/** Sends all under its prefix to one address. */
+/** Redirects every request under its prefix to one address. */
 declare const redirect: Module<RedirectOptions>;
 
 /** Options of the module `response`. */
@@ -242,7 +253,7 @@ interface ResponseOptions {
     /** Plain text to send. Default: the status's name, or for a 4xx the site's page for it. */
     body?: string;
 }
-/** Answers all under its prefix alike, as for a health check, or to mask part of another mount. */
+/** Sends one fixed reply under its prefix, for a health check or to hide part of another mount. */
 declare const response: Module<ResponseOptions>;
 
 /** One rule of the module `rewrite`. It has exactly one of `redirectTo` and `rewriteAs`. */
@@ -251,16 +262,18 @@ interface RewriteRule {
     pattern: RegExp | string;
     /** Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`. */
     redirectTo?: string;
-    /** The path to route anew, perhaps with a query, and with captures likewise. */
+    /** The path to route the request to instead. It may have a query, and captures such as `$1`. */
     rewriteAs?: string;
     /** The status of a redirect. Default: 301. */
     code?: number;
-    /** A further condition, which holds if what it gives is truthy. It cannot be async. */
+    /**
+     * An extra condition: the rule applies only if this returns a truthy value. It cannot be async.
+     */
     when?: (request: Request, captures: RegExpExecArray) => unknown;
 }
 /** Options of the module `rewrite`. */
 interface RewriteOptions {
-    /** The first that holds is used. With none, the reply is 404. */
+    /** The first rule that matches is used. If none does, the reply is 404. */
     rules: readonly RewriteRule[];
 }
 /** Redirects or reroutes by regular expressions. */
@@ -271,12 +284,14 @@ interface ServeFilesOptions extends FileOptions {
     /** The folder. */
     path: FilePath;
 }
-/** Serves a folder as `Webserver.serveFiles` does, but in its place among the site's routes. */
+/**
+ * Serves a folder as `Webserver.serveFiles` does, but is matched like any other mount of the site.
+ */
 declare const serveFiles: Module<ServeFilesOptions>;
 
 /** A call of a service, as plain data. */
 interface ServiceCall {
-    /** The name that was asked for, also when `*` takes the call. */
+    /** The name that was requested, even when the handler `*` gets the call. */
     readonly name: string;
     /** The decoded path after the name, with no leading slash. */
     readonly rest: string;
@@ -288,10 +303,10 @@ interface ServiceCall {
     readonly headers: Readonly<Record<string, string | undefined>>;
     /** The body. Empty for a multipart form. */
     readonly body: Buffer;
-    /** Who has logged in, if a filter says so. */
+    /** The user's name, if a login filter has run. */
     readonly user: string | undefined;
 }
-/** What a service on a thread gives, if a body alone will not do. */
+/** What a service on a thread returns when it needs to set a status or headers. */
 interface ServiceReply {
     /** Default: 200. */
     status?: number;
@@ -303,23 +318,29 @@ interface ServiceReply {
 
 /** Options of the module `services`. */
 interface ServicesOptions {
-    /** By name, `*` being the default: a handler, or the path of a module to run on a thread. */
+    /**
+     * The services by name. Each is a handler, or the path of a JavaScript file to run on a thread.
+     * The one named `*` gets every name that is not listed.
+     */
     handlers: Readonly<Record<string, Handler<ServiceCall> | string | URL>>;
     /** The most threads. Default: one fewer than the cores, from 1 to 4. */
     threads?: number;
     /** How many calls may wait for a thread. Further ones get 503. Default: 64. */
     maxQueued?: number;
-    /** How long a call may have its thread. Then it gets 504. Default: 30,000. */
+    /** How long a call may run on its thread. After that it gets 504. Default: 30,000. */
     timeoutMs?: number;
 }
-/** Gives `PREFIX/NAME` to the handler of that name, with the call as `route.data`. */
+/** Answers `PREFIX/NAME` with the handler of that name, which gets the call as `route.data`. */
 declare const services: ConfigurableModule<ServicesOptions>;
 
 /** Options of `loadSite`. */
 interface LoadSiteOptions {
-    /** Default: `NAME.conf` for the program `NAME.js`, if there is one here or beside the program. */
+    /**
+     * The config file. By default, `NAME.js` looks for `NAME.conf` in the working directory, and then
+     * beside itself.
+     */
     file?: FilePath | undefined;
-    /** What `&name /prefix` mounts. Each gets its section's settings, as text, in `route.data`. */
+    /** The handlers that the file refers to as `&name`. Each gets its settings in `route.data`. */
     handlers?: Readonly<Record<string, Handler<Readonly<Record<string, string>>>>>;
     /** The application's own modules, by the names that the file uses. */
     modules?: Readonly<Record<string, ConfigurableModule>>;
@@ -346,15 +367,15 @@ declare const accessLog: ConfigurableModule<AccessLogOptions>;
 
 /** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
 interface AccountOptions {
-    /** Hashes by name, from `hashPassword` or bcrypt. */
+    /** Password hashes by user name, from `hashPassword` or bcrypt. */
     users?: Readonly<Record<string, string>>;
     /** A file of lines `user:hash` or `user = hash`. It is read once, at the start. */
     passwordFile?: string | URL;
-    /** How many wrong passwords a client may send at once, and then in each window. Default: 10. */
+    /** How many wrong passwords a client may send in a row. Default: 10. */
     maxAttempts?: number;
-    /** The window. Default: 600,000. */
+    /** The time in which a client gets all its attempts back, at an even rate. Default: 600,000. */
     attemptWindowMs?: number;
-    /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+    /** Identifies a client. Default: its IP address, or for IPv6 its /64 network. */
     clientKey?: (request: Request) => string;
 }
 
@@ -378,20 +399,28 @@ interface LoginForm {
     readonly error: string | undefined;
 }
 
-/** A salted scrypt hash, for `users` or a password file. It blocks: keep it out of hooks. */
+/**
+ * Makes a salted scrypt hash, for `users` or a password file. It is slow and blocks the thread, so
+ * do not call it in a hook.
+ */
 declare function hashPassword(password: string): string;
-/** Whether a scrypt or bcrypt hash is of this password, compared in constant time. It blocks. */
+/**
+ * Checks a password against a scrypt or bcrypt hash, comparing in constant time. It is slow and
+ * blocks the thread.
+ */
 declare function verifyPassword(password: string, hash: string): boolean;
 
 /** Options of the filter `rate_limit`. */
 interface RateLimitOptions {
-    /** How many requests a client may make at once, and then in each window. Default: 600. */
+    /** How many requests a client may make in a burst. Default: 600. */
     limit?: number;
-    /** The window. Default: 60,000. */
+    /**
+     * The time in which a client gets all `limit` requests back, at an even rate. Default: 60,000.
+     */
     windowMs?: number;
-    /** How many clients are remembered. The one silent for longest goes first. Default: 10,000. */
+    /** How many clients are tracked. The one idle for longest is forgotten first. Default: 10,000. */
     maxClients?: number;
-    /** Tells clients apart, as behind a proxy. Default: the address, or for IPv6 its /64. */
+    /** Identifies a client. Default: its IP address, or for IPv6 its /64 network. */
     clientKey?: (request: Request) => string;
 }
 /** Answers 429 to a client that asks too often. */
@@ -402,7 +431,10 @@ interface SameOriginOptions {
     /** Other origins to trust, such as `"https://app.example.com"`. */
     allow?: readonly string[];
 }
-/** Refuses, with 403, WebSockets and requests that change state when another origin sent them. */
+/**
+ * Protects against cross-site request forgery. Answers 403 when another origin opens a WebSocket,
+ * or uses a method other than GET, HEAD and OPTIONS.
+ */
 declare const sameOrigin: ConfigurableModule<SameOriginOptions>;
 
 /** Options of the filter `session_login`. */
@@ -425,13 +457,16 @@ declare const bodyLimit: ConfigurableModule<BodyLimitOptions>;
 
 /** Includes and actions that belong together, such as a list and the forms that change it. */
 interface Control {
-    /** By name. Each returns what stands for `<!--#webem NAME -->`. Strings are escaped. */
+    /** Functions by name. What one returns replaces `<!--#webem NAME -->`. Strings are escaped. */
     readonly includes?: Readonly<Record<string, Handler>>;
-    /** By name. Each returns the address of the page to show, or answers by itself. */
+    /**
+     * Functions by name, which a request for `NAME.webem` runs. Each returns the address of the page
+     * to show next, or answers the request itself.
+     */
     readonly actions?: Readonly<Record<string, Handler>>;
 }
 
-/** Options of the module `pages`. `precompressed` and `cacheControl` are for files that are no pages. */
+/** Options of the module `pages`. `precompressed` and `cacheControl` do not apply to HTML files. */
 interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cacheControl"> {
     /** The folder. */
     path: FilePath;
@@ -439,7 +474,7 @@ interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cac
     controls?: readonly Control[];
     /** Actions that anyone may run, whichever pages offer them. Filters on their own paths still run. */
     openActions?: readonly string[];
-    /** The page that stands for its folder. Default: `"index.html"`. */
+    /** The page to serve when a folder is requested. Default: `"index.html"`. */
     index?: string;
     /** The largest page on disk. Default: 4 MiB. */
     maxPageBytes?: number;
@@ -447,7 +482,10 @@ interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cac
 /** Serves a folder whose HTML files call the application, through includes and actions. */
 declare const pages: ConfigurableModule<PagesOptions>;
 
-/** What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order. Both may give promises. */
+/**
+ * What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order.
+ * Both methods may return promises.
+ */
 interface SqlDatabase {
     /** Runs a query, and gives its rows as objects by column name. */
     all(sql: string, parameters: (string | number)[]): readonly unknown[] | PromiseLike<readonly unknown[]>;
@@ -476,7 +514,7 @@ interface TableControlOptions {
     /** The longest value that can be added, in UTF-16 units. Default: 1000. */
     maxFieldLength?: number;
 }
-/** A control that lists, pages, adds and deletes the rows of an SQLite table. */
+/** A control that shows an SQLite table a page at a time, with forms to add and delete rows. */
 declare function tableControl(options: TableControlOptions): Control;
 
 export { Cache, Route, Site, Template, accessLog, basicAuth, bodyLimit, hashPassword, loadSite, metrics, pages, rateLimit, redirect, response, rewrite, sameOrigin, serveFiles, services, sessionLogin, tableControl, verifyPassword };
