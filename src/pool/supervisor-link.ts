@@ -15,6 +15,7 @@ import { startFolders } from "../pump/start-folders.js";
 import { PASSWORD_JOB } from "../util/built-in-jobs.js";
 import type { LacewingError } from "../util/errors.js";
 import { describeFailure, rebuildFailure } from "./failures.js";
+import { HEAP_LIMITS } from "./heap-limits.js";
 import type { Order, Report, RunOrder, SupervisorStartup } from "./protocol.js";
 
 export type PoolSettings = Pick<SupervisorStartup, "module" | "threads" | "timeoutMs">;
@@ -148,6 +149,7 @@ function startSupervisor(startup: SupervisorStartup): Worker {
       new Worker(startup.entry, {
         name: "lacewing-pool",
         execArgv,
+        resourceLimits: HEAP_LIMITS,
         workerData: startup,
         transferList: [startup.port, startup.doorbell],
       }),

@@ -8,6 +8,7 @@ import {
 import { LoopTimer } from "../../pump/loop-timer.js";
 import { startThread } from "../../pump/preloads.js";
 import { describeFailure } from "../failures.js";
+import { HEAP_LIMITS } from "../heap-limits.js";
 import { preloadFlags } from "../preloads.js";
 import type {
   PoolFailure,
@@ -129,9 +130,7 @@ function startRunner(pool: SupervisorStartup, port: MessagePort, results: Messag
       new Worker(pool.entry, {
         name: "lacewing-job",
         execArgv: [...flags, ...preloadFlags(preloads, startFolders)],
-        // Node lends a full heap 16 MB while it ends the thread. A collection that moves more than
-        // that out of the young generation ends the process instead.
-        resourceLimits: { maxYoungGenerationSizeMb: 24 },
+        resourceLimits: HEAP_LIMITS,
         workerData,
         transferList: [port, results],
       }),

@@ -44,9 +44,8 @@ async function buildRelease(test) {
     const output = { outdir: join(folder, "lib"), outExtension: { ".js": to }, format };
     await build({ entryPoints, outbase, ...output, target: "node20", logLevel: "error" });
   }
-  const main = join(folder, "app-main.js");
-  cpSync(join(ROOT, "test/support/app-main.js"), main);
-  return main;
+  cpSync(join(ROOT, "test/support"), join(folder, "support"), { recursive: true });
+  return join(folder, "support/app-main.js");
 }
 
 describe("With version 0.1.0,", () => {
