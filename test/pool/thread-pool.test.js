@@ -255,6 +255,11 @@ describe("ThreadPool", () => {
     expect((await app.ask(echo(1))).result).to.equal(1);
   });
 
+  it("says to compile a job whose kind of file Node cannot load", async () => {
+    const app = await startPool("blocked", {}, { file: writeModule("job.tsx", "") });
+    expect((await app.ask({})).error.message).to.match(/job\.tsx.*Compile the job to JavaScript/);
+  });
+
   for (const target of ["module.exports", "exports.default"]) {
     it(`takes a CommonJS module's ${target}`, async () => {
       const file = writeModule("job.cjs", `${target} = ({ value }) => value * 2;`);

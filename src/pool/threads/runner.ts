@@ -4,13 +4,16 @@ import { adoptNetworkDefaults } from "../../bridge/network-defaults.js";
 import { nextLoopTurn } from "../../pump/loop-timer.js";
 import { hideThreadOnlyFlags } from "../../pump/restrictions.js";
 import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
-import { invalidArgument } from "../../util/errors.js";
+import { codeOf, invalidArgument } from "../../util/errors.js";
 import { describeFailure, describeJobError } from "../failures.js";
 import type { JobContext } from "../options.js";
 import type { Progress, RunnerStartup } from "../protocol.js";
 import { readTransfer } from "../transfer.js";
 
 type JobFunction = (input: unknown, context: JobContext) => unknown;
+
+const COMPILE_IT =
+  ". Compile the job to JavaScript, and give the pool that file. A loader such as tsx may not reach threads.";
 
 /** Loads the module, and then does each job that the supervisor sends. */
 export async function runJobs(startup: RunnerStartup): Promise<void> {
@@ -25,7 +28,9 @@ export async function runJobs(startup: RunnerStartup): Promise<void> {
     job = await load(module);
   } catch (error) {
     const failure = describeFailure("LW_POOL_JOB_FAILED", `Cannot load ${module}`, error);
-    tell({ kind: "loadFailed", failure });
+    const isUncompiled = codeOf(error) === "ERR_UNKNOWN_FILE_EXTENSION";
+    const message = failure.message + (isUncompiled ? COMPILE_IT : "");
+    tell({ kind: "loadFailed", failure: { ...failure, message } });
     return;
   }
   port.on("message", (input: unknown) => {
