@@ -80,7 +80,7 @@ function hooks(web, { pump, state, emitError }, framing) {
 
 const MOST_MIB = 100;
 
-describe(`input that runs on past a limit is refused in 3 s and ${MOST_MIB} MiB`, () => {
+describe(`input that runs on past a limit is refused within ${MOST_MIB} MiB`, () => {
   for (const [limit, [first, repeated, code, framing]] of Object.entries(CASES)) {
     it(limit, async function () {
       requireProc(this);
