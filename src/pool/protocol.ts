@@ -14,6 +14,8 @@ export interface SupervisorStartup {
   readonly port: MessagePort;
   /** A handle of the pump. Each post makes a tick look at the reports. */
   readonly doorbell: MessagePort;
+  /** Rung for each other report, so that Node's loop reads it. */
+  readonly loopBell: MessagePort;
   /** One shared cell: the id of the latest job that was given to a thread. */
   readonly lastBegun: Float64Array;
   /** With its preloads, which are for the job threads alone. */

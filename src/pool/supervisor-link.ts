@@ -34,7 +34,9 @@ export class SupervisorLink {
   readonly #core: PumpCore;
   readonly #events: SupervisorEvents;
   readonly #worker: Worker;
+  /** It has no listener: on Deno that would take a report early, and a tick would miss it. */
   readonly #port: MessagePort;
+  readonly #loopBell: MessagePort;
   readonly #doorbellId: number;
   readonly #lastBegun = new Float64Array(new SharedArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
   readonly #resultPorts = new Map<number, MessagePort>();
@@ -43,9 +45,11 @@ export class SupervisorLink {
   constructor(core: PumpCore, settings: PoolSettings, events: SupervisorEvents) {
     const { link } = core;
     const { port1, port2 } = new MessageChannel();
+    const loopBell = new MessageChannel();
     this.#core = core;
     this.#events = events;
     this.#port = port1;
+    this.#loopBell = loopBell.port1;
     this.#doorbellId = link.newId();
     this.#worker = startSupervisor({
       ...settings,
@@ -53,6 +57,7 @@ export class SupervisorLink {
       entry: findEntry(core),
       port: port2,
       doorbell: link.call(link.root, "createPostPort", [this.#doorbellId]),
+      loopBell: loopBell.port2,
       lastBegun: this.#lastBegun,
       nodeOptions: process.env.NODE_OPTIONS,
       startFolders,
@@ -70,7 +75,7 @@ export class SupervisorLink {
     } satisfies HandleEvents);
     this.#worker.on("error", (error) => this.#died(error)).on("exit", ended);
     this.#worker.unref();
-    port1.on("message", (report: Report) => this.#hear(report)).unref();
+    this.#loopBell.on("message", () => this.readReports()).unref();
   }
 
   /** Copies the input now, and throws if that cannot be done. */
@@ -86,6 +91,8 @@ export class SupervisorLink {
   }
 
   readReports(): void {
+    // In a blocked loop its rings would pile up.
+    while (!this.#closed && receiveMessageOnPort(this.#loopBell));
     for (let next; !this.#closed && (next = receiveMessageOnPort(this.#port));) {
       this.#hear(next.message as Report);
     }
@@ -99,7 +106,7 @@ export class SupervisorLink {
   close(): void {
     this.#closed = true;
     this.#core.link.unregister(this.#doorbellId);
-    for (const port of [this.#port, ...this.#resultPorts.values()]) port.close();
+    for (const port of [this.#port, this.#loopBell, ...this.#resultPorts.values()]) port.close();
     // Node ends a thread's own threads with it.
     void this.#worker.terminate();
     this.#worker.unref();
@@ -151,7 +158,7 @@ function startSupervisor(startup: SupervisorStartup): Worker {
         execArgv,
         resourceLimits: HEAP_LIMITS,
         workerData: startup,
-        transferList: [startup.port, startup.doorbell],
+        transferList: [startup.port, startup.doorbell, startup.loopBell],
       }),
   );
 }

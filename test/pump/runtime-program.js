@@ -28,6 +28,21 @@ const routes = {
     const resume = request.suspend();
     pool.run(21, (error, result) => resume(() => request.write(String(error ?? result))));
   },
+  jobs(request) {
+    const resume = request.suspend();
+    const results = [];
+    const note = (error, result) => {
+      if (results.push(error?.message ?? result) < 300) pool.run(results.length, note);
+      else resume(() => request.writeJson(results));
+    };
+    pool.run(0, note);
+  },
+  // Each of these calls waits for the I/O thread, and so leaves in a batch of its own.
+  hosts(request) {
+    let hosted = 0;
+    for (; hosted < 1000; hosted++) new Udp(pump).host(LOOPBACK).close();
+    request.write(String(hosted));
+  },
   client(request) {
     const resume = request.suspend();
     const client = new Client(pump).onError((error) => resume(() => request.write(error.message)));

@@ -127,6 +127,15 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
         expect(await (await serve(this, command, mode)).get("job")).to.equal("42");
       });
 
+      it("gives each of many jobs its own result", async function () {
+        const results = JSON.parse(await (await serve(this, command, mode)).get("jobs"));
+        expect(results).to.eql(Array.from({ length: 300 }, (_, number) => number * 2));
+      });
+
+      it("loses no command while the I/O thread is busy", async function () {
+        expect(await (await serve(this, command, mode)).get("hosts")).to.equal("1000");
+      });
+
       it("keeps turning, and ends the process once the pump is closed", async function () {
         const app = await serve(this, command, mode);
         await until(async () => Number(await app.get("turns")) >= 10);

@@ -2,6 +2,7 @@ import { receiveMessageOnPort, type MessagePort } from "node:worker_threads";
 import type { Inbox } from "../../bridge/inbox.js";
 import type { Batch } from "../../bridge/lane.js";
 import { Counter, type Startup } from "../../bridge/startup.js";
+import { Queue } from "../../util/queue.js";
 
 /** How long a round goes on taking batches after its first, and how long it may be put off. */
 const SLICE_MS = 10;
@@ -15,8 +16,9 @@ export class CommandRunner {
   readonly #port: MessagePort;
   readonly #counters: Startup["counters"];
   readonly #inbox: Inbox;
-  readonly #onBatch = (batch: Batch): void => this.#runRound(batch);
-  /** What has happened in this turn of the thread's loop. */
+  /** What arrives while it has yielded. With the listener taken off, Deno would drop a batch. */
+  readonly #waiting = new Queue<Batch>();
+  /** What has happened in this turn of the thread's loop. A yield may last for several. */
   #state: "fresh" | "ran" | "yielded" = "fresh";
   #arrivalsSeen = 0;
 
@@ -27,20 +29,26 @@ export class CommandRunner {
   }
 
   start(): void {
-    this.#port.on("message", this.#onBatch);
+    this.#port.on("message", (batch: Batch) => {
+      if (this.#state === "yielded") this.#waiting.push(batch);
+      else this.#runRound(batch);
+    });
   }
 
   #runRound(first: Batch): void {
     const began = performance.now();
     this.#run(first);
     const endsAt = performance.now() + SLICE_MS;
-    for (let next; performance.now() < endsAt && (next = receiveMessageOnPort(this.#port));) {
-      this.#run(next.message as Batch);
-    }
+    for (let next; performance.now() < endsAt && (next = this.#takeNext());) this.#run(next);
     if (this.#state === "fresh") setImmediate(() => this.#endTurn());
     const mayGoOn = this.#state === "fresh" && performance.now() - began < SLICE_MS;
     this.#state = mayGoOn ? "ran" : "yielded";
-    if (!mayGoOn) this.#port.off("message", this.#onBatch);
+  }
+
+  #takeNext(): Batch | undefined {
+    return (
+      this.#waiting.shift() ?? (receiveMessageOnPort(this.#port)?.message as Batch | undefined)
+    );
   }
 
   #run(batch: Batch): void {
@@ -50,7 +58,7 @@ export class CommandRunner {
 
   #endTurn(): void {
     if (this.#state === "yielded") this.#resume(performance.now() + SLICE_MS);
-    this.#state = "fresh";
+    else this.#state = "fresh";
   }
 
   /** libuv accepts one connection a turn, so a crowd at the door is given turns with no round. */
@@ -60,7 +68,12 @@ export class CommandRunner {
       (counters[Counter.connectionsAccepted] ?? 0) + (counters[Counter.connectionsRefused] ?? 0);
     const isArriving = arrivals !== this.#arrivalsSeen;
     this.#arrivalsSeen = arrivals;
-    if (isArriving && performance.now() < latestAt) setImmediate(() => this.#resume(latestAt));
-    else this.start();
+    if (isArriving && performance.now() < latestAt) {
+      setImmediate(() => this.#resume(latestAt));
+      return;
+    }
+    this.#state = "fresh";
+    const first = this.#waiting.shift();
+    if (first !== undefined) this.#runRound(first);
   }
 }

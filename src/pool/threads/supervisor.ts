@@ -104,8 +104,9 @@ export class Supervisor implements JobThreadEvents {
   }
 
   #report(report: Report, needsTick: boolean): void {
-    this.#startup.port.postMessage(report);
+    const { port, doorbell, loopBell } = this.#startup;
+    port.postMessage(report);
     // Not through a RemotePump, which may refuse a post. The pool's limits bound these.
-    if (needsTick) this.#startup.doorbell.postMessage(RING);
+    (needsTick ? doorbell : loopBell).postMessage(RING);
   }
 }
