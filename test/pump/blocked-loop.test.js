@@ -266,7 +266,8 @@ describe("the I/O thread", () => {
         }`,
         { wrapper: [requireProgram(this, "prlimit"), "--nofile=256"] },
       );
-      expect(await app.told.next())
+      // The message names the file that could not be opened, which may have any word in its path.
+      expect((await app.told.next()).replace(/'[^']*'/, ""))
         .to.include("EMFILE")
         .and.not.match(/memory|bundled/);
     });
