@@ -4,31 +4,25 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { root, run } from "./project.js";
 
-/** The main tests of each layer, as files or folders. Together they must stay under four minutes. */
+/**
+ * The main tests of each layer, by the beginnings of their paths. Together with a fresh clone's
+ * set-up they must stay under four minutes on two slow cores.
+ */
 const QUICK = [
-  "cli/cli.test.js",
-  "io/files/serve-files.test.js",
-  "io/http/http1/",
+  "io/http/http1/conformance-",
   "io/http/transaction.test.js",
   "net/address.test.js",
-  "net/client.test.js",
   "net/server.test.js",
-  "net/udp.test.js",
   "package/docs.test.js",
   "package/exports.test.js",
   "pool/programs.test.js",
   "pump/event-pump.test.js",
   "pump/modes.test.js",
   "pump/steps.test.js",
-  "relay/captures.test.js",
   "relay/hooks.test.js",
-  "site/config/config.test.js",
-  "site/filters/filters.test.js",
-  "site/pages/pages.test.js",
   "site/site.test.js",
   "site/template.test.js",
   "util/",
-  "web/channels/channels.test.js",
   "web/cookies.test.js",
   "web/https.test.js",
   "web/reply.test.js",
