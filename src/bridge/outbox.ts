@@ -1,5 +1,6 @@
 import { isBytes, KiB, MiB } from "../util/bytes.js";
 import { BACKLOG, BYTES_SHIFT, NAME_SHIFT, POSTED, type Batch, type Lane } from "./lane.js";
+import { Spare } from "./spare.js";
 
 const ARENA_BYTES = 64 * KiB;
 const LARGEST_IN_ARENA = 8 * KiB;
@@ -49,6 +50,9 @@ export class Outbox {
         header |= 1 << (BYTES_SHIFT + index);
         weight += value.length;
         value = this.#copy(value);
+      } else if (value instanceof Spare) {
+        this.#transfers.push(value.buffer);
+        value = value.buffer;
       }
       batch.push(value);
     }

@@ -1,5 +1,11 @@
+import type { Spare } from "./spare.js";
+
 /** A `Buffer` is what arrives; any `Uint8Array` may be sent. */
-type Sendable<Value> = Value extends Buffer ? Uint8Array : Value;
+type Sendable<Value> = Value extends Buffer
+  ? Uint8Array
+  : Value extends ArrayBuffer
+    ? Spare
+    : Value;
 
 export type ArgumentsOf<Method> = Method extends (...args: infer Args) => unknown
   ? { [Index in keyof Args]: Sendable<Args[Index]> }

@@ -14,26 +14,53 @@ export interface HookHost {
   post(work: () => void): void;
 }
 
+/** How a hook ended if it gave no plain value: it threw, or it gave a promise. */
+export class Unsettled {
+  readonly promise: PromiseLike<unknown> | undefined;
+  readonly #thrown: unknown;
+
+  constructor(promise: PromiseLike<unknown> | undefined, thrown: unknown) {
+    this.promise = promise;
+    this.#thrown = thrown;
+  }
+
+  /** Calls one of the two, once, inside or outside a turn. */
+  follow(
+    core: HookHost,
+    onFailed: (thrown: unknown) => void,
+    onDone: ((...promised: unknown[]) => void) | undefined,
+  ): void {
+    if (this.promise === undefined) onFailed(this.#thrown);
+    else core.promises.watch(this.promise, onDone, onFailed);
+  }
+}
+
 /**
- * The one place where the application's code is called. Calls `hook` now, follows its promise if it
- * gives one, and then calls one of the other two, once, inside or outside a turn.
+ * The one place where the application's code is called. Gives its plain value, or an `Unsettled`.
+ * Most hooks simply return, and so their caller need make no callbacks.
  */
+export function tryHook<Argument>(
+  hook: (argument: Argument) => unknown,
+  argument: Argument,
+): unknown {
+  try {
+    const result = argument === undefined ? (hook as () => unknown)() : hook(argument);
+    return isThenable(result) ? new Unsettled(result, undefined) : result;
+  } catch (thrown) {
+    return new Unsettled(undefined, thrown);
+  }
+}
+
+/** Calls `hook` now, follows its promise if it gives one, and then calls one of the other two. */
 export function callHook(
   core: HookHost,
   hook: () => unknown,
   onFailed: (thrown: unknown) => void,
   onDone?: (...promised: unknown[]) => void,
 ): void {
-  let promise: PromiseLike<unknown> | undefined;
-  try {
-    const result = hook();
-    if (isThenable(result)) promise = result;
-  } catch (thrown) {
-    onFailed(thrown);
-    return;
-  }
-  if (promise === undefined) onDone?.();
-  else core.promises.watch(promise, onDone, onFailed);
+  const outcome = tryHook(hook, undefined);
+  if (outcome instanceof Unsettled) outcome.follow(core, onFailed, onDone);
+  else onDone?.();
 }
 
 /** The inside of `EventPump.runHook`, whose `onError` and `onDone` are hooks themselves. */

@@ -1,8 +1,9 @@
 import { foldName, PrefixTable } from "../util/prefix-table.js";
-import type { Handler } from "./handler.js";
+import type { Route } from "./route.js";
 
 export interface FilterEntry {
-  readonly handler: Handler<unknown>;
+  /** Calls the filter for the route's request. */
+  readonly step: (route: Route<unknown>) => unknown;
   readonly data: unknown;
   readonly pattern: readonly string[];
   /** Whether it is known not to ask who the client is, as a limit or a log does not. */
@@ -41,7 +42,8 @@ export class FilterTable {
 
   covering(path: string): readonly FilterEntry[] {
     const filters = this.#byPrefix.covering(path);
-    const onIndex = path.endsWith("/") ? this.#onIndexPages.covering(path) : [];
+    if (!path.endsWith("/")) return filters;
+    const onIndex = this.#onIndexPages.covering(path);
     if (onIndex.length === 0) return filters;
     const depth = path.split("/").length - 1;
     return filters.concat(onIndex.filter(({ pattern }) => pattern.length === depth));

@@ -1,6 +1,6 @@
 import type { Fields, Request } from "../index.js";
 import { beforeBody } from "../util/before-body.js";
-import { segmentsOf } from "../util/request-path.js";
+import { segmentEnd, segmentStart } from "../util/request-path.js";
 import type { AnyParams } from "./params.js";
 import { PerRequest } from "./per-request.js";
 
@@ -54,11 +54,14 @@ export class Route<Data = undefined, Params = AnyParams> {
   /** The decoded values of the path's `:parameters`, by name. */
   get params(): Params {
     if (this.#params !== undefined) return this.#params;
-    const segments = segmentsOf(this.path, this.#pattern.length);
+    const { path } = this;
     const params = Object.create(null) as Record<string, string>;
-    this.#pattern.forEach((name, at) => {
-      if (name.startsWith(":")) params[keyOf(name)] = segments[at] ?? "";
-    });
+    let end = 0;
+    for (const name of this.#pattern) {
+      const start = segmentStart(path, end);
+      end = segmentEnd(path, start);
+      if (name.startsWith(":")) params[keyOf(name)] = path.slice(start, end);
+    }
     return (this.#params = params as Params);
   }
 
@@ -102,6 +105,11 @@ export class Route<Data = undefined, Params = AnyParams> {
    */
   suspend(): (rest?: () => unknown) => void {
     return this.#routing.suspend(this);
+  }
+
+  /** @internal */
+  get request(): Request {
+    return this.#routing.request;
   }
 
   /** @internal */

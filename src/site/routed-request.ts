@@ -1,5 +1,6 @@
 import { HttpError, LacewingError, type Request } from "../index.js";
-import { markBodyUse, readsBody, takesRawBody } from "../util/before-body.js";
+import { takesRawBody } from "../util/before-body.js";
+import { askForSpareBody } from "./copy-body.js";
 import type { FilterEntry, FilterTable } from "./filter-table.js";
 import type { Handler } from "./handler.js";
 import { splitTarget } from "./paths.js";
@@ -7,6 +8,7 @@ import { Route, type Routing } from "./route.js";
 import { WEB_SOCKET, type Entry, type Router } from "./router.js";
 
 const MAX_REWRITES = 10;
+const NO_FILTERS: readonly FilterEntry[] = [];
 /** No route names this, so only a handler for all methods takes it. */
 const UNKNOWN_METHOD = "";
 
@@ -23,7 +25,7 @@ export class RoutedRequest implements Routing {
   query: URLSearchParams | undefined;
   readonly #tables: Tables;
   /** The filters that it has passed, or that are lined up ahead of whatever it does next. */
-  #linedUp: readonly FilterEntry[] = [];
+  #linedUp = NO_FILTERS;
   /** The route of the handler that is running. No other may rewrite. */
   #handling: Route<unknown> | undefined;
   #suspensions: (() => void)[] | undefined;
@@ -51,10 +53,17 @@ export class RoutedRequest implements Routing {
     const { request } = this;
     const filters = this.filtersAhead(path);
     this.#linedUp = this.#linedUp.length === 0 ? filters : this.#linedUp.concat(filters);
-    for (const { handler, pattern, data } of filters) {
-      const step = (): unknown => handler(request, new Route(this, path, pattern, data));
-      request.continueWith(markBodyUse(step, readsBody(handler)));
+    for (const { step, pattern, data } of filters) {
+      request.lineUp(step, new Route(this, path, pattern, data));
     }
+  }
+
+  /** Comes before the filters, since any of them may be what has the body read. */
+  prepareForBody(): void {
+    const found = this.#tables.router.find(routedMethod(this.request), this.path);
+    if (Array.isArray(found)) return;
+    const route = new Route(this, this.path, found.pattern, found.data);
+    if (found.mayGiveBodyAway?.(route) === true) askForSpareBody(this.request);
   }
 
   /** Lets the module that is to take the request refuse it while its body is unread. */

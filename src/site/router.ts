@@ -1,8 +1,9 @@
 import { LacewingError } from "../index.js";
 import { show } from "../util/errors.js";
-import { segmentsOf } from "../util/request-path.js";
+import { segmentEnd, segmentStart } from "../util/request-path.js";
 import type { Handler } from "./handler.js";
 import { patternSegments } from "./paths.js";
+import type { Route } from "./route.js";
 
 /** Stands for the method of a request for a WebSocket, which only its own routes take. */
 export const WEB_SOCKET = "WebSocket";
@@ -10,6 +11,7 @@ export const WEB_SOCKET = "WebSocket";
 export interface Entry {
   readonly handler: Handler<unknown>;
   readonly admitBody?: Handler<unknown> | undefined;
+  readonly mayGiveBodyAway?: ((route: Route<unknown>) => boolean) | undefined;
   readonly data: unknown;
   readonly admitUpload?: Handler<unknown> | undefined;
   /** `undefined` takes all. */
@@ -22,8 +24,10 @@ export type Found = Entry | string[];
 
 interface Search {
   readonly method: string;
-  readonly segments: readonly string[];
+  readonly path: string;
   readonly allowed: string[];
+  /** Whether an entry has matched all of the path, so that none can be longer. */
+  isWhole: boolean;
   masked: boolean;
 }
 
@@ -39,11 +43,9 @@ class Node {
 /** Finds a path's handler in a tree of segments, so the number of routes costs nothing. */
 export class Router {
   readonly #root = new Node();
-  #depth = 0;
 
   add(kind: "exact" | "subtree", path: string, entry: Omit<Entry, "pattern">): void {
     const pattern = patternSegments(path);
-    this.#depth = Math.max(this.#depth, pattern.length);
     let node = this.#root;
     for (const segment of pattern) {
       if (segment.startsWith(":")) {
@@ -70,30 +72,34 @@ export class Router {
 
   /** The longest match wins. Of equally long ones, a route beats a mount, and a literal a parameter. */
   find(method: string, path: string): Found {
-    // One segment more than any pattern has says all that thousands would.
-    const segments = segmentsOf(path, this.#depth + 1);
-    const search: Search = { method, segments, allowed: [], masked: false };
+    const search: Search = { method, path, allowed: [], isWhole: false, masked: false };
     return descend(this.#root, 0, search) ?? search.allowed;
   }
 }
 
-function descend(node: Node, depth: number, search: Search): Entry | undefined {
-  const segment = search.segments[depth];
+/** `from` is how much of the path has led to `node`. */
+function descend(node: Node, from: number, search: Search): Entry | undefined {
+  const { path } = search;
+  const start = segmentStart(path, from);
+  const isAtEnd = start >= path.length;
   let found: Entry | undefined;
-  if (segment === undefined) {
+  if (isAtEnd) {
     found = choose(node.exact, search.method, search.allowed);
   } else {
-    const literal = node.literals.get(segment);
-    found = literal && descend(literal, depth + 1, search);
-    if (node.parameter !== undefined && found?.pattern.length !== search.segments.length) {
-      const other = descend(node.parameter, depth + 1, search);
+    const end = segmentEnd(path, start);
+    const literal = node.literals.size > 0 ? node.literals.get(path.slice(start, end)) : undefined;
+    found = literal && descend(literal, end, search);
+    if (node.parameter !== undefined && !search.isWhole) {
+      const other = descend(node.parameter, end, search);
       if ((other?.pattern.length ?? -1) > (found?.pattern.length ?? -1)) found = other;
     }
   }
   // A longer mount that refuses the method masks its subtree all the same.
-  if (found !== undefined || search.masked) return found;
-  found = choose(node.subtree, search.method, search.allowed);
-  search.masked = found === undefined && node.subtree.length > 0;
+  if (found === undefined && !search.masked) {
+    found = choose(node.subtree, search.method, search.allowed);
+    search.masked = found === undefined && node.subtree.length > 0;
+  }
+  if (isAtEnd && found !== undefined) search.isWhole = true;
   return found;
 }
 

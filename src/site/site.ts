@@ -1,6 +1,6 @@
 import { isPromise } from "node:util/types";
 import { beforeBody, HttpError, LacewingError, Webserver, type Request } from "../index.js";
-import { markBodyUse } from "../util/before-body.js";
+import { markBodyUse, readsBody } from "../util/before-body.js";
 import { checkFunction } from "../util/checks.js";
 import { invalidArgument, show } from "../util/errors.js";
 import { follow } from "./callbacks.js";
@@ -48,7 +48,9 @@ export class Site {
     const earlier = latestSites.get(webserver);
     latestSites.set(webserver, this);
     if (earlier !== undefined) earlier.#leaveIfReplaced();
-    this.#removeGuard = webserver.addGuard(beforeBody((request: Request) => this.#admit(request)));
+    this.#removeGuard = webserver.addGuard(
+      markBodyUse((request: Request) => this.#admit(request), false),
+    );
     const handle = (request: Request): unknown => this.#routed(request).handle();
     webserver.onRequest(handle).onWebSocket(handle);
     webserver.onErrorPage((request, error) => this.#showError(request, error));
@@ -158,8 +160,9 @@ export class Site {
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
     const module = typeof target === "string" ? this.#modules.get(target) : target;
+    const step = (route: Route<unknown>): unknown => handler(route.request, route);
     this.#tables.filters.add({
-      handler,
+      step: markBodyUse(step, readsBody(handler)),
       data,
       pattern,
       admitsAnyone: ADMITTING_ANYONE.has(module),
@@ -249,6 +252,7 @@ export class Site {
     return {
       handler: markBodyUse(handler, module.readsBody !== false),
       admitBody: module.admitBody?.bind(module),
+      mayGiveBodyAway: module.mayGiveBodyAway?.bind(module),
       data,
       methods: module.methods,
       admitUpload: module.admitUpload?.bind(module),
@@ -265,6 +269,7 @@ export class Site {
     if (this.#closed) throw new HttpError(503, "The site is closed.", { code: "LW_CLOSED" });
     const routed = this.#routed(request);
     routed.path = request.path;
+    if (request.awaitsBody) routed.prepareForBody();
     routed.lineUpFilters(request.path);
     if (request.awaitsBody && request.method === "POST" && !this.#isForOtherHook(request)) {
       request.continueWith(beforeBody(() => routed.admitBody()));

@@ -4,6 +4,8 @@ import { percentDecode } from "./percent.js";
 /** Whatever needs more care than being copied: escapes, odd characters, empty or dot segments. */
 const NEEDS_CLEANING = /[^\w./~-]|\/[./]/;
 const SEPARATOR = /[/\\]/;
+/** Without one of these a path is clean already, and thousands of segments need not be split. */
+const ODD_SEGMENT = /\\|\/\/|\/\.\.?(?:\/|$)|^\/[a-z]:/i;
 
 /** Node hands over a request's bytes as Latin-1; this turns those above ASCII into escapes. */
 export function escapeHighBytes(text: string): string {
@@ -16,9 +18,11 @@ export function escapeHighBytes(text: string): string {
  * Throws a 400 for a target that has no such path.
  */
 export function requestPath(target: string): string {
+  const first = target.search(NEEDS_CLEANING);
+  if (first < 0) return target;
   const end = target.search(/[?#]/);
   const raw = end < 0 ? target : target.slice(0, end);
-  if (!NEEDS_CLEANING.test(raw)) return raw;
+  if (first === end) return raw;
 
   // Decoding comes first, so that no spelling of a dot or a separator outlives the cleaning.
   return cleanPath(decode(raw), raw);
@@ -27,6 +31,7 @@ export function requestPath(target: string): string {
 /** Cleans a decoded path, as `requestPath` says. `raw` is how an error spells it. */
 export function cleanPath(decoded: string, raw: string): string {
   if (/\p{Cc}/u.test(decoded)) throw badPath(raw, "holds a control character");
+  if (decoded.startsWith("/") && !ODD_SEGMENT.test(decoded)) return decoded;
   const given = decoded.split(SEPARATOR);
   const kept: string[] = [];
   for (const segment of given) {
@@ -50,19 +55,24 @@ function badPath(raw: string, fault: string): Error {
 
 /** How many of a decoded path's segments are `..`. */
 export function countClimbs(path: string): number {
-  return path.split(SEPARATOR).filter((segment) => segment === "..").length;
+  return path.match(/(?<![^/\\])\.\.(?![^/\\])/g)?.length ?? 0;
 }
 
-/** A path's names, up to `limit` of them. `split` costs three times as much, on every routed request. */
-export function segmentsOf(path: string, limit = Infinity): string[] {
-  const segments: string[] = [];
-  for (let start = 0; start < path.length && segments.length < limit;) {
-    const slash = path.indexOf("/", start);
-    const end = slash < 0 ? path.length : slash;
-    if (end > start) segments.push(path.slice(start, end));
-    start = end + 1;
-  }
-  return segments;
+/** A path's names. */
+export function segmentsOf(path: string): string[] {
+  return path.split("/").filter((name) => name !== "");
+}
+
+/** Where the next segment begins, at `from` or later. Routing walks a path, and so makes no list. */
+export function segmentStart(path: string, from: number): number {
+  let start = from;
+  while (start < path.length && path[start] === "/") start++;
+  return start;
+}
+
+export function segmentEnd(path: string, start: number): number {
+  const slash = path.indexOf("/", start);
+  return slash < 0 ? path.length : slash;
 }
 
 /** The segments of a prefix or a route that the application gave. It must be able to match a cleaned path. */

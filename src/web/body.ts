@@ -50,6 +50,8 @@ export class MultipartBody {
 /** What takes the place of a body that may be large, until the guards have let it in. */
 export class PendingBody {
   maxBytes = Infinity;
+  /** A larger one is to come with a spare copy, which the I/O thread makes. */
+  spareAboveBytes = Infinity;
 }
 
 /** A string is a short ASCII body that the I/O thread has decoded. */

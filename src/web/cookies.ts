@@ -44,9 +44,12 @@ const MAX_COOKIE_BYTES = 4096;
 
 export const EXPIRED = { maxAgeMs: 0, expires: new Date(0) } as const;
 
-/** Not the library's parser, which keeps only the first of a name and throws for each bad escape. */
-export function parseCookies(header = ""): Fields {
-  const pairs = header.split(";").filter((pair) => pair.length > 1 && pair.includes("="));
+/**
+ * Not the library's parser, which keeps only the first of a name and throws for each bad escape.
+ * Leaves out the cookies that are sent in fewer than `leastBytes`.
+ */
+export function parseCookies(header = "", leastBytes = 2): Fields {
+  const pairs = header.split(";").filter((pair) => pair.length >= leastBytes && pair.includes("="));
   return new Fields(
     new FieldTable({
       size: pairs.length,

@@ -12,7 +12,7 @@ import { MultipartBody, PendingBody, type Body } from "./body.js";
 import { HubLink } from "./channels/hub-link.js";
 import { CleanUps } from "./clean-ups.js";
 import { hookFor, multipartHookFor, type RequestHook, type WebHooks } from "./hooks.js";
-import { OpenRequest } from "./open-request.js";
+import { OpenRequest, type Passed } from "./open-request.js";
 import type { Settings } from "./options.js";
 import type { Request } from "./request.js";
 import { MemoryStore } from "./sessions/memory-store.js";
@@ -42,6 +42,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly #errors: ErrorRoute<Request<Tag>>;
   /** Requests that outlived their hook. Most do not, and never pay for an entry. */
   readonly #open = new IdTable<OpenRequest<Tag>>();
+  readonly #handle: Passed<Tag> = (open) => open.handle(hookFor(this.hooks, open.request.method));
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
   #fetchedSession: FetchedSession | undefined;
@@ -90,16 +91,15 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   }
 
   request(id: number, head: string, body: Body): void {
-    const open = this.#create(id, head, body);
-    this.#dispatch(open, () => open.handle(hookFor(this.hooks, open.request.method)));
+    this.#dispatch(this.#create(id, head, body), this.#handle);
   }
 
   requestHead(id: number, head: string): void {
     this.request(id, head, new PendingBody());
   }
 
-  bodyReceived(id: number, body: Body): void {
-    this.#open.get(id)?.bodyReceived(body);
+  bodyReceived(id: number, body: Body, spare: ArrayBuffer | undefined): void {
+    this.#open.get(id)?.bodyReceived(body, spare);
   }
 
   webSocketRequest(id: number, head: string): void {
@@ -227,14 +227,14 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   }
 
   /** `passed` is what follows the guards, unless a mounted file answers. */
-  #dispatch(open: OpenRequest<Tag>, passed: () => unknown): void {
+  #dispatch(open: OpenRequest<Tag>, passed: Passed<Tag>): void {
     const file = this.#nextFile;
     this.#nextFile = undefined;
     open.hasFallback = this.#nextHasFallback;
     this.#nextHasFallback = false;
     if (file?.truePath !== undefined) open.request.followPath(file.truePath);
     this.#current = open;
-    open.admit(file === undefined ? passed : () => open.serveFile(passed));
+    open.admit(file === undefined ? passed : () => open.serveFile(() => passed(open)));
     this.#current = undefined;
     const { state } = open.machine;
     if (state !== "done" && state !== "dropped") this.#open.add(open);
@@ -250,7 +250,8 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     const { deferred, multipart } = open;
     open.deferred = undefined;
     if (open.awaitsBody) open.request.content = undefined;
+    open.request.spareBody = undefined;
     if (deferred !== undefined) this.#cleanUps.add(deferred, this.#current !== undefined);
-    if (!this.core.link.thread.isDead) multipart?.discard();
+    if (multipart !== undefined && !this.core.link.thread.isDead) multipart.discard();
   }
 }

@@ -21,6 +21,7 @@ import type { Settings } from "./options.js";
 import type { Upload } from "./uploads/upload.js";
 import { parseFields } from "./url-encoded.js";
 
+const LF = 0x0a;
 const ZERO = 0x30;
 const NO_BODY = Buffer.alloc(0);
 const HEADER_SEARCHES_BEFORE_INDEX = 16;
@@ -35,6 +36,7 @@ export class IncomingRequest {
   readonly #head: string;
   readonly #settings: Settings;
   #body: Body;
+  #spareBody: ArrayBuffer | undefined;
   #path: string | undefined;
   #address: Address | undefined;
   #headers: Record<string, string | undefined> | undefined;
@@ -59,6 +61,21 @@ export class IncomingRequest {
   /** @internal */
   set content(body: Body) {
     this.#body = body;
+  }
+
+  /** @internal A copy of the body that can be given to a thread. It is gone once `body` is read. */
+  get spareBody(): ArrayBuffer | undefined {
+    return this.#spareBody;
+  }
+
+  /** @internal */
+  set spareBody(spare: ArrayBuffer | undefined) {
+    this.#spareBody = spare;
+  }
+
+  /** @internal Asks for a `spareBody`, if the body is still to come and is over `aboveBytes`. */
+  wantSpareBody(aboveBytes: number): void {
+    if (this.#body instanceof PendingBody) this.#body.spareAboveBytes = aboveBytes;
   }
 
   /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
@@ -86,7 +103,9 @@ export class IncomingRequest {
   get address(): Address {
     if (this.#address !== undefined) return this.#address;
     const head = this.#head;
-    const start = head.lastIndexOf("\n") + 1;
+    // `lastIndexOf` leaves compiled code, which costs more than this short walk.
+    let start = head.length;
+    while (start > 0 && head.charCodeAt(start - 1) !== LF) start--;
     const space = head.indexOf(" ", start);
     const host = head.slice(start, space);
     let port = 0;
@@ -136,6 +155,8 @@ export class IncomingRequest {
   /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
   get body(): Buffer {
     if (this.#body instanceof PendingBody) throw bodyPending();
+    // Whoever has the bytes may change them.
+    this.#spareBody = undefined;
     if (typeof this.#body === "string") this.#body = Buffer.from(this.#body, "latin1");
     return this.#body instanceof MultipartBody ? NO_BODY : (this.#body ?? NO_BODY);
   }

@@ -1,5 +1,4 @@
 import { Alarm } from "../pump/alarms.js";
-import { markBodyUse, readsBody } from "../util/before-body.js";
 import { now } from "../util/clock.js";
 import { errorBody, needsRetryStream, RETRY_STREAM } from "../util/error-body.js";
 import { HttpError } from "../util/errors.js";
@@ -17,6 +16,9 @@ import {
 import { Request, type RequestRunner } from "./request.js";
 import { looksLikeContent, unsentValue } from "./returned-value.js";
 import type { WebContext } from "./web-context.js";
+
+/** The step that follows a request's guards. */
+export type Passed<Tag> = (open: OpenRequest<Tag>) => unknown;
 
 /** Gives a request's machine its steps, and does what the machine decides. */
 export class OpenRequest<Tag> implements Subject, RequestRunner {
@@ -55,18 +57,16 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   }
 
   /** Takes it through the guards, and then to `passed`. */
-  admit(passed: () => unknown): void {
+  admit(passed: Passed<Tag>): void {
     const { guards } = this.#web;
     const { machine, request } = this;
     if (guards.length === 0 && !this.awaitsBody) {
-      machine.run(passed);
+      machine.run(passed, this);
       return;
     }
     machine.run(() => {
-      for (const guard of guards) {
-        machine.continueWith(markBodyUse(() => guard(request), readsBody(guard)));
-      }
-      machine.continueWith(passed);
+      for (const guard of guards) machine.continueWith(guard, request);
+      machine.continueWith(passed, this);
     });
   }
 
@@ -125,13 +125,14 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
 
   receiveBody(): void {
     const { content } = this.request;
-    if (content instanceof PendingBody)
-      this.#web.twin.send("receiveBody", this.id, content.maxBytes);
+    if (!(content instanceof PendingBody)) return;
+    this.#web.twin.send("receiveBody", this.id, content.maxBytes, content.spareAboveBytes);
   }
 
-  bodyReceived(body: Body): void {
+  bodyReceived(body: Body, spare: ArrayBuffer | undefined): void {
     if (!this.awaitsBody) return;
     this.request.content = body;
+    this.request.spareBody = spare;
     this.machine.bodyReceived();
   }
 

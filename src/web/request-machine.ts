@@ -6,9 +6,10 @@
 // one runs, unless the request has been answered. A step that fails never gives its tokens back,
 // and so no step after it can run.
 import type { PumpCore } from "../pump/core.js";
-import { callHook } from "../pump/run-hook.js";
+import { tryHook, Unsettled } from "../pump/run-hook.js";
 import { readsBody } from "../util/before-body.js";
 import { LacewingError } from "../util/errors.js";
+import { StepList } from "./step-list.js";
 
 export type RequestState =
   /** Its guards run: `onAdmit`, and a site's filters. */
@@ -65,9 +66,7 @@ export class RequestMachine {
   readonly #core: PumpCore;
   readonly #subject: Subject;
   #state: RequestState = "admitting";
-  /** The steps to come, and how many of them the running one has put at the front. */
-  #steps: Step[] | undefined;
-  #linedUp = 0;
+  #steps: StepList | undefined;
   /** Numbers the running step. A token of any other step is void. */
   #step = 0;
   /** The running step's tokens: its code while that runs, its promises, and its suspensions. */
@@ -105,7 +104,7 @@ export class RequestMachine {
 
   /** Whether its last step holds it, as a long poll's does: nothing says that it will ever end. */
   get isParked(): boolean {
-    return this.#holds > 0 && !this.#steps?.length;
+    return this.#holds > 0 && this.#steps?.first === undefined;
   }
 
   /** What the code that ran last gave. A promise's value, unless that was never called back. */
@@ -122,32 +121,31 @@ export class RequestMachine {
     // The running step is given up, with all that was to follow it.
     this.#step++;
     this.#steps = undefined;
-    this.#tokens = this.#linedUp = 0;
+    this.#tokens = 0;
     if (state === "errorPage" || state === "serving") this.#holds = this.#suspensions = 0;
   }
 
   /** Adds a step after all others. It runs at once if nothing is ahead of it. */
   append(step: Step): void {
     if (!this.isOpen) return;
-    (this.#steps ??= []).push(step);
+    (this.#steps ??= new StepList()).append(step, undefined);
     this.#advance();
   }
 
   /** Adds a step after the running one, and after those that it has already added. */
-  continueWith(step: Step): void {
+  continueWith(step: Step): void;
+  continueWith<Argument>(step: (argument: Argument) => unknown, argument: Argument): void;
+  continueWith(step: (argument: unknown) => unknown, argument?: unknown): void {
     if (!this.isOpen) return;
-    const steps = (this.#steps ??= []);
-    // Several times as fast as `splice`, for the two or three steps that there are.
-    let at = steps.push(step) - 1;
-    for (; at > this.#linedUp; at--) steps[at] = steps[at - 1] as Step;
-    steps[at] = step;
-    this.#linedUp++;
+    (this.#steps ??= new StepList()).lineUp(step, argument);
     this.#advance();
   }
 
   /** Runs `code` now, as a part of the running step. All of a request's hooks go through here. */
-  run(code: Step): void {
-    this.#call(code);
+  run(code: Step): void;
+  run<Argument>(code: (argument: Argument) => unknown, argument: Argument): void;
+  run(code: (argument: unknown) => unknown, argument?: unknown): void {
+    this.#call(code, argument);
     this.#advance();
   }
 
@@ -163,7 +161,7 @@ export class RequestMachine {
   /** Ends one `hold`. Where no step follows, nothing can be let through, so it ends them all. */
   resume(rest: Step): void {
     if (!this.isOpen) return;
-    if (!this.#steps?.length) this.#holds = Math.min(this.#holds, 1);
+    if (this.#steps?.first === undefined) this.#holds = Math.min(this.#holds, 1);
     this.#holds--;
     this.suspend()(rest);
   }
@@ -182,7 +180,7 @@ export class RequestMachine {
         if (step !== this.#step) return;
         this.#suspensions--;
         if (rest === undefined) this.#result = undefined;
-        else this.#call(rest);
+        else this.#call(rest, undefined);
         this.#returnToken(step);
       });
     };
@@ -194,31 +192,38 @@ export class RequestMachine {
     this.#returnToken(this.#step);
   }
 
-  #call(code: Step): void {
+  #call(code: (argument: unknown) => unknown, argument: unknown): void {
     const step = this.#step;
     // A resume that came early counts only for the code that was running then.
     if (this.#holds < 0) this.#holds = 0;
     this.#tokens++;
-    let hasReturned = false;
-    let result: unknown;
     this.#depth++;
-    callHook(
+    this.#subject.activityChanged();
+    const outcome = tryHook(code, argument);
+    if (outcome instanceof Unsettled) {
+      this.#follow(outcome, step);
+    } else if (step === this.#step) {
+      this.#result = outcome;
+      this.#tokens--;
+    }
+    this.#depth--;
+  }
+
+  /** The code keeps its token until its promise is fulfilled, or for good if it fails. */
+  #follow(outcome: Unsettled, step: number): void {
+    const { promise } = outcome;
+    if (promise !== undefined && step === this.#step) this.#result = promise;
+    let hasReturned = false;
+    outcome.follow(
       this.#core,
-      () => {
-        this.#subject.activityChanged();
-        result = code();
-        if (step === this.#step) this.#result = result;
-        return result;
-      },
       (error) => this.#subject.fail(error, step !== this.#step),
       (...value) => {
-        if (value.length > 0 && this.#result === result) this.#result = value[0];
+        if (value.length > 0 && this.#result === promise) this.#result = value[0];
         // Until then it is the caller that advances.
         if (hasReturned) this.#returnToken(step);
         else if (step === this.#step) this.#tokens--;
       },
     );
-    this.#depth--;
     hasReturned = true;
   }
 
@@ -237,7 +242,7 @@ export class RequestMachine {
     const core = this.#core;
     const subject = this.#subject;
     while (this.isOpen && this.#tokens === 0) {
-      const next = this.#steps?.[0];
+      const next = this.#steps?.first;
       // Upload hooks may hold or write for the handler's sake, and their form goes on arriving.
       if (this.#state !== "receiving") {
         const isLast = next === undefined && this.#holds <= 0;
@@ -245,7 +250,7 @@ export class RequestMachine {
           this.#result === undefined ? undefined : subject.answerWith(this.#result, isLast);
         if (answer !== undefined) {
           this.#result = undefined;
-          this.#call(answer);
+          this.#call(answer, undefined);
           continue;
         }
         if (this.#holds > 0) return;
@@ -260,15 +265,14 @@ export class RequestMachine {
         const step = this.#step;
         this.#tokens++;
         core.post(() => this.#returnToken(step));
-      } else if (subject.awaitsBody && readsBody(next)) {
+      } else if (subject.awaitsBody && readsBody(next.code)) {
         this.#tokens++;
         this.enter("receiving");
         subject.receiveBody();
       } else {
         this.#steps?.shift();
         this.#step++;
-        this.#linedUp = 0;
-        this.#call(next);
+        this.#call(next.code, next.argument);
       }
     }
   }

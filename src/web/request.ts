@@ -338,6 +338,11 @@ export class Request<Tag = unknown> extends IncomingRequest {
     this.#open.machine.continueWith(checkFunction("What continues", hook));
   }
 
+  /** @internal As `continueWith`, for a step that many requests share. */
+  lineUp<Argument>(step: (argument: Argument) => unknown, argument: Argument): void {
+    this.#open.machine.continueWith(step, argument);
+  }
+
   /**
    * Closes this request's poll, stream or WebSocket when its session ends, as at a logout. If there
    * is no session, it refuses the request with 401. `session_login` calls it for every request that

@@ -65,8 +65,11 @@ export interface WebCommands extends HostCommands {
   serveFallback(requestId: number, extras: ReplyExtras | undefined): void;
   /** From now on, a body that may be large is read only when the application asks for it. */
   admitBeforeBodies(): void;
-  /** Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. */
-  receiveBody(requestId: number, maxBytes: number): void;
+  /**
+   * Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. A body of
+   * more than `spareAboveBytes` comes with a spare copy.
+   */
+  receiveBody(requestId: number, maxBytes: number, spareAboveBytes: number): void;
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
@@ -116,7 +119,7 @@ export interface WebEvents extends OwnerEvents {
   nextHasFallback(): void;
   /** A request whose body has yet to be read. */
   requestHead(requestId: number, head: string): void;
-  bodyReceived(requestId: number, body: Buffer | string): void;
+  bodyReceived(requestId: number, body: Buffer | string, spare: ArrayBuffer | undefined): void;
   /**
    * A `head` is as util/request-head.ts describes it, followed by the client's host, its port,
    * its verified certificate if it has one (DER in base64), the forwarded prefix if there is one

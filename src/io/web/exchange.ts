@@ -2,6 +2,7 @@ import type { Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import type { WebEvents } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
+import { Spare } from "../../bridge/spare.js";
 import { explain, HttpError } from "../../util/errors.js";
 import type { IdTable } from "../../util/id-table.js";
 import type { FileRequest } from "../files/folder.js";
@@ -94,7 +95,7 @@ export class Exchange implements TransactionObserver {
     }
   }
 
-  receiveBody(maxBytes: number): void {
+  receiveBody(maxBytes: number, spareAboveBytes: number): void {
     const host = this.#host;
     const transaction = this.#transaction;
     this.#readBody(maxBytes, (outcome) => {
@@ -105,7 +106,8 @@ export class Exchange implements TransactionObserver {
         host.refuse(transaction, result);
         return;
       }
-      host.twin.send("bodyReceived", this.id, encodeBody(transaction, result));
+      const spare = result.length > spareAboveBytes ? new Spare(result) : undefined;
+      host.twin.send("bodyReceived", this.id, encodeBody(transaction, result), spare);
       transaction.spend(result);
       transaction.release();
     });

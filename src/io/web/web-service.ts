@@ -261,8 +261,8 @@ export class WebService
     this.admitsBeforeBodies = true;
   }
 
-  receiveBody(requestId: number, maxBytes: number): void {
-    this.pending.get(requestId)?.receiveBody(maxBytes);
+  receiveBody(requestId: number, maxBytes: number, spareAboveBytes: number): void {
+    this.pending.get(requestId)?.receiveBody(maxBytes, spareAboveBytes);
   }
 
   setHandlesGet(handlesGet: boolean): void {

@@ -19,7 +19,7 @@ export interface RateLimitOptions {
 }
 
 interface Instance {
-  readonly allowances: Allowances;
+  readonly take: (client: string) => void;
   readonly withClient: WithClient;
 }
 
@@ -31,18 +31,19 @@ export const rateLimit: ConfigurableModule<RateLimitOptions> = {
   create(options): Instance {
     checkOptions("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
     const { limit = 600, windowMs = 60_000, maxClients = 10_000 } = options;
+    const allowances = new Allowances(
+      checkInteger("The option limit", limit, 1),
+      checkPositive("The option windowMs", windowMs),
+      checkInteger("The option maxClients", maxClients, 1),
+      "LW_RATE_LIMITED",
+    );
     return {
-      allowances: new Allowances(
-        checkInteger("The option limit", limit, 1),
-        checkPositive("The option windowMs", windowMs),
-        checkInteger("The option maxClients", maxClients, 1),
-        "LW_RATE_LIMITED",
-      ),
+      take: (client) => allowances.take(client),
       withClient: readClientKey(options.clientKey),
     };
   },
   handle(request, { data }) {
-    const { allowances, withClient } = data as Instance;
-    withClient(request, (client) => allowances.take(client));
+    const { take, withClient } = data as Instance;
+    withClient(request, take);
   },
 };

@@ -44,6 +44,8 @@ export const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
 export const rewrite: Module<RewriteOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
+  // The request may be rewritten to a service.
+  mayGiveBodyAway: () => true,
   create(options): Rule[] {
     checkOptions("rewrite", options, ["rules"]);
     const rules: unknown = options.rules;
@@ -110,6 +112,12 @@ function toRegExp(pattern: RegExp | string): RegExp {
   throw invalidArgument("A rule's pattern", "a regular expression", pattern);
 }
 
+/** As `encodeURIComponent`, but for `/`. Most paths need no thousands of slashes put back. */
+function encodeKeepingSlashes(text: string): string {
+  if (!/[#$&+,:;=?@]/.test(text)) return encodeURI(text);
+  return encodeURIComponent(text).replaceAll("%2F", "/");
+}
+
 /** Captures are a client's text: they are encoded, so that they add no query, field or host. */
 function expand(target: string, captures: RegExpExecArray): string {
   const queryAt = target.includes("?") ? target.indexOf("?") : target.length;
@@ -118,8 +126,8 @@ function expand(target: string, captures: RegExpExecArray): string {
     (_reference, dollar?: string, percent?: string, at = 0) => {
       const number = dollar ?? percent;
       if (number === undefined) return "$";
-      const encoded = encodeURIComponent(Buffer.from(captures[Number(number)] ?? "").toString());
-      return at < queryAt ? encoded.replaceAll("%2F", "/") : encoded;
+      const capture = Buffer.from(captures[Number(number)] ?? "").toString();
+      return at < queryAt ? encodeKeepingSlashes(capture) : encodeURIComponent(capture);
     },
   );
   return target.startsWith("//") ? expanded : expanded.replace(/^\/+/, "/");

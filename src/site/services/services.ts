@@ -3,10 +3,10 @@ import { fileExists, HttpError, LacewingError, ThreadPool, type Request } from "
 import { checkInteger, checkOptions, checkPositive } from "../../util/checks.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
+import { copyBody } from "../copy-body.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import type { ServiceCall, ServiceReply } from "./call.js";
-import { copyBody } from "./copy-body.js";
 import type { ServiceJob } from "./service-job.js";
 
 /** Options of the module `services`. */
@@ -51,18 +51,22 @@ export const services: ConfigurableModule<ServicesOptions> = {
   admitUpload(_request, route) {
     if (typeof handlerFor(route as Route<Instance>) === "string") throw takesNoForm();
   },
+  mayGiveBodyAway(route) {
+    return typeof findHandler(route as Route<Instance>) === "string";
+  },
   handle(request, route) {
     const { pool } = route.data as Instance;
     const handler = handlerFor(route as Route<Instance>);
     const call = readCall(request, route);
     // The route was made for this one call, so it can be handed on with other data.
-    if (typeof handler === "function")
-      return handler(request, Object.assign(route, { data: call }));
+    if (typeof handler === "function") {
+      return handler(request, Object.assign(route, { data: { ...call, body: request.body } }));
+    }
 
     // A form can also come by way of a rewrite.
     if (/^multipart\/form-data/i.test(call.headers["content-type"] ?? "")) throw takesNoForm();
     // Cloning a view would copy all of its buffer, with other requests' bytes in it.
-    copyBody(request, call.body, (body) => {
+    copyBody(request, (body) => {
       const ended = new AbortController();
       const job: ServiceJob = { module: handler, call: { ...call, body } };
       pool?.run(job, { transfer: [body.buffer], signal: ended.signal }, (error, reply) => {
@@ -110,9 +114,13 @@ function nameOf(route: Route<unknown>): string {
   return route.rest.split("/", 1)[0] ?? "";
 }
 
-function handlerFor(route: Route<Instance>): Handler<ServiceCall> | string {
+function findHandler(route: Route<Instance>): Handler<ServiceCall> | string | undefined {
   const { handlers } = route.data;
-  const handler = handlers.get(nameOf(route)) ?? handlers.get("*");
+  return handlers.get(nameOf(route)) ?? handlers.get("*");
+}
+
+function handlerFor(route: Route<Instance>): Handler<ServiceCall> | string {
+  const handler = findHandler(route);
   if (handler === undefined) throw new HttpError(404, "There is no such service.");
   return handler;
 }
@@ -121,9 +129,9 @@ function takesNoForm(): HttpError {
   return new HttpError(415, "This service takes no multipart form. Send the data as the body.");
 }
 
-function readCall(request: Request, route: Route<unknown>): ServiceCall {
+function readCall(request: Request, route: Route<unknown>): Omit<ServiceCall, "body"> {
   const name = nameOf(route);
-  const { method, headers, body, target } = request;
+  const { method, headers, target } = request;
   const { user } = route.locals;
   const hasNewQuery = route.path !== request.path && route.query !== request.query;
   const query = hasNewQuery ? route.query.toString() : (/\?([^#]*)/.exec(target)?.[1] ?? "");
@@ -133,7 +141,6 @@ function readCall(request: Request, route: Route<unknown>): ServiceCall {
     method,
     query,
     headers,
-    body,
     user: typeof user === "string" ? user : undefined,
   };
 }

@@ -1,12 +1,14 @@
 import { checkString } from "../../util/checks.js";
 import { HttpError, invalidArgument, show } from "../../util/errors.js";
-import { cookieLine, EXPIRED } from "../cookies.js";
+import { cookieLine, EXPIRED, parseCookies } from "../cookies.js";
 import type { IncomingRequest } from "../incoming-request.js";
 import type { Reply } from "../reply.js";
 import type { SessionSettings } from "./options.js";
 import { growthOf, type SessionRecord, type SessionStore } from "./store.js";
 
 const MAX_OWNER_LENGTH = 4096;
+/** An id is a UUID. */
+const ID_LENGTH = 36;
 
 /**
  * What the server remembers about one browser, as JSON values by key. It is created, and its cookie
@@ -31,7 +33,9 @@ export class Session {
     this.#settings = settings;
     this.#request = request;
     this.#reply = reply;
-    this.#record = store.find(request.cookies.getAll(settings.cookieName), reply.fetchedSession);
+    // A stranger can send thousands of shorter ones, which are not worth decoding.
+    const cookies = parseCookies(request.header("cookie"), ID_LENGTH);
+    this.#record = store.find(cookies.getAll(settings.cookieName), reply.fetchedSession);
   }
 
   /** The id, which is the cookie's value and so a secret; `undefined` while there is no session. */

@@ -46,7 +46,71 @@ describe("a stranger's large request", () => {
         expect(kept.ticks).to.be.at.least(Math.floor(size / (512 * 1024)));
       }
     });
+
+    it(`is not copied for a service by the application's thread, which can still read it (${mode})`, async () => {
+      const app = await startSite(
+        (site, { emit, load }, hash) => {
+          const { createHash } = load("node:crypto");
+          const { set } = Uint8Array.prototype;
+          let copied = 0;
+          Uint8Array.prototype.set = function (bytes, at) {
+            copied += bytes.length;
+            set.call(this, bytes, at);
+          };
+          site.filter("/", (request) => {
+            copied = 0;
+            request.defer(() => {
+              emit("ended", {
+                copied,
+                hash: createHash("sha256").update(request.body).digest("hex"),
+              });
+            });
+          });
+          site.mount("/old", "rewrite", { rules: [{ pattern: "", rewriteAs: "/hash" }] });
+          site.mount("/", "services", { handlers: { hash } });
+        },
+        { mode, argument: hashingService() },
+      );
+      const body = randomBytes(5_000_001);
+      const wanted = createHash("sha256").update(body).digest("hex");
+      for (const [method, path] of [
+        ["POST", "/hash"],
+        ["PUT", "/hash"],
+        ["GET", "/old"],
+      ]) {
+        const start = Buffer.from(head(method, path, { "Content-Length": body.length }));
+        const reply = await exchange(app.port, Buffer.concat([start, body]));
+        expect(String(reply.body), method).to.equal(wanted);
+        const ended = await app.next("ended");
+        expect(ended.hash).to.equal(wanted);
+        expect(ended.copied).to.be.below(1000);
+      }
+    });
   }
+
+  it("reaches a service's thread as a filter has changed it", async () => {
+    const app = await startSite(
+      (site, _app, hash) => {
+        site.filter("/", (request) => void request.body.fill(7));
+        site.mount("/", "services", { handlers: { hash } });
+      },
+      { argument: hashingService() },
+    );
+    const wanted = createHash("sha256").update(Buffer.alloc(2e6, 7)).digest("hex");
+    expect(await app.text("/hash", { method: "POST", body: randomBytes(2e6) })).to.equal(wanted);
+  });
+
+  it("keeps its session, behind thousands of cookies of that name", async () => {
+    const app = await startSite((site) => {
+      site.get("/set", (request) => void request.session.set("name", "Ann"));
+      site.get("/", (request) => request.write(request.session.get("name") ?? "nobody"));
+    });
+    const [real] = (await app.fetch("/set")).headers.get("set-cookie").split(";");
+    const name = real.split("=")[0];
+    const junk = `${name}=%C3%A9;`.repeat(1000) + `${name}=${"x".repeat(36)};`.repeat(20);
+    expect(await app.text("/", { headers: { cookie: junk + real } })).to.equal("Ann");
+    expect(await app.text("/", { headers: { cookie: junk } })).to.equal("nobody");
+  });
 
   it("is refused unread if it is a multipart form that the module has no use for", async () => {
     const app = await startSite(

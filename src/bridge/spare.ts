@@ -1,0 +1,13 @@
+/**
+ * A second copy of bytes that are sent in the same message. It arrives as an `ArrayBuffer`. The
+ * backlog does not count it, so that it cannot have other requests refused.
+ */
+export class Spare {
+  readonly buffer: ArrayBuffer;
+
+  constructor(bytes: Uint8Array) {
+    const copy = Buffer.allocUnsafeSlow(bytes.length);
+    copy.set(bytes);
+    this.buffer = copy.buffer;
+  }
+}

@@ -1,0 +1,32 @@
+// A body for another thread. The request's own bytes cannot go there: a hook may yet read them.
+import type { Request } from "../index.js";
+
+/** Fresh memory is slow to touch, so this much takes about as long as a login. */
+const BYTES_PER_TICK = 512 * 1024;
+
+/** Has the I/O thread make the copy of a large body that `copyBody` will need. */
+export function askForSpareBody(request: Request): void {
+  request.wantSpareBody(BYTES_PER_TICK);
+}
+
+/**
+ * Gives `then` a copy of the body that a thread can take over. That is the spare one, if there is
+ * one. Otherwise a large body is copied a piece at a time, in later ticks.
+ */
+export function copyBody(request: Request, then: (copy: Uint8Array<ArrayBuffer>) => void): void {
+  // In this order, as reading `body` drops the spare.
+  const { spareBody, body } = request;
+  if (spareBody !== undefined) {
+    then(new Uint8Array(spareBody));
+    return;
+  }
+  // Not filled with zeros first, which would touch all of it at once.
+  const copy = new Uint8Array(Buffer.allocUnsafeSlow(body.length).buffer);
+  const copyFrom = (start: number): void => {
+    const end = start + BYTES_PER_TICK;
+    copy.set(body.subarray(start, end), start);
+    if (end >= body.length) then(copy);
+    else request.suspend({ bounded: true })(() => copyFrom(end));
+  };
+  copyFrom(0);
+}
