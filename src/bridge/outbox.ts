@@ -23,6 +23,8 @@ export class Outbox {
   #transfers: ArrayBuffer[] = [];
   #messages = 0;
   #weight = 0;
+  /** What the other thread had yet to handle when the last batch left. */
+  #mostPosted = 0;
 
   /** `onFirstMessage` is told when a batch is begun, and must see to it that `flush` follows. */
   constructor(lane: Lane, batchMessages: number, onFirstMessage: () => void) {
@@ -34,6 +36,11 @@ export class Outbox {
   /** The weight of all that the other thread has yet to handle. */
   get backlog(): number {
     return Atomics.load(this.#lane.cells, BACKLOG) + this.#weight;
+  }
+
+  /** As `backlog >= weight`. The other thread only lowers the backlog, so it is seldom worth a look. */
+  hasBacklogOf(weight: number): boolean {
+    return this.#mostPosted + this.#weight >= weight && this.backlog >= weight;
   }
 
   put(target: number, name: string, args: readonly unknown[]): void {
@@ -77,7 +84,7 @@ export class Outbox {
     this.#arenaUsed = this.#messages = this.#weight = 0;
 
     const { port, cells } = this.#lane;
-    Atomics.add(cells, BACKLOG, batch[0]);
+    this.#mostPosted = Atomics.add(cells, BACKLOG, batch[0]) + batch[0];
     port.postMessage(batch, transfers);
     Atomics.add(cells, POSTED, 1);
     Atomics.notify(cells, POSTED);

@@ -66,7 +66,7 @@ export class Link implements Sender {
 
   put(target: number, name: string, args: readonly unknown[]): void {
     this.thread.assertAlive();
-    if (this.#outbox.backlog >= this.#maxBacklogBytes) {
+    if (this.#outbox.hasBacklogOf(this.#maxBacklogBytes)) {
       this.#outbox.flush();
       this.thread.awaitBacklogBelow(this.#maxBacklogBytes);
     }

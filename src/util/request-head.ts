@@ -5,6 +5,7 @@
 // Its engine has checked it, so these functions only look things up. Text after the last CRLF is
 // no part of it.
 
+const LF = 0x0a;
 const COLON = 0x3a;
 const LOWER_CASE_BIT = 0x20;
 
@@ -17,6 +18,13 @@ export function trimBlanks(text: string, start = 0, end = text.length): string {
 
 function isBlank(code: number): boolean {
   return code === 0x20 || code === 0x09;
+}
+
+/** Where the line that holds `at` begins. For a short one, this is faster than `lastIndexOf`. */
+export function lineStart(head: string, at: number): number {
+  let start = at;
+  while (start > 0 && head.charCodeAt(start - 1) !== LF) start--;
+  return start;
 }
 
 /** Joins the values of a header that was sent more than once. `name` is in lower case. */

@@ -2,7 +2,7 @@ import { badRequest, invalidArgument, show } from "./errors.js";
 import { percentDecode } from "./percent.js";
 
 /** Whatever needs more care than being copied: escapes, odd characters, empty or dot segments. */
-const NEEDS_CLEANING = /[^\w./~-]|\/[./]/;
+const NEEDS_CLEANING = /[^\w./~-]|\/[./]/g;
 const SEPARATOR = /[/\\]/;
 /** Without one of these a path is clean already, and thousands of segments need not be split. */
 const ODD_SEGMENT = /\\|\/\/|\/\.\.?(?:\/|$)|^\/[a-z]:/i;
@@ -18,11 +18,11 @@ export function escapeHighBytes(text: string): string {
  * Throws a 400 for a target that has no such path.
  */
 export function requestPath(target: string): string {
-  const first = target.search(NEEDS_CLEANING);
-  if (first < 0) return target;
-  const end = target.search(/[?#]/);
-  const raw = end < 0 ? target : target.slice(0, end);
-  if (first === end) return raw;
+  NEEDS_CLEANING.lastIndex = 0;
+  if (!NEEDS_CLEANING.test(target)) return target;
+  const last = NEEDS_CLEANING.lastIndex - 1;
+  if (target[last] === "?") return target.slice(0, last);
+  const raw = target.slice(0, target.search(/[?#]|$/));
 
   // Decoding comes first, so that no spelling of a dot or a separator outlives the cleaning.
   return cleanPath(decode(raw), raw);

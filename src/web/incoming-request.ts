@@ -3,7 +3,7 @@ import { Address, peerAddress } from "../net/address.js";
 import { parseClientCertificate } from "../net/client-certificates.js";
 import { checkNotNegative, checkString } from "../util/checks.js";
 import { bodyOverLimit, LacewingError } from "../util/errors.js";
-import { forEachHeader, headerOf, headersOf } from "../util/request-head.js";
+import { forEachHeader, headerOf, headersOf, lineStart } from "../util/request-head.js";
 import { requestPath } from "../util/request-path.js";
 import {
   bodyForm,
@@ -21,7 +21,6 @@ import type { Settings } from "./options.js";
 import type { Upload } from "./uploads/upload.js";
 import { parseFields } from "./url-encoded.js";
 
-const LF = 0x0a;
 const ZERO = 0x30;
 const NO_BODY = Buffer.alloc(0);
 const HEADER_SEARCHES_BEFORE_INDEX = 16;
@@ -103,9 +102,7 @@ export class IncomingRequest {
   get address(): Address {
     if (this.#address !== undefined) return this.#address;
     const head = this.#head;
-    // `lastIndexOf` leaves compiled code, which costs more than this short walk.
-    let start = head.length;
-    while (start > 0 && head.charCodeAt(start - 1) !== LF) start--;
+    const start = lineStart(head, head.length);
     const space = head.indexOf(" ", start);
     const host = head.slice(start, space);
     let port = 0;

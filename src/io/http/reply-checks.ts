@@ -21,6 +21,9 @@ export function faultIn({ status, statusMessage, headers }: ReplyHead): Lacewing
   return faultInHeaders(headers);
 }
 
+/** Most replies have the type of the one before. */
+let lastGoodType = "";
+
 export function faultInHeaders(headers: readonly string[]): LacewingError | undefined {
   let hasLength = false;
   for (let at = 0; at < headers.length; at += 2) {
@@ -30,6 +33,9 @@ export function faultInHeaders(headers: readonly string[]): LacewingError | unde
     if (isNamed(name, "Content-Length", "content-length")) {
       isSendable = !hasLength && /^\d+$/.test(value);
       hasLength = true;
+    } else if (name === "Content-Type") {
+      isSendable = value === lastGoodType || isFieldValue(value);
+      if (isSendable) lastGoodType = value;
     } else {
       // The framing is the engine's to choose.
       const isFraming = isNamed(name, "Transfer-Encoding", "transfer-encoding");

@@ -35,7 +35,8 @@ let lastGoodHost = "";
 
 /** Throws a 400 unless it is a host with an optional port, or is empty. */
 export function checkHost(host: string): void {
-  if (host === lastGoodHost || host === "") return;
+  // `===` would leave compiled code for a slice of a head.
+  if (host === "" || (host.length === lastGoodHost.length && host.includes(lastGoodHost))) return;
   const match = host.length > LONGEST_MATCHED ? null : HOST.exec(host);
   const [, address, port = 0] = match ?? [];
   if (match === null || Number(port) > 65535 || (address !== undefined && !isIPv6(address))) {

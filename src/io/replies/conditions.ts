@@ -27,14 +27,16 @@ export function addValidators(headers: string[], stats: Stats): void {
 
 /** Whether the copy that the client says it has is the one that this reply would send. */
 export function isFresh(transaction: Transaction, headers: readonly string[]): boolean {
-  const since = transaction.header("if-modified-since");
-  const noneMatch = transaction.header("if-none-match");
-  if (since === undefined && noneMatch === undefined) return false;
   if (transaction.method !== "GET" && transaction.method !== "HEAD") return false;
+  const noneMatch = transaction.header("if-none-match");
+  const lastModified = findHeader(headers, "last-modified");
+  if (noneMatch === undefined && lastModified === undefined) return false;
+  const since = transaction.header("if-modified-since");
+  if (since === undefined && noneMatch === undefined) return false;
   // Cache-Control is left out: it speaks to caches, and fetch() adds it to every such request.
   return fresh(
     { "if-modified-since": zoned(since), "if-none-match": noneMatch },
-    { etag: findHeader(headers, "etag"), "last-modified": findHeader(headers, "last-modified") },
+    { etag: findHeader(headers, "etag"), "last-modified": lastModified },
   );
 }
 

@@ -25,10 +25,7 @@ function endBatch(): void {
   for (const socket of corked.splice(0)) socket.uncork();
 }
 
-/** Undocumented, so it may be missing; on Windows it is -1. Node's stream then does the writing. */
-function descriptorOf(socket: Socket): number {
-  return (socket as { _handle?: { fd?: number } | null })._handle?.fd ?? -1;
-}
+type Handle = { readonly fd?: number } | null | undefined;
 
 /** Lets a socket's first write in a batch leave at once, and the rest share one system call. */
 export class SocketSink implements Sink {
@@ -36,6 +33,8 @@ export class SocketSink implements Sink {
   readonly #isPlain: boolean;
   #writtenIn = -1;
   #directBytes = 0;
+  #handle: Handle;
+  #handleDescriptor = -1;
 
   constructor(socket: Socket) {
     this.#socket = socket;
@@ -88,11 +87,22 @@ export class SocketSink implements Sink {
     this.#socket.uncork();
   }
 
+  /** Undocumented, so it may be missing; on Windows it is -1. Node's stream then does the writing. */
+  #descriptor(): number {
+    const handle = (this.#socket as { _handle?: Handle })._handle;
+    // Asking is a call into Node. A socket lets go of its handle as it closes that.
+    if (handle !== this.#handle) {
+      this.#handle = handle;
+      this.#handleDescriptor = handle?.fd ?? -1;
+    }
+    return this.#handleDescriptor;
+  }
+
   /** Gives how much the system took. Going past Node's stream saves a fifth of a broadcast. */
   #writeDirectly(chunk: string | Buffer): number | Error {
     const socket = this.#socket;
     const isFree = socket.writable && !socket.connecting && socket.writableLength === 0;
-    const descriptor = this.#isPlain && isFree ? descriptorOf(socket) : -1;
+    const descriptor = this.#isPlain && isFree ? this.#descriptor() : -1;
     if (descriptor < 0) return 0;
     try {
       const taken =

@@ -37,12 +37,12 @@ export class IoContext {
 
   /** The application is behind: whatever can wait in a socket should. */
   get isCrowded(): boolean {
-    return this.outbox.backlog >= this.#startup.maxBacklogBytes / 2;
+    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes / 2);
   }
 
   /** The application is so far behind that new work is refused. */
   get isFull(): boolean {
-    return this.outbox.backlog >= this.#startup.maxBacklogBytes;
+    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes);
   }
 
   newId(): number {

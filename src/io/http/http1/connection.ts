@@ -199,7 +199,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
 
   /** Takes one thing from the parser. Like the other steps, gives whether it did anything. */
   #parse(): boolean {
-    const last = this.#open[this.#open.length - 1];
+    const last = this.#open.at(-1);
     const body = last?.isComplete === false ? last.body : undefined;
     if (body === undefined || this.#unreadInput === "seen") {
       if (this.#state === "draining") this.#dropInput();

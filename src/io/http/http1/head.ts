@@ -1,6 +1,6 @@
 // What the lines of a request's head must look like, and what they say about its framing (RFC 9112).
 import { badRequest, HttpError, show } from "../../../util/errors.js";
-import { joinValues, trimBlanks } from "../../../util/request-head.js";
+import { joinValues, lineStart, trimBlanks } from "../../../util/request-head.js";
 import { noProxy } from "../refusals.js";
 import { checkHost, expectsContinue, FIELD_VALUE, isToken, TARGET, TOKEN } from "../syntax.js";
 import { notHttp } from "./line-reader.js";
@@ -120,7 +120,7 @@ function framingFields(text: string): FramingFields {
     const start = FRAMING_NAMES.lastIndex;
     const value = trimBlanks(text, start, text.indexOf("\r", start));
     // No two of the names are equally long.
-    switch (start - text.lastIndexOf("\n", start) - "\n:".length) {
+    switch (start - lineStart(text, start) - ":".length) {
       case "host".length:
         if (host !== undefined) throw oneHost();
         host = value;
