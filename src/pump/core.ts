@@ -107,18 +107,23 @@ export class PumpCore {
   }
 
   hasWork(): boolean {
-    return this.link.hasEvents(this.link.arrivals) || this.#posts.length > 0 || this.#alarms.hasDue;
+    return this.link.hasEvents || this.#posts.length > 0 || this.#alarms.hasDue;
+  }
+
+  /** Whether a wait for work is over. A turn is also what tells of the I/O thread's death. */
+  needsTurn(): boolean {
+    return this.hasWork() || this.link.thread.isDead;
   }
 
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
     const until = now() + waitMs;
     this.setAttended(true);
-    while (!this.hasWork()) {
+    while (!this.needsTurn()) {
       const time = now();
       if (time >= until) return;
       const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
-      if (!this.link.sleep(sleepMs)) this.watchdog.probeIfDue();
+      if (!this.link.feed.sleep(sleepMs)) this.watchdog.probeIfDue();
     }
     this.link.thread.assertAlive();
   }
@@ -145,7 +150,7 @@ export class PumpCore {
 
   #work(maxEvents: number, budgetMs: number): number {
     const began = now();
-    const arrivals = this.link.arrivals;
+    const { mark } = this.link.feed;
     let posts = this.#posts.length;
     let handled = 0;
     this.turning = true;
@@ -156,7 +161,7 @@ export class PumpCore {
       for (let source = firstSource; source < firstSource + 3 && !this.closed;) {
         let ran: boolean;
         if (source % 3 === 0) ran = posts-- > 0 && this.#runPost();
-        else if (source % 3 === 1) ran = this.link.dispatchEvent(arrivals);
+        else if (source % 3 === 1) ran = this.link.dispatchEvent(mark);
         else ran = this.#ringAlarm(began);
 
         if (!ran) source++;

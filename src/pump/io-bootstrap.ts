@@ -21,6 +21,7 @@ process.on("exit", (exitCode) => {
     Atomics.add(cells, index, 1);
     Atomics.notify(cells, index);
   }
+  Atomics.notify(control, ${STATE});
 });
 process.on("uncaughtException", (error) => die("LW_IO_THREAD_DIED", String(error?.stack ?? error)));
 import(entry).then(

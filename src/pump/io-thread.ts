@@ -91,6 +91,12 @@ export class IoThread {
     return Atomics.load(this.#control, STATE) === State.dead;
   }
 
+  async whenDead(): Promise<void> {
+    for (let state; (state = Atomics.load(this.#control, STATE)) !== State.dead; ) {
+      await Atomics.waitAsync(this.#control, STATE, state).value;
+    }
+  }
+
   assertAlive(): void {
     if (this.isDead) throw (this.#death ??= this.#causeOfDeath("it ended without a word"));
   }
@@ -170,6 +176,7 @@ export class IoThread {
     Atomics.store(this.#control, STATE, State.dead);
     Atomics.add(this.events.cells, POSTED, 1);
     Atomics.notify(this.events.cells, POSTED);
+    Atomics.notify(this.#control, STATE);
     void this.#worker.terminate();
   }
 

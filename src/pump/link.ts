@@ -1,10 +1,10 @@
-import { receiveMessageOnPort } from "node:worker_threads";
 import { Inbox } from "../bridge/inbox.js";
-import { BACKLOG, POSTED, type Batch } from "../bridge/lane.js";
+import { BACKLOG } from "../bridge/lane.js";
 import { SharedNetworkDefaults } from "../bridge/network-defaults.js";
 import { Outbox } from "../bridge/outbox.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import { Remote, type ArgumentsOf, type ResultOf, type Sender } from "../bridge/remote.js";
+import { EventFeed } from "./event-feed.js";
 import { IoThread, type IoThreadSettings } from "./io-thread.js";
 
 /** Enough for most ticks, since writes to one peer are joined only within a batch. */
@@ -13,18 +13,19 @@ const BATCH_COMMANDS = 512;
 /** The application's end of the bridge. */
 export class Link implements Sender {
   readonly thread: IoThread;
+  readonly feed: EventFeed;
   readonly root = new Remote<RootCommands>(this, ROOT);
   readonly #inbox: Inbox;
   readonly #outbox: Outbox;
   readonly #eventCells: Int32Array;
   readonly #maxBacklogBytes: number;
   readonly #networkDefaults = new SharedNetworkDefaults();
-  #batchesTaken = 0;
   #batching = false;
   #lastId = -1;
 
   constructor(settings: IoThreadSettings) {
     this.thread = new IoThread(settings);
+    this.feed = new EventFeed(this.thread);
     this.#maxBacklogBytes = settings.maxBacklogBytes;
     this.#eventCells = this.thread.events.cells;
     this.#inbox = new Inbox(this.thread.events);
@@ -94,36 +95,18 @@ export class Link implements Sender {
     this.#outbox.flush();
   }
 
-  /** Marks what has arrived until now. The thread's death also moves it. */
-  get arrivals(): number {
-    return Atomics.load(this.#eventCells, POSTED);
+  get hasEvents(): boolean {
+    return this.feed.hasBatchUpTo(this.feed.mark) || this.#inbox.hasMessage;
   }
 
-  hasEvents(arrivals: number): boolean {
-    return arrivals !== this.#batchesTaken || this.#inbox.hasMessage;
-  }
-
-  /** Hands the oldest event up to the mark `arrivals` to its receiver. False if there is none. */
-  dispatchEvent(arrivals: number): boolean {
+  /** Hands the oldest event up to the feed's `mark` to its receiver. False if there is none. */
+  dispatchEvent(mark: number): boolean {
     if (!this.#inbox.hasMessage) {
-      if (arrivals === this.#batchesTaken) return false;
-      const received = receiveMessageOnPort(this.thread.events.port);
-      if (received === undefined) return false;
-      this.#batchesTaken = (this.#batchesTaken + 1) | 0;
-      this.#inbox.load(received.message as Batch);
+      const batch = this.feed.takeUpTo(mark);
+      if (batch === undefined) return false;
+      this.#inbox.load(batch);
     }
     this.#inbox.dispatchNext();
     return true;
-  }
-
-  /** Blocks until an event arrives. False if none did in time. */
-  sleep(timeoutMs: number): boolean {
-    return Atomics.wait(this.#eventCells, POSTED, this.#batchesTaken, timeoutMs) !== "timed-out";
-  }
-
-  /** Resolves when an event arrives. Gives `undefined` if one is here already. */
-  whenEventsArrive(): Promise<unknown> | undefined {
-    const waiting = Atomics.waitAsync(this.#eventCells, POSTED, this.#batchesTaken);
-    return waiting.async ? waiting.value : undefined;
   }
 }

@@ -37,8 +37,12 @@ export class Waker {
 
   #watch(): void {
     if (!this.#armed || this.#awaitingTurn) return;
-    if (this.#core.hasWork() || !this.#awaitEvents()) this.#awaitTurn();
-    else if (this.#core.nextAlarmAt === Infinity) this.#alarmTimer.clear();
+    if (this.#core.needsTurn()) {
+      this.#awaitTurn();
+      return;
+    }
+    this.#awaitEvents();
+    if (this.#core.nextAlarmAt === Infinity) this.#alarmTimer.clear();
     else this.#alarmTimer.set(this.#core.nextAlarmAt - now());
   }
 
@@ -51,21 +55,18 @@ export class Waker {
     });
   }
 
-  #awaitEvents(): boolean {
-    if (this.#awaitingEvents) return true;
-    const arrival = this.#core.link.whenEventsArrive();
-    if (arrival === undefined) return false;
+  #awaitEvents(): void {
+    if (this.#awaitingEvents) return;
     this.#awaitingEvents = true;
-    void arrival.then(() => {
+    void this.#core.link.feed.whenBatchArrives().then(() => {
       this.#awaitingEvents = false;
-      this.#check();
+      if (!this.#awaitingTurn) this.#check();
     });
-    return true;
   }
 
   #check(): void {
     if (!this.#armed) return;
-    if (this.#core.hasWork()) {
+    if (this.#core.needsTurn()) {
       this.#armed = false;
       this.#onWork?.();
     } else {
