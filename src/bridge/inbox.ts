@@ -4,12 +4,15 @@ import {
   COUNT_MASK,
   FIRST_MESSAGE,
   NAME_SHIFT,
+  REPEATS_SHIFT,
+  SAME_TARGET,
   type Batch,
   type Lane,
 } from "./lane.js";
 
 const NO_BATCH: Batch = [0, undefined];
 const HEAVY_BATCH = 32 * 1024;
+const NO_ARGUMENTS: readonly unknown[] = [];
 const NO_BYTES = new ArrayBuffer(0);
 
 /** Unpacks batches one message at a time, each into a method call on the object it is meant for. */
@@ -20,6 +23,8 @@ export class Inbox {
   #batch = NO_BATCH;
   #cursor = FIRST_MESSAGE;
   #arenaOffset = 0;
+  #previousTarget = 0;
+  #previousArguments = NO_ARGUMENTS;
 
   constructor(lane: Lane) {
     this.#cells = lane.cells;
@@ -56,14 +61,17 @@ export class Inbox {
       this.#names.push(header);
       header = batch[cursor++] as number;
     }
-    const target = batch[cursor++] as number;
+    const target = header & SAME_TARGET ? this.#previousTarget : (batch[cursor++] as number);
     const args = new Array<unknown>(header & COUNT_MASK);
     for (let index = 0; index < args.length; index++) {
-      const value = batch[cursor++];
+      const isRepeat = header & (1 << (REPEATS_SHIFT + index));
+      const value = isRepeat ? this.#previousArguments[index] : batch[cursor++];
       args[index] = header & (1 << (BYTES_SHIFT + index)) ? this.#bytes(value) : value;
     }
     // All state is settled before the receiver runs, because it may throw or close the pump.
     this.#cursor = cursor;
+    this.#previousTarget = target;
+    this.#previousArguments = args;
     if (cursor === batch.length) this.#finishBatch();
     this.invoke(target, this.#names[header >> NAME_SHIFT] ?? "", args);
   }
@@ -87,5 +95,6 @@ export class Inbox {
     Atomics.sub(this.#cells, BACKLOG, this.#batch[0]);
     Atomics.notify(this.#cells, BACKLOG);
     this.#batch = NO_BATCH;
+    this.#previousArguments = NO_ARGUMENTS;
   }
 }

@@ -33,10 +33,16 @@ export function createLane(): [Lane, Lane] {
  * bytes. A name is spelled out once, ahead of the first header that uses it. Short byte strings
  * lie end to end in the arena and leave their length as the argument; long ones travel as an
  * ArrayBuffer of their own.
+ *
+ * Each value costs its cloning, and messages in a row tend to be alike. So a target or a small
+ * argument that the message before had in the same place is left out, and the header says so.
  */
 export type Batch = [weight: number, arena: ArrayBuffer | undefined, ...messages: unknown[]];
 
 export const FIRST_MESSAGE = 2;
 export const COUNT_MASK = 0xf;
+export const MOST_ARGUMENTS = 8;
 export const BYTES_SHIFT = 4;
-export const NAME_SHIFT = 16;
+export const REPEATS_SHIFT = BYTES_SHIFT + MOST_ARGUMENTS;
+export const SAME_TARGET = 1 << (REPEATS_SHIFT + MOST_ARGUMENTS);
+export const NAME_SHIFT = REPEATS_SHIFT + MOST_ARGUMENTS + 1;

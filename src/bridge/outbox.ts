@@ -1,5 +1,5 @@
 import { isBytes, KiB, MiB } from "../util/bytes.js";
-import { BACKLOG, BYTES_SHIFT, NAME_SHIFT, POSTED, type Batch, type Lane } from "./lane.js";
+import { BACKLOG, BYTES_SHIFT, MOST_ARGUMENTS, NAME_SHIFT, POSTED, REPEATS_SHIFT, SAME_TARGET, type Batch, type Lane } from "./lane.js";
 import { Spare } from "./spare.js";
 
 const ARENA_BYTES = 64 * KiB;
@@ -10,6 +10,9 @@ const MESSAGE_WEIGHT = 96;
 const BATCH_WEIGHT = 256 * KiB;
 /** Keeps the 32-bit backlog counter from wrapping over one giant write. */
 const HEAVIEST_BATCH = 256 * MiB;
+/** Room for a content type. Comparing longer strings would cost more than it saves. */
+const LONGEST_REPEATED = 48;
+const NO_ARGUMENTS: readonly unknown[] = [];
 
 /** Gathers messages into batches. Bytes are copied at once, so the caller may reuse its buffer. */
 export class Outbox {
@@ -21,6 +24,8 @@ export class Outbox {
   #arenaUsed = 0;
   #batch: Batch = [0, undefined];
   #transfers: ArrayBuffer[] = [];
+  #previousTarget = -1;
+  #previousArguments = NO_ARGUMENTS;
   #messages = 0;
   #weight = 0;
   /** What the other thread had yet to handle when the last batch left. */
@@ -44,16 +49,23 @@ export class Outbox {
   }
 
   put(target: number, name: string, args: readonly unknown[]): void {
+    if (args.length > MOST_ARGUMENTS) throw new Error(`"${name}" has too many arguments.`);
     const batch = this.#batch;
+    const previous = this.#previousArguments;
     const nameIndex = this.#nameIndexes.get(name) ?? this.#introduce(name);
-    const headerAt = batch.push(0, target) - 2;
+    const headerAt = batch.push(0) - 1;
     let header = (nameIndex << NAME_SHIFT) | args.length;
+    if (target === this.#previousTarget) header |= SAME_TARGET;
+    else batch.push(target);
     let weight = MESSAGE_WEIGHT;
     for (let index = 0; index < args.length; index++) {
       let value = args[index];
-      if (typeof value === "string") {
-        weight += value.length;
-      } else if (isBytes(value)) {
+      if (typeof value === "string") weight += value.length;
+      if (index < previous.length && isRepeat(value, previous[index])) {
+        header |= 1 << (REPEATS_SHIFT + index);
+        continue;
+      }
+      if (isBytes(value)) {
         header |= 1 << (BYTES_SHIFT + index);
         weight += value.length;
         value = this.#copy(value);
@@ -64,6 +76,8 @@ export class Outbox {
       batch.push(value);
     }
     batch[headerAt] = header;
+    this.#previousTarget = target;
+    this.#previousArguments = args;
     this.#weight += weight;
 
     if (++this.#messages >= this.#batchMessages || this.#weight >= BATCH_WEIGHT) this.flush();
@@ -81,6 +95,8 @@ export class Outbox {
     }
     this.#batch = [0, undefined];
     this.#transfers = [];
+    this.#previousTarget = -1;
+    this.#previousArguments = NO_ARGUMENTS;
     this.#arenaUsed = this.#messages = this.#weight = 0;
 
     const { port, cells } = this.#lane;
@@ -109,4 +125,10 @@ export class Outbox {
     this.#transfers.push(copy.buffer);
     return copy.buffer;
   }
+}
+
+function isRepeat(value: unknown, previous: unknown): boolean {
+  if (typeof value === "string") return value.length <= LONGEST_REPEATED && value === previous;
+  if (typeof value === "number") return Object.is(value, previous);
+  return value === undefined && previous === undefined;
 }
