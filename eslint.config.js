@@ -118,8 +118,13 @@ export default defineConfig(
   { files: ["examples/*/public/**"], languageOptions: { globals: globals.browser } },
   {
     files: ["test/**", "examples/**", "bench/**"],
-    // The parser and the seam between the HTTP engines have tests of their own.
-    ignores: ["test/io/http/http1/**", "test/io/http/transaction.test.js"],
+    // The parser and the seams have tests of their own.
+    ignores: [
+      "test/io/http/http1/**",
+      "test/io/http/transaction.test.js",
+      "test/io/sockets/socket-sink.test.js",
+      "test/bridge/batches.test.js",
+    ],
     rules: {
       "no-restricted-imports": [
         "error",

@@ -1,5 +1,15 @@
 import { isBytes, KiB, MiB } from "../util/bytes.js";
-import { BACKLOG, BYTES_SHIFT, MOST_ARGUMENTS, NAME_SHIFT, POSTED, REPEATS_SHIFT, SAME_TARGET, type Batch, type Lane } from "./lane.js";
+import {
+  BACKLOG,
+  BYTES_SHIFT,
+  MOST_ARGUMENTS,
+  NAME_SHIFT,
+  POSTED,
+  REPEATS_SHIFT,
+  SAME_TARGET,
+  type Batch,
+  type Lane,
+} from "./lane.js";
 import { Spare } from "./spare.js";
 
 const ARENA_BYTES = 64 * KiB;

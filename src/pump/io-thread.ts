@@ -92,7 +92,7 @@ export class IoThread {
   }
 
   async whenDead(): Promise<void> {
-    for (let state; (state = Atomics.load(this.#control, STATE)) !== State.dead; ) {
+    for (let state; (state = Atomics.load(this.#control, STATE)) !== State.dead;) {
       await Atomics.waitAsync(this.#control, STATE, state).value;
     }
   }

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { connect } from "node:net";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { expect } from "chai";
@@ -147,6 +148,31 @@ describe("startSleepyTicking", () => {
     expect(pump.tick()).to.equal(1);
     await sleep(30);
     expect(calls.all).to.have.length(2);
+  });
+
+  it("leaves events in their order for a blocked loop, whether or not Node's loop has seen them", async () => {
+    const pump = createPump();
+    const bytes = [];
+    const server = new Server(pump).onData((_client, data) => bytes.push(...data)).host(LOOPBACK);
+    pump.startSleepyTicking(() => {});
+    const socket = connect(server.port, "127.0.0.1").setNoDelay();
+    afterTest(() => socket.on("error", () => {}).destroy());
+    const backlog = () => pump.stats().eventBacklogBytes;
+    await until(() => backlog() > 0 && !socket.connecting);
+    for (const byte of [1, 2, 3]) {
+      const before = backlog();
+      socket.write(Buffer.of(byte));
+      await until(() => backlog() > before);
+    }
+    await nextTurn();
+    pump.stopSleepyTicking();
+
+    const before = backlog();
+    socket.write(Buffer.of(4));
+    for (const end = Date.now() + 5000; backlog() === before && Date.now() < end;);
+    for (let ticks = 0; ticks < 5; ticks++) pump.tick({ maxEvents: 1, waitMs: 1000 });
+    expect(bytes).to.eql([1, 2, 3, 4]);
+    expect(pump.tick()).to.equal(0);
   });
 
   it("calls back no more once stopped", async () => {

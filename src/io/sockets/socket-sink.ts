@@ -12,6 +12,7 @@ type Callback = (error?: Error | null) => void;
 let batch = 0;
 let endIsDue = false;
 const corked: Socket[] = [];
+const holding: SocketSink[] = [];
 
 function currentBatch(): number {
   if (!endIsDue) process.nextTick(endBatch);
@@ -23,6 +24,8 @@ function endBatch(): void {
   batch++;
   endIsDue = false;
   for (const socket of corked.splice(0)) socket.uncork();
+  const callbacks = holding.splice(0).map((sink) => sink.sendHeld());
+  for (const callback of callbacks) callback?.();
 }
 
 type Handle = { readonly fd?: number } | null | undefined;
@@ -33,6 +36,7 @@ export class SocketSink implements Sink {
   readonly #isPlain: boolean;
   #writtenIn = -1;
   #directBytes = 0;
+  #held: { wire: string | Buffer; callback: Callback | undefined } | undefined;
   #handle: Handle;
   #handleDescriptor = -1;
 
@@ -56,12 +60,29 @@ export class SocketSink implements Sink {
       });
       return;
     }
-    const taken = this.gather() ? this.#writeDirectly(wire) : 0;
-    if (taken === 0) socket.write(wire, "latin1", callback);
-    else if (taken === wire.length) callback?.();
-    else if (typeof taken !== "number") callback?.(taken);
-    else if (typeof wire === "string") socket.write(wire.slice(taken), "latin1", callback);
-    else socket.write(wire.subarray(taken), callback);
+    if (this.gather()) this.#send(wire, callback)?.();
+    else socket.write(wire, "latin1", callback);
+  }
+
+  /**
+   * As `write`, but at the end of the batch. The system calls of many sockets then follow each
+   * other, and do not push the code that prepares them out of the processor's caches.
+   */
+  writeWithBatch(wire: Wire, callback?: Callback): void {
+    if (this.#writtenIn === batch || (typeof wire !== "string" && !Buffer.isBuffer(wire))) {
+      this.write(wire, callback);
+      return;
+    }
+    this.#writtenIn = currentBatch();
+    this.#held = { wire, callback };
+    holding.push(this);
+  }
+
+  /** Gives the callback of what was held, if that is due. */
+  sendHeld(): (() => void) | undefined {
+    const held = this.#held;
+    this.#held = undefined;
+    return held && this.#send(held.wire, held.callback);
   }
 
   /** Call it before writing to the socket in any other way. Gives whether that write is the first. */
@@ -77,14 +98,30 @@ export class SocketSink implements Sink {
   /** Has the first write of this batch wait for the others too. */
   cork(): void {
     this.#writtenIn = currentBatch();
-    if (this.#socket.writableCorked > 0) return;
-    this.#socket.cork();
-    corked.push(this.#socket);
+    if (this.#socket.writableCorked === 0) {
+      this.#socket.cork();
+      corked.push(this.#socket);
+    }
+    // It goes ahead of what follows, and into the same system call.
+    const held = this.#held;
+    this.#held = undefined;
+    if (held !== undefined) this.#socket.write(held.wire, "latin1", held.callback);
   }
 
   /** Sends what waits for the end of the batch. */
   flush(): void {
+    if (this.#held !== undefined) this.cork();
     this.#socket.uncork();
+  }
+
+  /** Gives what calls back, unless the socket will do that. */
+  #send(wire: string | Buffer, callback: Callback | undefined): (() => void) | undefined {
+    const taken = this.#writeDirectly(wire);
+    if (taken === wire.length && taken > 0) return callback;
+    if (typeof taken !== "number") return () => callback?.(taken);
+    const rest = typeof wire === "string" ? wire.slice(taken) : wire.subarray(taken);
+    this.#socket.write(rest, "latin1", callback);
+    return undefined;
   }
 
   /** Undocumented, so it may be missing; on Windows it is -1. Node's stream then does the writing. */

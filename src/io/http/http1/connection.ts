@@ -291,7 +291,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     if (transaction.reply === "whole") this.#written++;
     // Pipelined replies tend to come in one batch, and then share a write.
     if (this.#open.length > 1) this.#sink.cork();
-    for (const { wire, done } of output) this.#sink.write(wire, done);
+    for (const { wire, done } of output) this.#sink.writeWithBatch(wire, done);
     return true;
   }
 
