@@ -9,6 +9,7 @@ import type { UdpSettings } from "../bridge/protocol/udp.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
 import type { DialCommands, DialSettings } from "../bridge/protocol/websocket.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
+import { sendHeldWrites } from "./sockets/socket-sink.js";
 import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
 import { CommandRunner } from "./thread/command-runner.js";
@@ -87,6 +88,8 @@ export class Root implements RootCommands, DialCommands {
     const { answers, control } = this.#startup;
     // What the call brought about is then there for the very next tick.
     this.#context.outbox.flush();
+    // The caller may be about to exit, and its earlier replies must not wait for that.
+    sendHeldWrites();
     answers.postMessage(answer, transfers);
     Atomics.add(control, ANSWERED, 1);
     Atomics.notify(control, ANSWERED);

@@ -1,7 +1,11 @@
+import process from "node:process";
 import { receiveMessageOnPort, type MessagePort } from "node:worker_threads";
 import { POSTED, type Batch } from "../bridge/lane.js";
 import { Queue } from "../util/queue.js";
 import type { IoThread } from "./io-thread.js";
+
+/** Only Node is known to. Deno takes a message off its port early, so a tick could overtake it. */
+const LISTENER_KEEPS_ORDER = !("deno" in process.versions || "bun" in process.versions);
 
 /**
  * The batches of events from the I/O thread, and the two ways to wait for one. Counts of batches
@@ -53,12 +57,14 @@ export class EventFeed {
    * Resolves when a batch arrives or the thread dies, for one caller at a time. A post wakes Node's
    * loop in any case, so a wait on the counter would have this thread woken twice.
    */
-  whenBatchArrives(): Promise<void> {
+  whenBatchArrives(): Promise<unknown> {
+    if (!LISTENER_KEEPS_ORDER) {
+      return Promise.resolve(Atomics.waitAsync(this.#cells, POSTED, this.#taken).value);
+    }
     if (!this.#isListening) this.#listen();
-    return new Promise((resolve) => (this.#wake = resolve));
+    return new Promise<void>((resolve) => (this.#wake = resolve));
   }
 
-  /** For good: with the listener taken off, Deno would drop a batch. */
   #listen(): void {
     this.#isListening = true;
     this.#port.on("message", (batch: Batch) => {

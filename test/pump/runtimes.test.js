@@ -3,7 +3,9 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { request as requestSecure } from "node:https";
+import { connect } from "node:net";
 import { join } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect } from "chai";
 import { CertificateMaker } from "../support/certificates.js";
 import { afterTest } from "../support/cleanup.js";
@@ -65,6 +67,22 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
         const echo = await app.call("echo", { method: "POST", body: LARGE });
         expect(LARGE.equals(await echo.bytes())).to.equal(true);
         expect(await app.get("file")).to.equal(readFileSync(PROGRAM, "utf8"));
+      });
+
+      it("keeps the order of a stream that crosses the bridge in many batches", async function () {
+        const app = await serve(this, command, mode);
+        const socket = connect(app.tcp, "127.0.0.1").setNoDelay();
+        afterTest(() => socket.on("error", () => {}).destroy());
+        let echoed = "";
+        socket.on("data", (data) => (echoed += data));
+        const pieces = Array.from({ length: 20_000 }, (_, at) => `${at} `);
+        for (const piece of pieces) {
+          socket.write(piece);
+          await nextTurn();
+        }
+        const sent = pieces.join("");
+        await until(() => echoed.length >= sent.length);
+        expect(echoed === sent).to.equal(true);
       });
 
       it("finishes an async hook", async function () {

@@ -12,7 +12,11 @@ type Callback = (error?: Error | null) => void;
 let batch = 0;
 let endIsDue = false;
 const corked: Socket[] = [];
+/** Enough to gain all that there is. More would keep a reply for each of a publish's thousands. */
+const MOST_HELD = 128;
 const holding: SocketSink[] = [];
+/** The callbacks of held writes that have left. */
+const due: (() => void)[] = [];
 
 function currentBatch(): number {
   if (!endIsDue) process.nextTick(endBatch);
@@ -24,13 +28,21 @@ function endBatch(): void {
   batch++;
   endIsDue = false;
   for (const socket of corked.splice(0)) socket.uncork();
-  const callbacks = holding.splice(0).map((sink) => sink.sendHeld());
-  for (const callback of callbacks) callback?.();
+  sendHeldWrites();
+  for (const callback of due.splice(0)) callback();
+}
+
+/** Sends what `writeWithBatch` has put off. Its callbacks still wait for the end of the batch. */
+export function sendHeldWrites(): void {
+  for (const sink of holding.splice(0)) {
+    const callback = sink.sendHeld();
+    if (callback !== undefined) due.push(callback);
+  }
 }
 
 type Handle = { readonly fd?: number } | null | undefined;
 
-/** Lets a socket's first write in a batch leave at once, and the rest share one system call. */
+/** Has a socket's writes in a batch share one system call, but for a first `write`, which leaves at once. */
 export class SocketSink implements Sink {
   readonly #socket: Socket;
   readonly #isPlain: boolean;
@@ -65,7 +77,7 @@ export class SocketSink implements Sink {
   }
 
   /**
-   * As `write`, but at the end of the batch. The system calls of many sockets then follow each
+   * As `write`, but by the end of the batch. The system calls of many sockets then follow each
    * other, and do not push the code that prepares them out of the processor's caches.
    */
   writeWithBatch(wire: Wire, callback?: Callback): void {
@@ -75,7 +87,7 @@ export class SocketSink implements Sink {
     }
     this.#writtenIn = currentBatch();
     this.#held = { wire, callback };
-    holding.push(this);
+    if (holding.push(this) >= MOST_HELD) sendHeldWrites();
   }
 
   /** Gives the callback of what was held, if that is due. */

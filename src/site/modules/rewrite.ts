@@ -44,7 +44,7 @@ export const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
 export const rewrite: Module<RewriteOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
-  // The request may be rewritten to a service.
+  // A stranger's GET can have a large body, and may be rewritten to a service.
   mayGiveBodyAway: () => true,
   create(options): Rule[] {
     checkOptions("rewrite", options, ["rules"]);

@@ -43,6 +43,15 @@ describe("a write that waits for the end of its batch", () => {
     expect((await received()).equals(Buffer.concat([bytes, Buffer.from("!")]))).to.equal(true);
   });
 
+  it("does not wait for thousands of others, whose replies would all be in memory at once", async () => {
+    const { sink, socket } = await connectedSink();
+    sink.writeWithBatch("first");
+    expect(sink.bytesWritten).to.equal(0);
+    // Each sink counts as another connection.
+    for (let count = 0; count < 200; count++) new SocketSink(socket).writeWithBatch("x");
+    expect(sink.bytesWritten).to.be.at.least("first".length);
+  });
+
   it("fails if its socket is gone by then", async () => {
     const { sink, socket, received } = await connectedSink();
     await new Promise((resolve) => sink.writeWithBatch("early", resolve));

@@ -288,10 +288,15 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     const output = transaction?.output;
     if (transaction === undefined || output === undefined) return false;
     transaction.output = undefined;
-    if (transaction.reply === "whole") this.#written++;
+    const isWhole = transaction.reply === "whole";
+    if (isWhole) this.#written++;
     // Pipelined replies tend to come in one batch, and then share a write.
     if (this.#open.length > 1) this.#sink.cork();
-    for (const { wire, done } of output) this.#sink.writeWithBatch(wire, done);
+    for (const { wire, done } of output) {
+      // A stream's writer judges its reader by when a write is done.
+      if (isWhole) this.#sink.writeWithBatch(wire, done);
+      else this.#sink.write(wire, done);
+    }
     return true;
   }
 
