@@ -2,8 +2,8 @@ import { getHeapStatistics } from "node:v8";
 import type { ResourceLimits } from "node:worker_threads";
 import { MiB } from "../util/bytes.js";
 
-/** Half of Node 20's default, and an eighth of Node 24's. Less would slow requests down. */
-const YOUNG_MB = 24;
+/** A quarter of Node 20's default. More serves no more requests, and a crowd would fill it. */
+const YOUNG_MB = 12;
 /** Allowed 2 GiB or more, V8 lets a heap grow to four times what lives in it; below, to twice. */
 const OLD_MB = 2000;
 
