@@ -12,7 +12,7 @@ type Callback = (error?: Error | null) => void;
 let batch = 0;
 let endIsDue = false;
 const corked: Socket[] = [];
-/** Enough to gain all that there is. More would keep a reply for each of a publish's thousands. */
+/** With no limit, a publish would keep a reply in memory for each of its thousands of polls. */
 const MOST_HELD = 128;
 const holding: SocketSink[] = [];
 /** The callbacks of held writes that have left. */
