@@ -181,6 +181,11 @@ describe("a pump that nobody turns", () => {
       `const web = new Webserver(pump).host(here).onGet(() => {});
       for await (const step of pump.steps({ hz: 60 })) break;
       fetch("http://127.0.0.1:" + web.port)`,
+      // The same, while the wait for its very first turn has yet to run out.
+      `const web = new Webserver(pump).onGet(() => {}).host(here);
+      new Server(pump).host(here);
+      for await (const step of pump.steps({ hz: 60 })) break;
+      fetch("http://127.0.0.1:" + web.port)`,
     ];
     for (const [index, stderr] of (await Promise.all(sources.map(stderrOf))).entries()) {
       expect(count(stderr, "LW_PUMP_NOT_TURNED"), sources[index]).to.equal(1);

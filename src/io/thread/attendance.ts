@@ -16,6 +16,9 @@ export class Attendance {
   readonly #control: Int32Array;
   readonly #isServing: () => boolean;
   #timer: NodeJS.Timeout | undefined;
+  /** The count of attendance that the timer is to find unchanged. */
+  #watched: number | undefined;
+  #hasComplained = false;
 
   /** With `isServing` false, nobody is kept waiting, and an idle pump is no mistake. */
   constructor(control: Int32Array, isServing: () => boolean) {
@@ -24,11 +27,16 @@ export class Attendance {
   }
 
   expectTicks(): void {
-    const before = Atomics.load(this.#control, ATTENDANCE);
-    if (before % 2 === 1 || this.#timer !== undefined) return;
+    const count = Atomics.load(this.#control, ATTENDANCE);
+    if (count % 2 === 1 || count === this.#watched || this.#hasComplained) return;
+    // An earlier wait was answered by a loop that has since ended, and says nothing about this one.
+    clearTimeout(this.#timer);
+    this.#watched = count;
     this.#timer = setTimeout(() => {
-      if (Atomics.load(this.#control, ATTENDANCE) === before && this.#isServing()) complain();
-      else this.#timer = undefined;
+      this.#watched = undefined;
+      if (Atomics.load(this.#control, ATTENDANCE) !== count || !this.#isServing()) return;
+      this.#hasComplained = true;
+      complain();
     }, PATIENCE_MS);
   }
 }
