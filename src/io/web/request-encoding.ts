@@ -7,9 +7,10 @@ const LARGEST_AS_TEXT = 8 * KiB;
 
 /** Adds the last line that `WebEvents.request` describes. */
 export function encodeHead({ head, peer, secure, forwardedPrefix }: Transaction): string {
-  const certificate = peer.certificate === undefined ? "" : `${peer.certificate} `;
-  const prefix = forwardedPrefix === "" ? "" : `${forwardedPrefix} `;
-  return `${head}${peer.host} ${peer.port} ${certificate}${prefix}${secure ? "https" : "http"}`;
+  let line = `${peer.host} ${peer.port}`;
+  if (peer.certificate !== undefined) line += ` ${peer.certificate}`;
+  if (forwardedPrefix !== "") line += ` ${forwardedPrefix}`;
+  return head + line + (secure ? " https" : " http");
 }
 
 /** Decodes a small body here if it can only mean one text, which spares the application that. */

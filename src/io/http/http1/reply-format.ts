@@ -28,29 +28,47 @@ function currentDateLine(): string {
   return dateLine;
 }
 
-/** A publish answers thousands of polls with one head. */
-let last: { head: ReplyHead; framing: string; date: string; text: string } | undefined;
+/** A head's text on either side of its length, and what that was made from. */
+interface Template {
+  readonly head: ReplyHead;
+  readonly framing: string;
+  readonly date: string;
+  readonly start: string;
+  readonly end: string;
+}
+
+/** Most replies have the head of the one before, but for their length. */
+let last: Template | undefined;
 
 /** `framing` is the engine's own lines, whose word on the connection's end overrules a header's. */
 export function formatHead(head: ReplyHead, framing: string): string {
   const date = currentDateLine();
-  if (last?.head !== head || last.framing !== framing || last.date !== date) {
-    last = { head, framing, date, text: spellHead(head, framing, date) };
+  if (last?.framing !== framing || last.date !== date || !isAlike(head, last.head)) {
+    last = templateFor(head, framing, date);
   }
-  return last.text;
+  return last.start + (lengthAtEnd(head.headers) ?? "") + last.end;
 }
 
-function spellHead(
-  { status, statusMessage, headers }: ReplyHead,
-  framing: string,
-  date: string,
-): string {
-  let text =
-    status === 200 && statusMessage === undefined
-      ? "HTTP/1.1 200 OK\r\n"
-      : `HTTP/1.1 ${status} ${statusMessage ?? STATUS_CODES[status] ?? "unknown"}\r\n`;
+function lengthAtEnd(headers: readonly string[]): string | undefined {
+  const { length } = headers;
+  return length > 0 && headers[length - 2] === "Content-Length" ? headers[length - 1] : undefined;
+}
+
+function isAlike({ status, statusMessage, headers }: ReplyHead, other: ReplyHead): boolean {
+  if (status !== other.status || statusMessage !== other.statusMessage) return false;
+  if (headers.length !== other.headers.length) return false;
+  const compared = headers.length - (lengthAtEnd(headers) === undefined ? 0 : 1);
+  for (let at = 0; at < compared; at++) if (headers[at] !== other.headers[at]) return false;
+  return true;
+}
+
+/** `join` gives text in one piece. What `+` gives would be pieced together again at each write. */
+function templateFor(head: ReplyHead, framing: string, date: string): Template {
+  const { status, statusMessage, headers } = head;
+  const endsWithLength = lengthAtEnd(headers) !== undefined;
+  const start = [`HTTP/1.1 ${status} ${statusMessage ?? STATUS_CODES[status] ?? "unknown"}\r\n`];
   let hasDate = false;
-  for (let at = 0; at < headers.length; at += 2) {
+  for (let at = 0; at < headers.length - (endsWithLength ? 2 : 0); at += 2) {
     const name = headers[at] ?? "";
     const value = headers[at + 1] ?? "";
     if (isNamed(name, "Date", "date")) hasDate = true;
@@ -58,9 +76,16 @@ function spellHead(
       isNamed(name, "Connection", "connection") &&
       framing.includes("Connection") &&
       /close|keep-alive/i.test(value);
-    if (!isOverruled) text += `${name}: ${value}\r\n`;
+    if (!isOverruled) start.push(name, ": ", value, "\r\n");
   }
-  return `${text}${hasDate ? "" : date}${framing}\r\n`;
+  if (endsWithLength) start.push("Content-Length: ");
+  return {
+    head: { status, statusMessage, headers: [...headers] },
+    framing,
+    date,
+    start: start.join(""),
+    end: [endsWithLength ? "\r\n" : "", hasDate ? "" : date, framing, "\r\n"].join(""),
+  };
 }
 
 /** A head and a body, which is UTF-8 if it is text. `bodyBytes` is its length in bytes. */

@@ -50,6 +50,36 @@ describe("HTTP/1 conformance: a reply", () => {
     return reply;
   }
 
+  it("has its own head, however like the one before it is", async () => {
+    const usual = 'request.setHeader("X-User", "ann").write("one")';
+    const typeLine = "Content-Type: text/plain; charset=utf-8";
+    const usualHead = ["HTTP/1.1 200 OK", "X-User: ann", typeLine, "Content-Length: 3"];
+    const variants = [
+      ['request.write("!")', usualHead.with(3, "Content-Length: 4")],
+      ["request.status(201)", usualHead.with(0, "HTTP/1.1 201 Created")],
+      ['request.status(200, "Fine")', usualHead.with(0, "HTTP/1.1 200 Fine")],
+      ['request.setHeader("X-User", "bob")', usualHead.with(1, "X-User: bob")],
+      ['request.setHeader("x-user", "ann")', usualHead.with(1, "x-user: ann")],
+      ['request.addHeader("X-User", "ann")', usualHead.toSpliced(1, 0, "X-User: ann")],
+      ['request.setHeader("Content-Type", "a/b")', usualHead.with(2, "Content-Type: a/b")],
+      ["request.status(204)", ["HTTP/1.1 204 No Content", "X-User: ann"]],
+      [
+        'request.status(204).setHeader("X-User", "bob")',
+        ["HTTP/1.1 204 No Content", "X-User: bob"],
+      ],
+    ];
+    const turns = [...variants, ...variants.flatMap((variant) => [["", usualHead], variant])];
+    const client = await server.connect();
+    for (const [change, expected] of turns) {
+      const { statusLine, fieldLines } = await client.send(get(running(usual, change))).reply();
+      const undated = fieldLines.filter((line) => !line.startsWith("Date: "));
+      expect([statusLine, ...undated], change).to.eql(expected);
+    }
+    await client.send(get(running(usual))).reply();
+    const last = await client.send(get(running(usual), "Connection: close")).reply();
+    expect(last.headers.connection).to.equal("close");
+  });
+
   for (const [what, [source, length]] of Object.entries(BODIES)) {
     describe(`of ${what}`, () => {
       it("is framed by its bytes (9112 §6.3)", async () => {
