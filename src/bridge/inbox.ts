@@ -4,6 +4,7 @@ import {
   COUNT_MASK,
   FIRST_MESSAGE,
   NAME_SHIFT,
+  NO_ARGUMENTS,
   REPEATS_SHIFT,
   SAME_TARGET,
   type Batch,
@@ -12,7 +13,6 @@ import {
 
 const NO_BATCH: Batch = [0, undefined];
 const HEAVY_BATCH = 32 * 1024;
-const NO_ARGUMENTS: readonly unknown[] = [];
 const NO_BYTES = new ArrayBuffer(0);
 
 /** Unpacks batches one message at a time, each into a method call on the object it is meant for. */

@@ -39,6 +39,7 @@ export function createLane(): [Lane, Lane] {
  */
 export type Batch = [weight: number, arena: ArrayBuffer | undefined, ...messages: unknown[]];
 
+export const NO_ARGUMENTS: readonly unknown[] = [];
 export const FIRST_MESSAGE = 2;
 export const COUNT_MASK = 0xf;
 export const MOST_ARGUMENTS = 8;

@@ -4,13 +4,14 @@ import {
   BYTES_SHIFT,
   MOST_ARGUMENTS,
   NAME_SHIFT,
+  NO_ARGUMENTS,
   POSTED,
   REPEATS_SHIFT,
   SAME_TARGET,
   type Batch,
   type Lane,
 } from "./lane.js";
-import { Spare } from "./spare.js";
+import { Spare, transferableCopy } from "./spare.js";
 
 const ARENA_BYTES = 64 * KiB;
 const LARGEST_IN_ARENA = 8 * KiB;
@@ -22,7 +23,6 @@ const BATCH_WEIGHT = 256 * KiB;
 const HEAVIEST_BATCH = 256 * MiB;
 /** Room for a content type. Comparing longer strings would cost more than it saves. */
 const LONGEST_REPEATED = 48;
-const NO_ARGUMENTS: readonly unknown[] = [];
 
 /** Gathers messages into batches. Bytes are copied at once, so the caller may reuse its buffer. */
 export class Outbox {
@@ -46,6 +46,11 @@ export class Outbox {
     this.#lane = lane;
     this.#batchMessages = batchMessages;
     this.#onFirstMessage = onFirstMessage;
+  }
+
+  /** How many messages wait for `flush`. */
+  get length(): number {
+    return this.#messages;
   }
 
   /** The weight of all that the other thread has yet to handle. */
@@ -130,10 +135,9 @@ export class Outbox {
       this.#arenaUsed += bytes.length;
       return bytes.length;
     }
-    const copy = Buffer.allocUnsafeSlow(bytes.length);
-    copy.set(bytes);
-    this.#transfers.push(copy.buffer);
-    return copy.buffer;
+    const copy = transferableCopy(bytes);
+    this.#transfers.push(copy);
+    return copy;
   }
 }
 

@@ -6,8 +6,12 @@ export class Spare {
   readonly buffer: ArrayBuffer;
 
   constructor(bytes: Uint8Array) {
-    const copy = Buffer.allocUnsafeSlow(bytes.length);
-    copy.set(bytes);
-    this.buffer = copy.buffer;
+    this.buffer = transferableCopy(bytes);
   }
+}
+
+export function transferableCopy(bytes: Uint8Array): ArrayBuffer {
+  const copy = Buffer.allocUnsafeSlow(bytes.length);
+  copy.set(bytes);
+  return copy.buffer;
 }

@@ -7,6 +7,9 @@ import { Attendance } from "./attendance.js";
 
 /** Each batch may have to wake the application, which costs far more than an event does. */
 const BATCH_EVENTS = 256;
+/** A batch that is smaller and younger than this waits for as long as each turn adds to it. */
+const GATHER_EVENTS = 64;
+const GATHER_MS = 2;
 
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {
@@ -28,9 +31,8 @@ export class IoContext {
     this.#startup = startup;
     this.attendance = new Attendance(startup.control, () => this.services.size > 0);
     this.inbox = new Inbox(startup.commands);
-    // One batch for each turn of this thread's loop.
     this.outbox = new Outbox(startup.events, BATCH_EVENTS, () => {
-      setImmediate(() => this.outbox.flush());
+      this.#flushAfterTurn(1, performance.now() + GATHER_MS);
       this.attendance.expectTicks();
     });
   }
@@ -63,6 +65,16 @@ export class IoContext {
     const isFirst = this.#waitingForRoom.size === 0;
     this.#waitingForRoom.add(resume);
     if (isFirst) void this.#awaitRoom();
+  }
+
+  /** A busy thread's turns are short, and a batch for each would wake the application too often. */
+  #flushAfterTurn(lengthBefore: number, latestAt: number): void {
+    setImmediate(() => {
+      const { length } = this.outbox;
+      const isGrowing = length > lengthBefore && length < GATHER_EVENTS;
+      if (isGrowing && performance.now() < latestAt) this.#flushAfterTurn(length, latestAt);
+      else this.outbox.flush();
+    });
   }
 
   async #awaitRoom(): Promise<void> {
