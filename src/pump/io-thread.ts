@@ -98,7 +98,9 @@ export class IoThread {
   }
 
   assertAlive(): void {
-    if (this.isDead) throw (this.#death ??= this.#causeOfDeath("it ended without a word"));
+    // Every command asks, and a plain read is cheaper than an atomic one. Death is never undone.
+    if (this.#control[STATE] !== State.dead) return;
+    throw (this.#death ??= this.#causeOfDeath("it ended without a word"));
   }
 
   /**

@@ -247,7 +247,7 @@ export class IncomingRequest {
 
 /** The words that the I/O thread has added after the last header. */
 function peerFieldsOf(head: string): string[] {
-  return head.slice(head.lastIndexOf("\n") + 1).split(" ");
+  return head.slice(lineStart(head, head.length)).split(" ");
 }
 
 function methodOf(head: string): string {

@@ -27,18 +27,28 @@ export type RequestState =
   /** It has ended in a way that the application could not foresee. Writing to it does nothing. */
   | "dropped";
 
-const TRANSITIONS: Readonly<Record<RequestState, readonly RequestState[]>> = {
-  admitting: ["receiving", "handling", "serving", "errorPage", "done", "dropped"],
-  // Back to admitting, when it was a guard that needed the body.
-  receiving: ["admitting", "handling", "serving", "errorPage", "done", "dropped"],
-  handling: ["serving", "errorPage", "done", "dropped"],
-  // To admitting if the file's true name has guards of its own, and onwards if there is no file.
-  serving: ["admitting", "handling", "errorPage", "done", "dropped"],
-  // Back to itself, for the plain error that stands in for a page that failed.
-  errorPage: ["serving", "errorPage", "dropped"],
-  done: [],
-  dropped: [],
-};
+/** The transitions. Each request makes two or more, and a table is slower to ask. */
+function mayFollow(from: RequestState, to: RequestState): boolean {
+  // An error page may follow itself, as the plain error that stands in for a page that failed.
+  if (to === "errorPage" || to === "dropped") return from !== "done" && from !== "dropped";
+  switch (from) {
+    case "admitting":
+      return to === "receiving" || to === "handling" || to === "serving" || to === "done";
+    case "handling":
+      return to === "serving" || to === "done";
+    case "receiving":
+      // Back to admitting, when it was a guard that needed the body.
+      return to === "admitting" || to === "handling" || to === "serving" || to === "done";
+    case "serving":
+      // To admitting if the file's true name has guards of its own, and onwards if there is no file.
+      return to === "admitting" || to === "handling" || to === "done";
+    case "errorPage":
+      return to === "serving";
+    case "done":
+    case "dropped":
+      return false;
+  }
+}
 
 /** It may give a promise. Unless it is marked by `beforeBody`, it waits for the request's body. */
 export type Step = () => unknown;
@@ -113,7 +123,7 @@ export class RequestMachine {
   }
 
   enter(state: RequestState): void {
-    if (!TRANSITIONS[this.#state].includes(state)) {
+    if (!mayFollow(this.#state, state)) {
       throw new LacewingError("LW_INTERNAL", `A request went from ${this.#state} to ${state}.`);
     }
     this.#state = state;
