@@ -51,6 +51,11 @@ export class Route<Data = undefined, Params = AnyParams> {
     this.#pattern = pattern;
   }
 
+  /** @internal Static, so that a handler may still give its route a `request` of its own. */
+  static requestOf(route: Route<unknown>): Request {
+    return route.#routing.request;
+  }
+
   /** The decoded values of the path's `:parameters`, by name. */
   get params(): Params {
     if (this.#params !== undefined) return this.#params;
@@ -105,11 +110,6 @@ export class Route<Data = undefined, Params = AnyParams> {
    */
   suspend(): (rest?: () => unknown) => void {
     return this.#routing.suspend(this);
-  }
-
-  /** @internal */
-  get request(): Request {
-    return this.#routing.request;
   }
 
   /** @internal */

@@ -60,32 +60,31 @@ export class RoutedRequest implements Routing {
 
   /** Comes before the filters, since any of them may be what has the body read. */
   prepareForBody(): void {
-    const found = this.#tables.router.find(routedMethod(this.request), this.path);
-    if (Array.isArray(found)) return;
-    const route = new Route(this, this.path, found.pattern, found.data);
-    if (found.mayGiveBodyAway?.(route) === true) askForSpareBody(this.request);
+    const found = this.#find();
+    if (found?.mayGiveBodyAway?.(this.#routeTo(found)) === true) askForSpareBody(this.request);
   }
 
   /** Lets the module that is to take the request refuse it while its body is unread. */
   admitBody(): unknown {
-    const found = this.#tables.router.find(routedMethod(this.request), this.path);
-    if (Array.isArray(found)) return undefined;
-    return found.admitBody?.(this.request, new Route(this, this.path, found.pattern, found.data));
+    const found = this.#find();
+    return found?.admitBody?.(this.request, this.#routeTo(found));
   }
 
   handle(): unknown {
     if (this.request.hasFallback && this.#yieldsToFallback()) return undefined;
-    const { handler, pattern, data } = this.entry();
+    const entry = this.entry();
+    const { handler } = entry;
     this.#suspensions = undefined;
-    this.#handling = new Route(this, this.path, pattern, data);
+    this.#handling = this.#routeTo(entry);
     return handler(this.request, this.#handling);
   }
 
   /** Throws if nothing would take the request's multipart form. */
   admitUpload(): void {
-    const { handler, admitUpload, pattern, data } = this.entry();
+    const entry = this.entry();
+    const { handler, admitUpload } = entry;
     if (takesRawBody(handler)) this.request.keepBodyRaw();
-    admitUpload?.(this.request, new Route(this, this.path, pattern, data));
+    admitUpload?.(this.request, this.#routeTo(entry));
   }
 
   /** Throws the 404 or 405 if nothing takes the request. */
@@ -106,6 +105,15 @@ export class RoutedRequest implements Routing {
     if (takesWebSocket) throw new HttpError(400, "This address takes only a WebSocket.");
     if (fallback === undefined) throw new HttpError(404, "Not Found");
     return { handler: fallback as Handler<unknown>, pattern: [], data: undefined };
+  }
+
+  #find(): Entry | undefined {
+    const found = this.#tables.router.find(routedMethod(this.request), this.path);
+    return Array.isArray(found) ? undefined : found;
+  }
+
+  #routeTo({ pattern, data }: Pick<Entry, "pattern" | "data">): Route<unknown> {
+    return new Route(this, this.path, pattern, data);
   }
 
   /** Leaves a request that no handler takes to the fallback of the webserver's mount. */

@@ -160,7 +160,7 @@ export class Site {
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
     const module = typeof target === "string" ? this.#modules.get(target) : target;
-    const step = (route: Route<unknown>): unknown => handler(route.request, route);
+    const step = (route: Route<unknown>): unknown => handler(Route.requestOf(route), route);
     this.#tables.filters.add({
       step: markBodyUse(step, readsBody(handler)),
       data,

@@ -43,6 +43,17 @@ function publicFolder() {
 }
 
 describe("a site's routes", () => {
+  it("take a property `request` that a JavaScript handler gives them", async () => {
+    const app = await startSite((site) => {
+      const keep = (request, route) => void (route.request = request);
+      site.filter("/", keep).mount("/", (request, route) => {
+        keep(request, route);
+        route.request.write("kept");
+      });
+    });
+    await expectAnswers(app, { "/": "200 kept" });
+  });
+
   it("go by the longest prefix on segment boundaries, each mount with its own data", async () => {
     const app = await startSite((site) => {
       const show = (request, { data, prefix, rest }) => request.write(`${data} ${prefix}|${rest}`);
