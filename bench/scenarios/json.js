@@ -6,7 +6,14 @@ export const title = "a small JSON POST on 128 connections";
 export function run(settings) {
   return compareUnderLoad(settings, {
     file: "json.js",
-    contenders: ["lacewing", "lacewing-blocked", "node:http", "fastify", "uWebSockets.js"],
+    contenders: [
+      "lacewing",
+      "lacewing-blocked",
+      "lacewing-no-json",
+      "node:http",
+      "fastify",
+      "uWebSockets.js",
+    ],
     baseline: "node:http",
     args: ["-s", fileURLToPath(new URL("../support/post-json.lua", import.meta.url))],
   });

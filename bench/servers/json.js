@@ -7,7 +7,11 @@ const answer = ({ player, move }) => ({ player, x: move.x + 1 });
 if (name.startsWith("lacewing")) {
   const { EventPump, Webserver } = await import("lacewing-ts");
   const pump = new EventPump();
-  const web = new Webserver(pump).onPost((request) => request.writeJson(answer(request.json())));
+  // Sending the text back shows how much of the cost is `JSON.parse` and `JSON.stringify`.
+  const hook = name.endsWith("no-json")
+    ? (request) => request.write(request.text())
+    : (request) => request.writeJson(answer(request.json()));
+  const web = new Webserver(pump).onPost(hook);
   await serve(name, pump, web.host(LOOPBACK).port);
 } else if (name === "node:http") {
   const { createServer } = await import("node:http");

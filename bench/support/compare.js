@@ -32,13 +32,23 @@ export function selected({ only }, contenders, baseline) {
  * Measures each contender in turn, round after round, and prints a table. `measure(name)` gives an
  * object of figures. Ratios to `baseline` are taken within a round, which cancels slow drift.
  */
-export async function compare(settings, contenders, baseline, measure) {
+export function compare(settings, contenders, baseline, measure) {
+  return compareRounds(settings, contenders, baseline, async (order) => {
+    const measured = [];
+    for (const name of order) measured.push(await measure(name));
+    return measured;
+  });
+}
+
+/** As `compare`, but `measureRound(names)` gives the figures of all, in that order. */
+export async function compareRounds(settings, contenders, baseline, measureRound) {
   const names = selected(settings, contenders, baseline);
   const results = new Map(names.map((name) => [name, []]));
   for (let round = 0; round < settings.rounds; round++) {
     // Nobody always runs first.
     const order = names.map((_, index) => names[(index + round) % names.length]);
-    for (const name of order) results.get(name).push(await measure(name));
+    const measured = await measureRound(order);
+    order.forEach((name, at) => results.get(name).push(measured[at]));
   }
 
   const figures = Object.keys(results.get(names[0])[0]);

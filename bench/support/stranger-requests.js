@@ -75,6 +75,7 @@ export const TO_BUILT_INS = {
   "`rewrite`: 7,900 segments": get([200], `/old${fill("/a", HEAD)}`),
   "`rewrite`: 7,900 segments to escape": get([200], `/old${fill("/=", HEAD)}`),
   "`rewrite`: a long redirect": get([301], `/away${fill("/%C3%A9", HEAD)}`),
+  "`pages`: 7,900 segments": get([404], `/pages${fill("/a", HEAD)}`),
   "`serve_files`: 7,900 segments": get([404], `/files${fill("/a", HEAD)}`),
   "`redirect`: 10,000 parts": { ...post([413], "/moved", MULTIPART, manyParts), method: "GET" },
   "`response`: 16 MB, in gzip": { ...gzipped([200], "/health", fill("x", 16e6)), method: "GET" },
