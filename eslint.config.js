@@ -124,6 +124,7 @@ export default defineConfig(
       "test/io/http/transaction.test.js",
       "test/io/sockets/socket-sink.test.js",
       "test/bridge/batches.test.js",
+      "test/bridge/gathering.test.js",
     ],
     rules: {
       "no-restricted-imports": [
