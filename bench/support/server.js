@@ -23,6 +23,7 @@ export async function withServer(file, args, use) {
   };
   const threads = `/proc/${child.pid}/task`;
   const cpuOf = (id) => parseInt(readFileSync(`${threads}/${id}/schedstat`, "utf8")) / 1000;
+  const isRunning = (id) => readFileSync(`${threads}/${id}/stat`, "utf8").includes(") R ");
   try {
     const port = Number(await nextLine());
     pinMainThread(child.pid);
@@ -30,6 +31,7 @@ export async function withServer(file, args, use) {
       pid: child.pid,
       port,
       nextLine,
+      isBusy: () => readdirSync(threads).some(isRunning),
       cpu: () => ({
         mainUs: cpuOf(child.pid),
         allUs: readdirSync(threads).reduce((sum, id) => sum + cpuOf(id), 0),

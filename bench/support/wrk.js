@@ -7,12 +7,25 @@ import { withServers } from "./server.js";
 const WARM_UP_SECONDS = 3;
 /** A shared machine's speed changes within a second, and so the contenders take shorter turns. */
 const TURN_MS = 100;
-/** For a server to answer what it has, before the next one's turn. */
-const SETTLE_MS = 10;
+const LONGEST_DRAIN_MS = 10_000;
+const INTERRUPT_EVERY_MS = 10;
 /** wrk needs a duration, but it is a signal that ends it. */
 const LONGEST_ROUND_SECONDS = 600;
 
-/** One wrk on one server. It is stopped between its turns, and only those count as time. */
+/** Waits for a server to answer all that it has been sent, and gives the time when it had. */
+function drain(server) {
+  const deadline = performance.now() + LONGEST_DRAIN_MS;
+  for (let at = performance.now(); at < deadline; at = performance.now()) {
+    // One look can miss work that is passing from one thread to another.
+    if (!server.isBusy() && !server.isBusy()) return at;
+  }
+  throw new Error("A server stayed busy after its load had stopped.");
+}
+
+/**
+ * One wrk on one server. It is stopped between its turns, and only those count as time. A turn
+ * lasts until the server is idle, or the requests in flight would be answered in no time at all.
+ */
 class Load {
   #server;
   #args;
@@ -36,8 +49,7 @@ class Load {
     this.#wrk.child.kill("SIGCONT");
     await Promise.race([sleep(TURN_MS), this.#output()]);
     this.#wrk.child.kill("SIGSTOP");
-    this.#ms += performance.now() - began;
-    await sleep(SETTLE_MS);
+    this.#ms += drain(this.#server) - began;
   }
 
   /** Gives its figures. wrk goes on for a moment after the signal, which is its last turn. */
@@ -45,9 +57,10 @@ class Load {
     const began = performance.now();
     this.#wrk.child.kill("SIGCONT");
     // Repeated, since wrk misses one that reaches the wrong thread.
-    const interrupting = setInterval(() => this.#wrk.child.kill("SIGINT"), SETTLE_MS);
+    const interrupting = setInterval(() => this.#wrk.child.kill("SIGINT"), INTERRUPT_EVERY_MS);
     const output = await this.#output().finally(() => clearInterval(interrupting));
     const ms = this.#ms + performance.now() - began;
+    drain(this.#server);
     const cpu = this.#server.cpu();
     if (/Non-2xx|Socket errors/.test(output)) throw new Error(`Requests failed:\n${output}`);
     const requests = Number(/(\d+) requests in/.exec(output)[1]);
@@ -73,6 +86,12 @@ class Load {
 /** Gives each server `seconds` of load, in turns. */
 async function loadInTurns(servers, seconds, options) {
   const loads = servers.map((server) => new Load(server, options));
+  // A stopped wrk would not act on the signal that ends the benchmark.
+  const endBy = (signal) => {
+    for (const load of loads) load.kill();
+    process.kill(process.pid, signal);
+  };
+  process.once("SIGINT", endBy).once("SIGTERM", endBy);
   try {
     for (let ms = 0; ms < seconds * 1000; ms += TURN_MS) {
       for (const load of loads) await load.takeTurn();
@@ -81,6 +100,7 @@ async function loadInTurns(servers, seconds, options) {
     for (const load of loads) figures.push(await load.finish());
     return figures;
   } finally {
+    process.off("SIGINT", endBy).off("SIGTERM", endBy);
     for (const load of loads) load.kill();
   }
 }
