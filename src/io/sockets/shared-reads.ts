@@ -16,6 +16,13 @@ type ReadingSocket = Socket &
 
 const TAKER = Symbol("taker");
 const shared = Buffer.allocUnsafeSlow(64 * KiB);
+/**
+ * With these fields set, a socket's own `pause` stops reading at once, and would miss its peer's
+ * end. Its `resume` and `read` start reading however full the stream is, which would let a peer
+ * fill our memory. The stream's methods do neither.
+ */
+const { pause, resume, read } = Readable.prototype as Record<"pause" | "resume" | "read", unknown>;
+const STREAM_METHODS = { pause, resume, read };
 let fields: { buffer: symbol | undefined; callback: symbol | undefined } | undefined;
 
 export function shareReads(socket: Socket, taker: InputTaker): void {
@@ -26,14 +33,8 @@ export function shareReads(socket: Socket, taker: InputTaker): void {
   reading[TAKER] = taker;
   reading[buffer] = shared;
   reading[callback] = onRead;
-  // With these fields, a socket's own `pause` stops reading at once, and would miss its peer's end.
-  reading.pause = pauseStream;
+  Object.assign(reading, STREAM_METHODS);
   reading._handle.useUserBuffer(shared);
-}
-
-function pauseStream(this: ReadingSocket): ReadingSocket {
-  Readable.prototype.pause.call(this);
-  return this;
 }
 
 function findFields(socket: Socket): NonNullable<typeof fields> {
