@@ -183,6 +183,11 @@ declare class EventPump {
      * pump's own loops reset it when they end.
      */
     get exitPosted(): boolean;
+    /**
+     * The pump's clock, in milliseconds. It never goes back, and only the difference between two
+     * readings has a meaning. `Timer` and `steps` go by it.
+     */
+    get now(): number;
     /** Runs the hooks for the events that are waiting, and returns how many events it handled. */
     tick(options?: TickOptions): number;
     /**

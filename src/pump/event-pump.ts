@@ -10,6 +10,7 @@ import {
   checkPositive,
   checkSignal,
 } from "../util/checks.js";
+import { now } from "../util/clock.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { FilePath } from "../util/files.js";
 import { isThenable } from "../util/thenable.js";
@@ -128,6 +129,14 @@ export class EventPump {
    */
   get exitPosted(): boolean {
     return this.#exitPosted;
+  }
+
+  /**
+   * The pump's clock, in milliseconds. It never goes back, and only the difference between two
+   * readings has a meaning. `Timer` and `steps` go by it.
+   */
+  get now(): number {
+    return now();
   }
 
   /** Runs the hooks for the events that are waiting, and returns how many events it handled. */
