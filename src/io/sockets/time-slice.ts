@@ -1,0 +1,44 @@
+/** How long one connection may keep the I/O thread before the others have had a turn. */
+const SLICE_MS = 1;
+/** Ordinary traffic seldom gets this far in a row, and so seldom pays for the clock. */
+const STEPS_PER_LOOK = 16;
+
+/**
+ * One connection's share of an iteration of the thread's loop. libuv reads up to 2 MiB from a socket
+ * before it looks at the next, which is a third of a million tiny messages.
+ */
+export class TimeSlice {
+  readonly #onNextSlice: () => void;
+  #steps = 0;
+  #endsAt: number | undefined;
+  #isOver = false;
+
+  /** `onNextSlice` is called when a connection whose slice was over may go on. */
+  constructor(onNextSlice: () => void) {
+    this.#onNextSlice = onNextSlice;
+  }
+
+  /** While this is true, the connection should parse no more, and pause its socket. */
+  get isOver(): boolean {
+    return this.#isOver;
+  }
+
+  /** Counts one small piece of work, such as a message. */
+  step(): void {
+    if (++this.#steps < STEPS_PER_LOOK) return;
+    this.#steps = 0;
+    if (this.#endsAt === undefined) {
+      this.#endsAt = performance.now() + SLICE_MS;
+      setImmediate(TimeSlice.#renew, this);
+    } else if (performance.now() >= this.#endsAt) {
+      this.#isOver = true;
+    }
+  }
+
+  static #renew(this: unknown, slice: TimeSlice): void {
+    const wasOver = slice.#isOver;
+    slice.#endsAt = undefined;
+    slice.#isOver = false;
+    if (wasOver) slice.#onNextSlice();
+  }
+}
