@@ -123,8 +123,9 @@ export default defineConfig(
       "test/io/http/http1/**",
       "test/io/http/transaction.test.js",
       "test/io/sockets/socket-sink.test.js",
-      "test/bridge/batches.test.js",
-      "test/bridge/gathering.test.js",
+      "test/bridge/ring*.js",
+      "test/bridge/gauges.test.js",
+      "test/pump/backend.test.js",
     ],
     rules: {
       "no-restricted-imports": [

@@ -9,7 +9,7 @@ import { root, run } from "./project.js";
  * set-up they must stay under four minutes on two slow cores.
  */
 const QUICK = [
-  "bridge/batches.test.js",
+  "bridge/ring.test.js",
   "io/http/http1/conformance-",
   "io/http/transaction.test.js",
   "net/address.test.js",

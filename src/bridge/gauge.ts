@@ -1,13 +1,115 @@
-/**
- * How many bytes a connection has yet to send. The application adds what it writes and the I/O
- * thread takes off what the system accepted, so the figure is current without a tick and counts
- * what is still between the threads.
- */
-export type Gauge = Uint32Array;
+import { LacewingError } from "../util/errors.js";
+import { Queue } from "../util/queue.js";
 
 /** What a queued file counts as, whatever its size: it holds one read buffer at a time. */
 export const QUEUED_FILE_BYTES = 64 * 1024;
 
-export function createGauge(): Gauge {
-  return new Uint32Array(new SharedArrayBuffer(Uint32Array.BYTES_PER_ELEMENT));
+/** More than either thread's heap has room for connections. Cells never used take no memory. */
+const CELLS = 2 ** 21;
+/** In a cell that neither thread will touch again. */
+const FREE = 2 ** 32 - 1;
+
+/** A gauge as it crosses the bridge: its place in the table. */
+export type GaugeId = number;
+
+/**
+ * A count that both threads change, such as the bytes that a connection has yet to send. The
+ * application adds what it writes and the I/O thread takes off what the system accepted. So the
+ * figure is current without a tick, and counts what is still between the threads.
+ */
+export interface Gauge {
+  readonly id: GaugeId;
+  readonly value: number;
+  /** Gives the new value. */
+  add(change: number): number;
+}
+
+class Cell implements Gauge {
+  readonly id: GaugeId;
+  #cells: Uint32Array;
+  #index: number;
+
+  constructor(cells: Uint32Array, id: GaugeId) {
+    this.#cells = cells;
+    this.id = this.#index = id;
+  }
+
+  get value(): number {
+    return Atomics.load(this.#cells, this.#index);
+  }
+
+  add(change: number): number {
+    return Atomics.add(this.#cells, this.#index, change) + change;
+  }
+
+  /** Goes on with a private copy, so that a late callback cannot reach the cell's next owner. */
+  detach(): void {
+    this.#cells = Uint32Array.of(this.value);
+    this.#index = 0;
+  }
+}
+
+/** For a count that only one thread knows of. */
+export function privateGauge(): Gauge {
+  return new Cell(new Uint32Array(1), 0);
+}
+
+export function createGaugeCells(): Uint32Array {
+  return new Uint32Array(new SharedArrayBuffer(CELLS * Uint32Array.BYTES_PER_ELEMENT));
+}
+
+/**
+ * One thread's view of all of a pump's gauges. As with ids, the application makes the odd ones and
+ * the I/O thread the even ones. The application closes a gauge first, and the I/O thread frees it.
+ */
+export class GaugeTable {
+  readonly #cells: Uint32Array;
+  readonly #open = new Map<GaugeId, Cell>();
+  /** Those of this thread's making that it has closed, oldest first. */
+  readonly #closed = new Queue<GaugeId>();
+  #unused: GaugeId;
+
+  constructor(cells: Uint32Array, firstId: 1 | 2) {
+    this.#cells = cells;
+    this.#unused = firstId;
+  }
+
+  /** Makes one that stands at 0. */
+  create(): Gauge {
+    const oldest = this.#closed.first;
+    if (oldest !== undefined && Atomics.compareExchange(this.#cells, oldest, FREE, 0) === FREE) {
+      this.#closed.shift();
+      return this.open(oldest);
+    }
+    if (this.#unused >= CELLS) {
+      const message = `A pump cannot have more than ${CELLS / 2} connections and streamed replies.`;
+      throw new LacewingError("LW_TOO_MANY_CONNECTIONS", message);
+    }
+    return this.open((this.#unused += 2) - 2);
+  }
+
+  /** Gives this thread's handle on a gauge. */
+  open(id: GaugeId): Gauge {
+    const gauge = this.#open.get(id) ?? new Cell(this.#cells, id);
+    this.#open.set(id, gauge);
+    return gauge;
+  }
+
+  /** Changes a gauge on which this thread keeps no handle. */
+  add(id: GaugeId, change: number): void {
+    Atomics.add(this.#cells, id, change);
+  }
+
+  /** This thread is done with it. Its handle keeps the last value. */
+  close(id: GaugeId): void {
+    this.#open.get(id)?.detach();
+    this.#open.delete(id);
+    if (id % 2 === this.#unused % 2) this.#closed.push(id);
+  }
+
+  /** Both threads are done with it. */
+  free(id: GaugeId): void {
+    this.close(id);
+    Atomics.store(this.#cells, id, FREE);
+  }
 }

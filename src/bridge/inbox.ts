@@ -1,100 +1,137 @@
+import { receiveMessageOnPort } from "node:worker_threads";
+import { isBytes, KiB } from "../util/bytes.js";
+import { MESSAGE_NAMES, type Message } from "./messages.js";
 import {
-  BACKLOG,
-  BYTES_SHIFT,
-  COUNT_MASK,
-  FIRST_MESSAGE,
-  NAME_SHIFT,
-  NO_ARGUMENTS,
-  REPEATS_SHIFT,
-  SAME_TARGET,
-  type Batch,
-  type Lane,
-} from "./lane.js";
+  HANDLED_WEIGHT,
+  NAME_AT,
+  nextOffset,
+  READ_OFFSET,
+  Reader,
+  READER,
+  SENT,
+  SENT_WEIGHT,
+  VALUES_AT,
+  WEIGHT_AT,
+  type RingEnd,
+} from "./ring.js";
+import { ValueReader } from "./values.js";
 
-const NO_BATCH: Batch = [0, undefined];
-const HEAVY_BATCH = 32 * 1024;
-const NO_BYTES = new ArrayBuffer(0);
+/** After taking or handling this much, the writer is told with no `report`. */
+const REPORT_WEIGHT = 128 * KiB;
+const HEAVY_MESSAGE = 32 * KiB;
 
-/** Unpacks batches one message at a time, each into a method call on the object it is meant for. */
+/** The reader of a ring. */
 export class Inbox {
+  readonly #ring: RingEnd;
   readonly #cells: Int32Array;
-  readonly #receivers = new Map<number, object>();
-  readonly #names: string[] = [];
-  #batch = NO_BATCH;
-  #cursor = FIRST_MESSAGE;
-  #arenaOffset = 0;
-  #previousTarget = 0;
-  #previousArguments = NO_ARGUMENTS;
+  readonly #ringBytes: number;
+  readonly #view: DataView;
+  readonly #words: Int32Array;
+  readonly #values: ValueReader;
+  /** What is left of the last parcel, the next message last. */
+  #unpacked: Message[] = [];
+  #offset = 0;
+  #taken = 0;
+  #handledWeight = 0;
+  #unreportedWeight = 0;
 
-  constructor(lane: Lane) {
-    this.#cells = lane.cells;
+  /** `allocate` makes the buffers for the bytes in a message. */
+  constructor(ring: RingEnd, allocate: (length: number) => Buffer) {
+    this.#ring = ring;
+    this.#cells = ring.cells;
+    this.#ringBytes = ring.memory.byteLength;
+    this.#view = new DataView(ring.memory);
+    this.#words = new Int32Array(ring.memory);
+    this.#values = new ValueReader(ring.memory, allocate);
   }
 
-  get hasMessage(): boolean {
-    return this.#batch !== NO_BATCH;
+  /** How many messages can be taken now. */
+  get waiting(): number {
+    return (Atomics.load(this.#cells, SENT) - this.#taken) | 0;
   }
 
-  register(id: number, receiver: object): void {
-    this.#receivers.set(id, receiver);
+  /** The weight of all that was sent and is not yet handled. */
+  get backlog(): number {
+    return (Atomics.load(this.#cells, SENT_WEIGHT) - this.#handledWeight) | 0;
   }
 
-  /** Messages that are still under way to `id` will be dropped. */
-  unregister(id: number): void {
-    this.#receivers.delete(id);
+  /**
+   * Takes one of those that `waiting` has counted. Gives `undefined` if the port has yet to deliver
+   * it, which Node's never does.
+   */
+  take(): Message | undefined {
+    const number = (this.#taken + 1) | 0;
+    const message = this.#words[this.#offset >> 2] === number ? this.#fromRing() : this.#fromPort();
+    if (message === undefined) return undefined;
+    this.#taken = number;
+    this.#count(message);
+    return message;
   }
 
-  /** Takes the next batch. The one before must be used up. */
-  load(batch: Batch): void {
-    this.#batch = batch;
-    this.#cursor = FIRST_MESSAGE;
-    this.#arenaOffset = 0;
+  /** Takes a message off the backlog. */
+  handled(message: Message): void {
+    this.#handledWeight = (this.#handledWeight + message.weight) | 0;
+    this.#count(message);
+  }
+
+  /** Tells the writer what has been taken and handled. Call it at the end of a run of messages. */
+  report(): void {
+    if (this.#unreportedWeight === 0) return;
+    this.#unreportedWeight = 0;
+    Atomics.store(this.#cells, READ_OFFSET, this.#offset);
+    Atomics.store(this.#cells, HANDLED_WEIGHT, this.#handledWeight);
+    Atomics.notify(this.#cells, HANDLED_WEIGHT);
+  }
+
+  /** Says that this thread is about to sleep, unless a message has come. The writer then wakes it. */
+  maySleep(): boolean {
+    Atomics.compareExchange(this.#cells, READER, Reader.awake, Reader.asleep);
+    return this.waiting === 0;
+  }
+
+  /** After `maySleep`: blocks until a message is sent or the ring has ended. False on a time-out. */
+  sleep(timeoutMs: number): boolean {
+    return Atomics.wait(this.#cells, READER, Reader.asleep, timeoutMs) !== "timed-out";
+  }
+
+  /** The same, without blocking. It may resolve with nothing sent, and keeps no thread alive. */
+  whenWoken(): Promise<unknown> {
+    return Promise.resolve(Atomics.waitAsync(this.#cells, READER, Reader.asleep).value);
+  }
+
+  #count({ weight }: Message): void {
+    if ((this.#unreportedWeight += weight) >= REPORT_WEIGHT) this.report();
+  }
+
+  #fromRing(): Message {
+    const values = this.#values;
+    const start = this.#offset;
+    const name = MESSAGE_NAMES[this.#view.getUint8(start + NAME_AT)];
+    if (name === undefined) throw new Error("The bridge holds a message with an unknown name.");
+    const weight = this.#view.getInt32(start + WEIGHT_AT, true);
+    values.offset = start + VALUES_AT;
+    const target = values.read() as number;
+    const args = values.readArguments();
+    this.#offset = nextOffset(values.offset, this.#ringBytes);
+    return { target, name, args, weight };
+  }
+
+  #fromPort(): Message | undefined {
+    if (this.#unpacked.length === 0) {
+      const parcel = receiveMessageOnPort(this.#ring.port)?.message as Message[] | undefined;
+      this.#unpacked = parcel?.reverse() ?? [];
+    }
+    const message = this.#unpacked.pop();
+    if (message === undefined) return undefined;
     // V8 weighs a thread's young buffers only when one is allocated, and transferred ones never are.
     // Left to itself, it would let twice as many pile up, and then collect the whole heap.
-    if (batch[0] >= HEAVY_BATCH) new ArrayBuffer(1);
+    if (message.weight >= HEAVY_MESSAGE) new ArrayBuffer(1);
+    const { target, name, args, weight } = message;
+    return { target, name, args: args.map(asBuffer), weight };
   }
+}
 
-  dispatchNext(): void {
-    const batch = this.#batch;
-    let cursor = this.#cursor;
-    let header = batch[cursor++] as number | string;
-    if (typeof header === "string") {
-      this.#names.push(header);
-      header = batch[cursor++] as number;
-    }
-    const target = header & SAME_TARGET ? this.#previousTarget : (batch[cursor++] as number);
-    const args = new Array<unknown>(header & COUNT_MASK);
-    for (let index = 0; index < args.length; index++) {
-      const isRepeat = header & (1 << (REPEATS_SHIFT + index));
-      const value = isRepeat ? this.#previousArguments[index] : batch[cursor++];
-      args[index] = header & (1 << (BYTES_SHIFT + index)) ? this.#bytes(value) : value;
-    }
-    // All state is settled before the receiver runs, because it may throw or close the pump.
-    this.#cursor = cursor;
-    this.#previousTarget = target;
-    this.#previousArguments = args;
-    if (cursor === batch.length) this.#finishBatch();
-    this.invoke(target, this.#names[header >> NAME_SHIFT] ?? "", args);
-  }
-
-  invoke(target: number, name: string, args: readonly unknown[]): unknown {
-    const receiver = this.#receivers.get(target) as Record<string, () => unknown> | undefined;
-    if (receiver === undefined) return undefined;
-    const method = receiver[name];
-    if (method === undefined) throw new Error(`The receiver ${target} knows no message "${name}".`);
-    return Reflect.apply(method, receiver, args);
-  }
-
-  #bytes(value: unknown): Buffer {
-    if (typeof value !== "number") return Buffer.from(value as ArrayBuffer);
-    const bytes = Buffer.from(this.#batch[1] ?? NO_BYTES, this.#arenaOffset, value);
-    this.#arenaOffset += value;
-    return bytes;
-  }
-
-  #finishBatch(): void {
-    Atomics.sub(this.#cells, BACKLOG, this.#batch[0]);
-    Atomics.notify(this.#cells, BACKLOG);
-    this.#batch = NO_BATCH;
-    this.#previousArguments = NO_ARGUMENTS;
-  }
+/** Cloning makes a plain `Uint8Array` of a `Buffer`. */
+function asBuffer(value: unknown): unknown {
+  return isBytes(value) ? Buffer.from(value.buffer, value.byteOffset, value.length) : value;
 }

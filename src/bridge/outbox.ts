@@ -1,148 +1,141 @@
-import { isBytes, KiB, MiB } from "../util/bytes.js";
+import { KiB, MiB } from "../util/bytes.js";
+import { MESSAGE_NAMES, type MessageName } from "./messages.js";
+import { Parcel } from "./parcel.js";
 import {
-  BACKLOG,
-  BYTES_SHIFT,
-  MOST_ARGUMENTS,
-  NAME_SHIFT,
-  NO_ARGUMENTS,
-  POSTED,
-  REPEATS_SHIFT,
-  SAME_TARGET,
-  type Batch,
-  type Lane,
-} from "./lane.js";
-import { Spare, transferableCopy } from "./spare.js";
+  HANDLED_WEIGHT,
+  largestRecord,
+  NAME_AT,
+  nextOffset,
+  READ_OFFSET,
+  Reader,
+  READER,
+  SENT,
+  SENT_WEIGHT,
+  VALUES_AT,
+  WEIGHT_AT,
+  type RingEnd,
+} from "./ring.js";
+import { ValueWriter } from "./values.js";
 
-const ARENA_BYTES = 64 * KiB;
-const LARGEST_IN_ARENA = 8 * KiB;
-/** What a message weighs beside its text and bytes, so that a flood of empty ones is bounded too. */
+/** What a message weighs beside its arguments, so that a flood of empty ones is bounded too. */
 const MESSAGE_WEIGHT = 96;
-/** A batch this full leaves early, so that the other thread can start while this one goes on. */
-const BATCH_WEIGHT = 256 * KiB;
-/** Keeps the 32-bit backlog counter from wrapping over one giant write. */
-const HEAVIEST_BATCH = 256 * MiB;
-/** Room for a content type. Comparing longer strings would cost more than it saves. */
-const LONGEST_REPEATED = 48;
+/** Keeps the 32-bit sums of weights from wrapping over one giant write. */
+const HEAVIEST = 256 * MiB;
+/** So much leaves with no `flush`, so that the other thread can start while this one goes on. */
+const EARLY_MESSAGES = 256;
+const EARLY_WEIGHT = 256 * KiB;
 
-/** Gathers messages into batches. Bytes are copied at once, so the caller may reuse its buffer. */
+const CODES = new Map(MESSAGE_NAMES.map((name, code) => [name, code]));
+
+/** The writer of a ring. It copies what it is given, so the caller may reuse its buffers. */
 export class Outbox {
-  readonly #lane: Lane;
-  readonly #batchMessages: number;
-  readonly #onFirstMessage: () => void;
-  readonly #nameIndexes = new Map<string, number>();
-  readonly #arena = new Uint8Array(ARENA_BYTES);
-  #arenaUsed = 0;
-  #batch: Batch = [0, undefined];
-  #transfers: ArrayBuffer[] = [];
-  #previousTarget = -1;
-  #previousArguments = NO_ARGUMENTS;
-  #messages = 0;
+  readonly #ring: RingEnd;
+  readonly #cells: Int32Array;
+  readonly #ringBytes: number;
+  readonly #view: DataView;
+  readonly #words: Int32Array;
+  readonly #values: ValueWriter;
+  #parcel: Parcel | undefined;
+  #offset = 0;
+  /** The number of the last message, and the weight of all. */
+  #count = 0;
   #weight = 0;
-  /** What the other thread had yet to handle when the last batch left. */
-  #mostPosted = 0;
+  /** The same, at the last flush. */
+  #sentCount = 0;
+  #sentWeight = 0;
+  /** The reader's figures when last looked at. They can only have got better, so looks are rare. */
+  #readOffset = 0;
+  #handledWeight = 0;
 
-  /** `onFirstMessage` is told when a batch is begun, and must see to it that `flush` follows. */
-  constructor(lane: Lane, batchMessages: number, onFirstMessage: () => void) {
-    this.#lane = lane;
-    this.#batchMessages = batchMessages;
-    this.#onFirstMessage = onFirstMessage;
-  }
-
-  /** How many messages wait for `flush`. */
-  get length(): number {
-    return this.#messages;
+  constructor(ring: RingEnd) {
+    this.#ring = ring;
+    this.#cells = ring.cells;
+    this.#ringBytes = ring.memory.byteLength;
+    this.#view = new DataView(ring.memory);
+    this.#words = new Int32Array(ring.memory);
+    this.#values = new ValueWriter(ring.memory);
   }
 
   /** The weight of all that the other thread has yet to handle. */
   get backlog(): number {
-    return Atomics.load(this.#lane.cells, BACKLOG) + this.#weight;
+    this.#handledWeight = Atomics.load(this.#cells, HANDLED_WEIGHT);
+    return (this.#weight - this.#handledWeight) | 0;
   }
 
-  /** As `backlog >= weight`. The other thread only lowers the backlog, so it is seldom worth a look. */
+  /** As `backlog >= weight`, but cheaper. */
   hasBacklogOf(weight: number): boolean {
-    return this.#mostPosted + this.#weight >= weight && this.backlog >= weight;
+    return (this.#weight - this.#handledWeight) >>> 0 >= weight && this.backlog >= weight;
   }
 
-  put(target: number, name: string, args: readonly unknown[]): void {
-    if (args.length > MOST_ARGUMENTS) throw new Error(`"${name}" has too many arguments.`);
-    const batch = this.#batch;
-    const previous = this.#previousArguments;
-    const nameIndex = this.#nameIndexes.get(name) ?? this.#introduce(name);
-    const headerAt = batch.push(0) - 1;
-    let header = (nameIndex << NAME_SHIFT) | args.length;
-    if (target === this.#previousTarget) header |= SAME_TARGET;
-    else batch.push(target);
-    let weight = MESSAGE_WEIGHT;
-    for (let index = 0; index < args.length; index++) {
-      let value = args[index];
-      if (typeof value === "string") weight += value.length;
-      if (index < previous.length && isRepeat(value, previous[index])) {
-        header |= 1 << (REPEATS_SHIFT + index);
-        continue;
-      }
-      if (isBytes(value)) {
-        header |= 1 << (BYTES_SHIFT + index);
-        weight += value.length;
-        value = this.#copy(value);
-      } else if (value instanceof Spare) {
-        this.#transfers.push(value.buffer);
-        value = value.buffer;
-      }
-      batch.push(value);
+  /** Sleeps until the reader has handled more than when `backlog` was read. False if it has not. */
+  sleepUntilHandled(timeoutMs: number): boolean {
+    const outcome = Atomics.wait(this.#cells, HANDLED_WEIGHT, this.#handledWeight, timeoutMs);
+    return outcome !== "timed-out";
+  }
+
+  /** The same, without blocking. */
+  async whenHandled(): Promise<void> {
+    await Atomics.waitAsync(this.#cells, HANDLED_WEIGHT, this.#handledWeight).value;
+  }
+
+  /** If it throws, nothing was added. */
+  put(target: number, name: MessageName, args: readonly unknown[]): void {
+    const weight = this.#putInRing(target, name, args) || this.#putInParcel(target, name, args);
+    this.#count = (this.#count + 1) | 0;
+    this.#weight = (this.#weight + weight) | 0;
+    if (
+      ((this.#count - this.#sentCount) | 0) >= EARLY_MESSAGES ||
+      ((this.#weight - this.#sentWeight) | 0) >= EARLY_WEIGHT
+    ) {
+      this.flush();
     }
-    batch[headerAt] = header;
-    this.#previousTarget = target;
-    this.#previousArguments = args;
-    this.#weight += weight;
-
-    if (++this.#messages >= this.#batchMessages || this.#weight >= BATCH_WEIGHT) this.flush();
-    else if (this.#messages === 1) this.#onFirstMessage();
   }
 
+  /** Lets the reader take all that was put, and wakes it if it sleeps. */
   flush(): void {
-    if (this.#messages === 0) return;
-    const batch = this.#batch;
-    const transfers = this.#transfers;
-    batch[0] = Math.min(this.#weight, HEAVIEST_BATCH);
-    if (this.#arenaUsed > 0) {
-      batch[1] = this.#arena.buffer.slice(0, this.#arenaUsed);
-      transfers.push(batch[1]);
+    if (this.#count === this.#sentCount) return;
+    const cells = this.#cells;
+    const parcel = this.#parcel;
+    this.#parcel = undefined;
+    if (parcel?.messages.length) this.#ring.port.postMessage(parcel.messages, parcel.transfers);
+    cells[SENT_WEIGHT] = this.#sentWeight = this.#weight;
+    Atomics.store(cells, SENT, (this.#sentCount = this.#count));
+    // The reader says that it sleeps, and then looks at SENT. So one of the two sees the other.
+    if (Atomics.compareExchange(cells, READER, Reader.asleep, Reader.awake) === Reader.asleep) {
+      Atomics.notify(cells, READER);
     }
-    this.#batch = [0, undefined];
-    this.#transfers = [];
-    this.#previousTarget = -1;
-    this.#previousArguments = NO_ARGUMENTS;
-    this.#arenaUsed = this.#messages = this.#weight = 0;
-
-    const { port, cells } = this.#lane;
-    this.#mostPosted = Atomics.add(cells, BACKLOG, batch[0]) + batch[0];
-    port.postMessage(batch, transfers);
-    Atomics.add(cells, POSTED, 1);
-    Atomics.notify(cells, POSTED);
   }
 
-  #introduce(name: string): number {
-    const index = this.#nameIndexes.size;
-    this.#nameIndexes.set(name, index);
-    this.#batch.push(name);
-    return index;
-  }
-
-  #copy(bytes: Uint8Array): number | ArrayBuffer {
-    if (bytes.length === 0) return 0;
-    if (bytes.length <= LARGEST_IN_ARENA && this.#arenaUsed + bytes.length <= ARENA_BYTES) {
-      this.#arena.set(bytes, this.#arenaUsed);
-      this.#arenaUsed += bytes.length;
-      return bytes.length;
+  /** Gives the message's weight, or 0 if it has to go by the port. */
+  #putInRing(target: number, name: MessageName, args: readonly unknown[]): number {
+    if (!this.#hasRoom()) {
+      this.#readOffset = Atomics.load(this.#cells, READ_OFFSET);
+      if (!this.#hasRoom()) return 0;
     }
-    const copy = transferableCopy(bytes);
-    this.#transfers.push(copy);
-    return copy;
+    const values = this.#values;
+    const start = this.#offset;
+    values.begin(start + VALUES_AT, start + largestRecord(this.#ringBytes));
+    if (!values.write(target) || !values.writeArguments(args)) return 0;
+    const weight = MESSAGE_WEIGHT + values.weight;
+    this.#view.setInt32(start + WEIGHT_AT, weight, true);
+    this.#view.setUint8(start + NAME_AT, CODES.get(name) ?? MESSAGE_NAMES.length);
+    this.#offset = nextOffset(values.offset, this.#ringBytes);
+    // The reader will look there too, and old bytes must not pass for a later message's number.
+    this.#words[start >> 2] = this.#words[this.#offset >> 2] = this.#count + 1;
+    return weight;
   }
-}
 
-function isRepeat(value: unknown, previous: unknown): boolean {
-  if (typeof value === "string") return value.length <= LONGEST_REPEATED && value === previous;
-  if (typeof value === "number") return Object.is(value, previous);
-  return value === undefined && previous === undefined;
+  /** For the largest record, the end of the ring that may be skipped, and the next one's number. */
+  #hasRoom(): boolean {
+    const ahead = this.#readOffset - this.#offset;
+    return (ahead > 0 ? ahead : ahead + this.#ringBytes) > 2 * largestRecord(this.#ringBytes) + 8;
+  }
+
+  #putInParcel(target: number, name: MessageName, given: readonly unknown[]): number {
+    const parcel = (this.#parcel ??= new Parcel());
+    const [args, argumentsWeight] = parcel.pack(given);
+    const weight = Math.min(MESSAGE_WEIGHT + argumentsWeight, HEAVIEST);
+    parcel.messages.push({ target, name, args, weight });
+    return weight;
+  }
 }

@@ -1,3 +1,4 @@
+import type { MessageName } from "./messages.js";
 import type { Spare } from "./spare.js";
 
 /** A `Buffer` is what arrives; any `Uint8Array` may be sent. */
@@ -16,7 +17,7 @@ export type ResultOf<Method> = Method extends (...args: never) => infer Result
   : never;
 
 export interface Sender {
-  put(target: number, name: string, args: readonly unknown[]): void;
+  put(target: number, name: MessageName, args: readonly unknown[]): void;
 }
 
 /**
@@ -33,7 +34,7 @@ export class Remote<Protocol> {
     this.id = id;
   }
 
-  send<Name extends keyof Protocol & string>(
+  send<Name extends keyof Protocol & MessageName>(
     name: Name,
     ...args: ArgumentsOf<Protocol[Name]>
   ): void {

@@ -12,6 +12,6 @@ export class Spare {
 
 export function transferableCopy(bytes: Uint8Array): ArrayBuffer {
   const copy = Buffer.allocUnsafeSlow(bytes.length);
-  copy.set(bytes);
+  if (bytes.length > 0) copy.set(bytes);
   return copy.buffer;
 }

@@ -1,6 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Failure } from "./failure.js";
-import type { Lane } from "./lane.js";
+import type { RingEnd } from "./ring.js";
 
 /** What the I/O thread is started with. */
 export interface Startup {
@@ -8,14 +8,16 @@ export interface Startup {
   readonly entry: string;
   /** The `version` of the application's half, which a separately bundled entry must match. */
   readonly version: string;
-  readonly commands: Lane;
-  readonly events: Lane;
+  readonly commands: RingEnd;
+  readonly events: RingEnd;
   /** Carries an `Answer` for each synchronous call, and the thread's last words. */
   readonly answers: MessagePort;
   /** Indexed by `STATE`, `ANSWERED` and `ATTENDANCE`. */
   readonly control: Int32Array;
   /** Indexed by `Counter`. Only the I/O thread writes it. */
   readonly counters: Float64Array;
+  /** The cells of a `GaugeTable`. */
+  readonly gauges: Uint32Array;
   readonly maxBacklogBytes: number;
 }
 

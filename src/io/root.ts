@@ -1,6 +1,7 @@
 import { MessagePort } from "node:worker_threads";
 import { toFailure } from "../bridge/failure.js";
-import type { Gauge } from "../bridge/gauge.js";
+import type { GaugeId } from "../bridge/gauge.js";
+import type { MessageName } from "../bridge/messages.js";
 import { adoptNetworkDefaults, type NetworkDefaults } from "../bridge/network-defaults.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import type { ServerSettings, TlsSettings } from "../bridge/protocol/server.js";
@@ -30,15 +31,15 @@ export class Root implements RootCommands, DialCommands {
   }
 
   start(): void {
-    const { inbox } = this.#context;
-    inbox.register(ROOT, this);
-    new CommandRunner(this.#startup, inbox).start();
+    const { inbox, receivers } = this.#context;
+    receivers.register(ROOT, this);
+    new CommandRunner(inbox, receivers, this.#startup.counters).start();
     // The application pings this port only to learn that it is open; the pings must not pile up.
     this.#startup.answers.on("message", () => undefined);
   }
 
-  call(target: number, name: string, args: unknown[]): void {
-    new Promise((resolve) => resolve(this.#context.inbox.invoke(target, name, args))).then(
+  call(target: number, name: MessageName, args: unknown[]): void {
+    new Promise((resolve) => resolve(this.#context.receivers.invoke(target, name, args))).then(
       (value) => this.#answer({ value }, value instanceof MessagePort ? [value] : []),
       (error: unknown) => this.#answer({ failure: toFailure(error) }, []),
     );
@@ -53,27 +54,31 @@ export class Root implements RootCommands, DialCommands {
   }
 
   createServer(id: number, settings: ServerSettings, tls: TlsSettings): void {
-    this.#context.inbox.register(id, new TcpService(this.#context, id, settings, tls));
+    this.#context.receivers.register(id, new TcpService(this.#context, id, settings, tls));
   }
 
-  connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void {
-    new ClientService(this.#context, id, settings).connect(to, gauge);
+  connect(id: number, to: Destination, settings: TcpSettings, gauge: GaugeId): void {
+    new ClientService(this.#context, id, settings).connect(to, this.#context.gauges.open(gauge));
   }
 
   createUdp(id: number, settings: UdpSettings): void {
-    this.#context.inbox.register(id, new UdpService(this.#context, id, settings));
+    this.#context.receivers.register(id, new UdpService(this.#context, id, settings));
   }
 
   createWebserver(id: number, settings: WebSettings, tls: TlsSettings): void {
-    this.#context.inbox.register(id, new WebService(this.#context, id, settings, tls));
+    this.#context.receivers.register(id, new WebService(this.#context, id, settings, tls));
   }
 
-  dialWebSocket(id: number, settings: DialSettings, gauge: Gauge): void {
-    dialWebSocket(this.#context, id, settings, gauge);
+  dialWebSocket(id: number, settings: DialSettings, gauge: GaugeId): void {
+    dialWebSocket(this.#context, id, settings, this.#context.gauges.open(gauge));
   }
 
   createPostPort(id: number): MessagePort {
     return openPostPort(this.#context, id);
+  }
+
+  releaseGauge(gauge: GaugeId): void {
+    this.#context.gauges.free(gauge);
   }
 
   expectTicks(): void {
@@ -88,6 +93,7 @@ export class Root implements RootCommands, DialCommands {
     const { answers, control } = this.#startup;
     // What the call brought about is then there for the very next tick.
     this.#context.outbox.flush();
+    this.#context.inbox.report();
     // The caller may be about to exit, and its earlier replies must not wait for that.
     sendHeldWrites();
     answers.postMessage(answer, transfers);

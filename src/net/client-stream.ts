@@ -1,5 +1,4 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
-import { createGauge } from "../bridge/gauge.js";
 import type { ClientEvents, Destination } from "../bridge/protocol/tcp.js";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { peerAddress, type Address } from "./address.js";
@@ -23,12 +22,12 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
   #endsOnceConnected = false;
 
   constructor(core: PumpCore, to: Destination, limits: TcpLimits, listener: ClientListener) {
-    const gauge = createGauge();
+    const gauge = core.backend.gauges.create();
     super(core, core.link.newId(), gauge, limits, listener);
     this.#core = core;
     this.#listener = listener;
     core.link.shareNetworkDefaults({ verifiesServers: to.secure });
-    core.link.root.send("connect", this.id, to, limits, gauge);
+    core.link.root.send("connect", this.id, to, limits, gauge.id);
     core.closeListeners.add(this);
     core.retain();
   }
@@ -75,15 +74,11 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
     this.#listener.failed((this.lossCause = fromFailure(failure)));
   }
 
-  override disconnected(): void {
+  protected override finish(): void {
     this.#core.closeListeners.delete(this);
     this.#core.release();
-    if (this.address !== undefined) {
-      super.disconnected();
-      return;
-    }
-    this.#core.link.unregister(this.id);
-    this.abandon();
+    if (this.address === undefined) this.abandon();
+    else super.finish();
   }
 
   pumpClosed(): void {

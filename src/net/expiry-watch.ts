@@ -7,7 +7,6 @@ import {
   warningTimeOf,
   type Identity,
 } from "../tls/identity.js";
-import { now, wallClock } from "../util/clock.js";
 
 /** Alarms go by a clock that misses a machine's sleep, and a date that is set anew. */
 const LONGEST_WAIT_MS = 3_600_000;
@@ -45,7 +44,10 @@ export class ExpiryWatch {
 
   #wait(identity: Identity): void {
     const dueAt = this.#hasWarned ? expiryOf(identity).getTime() + 1 : warningTimeOf(identity);
-    this.#core.setAlarm(this.#alarm, now() + Math.min(dueAt - wallClock(), LONGEST_WAIT_MS));
+    this.#core.setAlarm(
+      this.#alarm,
+      this.#core.now() + Math.min(dueAt - this.#core.backend.wallClock(), LONGEST_WAIT_MS),
+    );
   }
 
   #check(): void {
@@ -56,7 +58,7 @@ export class ExpiryWatch {
       this.#report(error);
       return;
     }
-    const warns = !this.#hasWarned && wallClock() >= warningTimeOf(identity);
+    const warns = !this.#hasWarned && this.#core.backend.wallClock() >= warningTimeOf(identity);
     this.#hasWarned ||= warns;
     // First, because the hook may load another certificate, or close the server.
     this.#wait(identity);

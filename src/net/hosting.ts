@@ -128,20 +128,20 @@ export class Hosting<Subject> implements CloseListener {
     this.#forgetPort();
     this.#forgetSecurePort();
     this.certificates.stop();
-    if (core.closed || core.link.thread.isDead) {
+    if (core.closed || core.backend.isDead) {
       this.closed = true;
       return Promise.resolve();
     }
-    const done = core.link.call(this.#twin, "close", [deadlineMs]);
+    const done = core.backend.openPort(core.link.call(this.#twin, "close", [deadlineMs]));
     // A port rather than an event, so that this resolves even if nobody turns the pump any more.
     return new Promise((resolve) => {
-      done.on("message", () => undefined);
-      done.on("close", () => {
+      const onClose = (): void => {
         // The last disconnect hooks run before whatever awaits this.
         core.turnEventLoop?.();
         this.closed = true;
         resolve();
-      });
+      };
+      done.listen(() => undefined, onClose);
     });
   }
 

@@ -36,8 +36,8 @@ export function byteLength(data: string | Uint8Array): number {
 
 /** The sending half of a connection or a streamed reply: counts what is queued, and caps it. */
 export class Outflow {
+  readonly gauge: Gauge;
   readonly #twin: Remote<OutflowCommands>;
-  readonly #gauge: Gauge;
   readonly #limits: OutflowLimits;
   readonly #onOverflow: (error: LacewingError) => void;
   #awaitingDrain = false;
@@ -49,13 +49,13 @@ export class Outflow {
     onOverflow: (error: LacewingError) => void,
   ) {
     this.#twin = twin;
-    this.#gauge = gauge;
+    this.gauge = gauge;
     this.#limits = limits;
     this.#onOverflow = onOverflow;
   }
 
   get queued(): number {
-    return Atomics.load(this.#gauge, 0);
+    return this.gauge.value;
   }
 
   write(data: string | Uint8Array): boolean {
@@ -75,11 +75,10 @@ export class Outflow {
   /** Counts bytes that are about to be sent, and gives the new total; `undefined` on overflow. */
   reserve(dataBytes: number): number | undefined {
     const bytes = dataBytes + (this.#limits.overheadBytes ?? 0);
-    const { queued } = this;
     const { maxQueuedBytes } = this.#limits;
-    if (queued <= Math.min(maxQueuedBytes, MOST_BYTES)) {
-      return Atomics.add(this.#gauge, 0, bytes) + bytes;
-    }
+    const total = this.gauge.add(bytes);
+    if (total - bytes <= Math.min(maxQueuedBytes, MOST_BYTES)) return total;
+    const queued = this.gauge.add(-bytes);
     const message =
       `A peer was dropped: ${queued} bytes wait for it, over maxQueuedBytes (${maxQueuedBytes}). ` +
       "When write() gives false, wait for onDrain.";

@@ -53,7 +53,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
     this.#twin = core.link.remote(this.#hosting.id);
     this.#hosting.listen<ServerEvents>({
       connected: (id, host, port, gauge, certificate) =>
-        this.#connected(id, new Address(host, port), gauge, certificate),
+        this.#connected(id, new Address(host, port), core.backend.gauges.open(gauge), certificate),
     });
     core.link.shareNetworkDefaults({ verifiesServers: false });
     core.link.root.send("createServer", this.#twin.id, settings, tls);

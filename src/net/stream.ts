@@ -57,6 +57,8 @@ export class Stream implements StreamEvents {
   readonly #held = new Queue<Arrival>();
   #unacknowledged = 0;
   #deliveryPosted = false;
+  /** The twin has gone, though what is held may have yet to be delivered. */
+  #twinHasGone = false;
   #sawDisconnect = false;
   #gone = false;
 
@@ -135,17 +137,21 @@ export class Stream implements StreamEvents {
 
   /** There is no twin any more. */
   abandon(): void {
+    if (!this.#gone) this.#core.link.releaseGauge(this.outflow.gauge);
     this.open = false;
     this.#gone = true;
+    this.#held.clear();
     this.diversion?.gone();
   }
 
   data(data: Buffer, isText = false): void {
-    this.#arrived({ data, isText });
+    if (this.#isHolding) this.#held.push({ data, isText });
+    else this.#deliverData(data, isText);
   }
 
   peerEnded(): void {
-    this.#arrived("end");
+    if (this.#isHolding) this.#held.push("end");
+    else this.#deliverEnd();
   }
 
   drained(): void {
@@ -156,33 +162,38 @@ export class Stream implements StreamEvents {
 
   disconnected(): void {
     this.#core.link.unregister(this.id);
-    // An application that paused until a drain would wait for ever, so it gets the rest now.
-    for (let item; (item = this.#held.shift());) this.#deliver(item);
+    this.#twinHasGone = true;
+    if (this.open && this.#held.length > 0 && !this.#core.closed) this.#postDelivery();
+    else this.finish();
+  }
+
+  /** Nothing is left to deliver but the disconnect. */
+  protected finish(): void {
     this.#sawDisconnect = true;
     this.abandon();
     this.#listener.disconnected();
   }
 
-  #arrived(item: Arrival): void {
-    if (this.paused || this.#held.length > 0) this.#held.push(item);
-    else this.#deliver(item);
+  get #isHolding(): boolean {
+    return this.paused || this.#held.length > 0;
   }
 
-  #deliver(item: Arrival): void {
+  #deliverEnd(): void {
     if (!this.open) return;
-    if (item === "end") {
-      this.endDelivered = true;
-      if (this.diversion === undefined) this.#listener.ended();
-      else this.#tellDiversion((diversion) => diversion.ended());
-      return;
-    }
-    this.#unacknowledged += chunkWeight(item.data);
+    this.endDelivered = true;
+    if (this.diversion === undefined) this.#listener.ended();
+    else this.#tellDiversion((diversion) => diversion.ended());
+  }
+
+  #deliverData(data: Buffer, isText: boolean): void {
+    if (!this.open) return;
+    this.#unacknowledged += chunkWeight(data);
     if (this.#unacknowledged >= ACKNOWLEDGE_EVERY) {
       this.#twin.send("acknowledge", this.#unacknowledged);
       this.#unacknowledged = 0;
     }
-    if (this.diversion === undefined) this.#listener.data(item.data, item.isText);
-    else this.#tellDiversion((diversion) => diversion.data(item.data, item.isText));
+    if (this.diversion === undefined) this.#listener.data(data, isText);
+    else this.#tellDiversion((diversion) => diversion.data(data, isText));
   }
 
   /** A diversion runs the application's own listeners, which may throw as any hook may. */
@@ -190,20 +201,26 @@ export class Stream implements StreamEvents {
     if (this.diversion !== undefined) this.#core.errors.run(undefined, tell, this.diversion);
   }
 
-  #postDelivery(): void {
-    if (this.#deliveryPosted || this.paused || this.#held.length === 0) return;
-    this.#deliveryPosted = true;
-    // A post for each chunk, so that a capped tick can stop between two of them.
-    for (let left = this.#held.length; left > 0; left--) {
-      this.#core.post(() => this.#deliverHeld(left === 1));
-    }
+  /** An application that paused until a drain would wait for ever for a twin that has gone. */
+  get #owesDelivery(): boolean {
+    return !this.#gone && (this.#twinHasGone || (!this.paused && this.#held.length > 0));
   }
 
-  #deliverHeld(isLast: boolean): void {
-    const item = this.paused ? undefined : this.#held.shift();
-    if (item !== undefined) this.#deliver(item);
-    if (!isLast) return;
+  /** Each held item is an event of its own, so that a tick's limits and fair turns hold for it. */
+  #postDelivery(): void {
+    if (this.#deliveryPosted || !this.#owesDelivery) return;
+    this.#deliveryPosted = true;
+    this.#core.postFor(this.id, () => this.#deliverHeld());
+  }
+
+  #deliverHeld(): void {
     this.#deliveryPosted = false;
+    if (!this.#owesDelivery) return;
+    if (!this.open) this.#held.clear();
+    const item = this.#held.shift();
+    if (item === "end") this.#deliverEnd();
+    else if (item !== undefined) this.#deliverData(item.data, item.isText);
+    else if (this.#twinHasGone) this.finish();
     this.#postDelivery();
   }
 }

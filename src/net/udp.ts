@@ -1,6 +1,7 @@
-import { createGauge } from "../bridge/gauge.js";
+import type { Gauge, GaugeId } from "../bridge/gauge.js";
 import { datagramWeight, type UdpCommands, type UdpEvents } from "../bridge/protocol/udp.js";
 import type { Remote } from "../bridge/remote.js";
+import type { Gauges } from "../pump/backend.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import { MiB, textOrBytes, type Data } from "../util/bytes.js";
 import { checkBoolean, checkFunction, checkOptions, readLimits } from "../util/checks.js";
@@ -30,8 +31,9 @@ export class Udp {
   readonly #hosting: Hosting<Address>;
   readonly #twin: Remote<UdpCommands>;
   readonly #maxQueuedBytes: number;
-  readonly #queued = createGauge();
-  readonly #unread = createGauge();
+  readonly #gauges: Gauges;
+  readonly #queued: Gauge;
+  readonly #unread: Gauge;
   #onData: ((address: Address, data: Buffer) => unknown) | undefined;
 
   constructor(pump: EventPump, options: UdpOptions = {}) {
@@ -41,12 +43,22 @@ export class Udp {
     checkBoolean("The option broadcast", broadcast);
     const { maxQueuedBytes, maxUnreadBytes } = readLimits(options, DEFAULTS);
     this.#maxQueuedBytes = Math.min(maxQueuedBytes, MOST_QUEUED_BYTES);
-    this.#hosting = new Hosting("Udp", core, () => undefined);
+    this.#gauges = core.backend.gauges;
+    this.#queued = this.#gauges.create();
+    this.#unread = this.#gauges.create();
+    this.#hosting = new Hosting("Udp", core, () => {
+      for (const gauge of [this.#queued, this.#unread]) core.link.releaseGauge(gauge);
+    });
     this.#twin = core.link.remote(this.#hosting.id);
     this.#hosting.listen<UdpEvents>({
-      datagram: (host, port, data) => this.#received(host, port, data),
+      datagram: (sender, host, port, data) => this.#received(sender, host, port, data),
     });
-    const settings = { broadcast, maxUnreadBytes, queued: this.#queued, unread: this.#unread };
+    const settings = {
+      broadcast,
+      maxUnreadBytes,
+      queued: this.#queued.id,
+      unread: this.#unread.id,
+    };
     core.link.shareNetworkDefaults({ verifiesServers: false });
     core.link.root.send("createUdp", this.#twin.id, settings);
   }
@@ -68,7 +80,7 @@ export class Udp {
 
   /** Bytes that wait to be sent, counting 128 extra for each datagram. */
   get queued(): number {
-    return this.closed ? 0 : Atomics.load(this.#queued, 0);
+    return this.closed ? 0 : this.#queued.value;
   }
 
   /** Sets the hook for a datagram. It may keep both arguments. */
@@ -118,11 +130,11 @@ export class Udp {
     const checked = textOrBytes("What is sent", data);
     const weight = datagramWeight(byteLength(checked));
     if (!this.hosting) this.#hosting.host(0);
-    if (Atomics.load(this.#queued, 0) >= this.#maxQueuedBytes) {
+    if (this.#queued.value >= this.#maxQueuedBytes) {
       this.#twin.send("countUnsent");
       return false;
     }
-    Atomics.add(this.#queued, 0, weight);
+    this.#queued.add(weight);
     this.#twin.send("send", to.host, to.port, checked);
     return true;
   }
@@ -140,8 +152,10 @@ export class Udp {
     void this.close();
   }
 
-  #received(host: string, port: number, data: Buffer): void {
-    Atomics.sub(this.#unread, 0, datagramWeight(data.length));
+  #received(sender: GaugeId, host: string, port: number, data: Buffer): void {
+    const weight = datagramWeight(data.length);
+    this.#unread.add(-weight);
+    this.#gauges.add(sender, -weight);
     // It was under way when the port was freed. A hook that answered it would bind a new one.
     if (!this.hosting) return;
     const address = peerAddress(host, port);

@@ -17,7 +17,7 @@ export interface SupervisorStartup {
   /** Rung for each other report, so that Node's loop reads it. */
   readonly loopBell: MessagePort;
   /** One shared cell: the id of the latest job that was given to a thread. */
-  readonly lastBegun: Float64Array;
+  readonly lastBegun: BigInt64Array;
   /** With its preloads, which are for the job threads alone. */
   readonly nodeOptions: string | undefined;
   /** Where the process may have started, the likeliest first. */

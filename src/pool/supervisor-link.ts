@@ -1,14 +1,10 @@
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import {
-  MessageChannel,
-  receiveMessageOnPort,
-  Worker,
-  type MessagePort,
-} from "node:worker_threads";
+import { Worker } from "node:worker_threads";
 import { readNetworkDefaults } from "../bridge/network-defaults.js";
 import type { HandleEvents } from "../bridge/protocol/root.js";
+import type { Port } from "../pump/backend.js";
 import type { PumpCore } from "../pump/core.js";
 import { startThread } from "../pump/preloads.js";
 import { startFolders } from "../pump/start-folders.js";
@@ -35,29 +31,29 @@ export class SupervisorLink {
   readonly #events: SupervisorEvents;
   readonly #worker: Worker;
   /** It has no listener: on Deno that would take a report early, and a tick would miss it. */
-  readonly #port: MessagePort;
-  readonly #loopBell: MessagePort;
+  readonly #port: Port<Report, Order>;
+  readonly #loopBell: Port;
   readonly #doorbellId: number;
-  readonly #lastBegun = new Float64Array(new SharedArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
-  readonly #resultPorts = new Map<number, MessagePort>();
+  readonly #lastBegun = new BigInt64Array(new SharedArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
+  readonly #resultPorts = new Map<number, Port>();
   #closed = false;
 
   constructor(core: PumpCore, settings: PoolSettings, events: SupervisorEvents) {
-    const { link } = core;
-    const { port1, port2 } = new MessageChannel();
-    const loopBell = new MessageChannel();
+    const { backend, link } = core;
+    const [port, theirPort] = backend.createPort<Report, Order>();
+    const [loopBell, theirLoopBell] = backend.createPort();
     this.#core = core;
     this.#events = events;
-    this.#port = port1;
-    this.#loopBell = loopBell.port1;
+    this.#port = port;
+    this.#loopBell = loopBell;
     this.#doorbellId = link.newId();
     this.#worker = startSupervisor({
       ...settings,
       poolRole: "supervisor",
       entry: findEntry(core),
-      port: port2,
+      port: theirPort,
       doorbell: link.call(link.root, "createPostPort", [this.#doorbellId]),
-      loopBell: loopBell.port2,
+      loopBell: theirLoopBell,
       lastBegun: this.#lastBegun,
       nodeOptions: process.env.NODE_OPTIONS,
       startFolders,
@@ -75,26 +71,27 @@ export class SupervisorLink {
     } satisfies HandleEvents);
     this.#worker.on("error", (error) => this.#died(error)).on("exit", ended);
     this.#worker.unref();
-    this.#loopBell.on("message", () => this.readReports()).unref();
+    loopBell.listen(() => this.readReports());
+    loopBell.unref();
   }
 
   /** Copies the input now, and throws if that cannot be done. */
   run(order: RunOrder): void {
-    this.#port.postMessage(order, order.transfer);
+    this.#port.post(order, order.transfer);
   }
 
   /** False if the job has begun. It is then answered as usual. */
   withdraw(id: number): boolean {
-    if (id <= (this.#lastBegun[0] ?? 0)) return false;
-    this.#port.postMessage({ kind: "withdraw", id } satisfies Order);
+    if (id <= this.#core.backend.readShared(this.#lastBegun, 0)) return false;
+    this.#port.post({ kind: "withdraw", id });
     return true;
   }
 
   readReports(): void {
     // In a blocked loop its rings would pile up.
-    while (!this.#closed && receiveMessageOnPort(this.#loopBell));
-    for (let next; !this.#closed && (next = receiveMessageOnPort(this.#port));) {
-      this.#hear(next.message as Report);
+    while (!this.#closed && this.#loopBell.receive());
+    for (let next; !this.#closed && (next = this.#port.receive());) {
+      this.#hear(next.message);
     }
   }
 
@@ -121,7 +118,7 @@ export class SupervisorLink {
       if (report.id === undefined) this.#core.errors.report(error);
       else this.#events.answered(report.id, error);
     } else if (report.kind === "threadStarted") {
-      this.#resultPorts.set(report.thread, report.results);
+      this.#resultPorts.set(report.thread, this.#core.backend.openPort(report.results));
     } else {
       this.#resultPorts.get(report.thread)?.close();
       this.#resultPorts.delete(report.thread);
@@ -132,7 +129,7 @@ export class SupervisorLink {
     const port = this.#resultPorts.get(thread);
     let result: unknown;
     try {
-      result = port && receiveMessageOnPort(port)?.message;
+      result = port?.receive()?.message;
     } catch (error) {
       // A thread has a larger stack, and so can write a value that is too deep to read here.
       const failure = describeFailure("LW_POOL_JOB_FAILED", "A job's result cannot be read", error);
@@ -167,6 +164,6 @@ function startSupervisor(startup: SupervisorStartup): Worker {
 function findEntry(core: PumpCore): string {
   // A bundler that writes CommonJS leaves `import.meta` empty.
   const here = import.meta.url as string | undefined;
-  if (!here?.endsWith("/pool/supervisor-link.js")) return fileURLToPath(core.ioEntry);
+  if (!here?.endsWith("/pool/supervisor-link.js")) return fileURLToPath(core.backend.entry);
   return join(dirname(fileURLToPath(here)), "threads", "main.js");
 }

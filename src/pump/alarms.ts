@@ -1,6 +1,4 @@
-import { now } from "../util/clock.js";
-
-/** Something to do at a time on the clock of `now`. */
+/** Something to do at a time on the pump's clock. */
 export class Alarm {
   dueAt = Infinity;
   /** Where it stands in the heap, or -1 while it is not set. */
@@ -24,9 +22,8 @@ export class Alarms {
     return this.#heap[0]?.dueAt ?? Infinity;
   }
 
-  get hasDue(): boolean {
-    const first = this.#heap[0];
-    return first !== undefined && first.dueAt <= now();
+  get isEmpty(): boolean {
+    return this.#heap.length === 0;
   }
 
   set(alarm: Alarm, dueAt: number): void {

@@ -1,14 +1,20 @@
 import { closedError, LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { Alarms, type Alarm } from "./alarms.js";
-import { now } from "../util/clock.js";
+import type { Backend } from "./backend.js";
 import { ErrorRoute } from "./error-route.js";
+import { EventQueue, type Outcome } from "./event-queue.js";
 import { HistogramRecorder } from "./histogram.js";
-import { LIVENESS_CHECK_MS, type IoThreadSettings } from "./io-thread.js";
 import { Link } from "./link.js";
 import { PromiseWatch } from "./promise-watch.js";
 import { Starvation } from "./starvation.js";
 import { Watchdog } from "./watchdog.js";
+
+/** The longest that a sleeper goes without checking that the backend is still there. */
+const LIVENESS_CHECK_MS = 1000;
+
+/** What a flood gets of a tick that another will soon follow. */
+export const BRIEF_FLOOD_MS = 1;
 
 /** Something that lives on a pump and must hear of its end. */
 export interface CloseListener {
@@ -18,9 +24,8 @@ export interface CloseListener {
 
 /** The inside of an `EventPump`: its three sources of work, and the turn that runs them. */
 export class PumpCore {
+  readonly backend: Backend;
   readonly link: Link;
-  /** The URL of the I/O thread's file. */
-  readonly ioEntry: string;
   readonly errors: ErrorRoute = new ErrorRoute(this);
   readonly promises: PromiseWatch = new PromiseWatch(this);
   readonly starvation = new Starvation((error) => this.errors.report(error));
@@ -39,25 +44,34 @@ export class PumpCore {
   readonly stepLateness = new HistogramRecorder();
 
   readonly #posts = new Queue<() => void>();
+  readonly #events: EventQueue;
   readonly #alarms = new Alarms();
+  #leftAt: number;
+  #leftInTick = 0;
   #keepers = 0;
   #attended = false;
   #afterTurn: (() => void) | undefined;
 
-  constructor(settings: IoThreadSettings) {
-    this.ioEntry = settings.entry;
-    this.link = new Link(settings);
+  constructor(backend: Backend) {
+    this.backend = backend;
+    this.link = new Link(backend);
+    this.#events = new EventQueue(backend, this.link);
+    this.#leftAt = backend.now();
     this.watchdog = new Watchdog(() => {
-      this.link.thread.probe();
+      this.backend.probe();
       this.starvation.check();
     });
     // What is printed between here and a blocked loop's first tick must not get stuck either.
     this.starvation.leaveNodeLoop();
   }
 
+  now(): number {
+    return this.backend.now();
+  }
+
   assertOpen(): void {
     if (this.closed) throw closedError("EventPump");
-    this.link.thread.assertAlive();
+    this.backend.assertAlive();
   }
 
   /** Throws where a pump cannot be turned: when it is closed or dead, or already turning. */
@@ -73,6 +87,13 @@ export class PumpCore {
   post(work: () => void): void {
     if (this.closed) return;
     this.#posts.push(work);
+    if (!this.turning) this.onChange?.();
+  }
+
+  /** As `post`, but `work` counts as an event of the connection `id`, and waits for that one's turn. */
+  postFor(id: number, work: () => void): void {
+    if (this.closed) return;
+    this.#events.defer(id, work);
     if (!this.turning) this.onChange?.();
   }
 
@@ -92,47 +113,60 @@ export class PumpCore {
 
   /** Keeps the process alive until the matching `release`. */
   retain(): void {
-    if (this.#keepers++ === 0 && !this.closed) this.link.thread.keepProcessAlive(true);
+    if (this.#keepers++ === 0 && !this.closed) this.backend.keepProcessAlive(true);
   }
 
   release(): void {
-    if (--this.#keepers === 0 && !this.closed) this.link.thread.keepProcessAlive(false);
+    if (--this.#keepers === 0 && !this.closed) this.backend.keepProcessAlive(false);
   }
 
   /** Tells the I/O thread whether somebody turns this pump, so that it can speak up if nobody does. */
   setAttended(attended: boolean): void {
     if (attended === this.#attended || this.closed) return;
     this.#attended = attended;
-    this.link.thread.flipAttendance();
+    this.backend.flipAttendance();
   }
 
   hasWork(): boolean {
-    return this.link.hasEvents || this.#posts.length > 0 || this.#alarms.hasDue;
+    return (
+      this.#events.hasEvents ||
+      this.#posts.length > 0 ||
+      (!this.#alarms.isEmpty && this.nextAlarmAt <= this.now())
+    );
+  }
+
+  /** Whether a peer has sent more than the last tick had time for. */
+  get isFlooded(): boolean {
+    return this.#events.hasDeferred;
   }
 
   /** Whether a wait for work is over. A turn is also what tells of the I/O thread's death. */
   needsTurn(): boolean {
-    return this.hasWork() || this.link.thread.isDead;
+    return this.hasWork() || this.backend.isDead;
   }
 
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
-    const until = now() + waitMs;
+    const until = this.now() + waitMs;
     this.setAttended(true);
     while (!this.needsTurn()) {
-      const time = now();
+      const time = this.now();
       if (time >= until) return;
       const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
-      if (!this.link.feed.sleep(sleepMs)) this.watchdog.probeIfDue();
+      if (!this.backend.sleep(sleepMs)) this.watchdog.probeIfDue();
+      this.#leave();
     }
-    this.link.thread.assertAlive();
+    this.backend.assertAlive();
   }
 
-  /** Handles what is waiting now, and none of what that brings about. Gives the count. */
-  turn(maxEvents: number, budgetMs: number): number {
+  /**
+   * Handles what is waiting now, and none of what that brings about. Gives the count. Events beyond
+   * their peer's share get `floodMs` at most, and the rest of them stay for the next turn.
+   */
+  turn(maxEvents: number, budgetMs: number, floodMs?: number): number {
     this.ticks++;
     this.setAttended(true);
-    if (this.hasWork()) return this.#work(maxEvents, budgetMs);
+    if (this.hasWork()) return this.#work(maxEvents, budgetMs, floodMs);
     this.watchdog.countEmptyTick();
     this.onChange?.();
     return 0;
@@ -143,36 +177,37 @@ export class PumpCore {
     this.setAttended(true);
     this.closed = true;
     this.#posts.clear();
+    this.#events.clear();
     this.#alarms.clear();
     if (this.turning) this.#afterTurn = shutDown;
     else shutDown();
   }
 
-  #work(maxEvents: number, budgetMs: number): number {
-    const began = now();
-    const { mark } = this.link.feed;
+  #work(maxEvents: number, budgetMs: number, floodMs: number | undefined): number {
+    const began = this.now();
     let posts = this.#posts.length;
     let handled = 0;
     this.turning = true;
-    this.link.beginBatch();
+    this.#events.beginTick(floodMs ?? this.#defaultFloodMs(began));
+    this.link.beginTick();
     try {
       // A capped tick starts with another source each time, so that no flood starves the others.
       const firstSource = maxEvents === Infinity && budgetMs === Infinity ? 0 : this.ticks % 3;
       for (let source = firstSource; source < firstSource + 3 && !this.closed;) {
-        let ran: boolean;
-        if (source % 3 === 0) ran = posts-- > 0 && this.#runPost();
-        else if (source % 3 === 1) ran = this.link.dispatchEvent(mark);
-        else ran = this.#ringAlarm(began);
+        let outcome: Outcome;
+        if (source % 3 === 0) outcome = posts-- > 0 ? this.#runPost() : "none";
+        else if (source % 3 === 1) outcome = this.#events.runNext();
+        else outcome = this.#ringAlarm(began);
 
-        if (!ran) source++;
-        else if (++handled >= maxEvents) break;
-        else if (budgetMs !== Infinity && now() - began >= budgetMs) break;
+        if (outcome === "none") source++;
+        else if (outcome === "handled" && ++handled >= maxEvents) break;
+        else if (budgetMs !== Infinity && handled > 0 && this.now() - began >= budgetMs) break;
       }
     } finally {
       this.turning = false;
-      this.link.endBatch();
+      this.link.endTick();
       this.events += handled;
-      const tookMs = now() - began;
+      const tookMs = this.#leave() - began;
       this.busyMs += tookMs;
       this.tickTime.record(tookMs);
       this.#afterTurn?.();
@@ -183,15 +218,30 @@ export class PumpCore {
     return handled;
   }
 
-  #runPost(): boolean {
-    const work = this.#posts.shift();
-    work?.();
-    return work !== undefined;
+  /**
+   * Half the time that the caller spends on its own work between two ticks. So a flood can have a
+   * third of the thread, at any frame rate.
+   */
+  #defaultFloodMs(time: number): number {
+    const betweenMs = (time - this.#leftAt) / (this.ticks - this.#leftInTick);
+    return Math.max(betweenMs / 2, BRIEF_FLOOD_MS);
   }
 
-  #ringAlarm(time: number): boolean {
+  /** The thread goes back to its caller. An empty tick says nothing, since it reads no clock. */
+  #leave(): number {
+    this.#leftInTick = this.ticks;
+    return (this.#leftAt = this.now());
+  }
+
+  #runPost(): Outcome {
+    const work = this.#posts.shift();
+    work?.();
+    return work === undefined ? "none" : "handled";
+  }
+
+  #ringAlarm(time: number): Outcome {
     const alarm = this.#alarms.takeDue(time);
     alarm?.ring();
-    return alarm !== undefined;
+    return alarm === undefined ? "none" : "handled";
   }
 }

@@ -10,11 +10,10 @@ import {
   checkPositive,
   checkSignal,
 } from "../util/checks.js";
-import { now } from "../util/clock.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { FilePath } from "../util/files.js";
 import { isThenable } from "../util/thenable.js";
-import { PumpCore } from "./core.js";
+import { BRIEF_FLOOD_MS, PumpCore } from "./core.js";
 import {
   Pacer,
   type FixedStepOptions,
@@ -27,6 +26,7 @@ import { callHook, runHook } from "./run-hook.js";
 import { StandIn } from "./stand-in.js";
 import { readStats, type PumpStats, type PumpTimings } from "./stats.js";
 import { StepLoop } from "./steps.js";
+import { ThreadBackend } from "./thread-backend.js";
 import { Waker } from "./waker.js";
 
 /** Options of an `EventPump`. */
@@ -99,11 +99,12 @@ export class EventPump {
   constructor(options: EventPumpOptions = {}) {
     checkOptions("EventPump", options, ["ioEntry", "maxBacklogBytes", "ioTimeoutMs"]);
     const { ioEntry, maxBacklogBytes = 32 * MiB, ioTimeoutMs = 30_000 } = options;
-    const core = new PumpCore({
+    const backend = new ThreadBackend({
       entry: findIoEntry(ioEntry),
       maxBacklogBytes: checkInteger("maxBacklogBytes", maxBacklogBytes, 1024, 1024 * MiB),
       ioTimeoutMs: checkPositive("ioTimeoutMs", ioTimeoutMs),
     });
+    const core = new PumpCore(backend);
     this.#core = core;
     this.#waker = new Waker(core);
     this.#standIn = new StandIn(core, this.#waker, {
@@ -111,7 +112,7 @@ export class EventPump {
       isInStepBody: () => this.#stepLoop?.inBody === true,
     });
     cores.set(this, core);
-    core.link.thread.onExit = () => this.#stepLoop?.wake();
+    backend.onExit(() => this.#stepLoop?.wake());
     core.link.register(ROOT, {
       posted: (value) => core.errors.run(undefined, () => this.#onPost?.(deserialize(value))),
       exitPosted: () => (this.#exitPosted = true),
@@ -136,10 +137,13 @@ export class EventPump {
    * readings has a meaning. `Timer` and `steps` go by it.
    */
   get now(): number {
-    return now();
+    return this.#core.now();
   }
 
-  /** Runs the hooks for the events that are waiting, and returns how many events it handled. */
+  /**
+   * Runs the hooks for the events that are waiting, and returns how many events it handled. If one
+   * peer has sent a flood of messages, some of those may stay for the next tick.
+   */
   tick(options?: TickOptions): number {
     const core = this.#core;
     core.assertTurnable();
@@ -152,8 +156,9 @@ export class EventPump {
       checkOptions("tick", options, TICK_OPTIONS);
       const maxEvents = checkPositive("maxEvents", options.maxEvents ?? Infinity);
       const budgetMs = checkNotNegative("budgetMs", options.budgetMs ?? Infinity);
+      const isCapped = options.maxEvents !== undefined || options.budgetMs !== undefined;
       if (options.waitMs !== undefined) core.sleep(checkNotNegative("waitMs", options.waitMs));
-      handled = core.turn(maxEvents, budgetMs);
+      handled = core.turn(maxEvents, budgetMs, isCapped ? Infinity : undefined);
     }
     if (this.#mode === "startSleepyTicking") this.#waker.arm();
     else if (this.#exitPosted) this.#interrupt();
@@ -192,7 +197,9 @@ export class EventPump {
       };
       const turn = (): void => {
         try {
-          this.tick();
+          core.assertTurnable();
+          core.turn(Infinity, Infinity, BRIEF_FLOOD_MS);
+          if (this.#exitPosted) end();
           this.#waker.arm();
         } catch (error) {
           end(toError(error));
@@ -359,7 +366,7 @@ export class EventPump {
     const wake = (): void => loop.wake();
     this.#stepLoop = loop;
     core.turnEventLoop = () => {
-      if (!loop.inBody && !core.link.thread.isDead) this.tick();
+      if (!loop.inBody && !core.backend.isDead) this.tick();
     };
     this.#waker.start(wake);
     signal?.addEventListener("abort", wake);
@@ -381,11 +388,15 @@ export class EventPump {
     const core = this.#core;
     return {
       isOver: () => this.#exitPosted || core.closed || isAborted(),
+      now: () => core.now(),
       hasWork: () => core.hasWork(),
       sleep: (waitMs) => core.sleep(waitMs),
-      turn: (maxEvents, budgetMs) => {
+      turn: (maxEvents, budgetMs, floodMs) => {
         core.assertTurnable();
-        core.turn(maxEvents, budgetMs);
+        const { commands } = core.link;
+        const handled = core.turn(maxEvents, budgetMs, floodMs);
+        const isCut = handled >= maxEvents || core.isFlooded;
+        return isCut || 2 * (core.link.commands - commands) >= handled ? "more" : "heard";
       },
       recordLateness: (lateMs) => core.stepLateness.record(lateMs),
       checkHealth: () => {
@@ -425,14 +436,14 @@ export class EventPump {
   }
 
   #shutDown(deadlineMs: number): void {
-    const { link, closeListeners } = this.#core;
+    const { backend, link, closeListeners } = this.#core;
     try {
       link.call(link.root, "shutDown", [deadlineMs], deadlineMs);
     } catch (error) {
       // A dead thread has no sockets left, which is all that was asked for.
-      if (!link.thread.isDead) throw error;
+      if (!backend.isDead) throw error;
     } finally {
-      link.thread.stop();
+      backend.stop();
       for (const listener of closeListeners) listener.pumpClosed();
       closeListeners.clear();
     }

@@ -1,7 +1,7 @@
-import { sharedCells } from "../bridge/lane.js";
+import { sharedCells } from "../bridge/ring.js";
 import { checkBoolean, checkNotNegative, checkOptions, checkPositive } from "../util/checks.js";
-import { now } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
+import { BRIEF_FLOOD_MS } from "./core.js";
 import { Oversleep } from "./oversleep.js";
 
 /** The rate of a game loop, and the limits on its ticks. */
@@ -49,10 +49,12 @@ export interface Step {
 export interface Turnable {
   /** Whether the loop was told to end. */
   isOver(): boolean;
+  now(): number;
   hasWork(): boolean;
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void;
-  turn(maxEvents: number, budgetMs: number): void;
+  /** `"heard"` means that it took in events, answered few of them, and left none behind. */
+  turn(maxEvents: number, budgetMs: number, floodMs: number): "heard" | "more";
   /** Throws if the I/O thread has died. */
   checkHealth(): void;
   recordLateness(lateMs: number): void;
@@ -100,31 +102,32 @@ export class Pacer {
 
   /** How long it is until the next step is due. */
   get earlyMs(): number {
-    return this.#dueAt - now();
+    return this.#dueAt - this.#pump.now();
   }
 
   /** How long it may sleep from now on, and still be on time. */
   get sleepMs(): number {
-    const time = now();
+    const time = this.#pump.now();
     return this.#dueAt - this.#oversleep.spinMs(time) - time;
   }
 
   /** The first step is due now. */
   start(): void {
-    this.#origin = now();
+    this.#origin = this.#pump.now();
   }
 
   /** Begins the time between two steps. */
   openGap(): void {
     this.#pump.checkHealth();
-    if (this.ticksBetweenSteps) this.#pump.turn(this.#maxEvents, this.#budgetMs);
+    if (this.ticksBetweenSteps) this.#pump.turn(this.#maxEvents, this.#budgetMs, BRIEF_FLOOD_MS);
   }
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
   tickInGap(): boolean {
     if (!this.ticksBetweenSteps || !this.#pump.hasWork()) return false;
     const leftMs = this.earlyMs - this.#quietMs;
-    if (leftMs > 0) this.#pump.turn(this.#maxEvents, Math.min(this.#budgetMs, leftMs));
+    if (leftMs > 0)
+      this.#pump.turn(this.#maxEvents, Math.min(this.#budgetMs, leftMs), BRIEF_FLOOD_MS);
     return leftMs > 0;
   }
 
@@ -139,7 +142,7 @@ export class Pacer {
   }
 
   overslept(lateMs: number): void {
-    this.#oversleep.record(lateMs, now());
+    this.#oversleep.record(lateMs, this.#pump.now());
   }
 
   /** Ends the time between two steps. Gives the step, unless the loop is over. */
@@ -148,10 +151,12 @@ export class Pacer {
     const lagMs = -this.earlyMs;
     if (lagMs > this.#maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
     if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
-      this.#pump.turn(this.#maxEvents, this.#budgetMs);
+      // This is the only tick, and it holds the step up. A loop that is late has less to spare.
+      const floodMs = Math.max(this.#deltaMs / 4 - lagMs, BRIEF_FLOOD_MS);
+      this.#pump.turn(this.#maxEvents, this.#budgetMs, floodMs);
     }
     if (this.#pump.isOver()) return undefined;
-    const time = now();
+    const time = this.#pump.now();
     // Skipping steps must not hide the stall that caused it.
     this.#pump.recordLateness(time - firstDueAt);
     const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: time - this.#dueAt };
@@ -164,11 +169,11 @@ export class Pacer {
   }
 
   #sleep(sleepMs: number): void {
-    const wakeAt = now() + sleepMs;
+    const wakeAt = this.#pump.now() + sleepMs;
     if (this.ticksBetweenSteps && this.earlyMs > this.#quietMs) this.#pump.sleep(sleepMs);
     else Atomics.wait(neverNotified, 0, 0, sleepMs);
     // A sleep that an event cut short says nothing of the system's timer.
-    const lateMs = now() - wakeAt;
+    const lateMs = this.#pump.now() - wakeAt;
     if (lateMs >= 0) this.overslept(lateMs);
   }
 }

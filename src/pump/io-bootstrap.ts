@@ -1,4 +1,4 @@
-import { POSTED } from "../bridge/lane.js";
+import { Reader, READER } from "../bridge/ring.js";
 import { ANSWERED, State, STATE } from "../bridge/startup.js";
 
 /**
@@ -17,11 +17,10 @@ process.on("exit", (exitCode) => {
   lastWords ??= { code: "LW_IO_THREAD_DIED", message: "it exited with code " + exitCode };
   answers.postMessage({ lastWords });
   Atomics.store(control, ${STATE}, ${State.dead});
-  for (const [cells, index] of [[control, ${ANSWERED}], [events.cells, ${POSTED}]]) {
-    Atomics.add(cells, index, 1);
-    Atomics.notify(cells, index);
-  }
-  Atomics.notify(control, ${STATE});
+  Atomics.add(control, ${ANSWERED}, 1);
+  Atomics.notify(control, ${ANSWERED});
+  Atomics.store(events.cells, ${READER}, ${Reader.ended});
+  Atomics.notify(events.cells, ${READER});
 });
 process.on("uncaughtException", (error) => die("LW_IO_THREAD_DIED", String(error?.stack ?? error)));
 import(entry).then(

@@ -5,7 +5,8 @@ import {
   type MessagePort,
 } from "node:worker_threads";
 import { fromFailure, type Failure } from "../bridge/failure.js";
-import { BACKLOG, createLane, POSTED, sharedCells, type Lane } from "../bridge/lane.js";
+import { createGaugeCells } from "../bridge/gauge.js";
+import { createRing, endRing, sharedCells, type RingEnd } from "../bridge/ring.js";
 import {
   ANSWERED,
   ATTENDANCE,
@@ -30,16 +31,18 @@ export interface IoThreadSettings {
   readonly ioTimeoutMs: number;
 }
 
-/** The longest that a sleeper goes without checking that the thread is still there. */
-export const LIVENESS_CHECK_MS = 1000;
+/** How long a blocking call sleeps before it checks that the thread is still there. */
+const LONGEST_SLEEP_MS = 250;
 
 /** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
 export class IoThread {
-  readonly commands: Lane;
-  readonly events: Lane;
-  readonly counters = new Float64Array(new SharedArrayBuffer(Object.keys(Counter).length * 8));
-  /** Is called from Node's loop when the thread has gone. */
-  onExit: (() => void) | undefined;
+  readonly entry: string;
+  protected readonly commands: RingEnd;
+  protected readonly events: RingEnd;
+  protected readonly counters = new Float64Array(
+    new SharedArrayBuffer(Object.keys(Counter).length * 8),
+  );
+  protected readonly gaugeCells = createGaugeCells();
   readonly #control = sharedCells(3);
   readonly #answers: MessagePort;
   readonly #worker: Worker;
@@ -52,9 +55,10 @@ export class IoThread {
     if (obstacle !== undefined) {
       throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);
     }
-    const [commands, theirCommands] = createLane();
-    const [events, theirEvents] = createLane();
+    const [commands, theirCommands] = createRing();
+    const [events, theirEvents] = createRing();
     const answers = new MessageChannel();
+    this.entry = entry;
     this.commands = commands;
     this.events = events;
     this.#answers = answers.port1;
@@ -69,6 +73,7 @@ export class IoThread {
       answers: answers.port2,
       control: this.#control,
       counters: this.counters,
+      gauges: this.gaugeCells,
       maxBacklogBytes,
     };
     const options = {
@@ -80,10 +85,7 @@ export class IoThread {
     };
     this.#worker = startThread((execArgv) => new Worker(IO_BOOTSTRAP, { ...options, execArgv }));
     this.#worker.on("error", (error) => this.#declareDead(error.message));
-    this.#worker.on("exit", () => {
-      this.#declareDead("it was stopped from outside");
-      this.onExit?.();
-    });
+    this.#worker.on("exit", () => this.#declareDead("it was stopped from outside"));
     this.#worker.unref();
   }
 
@@ -91,10 +93,8 @@ export class IoThread {
     return Atomics.load(this.#control, STATE) === State.dead;
   }
 
-  async whenDead(): Promise<void> {
-    for (let state; (state = Atomics.load(this.#control, STATE)) !== State.dead;) {
-      await Atomics.waitAsync(this.#control, STATE, state).value;
-    }
+  onExit(listener: () => void): void {
+    this.#worker.on("exit", listener);
   }
 
   assertAlive(): void {
@@ -125,44 +125,47 @@ export class IoThread {
     else this.#worker.unref();
   }
 
-  /** Blocks until the call that was just sent is answered. `allowMs` is what it may take by right. */
-  awaitAnswer(allowMs: number): unknown {
-    const deadline = now() + this.#timeoutMs + allowMs;
-    for (;;) {
-      const answered = Atomics.load(this.#control, ANSWERED);
-      this.assertAlive();
-      const answer = receiveMessageOnPort(this.#answers)?.message as Answer | undefined;
-      if (answer === undefined) this.#wait(this.#control, ANSWERED, answered, deadline);
-      else if ("value" in answer) return answer.value;
-      else if ("failure" in answer) throw fromFailure(answer.failure);
-      else this.#declareDead("", answer.lastWords);
-    }
-  }
-
-  /** Blocks until the commands that the thread has yet to handle weigh less than `bytes`. */
-  awaitBacklogBelow(bytes: number): void {
-    const deadline = now() + this.#timeoutMs;
-    for (;;) {
-      const backlog = Atomics.load(this.commands.cells, BACKLOG);
-      if (backlog < bytes) return;
-      this.assertAlive();
-      this.#wait(this.commands.cells, BACKLOG, backlog, deadline);
-    }
-  }
-
   stop(): void {
     this.#declareDead("its pump was closed");
     for (const port of [this.commands.port, this.events.port, this.#answers]) port.close();
   }
 
-  #wait(cells: Int32Array, index: number, seen: number, deadline: number): void {
-    const leftMs = deadline - now();
-    if (leftMs <= 0) {
-      this.#declareDead(`it did not answer within ioTimeoutMs (${this.#timeoutMs} ms)`);
-    } else if (
-      Atomics.wait(cells, index, seen, Math.min(leftMs, LIVENESS_CHECK_MS)) === "timed-out"
-    ) {
-      this.probe();
+  /** Blocks until the call that was just sent is answered. `allowMs` is what it may take by right. */
+  protected awaitAnswer(allowMs: number): unknown {
+    const control = this.#control;
+    let answered = 0;
+    let answer: Answer | undefined;
+    const hasAnswer = (): boolean => {
+      answered = Atomics.load(control, ANSWERED);
+      answer = receiveMessageOnPort(this.#answers)?.message as Answer | undefined;
+      if (answer === undefined || !("lastWords" in answer)) return answer !== undefined;
+      this.#declareDead("", answer.lastWords);
+      return false;
+    };
+    const sleep = (timeoutMs: number): boolean =>
+      Atomics.wait(control, ANSWERED, answered, timeoutMs) !== "timed-out";
+    this.blockUntil(hasAnswer, sleep, allowMs);
+    if (answer !== undefined && "failure" in answer) throw fromFailure(answer.failure);
+    return (answer as { value: unknown }).value;
+  }
+
+  /** `sleep` tells whether it was woken. Throws if the thread dies, or takes too long. */
+  protected blockUntil(
+    isDone: () => boolean,
+    sleep: (timeoutMs: number) => boolean,
+    allowMs = 0,
+  ): void {
+    // Short enough that one sleep, which a stopped process may lose whole, is never all the time.
+    const sleepMs = Math.min(LONGEST_SLEEP_MS, this.#timeoutMs / 4);
+    for (let leftMs = this.#timeoutMs + allowMs; !isDone();) {
+      if (leftMs <= 0) {
+        this.#declareDead(`it did not answer within ioTimeoutMs (${this.#timeoutMs} ms)`);
+      }
+      this.assertAlive();
+      const began = now();
+      if (!sleep(sleepMs)) this.probe();
+      // If the sleep lasted longer than was asked, the I/O thread has probably stood still too.
+      leftMs -= Math.min(now() - began, sleepMs);
     }
   }
 
@@ -176,9 +179,7 @@ export class IoThread {
     if (this.#death !== undefined) return;
     this.#death = this.#causeOfDeath(cause, lastWords);
     Atomics.store(this.#control, STATE, State.dead);
-    Atomics.add(this.events.cells, POSTED, 1);
-    Atomics.notify(this.events.cells, POSTED);
-    Atomics.notify(this.#control, STATE);
+    endRing(this.events);
     void this.#worker.terminate();
   }
 

@@ -1,6 +1,5 @@
 import { LacewingError } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
-import { now } from "../util/clock.js";
 import { describeRejection, ourErrorIn, peek } from "./promise-peek.js";
 
 /** How long promises may go without running before a waiting hook is reported as stuck. */
@@ -10,6 +9,7 @@ const STARVED_AFTER_MS = 2000;
 export interface PromiseWatchHost {
   readonly turnEventLoop: (() => void) | undefined;
   readonly errors: { report(thrown: unknown): void };
+  now(): number;
   post(work: () => void): void;
   setAlarm(alarm: Alarm, dueAt: number): void;
   cancelAlarm(alarm: Alarm): void;
@@ -73,7 +73,7 @@ export class PromiseWatch {
   #expectPromisesToRun(): void {
     if (this.#checking) return;
     this.#checking = true;
-    this.#core.setAlarm(this.#starvation, now() + STARVED_AFTER_MS);
+    this.#core.setAlarm(this.#starvation, this.#core.now() + STARVED_AFTER_MS);
     void Promise.resolve().then(() => {
       this.#checking = false;
       this.#core.cancelAlarm(this.#starvation);

@@ -58,8 +58,8 @@ export class StandIn {
   }
 
   #turn(): void {
-    if (this.#core.link.thread.isDead) this.#users = 0;
-    else if (!this.#core.closed) this.#core.turn(Infinity, Infinity);
+    if (this.#core.backend.isDead) this.#users = 0;
+    else if (!this.#core.closed) this.#core.turn(Infinity, Infinity, Infinity);
     this.update();
     if (this.#isTurning) this.#waker.arm();
   }

@@ -47,16 +47,16 @@ export interface PumpTimings {
   readonly stepLateness: Histogram;
 }
 
-export function readStats({ ticks, events, busyMs, link }: PumpCore): PumpStats {
+export function readStats({ ticks, events, busyMs, backend }: PumpCore): PumpStats {
   const counted = Object.fromEntries(
-    Object.entries(Counter).map(([name, index]) => [name, link.thread.counters[index]]),
+    Object.entries(Counter).map(([name, index]) => [name, backend.counter(index)]),
   ) as Record<keyof typeof Counter, number>;
   return {
     ticks,
     events,
     busyMs,
-    eventBacklogBytes: link.eventBacklog,
-    commandBacklogBytes: link.commandBacklog,
+    eventBacklogBytes: backend.eventBacklog,
+    commandBacklogBytes: backend.commandBacklog,
     ...counted,
   };
 }

@@ -1,7 +1,6 @@
 import { checkFunction } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { Alarm } from "./alarms.js";
-import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
 import { coreOf, type EventPump } from "./event-pump.js";
 
@@ -37,7 +36,7 @@ export class Timer {
     }
     this.#core.assertOpen();
     this.#intervalMs = intervalMs;
-    this.#core.setAlarm(this.#alarm, now() + intervalMs);
+    this.#core.setAlarm(this.#alarm, this.#core.now() + intervalMs);
     return this;
   }
 
@@ -66,7 +65,7 @@ export class Timer {
   }
 
   #ring(): void {
-    const time = now();
+    const time = this.#core.now();
     const sinceLastBeat = (time - this.#alarm.dueAt) % this.#intervalMs;
     // Set before the hook runs, so that the hook can stop it.
     this.#core.setAlarm(this.#alarm, time + (this.#intervalMs - sinceLastBeat));

@@ -1,4 +1,3 @@
-import { now } from "../util/clock.js";
 import type { PumpCore } from "./core.js";
 import { LoopTimer, nextLoopTurn } from "./loop-timer.js";
 
@@ -43,7 +42,7 @@ export class Waker {
     }
     this.#awaitEvents();
     if (this.#core.nextAlarmAt === Infinity) this.#alarmTimer.clear();
-    else this.#alarmTimer.set(this.#core.nextAlarmAt - now());
+    else this.#alarmTimer.set(this.#core.nextAlarmAt - this.#core.now());
   }
 
   /** Going by way of Node's loop gives its timers and sockets their turn under a steady load. */
@@ -58,7 +57,7 @@ export class Waker {
   #awaitEvents(): void {
     if (this.#awaitingEvents) return;
     this.#awaitingEvents = true;
-    void this.#core.link.feed.whenBatchArrives().then(() => {
+    void this.#core.backend.whenEventArrives().then(() => {
       this.#awaitingEvents = false;
       if (!this.#awaitingTurn) this.#check();
     });

@@ -1,6 +1,5 @@
-import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { TieCommands } from "../bridge/protocol/ties.js";
-import type { WebCommands } from "../bridge/protocol/web.js";
+import type { RequestFacts, WebCommands } from "../bridge/protocol/web.js";
 import type { Remote } from "../bridge/remote.js";
 import type { Hosting } from "../net/hosting.js";
 import type { PumpCore } from "../pump/core.js";
@@ -45,9 +44,6 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly #handle: Passed<Tag> = (open) => open.handle(hookFor(this.hooks, open.request.method));
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
-  #fetchedSession: FetchedSession | undefined;
-  #nextFile: { truePath: string | undefined } | undefined;
-  #nextHasFallback = false;
   #hadUploads = false;
 
   constructor(
@@ -78,47 +74,40 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     if (this.#hosting.closed) throw closedError("Webserver");
   }
 
-  sessionFetched(session: FetchedSession): void {
-    this.#fetchedSession = session;
+  request(id: number, head: string, facts: RequestFacts | undefined, body: Body): void {
+    this.#dispatch(new OpenRequest<Tag>(this, id, head, body), facts, this.#handle);
   }
 
-  nextIsFile(truePath: string | undefined): void {
-    this.#nextFile = { truePath };
-  }
-
-  nextHasFallback(): void {
-    this.#nextHasFallback = true;
-  }
-
-  request(id: number, head: string, body: Body): void {
-    this.#dispatch(this.#create(id, head, body), this.#handle);
-  }
-
-  requestHead(id: number, head: string): void {
-    this.request(id, head, new PendingBody());
+  requestHead(id: number, head: string, facts: RequestFacts | undefined): void {
+    this.request(id, head, facts, new PendingBody());
   }
 
   bodyReceived(id: number, body: Body, spare: ArrayBuffer | undefined): void {
     this.#open.get(id)?.bodyReceived(body, spare);
   }
 
-  webSocketRequest(id: number, head: string): void {
-    const open = this.#create(id, head, undefined);
+  webSocketRequest(id: number, head: string, facts: RequestFacts | undefined): void {
+    const open = new OpenRequest<Tag>(this, id, head, undefined);
     open.reply.isUpgrade = true;
-    this.#dispatch(open, () => {
+    this.#dispatch(open, facts, () => {
       const { onWebSocket } = this.hooks;
       if (onWebSocket !== undefined) open.reply.defaultStatus = 403;
       return open.handle(onWebSocket ?? hookFor(this.hooks, "GET"));
     });
   }
 
-  multipartRequest(id: number, head: string, receiverId: number): void {
+  multipartRequest(
+    id: number,
+    head: string,
+    facts: RequestFacts | undefined,
+    receiverId: number,
+  ): void {
     const body = new MultipartBody();
-    const open = this.#create(id, head, body);
+    const open = new OpenRequest<Tag>(this, id, head, body);
     const multipart = (open.multipart = new MultipartRequest(this, receiverId, open, body));
     if (!this.#hadUploads) removeLeftoversAtEnd(this.core, this.settings.tempPrefix);
     this.#hadUploads = true;
-    this.#dispatch(open, () => {
+    this.#dispatch(open, facts, () => {
       const hook = multipartHookFor(this.hooks, open.request.method);
       if (hook !== undefined && takesRawBody(hook)) open.keepBodyRaw();
       // What nobody would take is refused before it is stored.
@@ -219,22 +208,15 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     return open;
   }
 
-  #create(id: number, head: string, body: Body): OpenRequest<Tag> {
-    const open = new OpenRequest<Tag>(this, id, head, body);
-    open.reply.fetchedSession = this.#fetchedSession;
-    this.#fetchedSession = undefined;
-    return open;
-  }
-
   /** `passed` is what follows the guards, unless a mounted file answers. */
-  #dispatch(open: OpenRequest<Tag>, passed: Passed<Tag>): void {
-    const file = this.#nextFile;
-    this.#nextFile = undefined;
-    open.hasFallback = this.#nextHasFallback;
-    this.#nextHasFallback = false;
-    if (file?.truePath !== undefined) open.request.followPath(file.truePath);
+  #dispatch(open: OpenRequest<Tag>, facts: RequestFacts | undefined, passed: Passed<Tag>): void {
+    if (facts !== undefined) {
+      open.reply.fetchedSession = facts.session;
+      open.hasFallback = facts.hasFallback;
+      if (facts.truePath !== undefined) open.request.followPath(facts.truePath);
+    }
     this.#current = open;
-    open.admit(file === undefined ? passed : () => open.serveFile(() => passed(open)));
+    open.admit(facts?.isFile ? () => open.serveFile(() => passed(open)) : passed);
     this.#current = undefined;
     const { state } = open.machine;
     if (state !== "done" && state !== "dropped") this.#open.add(open);
@@ -252,6 +234,6 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     if (open.awaitsBody) open.request.content = undefined;
     open.request.spareBody = undefined;
     if (deferred !== undefined) this.#cleanUps.add(deferred, this.#current !== undefined);
-    if (multipart !== undefined && !this.core.link.thread.isDead) multipart.discard();
+    if (multipart !== undefined && !this.core.backend.isDead) multipart.discard();
   }
 }

@@ -1,5 +1,4 @@
 import { Alarm } from "../pump/alarms.js";
-import { now } from "../util/clock.js";
 import { errorBody, needsRetryStream, RETRY_STREAM } from "../util/error-body.js";
 import { HttpError } from "../util/errors.js";
 import { MultipartBody, PendingBody, type Body } from "./body.js";
@@ -238,6 +237,6 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   #renewGrace(): void {
     const { core, settings } = this.#web;
     if (this.#halfClose === undefined) return;
-    core.setAlarm(this.#halfClose, now() + settings.halfCloseGraceMs);
+    core.setAlarm(this.#halfClose, core.now() + settings.halfCloseGraceMs);
   }
 }

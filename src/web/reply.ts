@@ -1,4 +1,4 @@
-import { createGauge, QUEUED_FILE_BYTES } from "../bridge/gauge.js";
+import { QUEUED_FILE_BYTES } from "../bridge/gauge.js";
 import type { FetchedSession } from "../bridge/protocol/redis.js";
 import type { ReplyExtras } from "../bridge/protocol/reply.js";
 import type { OutflowEvents } from "../bridge/protocol/stream.js";
@@ -114,7 +114,7 @@ export class Reply {
   updateTie(): void {
     const tie = this.#tie;
     const machine = this.#machine;
-    if (tie === undefined || this.isOver || this.#web.core.link.thread.isDead) return;
+    if (tie === undefined || this.isOver || this.#web.core.backend.isDead) return;
     if (this.#outflow !== undefined) tie.tell("listening");
     else if (!machine.isRunning)
       tie.tell(machine.state === "handling" && machine.isHeld ? "listening" : "working");
@@ -165,13 +165,13 @@ export class Reply {
     if (this.#stream() !== undefined || this.isOver) return;
     const web = this.#web;
     const id = this.requestId;
-    const gauge = createGauge();
+    const gauge = web.core.backend.gauges.create();
     const outflow = new Outflow(web.core.link.remote(id), gauge, web.settings, (error) => {
       this.disconnect(error);
     });
     this.#sendTextAhead();
     this.removeHeader("content-length");
-    gauge[0] = Math.max(this.#bytesAhead, 0);
+    gauge.add(Math.max(this.#bytesAhead, 0));
     this.#tie?.tell("listening");
     web.twin.send(
       "startStream",
@@ -179,7 +179,7 @@ export class Reply {
       this.status,
       this.#type() ?? PLAIN_TEXT,
       this.#extras(),
-      gauge,
+      gauge.id,
     );
     web.core.link.register(id, {
       drained: () => {
@@ -275,7 +275,9 @@ export class Reply {
   #end(state: "done" | "dropped" = this.#machine.state === "errorPage" ? "dropped" : "done"): void {
     this.#machine.enter(state);
     this.#text = "";
-    if (this.#outflow !== undefined) this.#web.core.link.unregister(this.requestId);
+    if (this.#outflow === undefined) return;
+    this.#web.core.link.unregister(this.requestId);
+    this.#web.core.link.releaseGauge(this.#outflow.gauge);
     this.#outflow = undefined;
   }
 

@@ -427,7 +427,14 @@ export class Request<Tag = unknown> extends IncomingRequest {
     // A client that has left meanwhile makes a socket that closes at once.
     if (this.finished) web.core.post(() => stream.disconnected());
     this.#reply.handOver((requestId, extras) => {
-      web.twin.send("acceptWebSocket", requestId, stream.id, protocol, extras, stream.gauge);
+      web.twin.send(
+        "acceptWebSocket",
+        requestId,
+        stream.id,
+        protocol,
+        extras,
+        stream.outflow.gauge.id,
+      );
     });
     return socket;
   }

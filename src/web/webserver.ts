@@ -55,13 +55,11 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;
     hosting.listen<WebEvents>({
-      request: (id, head, body) => dispatcher.request(id, head, body),
-      multipartRequest: (id, head, receiverId) => dispatcher.multipartRequest(id, head, receiverId),
-      webSocketRequest: (id, head) => dispatcher.webSocketRequest(id, head),
-      sessionFetched: (session) => dispatcher.sessionFetched(session),
-      nextIsFile: (truePath) => dispatcher.nextIsFile(truePath),
-      nextHasFallback: () => dispatcher.nextHasFallback(),
-      requestHead: (id, head) => dispatcher.requestHead(id, head),
+      request: (id, head, facts, body) => dispatcher.request(id, head, facts, body),
+      multipartRequest: (id, head, facts, receiverId) =>
+        dispatcher.multipartRequest(id, head, facts, receiverId),
+      webSocketRequest: (id, head, facts) => dispatcher.webSocketRequest(id, head, facts),
+      requestHead: (id, head, facts) => dispatcher.requestHead(id, head, facts),
       bodyReceived: (id, body, spare) => dispatcher.bodyReceived(id, body, spare),
       fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),
       served: (id, status) => dispatcher.served(id, status),
@@ -103,7 +101,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
 
   /** When the first of its certificates expires, whether loaded or obtained. */
   override get certificateExpiry(): Date | undefined {
-    const obtained = Array.from(this.#obtained.values(), (cell) => Number(Atomics.load(cell, 0)));
+    const { backend } = this.#dispatcher.core;
+    const obtained = Array.from(this.#obtained.values(), (cell) => backend.readShared(cell, 0));
     const times = [super.certificateExpiry?.getTime() ?? 0, ...obtained].filter(Boolean);
     return times.length > 0 ? new Date(Math.min(...times)) : undefined;
   }
@@ -293,7 +292,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const host: InjectionHost = {
       send: (request) => {
         this.#hosting.assertOpen();
-        return coreOf(this.pump).link.call(this.#dispatcher.twin, "inject", [request]);
+        const { backend, link } = coreOf(this.pump);
+        return backend.openPort(link.call(this.#dispatcher.twin, "inject", [request]));
       },
       keepTurning: (onStuck) => this.pump.keepTurning(onStuck),
     };
@@ -346,7 +346,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   /** Nothing tells which request is calling, and it may be one of those that are to end. */
   #allowGrace(): void {
     const { core, ties } = this.#dispatcher;
-    if (!core.link.thread.isDead) ties.send("allowGrace");
+    if (!core.backend.isDead) ties.send("allowGrace");
   }
 
   #updateGuards(): void {

@@ -1,5 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
-import type { Gauge } from "../gauge.js";
+import type { GaugeId } from "../gauge.js";
+import type { MessageName } from "../messages.js";
 import type { NetworkDefaults } from "../network-defaults.js";
 import type { ServerSettings, TlsSettings } from "./server.js";
 import type { Destination, TcpSettings } from "./tcp.js";
@@ -11,15 +12,17 @@ export const ROOT = 0;
 
 export interface RootCommands {
   /** Runs a command, and answers with its outcome while the application's thread waits. */
-  call(target: number, name: string, args: unknown[]): void;
+  call(target: number, name: MessageName, args: unknown[]): void;
   adoptNetworkDefaults(defaults: NetworkDefaults): void;
   createServer(id: number, settings: ServerSettings, tls: TlsSettings): void;
   /** Makes a stream that takes commands at once, and starts to connect it. */
-  connect(id: number, to: Destination, settings: TcpSettings, gauge: Gauge): void;
+  connect(id: number, to: Destination, settings: TcpSettings, gauge: GaugeId): void;
   createUdp(id: number, settings: UdpSettings): void;
   createWebserver(id: number, settings: WebSettings, tls: TlsSettings): void;
   /** Gives the port on which another thread will post. Its values go to the receiver `id`. */
   createPostPort(id: number): MessagePort;
+  /** The application is done with a gauge, whose cell can now be used again. */
+  releaseGauge(gauge: GaugeId): void;
   /** Hooks have been set to answer peers, so the pump ought to be turned soon. */
   expectTicks(): void;
   /** Closes everything, allowing output that is already queued this long to leave. */

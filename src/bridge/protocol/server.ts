@@ -1,4 +1,4 @@
-import type { Gauge } from "../gauge.js";
+import type { GaugeId } from "../gauge.js";
 import type { OwnerCommands, OwnerEvents } from "./owner.js";
 import type { TcpSettings } from "./tcp.js";
 
@@ -73,7 +73,7 @@ export interface ServerEvents extends OwnerEvents {
     streamId: number,
     host: string,
     port: number,
-    gauge: Gauge,
+    gauge: GaugeId,
     certificate: string | undefined,
   ): void;
 }

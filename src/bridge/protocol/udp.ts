@@ -1,4 +1,4 @@
-import type { Gauge } from "../gauge.js";
+import type { GaugeId } from "../gauge.js";
 import type { OwnerEvents } from "./owner.js";
 import type { HostCommands } from "./server.js";
 
@@ -6,9 +6,9 @@ export interface UdpSettings {
   readonly broadcast: boolean;
   readonly maxUnreadBytes: number;
   /** The weight of the datagrams that have yet to be sent. */
-  readonly queued: Gauge;
+  readonly queued: GaugeId;
   /** The weight of the datagrams that have yet to reach the application. */
-  readonly unread: Gauge;
+  readonly unread: GaugeId;
 }
 
 export interface UdpCommands extends Pick<HostCommands, "host" | "unhost" | "close"> {
@@ -19,8 +19,11 @@ export interface UdpCommands extends Pick<HostCommands, "host" | "unhost" | "clo
 }
 
 export interface UdpEvents extends OwnerEvents {
-  /** `host` is an IP address in the form that `Address` has. */
-  datagram(host: string, port: number, data: Buffer): void;
+  /**
+   * `sender` counts the unread weight from this host and port. `host` is an IP address in the form
+   * that `Address` has.
+   */
+  datagram(sender: GaugeId, host: string, port: number, data: Buffer): void;
 }
 
 /** Each datagram counts for more than its bytes, so that a flood of empty ones is bounded too. */

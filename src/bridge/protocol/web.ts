@@ -1,5 +1,5 @@
 import type { MessagePort } from "node:worker_threads";
-import type { Gauge } from "../gauge.js";
+import type { GaugeId } from "../gauge.js";
 import type { AcmeSettings } from "./acme.js";
 import type { ChannelSettings } from "./channels.js";
 import type { FolderSettings, Mount } from "./files.js";
@@ -39,7 +39,7 @@ export interface WebCommands extends HostCommands {
    * Makes the twin that takes the commands for channels. The first command. The application counts
    * each publish in `unconfirmed`, and the twin takes off those that are stored.
    */
-  createHub(hubId: number, unconfirmed: Gauge): void;
+  createHub(hubId: number, unconfirmed: GaugeId): void;
   /** Gives this id to the twin that takes `TieCommands`. */
   createTies(tiesId: number): void;
   /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
@@ -59,9 +59,9 @@ export interface WebCommands extends HostCommands {
     prefix: string | undefined,
     extras: ReplyExtras | undefined,
   ): void;
-  /** As `serveFrom`, for the file of a request that was admitted after `nextIsFile` or `fileGuarded`. */
+  /** As `serveFrom`, for the file of a request that was admitted with `isFile`, or after `fileGuarded`. */
   serveFile(requestId: number, extras: ReplyExtras | undefined): void;
-  /** As `serveFile`, for a request after `nextHasFallback` that the application has left alone. */
+  /** As `serveFile`, for a request with `hasFallback` that the application has left alone. */
   serveFallback(requestId: number, extras: ReplyExtras | undefined): void;
   /** From now on, a body that may be large is read only when the application asks for it. */
   admitBeforeBodies(): void;
@@ -92,7 +92,7 @@ export interface WebCommands extends HostCommands {
     status: number,
     contentType: string | undefined,
     extras: ReplyExtras | undefined,
-    gauge: Gauge,
+    gauge: GaugeId,
   ): void;
   /** Upgrades the request. From here on `socketId` is the id of a WebSocket. */
   acceptWebSocket(
@@ -100,7 +100,7 @@ export interface WebCommands extends HostCommands {
     socketId: number,
     protocol: string | undefined,
     extras: ReplyExtras | undefined,
-    gauge: Gauge,
+    gauge: GaugeId,
   ): void;
   /** A `write` to each of these WebSockets, for which the data crosses the bridge once. */
   broadcast(socketIds: number[], data: string | Buffer): void;
@@ -110,15 +110,20 @@ export interface WebCommands extends HostCommands {
   abort(requestId: number): void;
 }
 
+/** What the I/O thread has found out about a request. For most there is nothing. */
+export interface RequestFacts {
+  readonly session: FetchedSession | undefined;
+  /** Whether it is for a mounted file that is guarded. */
+  readonly isFile: boolean;
+  /** Another path of that file, whose guards it has to pass too. */
+  readonly truePath: string | undefined;
+  /** Whether it is under a mount whose fallback gets it if no hook answers. */
+  readonly hasFallback: boolean;
+}
+
 export interface WebEvents extends OwnerEvents {
-  /** Comes just before the request that it belongs to. */
-  sessionFetched(session: FetchedSession): void;
-  /** Comes just before a request for a mounted file that is guarded, perhaps by its `truePath`. */
-  nextIsFile(truePath: string | undefined): void;
-  /** Comes just before a request under a mount whose fallback gets it if no hook answers. */
-  nextHasFallback(): void;
   /** A request whose body has yet to be read. */
-  requestHead(requestId: number, head: string): void;
+  requestHead(requestId: number, head: string, facts: RequestFacts | undefined): void;
   bodyReceived(requestId: number, body: Buffer | string, spare: ArrayBuffer | undefined): void;
   /**
    * A `head` is as util/request-head.ts describes it, followed by the client's host, its port,
@@ -126,10 +131,20 @@ export interface WebEvents extends OwnerEvents {
    * (which alone begins with a slash) and the scheme, with spaces between. A
    * `body` that is a string is ASCII, and says as text or JSON just what its bytes do.
    */
-  request(requestId: number, head: string, body: Buffer | string | undefined): void;
-  webSocketRequest(requestId: number, head: string): void;
+  request(
+    requestId: number,
+    head: string,
+    facts: RequestFacts | undefined,
+    body: Buffer | string | undefined,
+  ): void;
+  webSocketRequest(requestId: number, head: string, facts: RequestFacts | undefined): void;
   /** A request whose body will come from the twin `receiverId`, once that is told to begin. */
-  multipartRequest(requestId: number, head: string, receiverId: number): void;
+  multipartRequest(
+    requestId: number,
+    head: string,
+    facts: RequestFacts | undefined,
+    receiverId: number,
+  ): void;
   /** The client closed its sending side: it has left, or it is a script waiting for the reply. */
   peerEnded(requestId: number): void;
   /** The last event of a request that the I/O thread answered. No status means that none was sent. */

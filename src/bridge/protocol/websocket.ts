@@ -1,5 +1,5 @@
 import type { Failure } from "../failure.js";
-import type { Gauge } from "../gauge.js";
+import type { GaugeId } from "../gauge.js";
 import type { ConnectSettings } from "./connect.js";
 import type { StreamCommands, StreamEvents } from "./stream.js";
 
@@ -23,19 +23,19 @@ export interface DialSettings extends MessageSettings, ConnectSettings {
 
 /** A command of the root. */
 export interface DialCommands {
-  dialWebSocket(id: number, settings: DialSettings, gauge: Gauge): void;
+  dialWebSocket(id: number, settings: DialSettings, gauge: GaugeId): void;
 }
 
 /** A `write` of a string is a text message, and one of bytes a binary one. */
 export interface WebSocketCommands extends Omit<StreamCommands, "writeFile"> {
-  /** What the next `end` tells the peer. */
-  setCloseStatus(code: number, reason: string): void;
+  /** As `end`, with what to tell the peer. */
+  endWith(code: number, reason: string): void;
 }
 
-export interface WebSocketEvents extends Omit<StreamEvents, "peerEnded"> {
+export interface WebSocketEvents extends Omit<StreamEvents, "peerEnded" | "disconnected"> {
   /** For a client: the server has accepted. */
   opened(protocol: string, host: string, port: number): void;
   failed(failure: Failure, byPeer: boolean): void;
-  /** Comes just before `disconnected`. */
-  closedWith(code: number, reason: string): void;
+  /** The socket's last event. */
+  disconnectedWith(code: number, reason: string): void;
 }

@@ -72,7 +72,7 @@ export class Hub implements ChannelCommands {
     this.#host = host;
     this.#settings = host.settings.channels;
     this.#twin = host.context.remote(id);
-    host.context.inbox.register(id, this);
+    host.context.receivers.register(id, this);
   }
 
   /** From here on Redis has the histories, and those here are copies. */
@@ -103,7 +103,7 @@ export class Hub implements ChannelCommands {
     const done = (): void => {
       // By now the application has been told that it is unconfirmed.
       if (this.#closed) return;
-      Atomics.sub(this.#unconfirmed, 0, 1);
+      this.#unconfirmed.add(-1);
       if (ticket !== 0) this.#twin.send("published", ticket, undefined);
     };
     const fail = (error: unknown): void => {
@@ -199,7 +199,7 @@ export class Hub implements ChannelCommands {
   close(): void {
     this.#closed = true;
     clearInterval(this.#sweeper);
-    this.#host.context.inbox.unregister(this.#twin.id);
+    this.#host.context.receivers.unregister(this.#twin.id);
     this.#twin.send("closed");
   }
 

@@ -1,3 +1,4 @@
+import { privateGauge } from "../../bridge/gauge.js";
 import { needsRetryStream } from "../../util/error-body.js";
 import { type HttpError, LacewingError } from "../../util/errors.js";
 import { sendError, sendRetryStream } from "../http/error-reply.js";
@@ -86,7 +87,7 @@ export interface StreamHost {
 export class EventStreamSubscriber extends RequestSubscriber {
   readonly stays = true;
   readonly #host: StreamHost;
-  readonly #queued = new Uint32Array(1);
+  readonly #queued = privateGauge();
   #output: { sink: ReplySink; writer: StreamWriter } | undefined;
 
   constructor(host: StreamHost, ...rest: ConstructorParameters<typeof PollSubscriber>) {
@@ -96,7 +97,7 @@ export class EventStreamSubscriber extends RequestSubscriber {
 
   send({ events }: Delivery): void {
     const { maxQueuedBytes } = this.#host.settings;
-    if (Atomics.add(this.#queued, 0, events.length) <= Math.min(maxQueuedBytes, 2 ** 31)) {
+    if (this.#queued.add(events.length) - events.length <= Math.min(maxQueuedBytes, 2 ** 31)) {
       this.#open().writer.write(events);
       return;
     }
@@ -168,8 +169,7 @@ export class WebSocketSubscriber extends Subscriber {
 
   refuse(): void {
     this.leave();
-    this.#socket.setCloseStatus(TRY_AGAIN_LATER, "The channel is unavailable.");
-    this.#socket.end();
+    this.#socket.endWith(TRY_AGAIN_LATER, "The channel is unavailable.");
   }
 
   dismiss(): void {

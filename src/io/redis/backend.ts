@@ -23,10 +23,10 @@ export async function openRedis(
   const sessions = new RedisSessions(host, connection);
   sessions.watch();
   const channels = new RedisChannels(connection, host.settings.channels);
-  const { inbox } = host.context;
-  inbox.register(sessionsId, sessions);
+  const { receivers } = host.context;
+  receivers.register(sessionsId, sessions);
   const close = (deadlineMs: number): Promise<void> => {
-    inbox.unregister(sessionsId);
+    receivers.unregister(sessionsId);
     channels.close();
     return connection.close(deadlineMs);
   };

@@ -101,7 +101,7 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
     const { context } = this;
     const closing = this.closeConnections(deadlineMs).then(() => {
       context.services.delete(this);
-      context.inbox.unregister(this.#id);
+      context.receivers.unregister(this.#id);
       context.remote<HostEvents>(this.#id).send("closed");
       context.outbox.flush();
     });

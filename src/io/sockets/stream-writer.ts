@@ -128,7 +128,7 @@ export class StreamWriter {
   }
 
   #sent(bytes: number): void {
-    if (this.#gauge !== undefined) Atomics.sub(this.#gauge, 0, bytes);
+    this.#gauge?.add(-bytes);
     this.#next();
   }
 

@@ -53,7 +53,7 @@ export class ClientService implements StreamOwner, Service {
     const attempt = this.#attempt;
     if (attempt !== undefined) {
       this.#connections.add(attempt);
-      if (Atomics.load(attempt.gauge, 0) === 0) attempt.cut();
+      if (attempt.gauge.value === 0) attempt.cut();
     }
     return this.#connections.close(deadlineMs);
   }

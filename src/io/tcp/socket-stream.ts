@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { createGauge, type Gauge } from "../../bridge/gauge.js";
+import type { Gauge } from "../../bridge/gauge.js";
 import type { Framing } from "../../bridge/protocol/framing.js";
 import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
@@ -48,7 +48,7 @@ export class SocketStream implements TcpCommands, Connection {
     id: number,
     socket: Socket,
     peerHost: string,
-    gauge = createGauge(),
+    gauge = owner.context.gauges.create(),
   ) {
     const { framing } = owner.settings;
     this.gauge = gauge;
@@ -60,7 +60,7 @@ export class SocketStream implements TcpCommands, Connection {
     this.#twin = owner.context.remote(id);
     this.#sink = new SocketSink(socket);
     this.#writer = new StreamWriter(this.#sink, (error) => this.#fileFailed(error), this.gauge);
-    owner.context.inbox.register(id, this);
+    owner.context.receivers.register(id, this);
     socket.on("data", (chunk: Buffer) => this.#received(chunk));
     socket.on("end", () => {
       // An end in the middle of a TLS handshake is a failure, which Node is about to report.
@@ -228,7 +228,7 @@ export class SocketStream implements TcpCommands, Connection {
     if (this.#ended) return;
     this.#ended = this.#ending = true;
     this.#writer.stop();
-    this.#owner.context.inbox.unregister(this.id);
+    this.#owner.context.receivers.unregister(this.id);
     this.#twin.send("disconnected");
   }
 }

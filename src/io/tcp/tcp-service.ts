@@ -37,7 +37,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
     const stream = new SocketStream(this, this.context.newId(), socket, host);
     this.#streams.set(stream.id, stream);
     this.connections.add(stream);
-    this.#twin.send("connected", stream.id, host, port, stream.gauge, certificate);
+    this.#twin.send("connected", stream.id, host, port, stream.gauge.id, certificate);
     socket.on("close", () => {
       this.#streams.delete(stream.id);
       this.connections.delete(stream);
@@ -47,7 +47,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
   broadcast(streamIds: number[], data: string | Buffer): void {
     const bytes = toWire(this.settings.framing, data);
     // When more commands wait, some are likely for the same peers, and can share their system calls.
-    const gathers = this.context.inbox.hasMessage;
+    const gathers = this.context.inbox.waiting > 0;
     for (const id of streamIds) {
       const stream = this.#streams.get(id);
       const release = gathers ? stream?.holdWrites() : undefined;

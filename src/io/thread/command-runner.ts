@@ -1,79 +1,63 @@
-import { receiveMessageOnPort, type MessagePort } from "node:worker_threads";
 import type { Inbox } from "../../bridge/inbox.js";
-import type { Batch } from "../../bridge/lane.js";
+import type { Receivers } from "../../bridge/messages.js";
 import { Counter, type Startup } from "../../bridge/startup.js";
-import { Queue } from "../../util/queue.js";
 
-/** How long a round goes on taking batches after its first, and how long it may be put off. */
-const SLICE_MS = 10;
+/** How long a round goes on taking commands, and how long the next may be put off. */
+const ROUND_MS = 10;
+const COMMANDS_PER_LOOK = 8;
 
 /**
- * Runs the application's commands. Batches that have piled up run in one round, so that their
- * writes share system calls and this thread catches up. The sockets get a turn after a long round
- * or two short ones, where Node by itself would first deliver a thousand batches.
+ * Runs the application's commands. Those that have piled up run in one round, so that their writes
+ * share system calls and this thread catches up. The sockets get a turn after each round.
  */
 export class CommandRunner {
-  readonly #port: MessagePort;
-  readonly #counters: Startup["counters"];
   readonly #inbox: Inbox;
-  /** What arrives while it has yielded. With the listener taken off, Deno would drop a batch. */
-  readonly #waiting = new Queue<Batch>();
-  /** What has happened in this turn of the thread's loop. A yield may last for several. */
-  #state: "fresh" | "ran" | "yielded" = "fresh";
+  readonly #receivers: Receivers;
+  readonly #counters: Startup["counters"];
   #arrivalsSeen = 0;
 
-  constructor({ commands, counters }: Startup, inbox: Inbox) {
-    this.#port = commands.port;
-    this.#counters = counters;
+  constructor(inbox: Inbox, receivers: Receivers, counters: Startup["counters"]) {
     this.#inbox = inbox;
+    this.#receivers = receivers;
+    this.#counters = counters;
   }
 
   start(): void {
-    this.#port.on("message", (batch: Batch) => {
-      if (this.#state === "yielded") this.#waiting.push(batch);
-      else this.#runRound(batch);
-    });
+    setImmediate(this.#runRound);
   }
 
-  #runRound(first: Batch): void {
-    const began = performance.now();
-    this.#run(first);
-    const endsAt = performance.now() + SLICE_MS;
-    for (let next; performance.now() < endsAt && (next = this.#takeNext());) this.#run(next);
-    if (this.#state === "fresh") setImmediate(() => this.#endTurn());
-    const mayGoOn = this.#state === "fresh" && performance.now() - began < SLICE_MS;
-    this.#state = mayGoOn ? "ran" : "yielded";
+  readonly #runRound = (): void => {
+    const inbox = this.#inbox;
+    const endsAt = performance.now() + ROUND_MS;
+    while (this.#run(Math.min(inbox.waiting, COMMANDS_PER_LOOK)) && performance.now() < endsAt);
+    inbox.report();
+    // Out of the promise, so that a command that throws is an uncaught exception under any flags.
+    if (inbox.maySleep()) void inbox.whenWoken().then(() => process.nextTick(this.#runRound));
+    else setImmediate(() => this.#letConnectionsIn(performance.now() + ROUND_MS));
+  };
+
+  /** Gives whether more may be waiting. */
+  #run(count: number): boolean {
+    for (let left = count; left > 0; left--) {
+      const command = this.#inbox.take();
+      if (command === undefined) return false;
+      this.#receivers.invoke(command.target, command.name, command.args);
+      this.#inbox.handled(command);
+    }
+    return count > 0;
   }
 
-  #takeNext(): Batch | undefined {
-    return (
-      this.#waiting.shift() ?? (receiveMessageOnPort(this.#port)?.message as Batch | undefined)
-    );
-  }
-
-  #run(batch: Batch): void {
-    this.#inbox.load(batch);
-    while (this.#inbox.hasMessage) this.#inbox.dispatchNext();
-  }
-
-  #endTurn(): void {
-    if (this.#state === "yielded") this.#resume(performance.now() + SLICE_MS);
-    else this.#state = "fresh";
-  }
-
-  /** libuv accepts one connection a turn, so a crowd at the door is given turns with no round. */
-  #resume(latestAt: number): void {
+  /** libuv accepts one connection per loop iteration, so commands wait while connections arrive. */
+  #letConnectionsIn(latestAt: number): void {
     const counters = this.#counters;
     const arrivals =
       (counters[Counter.connectionsAccepted] ?? 0) + (counters[Counter.connectionsRefused] ?? 0);
     const isArriving = arrivals !== this.#arrivalsSeen;
     this.#arrivalsSeen = arrivals;
     if (isArriving && performance.now() < latestAt) {
-      setImmediate(() => this.#resume(latestAt));
-      return;
+      setImmediate(() => this.#letConnectionsIn(latestAt));
+    } else {
+      this.#runRound();
     }
-    this.#state = "fresh";
-    const first = this.#waiting.shift();
-    if (first !== undefined) this.#runRound(first);
   }
 }

@@ -1,15 +1,10 @@
+import { GaugeTable } from "../../bridge/gauge.js";
 import { Inbox } from "../../bridge/inbox.js";
-import { BACKLOG } from "../../bridge/lane.js";
+import { Receivers, type MessageName } from "../../bridge/messages.js";
 import { Outbox } from "../../bridge/outbox.js";
-import { Remote } from "../../bridge/remote.js";
+import { Remote, type Sender } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { Attendance } from "./attendance.js";
-
-/** Each batch may have to wake the application, which costs far more than an event does. */
-const BATCH_EVENTS = 256;
-/** A batch that is smaller and younger than this waits for as long as each turn adds to it. */
-const GATHER_EVENTS = 64;
-const GATHER_MS = 2;
 
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {
@@ -18,33 +13,39 @@ export interface Service {
 }
 
 /** What all code on the I/O thread shares: its end of the bridge, and the pump-wide limits. */
-export class IoContext {
+export class IoContext implements Sender {
   readonly inbox: Inbox;
   readonly outbox: Outbox;
+  readonly receivers = new Receivers();
+  readonly gauges: GaugeTable;
   readonly attendance: Attendance;
   readonly services = new Set<Service>();
   readonly #startup: Startup;
   readonly #waitingForRoom = new Set<() => void>();
+  #isFlushDue = false;
   #lastId = 0;
 
   constructor(startup: Startup) {
     this.#startup = startup;
     this.attendance = new Attendance(startup.control, () => this.services.size > 0);
-    this.inbox = new Inbox(startup.commands);
-    this.outbox = new Outbox(startup.events, BATCH_EVENTS, () => {
-      this.#flushAfterTurn(1, performance.now() + GATHER_MS);
-      this.attendance.expectTicks();
-    });
+    // From Node's pool, since most of these bytes are written to a socket at once.
+    this.inbox = new Inbox(startup.commands, (length) => Buffer.allocUnsafe(length));
+    this.outbox = new Outbox(startup.events);
+    this.gauges = new GaugeTable(startup.gauges, 2);
   }
 
   /** The application is behind: whatever can wait in a socket should. */
   get isCrowded(): boolean {
-    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes / 2);
+    return this.isFilledTo(1 / 2);
   }
 
   /** The application is so far behind that new work is refused. */
   get isFull(): boolean {
-    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes);
+    return this.isFilledTo(1);
+  }
+
+  isFilledTo(share: number): boolean {
+    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes * share);
   }
 
   newId(): number {
@@ -52,7 +53,16 @@ export class IoContext {
   }
 
   remote<Protocol>(id: number): Remote<Protocol> {
-    return new Remote(this.outbox, id);
+    return new Remote(this, id);
+  }
+
+  /** The events of one loop iteration leave together, since waking the application costs it most. */
+  put(target: number, name: MessageName, args: readonly unknown[]): void {
+    this.outbox.put(target, name, args);
+    if (this.#isFlushDue) return;
+    this.#isFlushDue = true;
+    setImmediate(this.#flush);
+    this.attendance.expectTicks();
   }
 
   count(counter: CounterIndex, change = 1): void {
@@ -67,23 +77,15 @@ export class IoContext {
     if (isFirst) void this.#awaitRoom();
   }
 
-  /** A busy thread's turns are short, and a batch for each would wake the application too often. */
-  #flushAfterTurn(lengthBefore: number, latestAt: number): void {
-    setImmediate(() => {
-      const { length } = this.outbox;
-      const isGrowing = length > lengthBefore && length < GATHER_EVENTS;
-      if (isGrowing && performance.now() < latestAt) this.#flushAfterTurn(length, latestAt);
-      else this.outbox.flush();
-    });
-  }
+  readonly #flush = (): void => {
+    this.#isFlushDue = false;
+    this.outbox.flush();
+  };
 
   async #awaitRoom(): Promise<void> {
-    const { cells } = this.#startup.events;
-    do {
-      this.outbox.flush();
-      const backlog = Atomics.load(cells, BACKLOG);
-      await (this.isCrowded ? Atomics.waitAsync(cells, BACKLOG, backlog).value : undefined);
-    } while (this.isCrowded);
+    // Not at once, since the caller has yet to pause.
+    await Promise.resolve();
+    while (this.isCrowded) await this.outbox.whenHandled();
     const waiting = [...this.#waitingForRoom];
     this.#waitingForRoom.clear();
     for (const resume of waiting) resume();

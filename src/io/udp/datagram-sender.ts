@@ -89,7 +89,7 @@ export class DatagramSender {
   }
 
   #settle(host: string, port: number, bytes: number, error: Error | null): void {
-    Atomics.sub(this.#queued, 0, datagramWeight(bytes));
+    this.#queued.add(-datagramWeight(bytes));
     this.#context.count(error === null ? Counter.datagramsSent : Counter.datagramsUnsent);
     if (error !== null) {
       const code = codeOf(error) ?? "LW_INTERNAL";

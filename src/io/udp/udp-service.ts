@@ -1,5 +1,6 @@
 import type { RemoteInfo, Socket } from "node:dgram";
 import type { MessagePort } from "node:worker_threads";
+import type { Gauge } from "../../bridge/gauge.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import {
   datagramWeight,
@@ -9,6 +10,7 @@ import {
 } from "../../bridge/protocol/udp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
+import { KiB } from "../../util/bytes.js";
 import { explain } from "../../util/errors.js";
 import { portClosedBy } from "../sockets/connection-set.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
@@ -17,8 +19,11 @@ import { Reporter } from "../thread/reporter.js";
 import { bindSocket } from "./bind.js";
 import { DatagramSender } from "./datagram-sender.js";
 import { PeerFilter } from "./peer-filter.js";
+import { Senders, type Sender } from "./senders.js";
 
 const MAPPED = "::ffff:";
+/** A sender with less than this waiting is not why the application is behind. */
+const QUIET_SENDER_BYTES = 64 * KiB;
 
 /** The twin of a `Udp`. */
 export class UdpService implements UdpCommands, Service {
@@ -26,6 +31,9 @@ export class UdpService implements UdpCommands, Service {
   readonly #settings: UdpSettings;
   readonly #twin: Remote<UdpEvents>;
   readonly #reporter: Reporter;
+  readonly #queued: Gauge;
+  readonly #unread: Gauge;
+  readonly #senders: Senders;
   #socket: Socket | undefined;
   #sender: DatagramSender | undefined;
   #filter: PeerFilter | undefined;
@@ -35,6 +43,9 @@ export class UdpService implements UdpCommands, Service {
     this.#settings = settings;
     this.#twin = context.remote(id);
     this.#reporter = new Reporter(context, id);
+    this.#queued = context.gauges.open(settings.queued);
+    this.#unread = context.gauges.open(settings.unread);
+    this.#senders = new Senders(context.gauges);
     context.services.add(this);
   }
 
@@ -42,7 +53,7 @@ export class UdpService implements UdpCommands, Service {
     const bound = await bindSocket(options);
     const { socket } = bound;
     this.#socket = socket;
-    this.#sender = new DatagramSender(this.#context, this.#reporter, this.#settings.queued, bound);
+    this.#sender = new DatagramSender(this.#context, this.#reporter, this.#queued, bound);
     this.#filter = options.remoteAddresses && new PeerFilter(options.remoteAddresses);
     if (this.#settings.broadcast) socket.setBroadcast(true);
     socket.on("message", (data, from) => this.#received(data, from));
@@ -68,7 +79,7 @@ export class UdpService implements UdpCommands, Service {
     const context = this.#context;
     const closing = this.shutDown(deadlineMs).then(() => {
       context.services.delete(this);
-      context.inbox.unregister(this.#twin.id);
+      context.receivers.unregister(this.#twin.id);
       this.#twin.send("closed");
       context.outbox.flush();
     });
@@ -82,20 +93,38 @@ export class UdpService implements UdpCommands, Service {
 
   #received(data: Buffer, { address, port }: RemoteInfo): void {
     const context = this.#context;
-    const { unread, maxUnreadBytes } = this.#settings;
     // The system wrote this address, so it needs none of the checks of unmapIPv4.
     const isMapped = address.startsWith(MAPPED) && address.includes(".");
     const host = isMapped ? address.slice(MAPPED.length) : address;
     // Port 0 cannot be answered, so it would let a stranger make any replying hook throw.
     if (port === 0 || this.#filter?.allows(host) === false) {
       context.count(Counter.datagramsRefused);
-    } else if (Atomics.load(unread, 0) >= maxUnreadBytes || context.isCrowded) {
-      context.count(Counter.datagramsDropped);
     } else {
-      context.count(Counter.datagramsReceived);
-      Atomics.add(unread, 0, datagramWeight(data.length));
-      this.#twin.send("datagram", host, port, data);
+      this.#pass(this.#senders.find(host, port), host, port, data);
     }
     freeSpent(data);
+  }
+
+  #pass(sender: Sender, host: string, port: number, data: Buffer): void {
+    if (!this.#hasRoomFor(sender)) {
+      this.#context.count(Counter.datagramsDropped);
+      return;
+    }
+    const weight = datagramWeight(data.length);
+    this.#context.count(Counter.datagramsReceived);
+    this.#unread.add(weight);
+    sender.unread.add(weight);
+    this.#twin.send("datagram", sender.unread.id, host, port, data);
+  }
+
+  /**
+   * A sender may have as much waiting as there is room left, as in the shared buffer of a switch.
+   * One alone gets `maxUnreadBytes`, and however many flood, they leave room for a quiet one.
+   */
+  #hasRoomFor({ unread }: Sender): boolean {
+    const own = unread.value;
+    if (own >= 2 * this.#settings.maxUnreadBytes - this.#unread.value) return false;
+    // The same for the pump's backlog, whose last quarter is kept for requests and connections.
+    return !this.#context.isFilledTo(own < QUIET_SENDER_BYTES ? 3 / 4 : 1 / 2);
   }
 }

@@ -80,7 +80,7 @@ export class UploadReceiver implements UploadCommands, Service {
     else if (namesCoding) throw decoder;
     this.#temp = new TempFiles(host.diskBudget);
     this.#twin = host.context.remote(host.context.newId());
-    host.context.inbox.register(this.id, this);
+    host.context.receivers.register(this.id, this);
     host.context.services.add(this);
   }
 
@@ -144,7 +144,7 @@ export class UploadReceiver implements UploadCommands, Service {
 
   async #cleanUp(): Promise<void> {
     const { context, reporter, bodyBudget } = this.#host;
-    context.inbox.unregister(this.id);
+    context.receivers.unregister(this.id);
     await this.#work;
     bodyBudget.usedBytes -= this.#fieldBytes;
     await this.#temp.removeAll().catch((error: unknown) => {

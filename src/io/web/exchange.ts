@@ -1,6 +1,6 @@
 import type { Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
-import type { WebEvents } from "../../bridge/protocol/web.js";
+import type { RequestFacts, WebEvents } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Spare } from "../../bridge/spare.js";
 import { explain, HttpError } from "../../util/errors.js";
@@ -247,9 +247,9 @@ export class Exchange implements TransactionObserver {
   /** Gives the application a request that is all there. */
   #deliver(body: Buffer | undefined): void {
     const transaction = this.#transaction;
-    this.#withSession((session) => {
+    this.#withFacts((facts) => {
       const encoded = body && encodeBody(transaction, body);
-      this.#host.twin.send("request", this.id, this.#introduce(session), encoded);
+      this.#host.twin.send("request", this.id, this.#introduce(), facts, encoded);
       if (body !== undefined) transaction.spend(body);
       transaction.release();
     });
@@ -263,14 +263,12 @@ export class Exchange implements TransactionObserver {
       host.refuse(this.#transaction, refusal);
       return;
     }
-    this.#withSession((session) =>
-      host.twin.send("requestHead", this.id, this.#introduce(session)),
-    );
+    this.#withFacts((facts) => host.twin.send("requestHead", this.id, this.#introduce(), facts));
   }
 
   #startMultipart(): void {
     const host = this.#host;
-    this.#withSession((session) => {
+    this.#withFacts((facts) => {
       try {
         this.#receiver = new UploadReceiver(host, this, this.#transaction);
       } catch (error) {
@@ -278,19 +276,19 @@ export class Exchange implements TransactionObserver {
         host.refuse(this.#transaction, error);
         return;
       }
-      host.twin.send("multipartRequest", this.id, this.#introduce(session), this.#receiver.id);
+      host.twin.send("multipartRequest", this.id, this.#introduce(), facts, this.#receiver.id);
     });
   }
 
   #startWebSocket(): void {
     const host = this.#host;
     const transaction = this.#transaction;
-    const announce = (session: FetchedSession | undefined): void => {
-      host.twin.send("webSocketRequest", this.id, this.#introduce(session));
+    const announce = (facts: RequestFacts | undefined): void => {
+      host.twin.send("webSocketRequest", this.id, this.#introduce(), facts);
       transaction.release();
     };
     host.webSockets.load().then(
-      () => this.#withSession(announce),
+      () => this.#withFacts(announce),
       (error: unknown) => {
         const busy = busyReply(error);
         if (busy === undefined) {
@@ -303,28 +301,33 @@ export class Exchange implements TransactionObserver {
     );
   }
 
-  #withSession(proceed: (session: FetchedSession | undefined) => void): void {
+  #withFacts(proceed: (facts: RequestFacts | undefined) => void): void {
     const host = this.#host;
     const fetching = host.redis?.sessions.fetch(this.#transaction.header("cookie"));
     if (fetching === undefined) {
-      if (this.#state === "arriving") proceed(undefined);
+      if (this.#state === "arriving") proceed(this.#facts(undefined));
       return;
     }
     void fetching.then((session) => {
-      if (this.#state === "arriving" && host.admits(this.#transaction)) proceed(session);
+      if (this.#state === "arriving" && host.admits(this.#transaction))
+        proceed(this.#facts(session));
     });
   }
 
-  /** Sends what must come just before the request. Gives the head, which the caller sends next. */
-  #introduce(session: FetchedSession | undefined): string {
-    const { twin } = this.#host;
+  #facts(session: FetchedSession | undefined): RequestFacts | undefined {
+    const file = this.#file;
+    if (session === undefined && file === undefined) return undefined;
+    return {
+      session,
+      isFile: file !== undefined && file.isMissing !== true,
+      truePath: file?.truePath,
+      hasFallback: file?.request.folder.hasFallback === true && file.request.fallback === "off",
+    };
+  }
+
+  /** Gives the head, which the caller sends to the application. */
+  #introduce(): string {
     this.#enter("pending");
-    if (session !== undefined) twin.send("sessionFetched", session);
-    if (this.#file !== undefined) {
-      const { request, truePath, isMissing } = this.#file;
-      if (isMissing !== true) twin.send("nextIsFile", truePath);
-      if (request.folder.hasFallback && request.fallback === "off") twin.send("nextHasFallback");
-    }
     return encodeHead(this.#transaction);
   }
 }

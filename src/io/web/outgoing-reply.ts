@@ -80,7 +80,7 @@ export class OutgoingReply {
     const sink = this.ready().then((isWanted) => (isWanted ? transaction.begin(head) : undefined));
     const stream = new ReplyStream(transaction, sink, context.remote(id), gauge, reporter);
     this.#stream = stream;
-    context.inbox.register((this.#streamId = id), stream);
+    context.receivers.register((this.#streamId = id), stream);
     for (const part of this.#parts ?? NO_PARTS) {
       if (typeof part !== "string" && "path" in part) stream.writeFile(part.path);
       else stream.write(part);
@@ -94,7 +94,7 @@ export class OutgoingReply {
     this.#writer.stop();
     if (this.#stream === undefined) return;
     this.#stream.stop();
-    this.#host.context.inbox.unregister(this.#streamId);
+    this.#host.context.receivers.unregister(this.#streamId);
   }
 
   #send(head: ReplyHead, text: string, parts: BodyPart[] | undefined): void {

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { MessagePort } from "node:worker_threads";
-import type { Gauge } from "../../bridge/gauge.js";
+import type { GaugeId } from "../../bridge/gauge.js";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { InjectedRequest } from "../../bridge/protocol/inject.js";
@@ -152,7 +152,7 @@ export class WebService
     await closing;
     await this.redis?.close(Math.max(0, endsAt - performance.now()));
     this.#hub?.close();
-    if (this.#tiesId !== undefined) this.context.inbox.unregister(this.#tiesId);
+    if (this.#tiesId !== undefined) this.context.receivers.unregister(this.#tiesId);
   }
 
   handle(transaction: Transaction): void {
@@ -211,12 +211,12 @@ export class WebService
     this.reporter.peerFault(error, peer.host);
   }
 
-  createHub(hubId: number, unconfirmed: Gauge): void {
-    this.#hub = new Hub(this, hubId, unconfirmed);
+  createHub(hubId: number, unconfirmed: GaugeId): void {
+    this.#hub = new Hub(this, hubId, this.context.gauges.open(unconfirmed));
   }
 
   createTies(tiesId: number): void {
-    this.context.inbox.register((this.#tiesId = tiesId), this.ties);
+    this.context.receivers.register((this.#tiesId = tiesId), this.ties);
   }
 
   async useRedis(settings: RedisSettings, sessionsId: number): Promise<void> {
@@ -296,9 +296,10 @@ export class WebService
     status: number,
     contentType: string | undefined,
     extras: ReplyExtras | undefined,
-    gauge: Gauge,
+    gauge: GaugeId,
   ): void {
-    this.pending.get(requestId)?.startStream(replyHead(status, contentType, extras), gauge);
+    const head = replyHead(status, contentType, extras);
+    this.pending.get(requestId)?.startStream(head, this.context.gauges.open(gauge));
   }
 
   acceptWebSocket(
@@ -306,9 +307,9 @@ export class WebService
     socketId: number,
     protocol: string | undefined,
     extras: ReplyExtras | undefined,
-    gauge: Gauge,
+    gauge: GaugeId,
   ): void {
-    const socket = this.webSockets.create(socketId, gauge);
+    const socket = this.webSockets.create(socketId, this.context.gauges.open(gauge));
     const exchange = this.pending.get(requestId);
     if (exchange === undefined) socket.finish();
     this.ties.passOn(requestId, socket);

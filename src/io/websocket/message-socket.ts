@@ -19,6 +19,7 @@ import { Heartbeat } from "./heartbeat.js";
 import { Frame, type Library } from "./library.js";
 import { protocolError } from "./limits.js";
 
+const NORMAL = 1000;
 const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
 const POLICY_VIOLATION = 1008;
@@ -43,7 +44,6 @@ export class MessageSocket implements WebSocketCommands, Connection {
   readonly #window: ReceiveWindow;
   #attached: Attachment | undefined;
   #early: (() => void)[] = [];
-  #status: [code: number, reason: string] = [1000, ""];
   #drainWanted = false;
   #pongInFlight = false;
   #latestPing: Buffer | undefined;
@@ -63,7 +63,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.#gauge = gauge;
     this.#isServer = isServer;
     this.#window = new ReceiveWindow(context, () => this.#regulate());
-    context.inbox.register(id, this);
+    context.receivers.register(id, this);
   }
 
   get isOver(): boolean {
@@ -95,9 +95,8 @@ export class MessageSocket implements WebSocketCommands, Connection {
     if (this.#gone) return;
     this.#gone = this.#ending = true;
     this.#early = [];
-    this.#context.inbox.unregister(this.twin.id);
-    this.twin.send("closedWith", code, reason);
-    this.twin.send("disconnected");
+    this.#context.receivers.unregister(this.twin.id);
+    this.twin.send("disconnectedWith", code, reason);
     for (const listener of this.onGone) listener();
   }
 
@@ -133,7 +132,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
     if (this.#ending) return;
     const { maxQueuedBytes, highWaterBytes } = this.#settings;
     const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
-    const queued = Atomics.add(this.#gauge, 0, weight);
+    const queued = this.#gauge.add(weight) - weight;
     if (queued > Math.min(maxQueuedBytes, 2 ** 31)) {
       const message = `A WebSocket was dropped: over maxQueuedBytes (${maxQueuedBytes}) wait for it.`;
       this.#fault(new LacewingError("LW_SLOW_PEER", message));
@@ -153,14 +152,13 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.#window.acknowledge(weight);
   }
 
-  setCloseStatus(code: number, reason: string): void {
-    this.#status = [code, reason];
+  end(): void {
+    this.endWith(NORMAL, "");
   }
 
-  end(): void {
+  endWith(code: number, reason: string): void {
     if (this.#ending) return;
     this.#ending = true;
-    const [code, reason] = this.#status;
     const close = (): void => {
       // The peer's answer has to be read.
       this.#attached?.ws.resume();
@@ -179,13 +177,11 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   wrapUp(): void {
-    this.setCloseStatus(GOING_AWAY, "");
-    this.end();
+    this.endWith(GOING_AWAY, "");
   }
 
   revoke({ message }: Error): void {
-    this.setCloseStatus(POLICY_VIOLATION, message);
-    this.end();
+    this.endWith(POLICY_VIOLATION, message);
   }
 
   cut(): void {
@@ -204,7 +200,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   #sent(weight: number): void {
-    const queued = Atomics.sub(this.#gauge, 0, weight) - weight;
+    const queued = this.#gauge.add(-weight);
     if (queued > 0 || !this.#drainWanted) return;
     this.#drainWanted = false;
     this.twin.send("drained");

@@ -61,7 +61,7 @@ export class Supervisor implements JobThreadEvents {
   #beginNext(thread: JobThread): void {
     const job = this.#takeNext();
     if (job === undefined) return;
-    this.#startup.lastBegun[0] = job.id;
+    Atomics.store(this.#startup.lastBegun, 0, BigInt(job.id));
     try {
       thread.begin(job);
     } catch (error) {

@@ -1,6 +1,6 @@
 import { createClosedFlags, flagIndex, type ClosedFlags } from "../../bridge/closed-flags.js";
 import { fromFailure, type Failure } from "../../bridge/failure.js";
-import { createGauge } from "../../bridge/gauge.js";
+import type { Gauge } from "../../bridge/gauge.js";
 import type {
   ChannelCommands,
   ChannelEvents,
@@ -28,7 +28,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
   readonly #web: HubHost;
   readonly #callbacks = new Map<number, PublishCallback>();
   /** Publishes neither stored nor reported. It is shared, since a closed pump takes no events. */
-  readonly #unconfirmed = createGauge();
+  readonly #unconfirmed: Gauge;
   readonly #closeHooks = new Map<number, () => unknown>();
   #closedFlags: ClosedFlags | undefined;
   #nextSubscriptionId = 0;
@@ -36,16 +36,17 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
   #closed = false;
 
   constructor(web: HubHost) {
-    const { link } = web.core;
+    const { backend, link } = web.core;
+    this.#unconfirmed = backend.gauges.create();
     this.#web = web;
     this.twin = link.remote(link.newId());
     link.register(this.twin.id, this);
-    web.twin.send("createHub", this.twin.id, this.#unconfirmed);
+    web.twin.send("createHub", this.twin.id, this.#unconfirmed.id);
   }
 
   get isClosed(): boolean {
     const { core } = this.#web;
-    return this.#closed || core.closed || core.link.thread.isDead;
+    return this.#closed || core.closed || core.backend.isDead;
   }
 
   /** `send` gives the command, and tells whether it did: the client may have left. */
@@ -56,8 +57,11 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
       if (!this.isClosed) this.twin.send("useClosedFlags", this.#closedFlags);
     }
     this.#nextSubscriptionId += 2;
-    if (!send(id)) Atomics.store(this.#closedFlags, flagIndex(id), 1);
-    return new Subscription(this, id, this.#closedFlags);
+    return new Subscription(this, id, send(id) ? this.#closedFlags : undefined);
+  }
+
+  hasClosed(id: number, flags: ClosedFlags): boolean {
+    return this.#web.core.backend.readShared(flags, flagIndex(id)) !== 0 || this.isClosed;
   }
 
   closeSubscription(id: number): void {
@@ -86,7 +90,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     if (this.#closed) throw closedError("Webserver");
     const ticket = callback === undefined ? 0 : ++this.#lastTicket;
     if (callback !== undefined) this.#callbacks.set(ticket, callback);
-    Atomics.add(this.#unconfirmed, 0, 1);
+    this.#unconfirmed.add(1);
     this.twin.send("publish", name, limits, json, ticket);
   }
 
@@ -100,12 +104,14 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     for (const ticket of this.#callbacks.keys()) this.#settle(ticket, cutShort("the publish was"));
     for (const id of [...this.#closeHooks.keys()]) this.subscriptionClosed(id);
     this.reportUnconfirmed();
+    this.#web.core.link.releaseGauge(this.#unconfirmed);
   }
 
   /** For the end, when no outcome can arrive any more. */
   reportUnconfirmed(): void {
-    const count = Atomics.exchange(this.#unconfirmed, 0, 0);
+    const count = this.#unconfirmed.value;
     if (count === 0) return;
+    this.#unconfirmed.add(-count);
     this.#web.errors.report(cutShort(count === 1 ? "a publish was" : `${count} publishes were`));
   }
 
@@ -114,7 +120,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     this.#callbacks.delete(ticket);
     // A closed pump runs no callback, so the failure stays in the count.
     if (callback !== undefined && this.#web.core.closed) return;
-    if (error !== undefined) Atomics.sub(this.#unconfirmed, 0, 1);
+    if (error !== undefined) this.#unconfirmed.add(-1);
     if (callback === undefined) this.#web.errors.report(error);
     else this.#web.errors.run(undefined, callback, error);
   }

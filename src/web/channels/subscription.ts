@@ -1,9 +1,9 @@
-import { flagIndex, type ClosedFlags } from "../../bridge/closed-flags.js";
+import type { ClosedFlags } from "../../bridge/closed-flags.js";
 import { checkFunction } from "../../util/checks.js";
 
 /** What a subscription needs of its webserver's channels. */
 export interface SubscriptionOwner {
-  readonly isClosed: boolean;
+  hasClosed(id: number, flags: ClosedFlags): boolean;
   closeSubscription(id: number): void;
   watchSubscription(id: number, hook: () => unknown): void;
 }
@@ -12,10 +12,11 @@ export interface SubscriptionOwner {
 export class Subscription {
   readonly #owner: SubscriptionOwner;
   readonly #id: number;
-  readonly #flags: ClosedFlags;
+  /** Missing once this thread knows that it has ended. */
+  #flags: ClosedFlags | undefined;
 
   /** @internal */
-  constructor(owner: SubscriptionOwner, id: number, flags: ClosedFlags) {
+  constructor(owner: SubscriptionOwner, id: number, flags: ClosedFlags | undefined) {
     this.#owner = owner;
     this.#id = id;
     this.#flags = flags;
@@ -23,13 +24,13 @@ export class Subscription {
 
   /** Whether it has ended, for any reason. A poll ends once answered. Up to date between ticks. */
   get closed(): boolean {
-    return Atomics.load(this.#flags, flagIndex(this.#id)) !== 0 || this.#owner.isClosed;
+    return this.#flags === undefined || this.#owner.hasClosed(this.#id, this.#flags);
   }
 
   /** Answers a poll, ends an event stream, or unsubscribes a WebSocket, which stays open. */
   close(): void {
     if (this.closed) return;
-    Atomics.store(this.#flags, flagIndex(this.#id), 1);
+    this.#flags = undefined;
     this.#owner.closeSubscription(this.#id);
   }
 

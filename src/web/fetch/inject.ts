@@ -1,10 +1,10 @@
-import type { MessagePort } from "node:worker_threads";
 import type {
   InjectedDemand,
   InjectedHead,
   InjectedReply,
   InjectedRequest,
 } from "../../bridge/protocol/inject.js";
+import type { Port } from "../../pump/backend.js";
 import { KiB } from "../../util/bytes.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 import { requestClass } from "./request-class.js";
@@ -13,9 +13,11 @@ import { requestClass } from "./request-class.js";
 const READ_AHEAD_BYTES = 256 * KiB;
 const BODILESS_STATUSES = [204, 205, 304];
 
+type ReplyPort = Port<InjectedReply, InjectedDemand>;
+
 /** What injecting needs of a webserver. */
 export interface InjectionHost {
-  send(request: InjectedRequest): MessagePort;
+  send(request: InjectedRequest): ReplyPort;
   /** Has the pump turned until the result is called. `onStuck` hears if that cannot be done. */
   keepTurning(onStuck: (error: Error) => void): () => void;
 }
@@ -55,9 +57,9 @@ async function describe(request: Request): Promise<InjectedRequest> {
   };
 }
 
-function receive(host: InjectionHost, port: MessagePort, request: Request): Promise<Response> {
+function receive(host: InjectionHost, port: ReplyPort, request: Request): Promise<Response> {
   return new Promise((resolve, reject) => {
-    const demand = (what: InjectedDemand): void => port.postMessage(what);
+    const demand = (what: InjectedDemand): void => port.post(what);
     let controller: ReadableStreamDefaultController<Uint8Array> | undefined;
     let hasHead = false;
     const body = new ReadableStream<Uint8Array>(
@@ -81,7 +83,7 @@ function receive(host: InjectionHost, port: MessagePort, request: Request): Prom
     const stopTurning = host.keepTurning((error) => hasHead || fail(error));
 
     request.signal.addEventListener("abort", abort);
-    port.on("message", (message: InjectedReply) => {
+    const onMessage = (message: InjectedReply): void => {
       if (message === "end") {
         controller?.close();
         controller = undefined;
@@ -91,8 +93,8 @@ function receive(host: InjectionHost, port: MessagePort, request: Request): Prom
       } else {
         controller?.enqueue(message);
       }
-    });
-    port.on("close", () => {
+    };
+    port.listen(onMessage, () => {
       request.signal.removeEventListener("abort", abort);
       if (controller !== undefined) fail(cutOff());
       stopTurning();

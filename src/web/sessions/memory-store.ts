@@ -1,8 +1,6 @@
-import { v4 as uuid } from "uuid";
 import type { TieCommands, TiedSession } from "../../bridge/protocol/ties.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Alarm } from "../../pump/alarms.js";
-import { now } from "../../util/clock.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { SessionSettings } from "./options.js";
 import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";
@@ -52,7 +50,7 @@ export class MemoryStore implements SessionStore {
   }
 
   find(ids: readonly string[]): SessionRecord | undefined {
-    const time = now();
+    const time = this.#core.now();
     for (const id of ids) {
       const entry = this.#proven.get(id) ?? this.#unproven.get(id);
       if (entry === undefined) continue;
@@ -70,7 +68,7 @@ export class MemoryStore implements SessionStore {
   }
 
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord {
-    const usedAt = now();
+    const usedAt = this.#core.now();
     const values = new Map(predecessor?.values);
     const bytes = predecessor?.bytes ?? 0;
     const former = predecessor as Entry | undefined;
@@ -82,7 +80,7 @@ export class MemoryStore implements SessionStore {
     const entry: Entry = {
       lineage,
       owner: undefined,
-      id: uuid(),
+      id: this.#core.backend.randomId(),
       values,
       bytes,
       live: true,
@@ -129,7 +127,7 @@ export class MemoryStore implements SessionStore {
     const { lineage } = record as Entry;
     if (lineage.current === undefined) return undefined;
     lineage.toldExpiresAt = this.#expiryOf(lineage.current) + EXPIRY_SLACK_MS;
-    return { name: String(lineage.serial), expiresInMs: lineage.toldExpiresAt - now() };
+    return { name: String(lineage.serial), expiresInMs: lineage.toldExpiresAt - this.#core.now() };
   }
 
   #renew(entry: Entry): void {
@@ -137,8 +135,8 @@ export class MemoryStore implements SessionStore {
     const expiresAt = this.#expiryOf(entry);
     if (expiresAt <= (lineage.toldExpiresAt ?? Infinity)) return;
     lineage.toldExpiresAt = expiresAt + EXPIRY_SLACK_MS;
-    if (!this.#core.link.thread.isDead)
-      this.#ties.send("renew", String(lineage.serial), lineage.toldExpiresAt - now());
+    if (!this.#core.backend.isDead)
+      this.#ties.send("renew", String(lineage.serial), lineage.toldExpiresAt - this.#core.now());
   }
 
   #expiryOf(entry: Entry | undefined): number {
@@ -160,7 +158,7 @@ export class MemoryStore implements SessionStore {
     const { lineage } = entry;
     this.#remove(entry);
     lineage.current = undefined;
-    if (lineage.toldExpiresAt === undefined || this.#core.link.thread.isDead) return;
+    if (lineage.toldExpiresAt === undefined || this.#core.backend.isDead) return;
     this.#ties.send("end", String(lineage.serial));
   }
 
@@ -189,7 +187,7 @@ export class MemoryStore implements SessionStore {
   }
 
   #sweep(): void {
-    const time = now();
+    const time = this.#core.now();
     let left = SWEEP_BATCH;
     for (const entries of [this.#unproven, this.#proven]) {
       for (const entry of entries.values()) {

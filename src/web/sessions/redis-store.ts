@@ -1,4 +1,3 @@
-import { v4 as uuid } from "uuid";
 import type { FetchedSession, SessionCommands } from "../../bridge/protocol/redis.js";
 import type { TiedSession } from "../../bridge/protocol/ties.js";
 import type { Remote } from "../../bridge/remote.js";
@@ -33,7 +32,7 @@ export class RedisStore implements SessionStore {
   }
 
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord {
-    const id = uuid();
+    const id = this.#core.backend.randomId();
     this.#twin.send("createSession", requestId, id, predecessor?.id);
     const { values, bytes = 0, owner } = predecessor ?? {};
     return { id, values: new Map(values), bytes, owner, live: true };
@@ -41,7 +40,7 @@ export class RedisStore implements SessionStore {
 
   write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void {
     applyWrite(record, key, json);
-    if (!this.#core.link.thread.isDead)
+    if (!this.#core.backend.isDead)
       this.#twin.send("writeSession", requestId, record.id, key, json);
   }
 

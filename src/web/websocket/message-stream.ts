@@ -1,5 +1,4 @@
 import { fromFailure, type Failure } from "../../bridge/failure.js";
-import { createGauge, type Gauge } from "../../bridge/gauge.js";
 import { MESSAGE_OVERHEAD_BYTES } from "../../bridge/protocol/stream.js";
 import type {
   MessageSettings,
@@ -18,18 +17,16 @@ export interface MessageListener extends StreamListener {
 
 /** The application's end of a WebSocket: a stream whose writes are messages, and whose end has a code. */
 export class MessageStream extends Stream implements WebSocketEvents {
-  readonly gauge: Gauge;
   closeCode = 1006;
   closeReason = "";
   readonly #twin: Remote<WebSocketCommands>;
   readonly #listener: MessageListener;
 
   constructor(core: PumpCore, settings: MessageSettings, listener: MessageListener) {
-    const gauge = createGauge();
+    const gauge = core.backend.gauges.create();
     const { highWaterBytes, maxQueuedBytes } = settings;
     const limits = { highWaterBytes, maxQueuedBytes, overheadBytes: MESSAGE_OVERHEAD_BYTES };
     super(core, core.link.newId(), gauge, limits, listener);
-    this.gauge = gauge;
     this.#twin = core.link.remote(this.id);
     this.#listener = listener;
   }
@@ -39,8 +36,8 @@ export class MessageStream extends Stream implements WebSocketEvents {
   }
 
   closeWith(code: number, reason: string): void {
-    if (this.open) this.#twin.send("setCloseStatus", code, reason);
-    this.close();
+    if (this.open) this.#twin.send("endWith", code, reason);
+    this.open = false;
   }
 
   opened(protocol: string, host: string, port: number): void {
@@ -51,8 +48,9 @@ export class MessageStream extends Stream implements WebSocketEvents {
     this.#listener.failed(fromFailure(failure), byPeer);
   }
 
-  closedWith(code: number, reason: string): void {
+  disconnectedWith(code: number, reason: string): void {
     this.closeCode = code;
     this.closeReason = reason;
+    this.disconnected();
   }
 }

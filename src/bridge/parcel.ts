@@ -1,0 +1,53 @@
+import { isSharedArrayBuffer } from "node:util/types";
+import { isBytes, KiB } from "../util/bytes.js";
+import { invalidArgument } from "../util/errors.js";
+import type { Message } from "./messages.js";
+import { Spare, transferableCopy } from "./spare.js";
+import { isRecord, ITEM_WEIGHT } from "./values.js";
+
+/** Moving a buffer costs more than cloning this much. */
+const LARGEST_CLONED = KiB;
+
+/**
+ * Messages that go by a ring's port, in one post. They are copied into plain data as they are
+ * added. So one that cannot be sent throws there, and the post cannot fail for the others.
+ */
+export class Parcel {
+  readonly messages: Message[] = [];
+  readonly transfers: ArrayBuffer[] = [];
+  #weight = 0;
+
+  /** Gives a copy of `args` to put in a message, and their weight. */
+  pack(args: readonly unknown[]): [args: unknown[], weight: number] {
+    this.#weight = 0;
+    return [args.map((value) => this.#copy(value)), this.#weight];
+  }
+
+  #copy(value: unknown): unknown {
+    const type = typeof value;
+    if (typeof value === "string") this.#weight += value.length;
+    if (value === null || ["undefined", "boolean", "number", "string"].includes(type)) return value;
+    if (isBytes(value)) return this.#copyBytes(value);
+    if (Array.isArray(value)) return Array.from(value, (item) => this.#copyItem(item));
+    if (ArrayBuffer.isView(value) && isSharedArrayBuffer(value.buffer)) return value;
+    if (value instanceof Spare) {
+      this.transfers.push(value.buffer);
+      return value.buffer;
+    }
+    if (!isRecord(value)) throw invalidArgument("What goes to the I/O thread", "plain data", value);
+    const fields = Object.entries(value).map((field) => field.map((part) => this.#copyItem(part)));
+    return Object.fromEntries(fields);
+  }
+
+  #copyItem(item: unknown): unknown {
+    this.#weight += ITEM_WEIGHT;
+    return this.#copy(item);
+  }
+
+  #copyBytes(bytes: Uint8Array): Uint8Array {
+    const copy = transferableCopy(bytes);
+    this.#weight += bytes.length;
+    if (bytes.length > LARGEST_CLONED) this.transfers.push(copy);
+    return new Uint8Array(copy);
+  }
+}

@@ -1,0 +1,65 @@
+// One direction of the bridge. Messages are numbered from 1, and each lies either in the ring or on
+// the port. A record in the ring starts with its number, so the reader looks there first: any other
+// number means that the next message is on the port. That keeps the two ways in one order, and the
+// writer never has to wait for room.
+import { MessageChannel, type MessagePort } from "node:worker_threads";
+import { MiB } from "../util/bytes.js";
+
+/** What one thread holds of a ring. It can be sent to a worker, with `port` transferred. */
+export interface RingEnd {
+  readonly memory: SharedArrayBuffer;
+  readonly cells: Int32Array;
+  /** Carries the messages that the ring has no room for, and those that hold shared memory. */
+  readonly port: MessagePort;
+}
+
+// The cells. Counts and weights wrap, and are compared by their difference. Those that different
+// threads write are a cache line apart.
+
+/** The number of the last message that the reader may take. */
+export const SENT = 0;
+export const SENT_WEIGHT = 1;
+/** Where the reader's next record begins. */
+export const READ_OFFSET = 32;
+/** A writer that waits for the backlog to shrink sleeps on this. */
+export const HANDLED_WEIGHT = 33;
+/** Holds a `Reader`. A reader with nothing to do sleeps on this. */
+export const READER = 64;
+
+/** `ended` is for good, and says that the writer's thread is gone. */
+export const Reader = { awake: 0, asleep: 1, ended: 2 } as const;
+
+/** A record's number and weight take 4 bytes each, and its name 1. Its values follow. */
+export const WEIGHT_AT = 4;
+export const NAME_AT = 8;
+export const VALUES_AT = 9;
+
+export function sharedCells(count: number): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
+}
+
+/** The default size holds a frame's snapshots for some thousands of players. */
+export function createRing(bytes = MiB): [RingEnd, RingEnd] {
+  const { port1, port2 } = new MessageChannel();
+  const shared = { memory: new SharedArrayBuffer(bytes), cells: sharedCells(READER + 1) };
+  return [
+    { ...shared, port: port1 },
+    { ...shared, port: port2 },
+  ];
+}
+
+export function largestRecord(ringBytes: number): number {
+  return ringBytes / 32;
+}
+
+/** Where the record after one that ends at `end` begins. No record is split by the ring's end. */
+export function nextOffset(end: number, ringBytes: number): number {
+  const aligned = (end + 7) & ~7;
+  return aligned + largestRecord(ringBytes) > ringBytes ? 0 : aligned;
+}
+
+/** Wakes the reader of a thread that is gone, and keeps it from sleeping again. */
+export function endRing({ cells }: RingEnd): void {
+  Atomics.store(cells, READER, Reader.ended);
+  Atomics.notify(cells, READER);
+}

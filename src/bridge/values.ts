@@ -1,0 +1,223 @@
+// A message's values as they lie in a ring: a tag of one byte, and what that tag calls for.
+import { isBytes } from "../util/bytes.js";
+
+const UNDEFINED = 0;
+const NULL = 1;
+const FALSE = 2;
+const TRUE = 3;
+const INTEGER = 4;
+const FLOAT = 5;
+// Each of the others has a length of 4 bytes.
+const ASCII = 6;
+/** UTF-8 would change a lone surrogate. */
+const UTF16 = 7;
+/** They start on a multiple of 8, since V8 copies shared memory byte by byte otherwise. */
+const BYTES = 8;
+const LIST = 9;
+/** Names and values in turn. */
+const RECORD = 10;
+
+/** Room for a tag and a float, or for a tag, a length and padding. */
+const LONGEST_HEAD = 12;
+/** Up to this length a loop is faster than a call into Node. */
+const SHORT = 32;
+
+/** What an item of a list or a record weighs, beside its text and bytes. */
+export const ITEM_WEIGHT = 16;
+
+/** Whether `value` is nothing but its fields, unlike a `Map`, a `Date` or a buffer. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === "[object Object]";
+}
+
+/** Its methods give false for what does not fit, and for what is no plain data. */
+export class ValueWriter {
+  /** Where the next value goes. */
+  offset = 0;
+  /** Of all that was written since `begin`. */
+  weight = 0;
+  readonly #bytes: Buffer;
+  readonly #view: DataView;
+  #limit = 0;
+
+  constructor(memory: ArrayBufferLike) {
+    this.#bytes = Buffer.from(memory);
+    this.#view = new DataView(memory);
+  }
+
+  /** Nothing will be written at `limit` or beyond. */
+  begin(offset: number, limit: number): void {
+    this.offset = offset;
+    this.weight = 0;
+    this.#limit = limit;
+  }
+
+  write(value: unknown): boolean {
+    if (!this.#hasRoom(0)) return false;
+    if (typeof value === "number") this.#number(value);
+    else if (typeof value === "string") return this.#text(value);
+    else if (value === undefined) this.#tag(UNDEFINED);
+    else if (typeof value === "boolean") this.#tag(value ? TRUE : FALSE);
+    else if (value === null) this.#tag(NULL);
+    else if (isBytes(value)) return this.#copy(value);
+    else if (Array.isArray(value)) return this.#items(LIST, value);
+    else return isRecord(value) && this.#items(RECORD, Object.entries(value).flat());
+    return true;
+  }
+
+  /** A message's arguments, whose places weigh nothing. */
+  writeArguments(args: readonly unknown[]): boolean {
+    this.#tag(args.length);
+    for (const value of args) if (!this.write(value)) return false;
+    return true;
+  }
+
+  #hasRoom(bytes: number): boolean {
+    return this.offset + LONGEST_HEAD + bytes <= this.#limit;
+  }
+
+  #tag(tag: number): void {
+    this.#bytes[this.offset++] = tag;
+  }
+
+  #head(tag: number, integer: number): void {
+    this.#tag(tag);
+    this.#view.setInt32(this.offset, integer, true);
+    this.offset += 4;
+  }
+
+  #number(value: number): void {
+    if (Object.is(value | 0, value)) {
+      this.#head(INTEGER, value);
+      return;
+    }
+    this.#tag(FLOAT);
+    this.#view.setFloat64(this.offset, value, true);
+    this.offset += 8;
+  }
+
+  #text(text: string): boolean {
+    const { length } = text;
+    if (!this.#hasRoom(3 * length)) return false;
+    const isAscii = this.#writeAscii(text, this.offset + 5);
+    this.#head(isAscii ? ASCII : UTF16, length);
+    this.offset += isAscii ? length : this.#bytes.write(text, this.offset, 2 * length, "utf16le");
+    this.weight += length;
+    return true;
+  }
+
+  /** Gives false if `text` is not ASCII. */
+  #writeAscii(text: string, start: number): boolean {
+    const bytes = this.#bytes;
+    const { length } = text;
+    if (length > SHORT) return bytes.write(text, start, 3 * length) === length;
+    let seen = 0;
+    for (let at = 0; at < length; at++) seen |= bytes[start + at] = text.charCodeAt(at);
+    return seen < 0x80;
+  }
+
+  #copy(bytes: Uint8Array): boolean {
+    const { length } = bytes;
+    if (!this.#hasRoom(length)) return false;
+    this.#head(BYTES, length);
+    const start = (this.offset + 7) & ~7;
+    // A buffer that was transferred away is empty, and `set` would throw at it.
+    if (length > 0) this.#bytes.set(bytes, start);
+    this.offset = start + length;
+    this.weight += length;
+    return true;
+  }
+
+  #items(tag: number, items: readonly unknown[]): boolean {
+    const { length } = items;
+    this.#head(tag, length);
+    this.weight += length * ITEM_WEIGHT;
+    for (let at = 0; at < length; at++) if (!this.write(items[at])) return false;
+    return true;
+  }
+}
+
+/** What it gives shares no memory with the ring. */
+export class ValueReader {
+  /** Where the next value is. */
+  offset = 0;
+  readonly #memory: ArrayBufferLike;
+  readonly #bytes: Buffer;
+  readonly #view: DataView;
+  readonly #allocate: (length: number) => Buffer;
+
+  constructor(memory: ArrayBufferLike, allocate: (length: number) => Buffer) {
+    this.#memory = memory;
+    this.#bytes = Buffer.from(memory);
+    this.#view = new DataView(memory);
+    this.#allocate = allocate;
+  }
+
+  read(): unknown {
+    const tag = this.#view.getUint8(this.offset++);
+    switch (tag) {
+      case UNDEFINED:
+        return undefined;
+      case NULL:
+        return null;
+      case FALSE:
+      case TRUE:
+        return tag === TRUE;
+      case INTEGER:
+        return this.#integer();
+      case FLOAT:
+        return this.#view.getFloat64(this.#skip(8), true);
+      case ASCII:
+        return this.#text(this.#integer(), "latin1");
+      case UTF16:
+        return this.#text(2 * this.#integer(), "utf16le");
+      case BYTES:
+        return this.#copy(this.#integer());
+      case LIST:
+        return this.#items(this.#integer());
+      case RECORD:
+        return this.#record(this.#integer() / 2);
+      default:
+        throw new Error(`The bridge holds a value of the unknown kind ${tag}.`);
+    }
+  }
+
+  readArguments(): unknown[] {
+    return this.#items(this.#view.getUint8(this.offset++));
+  }
+
+  /** Gives where the skipped bytes begin. */
+  #skip(length: number): number {
+    return (this.offset += length) - length;
+  }
+
+  #integer(): number {
+    return this.#view.getInt32(this.#skip(4), true);
+  }
+
+  #text(byteLength: number, encoding: BufferEncoding): string {
+    return this.#bytes.toString(encoding, this.#skip(byteLength), this.offset);
+  }
+
+  #copy(length: number): Buffer {
+    this.offset = (this.offset + 7) & ~7;
+    const start = this.#skip(length);
+    const copy = this.#allocate(length);
+    if (length > SHORT) copy.set(new Uint8Array(this.#memory, start, length));
+    else for (let at = 0; at < length; at++) copy[at] = this.#view.getUint8(start + at);
+    return copy;
+  }
+
+  #items(count: number): unknown[] {
+    const items = new Array<unknown>(count);
+    for (let at = 0; at < count; at++) items[at] = this.read();
+    return items;
+  }
+
+  #record(count: number): unknown {
+    const entries: [string, unknown][] = [];
+    while (entries.length < count) entries.push([this.read() as string, this.read()]);
+    // Unlike an assignment, this takes "__proto__" for a name like any other.
+    return Object.fromEntries(entries);
+  }
+}

@@ -1,0 +1,64 @@
+import type { Gauge, GaugeTable } from "../../bridge/gauge.js";
+
+/** Source addresses can be forged, so the table has a limit. */
+const MOST_SENDERS = 65_536;
+const SWEEP_MS = 1000;
+
+/** What is known of one host and port. */
+export interface Sender {
+  /** The weight of its datagrams that have yet to reach the application. */
+  readonly unread: Gauge;
+  /** Whether it has sent anything since the last sweep. */
+  isActive: boolean;
+}
+
+/** Those who have lately sent to a socket. While there are too many, newcomers count as one. */
+export class Senders {
+  readonly #gauges: GaugeTable;
+  readonly #byHost = new Map<string, Map<number, Sender>>();
+  #count = 0;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(gauges: GaugeTable) {
+    this.#gauges = gauges;
+  }
+
+  find(host: string, port: number): Sender {
+    const sender =
+      this.#byHost.get(host)?.get(port) ??
+      (this.#count < MOST_SENDERS ? this.#add(host, port) : this.#crowd());
+    sender.isActive = true;
+    return sender;
+  }
+
+  #crowd(): Sender {
+    return this.#byHost.get("")?.get(0) ?? this.#add("", 0);
+  }
+
+  #add(host: string, port: number): Sender {
+    const sender = { unread: this.#gauges.create(), isActive: true };
+    const byPort = this.#byHost.get(host) ?? new Map<number, Sender>();
+    this.#byHost.set(host, byPort.set(port, sender));
+    this.#count++;
+    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
+    return sender;
+  }
+
+  /** It goes on after the socket has closed, until the application has read all that came. */
+  #sweep(): void {
+    for (const [host, byPort] of this.#byHost) {
+      for (const [port, sender] of byPort) {
+        if (!sender.isActive && sender.unread.value === 0) {
+          this.#gauges.free(sender.unread.id);
+          byPort.delete(port);
+          this.#count--;
+        }
+        sender.isActive = false;
+      }
+      if (byPort.size === 0) this.#byHost.delete(host);
+    }
+    if (this.#count > 0) return;
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+}
