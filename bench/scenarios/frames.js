@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { compare, percentile } from "../support/compare.js";
+import { compare, percentile, selectedLoads } from "../support/compare.js";
 import {
   listeners,
   pacedHandshakes,
@@ -72,10 +72,7 @@ async function measure({ port, cpu }, seconds, [, scheme, unit, start]) {
 }
 
 export async function run(settings) {
-  const loads = LOADS.filter(([name]) => name.includes(settings.load ?? ""));
-  if (loads.length === 0) {
-    throw new Error(`--load is part of none of these: ${LOADS.map(([name]) => name).join("; ")}`);
-  }
+  const loads = selectedLoads(settings, LOADS);
   const folder = mkdtempSync(join(tmpdir(), "lacewing-bench-"));
   try {
     for (const load of loads) {

@@ -1,14 +1,12 @@
 import { compare } from "../support/compare.js";
 import { gather, withCrowd } from "../support/crowd.js";
+import { webSocketHandshake } from "../support/raw-http.js";
 import { withServer } from "../support/server.js";
 
 const CLIENTS = 1000;
 const BURST = 16;
 const WARM_UP_SECONDS = 1;
 const CONTENDERS = ["lacewing", "lacewing-channel", "ws", "uWebSockets.js"];
-const HANDSHAKE =
-  "GET / HTTP/1.1\r\nHost: 127.0.0.1\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n" +
-  `Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: ${"A".repeat(22)}==\r\n\r\n`;
 
 export const title = `64 bytes to 1,000 WebSockets, singly and in bursts of ${BURST}`;
 
@@ -75,6 +73,6 @@ function join(open, onMessage) {
       }
       rest = at < length ? Buffer.from(bytes.subarray(at, length)) : undefined;
     });
-    socket.write(HANDSHAKE);
+    socket.write(webSocketHandshake());
   });
 }

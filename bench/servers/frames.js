@@ -8,8 +8,8 @@ import busboy from "busboy";
 import { createSelfSignedCertificate, EventPump, Webserver } from "lacewing-ts";
 import { WebSocketServer } from "ws";
 import { LOOPBACK } from "../support/lacewing.js";
+import { runOnNodeLoop } from "../support/node-loop.js";
 
-const FRAME_MS = 1000 / 60;
 const WORK_MS = 8;
 const STATE = Buffer.alloc(64);
 
@@ -33,22 +33,6 @@ function frame(dueAt, broadcast) {
   broadcast();
 }
 
-/** The most punctual loop that Node's own allows: a timer to just before, and then immediates. */
-function runOnNodeLoop(broadcast) {
-  let dueAt = performance.now();
-  const step = () => {
-    if (performance.now() >= dueAt) {
-      frame(dueAt, broadcast);
-      // As runFixedStep does, it gives up on frames that are over a second late.
-      dueAt = performance.now() - dueAt > 1000 ? performance.now() : dueAt + FRAME_MS;
-    }
-    const earlyMs = dueAt - performance.now();
-    if (earlyMs > 2) setTimeout(step, earlyMs - 1);
-    else setImmediate(step);
-  };
-  step();
-}
-
 function discardUpload(request) {
   const count = (chunk) => (figures.bytes += chunk.length);
   request.pipe(
@@ -59,7 +43,7 @@ function discardUpload(request) {
 function serveOn(server) {
   const { clients } = new WebSocketServer({ server });
   console.log(server.address().port);
-  runOnNodeLoop(() => clients.forEach((client) => client.send(STATE)));
+  runOnNodeLoop((dueAt) => frame(dueAt, () => clients.forEach((client) => client.send(STATE))));
 }
 
 if (/^(steps|runFixedStep)/.test(name)) {
@@ -109,6 +93,6 @@ if (/^(steps|runFixedStep)/.test(name)) {
   );
   app.listen("127.0.0.1", 0, (socket) => {
     console.log(uws.us_socket_local_port(socket));
-    runOnNodeLoop(() => app.publish("all", STATE, true));
+    runOnNodeLoop((dueAt) => frame(dueAt, () => app.publish("all", STATE, true)));
   });
 }

@@ -13,7 +13,7 @@ function format(value) {
   return value.toLocaleString("en-US", digits);
 }
 
-function summary(values) {
+export function summary(values) {
   return `${format(median(values))} (${format(Math.min(...values))}–${format(Math.max(...values))})`;
 }
 
@@ -26,6 +26,13 @@ export function printTable(rows) {
 
 export function selected({ only }, contenders, baseline) {
   return contenders.filter((name) => name === baseline || (only?.includes(name) ?? true));
+}
+
+/** The loads that `--load` asks for. Each is an array that begins with its name. */
+export function selectedLoads({ load = "" }, loads) {
+  const chosen = loads.filter(([name]) => name.includes(load));
+  if (chosen.length > 0) return chosen;
+  throw new Error(`--load is part of none of these: ${loads.map(([name]) => name).join("; ")}`);
 }
 
 /**

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { head } from "./raw-http.js";
+import { head, webSocketHandshake } from "./raw-http.js";
 
 const LONGEST_SECONDS = 600;
 
@@ -75,13 +75,7 @@ export function upload(mebibytesPerSecond) {
 /** `received()` on the result counts the 66-byte frames. */
 export function listeners(count) {
   return async (port) => {
-    const upgrade = head(
-      "GET /ws",
-      "Connection: Upgrade",
-      "Upgrade: websocket",
-      "Sec-WebSocket-Version: 13",
-      "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==",
-    );
+    const upgrade = webSocketHandshake("/ws");
     const buffer = Buffer.alloc(65536);
     let bytes = 0;
     const sockets = await Promise.all(
