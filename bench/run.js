@@ -7,7 +7,7 @@ import { reserveCore } from "./support/pinning.js";
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: "string", default: "9" },
+    rounds: { type: "string" },
     seconds: { type: "string", default: "2" },
     only: { type: "string" },
     load: { type: "string" },
@@ -15,7 +15,7 @@ const { values, positionals } = parseArgs({
   },
 });
 const settings = {
-  rounds: Number(values.rounds),
+  rounds: Number(values.rounds ?? 9),
   seconds: Number(values.seconds),
   load: values.load,
   only: values.only?.split(","),
@@ -31,10 +31,12 @@ if (unknown !== undefined || !(settings.rounds >= 1 && settings.seconds >= 1)) {
 }
 
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}`);
-console.log(`Medians of ${settings.rounds} rounds, with the range in brackets.`);
 if (values.pin) reserveCore();
 for (const name of positionals.length > 0 ? positionals : known) {
   const scenario = await import(`./scenarios/${name}.js`);
   console.log(`\n## ${name}: ${scenario.title}\n`);
-  await scenario.run(settings);
+  // A scenario with long rounds names a smaller default.
+  const rounds = Number(values.rounds ?? scenario.rounds ?? settings.rounds);
+  console.log(`Medians of ${rounds} rounds, with the range in brackets.\n`);
+  await scenario.run({ ...settings, rounds });
 }
