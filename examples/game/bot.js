@@ -18,7 +18,8 @@ export function startBot(pump, name, host, port) {
 
   // Datagrams get lost, so it repeats itself. That also tells the server that it is still there.
   const report = () => udp.send(server, JSON.stringify({ token, name, ...direction }).padEnd(64));
-  new Timer(pump).onTick(report).start(100);
+  // Each has its own pace, since hundreds of datagrams at once would overflow the server's socket.
+  new Timer(pump).onTick(report).start(90 + Math.random() * 20);
 }
 
 /** A bot whose server is on loopback need not be reachable from anywhere else. */

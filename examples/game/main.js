@@ -1,7 +1,9 @@
 // A multiplayer arena. Browsers join over WebSocket and bots over UDP, on the same port number.
-// BOTS says how many bots this process starts itself (default: 3).
+// BOTS says how many bots this process starts itself (default: 3), and FLOODERS how many
+// clients that flood it with messages (default: 0).
 import { join } from "node:path";
-import { EventPump } from "lacewing-ts";
+import { Worker } from "node:worker_threads";
+import { Address, EventPump } from "lacewing-ts";
 import { announce, where } from "../listen.js";
 import { stopSignal } from "../stop.js";
 import { dataFolder } from "../storage.js";
@@ -25,6 +27,10 @@ console.log(`Bots join on UDP port ${udp.port}`);
 const ownHost = { "0.0.0.0": "127.0.0.1", "::": "::1" }[where.localAddress] ?? where.localAddress;
 for (let number = 1; number <= Number(process.env.BOTS || 3); number++) {
   startBot(pump, `Bot ${number}`, ownHost, udp.port);
+}
+for (let number = 1; number <= Number(process.env.FLOODERS || 0); number++) {
+  const workerData = `ws://${new Address(ownHost, web.port)}/play?name=Flooder`;
+  new Worker(new URL("flooder.js", import.meta.url), { workerData }).unref();
 }
 
 const timing = { frameMs: 0, tickMs: 0 };

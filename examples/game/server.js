@@ -10,7 +10,8 @@ import { random, Timer, Udp, Webserver } from "lacewing-ts";
 
 const MAX_MESSAGE_BYTES = 256;
 const MAX_MESSAGES_PER_SECOND = 240;
-const MAX_BOTS = 16;
+const MAX_BROWSERS = 32; // Far fewer than bots, since each gets every snapshot in full.
+const MAX_BOTS = 480;
 const BOT_SILENCE_MS = 3000;
 
 /** Lets peers into `world`. Call `broadcast` once in each frame. */
@@ -43,8 +44,9 @@ function hostBrowsers(pump, world, where) {
   web.onWebSocket((request) => {
     if (request.url !== "play") return request.status(404);
     const name = request.GET("name");
+    const hasSeat = web.webSockets.filter((other) => other.connected).length < MAX_BROWSERS;
     const socket = request.acceptWebSocket();
-    const player = world.join(name, "WebSocket");
+    const player = hasSeat ? world.join(name, "WebSocket") : undefined;
     if (player === undefined) return socket.close(1013, "The arena is full.");
 
     socket.tag = { messages: 0 };
@@ -69,7 +71,7 @@ function hostBrowsers(pump, world, where) {
 }
 
 function hostBots(pump, world, where) {
-  const udp = new Udp(pump, { maxUnreadBytes: 64 * 1024 });
+  const udp = new Udp(pump, { maxUnreadBytes: 256 * 1024 });
   const secret = random(32);
   const bots = new Map();
 

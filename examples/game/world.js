@@ -4,14 +4,14 @@ const SIZE = 600;
 const PLAYER_RADIUS = 16;
 const COIN_RADIUS = 7;
 const COINS = 8;
-const MAX_PLAYERS = 32;
+const MAX_PLAYERS = 512;
 const MAX_NAME_LENGTH = 16;
 const MAX_KEPT_NAMES = 1000;
 const THRUST = 1100;
 const DRAG = 4;
 
 const clamp = (value) => Math.min(Math.max(value, PLAYER_RADIUS), SIZE - PLAYER_RADIUS);
-const distance = (a, b) => Math.hypot(a.x - b.x, a.y - b.y);
+const distance = (a, b) => Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
 const place = () => ({ x: clamp(Math.random() * SIZE), y: clamp(Math.random() * SIZE) });
 const rounded = ({ x, y }) => ({ x: Math.round(x), y: Math.round(y) });
 
@@ -54,14 +54,15 @@ export class World {
 
   step(seconds) {
     this.frame++;
+    const radius = this.#radius();
     for (const player of this.#players) {
       player.vx += (player.ax - player.vx * DRAG) * seconds;
       player.vy += (player.ay - player.vy * DRAG) * seconds;
       player.x = clamp(player.x + player.vx * seconds);
       player.y = clamp(player.y + player.vy * seconds);
-      for (const other of this.#players) if (other.id < player.id) separate(player, other);
+      for (const other of this.#players) if (other.id < player.id) separate(player, other, radius);
       for (const coin of this.#coins) {
-        if (distance(player, coin) > PLAYER_RADIUS + COIN_RADIUS) continue;
+        if (distance(player, coin) > radius + COIN_RADIUS) continue;
         this.#addCoin(player.name);
         Object.assign(coin, place());
       }
@@ -73,7 +74,12 @@ export class World {
       const { id, name, via } = player;
       return { id, name, via, score: this.#scores.get(name) ?? 0, ...rounded(player) };
     });
-    return { frame: this.frame, players, coins: this.#coins.map(rounded) };
+    return { frame: this.frame, radius: this.#radius(), players, coins: this.#coins.map(rounded) };
+  }
+
+  /** In a crowd the players shrink, so that there is still room to move. */
+  #radius() {
+    return Math.min(PLAYER_RADIUS, Math.round(100 / Math.sqrt(this.#players.size)));
   }
 
   #addCoin(name) {
@@ -100,8 +106,8 @@ export class World {
   }
 }
 
-function separate(a, b) {
-  const push = PLAYER_RADIUS - distance(a, b) / 2;
+function separate(a, b, radius) {
+  const push = radius - distance(a, b) / 2;
   if (push <= 0) return;
   const angle = Math.atan2(a.y - b.y, a.x - b.x);
   const [dx, dy] = [Math.cos(angle) * push, Math.sin(angle) * push];

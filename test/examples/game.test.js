@@ -15,8 +15,9 @@ import { startExample } from "../support/processes.js";
 const fileIn = (folder) => joinPath(folder, "scores.json");
 const savedIn = (folder) => new Map(JSON.parse(readFileSync(fileIn(folder), "utf8")));
 
-async function startGame(bots = 0, { folder = scratchFolder(), port = 0 } = {}) {
-  const game = await startExample("game", { args: [folder], env: { BOTS: bots, PORT: port } });
+async function startGame(bots = 0, { folder = scratchFolder(), port = 0, flooders = 0 } = {}) {
+  const env = { BOTS: bots, FLOODERS: flooders, PORT: port };
+  const game = await startExample("game", { args: [folder], env });
   return { ...game, folder };
 }
 
@@ -40,9 +41,21 @@ async function join({ port }, name = "watcher") {
   afterTest(() => socket.terminate());
   const peer = { socket, closed: new Promise((resolve) => socket.on("close", resolve)) };
   peer.find = (name) => peer.latest.players.find((player) => player.name === name);
+  socket.once("message", (data) => (peer.id = JSON.parse(data).id));
   socket.on("error", () => {}).on("message", (data) => (peer.latest = JSON.parse(data)));
   await until(() => peer.latest?.players);
   return peer;
+}
+
+/** Each join takes a new id, so a newcomer's id shows the flooder's joins, however brief they are. */
+async function untilFlooderReturns(game) {
+  const newId = async () => {
+    const peer = await join(game, "counter");
+    peer.socket.close();
+    return peer.id;
+  };
+  let expected = await newId();
+  await until(async () => (await newId()) >= ++expected + 2);
 }
 
 describe("The game example", () => {
@@ -56,7 +69,7 @@ describe("The game example", () => {
       world.steer(player, { x, y: x });
       expect(Math.hypot(player.ax, player.ay)).to.be.at.most(full + 1e-6);
     }
-    for (let count = 1; count < 32; count++) expect(world.join({}).name).to.match(/^Player/);
+    for (let count = 1; count < 512; count++) expect(world.join({}).name).to.match(/^Player/);
     expect(world.join("late")).to.equal(undefined);
   });
 
@@ -85,6 +98,21 @@ describe("The game example", () => {
       expect(await closed).to.equal(messages[0].length > 256 ? 1009 : 1008);
     }
     await until(() => watcher.latest.players.length === 1);
+  });
+
+  it("seats 32 browsers, and tells the next that the arena is full", async () => {
+    const game = await startGame();
+    await Promise.all(Array.from({ length: 32 }, () => join(game)));
+    const late = new WebSocket(`ws://127.0.0.1:${game.port}/play`);
+    afterTest(() => late.terminate());
+    expect((await once(late, "close"))[0]).to.equal(1013);
+  });
+
+  it("ends cleanly beside a flooder", async function () {
+    requireSignals(this);
+    const game = await startGame(0, { flooders: 1 });
+    await untilFlooderReturns(game);
+    expect(await game.signal("SIGINT")).to.include({ code: 0, stderr: "" });
   });
 
   it("admits a bot once it echoes its token, and forgets it when it falls silent", async () => {
@@ -275,6 +303,28 @@ describe("The game example, in Chromium", () => {
     await page.getByText("Reconnecting").waitFor();
     await startGame(3, game);
     await page.getByText("Connected").waitFor();
+  });
+
+  it("is played by keyboard beside 300 bots and a flooder", async function () {
+    const browser = await launchBrowser(this);
+    const game = await startGame(300, { flooders: 1 });
+    const watcher = await join(game);
+    await until(() => watcher.latest.players.filter(({ via }) => via === "UDP").length === 300);
+    await untilFlooderReturns(game);
+    const page = await openPage(browser, game.url);
+    const name = await page.locator(".own td").first().textContent();
+
+    // From wall to wall, which the pushing of bots would not bring about.
+    await page.keyboard.down("ArrowRight");
+    await until(() => watcher.find(name)?.x > 540);
+    await page.keyboard.up("ArrowRight");
+    await page.keyboard.down("ArrowLeft");
+    await until(() => watcher.find(name).x < 60);
+
+    await untilFlooderReturns(game);
+    expect(await page.locator("tbody tr").count()).to.be.within(20, 21);
+    expect(page.problems).to.deep.equal([]);
+    expect(game.errorOutput()).to.equal("");
   });
 
   it("shows a nameless player's score again after a restart, and after a reload", async function () {

@@ -2,7 +2,8 @@
 import { placeLabels } from "./labels.js";
 
 const SIZE = 600;
-const RADIUS = 16;
+const LEADERS = 20;
+const MAX_LABELS = 40;
 const KEYS = {
   ArrowLeft: [-1, 0],
   ArrowRight: [1, 0],
@@ -75,7 +76,7 @@ function draw() {
   pen.reset();
   pen.scale(canvas.width / SIZE, canvas.height / SIZE);
   for (const coin of snapshot.coins) disc(coin, 7, "#fbbf24");
-  for (const player of snapshot.players) disc(player, RADIUS, colorOf(player));
+  for (const player of snapshot.players) disc(player, snapshot.radius, colorOf(player));
   drawNames();
 }
 
@@ -89,8 +90,9 @@ function drawNames() {
   pen.font = `${fontSize}px system-ui, sans-serif`;
   pen.textBaseline = "middle";
   const ownFirst = snapshot.players.toSorted((a, b) => (b.id === ownId) - (a.id === ownId));
+  if (ownFirst.length > MAX_LABELS) ownFirst.length = 1; // In a crowd, names would be a blur.
   const widthOf = (text) => pen.measureText(text).width;
-  const layout = { size: SIZE, radius: RADIUS, height: fontSize * 1.2, widthOf };
+  const layout = { size: SIZE, radius: snapshot.radius, height: fontSize * 1.2, widthOf };
   for (const { player, x, y, height } of placeLabels(ownFirst, layout)) {
     pen.fillStyle = colorOf(player);
     pen.fillText(player.name, x, y + height / 2);
@@ -103,7 +105,10 @@ function showFigures() {
   $("#frame").textContent = `${frameMs.toFixed(2)} ms`;
   $("#share").textContent = `${Math.round((100 * tickMs) / frameMs) || 0}%`;
   $("tbody").replaceChildren();
-  for (const { id, name, via, score } of snapshot.players.toSorted((a, b) => b.score - a.score)) {
+  const listed = snapshot.players
+    .toSorted((a, b) => b.score - a.score)
+    .filter(({ id }, rank) => rank < LEADERS || id === ownId);
+  for (const { id, name, via, score } of listed) {
     const row = $("tbody").insertRow();
     row.classList.toggle("own", id === ownId);
     for (const value of [name, via, score]) row.insertCell().textContent = value;
