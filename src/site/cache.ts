@@ -2,7 +2,6 @@ import { isPromise } from "node:util/types";
 import { LRUCache } from "lru-cache";
 import { HttpError, LacewingError, Request, type EventPump } from "../index.js";
 import { checkFunction, checkOptions, checkPositive } from "../util/checks.js";
-import { now } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
 import { isThenable } from "../util/thenable.js";
 import { follow } from "./callbacks.js";
@@ -172,13 +171,12 @@ export class Cache<Value> {
 
   /** Removes expired values, and fails waits that have timed out. Every look-up does this too. */
   prune(): void {
-    const time = now();
     for (const entry of this.#byAge) {
-      if (entry.expiresAt > time) break;
+      if (entry.expiresAt > entry.pump.now) break;
       this.#entries.delete(entry.key);
     }
     for (const pending of this.#pending) {
-      if (pending.deadline > time) break;
+      if (pending.deadline > pending.pump.now) break;
       this.#fail(
         pending,
         new HttpError(504, "A value took too long to make.", { code: "LW_CACHE_TIMEOUT" }),
@@ -220,7 +218,7 @@ export class Cache<Value> {
       pump: request.webserver.pump,
       key,
       waiters: new Set([waiter]),
-      deadline: now() + this.#pendingTimeoutMs,
+      deadline: request.webserver.pump.now + this.#pendingTimeoutMs,
     };
     this.#pending.add(pending);
     this.#current.set(key, pending);
@@ -269,7 +267,7 @@ export class Cache<Value> {
   #store(pending: Pending<Value>, value: Value): void {
     const { key, pump } = pending;
     // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
-    const entry = { pump, key, value, expiresAt: now() + this.#lifetimeMs, holders: 1 };
+    const entry = { pump, key, value, expiresAt: pump.now + this.#lifetimeMs, holders: 1 };
     try {
       if (!this.#pending.has(pending)) return;
       const size = this.#options.sizeOf?.(value, key) ?? 1;

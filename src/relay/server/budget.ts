@@ -1,4 +1,3 @@
-import { now } from "../../util/clock.js";
 import type { Settings } from "./options.js";
 
 const BURST_SECONDS = 2;
@@ -27,16 +26,19 @@ class Bucket {
  * once, so that time earns a credit, which drains again while we read.
  */
 export class Budget {
+  readonly #clock: { readonly now: number };
   readonly #settings: Settings;
   readonly #unreadMs: () => number;
   readonly #messages = new Bucket();
   readonly #bytes = new Bucket();
   readonly #buckets = [this.#messages, this.#bytes];
   #creditedMs: number;
-  #at = now();
+  #at: number;
 
   /** `unreadMs` gives a running total of the time in which we did not read. */
-  constructor(settings: Settings, unreadMs: () => number) {
+  constructor(clock: { readonly now: number }, settings: Settings, unreadMs: () => number) {
+    this.#clock = clock;
+    this.#at = clock.now;
     this.#settings = settings;
     this.#unreadMs = unreadMs;
     this.#creditedMs = unreadMs();
@@ -68,7 +70,7 @@ export class Budget {
   }
 
   #catchUp(): void {
-    const time = now();
+    const time = this.#clock.now;
     const unreadMs = this.#unreadMs();
     for (const bucket of this.#buckets) {
       bucket.load = Math.max(0, bucket.load - (time - this.#at) / 1000);

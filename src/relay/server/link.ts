@@ -7,7 +7,6 @@ import {
   type Udp,
   type WebSocket,
 } from "../../index.js";
-import { now } from "../../util/clock.js";
 import { weightOf } from "../wire/bytes.js";
 import { asBlast, toFrame } from "../wire/framing.js";
 import { PING_FRAME, ReadWindow } from "./read-window.js";
@@ -116,13 +115,13 @@ export class NativeLink extends Link {
   /** Sends one packet to many. For those on TCP it is framed and copied once. */
   static sendToAll(links: Iterable<Link>, packet: Uint8Array): void {
     const frame = toFrame(packet);
-    const time = now();
+    let time: number | undefined;
     const direct: ServerClient[] = [];
     let tcp: Server | undefined;
     for (const link of links) {
       if (!(link instanceof NativeLink)) {
         link.send(packet);
-      } else if (link.#admit(frame, time)) {
+      } else if (link.#admit(frame, (time ??= link.#ports.pump.now))) {
         direct.push(link.connection);
         tcp = link.#ports.tcp;
       }
@@ -132,7 +131,7 @@ export class NativeLink extends Link {
 
   send(packet: Uint8Array): void {
     const frame = toFrame(packet);
-    if (this.#admit(frame, now())) this.connection.write(frame);
+    if (this.#admit(frame, this.#ports.pump.now)) this.connection.write(frame);
   }
 
   blast(packet: Uint8Array): void {
@@ -220,7 +219,7 @@ export class NativeLink extends Link {
 
   #sendWaiting(count: number): void {
     if (!this.connection.connected) [this.#waiting, this.#waitingBytes] = [[], 0];
-    [this.#burstBegan, this.#burst] = [now(), 0];
+    [this.#burstBegan, this.#burst] = [this.#ports.pump.now, 0];
     const frames: Uint8Array[] = [];
     let taken = 0;
     for (const frame of this.#waiting) {

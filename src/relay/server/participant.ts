@@ -1,5 +1,4 @@
 import { LacewingError, type EventPump } from "../../index.js";
-import { now } from "../../util/clock.js";
 import { weightOf } from "../wire/bytes.js";
 import { encodeToClient, type ToClient } from "../wire/to-client.js";
 import type { Unusable } from "../wire/packet.js";
@@ -54,12 +53,12 @@ export class Participant implements RoomMember {
     this.link = link;
     this.id = id;
     const unreadMs = (): number => relay.pulse.stalledMs + this.#heldMs + this.#currentHoldMs;
-    this.sendBudget = new Budget(relay.settings, unreadMs);
-    this.blastBudget = new Budget(relay.settings, unreadMs);
+    this.sendBudget = new Budget(relay.pump, relay.settings, unreadMs);
+    this.blastBudget = new Budget(relay.pump, relay.settings, unreadMs);
   }
 
   get #currentHoldMs(): number {
-    return this.decision === undefined ? 0 : now() - this.#heldSince;
+    return this.decision === undefined ? 0 : this.#relay.pump.now - this.#heldSince;
   }
 
   get #isWaiting(): boolean {
@@ -130,7 +129,7 @@ export class Participant implements RoomMember {
     // Responses carry no number, so nothing may overtake this one.
     this.decision = decision;
     this.waited.decisionMs = 0;
-    this.#heldSince = now();
+    this.#heldSince = pump.now;
     this.link.connection.pause();
     settle = (denial) => dispatcher.later(() => this.#proceed(() => conclude(denial)));
   }

@@ -1,5 +1,4 @@
 import { Timer, type EventPump } from "../../index.js";
-import { now } from "../../util/clock.js";
 import type { Settings } from "./options.js";
 import type { Participant } from "./participant.js";
 
@@ -10,6 +9,7 @@ const UDP_PING = Uint8Array.of(0xb0, 0xff, 0xff);
  * our own makes it miss come as one, so such a stall times nobody out.
  */
 export class Pulse {
+  readonly #pump: EventPump;
   readonly #settings: Settings;
   readonly #everyone: ReadonlySet<Participant>;
   readonly #timer: Timer;
@@ -19,6 +19,7 @@ export class Pulse {
 
   constructor(pump: EventPump, settings: Settings, everyone: ReadonlySet<Participant>) {
     const { pingIntervalMs, inactivityTimeoutMs, decisionTimeoutMs, handshakeTimeoutMs } = settings;
+    this.#pump = pump;
     this.#settings = settings;
     this.#everyone = everyone;
     this.#beatMs =
@@ -29,19 +30,19 @@ export class Pulse {
 
   start(): void {
     if (this.#timer.started) return;
-    this.#lastBeatAt = now();
+    this.#lastBeatAt = this.#pump.now;
     this.#timer.start(this.#beatMs);
   }
 
   /** A running total of the time by which beats came late. */
   get stalledMs(): number {
     if (!this.#timer.started) return this.#stalledMs;
-    return this.#stalledMs + Math.max(0, now() - this.#lastBeatAt - this.#beatMs);
+    return this.#stalledMs + Math.max(0, this.#pump.now - this.#lastBeatAt - this.#beatMs);
   }
 
   #beat(): void {
     this.#stalledMs = this.stalledMs;
-    this.#lastBeatAt = now();
+    this.#lastBeatAt = this.#pump.now;
     for (const participant of this.#everyone) this.#check(participant);
     if (this.#everyone.size === 0) this.#timer.stop();
   }

@@ -1,6 +1,6 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { checkFunction, checkOptions } from "../../util/checks.js";
-import { now, wallClock } from "../../util/clock.js";
+import { wallClock } from "../../util/clock.js";
 import { invalidArgument } from "../../util/errors.js";
 import { spellPath } from "../../util/request-path.js";
 import type { ConfigurableModule } from "../config/module-options.js";
@@ -43,7 +43,8 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
   },
   handle(request, route) {
     const { write, query } = route.data as Instance;
-    const began = now();
+    const { pump } = request.webserver;
+    const began = pump.now;
     request.defer(() => {
       const { address, method, path, target, sentStatus } = request;
       const { user } = route.locals;
@@ -55,7 +56,7 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
         // The path as it was served, and all of it: its spelling is the client's to choose.
         quoted(spellPath(path) + (query ? cut(/^[^?#]*(\?[^#]*)/.exec(target)?.[1] ?? "") : "")),
         sentStatus ?? "-",
-        `${(now() - began).toFixed(1)}ms`,
+        `${(pump.now - began).toFixed(1)}ms`,
       ];
       return write(fields.join(" "));
     });

@@ -3,7 +3,6 @@ import { LRUCache } from "lru-cache";
 import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
 import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
 import { checkInteger, checkPositive } from "../../util/checks.js";
-import { now } from "../../util/clock.js";
 import { Allowances } from "./allowances.js";
 import { readClientKey, type WithClient } from "./clients.js";
 import { readUsers } from "./users.js";
@@ -49,6 +48,7 @@ type Waiter = (error: Error | null, isRight: boolean) => void;
 /** Checks passwords off the application's thread. */
 export class Accounts {
   readonly withClient: WithClient;
+  readonly #pump: EventPump;
   readonly #hashes: Map<string, string>;
   readonly #decoys: string[];
   readonly #longestName: number;
@@ -62,6 +62,7 @@ export class Accounts {
 
   constructor(pump: EventPump, options: AccountOptions) {
     const { maxAttempts = 10, attemptWindowMs = 600_000 } = options;
+    this.#pump = pump;
     this.#hashes = readUsers(options.users, options.passwordFile);
     this.#decoys = [...this.#hashes.values()];
     this.#longestName = [...this.#hashes.keys()].reduce(
@@ -94,8 +95,8 @@ export class Accounts {
     let waiting = this.#checking.get(digest + client);
     if (waiting === undefined) {
       // Before the check, so that parallel guesses count; before the cache, or it would test guesses.
-      this.#attempts.take(client);
-      if ((this.#verified.get(digest) ?? 0) > now()) {
+      this.#attempts.take(client, this.#pump.now);
+      if ((this.#verified.get(digest) ?? 0) > this.#pump.now) {
         this.#attempts.giveBack(client);
         then(user);
         return;
@@ -131,7 +132,7 @@ export class Accounts {
       // After an error the attempt stays counted, or a full queue would make guesses at the cache free.
       const isRight = error === null && matches && this.has(user);
       if (isRight) {
-        this.#verified.set(digest, now() + REMEMBER_MS);
+        this.#verified.set(digest, this.#pump.now + REMEMBER_MS);
         this.#attempts.giveBack(client);
       }
       for (const waiter of waiting) waiter(error, isRight);

@@ -1,6 +1,5 @@
 import { LRUCache } from "lru-cache";
 import { HttpError } from "../../index.js";
-import { now } from "../../util/clock.js";
 
 interface Bucket {
   left: number;
@@ -21,9 +20,8 @@ export class Allowances {
     this.#code = code;
   }
 
-  /** Uses one up, or throws the 429. */
-  take(client: string): void {
-    const time = now();
+  /** Uses one up, or throws the 429. `time` is the pump's `now`. */
+  take(client: string, time: number): void {
     let bucket = this.#buckets.get(client);
     if (bucket === undefined) this.#buckets.set(client, (bucket = { left: this.#limit, at: time }));
     bucket.left = Math.min(bucket.left + (time - bucket.at) * this.#perMs, this.#limit);

@@ -19,7 +19,7 @@ export interface RateLimitOptions {
 }
 
 interface Instance {
-  readonly take: (client: string) => void;
+  readonly allowances: Allowances;
   readonly withClient: WithClient;
 }
 
@@ -37,13 +37,10 @@ export const rateLimit: ConfigurableModule<RateLimitOptions> = {
       checkInteger("The option maxClients", maxClients, 1),
       "LW_RATE_LIMITED",
     );
-    return {
-      take: (client) => allowances.take(client),
-      withClient: readClientKey(options.clientKey),
-    };
+    return { allowances, withClient: readClientKey(options.clientKey) };
   },
   handle(request, { data }) {
-    const { take, withClient } = data as Instance;
-    withClient(request, take);
+    const { allowances, withClient } = data as Instance;
+    withClient(request, (client) => allowances.take(client, request.webserver.pump.now));
   },
 };

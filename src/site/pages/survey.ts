@@ -1,7 +1,6 @@
 import { lstatSync, readdirSync, realpathSync, type Dirent } from "node:fs";
 import { join } from "node:path";
-import { LacewingError, type Request } from "../../index.js";
-import { now } from "../../util/clock.js";
+import { LacewingError, type EventPump, type Request } from "../../index.js";
 import { settledVersion } from "../../util/file-version.js";
 import { isMissing, isPublicName } from "../../util/public-files.js";
 import { isPageName, locate } from "./files.js";
@@ -53,9 +52,10 @@ export class Survey {
 
   /** Gives `then` the contents, in a later tick if they take long to find. Return the result. */
   use(request: Request, then: (contents: Contents) => unknown): unknown {
-    const walk = this.#currentWalk();
+    const { pump } = request.webserver;
+    const walk = this.#currentWalk(pump);
     const advance = (): unknown => {
-      if (!this.#advance(walk)) {
+      if (!this.#advance(walk, pump)) {
         request.suspend({ bounded: true })(advance);
         return undefined;
       }
@@ -66,22 +66,22 @@ export class Survey {
     return advance();
   }
 
-  #currentWalk(): Walk {
+  #currentWalk(pump: EventPump): Walk {
     const last = this.#walk;
     const isShared = last !== undefined && last.names > FEW_NAMES;
-    if (isShared && now() - last.advancedAt < FRESH_MS) return last;
+    if (isShared && pump.now - last.advancedAt < FRESH_MS) return last;
     const contents = { pages: new Map(), scripts: new Map() };
-    const walk: Walk = { contents, steps: undefined, names: 0, advancedAt: now() };
+    const walk: Walk = { contents, steps: undefined, names: 0, advancedAt: pump.now };
     walk.steps = this.#visit(walk, realpathSync.native(this.#root));
     return (this.#walk = walk);
   }
 
   /** Tells whether the walk is over. */
-  #advance(walk: Walk): boolean {
-    const deadline = now() + SLICE_MS;
+  #advance(walk: Walk, pump: EventPump): boolean {
+    const deadline = pump.now + SLICE_MS;
     while (walk.steps !== undefined) {
       const { done = false } = walk.steps.next();
-      walk.advancedAt = now();
+      walk.advancedAt = pump.now;
       if (done) [walk.steps, this.#known] = [undefined, walk.contents];
       else if (walk.advancedAt > deadline) return false;
     }
