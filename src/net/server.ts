@@ -6,6 +6,7 @@ import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump
 import { textOrBytes, type Data } from "../util/bytes.js";
 import { checkFunction, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
+import { NO_RATES } from "../util/rate-budget.js";
 import { Address } from "./address.js";
 import { CertificateOwner } from "./certificate-owner.js";
 import type { CertificateSet } from "./certificate-set.js";
@@ -22,9 +23,16 @@ import { writeToMany } from "./write-to-many.js";
 export interface ServerOptions extends ClientOptions, ServerTlsOptions {
   /** The most connections at once. Further ones are refused. Default: 65,536. */
   maxConnections?: number;
+  /**
+   * How many messages each client may send in a second. A burst may be twice as many, and a client
+   * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
+   */
+  maxMessagesPerSecond?: number;
+  /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+  maxBytesPerSecond?: number;
 }
 
-const DEFAULTS = { maxConnections: 65_536 };
+const DEFAULTS = { maxConnections: 65_536, ...NO_RATES };
 
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
 export class Server<Tag = unknown> extends CertificateOwner {

@@ -1,6 +1,7 @@
 import { frameOverhead } from "../bridge/protocol/framing.js";
 import type { TcpSettings } from "../bridge/protocol/tcp.js";
 import { readLimits } from "../util/checks.js";
+import { NO_RATES } from "../util/rate-budget.js";
 import { readFraming, type FramingOptions } from "./framing.js";
 import { QUEUE_DEFAULTS, type OutflowLimits, type QueueOptions } from "./outflow.js";
 
@@ -8,6 +9,11 @@ import { QUEUE_DEFAULTS, type OutflowLimits, type QueueOptions } from "./outflow
 export interface ClientOptions extends QueueOptions {
   /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
   idleTimeoutMs?: number;
+  /**
+   * A connection whose peer sends nothing for this long is dropped, whatever is sent to it. Default:
+   * `Infinity`.
+   */
+  receiveTimeoutMs?: number;
   /**
    * After `client.close()`, a peer that reads nothing or stays open for this long is disconnected.
    * Default: 30,000.
@@ -19,11 +25,21 @@ export interface ClientOptions extends QueueOptions {
 
 export type TcpLimits = TcpSettings & OutflowLimits;
 
-const DEFAULTS = { ...QUEUE_DEFAULTS, idleTimeoutMs: Infinity, closeTimeoutMs: 30_000 };
+const DEFAULTS = {
+  ...QUEUE_DEFAULTS,
+  idleTimeoutMs: Infinity,
+  receiveTimeoutMs: Infinity,
+  closeTimeoutMs: 30_000,
+};
 
 export const TCP_OPTIONS = [...Object.keys(DEFAULTS), "framing"];
 
 export function readTcpOptions(options: ClientOptions): TcpLimits {
   const framing = readFraming(options.framing);
-  return { ...readLimits(options, DEFAULTS), framing, overheadBytes: frameOverhead(framing) };
+  return {
+    ...NO_RATES,
+    ...readLimits(options, DEFAULTS),
+    framing,
+    overheadBytes: frameOverhead(framing),
+  };
 }

@@ -6,22 +6,33 @@ import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump
 import { MiB, textOrBytes, type Data } from "../util/bytes.js";
 import { checkBoolean, checkFunction, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
+import { NO_RATES } from "../util/rate-budget.js";
 import { Address, peerAddress } from "./address.js";
 import type { FilterOptions } from "./filter.js";
 import { Hosting } from "./hosting.js";
 import { byteLength } from "./outflow.js";
 
-/** Options of a `Udp`. For the limits, each datagram counts as its size plus 128 bytes. */
+/** Options of a `Udp`. For the queues, each datagram counts as its size plus 128 bytes. */
 export interface UdpOptions {
   /** Allows sending to broadcast addresses. Default: false. */
   broadcast?: boolean;
   /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
   maxQueuedBytes?: number;
-  /** While this much waits for a tick, datagrams that come in are dropped. Default: 4 MiB. */
+  /**
+   * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
+   * together may have twice as much waiting. Default: 4 MiB.
+   */
   maxUnreadBytes?: number;
+  /**
+   * How many datagrams each host and port may send in a second. A burst may be twice as many, and
+   * the rest are dropped. Default: `Infinity`.
+   */
+  maxMessagesPerSecond?: number;
+  /** Like `maxMessagesPerSecond`, but counts the datagrams' own bytes. Default: `Infinity`. */
+  maxBytesPerSecond?: number;
 }
 
-const DEFAULTS = { maxQueuedBytes: 16 * MiB, maxUnreadBytes: 4 * MiB };
+const DEFAULTS = { maxQueuedBytes: 16 * MiB, maxUnreadBytes: 4 * MiB, ...NO_RATES };
 
 /** Keeps the 32-bit gauge from wrapping when the limit is lifted. */
 const MOST_QUEUED_BYTES = 1024 * MiB;
@@ -41,7 +52,7 @@ export class Udp {
     checkOptions("Udp", options, ["broadcast", ...Object.keys(DEFAULTS)]);
     const { broadcast = false } = options;
     checkBoolean("The option broadcast", broadcast);
-    const { maxQueuedBytes, maxUnreadBytes } = readLimits(options, DEFAULTS);
+    const { maxQueuedBytes, ...limits } = readLimits(options, DEFAULTS);
     this.#maxQueuedBytes = Math.min(maxQueuedBytes, MOST_QUEUED_BYTES);
     this.#gauges = core.backend.gauges;
     this.#queued = this.#gauges.create();
@@ -55,7 +66,7 @@ export class Udp {
     });
     const settings = {
       broadcast,
-      maxUnreadBytes,
+      ...limits,
       queued: this.#queued.id,
       unread: this.#unread.id,
     };

@@ -135,9 +135,14 @@ export class PumpCore {
     );
   }
 
-  /** Whether a peer has sent more than the last tick had time for. */
-  get isFlooded(): boolean {
-    return this.#events.hasDeferred;
+  /** Whether the last turn left some of the events that were waiting for it. */
+  get isBehind(): boolean {
+    return this.#events.isBehind;
+  }
+
+  /** Running totals of the messages heard from peers, and of the commands given. */
+  get traffic(): { heard: number; sent: number } {
+    return { heard: this.#events.peerMessages, sent: this.link.commands };
   }
 
   /** Whether a wait for work is over. A turn is also what tells of the I/O thread's death. */

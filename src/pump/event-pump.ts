@@ -390,14 +390,13 @@ export class EventPump {
       isOver: () => this.#exitPosted || core.closed || isAborted(),
       now: () => core.now(),
       hasWork: () => core.hasWork(),
+      isBehind: () => core.isBehind,
       sleep: (waitMs) => core.sleep(waitMs),
       turn: (maxEvents, budgetMs, floodMs) => {
         core.assertTurnable();
-        const { commands } = core.link;
-        const handled = core.turn(maxEvents, budgetMs, floodMs);
-        const isCut = handled >= maxEvents || core.isFlooded;
-        return isCut || 2 * (core.link.commands - commands) >= handled ? "more" : "heard";
+        core.turn(maxEvents, budgetMs, floodMs);
       },
+      traffic: () => core.traffic,
       recordLateness: (lateMs) => core.stepLateness.record(lateMs),
       checkHealth: () => {
         if (core.closed) return;

@@ -22,6 +22,8 @@ export type Outcome = "handled" | "deferred" | "none";
  * lines then take turns, one event each, for a share apiece or until the tick's time for them is up.
  */
 export class EventQueue {
+  /** How many messages and datagrams of peers have been taken. */
+  peerMessages = 0;
   readonly #backend: Backend;
   readonly #receivers: Receivers;
   /** How many messages each peer has had in this round. */
@@ -42,12 +44,12 @@ export class EventQueue {
   }
 
   get hasEvents(): boolean {
-    return this.#backend.eventsWaiting > 0 || this.hasDeferred;
+    return this.#backend.eventsWaiting > 0 || this.isBehind;
   }
 
-  /** Whether a tick has left events behind in a line. */
-  get hasDeferred(): boolean {
-    return this.#lines.size > 0 || this.#closing !== undefined;
+  /** Whether the last tick left some of what was waiting for it. */
+  get isBehind(): boolean {
+    return this.#leftInTick > 0 || this.#lines.size > 0 || this.#closing !== undefined;
   }
 
   /** Runs `work` as an event of the connection `id`, when it is that one's turn. */
@@ -98,6 +100,7 @@ export class EventQueue {
     if (this.#lines.size === 0 || !this.#lines.has(peer)) {
       // A connection has only so many requests open, and only a few events of any other kind.
       if (name !== "data" && name !== "datagram") return false;
+      this.peerMessages++;
       const count = this.#counts.get(peer) ?? 0;
       this.#counts.set(peer, count + 1);
       if (count < SHARE) return false;

@@ -51,10 +51,13 @@ export interface Turnable {
   isOver(): boolean;
   now(): number;
   hasWork(): boolean;
+  /** Whether the last tick left some of what was waiting for it. */
+  isBehind(): boolean;
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void;
-  /** `"heard"` means that it took in events, answered few of them, and left none behind. */
-  turn(maxEvents: number, budgetMs: number, floodMs: number): "heard" | "more";
+  turn(maxEvents: number, budgetMs: number, floodMs: number): void;
+  /** Running totals of the messages heard from peers, and of the commands given. */
+  traffic(): { heard: number; sent: number };
   /** Throws if the I/O thread has died. */
   checkHealth(): void;
   recordLateness(lateMs: number): void;
@@ -64,6 +67,9 @@ const OPTIONS = ["hz", "maxEvents", "budgetMs", "maxLagMs", "tickBetweenSteps", 
 
 /** No hook begins this close to a step: it would end, and its replies leave, after the due time. */
 const QUIET_MS = 0.3;
+
+/** Waking the thread costs as much as a hundred messages, so a steady stream is taken this often. */
+const BUSY_TICK_MS = 2;
 
 const neverNotified = sharedCells(1);
 
@@ -84,6 +90,10 @@ export class Pacer {
   #origin = 0;
   #slot = 0;
   #index = 0;
+  /** When the last tick between steps ended, and the pump's traffic until then. */
+  #tickedAt = 0;
+  #traffic = { heard: 0, sent: 0 };
+  #holdUntil = 0;
 
   constructor(pump: Turnable, mode: "runFixedStep" | "steps", options: FixedStepOptions) {
     checkOptions(mode, options, mode === "steps" ? [...OPTIONS, "signal"] : OPTIONS);
@@ -111,6 +121,15 @@ export class Pacer {
     return this.#dueAt - this.#oversleep.spinMs(time) - time;
   }
 
+  /** How long the next tick should wait for more to gather. */
+  get holdMs(): number {
+    return this.#holdUntil - this.#pump.now();
+  }
+
+  endHold(): void {
+    this.#holdUntil = 0;
+  }
+
   /** The first step is due now. */
   start(): void {
     this.#origin = this.#pump.now();
@@ -119,15 +138,14 @@ export class Pacer {
   /** Begins the time between two steps. */
   openGap(): void {
     this.#pump.checkHealth();
-    if (this.ticksBetweenSteps) this.#pump.turn(this.#maxEvents, this.#budgetMs, BRIEF_FLOOD_MS);
+    if (this.ticksBetweenSteps) this.#tick(this.#budgetMs);
   }
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
   tickInGap(): boolean {
-    if (!this.ticksBetweenSteps || !this.#pump.hasWork()) return false;
+    if (!this.ticksBetweenSteps || !this.#pump.hasWork() || this.holdMs > 0) return false;
     const leftMs = this.earlyMs - this.#quietMs;
-    if (leftMs > 0)
-      this.#pump.turn(this.#maxEvents, Math.min(this.#budgetMs, leftMs), BRIEF_FLOOD_MS);
+    if (leftMs > 0) this.#tick(Math.min(this.#budgetMs, leftMs));
     return leftMs > 0;
   }
 
@@ -135,8 +153,9 @@ export class Pacer {
   blockUntilTickOrDue(): boolean {
     while (this.earlyMs > 0) {
       if (this.tickInGap()) return true;
-      const sleepMs = this.sleepMs;
-      if (sleepMs > 0) this.#sleep(sleepMs);
+      const { sleepMs, holdMs } = this;
+      if (holdMs > 0 && holdMs < sleepMs) Atomics.wait(neverNotified, 0, 0, holdMs);
+      else if (sleepMs > 0) this.#sleep(sleepMs, holdMs <= 0);
     }
     return false;
   }
@@ -168,9 +187,29 @@ export class Pacer {
     return this.#origin + this.#slot * this.#deltaMs;
   }
 
-  #sleep(sleepMs: number): void {
+  /**
+   * Holds the next tick back if this one heard over a message a millisecond. Not if many were
+   * answered, since those peers are waiting, and not past the last moment before the step.
+   */
+  #tick(budgetMs: number): void {
+    const pump = this.#pump;
+    pump.turn(this.#maxEvents, budgetMs, BRIEF_FLOOD_MS);
+    const time = pump.now();
+    const traffic = pump.traffic();
+    const heard = traffic.heard - this.#traffic.heard;
+    const isBusy = heard > time - this.#tickedAt && heard > 2 * (traffic.sent - this.#traffic.sent);
+    const lastTickAt = this.#dueAt - 2 * this.#quietMs;
+    this.#tickedAt = time;
+    this.#traffic = traffic;
+    if (!isBusy || pump.isBehind()) this.endHold();
+    else
+      this.#holdUntil = time < lastTickAt ? Math.min(time + BUSY_TICK_MS, lastTickAt) : this.#dueAt;
+  }
+
+  #sleep(sleepMs: number, wakesForWork: boolean): void {
     const wakeAt = this.#pump.now() + sleepMs;
-    if (this.ticksBetweenSteps && this.earlyMs > this.#quietMs) this.#pump.sleep(sleepMs);
+    if (wakesForWork && this.ticksBetweenSteps && this.earlyMs > this.#quietMs)
+      this.#pump.sleep(sleepMs);
     else Atomics.wait(neverNotified, 0, 0, sleepMs);
     // A sleep that an event cut short says nothing of the system's timer.
     const lateMs = this.#pump.now() - wakeAt;

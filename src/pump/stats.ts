@@ -28,7 +28,7 @@ export interface PumpStats {
   readonly datagramsReceived: number;
   /** Datagrams dropped on arrival, because the application was behind. */
   readonly datagramsDropped: number;
-  /** Datagrams refused by `remoteAddress`, or for coming from port 0. */
+  /** Datagrams refused by `remoteAddress` or a rate limit, or for coming from port 0. */
   readonly datagramsRefused: number;
   /** Datagrams handed to the operating system to send. */
   readonly datagramsSent: number;

@@ -59,13 +59,16 @@ export class StepLoop {
     return pacer.takeStep();
   }
 
-  async #rest(restMs: number): Promise<void> {
+  async #rest(longestMs: number): Promise<void> {
+    const { holdMs } = this.#pacer;
+    const restMs = holdMs > 0 ? Math.min(holdMs, longestMs) : longestMs;
     const idleBefore = nodeTiming.idleTime;
     await new Promise<void>((resolve) => {
       this.#endRest = resolve;
       this.#timer.set(restMs);
-      if (this.#pacer.ticksBetweenSteps) this.#waker.arm();
+      if (this.#pacer.ticksBetweenSteps && holdMs <= 0) this.#waker.arm();
     });
+    this.#pacer.endHold();
     this.#pump.checkHealth();
     // Only idle time counts: no spinning would help against the application's own callbacks.
     const lateMs = nodeTiming.idleTime - idleBefore - restMs;

@@ -1,10 +1,12 @@
+import type { Rates } from "../../util/rate-budget.js";
 import type { Failure } from "../failure.js";
 import type { ConnectSettings } from "./connect.js";
 import type { Framing } from "./framing.js";
 import type { OwnerEvents } from "./owner.js";
 import type { StreamCommands, StreamEvents } from "./stream.js";
 
-export interface TcpSettings {
+export interface TcpSettings extends Rates {
+  readonly receiveTimeoutMs: number;
   readonly idleTimeoutMs: number;
   readonly closeTimeoutMs: number;
   readonly framing: Framing | undefined;

@@ -1,8 +1,9 @@
+import type { Rates } from "../../util/rate-budget.js";
 import type { GaugeId } from "../gauge.js";
 import type { OwnerEvents } from "./owner.js";
 import type { HostCommands } from "./server.js";
 
-export interface UdpSettings {
+export interface UdpSettings extends Rates {
   readonly broadcast: boolean;
   readonly maxUnreadBytes: number;
   /** The weight of the datagrams that have yet to be sent. */

@@ -1,9 +1,10 @@
+import type { Rates } from "../../util/rate-budget.js";
 import type { Failure } from "../failure.js";
 import type { GaugeId } from "../gauge.js";
 import type { ConnectSettings } from "./connect.js";
 import type { StreamCommands, StreamEvents } from "./stream.js";
 
-export interface MessageSettings {
+export interface MessageSettings extends Rates {
   readonly maxMessageBytes: number;
   readonly pingIntervalMs: number;
   readonly pingTimeoutMs: number;

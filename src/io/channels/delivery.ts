@@ -1,7 +1,7 @@
 import { KiB } from "../../util/bytes.js";
 import { JSON_TEXT } from "../../util/mime.js";
 import type { ReplyHead } from "../http/transaction.js";
-import { Frame } from "../websocket/library.js";
+import { Frame } from "../websocket/frame.js";
 import type { Page } from "./history.js";
 
 /** A page in each of its wire formats, made once however many subscribers are to get it. */

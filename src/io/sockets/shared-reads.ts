@@ -25,7 +25,8 @@ const { pause, resume, read } = Readable.prototype as Record<"pause" | "resume" 
 const STREAM_METHODS = { pause, resume, read };
 let fields: { buffer: symbol | undefined; callback: symbol | undefined } | undefined;
 
-export function shareReads(socket: Socket, taker: InputTaker): void {
+/** A later call replaces the taker. No piece of input is longer than `pieceBytes`. */
+export function shareReads(socket: Socket, taker: InputTaker, pieceBytes = shared.length): void {
   const reading = socket as ReadingSocket;
   if (reading._handle?.useUserBuffer === undefined) return;
   const { buffer, callback } = (fields ??= findFields(socket));
@@ -34,7 +35,9 @@ export function shareReads(socket: Socket, taker: InputTaker): void {
   reading[buffer] = shared;
   reading[callback] = onRead;
   Object.assign(reading, STREAM_METHODS);
-  reading._handle.useUserBuffer(shared);
+  reading._handle.useUserBuffer(
+    pieceBytes < shared.length ? shared.subarray(0, pieceBytes) : shared,
+  );
 }
 
 function findFields(socket: Socket): NonNullable<typeof fields> {

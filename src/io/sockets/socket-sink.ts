@@ -77,6 +77,18 @@ export class SocketSink implements Sink {
   }
 
   /**
+   * Writes the first `length` bytes of `wire` if that needs no queue, and gives how many the system
+   * took. It keeps nothing. The caller passes any rest to `write`.
+   */
+  writeAtOnce(wire: Buffer, length: number): number {
+    if (this.#writtenIn === batch) return 0;
+    const taken = this.#writeDirectly(wire, length);
+    if (typeof taken !== "number") return 0;
+    if (taken > 0) this.#writtenIn = currentBatch();
+    return taken;
+  }
+
+  /**
    * As `write`, but by the end of the batch. The system calls of many sockets then follow each
    * other, and do not push the code that prepares them out of the processor's caches.
    */
@@ -148,7 +160,7 @@ export class SocketSink implements Sink {
   }
 
   /** Gives how much the system took. Going past Node's stream saves a fifth of a broadcast. */
-  #writeDirectly(chunk: string | Buffer): number | Error {
+  #writeDirectly(chunk: string | Buffer, length = chunk.length): number | Error {
     const socket = this.#socket;
     const isFree = socket.writable && !socket.connecting && socket.writableLength === 0;
     const descriptor = this.#isPlain && isFree ? this.#descriptor() : -1;
@@ -157,7 +169,7 @@ export class SocketSink implements Sink {
       const taken =
         typeof chunk === "string"
           ? writeSync(descriptor, chunk, null, "latin1")
-          : writeSync(descriptor, chunk);
+          : writeSync(descriptor, chunk, 0, length);
       this.#directBytes += taken;
       return taken;
     } catch (thrown) {

@@ -23,9 +23,9 @@ export class TimeSlice {
     return this.#isOver;
   }
 
-  /** Counts one small piece of work, such as a message. */
-  step(): void {
-    if (++this.#steps < STEPS_PER_LOOK) return;
+  /** Counts small pieces of work, such as messages. */
+  step(count = 1): void {
+    if ((this.#steps += count) < STEPS_PER_LOOK) return;
     this.#steps = 0;
     if (this.#endsAt === undefined) {
       this.#endsAt = performance.now() + SLICE_MS;

@@ -27,7 +27,8 @@ export class ClientService implements StreamOwner, Service {
     this.reporter = new Reporter(context, id);
     this.settings = settings;
     this.#twin = context.remote(id);
-    this.#connections = new ConnectionSet(1, [settings.idleTimeoutMs, settings.closeTimeoutMs]);
+    const { idleTimeoutMs, receiveTimeoutMs, closeTimeoutMs } = settings;
+    this.#connections = new ConnectionSet(1, [idleTimeoutMs, receiveTimeoutMs, closeTimeoutMs]);
   }
 
   connect(to: Destination, gauge: Gauge): void {

@@ -5,8 +5,9 @@ import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { StallTimer, type Connection } from "../sockets/connection-set.js";
+import { Intake } from "../sockets/intake.js";
 import { closeLingering } from "../sockets/linger.js";
-import { ReceiveWindow } from "../sockets/receive-window.js";
+import type { InputTaker } from "../sockets/shared-reads.js";
 import { SocketSink } from "../sockets/socket-sink.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
@@ -27,7 +28,8 @@ export function toWire(framing: Framing | undefined, data: string | Buffer): Buf
 }
 
 /** One TCP connection, as the twin of the application's stream. */
-export class SocketStream implements TcpCommands, Connection {
+export class SocketStream implements TcpCommands, Connection, InputTaker {
+  readonly takesInputDirectly = true;
   readonly gauge: Gauge;
   readonly #owner: StreamOwner;
   readonly #socket: Socket;
@@ -36,8 +38,9 @@ export class SocketStream implements TcpCommands, Connection {
   readonly #sink: SocketSink;
   readonly #writer: StreamWriter;
   readonly #stall = new StallTimer();
+  readonly #silence = new StallTimer();
   readonly #decoder: FrameDecoder | undefined;
-  readonly #window: ReceiveWindow;
+  readonly #intake: Intake;
   /** The peer has ended, but the application has yet to be told. */
   #endIsDue = false;
   #ending = false;
@@ -53,7 +56,7 @@ export class SocketStream implements TcpCommands, Connection {
     const { framing } = owner.settings;
     this.gauge = gauge;
     this.#decoder = framing && new FrameDecoder(framing);
-    this.#window = new ReceiveWindow(owner.context, () => this.#regulate());
+    this.#intake = new Intake(owner.context, owner.settings, () => this.#regulate());
     this.#owner = owner;
     this.#socket = socket;
     this.#peerHost = peerHost;
@@ -61,7 +64,7 @@ export class SocketStream implements TcpCommands, Connection {
     this.#sink = new SocketSink(socket);
     this.#writer = new StreamWriter(this.#sink, (error) => this.#fileFailed(error), this.gauge);
     owner.context.receivers.register(id, this);
-    socket.on("data", (chunk: Buffer) => this.#received(chunk));
+    socket.on("data", (chunk: Buffer) => this.takeInput(chunk));
     socket.on("end", () => {
       // An end in the middle of a TLS handshake is a failure, which Node is about to report.
       if (socket.destroyed) return;
@@ -97,7 +100,7 @@ export class SocketStream implements TcpCommands, Connection {
   }
 
   acknowledge(weight: number): void {
-    this.#window.acknowledge(weight);
+    this.#intake.acknowledge(weight);
   }
 
   endWriting(): void {
@@ -133,7 +136,7 @@ export class SocketStream implements TcpCommands, Connection {
   checkTimeouts(now: number): void {
     const socket = this.#socket;
     if (this.#ended || socket.destroyed) return;
-    const { idleTimeoutMs, closeTimeoutMs } = this.#owner.settings;
+    const { idleTimeoutMs, receiveTimeoutMs, closeTimeoutMs } = this.#owner.settings;
     if (this.#ending) {
       // Negative, so that it cannot be taken for the figure below.
       if (this.#stall.durationMs(-this.#sink.bytesWritten, now) < closeTimeoutMs) return;
@@ -141,6 +144,8 @@ export class SocketStream implements TcpCommands, Connection {
         "LW_TIMEOUT",
         `read nothing of what was queued for closeTimeoutMs (${closeTimeoutMs} ms)`,
       );
+    } else if (this.#silentMs(now) >= receiveTimeoutMs) {
+      this.#drop("LW_TIMEOUT", `sent nothing for receiveTimeoutMs (${receiveTimeoutMs} ms)`);
     } else if (socket.isPaused() && socket.writableLength === 0) {
       // The silence is of our own making.
       this.#stall.reset();
@@ -151,7 +156,7 @@ export class SocketStream implements TcpCommands, Connection {
     }
   }
 
-  #received(chunk: Buffer): void {
+  takeInput(chunk: Buffer): void {
     if (this.#ending) return;
     if (this.#decoder === undefined) {
       this.#pass(chunk);
@@ -162,16 +167,29 @@ export class SocketStream implements TcpCommands, Connection {
     this.#regulate();
   }
 
-  #pass(data: Buffer): void {
-    this.#window.count(data);
+  #silentMs(now: number): number {
+    if (this.#socket.isPaused()) this.#silence.reset();
+    return this.#silence.durationMs(this.#socket.bytesRead, now);
+  }
+
+  /** Gives false if the peer was dropped for it. */
+  #pass(data: Buffer): boolean {
+    const exceeded = this.#intake.rate?.charge(data.length);
+    if (exceeded !== undefined) {
+      this.#drop("LW_RATE_LIMITED", `went over ${exceeded}`);
+      return false;
+    }
+    this.#intake.slice.step();
+    this.#intake.count(data);
     this.#twin.send("data", data);
+    return true;
   }
 
   /** Passes on the messages that there is room for, and after the last of them the peer's end. */
   #passWaiting(ignoreRoom: boolean): void {
     if (this.#ending) return;
     while (this.#decoder !== undefined) {
-      if (!ignoreRoom && !this.#window.hasRoom()) return;
+      if (!ignoreRoom && !this.#intake.hasRoom()) return;
       const decoded = this.#decoder.next();
       if (decoded === "incomplete") break;
       if (decoded === "oversized") {
@@ -180,7 +198,7 @@ export class SocketStream implements TcpCommands, Connection {
         this.#drop("LW_MESSAGE_TOO_LARGE", how);
         return;
       }
-      this.#pass(decoded);
+      if (!this.#pass(decoded)) return;
     }
     if (!this.#endIsDue) return;
     this.#endIsDue = false;
@@ -201,7 +219,7 @@ export class SocketStream implements TcpCommands, Connection {
   #regulate(): void {
     this.#passWaiting(false);
     if (this.#ending) return;
-    if (!this.#window.hasRoom()) this.#socket.pause();
+    if (!this.#intake.hasRoom()) this.#socket.pause();
     else if (this.#socket.isPaused()) this.#socket.resume();
   }
 

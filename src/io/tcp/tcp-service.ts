@@ -10,6 +10,7 @@ import { LacewingError } from "../../util/errors.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
+import { shareReads } from "../sockets/shared-reads.js";
 import type { IoContext } from "../thread/context.js";
 import { SocketStream, toWire, type StreamOwner } from "./socket-stream.js";
 
@@ -22,7 +23,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
   readonly #releases: (() => void)[] = [];
 
   constructor(context: IoContext, id: number, settings: ServerSettings, tls: TlsSettings) {
-    const timeoutsMs = [settings.idleTimeoutMs, settings.closeTimeoutMs];
+    const timeoutsMs = [settings.idleTimeoutMs, settings.receiveTimeoutMs, settings.closeTimeoutMs];
     super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs), tls);
     this.settings = settings;
     this.#twin = context.remote(id);
@@ -35,6 +36,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
 
   accept(socket: Socket, { host, port, certificate }: Peer): void {
     const stream = new SocketStream(this, this.context.newId(), socket, host);
+    shareReads(socket, stream);
     this.#streams.set(stream.id, stream);
     this.connections.add(stream);
     this.#twin.send("connected", stream.id, host, port, stream.gauge.id, certificate);

@@ -5,6 +5,7 @@ import { Outbox } from "../../bridge/outbox.js";
 import { Remote, type Sender } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { Attendance } from "./attendance.js";
+import { Stalls } from "./stalls.js";
 
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {
@@ -19,6 +20,7 @@ export class IoContext implements Sender {
   readonly receivers = new Receivers();
   readonly gauges: GaugeTable;
   readonly attendance: Attendance;
+  readonly stalls = new Stalls();
   readonly services = new Set<Service>();
   readonly #startup: Startup;
   readonly #waitingForRoom = new Set<() => void>();
@@ -44,8 +46,9 @@ export class IoContext implements Sender {
     return this.isFilledTo(1);
   }
 
-  isFilledTo(share: number): boolean {
-    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes * share);
+  /** Whether the backlog, with `extra` more, would be this share of its limit. */
+  isFilledTo(share: number, extra = 0): boolean {
+    return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes * share - extra);
   }
 
   newId(): number {

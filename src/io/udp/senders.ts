@@ -1,4 +1,7 @@
-import type { Gauge, GaugeTable } from "../../bridge/gauge.js";
+import type { Gauge } from "../../bridge/gauge.js";
+import type { Rates } from "../../util/rate-budget.js";
+import { RateLimit } from "../sockets/rate-limit.js";
+import type { IoContext } from "../thread/context.js";
 
 /** Source addresses can be forged, so the table has a limit. */
 const MOST_SENDERS = 65_536;
@@ -8,19 +11,22 @@ const SWEEP_MS = 1000;
 export interface Sender {
   /** The weight of its datagrams that have yet to reach the application. */
   readonly unread: Gauge;
+  readonly rate: RateLimit | undefined;
   /** Whether it has sent anything since the last sweep. */
   isActive: boolean;
 }
 
 /** Those who have lately sent to a socket. While there are too many, newcomers count as one. */
 export class Senders {
-  readonly #gauges: GaugeTable;
+  readonly #context: IoContext;
+  readonly #rates: Rates;
   readonly #byHost = new Map<string, Map<number, Sender>>();
   #count = 0;
   #sweeper: NodeJS.Timeout | undefined;
 
-  constructor(gauges: GaugeTable) {
-    this.#gauges = gauges;
+  constructor(context: IoContext, rates: Rates) {
+    this.#context = context;
+    this.#rates = rates;
   }
 
   find(host: string, port: number): Sender {
@@ -36,7 +42,12 @@ export class Senders {
   }
 
   #add(host: string, port: number): Sender {
-    const sender = { unread: this.#gauges.create(), isActive: true };
+    const { gauges, stalls } = this.#context;
+    const sender = {
+      unread: gauges.create(),
+      rate: RateLimit.of(this.#rates, stalls),
+      isActive: true,
+    };
     const byPort = this.#byHost.get(host) ?? new Map<number, Sender>();
     this.#byHost.set(host, byPort.set(port, sender));
     this.#count++;
@@ -48,8 +59,8 @@ export class Senders {
   #sweep(): void {
     for (const [host, byPort] of this.#byHost) {
       for (const [port, sender] of byPort) {
-        if (!sender.isActive && sender.unread.value === 0) {
-          this.#gauges.free(sender.unread.id);
+        if (!sender.isActive && sender.unread.value === 0 && sender.rate?.isSettled !== false) {
+          this.#context.gauges.free(sender.unread.id);
           byPort.delete(port);
           this.#count--;
         }

@@ -10,7 +10,6 @@ import {
 } from "../../bridge/protocol/udp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
-import { KiB } from "../../util/bytes.js";
 import { explain } from "../../util/errors.js";
 import { portClosedBy } from "../sockets/connection-set.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
@@ -22,8 +21,6 @@ import { PeerFilter } from "./peer-filter.js";
 import { Senders, type Sender } from "./senders.js";
 
 const MAPPED = "::ffff:";
-/** A sender with less than this waiting is not why the application is behind. */
-const QUIET_SENDER_BYTES = 64 * KiB;
 
 /** The twin of a `Udp`. */
 export class UdpService implements UdpCommands, Service {
@@ -45,7 +42,7 @@ export class UdpService implements UdpCommands, Service {
     this.#reporter = new Reporter(context, id);
     this.#queued = context.gauges.open(settings.queued);
     this.#unread = context.gauges.open(settings.unread);
-    this.#senders = new Senders(context.gauges);
+    this.#senders = new Senders(context, settings);
     context.services.add(this);
   }
 
@@ -106,6 +103,10 @@ export class UdpService implements UdpCommands, Service {
   }
 
   #pass(sender: Sender, host: string, port: number, data: Buffer): void {
+    if (sender.rate?.charge(data.length) !== undefined) {
+      this.#context.count(Counter.datagramsRefused);
+      return;
+    }
     if (!this.#hasRoomFor(sender)) {
       this.#context.count(Counter.datagramsDropped);
       return;
@@ -124,7 +125,7 @@ export class UdpService implements UdpCommands, Service {
   #hasRoomFor({ unread }: Sender): boolean {
     const own = unread.value;
     if (own >= 2 * this.#settings.maxUnreadBytes - this.#unread.value) return false;
-    // The same for the pump's backlog, whose last quarter is kept for requests and connections.
-    return !this.#context.isFilledTo(own < QUIET_SENDER_BYTES ? 3 / 4 : 1 / 2);
+    // Likewise in the pump's backlog: half for one alone, and the last quarter for no datagram.
+    return !this.#context.isFilledTo(3 / 4, own / 2);
   }
 }

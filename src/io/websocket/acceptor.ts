@@ -7,7 +7,8 @@ import { badRequest, HttpError, show } from "../../util/errors.js";
 import { isForeign } from "../../util/origin.js";
 import type { Transaction } from "../http/transaction.js";
 import type { IoContext } from "../thread/context.js";
-import { Frame, loadLibrary, type Library } from "./library.js";
+import { Frame } from "./frame.js";
+import { loadLibrary } from "./library.js";
 import { libraryOptions } from "./limits.js";
 import { MessageSocket } from "./message-socket.js";
 
@@ -18,7 +19,7 @@ export class WebSocketAcceptor {
   readonly sockets = new Map<number, MessageSocket>();
   readonly #context: IoContext;
   readonly #settings: WebSocketSettings;
-  #engine: { library: Library; server: WebSocketServer } | undefined;
+  #server: WebSocketServer | undefined;
   /** The reply to the upgrade that is being made, for the library's callbacks. */
   #reply: { protocol: string | undefined; headers: readonly string[] } = {
     protocol: undefined,
@@ -56,7 +57,7 @@ export class WebSocketAcceptor {
   /** Must be done before `upgrade`. */
   async load(): Promise<void> {
     const library = await loadLibrary();
-    if (this.#engine !== undefined) return;
+    if (this.#server !== undefined) return;
     const server = new library.WebSocketServer({
       ...libraryOptions(this.#settings),
       noServer: true,
@@ -68,7 +69,7 @@ export class WebSocketAcceptor {
       for (let at = 0; at < headers.length; at += 2)
         lines.push(headers.slice(at, at + 2).join(": "));
     });
-    this.#engine = { library, server };
+    this.#server = server;
   }
 
   /** The twin that takes the application's commands, from before the upgrade on. */
@@ -85,21 +86,21 @@ export class WebSocketAcceptor {
     protocol: string | undefined,
     headers: string[],
   ): void {
-    const engine = this.#engine;
+    const server = this.#server;
     const upgrade = transaction.upgrade(twin, headers);
     let attached = false as boolean;
-    if (engine !== undefined && upgrade !== undefined) {
+    if (server !== undefined && upgrade !== undefined) {
       this.#reply = { protocol, headers: upgrade.headers };
       // The library writes the 101 as a string, and a head is Latin-1. Frames are bytes.
       upgrade.socket.setDefaultEncoding("latin1");
       // It calls back at once, or never if the client has left.
-      engine.server.handleUpgrade(
+      server.handleUpgrade(
         messageOf(transaction, upgrade.socket),
         upgrade.socket,
         upgrade.earlyData,
         (ws) => {
           attached = true;
-          twin.attach(engine.library, ws, upgrade.socket);
+          twin.attach(ws, upgrade.socket);
           upgrade.socket.resume();
         },
       );

@@ -72,7 +72,7 @@ export function dialWebSocket(
             unmapIPv4(socket.remoteAddress ?? "0.0.0.0"),
             socket.remotePort ?? 0,
           );
-          twin.attach(library, ws, socket);
+          twin.attach(ws, socket);
         });
       });
     })

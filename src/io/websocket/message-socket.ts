@@ -9,14 +9,16 @@ import type {
   WebSocketEvents,
 } from "../../bridge/protocol/websocket.js";
 import type { Remote } from "../../bridge/remote.js";
+import { KiB } from "../../util/bytes.js";
 import { LacewingError } from "../../util/errors.js";
 import type { Connection } from "../sockets/connection-set.js";
-import { ReceiveWindow } from "../sockets/receive-window.js";
+import { Intake } from "../sockets/intake.js";
+import { shareReads, type InputTaker } from "../sockets/shared-reads.js";
 import { SocketSink } from "../sockets/socket-sink.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import type { IoContext } from "../thread/context.js";
+import { Frame, frameLength, writeFrame } from "./frame.js";
 import { Heartbeat } from "./heartbeat.js";
-import { Frame, type Library } from "./library.js";
 import { protocolError } from "./limits.js";
 
 const NORMAL = 1000;
@@ -24,8 +26,12 @@ const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
 const POLICY_VIOLATION = 1008;
 
+/** The library parses all of a piece of input at once. This much is a millisecond of tiny messages. */
+const PIECE_BYTES = 16 * KiB;
+/** Where a small message is framed. The system nearly always takes it from there. */
+const scratch = Buffer.allocUnsafeSlow(16 * KiB);
+
 interface Attachment {
-  readonly library: Library;
   readonly ws: WebSocket;
   readonly socket: Socket;
   readonly sink: SocketSink;
@@ -33,7 +39,12 @@ interface Attachment {
 }
 
 /** One WebSocket, of a server or a client. Commands that come before its handshake is done wait. */
-export class MessageSocket implements WebSocketCommands, Connection {
+export class MessageSocket implements WebSocketCommands, Connection, InputTaker {
+  /**
+   * Direct input is a part of a larger buffer, and the library keeps the pieces of an unfinished
+   * message. So it is given one only after a piece that finished a message.
+   */
+  takesInputDirectly = true;
   readonly twin: Remote<WebSocketEvents>;
   /** Called once, when it has ended. */
   readonly onGone = new Set<() => void>();
@@ -41,7 +52,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
   readonly #settings: MessageSettings;
   readonly #gauge: Gauge;
   readonly #isServer: boolean;
-  readonly #window: ReceiveWindow;
+  readonly #intake: Intake;
   #attached: Attachment | undefined;
   #early: (() => void)[] = [];
   #drainWanted = false;
@@ -62,7 +73,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.#settings = settings;
     this.#gauge = gauge;
     this.#isServer = isServer;
-    this.#window = new ReceiveWindow(context, () => this.#regulate());
+    this.#intake = new Intake(context, settings, () => this.#regulate());
     context.receivers.register(id, this);
   }
 
@@ -70,16 +81,17 @@ export class MessageSocket implements WebSocketCommands, Connection {
     return this.#ending;
   }
 
-  attach(library: Library, ws: WebSocket, socket: Socket): void {
+  attach(ws: WebSocket, socket: Socket): void {
     this.#attached = {
-      library,
       ws,
       socket,
       sink: new SocketSink(socket),
       heartbeat: new Heartbeat(ws, socket, this.#settings),
     };
     ws.on("message", (data: Buffer, isBinary) => this.#received(data, isBinary));
-    ws.on("ping", (data) => this.#pong(data));
+    ws.on("ping", (data) => this.#isWithinRate(data) && this.#pong(data));
+    socket.prependListener("data", (piece: Buffer) => this.#beforeParsing(piece));
+    if (this.#isServer) shareReads(socket, this, PIECE_BYTES);
     ws.on("error", (error) => {
       // From here on the library lets all input go by.
       socket.on("data", freeSpent);
@@ -88,6 +100,10 @@ export class MessageSocket implements WebSocketCommands, Connection {
     ws.on("close", (code, reason) => this.finish(code, reason.toString()));
     if (this.#gone) ws.terminate();
     for (const command of this.#early.splice(0)) command();
+  }
+
+  takeInput(piece: Buffer): void {
+    this.#attached?.socket.emit("data", piece);
   }
 
   /** Tells the application of the end. */
@@ -101,29 +117,28 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   write(data: string | Buffer): void {
-    this.writeFrame(new Frame(data));
+    const attached = this.#attached;
+    const payloadBytes = typeof data === "string" ? Buffer.byteLength(data) : data.length;
+    const length = frameLength(payloadBytes);
+    if (attached === undefined || !this.#isServer || length > scratch.length) {
+      this.writeFrame(new Frame(data));
+    } else {
+      writeFrame(scratch, data, payloadBytes);
+      this.#writeWire(attached, scratch, length, payloadBytes + MESSAGE_OVERHEAD_BYTES);
+    }
   }
 
   /** Sends a message that the application has already counted in the gauge. */
   writeFrame(frame: Frame): void {
-    if (this.#gone) return;
-    if (this.#attached === undefined) {
-      this.#early.push(() => this.writeFrame(frame));
-      return;
-    }
-    const { library, ws, socket, sink } = this.#attached;
-    if (ws.readyState !== ws.OPEN) return;
+    const attached = this.#attached;
     const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
-    const sent = (error?: Error | null): void => {
-      // What a broken connection throws away is no drain.
-      if (!error && !socket.destroyed) this.#sent(weight);
-    };
-    // With compression off, `ws` writes each of its own frames whole and at once, so none interleave.
-    if (this.#isServer) {
-      sink.write(frame.bytes(library), sent);
-    } else {
-      sink.gather();
-      ws.send(frame.data, sent);
+    if (attached === undefined) {
+      if (!this.#gone) this.#early.push(() => this.writeFrame(frame));
+    } else if (this.#isServer) {
+      this.#writeWire(attached, frame.bytes, frame.bytes.length, weight);
+    } else if (attached.ws.readyState === attached.ws.OPEN) {
+      attached.sink.gather();
+      attached.ws.send(frame.data, this.#whenSent(attached, weight));
     }
   }
 
@@ -149,7 +164,7 @@ export class MessageSocket implements WebSocketCommands, Connection {
   }
 
   acknowledge(weight: number): void {
-    this.#window.acknowledge(weight);
+    this.#intake.acknowledge(weight);
   }
 
   end(): void {
@@ -199,6 +214,31 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.destroy();
   }
 
+  /** With compression off, `ws` writes each of its own frames whole and at once, so none interleave. */
+  #writeWire(attached: Attachment, wire: Buffer, length: number, weight: number): void {
+    const { ws, sink } = attached;
+    if (ws.readyState !== ws.OPEN) return;
+    const taken = sink.writeAtOnce(wire, length);
+    if (taken === length) {
+      this.#sent(weight);
+      return;
+    }
+    let rest = taken === 0 ? wire : wire.subarray(taken);
+    if (wire === scratch) {
+      // Not from the pool, of which each small frame that waits for a slow peer would pin a slab.
+      rest = Buffer.allocUnsafeSlow(length - taken);
+      scratch.copy(rest, 0, taken, length);
+    }
+    sink.write(rest, this.#whenSent(attached, weight));
+  }
+
+  #whenSent({ socket }: Attachment, weight: number): (error?: Error | null) => void {
+    return (error) => {
+      // What a broken connection throws away is no drain.
+      if (!error && !socket.destroyed) this.#sent(weight);
+    };
+  }
+
   #sent(weight: number): void {
     const queued = this.#gauge.add(-weight);
     if (queued > 0 || !this.#drainWanted) return;
@@ -206,17 +246,40 @@ export class MessageSocket implements WebSocketCommands, Connection {
     this.twin.send("drained");
   }
 
+  /** Counts pieces and not messages, since fragments and pongs take time too. */
+  #beforeParsing({ length }: Buffer): void {
+    this.takesInputDirectly = false;
+    this.#intake.slice.step(Math.ceil(length / KiB));
+    if (this.#intake.slice.isOver) this.#regulate();
+  }
+
   #received(data: Buffer, isBinary: boolean): void {
-    if (this.#ending) return;
-    this.#window.count(data);
+    this.takesInputDirectly = true;
+    if (this.#ending || !this.#isWithinRate(data)) return;
+    this.#intake.count(data);
     this.twin.send("data", data, !isBinary);
     this.#regulate();
   }
 
+  #isWithinRate({ length }: Buffer): boolean {
+    const exceeded = this.#ending ? undefined : this.#intake.rate?.charge(length);
+    if (exceeded === undefined) return true;
+    const reason = "Too many messages, or too fast.";
+    this.#fault(
+      new LacewingError("LW_RATE_LIMITED", `A WebSocket was closed: it went over ${exceeded}.`),
+    );
+    this.endWith(POLICY_VIOLATION, reason);
+    // A peer that floods may never answer, and the application need not wait for it.
+    this.finish(POLICY_VIOLATION, reason);
+    return false;
+  }
+
   #regulate(): void {
     const ws = this.#attached?.ws;
-    if (ws === undefined || this.#ending) return;
-    if (!this.#window.hasRoom()) ws.pause();
+    if (ws === undefined) return;
+    // Input after our goodbye needs no room, but it still takes time.
+    const mayRead = this.#ending ? !this.#intake.slice.isOver : this.#intake.hasRoom();
+    if (!mayRead) ws.pause();
     else if (ws.isPaused) ws.resume();
   }
 

@@ -3,7 +3,7 @@ import { weightOf } from "../wire/bytes.js";
 import { encodeToClient, type ToClient } from "../wire/to-client.js";
 import type { Unusable } from "../wire/packet.js";
 import type { ToServer } from "../wire/to-server.js";
-import { Budget } from "./budget.js";
+import { RateBudget } from "../../util/rate-budget.js";
 import { RelayServerClient } from "./client.js";
 import { RelayDecision } from "./decision.js";
 import type { Dispatcher } from "./dispatcher.js";
@@ -36,9 +36,9 @@ export class Participant implements RoomMember {
   implementation: string | undefined;
   /** Counted by the beats of the relay's timer, so that time in which we did not tick is not in them. */
   readonly waited = { silentMs: 0, udpSilentMs: 0, inactiveMs: 0, decisionMs: 0, pinged: false };
-  readonly sendBudget: Budget;
+  readonly sendBudget: RateBudget;
   /** Apart from the other, since an excess of blasts must not cost it the connection. */
-  readonly blastBudget: Budget;
+  readonly blastBudget: RateBudget;
   decision: RelayDecision | undefined;
   readonly #relay: ParticipantHost;
   /** What came behind a request that has yet to be decided. */
@@ -53,8 +53,8 @@ export class Participant implements RoomMember {
     this.link = link;
     this.id = id;
     const unreadMs = (): number => relay.pulse.stalledMs + this.#heldMs + this.#currentHoldMs;
-    this.sendBudget = new Budget(relay.pump, relay.settings, unreadMs);
-    this.blastBudget = new Budget(relay.pump, relay.settings, unreadMs);
+    this.sendBudget = new RateBudget(relay.pump, relay.settings, unreadMs);
+    this.blastBudget = new RateBudget(relay.pump, relay.settings, unreadMs);
   }
 
   get #currentHoldMs(): number {

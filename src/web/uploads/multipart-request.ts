@@ -80,11 +80,12 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   chunk(data: Buffer): void {
     if (this.#latest === undefined) return;
     const { state, upload } = this.#latest;
+    // First, since the hook may transfer the data away.
+    const weight = chunkWeight(data);
     this.#then(() => {
       state.size += data.length;
       return this.#web.hooks.onUploadChunk?.(this.#open.request, upload, data);
     });
-    const weight = chunkWeight(data);
     this.#then(() => this.#twin.send("acknowledge", weight));
   }
 

@@ -3,11 +3,19 @@ import { QUEUE_DEFAULTS, type QueueOptions } from "../../net/outflow.js";
 import { MiB } from "../../util/bytes.js";
 import { checkOptions, readLimits } from "../../util/checks.js";
 import { readOrigins } from "../../util/origin.js";
+import { NO_RATES } from "../../util/rate-budget.js";
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 export interface WebSocketLimits extends QueueOptions {
   /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
   maxMessageBytes?: number;
+  /**
+   * How many messages and pings the peer may send in a second. A burst may be twice as many, and
+   * more closes the socket with 1008. Default: `Infinity`.
+   */
+  maxMessagesPerSecond?: number;
+  /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+  maxBytesPerSecond?: number;
   /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
   pingIntervalMs?: number;
   /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
@@ -22,6 +30,7 @@ export interface WebSocketOptions extends WebSocketLimits {
 
 export const WEB_SOCKET_LIMITS: MessageSettings = {
   ...QUEUE_DEFAULTS,
+  ...NO_RATES,
   maxMessageBytes: 16 * MiB,
   pingIntervalMs: 25_000,
   pingTimeoutMs: 30_000,

@@ -1,4 +1,10 @@
-import type { Settings } from "./options.js";
+/** How fast one peer may send. `Infinity` lifts a limit. */
+export interface Rates {
+  readonly maxMessagesPerSecond: number;
+  readonly maxBytesPerSecond: number;
+}
+
+export const NO_RATES: Rates = { maxMessagesPerSecond: Infinity, maxBytesPerSecond: Infinity };
 
 const BURST_SECONDS = 2;
 /** So that no one answer can use up a burst. */
@@ -22,12 +28,12 @@ class Bucket {
 }
 
 /**
- * What a client may still send. What it sent at a fair pace while we did not read comes all at
+ * What a peer may still send. What it sent at a fair pace while we did not read comes all at
  * once, so that time earns a credit, which drains again while we read.
  */
-export class Budget {
+export class RateBudget {
   readonly #clock: { readonly now: number };
-  readonly #settings: Settings;
+  readonly #rates: Rates;
   readonly #unreadMs: () => number;
   readonly #messages = new Bucket();
   readonly #bytes = new Bucket();
@@ -36,17 +42,21 @@ export class Budget {
   #at: number;
 
   /** `unreadMs` gives a running total of the time in which we did not read. */
-  constructor(clock: { readonly now: number }, settings: Settings, unreadMs: () => number) {
+  constructor(clock: { readonly now: number }, rates: Rates, unreadMs: () => number) {
     this.#clock = clock;
     this.#at = clock.now;
-    this.#settings = settings;
+    this.#rates = rates;
     this.#unreadMs = unreadMs;
     this.#creditedMs = unreadMs();
   }
 
+  get isSettled(): boolean {
+    return this.#messages.load === 0 && this.#bytes.load === 0;
+  }
+
   /** Counts a message, or names the limit that it would go over. */
   charge(bytes: number): string | undefined {
-    const { maxMessagesPerSecond, maxBytesPerSecond } = this.#settings;
+    const { maxMessagesPerSecond, maxBytesPerSecond } = this.#rates;
     this.#catchUp();
     if (!this.#messages.fits(1 / maxMessagesPerSecond))
       return `maxMessagesPerSecond (${maxMessagesPerSecond})`;
@@ -59,7 +69,7 @@ export class Budget {
 
   /** Counts a costly answer as further messages. */
   surcharge(messages: number): void {
-    const cost = messages / this.#settings.maxMessagesPerSecond;
+    const cost = messages / this.#rates.maxMessagesPerSecond;
     this.#messages.add(Math.min(cost, MAX_SURCHARGE_SECONDS));
   }
 

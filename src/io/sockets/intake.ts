@@ -1,0 +1,43 @@
+import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
+import type { Rates } from "../../util/rate-budget.js";
+import type { IoContext } from "../thread/context.js";
+import { RateLimit } from "./rate-limit.js";
+import { TimeSlice } from "./time-slice.js";
+
+/**
+ * Says when a connection may pass input on to the application. Three things hold it up: its window
+ * of data that the application has yet to deal with, a crowded bridge, and its time slice.
+ */
+export class Intake {
+  readonly slice: TimeSlice;
+  readonly rate: RateLimit | undefined;
+  readonly #context: IoContext;
+  readonly #onRoom: () => void;
+  #unacknowledged = 0;
+
+  /** `onRoom` is called when it is worth asking `hasRoom` again. */
+  constructor(context: IoContext, rates: Rates, onRoom: () => void) {
+    this.slice = new TimeSlice(onRoom);
+    this.rate = RateLimit.of(rates, context.stalls);
+    this.#context = context;
+    this.#onRoom = onRoom;
+  }
+
+  count(chunk: Buffer): void {
+    this.#unacknowledged += chunkWeight(chunk);
+  }
+
+  acknowledge(weight: number): void {
+    this.#unacknowledged -= weight;
+    this.#onRoom();
+  }
+
+  /** Whether the connection may pass on more. After a no, `onRoom` follows. */
+  hasRoom(): boolean {
+    const hasWindow = this.#unacknowledged < RECEIVE_WINDOW;
+    const isCrowded = hasWindow && this.#context.isCrowded;
+    if (isCrowded) this.#context.whenRoom(this.#onRoom);
+    this.rate?.setPaused(isCrowded || !hasWindow);
+    return hasWindow && !isCrowded && !this.slice.isOver;
+  }
+}

@@ -1,0 +1,19 @@
+const BEAT_MS = 250;
+
+/** Keeps count of the time in which this thread stood still, from when it is first asked. */
+export class Stalls {
+  #totalMs = 0;
+  #beatAt: number | undefined;
+
+  /** A stall that has just ended counts at once, since sockets may be read before timers run. */
+  totalMs(now: number): number {
+    if (this.#beatAt === undefined) setInterval(() => this.#beat(), BEAT_MS).unref();
+    return this.#totalMs + Math.max(0, now - (this.#beatAt ??= now) - BEAT_MS);
+  }
+
+  #beat(): void {
+    const now = performance.now();
+    this.#totalMs = this.totalMs(now);
+    this.#beatAt = now;
+  }
+}
