@@ -1,4 +1,5 @@
 import { Client, LacewingError, Timer, Udp, type Address, type EventPump } from "../index.js";
+import { Deadline } from "../util/deadline.js";
 import type { Transport, TransportListener } from "./client/transport.js";
 import { FrameReader, OPENING, toClientDatagram, toFrame } from "./wire/framing.js";
 import { encodeToServer } from "./wire/to-server.js";
@@ -20,7 +21,7 @@ export class NativeTransport implements Transport {
   readonly #listener: TransportListener;
   readonly #tcp: Client;
   readonly #frames: FrameReader;
-  readonly #deadline: Timer;
+  readonly #deadline: Deadline;
   readonly #hellos: Timer;
   #udp: { socket: Udp; server: Address; id: number } | undefined;
   #closed = false;
@@ -44,8 +45,8 @@ export class NativeTransport implements Transport {
       .connect(host, port)
       .write(OPENING);
     this.#hellos = new Timer(pump).onTick(() => this.#sendDatagram({ kind: "udpHello" }));
-    this.#deadline = new Timer(pump).onTick(() => this.#timedOut());
-    if (settings.timeoutMs !== Infinity) this.#deadline.start(settings.timeoutMs);
+    this.#deadline = new Deadline(pump, new Timer(pump), () => this.#timedOut());
+    this.#deadline.start(settings.timeoutMs);
   }
 
   send(packet: Uint8Array, blasted: boolean): void {
@@ -135,7 +136,7 @@ export class NativeTransport implements Transport {
     if (this.#closed) return;
     this.#closed = true;
     this.#hellos.close();
-    this.#deadline.close();
+    this.#deadline.stop();
     if (this.#pump.closed) return;
     void this.#udp?.socket.close();
     this.#pump.post(() => this.#listener.closed());

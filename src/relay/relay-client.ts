@@ -1,4 +1,5 @@
 import { Timer, WebSocketClient, type ConnectOptions, type EventPump } from "../index.js";
+import { Deadline } from "../util/deadline.js";
 import { RelaySession } from "./client/session.js";
 import { SUBPROTOCOL, type RelayWebSocketOptions } from "./client/transport.js";
 import {
@@ -96,6 +97,10 @@ export class RelayClient extends RelaySession {
           work();
         });
         return () => timer.close();
+      },
+      deadline: (timeoutMs, work) => {
+        const deadline = new Deadline(this.#pump, new Timer(this.#pump), work).start(timeoutMs);
+        return () => deadline.stop();
       },
     };
   }

@@ -1,8 +1,10 @@
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { request } from "node:https";
 import { KiB } from "../../util/bytes.js";
+import type { Deadline } from "../../util/deadline.js";
 import { codeOf, show, toError } from "../../util/errors.js";
 import { version } from "../../util/version.js";
+import { createDeadline } from "../thread/deadline.js";
 import { trustOptions } from "../tls/trust.js";
 import { notAcme, OrderError } from "./order-error.js";
 
@@ -51,18 +53,18 @@ export async function ask(
       ...(body !== undefined && { "Content-Type": "application/jose+json" }),
     },
   });
-  let timer: NodeJS.Timeout | undefined;
+  let deadline: Deadline | undefined;
   try {
     return await new Promise((resolve, reject) => {
       const late = new Error(`no whole reply came in ${TIMEOUT_MS / 1000} seconds`);
-      timer = setTimeout(() => reject(late), TIMEOUT_MS);
+      deadline = createDeadline(() => reject(late)).start(TIMEOUT_MS);
       outgoing.on("response", (incoming) => void read(incoming).then(resolve, reject));
       outgoing.on("error", reject).end(body);
     });
   } catch (error) {
     throw error instanceof OrderError ? error : unreachable(host, error);
   } finally {
-    clearTimeout(timer);
+    deadline?.stop();
     outgoing.destroy();
   }
 }

@@ -2,6 +2,7 @@ import type { KeyObject } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import { toError } from "../../util/errors.js";
+import { createDeadline } from "../thread/deadline.js";
 import { Account, fetchDirectory, textIn } from "./account.js";
 import type { Access, Reply } from "./https.js";
 import { newKey, readIssued, type Issued } from "./issued.js";
@@ -101,19 +102,23 @@ async function poll(
   first: Reply,
   ...waiting: string[]
 ): Promise<Fields> {
-  const giveUpAt = performance.now() + PATIENCE_MS;
-  let reply = first;
-  for (let delayMs = FIRST_POLL_MS; ; delayMs = Math.min(delayMs * 2, SLOWEST_POLL_MS)) {
-    const fields = parseFields(reply.text);
-    if (!waiting.includes(textIn(fields, "status"))) return fields;
-    const { retryAfterMs } = reply;
-    const waitMs = Math.max(delayMs, retryAfterMs);
-    if (performance.now() + waitMs > giveUpAt) {
-      const message = `the authority needs over ${PATIENCE_MS / 60_000} minutes to decide.`;
-      throw new OrderError(message, { retryAfterMs });
+  const patience = createDeadline(() => undefined).start(PATIENCE_MS);
+  try {
+    let reply = first;
+    for (let delayMs = FIRST_POLL_MS; ; delayMs = Math.min(delayMs * 2, SLOWEST_POLL_MS)) {
+      const fields = parseFields(reply.text);
+      if (!waiting.includes(textIn(fields, "status"))) return fields;
+      const { retryAfterMs } = reply;
+      const waitMs = Math.max(delayMs, retryAfterMs);
+      if (waitMs > patience.leftMs) {
+        const message = `the authority needs over ${PATIENCE_MS / 60_000} minutes to decide.`;
+        throw new OrderError(message, { retryAfterMs });
+      }
+      await sleep(waitMs, undefined, { signal: account.access.signal });
+      reply = await account.post(url);
     }
-    await sleep(waitMs, undefined, { signal: account.access.signal });
-    reply = await account.post(url);
+  } finally {
+    patience.stop();
   }
 }
 

@@ -1,7 +1,8 @@
 import type { Socket } from "node:net";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
+import { PauseFilter } from "../../util/deadline.js";
 import { LacewingError } from "../../util/errors.js";
-import { timerDelay } from "../../util/time.js";
+import { createDeadline } from "../thread/deadline.js";
 
 export interface Connection {
   /** Which of a webserver's two ports it came by. */
@@ -29,6 +30,7 @@ export class ConnectionSet {
   readonly #maxConnections: number;
   readonly #sweepMs: number;
   readonly #onEmpty: (() => void)[] = [];
+  readonly #pauses = new PauseFilter();
   #sweeper: NodeJS.Timeout | undefined;
   #sweptAt = 0;
   #clock = 0;
@@ -46,7 +48,9 @@ export class ConnectionSet {
 
   add(connection: Connection): void {
     this.#open.add(connection);
-    this.#sweeper ??= setInterval(() => this.#sweep(), this.#sweepMs);
+    if (this.#sweeper !== undefined) return;
+    this.#sweptAt = performance.now();
+    this.#sweeper = setInterval(() => this.#sweep(), this.#sweepMs);
   }
 
   delete(connection: Connection): void {
@@ -66,16 +70,16 @@ export class ConnectionSet {
         beforeCut?.();
         for (const connection of this.#open) connection.cut();
       };
-      const deadline = setTimeout(cutAll, timerDelay(deadlineMs));
+      const deadline = createDeadline(cutAll).start(deadlineMs);
       await new Promise<void>((resolve) => this.#onEmpty.push(resolve));
-      clearTimeout(deadline);
+      deadline.stop();
     }
   }
 
   #sweep(): void {
     const now = performance.now();
     // While this thread stood still it read nothing and sent no ping, which is no peer's fault.
-    this.#clock += Math.min(now - this.#sweptAt, this.#sweepMs + LONGEST_TURN_MS);
+    this.#clock += this.#pauses.count(now - this.#sweptAt, this.#sweepMs + LONGEST_TURN_MS);
     this.#sweptAt = now;
     for (const connection of this.#open) connection.checkTimeouts(this.#clock);
     if (this.#open.size > 0) return;

@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { timerDelay } from "../../util/time.js";
+import { createDeadline } from "../thread/deadline.js";
 
 /**
  * Closes a socket whose peer may still be sending. Input to a closed socket draws a reset, which
@@ -11,7 +11,7 @@ export function closeLingering(socket: Socket, timeoutMs: number): void {
   socket.resume();
   socket.end(() => {
     if (socket.destroyed) return;
-    const giveUp = setTimeout(() => socket.destroy(), timerDelay(timeoutMs));
-    socket.on("close", () => clearTimeout(giveUp));
+    const giveUp = createDeadline(() => socket.destroy()).start(timeoutMs);
+    socket.on("close", () => giveUp.stop());
   });
 }

@@ -1,8 +1,8 @@
 import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { Destination } from "../../bridge/protocol/tcp.js";
-import { timerDelay } from "../../util/time.js";
 import { TCP_KEEP_ALIVE_MS } from "../sockets/listener.js";
+import { createDeadline } from "../thread/deadline.js";
 import { trustOptions } from "../tls/trust.js";
 import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
 
@@ -27,18 +27,18 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
   let reached = false;
 
   const fail = (error: Error): void => {
-    clearTimeout(deadline);
+    deadline.stop();
     onFail(error);
     socket.destroy();
   };
   const onError = (error: Error): void =>
     fail(reached ? handshakeError(to, error, socket) : connectError(to, error));
-  const deadline = setTimeout(() => fail(connectTimeout(to, step)), timerDelay(to.timeoutMs));
+  const deadline = createDeadline(() => fail(connectTimeout(to, step))).start(to.timeoutMs);
 
   socket.cork();
   // Once it is open, a failure shows as "close", which follows.
   socket.on("error", () => undefined).once("error", onError);
-  socket.once("close", () => clearTimeout(deadline));
+  socket.once("close", () => deadline.stop());
   socket.once("lookup", () => (step = "connecting"));
   socket.once("connect", () => {
     reached = true;
@@ -46,7 +46,7 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
     socket.setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_MS);
   });
   socket.once(to.secure ? "secureConnect" : "connect", () => {
-    clearTimeout(deadline);
+    deadline.stop();
     socket.off("error", onError);
     onOpen();
     socket.uncork();

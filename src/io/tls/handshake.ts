@@ -1,11 +1,12 @@
 import { METHODS } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import { timerDelay } from "../../util/time.js";
+import type { Deadline } from "../../util/deadline.js";
 import type { Connection, ConnectionSet } from "../sockets/connection-set.js";
 import { closeLingering } from "../sockets/linger.js";
 import type { Peer } from "../sockets/listener.js";
 import { watchForReset } from "../sockets/reset-watch.js";
+import { createDeadline } from "../thread/deadline.js";
 import type { Reporter } from "../thread/reporter.js";
 import { HANDSHAKE_RECORD, HelloReader } from "./client-hello.js";
 import { handshakeTimeout, leftEarlyError, plainTextError } from "./handshake-errors.js";
@@ -26,7 +27,7 @@ export class Handshake implements Connection {
   readonly #socket: Socket;
   readonly #peer: Peer;
   readonly #startTls: (serverName: string | undefined) => void;
-  readonly #deadline: NodeJS.Timeout;
+  readonly #deadline: Deadline;
   #opening = "";
   #hello: HelloReader | undefined;
   /** Whether its outcome is known, so that no second error is reported. */
@@ -44,10 +45,7 @@ export class Handshake implements Connection {
     this.#peer = peer;
     this.#startTls = startTls;
     // Node's own time-out counts silence, so a peer that trickles bytes would never meet it.
-    this.#deadline = setTimeout(
-      () => this.fail(handshakeTimeout(timeoutMs)),
-      timerDelay(timeoutMs),
-    );
+    this.#deadline = createDeadline(() => this.fail(handshakeTimeout(timeoutMs))).start(timeoutMs);
     owner.connections.add(this);
     // A peer that stops sending can never finish. The TLSSocket inherits this.
     socket.allowHalfOpen = false;
@@ -120,7 +118,7 @@ export class Handshake implements Connection {
 
   #release(): void {
     if (this.#hello !== undefined) this.#report(leftEarlyError());
-    clearTimeout(this.#deadline);
+    this.#deadline.stop();
     this.#owner.connections.delete(this);
   }
 }

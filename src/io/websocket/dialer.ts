@@ -4,9 +4,9 @@ import type { Gauge } from "../../bridge/gauge.js";
 import type { DialSettings } from "../../bridge/protocol/websocket.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
 import { unmapIPv4 } from "../../util/ip.js";
-import { timerDelay } from "../../util/time.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
+import { createDeadline } from "../thread/deadline.js";
 import { refusalByServer, refusalHint, trustOptions } from "../tls/trust.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions } from "./limits.js";
@@ -42,13 +42,13 @@ export function dialWebSocket(
     "LW_TIMEOUT",
     `no answer within timeoutMs (${settings.timeoutMs} ms)`,
   );
-  const deadline = setTimeout(fail, timerDelay(settings.timeoutMs), timeOut);
+  const deadline = createDeadline(() => fail(timeOut)).start(settings.timeoutMs);
 
   connections.add(twin);
   context.services.add(service);
   twin.onGone.add(() => {
     connecting = false;
-    clearTimeout(deadline);
+    deadline.stop();
     connections.delete(twin);
     context.services.delete(service);
   });
@@ -65,7 +65,7 @@ export function dialWebSocket(
       ws.on("upgrade", ({ socket }: { socket: Socket }) => {
         ws.on("open", () => {
           connecting = false;
-          clearTimeout(deadline);
+          deadline.stop();
           twin.twin.send(
             "opened",
             ws.protocol,

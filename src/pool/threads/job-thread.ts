@@ -5,7 +5,6 @@ import {
   Worker,
   type MessagePort,
 } from "node:worker_threads";
-import { LoopTimer } from "../../pump/loop-timer.js";
 import { startThread } from "../../pump/preloads.js";
 import { describeFailure } from "../failures.js";
 import { HEAP_LIMITS } from "../heap-limits.js";
@@ -17,6 +16,7 @@ import type {
   RunOrder,
   SupervisorStartup,
 } from "../protocol.js";
+import { createDeadline } from "./deadline.js";
 
 /** A short `timeoutMs` is meant for jobs, and would leave no time to start a thread. */
 const LEAST_LOAD_MS = 30_000;
@@ -38,7 +38,7 @@ export class JobThread {
   readonly #port: MessagePort;
   readonly #timeoutMs: number;
   readonly #events: JobThreadEvents;
-  readonly #deadline = new LoopTimer(() => this.#timeUp());
+  readonly #deadline = createDeadline(() => this.#timeUp());
   /** What the present deadline would report. */
   #ifLate: PoolFailure | undefined;
   #job: RunOrder | undefined;
@@ -73,7 +73,7 @@ export class JobThread {
 
   #limit(limitMs: number, message: string): void {
     this.#ifLate = { code: "LW_POOL_TIMEOUT", status: 504, message };
-    this.#deadline.set(limitMs);
+    this.#deadline.start(limitMs);
   }
 
   #timeUp(): void {
@@ -85,7 +85,7 @@ export class JobThread {
   #hear(progress: Progress): void {
     if (this.#ended) return;
     if (progress.kind === "ready") {
-      this.#deadline.clear();
+      this.#deadline.stop();
       this.#ifLate = undefined;
       this.state = "idle";
       this.#events.ready();
@@ -115,7 +115,7 @@ export class JobThread {
   #end(failure: PoolFailure): void {
     if (this.#ended) return;
     this.#ended = true;
-    this.#deadline.clear();
+    this.#deadline.stop();
     this.#port.close();
     void this.#worker.terminate();
     this.#events.ended(this, this.#job, failure);

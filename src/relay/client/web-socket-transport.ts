@@ -12,6 +12,8 @@ export interface FrameSocket {
   cut(): void;
   /** Calls `work` once, unless the function that this gives is called first. */
   after(delayMs: number, work: () => void): () => void;
+  /** As `after`, but a pause of the process does not count. A page has none. */
+  deadline?(timeoutMs: number, work: () => void): () => void;
 }
 
 export interface FrameSocketListener {
@@ -60,8 +62,10 @@ export class WebSocketTransport implements Transport {
         listener.closed();
       },
     });
-    if (timeoutMs !== Infinity)
-      this.#cancelDeadline = this.#socket.after(timeoutMs, () => this.#timedOut(timeoutMs));
+    if (timeoutMs === Infinity) return;
+    const timedOut = (): void => this.#timedOut(timeoutMs);
+    this.#cancelDeadline =
+      this.#socket.deadline?.(timeoutMs, timedOut) ?? this.#socket.after(timeoutMs, timedOut);
   }
 
   get waitingBytes(): number {
