@@ -5,6 +5,7 @@ import { LacewingError, toError } from "../../util/errors.js";
 import { timerDelay } from "../../util/time.js";
 import { minVersion } from "../tls/min-version.js";
 import { trustOptions } from "../tls/trust.js";
+import { limitAnswers, limitConnecting } from "./timeouts.js";
 
 const LONGEST_RETRY_MS = 1000;
 /** One Sentinel that hangs must leave time to ask the next. */
@@ -46,8 +47,7 @@ export class RedisClient {
   #closed = false;
 
   constructor(library: typeof Redis, settings: RedisSettings, hearsElections: boolean) {
-    const { url, path, ca, sentinels } = settings;
-    const timeoutMs = timerDelay(settings.timeoutMs);
+    const { url, path, ca, sentinels, timeoutMs } = settings;
     const { protocol, hostname } = new URL(url);
     const host = sentinels === undefined ? hostname.replace(/[[\]]/g, "") : undefined;
     // `ca` alone asks for TLS, unless it is there for the Sentinels.
@@ -57,12 +57,11 @@ export class RedisClient {
       autoResendUnfulfilledCommands: false,
       autoResubscribe: false,
       maxRetriesPerRequest: 0,
-      connectTimeout: timeoutMs,
-      commandTimeout: timeoutMs,
-      socketTimeout: timeoutMs,
+      // With Sentinel, only the library knows when the search ends and the connecting begins.
+      connectTimeout: sentinels === undefined ? 0 : timerDelay(timeoutMs),
       // A server that is being left may be one that no longer answers.
       disconnectTimeout: 100,
-      // With these on, a notice from the server would stretch the time-outs above.
+      // With these on, a notice from the server could swap the socket that the time-outs watch.
       maintNotifications: "disabled",
       maxLoadingRetryTime: 1000,
       keepAlive: 30_000,
@@ -76,6 +75,8 @@ export class RedisClient {
         failoverDetector: hearsElections,
       }),
     });
+    if (sentinels === undefined) limitConnecting(this.commands, timeoutMs);
+    limitAnswers(this.commands, timeoutMs);
     this.commands.on("error", () => undefined).on("close", () => (this.server = undefined));
     // The library gives up if it hears of an election while it is asking for the primary.
     this.commands.on("end", () => {

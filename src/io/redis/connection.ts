@@ -2,7 +2,7 @@ import type { Redis } from "ioredis";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import { MiB } from "../../util/bytes.js";
 import { LacewingError, toError, type HttpError, unavailable } from "../../util/errors.js";
-import { timerDelay } from "../../util/time.js";
+import { createDeadline } from "../thread/deadline.js";
 import type { Reporter } from "../thread/reporter.js";
 import { isFromReplica, isRefusal, RedisClient } from "./client.js";
 import { Notices } from "./notices.js";
@@ -57,12 +57,11 @@ export class RedisConnection {
     });
     this.#started = new Promise((resolve) => {
       // A Redis that is loading its data is neither ready nor gone.
-      const deadline = setTimeout(
-        () => this.#lose(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`),
-        timerDelay(settings.timeoutMs),
-      );
+      const deadline = createDeadline(() =>
+        this.#lose(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`),
+      ).start(settings.timeoutMs);
       this.#endStart = () => {
-        clearTimeout(deadline);
+        deadline.stop();
         resolve();
       };
     });
@@ -109,10 +108,10 @@ export class RedisConnection {
   /** Lets what was given be stored first, if that is done by the deadline. */
   async close(deadlineMs: number): Promise<void> {
     await new Promise((resolve) => {
-      const deadline = setTimeout(resolve, timerDelay(deadlineMs));
+      const deadline = createDeadline(() => resolve(undefined)).start(deadlineMs);
       void Promise.allSettled(this.#inFlight)
         .then(resolve)
-        .then(() => clearTimeout(deadline));
+        .then(() => deadline.stop());
     });
     this.#state = "closed";
     this.#endStart();
