@@ -81,7 +81,7 @@ interface CacheOptions<Value> {
     /** Gets errors that belong to no request, such as `destroy`'s. Default: the pump's `onError`. */
     onError?: (error: unknown) => unknown;
 }
-/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+/** Makes values on demand, and keeps each alive while a request uses it. */
 declare class Cache<Value> {
     #private;
     constructor(options: CacheOptions<Value>);
@@ -104,7 +104,7 @@ declare class Cache<Value> {
     delete(key: string): boolean;
     /** Drops every key. */
     clear(): void;
-    /** Removes expired values, and fails waits that have timed out. Every look-up does this too. */
+    /** Removes expired values. Every look-up does this too. */
     prune(): void;
     /** Removes every key, and fails waiting requests. A value in use lasts until its requests end. */
     close(): void;

@@ -1,7 +1,8 @@
 import { isPromise } from "node:util/types";
 import { LRUCache } from "lru-cache";
-import { HttpError, LacewingError, Request, type EventPump } from "../index.js";
+import { HttpError, LacewingError, Request, Timer, type EventPump } from "../index.js";
 import { checkFunction, checkOptions, checkPositive } from "../util/checks.js";
+import { Deadline } from "../util/deadline.js";
 import { invalidArgument } from "../util/errors.js";
 import { isThenable } from "../util/thenable.js";
 import { follow } from "./callbacks.js";
@@ -51,7 +52,9 @@ interface Pending<Value> {
   readonly pump: EventPump;
   readonly key: string;
   readonly waiters: Set<Waiter<Value>>;
-  readonly deadline: number;
+  readonly beganAt: number;
+  /** Only a making that outlasts its call needs one. */
+  deadline?: Deadline;
 }
 
 const OPTIONS = [
@@ -66,7 +69,7 @@ const OPTIONS = [
   "onError",
 ];
 
-/** Makes values on demand, and keeps each alive while a request uses it. It needs no timer. */
+/** Makes values on demand, and keeps each alive while a request uses it. */
 export class Cache<Value> {
   readonly #options: CacheOptions<Value>;
   readonly #lifetimeMs: number;
@@ -169,18 +172,17 @@ export class Cache<Value> {
     for (const key of [...this.#current.keys(), ...this.#entries.keys()]) this.delete(key);
   }
 
-  /** Removes expired values, and fails waits that have timed out. Every look-up does this too. */
+  /** Removes expired values. Every look-up does this too. */
   prune(): void {
     for (const entry of this.#byAge) {
       if (entry.expiresAt > entry.pump.now) break;
       this.#entries.delete(entry.key);
     }
     for (const pending of this.#pending) {
-      if (pending.deadline > pending.pump.now) break;
-      this.#fail(
-        pending,
-        new HttpError(504, "A value took too long to make.", { code: "LW_CACHE_TIMEOUT" }),
-      );
+      const { pump, beganAt } = pending;
+      if (pump.now - beganAt < this.#pendingTimeoutMs) break;
+      // A closed pump runs no timer, and the cache may still serve another.
+      if (pump.closed) this.#timeOut(pending);
     }
   }
 
@@ -214,17 +216,23 @@ export class Cache<Value> {
     }
     let outcome: Outcome<Value> | undefined;
     const waiter: Waiter<Value> = { request, tell: (told) => (outcome = told) };
-    const pending = {
-      pump: request.webserver.pump,
-      key,
-      waiters: new Set([waiter]),
-      deadline: request.webserver.pump.now + this.#pendingTimeoutMs,
-    };
+    const { pump } = request.webserver;
+    const pending: Pending<Value> = { pump, key, waiters: new Set([waiter]), beganAt: pump.now };
     this.#pending.add(pending);
     this.#current.set(key, pending);
     this.#make(pending);
     pending.waiters.delete(waiter);
-    return outcome ?? pending;
+    if (outcome !== undefined) return outcome;
+    if (!pump.closed) {
+      pending.deadline = new Deadline(pump, new Timer(pump), () => this.#timeOut(pending));
+      pending.deadline.start(this.#pendingTimeoutMs);
+    }
+    return pending;
+  }
+
+  #timeOut(pending: Pending<Value>): void {
+    const message = "A value took too long to make.";
+    this.#fail(pending, new HttpError(504, message, { code: "LW_CACHE_TIMEOUT" }));
   }
 
   #wait(request: Request, { waiters }: Pending<Value>, tell: Waiter<Value>["tell"]): void {
@@ -293,6 +301,7 @@ export class Cache<Value> {
   /** Ends a making, and tells whether it was still the current one of its key. */
   #settle(pending: Pending<Value>): boolean {
     this.#pending.delete(pending);
+    pending.deadline?.stop();
     return this.#current.get(pending.key) === pending && this.#current.delete(pending.key);
   }
 

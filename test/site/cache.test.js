@@ -127,6 +127,11 @@ describe("Cache", () => {
     expect((await app.fetch("/use/a")).status).to.equal(504);
   });
 
+  it("gives it up though nothing is looked up or pruned meanwhile", async () => {
+    const app = await start({ form: "load", pendingTimeoutMs: 10 });
+    expect((await app.fetch("/use/a")).status).to.equal(504);
+  });
+
   it("refuses wrong options", () => {
     for (const options of [{}, { create() {}, ttl: 1 }, { create() {}, maxSize: 0 }]) {
       expect(() => new Cache(options))
