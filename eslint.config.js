@@ -41,6 +41,13 @@ const IO_LAYERS = {
   redis: [...REPLIES, "sessions", "channels"],
 };
 
+const OUTSIDE_THE_BACKEND = {
+  "Identifier[name='Atomics']": "Use the backend's gauges, or its readShared.",
+  "Identifier[name=/^(MessageChannel|BroadcastChannel|receiveMessageOnPort|postMessage)$/]":
+    "Use a Port of the backend.",
+  "ImportDeclaration[source.value=/clock\\.js$/]": "Use pump.now, or the backend's clocks.",
+};
+
 function ioImportRule(folder, allowed) {
   const rule = importRule("io", LAYERS.io, 2);
   const others = [...Object.keys(IO_LAYERS), "web", "root", "main"].filter(
@@ -110,6 +117,20 @@ export default defineConfig(
         "error",
         { object: "Date", property: "now", message: "Use wallClock() of util/clock.ts." },
         { object: "process", property: "hrtime", message: "Use now() of util/clock.ts." },
+      ],
+    },
+  },
+  {
+    // Above the pump, all that comes from outside the thread comes through the pump's backend.
+    files: ["src/{net,web,pool,site,relay}/**"],
+    ignores: ["src/pool/threads/**"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        ...Object.entries(OUTSIDE_THE_BACKEND).map(([selector, message]) => ({
+          selector,
+          message,
+        })),
       ],
     },
   },

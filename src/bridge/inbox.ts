@@ -12,17 +12,17 @@ import {
   SENT_WEIGHT,
   VALUES_AT,
   WEIGHT_AT,
-  type RingEnd,
-} from "./ring.js";
+  type Lane,
+} from "./lane.js";
 import { ValueReader } from "./values.js";
 
 /** After taking or handling this much, the writer is told with no `report`. */
 const REPORT_WEIGHT = 128 * KiB;
 const HEAVY_MESSAGE = 32 * KiB;
 
-/** The reader of a ring. */
+/** The reader of a lane. */
 export class Inbox {
-  readonly #ring: RingEnd;
+  readonly #lane: Lane;
   readonly #cells: Int32Array;
   readonly #ringBytes: number;
   readonly #view: DataView;
@@ -36,13 +36,13 @@ export class Inbox {
   #unreportedWeight = 0;
 
   /** `allocate` makes the buffers for the bytes in a message. */
-  constructor(ring: RingEnd, allocate: (length: number) => Buffer) {
-    this.#ring = ring;
-    this.#cells = ring.cells;
-    this.#ringBytes = ring.memory.byteLength;
-    this.#view = new DataView(ring.memory);
-    this.#words = new Int32Array(ring.memory);
-    this.#values = new ValueReader(ring.memory, allocate);
+  constructor(lane: Lane, allocate: (length: number) => Buffer) {
+    this.#lane = lane;
+    this.#cells = lane.cells;
+    this.#ringBytes = lane.memory.byteLength;
+    this.#view = new DataView(lane.memory);
+    this.#words = new Int32Array(lane.memory);
+    this.#values = new ValueReader(lane.memory, allocate);
   }
 
   /** How many messages can be taken now. */
@@ -89,7 +89,7 @@ export class Inbox {
     return this.waiting === 0;
   }
 
-  /** After `maySleep`: blocks until a message is sent or the ring has ended. False on a time-out. */
+  /** After `maySleep`: blocks until a message is sent or the lane has ended. False on a time-out. */
   sleep(timeoutMs: number): boolean {
     return Atomics.wait(this.#cells, READER, Reader.asleep, timeoutMs) !== "timed-out";
   }
@@ -118,7 +118,7 @@ export class Inbox {
 
   #fromPort(): Message | undefined {
     if (this.#unpacked.length === 0) {
-      const parcel = receiveMessageOnPort(this.#ring.port)?.message as Message[] | undefined;
+      const parcel = receiveMessageOnPort(this.#lane.port)?.message as Message[] | undefined;
       this.#unpacked = parcel?.reverse() ?? [];
     }
     const message = this.#unpacked.pop();

@@ -13,8 +13,8 @@ import {
   SENT_WEIGHT,
   VALUES_AT,
   WEIGHT_AT,
-  type RingEnd,
-} from "./ring.js";
+  type Lane,
+} from "./lane.js";
 import { ValueWriter } from "./values.js";
 
 /** What a message weighs beside its arguments, so that a flood of empty ones is bounded too. */
@@ -27,9 +27,9 @@ const EARLY_WEIGHT = 256 * KiB;
 
 const CODES = new Map(MESSAGE_NAMES.map((name, code) => [name, code]));
 
-/** The writer of a ring. It copies what it is given, so the caller may reuse its buffers. */
+/** The writer of a lane. It copies what it is given, so the caller may reuse its buffers. */
 export class Outbox {
-  readonly #ring: RingEnd;
+  readonly #lane: Lane;
   readonly #cells: Int32Array;
   readonly #ringBytes: number;
   readonly #view: DataView;
@@ -47,13 +47,13 @@ export class Outbox {
   #readOffset = 0;
   #handledWeight = 0;
 
-  constructor(ring: RingEnd) {
-    this.#ring = ring;
-    this.#cells = ring.cells;
-    this.#ringBytes = ring.memory.byteLength;
-    this.#view = new DataView(ring.memory);
-    this.#words = new Int32Array(ring.memory);
-    this.#values = new ValueWriter(ring.memory);
+  constructor(lane: Lane) {
+    this.#lane = lane;
+    this.#cells = lane.cells;
+    this.#ringBytes = lane.memory.byteLength;
+    this.#view = new DataView(lane.memory);
+    this.#words = new Int32Array(lane.memory);
+    this.#values = new ValueWriter(lane.memory);
   }
 
   /** The weight of all that the other thread has yet to handle. */
@@ -97,7 +97,7 @@ export class Outbox {
     const cells = this.#cells;
     const parcel = this.#parcel;
     this.#parcel = undefined;
-    if (parcel?.messages.length) this.#ring.port.postMessage(parcel.messages, parcel.transfers);
+    if (parcel?.messages.length) this.#lane.port.postMessage(parcel.messages, parcel.transfers);
     cells[SENT_WEIGHT] = this.#sentWeight = this.#weight;
     Atomics.store(cells, SENT, (this.#sentCount = this.#count));
     // The reader says that it sleeps, and then looks at SENT. So one of the two sees the other.

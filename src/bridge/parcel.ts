@@ -9,7 +9,7 @@ import { isRecord, ITEM_WEIGHT } from "./values.js";
 const LARGEST_CLONED = KiB;
 
 /**
- * Messages that go by a ring's port, in one post. They are copied into plain data as they are
+ * Messages that go by a lane's port, in one post. They are copied into plain data as they are
  * added. So one that cannot be sent throws there, and the post cannot fail for the others.
  */
 export class Parcel {

@@ -1,6 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Failure } from "./failure.js";
-import type { RingEnd } from "./ring.js";
+import type { Lane } from "./lane.js";
 
 /** What the I/O thread is started with. */
 export interface Startup {
@@ -8,8 +8,8 @@ export interface Startup {
   readonly entry: string;
   /** The `version` of the application's half, which a separately bundled entry must match. */
   readonly version: string;
-  readonly commands: RingEnd;
-  readonly events: RingEnd;
+  readonly commands: Lane;
+  readonly events: Lane;
   /** Carries an `Answer` for each synchronous call, and the thread's last words. */
   readonly answers: MessagePort;
   /** Indexed by `STATE`, `ANSWERED` and `ATTENDANCE`. */

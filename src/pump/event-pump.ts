@@ -140,6 +140,11 @@ export class EventPump {
     return this.#core.now();
   }
 
+  /** @internal Milliseconds since 1970. */
+  get wallClock(): number {
+    return this.#core.backend.wallClock();
+  }
+
   /**
    * Runs the hooks for the events that are waiting, and returns how many events it handled. If one
    * peer has sent a flood of messages, some of those may stay for the next tick.

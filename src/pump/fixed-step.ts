@@ -1,4 +1,4 @@
-import { sharedCells } from "../bridge/ring.js";
+import { sharedCells } from "../bridge/lane.js";
 import { checkBoolean, checkNotNegative, checkOptions, checkPositive } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { BRIEF_FLOOD_MS } from "./core.js";

@@ -1,4 +1,4 @@
-import { Reader, READER } from "../bridge/ring.js";
+import { Reader, READER } from "../bridge/lane.js";
 import { ANSWERED, State, STATE } from "../bridge/startup.js";
 
 /**

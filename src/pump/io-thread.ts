@@ -6,7 +6,7 @@ import {
 } from "node:worker_threads";
 import { fromFailure, type Failure } from "../bridge/failure.js";
 import { createGaugeCells } from "../bridge/gauge.js";
-import { createRing, endRing, sharedCells, type RingEnd } from "../bridge/ring.js";
+import { createLane, endLane, sharedCells, type Lane } from "../bridge/lane.js";
 import {
   ANSWERED,
   ATTENDANCE,
@@ -37,8 +37,8 @@ const LONGEST_SLEEP_MS = 250;
 /** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
 export class IoThread {
   readonly entry: string;
-  protected readonly commands: RingEnd;
-  protected readonly events: RingEnd;
+  protected readonly commands: Lane;
+  protected readonly events: Lane;
   protected readonly counters = new Float64Array(
     new SharedArrayBuffer(Object.keys(Counter).length * 8),
   );
@@ -55,8 +55,8 @@ export class IoThread {
     if (obstacle !== undefined) {
       throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);
     }
-    const [commands, theirCommands] = createRing();
-    const [events, theirEvents] = createRing();
+    const [commands, theirCommands] = createLane();
+    const [events, theirEvents] = createLane();
     const answers = new MessageChannel();
     this.entry = entry;
     this.commands = commands;
@@ -179,7 +179,7 @@ export class IoThread {
     if (this.#death !== undefined) return;
     this.#death = this.#causeOfDeath(cause, lastWords);
     Atomics.store(this.#control, STATE, State.dead);
-    endRing(this.events);
+    endLane(this.events);
     void this.#worker.terminate();
   }
 

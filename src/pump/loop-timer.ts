@@ -1,6 +1,6 @@
 // Ways to be called from Node's loop. They stand on `Atomics.waitAsync`, because test runners
 // replace `setTimeout` and `setImmediate`, also inside `node:timers`. None keeps the process alive.
-import { sharedCells } from "../bridge/ring.js";
+import { sharedCells } from "../bridge/lane.js";
 import { now } from "../util/clock.js";
 
 /** A wait holds on to its owner until it ends, so a long delay is made of several. */

@@ -91,7 +91,7 @@ export class ThreadBackend extends IoThread implements Backend {
   }
 
   readShared(cells: Int8Array | BigInt64Array, index: number): number {
-    return Number(Atomics.load(cells as Int8Array, index));
+    return Number(Atomics.load(cells as BigInt64Array, index));
   }
 
   openPort<Received, Sent>(port: MessagePort): Port<Received, Sent> {

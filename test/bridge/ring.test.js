@@ -4,25 +4,25 @@ import { expect } from "chai";
 import { Inbox } from "../../lib/bridge/inbox.js";
 import { MESSAGE_NAMES } from "../../lib/bridge/messages.js";
 import { Outbox } from "../../lib/bridge/outbox.js";
-import { createRing, READ_OFFSET, Reader, READER } from "../../lib/bridge/ring.js";
+import { createLane, READ_OFFSET, Reader, READER } from "../../lib/bridge/lane.js";
 import { Spare } from "../../lib/bridge/spare.js";
 import { afterTest } from "../support/cleanup.js";
 import { thrownBy } from "../support/pump.js";
 import { LONG, SEED, seeded } from "../support/soak.js";
-import { messagesOf } from "./ring-writer.js";
+import { messagesOf } from "./ring-thread.js";
 
 const RING_BYTES = 4096;
 /** A wake-up that is lost shows as a sleep of this long. */
 const NEVER_MS = 10_000;
 
 function openRing(bytes = RING_BYTES) {
-  const [ours, theirs] = createRing(bytes);
+  const [ours, theirs] = createLane(bytes);
   afterTest(() => ours.port.close());
   return { ours, theirs, inbox: new Inbox(ours, Buffer.alloc) };
 }
 
 function startWriter(role, ring, { back, ...rest } = {}) {
-  const worker = new Worker(new URL("ring-writer.js", import.meta.url), {
+  const worker = new Worker(new URL("ring-thread.js", import.meta.url), {
     workerData: { role, ring, back, ...rest },
     transferList: [ring.port, ...(back ? [back.port] : [])],
   });

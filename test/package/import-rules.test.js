@@ -39,6 +39,22 @@ describe("The import rules", () => {
     }
   });
 
+  it("refuse shared memory, ports and the clock above the pump", async function () {
+    this.timeout(60_000);
+    const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
+    for (const text of [
+      'import "../util/clock.js";',
+      "Atomics.load(new Int8Array(1), 0);",
+      'export { receiveMessageOnPort } from "node:worker_threads";',
+      "new MessageChannel();",
+    ]) {
+      for (const folder of ["net", "web", "pool", "site", "relay", "pump"]) {
+        const [{ errorCount }] = await eslint.lintText(text, { filePath: `src/${folder}/a.ts` });
+        expect(errorCount > 0, `${text} in ${folder}`).to.equal(folder !== "pump");
+      }
+    }
+  });
+
   it("refuse a circle of imports, even one of types alone", async function () {
     this.timeout(60_000);
     const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });

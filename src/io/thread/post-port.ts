@@ -1,5 +1,5 @@
 import { MessageChannel, type MessagePort } from "node:worker_threads";
-import { sharedCells } from "../../bridge/ring.js";
+import { sharedCells } from "../../bridge/lane.js";
 import {
   postWeight,
   ROOT,

@@ -3,8 +3,8 @@ import type { Gauge } from "../../bridge/gauge.js";
 import { datagramWeight } from "../../bridge/protocol/udp.js";
 import { Counter } from "../../bridge/startup.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
-import { timerDelay } from "../../util/time.js";
 import type { IoContext } from "../thread/context.js";
+import { createDeadline } from "../thread/deadline.js";
 import type { Reporter } from "../thread/reporter.js";
 import type { BoundSocket, Family } from "./bind.js";
 import { NameCache } from "./name-cache.js";
@@ -57,11 +57,11 @@ export class DatagramSender {
   /** Resolves when nothing waits to be sent, or at the deadline. */
   whenIdle(deadlineMs: number): Promise<void> {
     return new Promise((resolve) => {
-      const deadline = setTimeout(resolve, timerDelay(deadlineMs));
+      const deadline = createDeadline(resolve).start(deadlineMs);
       const earlier = this.#onIdle;
       this.#onIdle = () => {
         earlier?.();
-        clearTimeout(deadline);
+        deadline.stop();
         resolve();
       };
     });

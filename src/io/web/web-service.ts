@@ -31,6 +31,7 @@ import { ConnectionSet, type Connection } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
 import type { IoContext } from "../thread/context.js";
+import { createDeadline } from "../thread/deadline.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { Exchange, type ExchangeHost } from "./exchange.js";
@@ -146,11 +147,13 @@ export class WebService
   protected override async closeConnections(deadlineMs: number): Promise<void> {
     this.#isClosing = true;
     this.#keepers?.stop();
-    const endsAt = performance.now() + deadlineMs;
+    const deadline = createDeadline(() => undefined).start(deadlineMs);
     const closing = super.closeConnections(deadlineMs, () => this.#giveUpPending());
     this.#hub?.dismissAll();
     await closing;
-    await this.redis?.close(Math.max(0, endsAt - performance.now()));
+    const { leftMs } = deadline;
+    deadline.stop();
+    await this.redis?.close(leftMs);
     this.#hub?.close();
     if (this.#tiesId !== undefined) this.context.receivers.unregister(this.#tiesId);
   }

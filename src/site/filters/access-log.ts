@@ -1,6 +1,5 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { checkFunction, checkOptions } from "../../util/checks.js";
-import { wallClock } from "../../util/clock.js";
 import { invalidArgument } from "../../util/errors.js";
 import { spellPath } from "../../util/request-path.js";
 import type { ConfigurableModule } from "../config/module-options.js";
@@ -49,7 +48,7 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
       const { address, method, path, target, sentStatus } = request;
       const { user } = route.locals;
       const fields = [
-        new Date(wallClock()).toISOString(),
+        new Date(pump.wallClock).toISOString(),
         address.host,
         typeof user === "string" ? quoted(cut(user)) : "-",
         method,

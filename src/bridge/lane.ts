@@ -1,12 +1,12 @@
-// One direction of the bridge. Messages are numbered from 1, and each lies either in the ring or on
-// the port. A record in the ring starts with its number, so the reader looks there first: any other
-// number means that the next message is on the port. That keeps the two ways in one order, and the
-// writer never has to wait for room.
+// A lane is one direction of the bridge: a ring in shared memory, and a port beside it. Messages are
+// numbered from 1, and each lies in one of the two. A record in the ring starts with its number, so
+// the reader looks there first: any other number means that the next message is on the port. That
+// keeps the two ways in one order, and the writer never has to wait for room.
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 import { MiB } from "../util/bytes.js";
 
-/** What one thread holds of a ring. It can be sent to a worker, with `port` transferred. */
-export interface RingEnd {
+/** What one thread holds of a lane. It can be sent to a worker, with `port` transferred. */
+export interface Lane {
   readonly memory: SharedArrayBuffer;
   readonly cells: Int32Array;
   /** Carries the messages that the ring has no room for, and those that hold shared memory. */
@@ -39,7 +39,7 @@ export function sharedCells(count: number): Int32Array {
 }
 
 /** The default size holds a frame's snapshots for some thousands of players. */
-export function createRing(bytes = MiB): [RingEnd, RingEnd] {
+export function createLane(bytes = MiB): [Lane, Lane] {
   const { port1, port2 } = new MessageChannel();
   const shared = { memory: new SharedArrayBuffer(bytes), cells: sharedCells(READER + 1) };
   return [
@@ -59,7 +59,7 @@ export function nextOffset(end: number, ringBytes: number): number {
 }
 
 /** Wakes the reader of a thread that is gone, and keeps it from sleeping again. */
-export function endRing({ cells }: RingEnd): void {
+export function endLane({ cells }: Lane): void {
   Atomics.store(cells, READER, Reader.ended);
   Atomics.notify(cells, READER);
 }

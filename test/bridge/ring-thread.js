@@ -3,7 +3,7 @@ import { isMainThread, workerData } from "node:worker_threads";
 import { Inbox } from "../../lib/bridge/inbox.js";
 import { MESSAGE_NAMES } from "../../lib/bridge/messages.js";
 import { Outbox } from "../../lib/bridge/outbox.js";
-import { endRing } from "../../lib/bridge/ring.js";
+import { endLane } from "../../lib/bridge/lane.js";
 import { seeded } from "../support/soak.js";
 
 /** Gives `next()`, whose messages depend on the seed alone. Some are larger than `ringBytes`. */
@@ -62,7 +62,7 @@ const ROLES = {
   /** Sends two messages, and ends in the middle of writing a third. */
   die({ ring }) {
     const outbox = new Outbox(ring);
-    process.on("exit", () => endRing(ring));
+    process.on("exit", () => endLane(ring));
     outbox.put(0, "data", ["in the ring"]);
     outbox.put(0, "data", ["by the port".repeat(1000)]);
     outbox.flush();
