@@ -8,6 +8,7 @@ import type { Peer } from "../../sockets/listener.js";
 import { shareReads, type InputTaker } from "../../sockets/shared-reads.js";
 import { SocketSink } from "../../sockets/socket-sink.js";
 import { freeSpent } from "../../sockets/spent-bytes.js";
+import { TimeSlice } from "../../sockets/time-slice.js";
 import { bodyStalled, headStalled, lengthRequired } from "../refusals.js";
 import type { Transaction, TransactionHandler } from "../transaction.js";
 import type { RequestHead } from "./head.js";
@@ -33,6 +34,11 @@ export type Http1Settings = Pick<
 
 /** Long enough for a request that crossed our last reply on the wire. */
 const BRIEF_LINGER_MS = 1000;
+
+/** A request or a piece of a body can hide many lines or parts, so its bytes count as work too. */
+const BYTES_PER_STEP = 512;
+/** More than an ordinary request takes, so that a connection with one at a time needs no slice. */
+const FREE_STEPS = 16;
 
 /** The listeners are shared by all sockets, since closures would add a tenth to each connection. */
 const OWNER = Symbol("connection");
@@ -63,6 +69,9 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   #successor: Connection | undefined;
   #reading: StallTimer | undefined;
   #writing: StallTimer | undefined;
+  /** The work since it last had nothing to do. Past `FREE_STEPS`, the slice counts instead. */
+  #steps = 0;
+  #slice: TimeSlice | undefined;
 
   constructor(
     socket: OwnedSocket,
@@ -109,9 +118,17 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     return this.#state === "open" && !this.#parser.isInRequest;
   }
 
+  /** Whether it has to let other connections have a turn before it takes on more. */
+  get #mustWait(): boolean {
+    return this.#slice?.isOver === true;
+  }
+
   takeInput(input: Buffer): void {
+    // Even input that is dropped takes time, if each byte is a TLS record.
+    this.#countWork(0);
     if (this.#state === "closing") {
       freeSpent(input);
+      if (this.#mustWait) this.#socket.pause();
       return;
     }
     this.#parser.push(input);
@@ -180,7 +197,8 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     const { idleTimeoutMs, maxPipelinedRequests } = this.#settings;
     if (this.#socket.writableLength === 0) this.#writing = undefined;
     else if (this.#writingStalledMs(now) >= idleTimeoutMs) this.cut();
-    if (this.#state === "closing") return;
+    // While input waits for the next slice, it is not the client that is slow.
+    if (this.#state === "closing" || this.#mustWait) return;
 
     const last = this.#open.at(-1);
     const isOverfull = this.#open.length > maxPipelinedRequests;
@@ -197,8 +215,21 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     }
   }
 
+  #countWork(bytes: number): void {
+    let steps = 1 + Math.floor(bytes / BYTES_PER_STEP);
+    if (this.#slice === undefined && (this.#steps += steps) <= FREE_STEPS) return;
+    this.#slice ??= new TimeSlice(this.#onNextSlice.bind(this));
+    while (steps-- > 0) this.#slice.step();
+  }
+
+  #onNextSlice(): void {
+    if (this.#state === "closing") this.#socket.resume();
+    else this.advance();
+  }
+
   /** Takes one thing from the parser. Like the other steps, gives whether it did anything. */
   #parse(): boolean {
+    if (this.#mustWait) return false;
     const last = this.#open.at(-1);
     const body = last?.isComplete === false ? last.body : undefined;
     if (body === undefined || this.#unreadInput === "seen") {
@@ -210,7 +241,9 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
       return false;
     }
 
+    const { unparsedBytes } = this.#parser;
     const parsed = this.#parser.next() ?? (this.peerEnded ? this.#parser.end() : undefined);
+    if (unparsedBytes > 0) this.#countWork(unparsedBytes - this.#parser.unparsedBytes);
     if (parsed === undefined) {
       if (!this.peerEnded || this.#state !== "open") return false;
       this.#state = "draining";
@@ -269,6 +302,8 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   #start(): boolean {
     const at = this.#started;
     if (at >= this.#open.length || at >= this.#settings.maxPipelinedRequests) return false;
+    // Its body may be here but unparsed, and a reply before that would close the connection.
+    if (this.#mustWait) return false;
     const next = this.#open[at];
     // A WebSocket takes the whole connection, so it waits until it is alone.
     if (at > 0 && (this.#open[at - 1]?.turn !== "released" || next?.asksForWebSocket)) return false;
@@ -316,6 +351,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.#started--;
     this.#written--;
     this.#reading = undefined;
+    if (this.#open.length === 0 && !this.#parser.hasInput) this.#steps = 0;
     first.close();
     return true;
   }

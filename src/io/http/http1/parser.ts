@@ -71,6 +71,10 @@ export class RequestParser {
     return this.#input !== NO_INPUT;
   }
 
+  get unparsedBytes(): number {
+    return this.#input.length - this.#offset;
+  }
+
   /** Whether a request has begun and not ended. */
   get isInRequest(): boolean {
     return this.#state !== "requestLine" || (this.#lines?.length ?? 0) > 0;
