@@ -1,8 +1,8 @@
 import { badRequest, type HttpError } from "../../../util/errors.js";
 
 const TAB = 0x09;
-const LF = 0x0a;
-const CR = 0x0d;
+export const LF = 0x0a;
+export const CR = 0x0d;
 const DEL = 0x7f;
 const FIRST_CAPACITY = 256;
 

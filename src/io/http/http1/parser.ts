@@ -13,7 +13,7 @@ import {
   readHead,
   type RequestHead,
 } from "./head.js";
-import { LineReader, notHttp } from "./line-reader.js";
+import { CR, LF, LineReader, notHttp } from "./line-reader.js";
 
 /**
  * A head; then, if its `bodyLength` is not zero, pieces of the body and `"bodyEnd"`. The pieces are
@@ -170,10 +170,26 @@ export class RequestParser {
     // Old clients send an empty line after a body (2.2).
     if (line === "") {
       this.#lines?.clear();
+      this.#skipEmptyLines();
       return;
     }
     checkRequestLine(line);
     this.#state = "headers";
+  }
+
+  /** Read one by one, a head's worth of them would keep the thread for milliseconds. */
+  #skipEmptyLines(): void {
+    const input = this.#input;
+    const start = this.#offset;
+    const end = Math.min(input.length, start + this.#maxHeadBytes - this.#spentBytes);
+    let at = start;
+    while (at < end) {
+      if (input[at] === LF) at++;
+      else if (input[at] === CR && at + 1 < end && input[at + 1] === LF) at += 2;
+      else break;
+    }
+    this.#spentBytes += at - start;
+    this.#advanceTo(at);
   }
 
   #readHeader(): RequestHead | undefined {
