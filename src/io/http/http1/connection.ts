@@ -10,6 +10,7 @@ import { SocketSink } from "../../sockets/socket-sink.js";
 import { freeSpent } from "../../sockets/spent-bytes.js";
 import { TimeSlice } from "../../sockets/time-slice.js";
 import { bodyStalled, headStalled, lengthRequired } from "../refusals.js";
+import { packSmallPieces } from "../small-pieces.js";
 import type { Transaction, TransactionHandler } from "../transaction.js";
 import type { RequestHead } from "./head.js";
 import { RequestParser } from "./parser.js";
@@ -128,7 +129,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.#countWork(0);
     if (this.#state === "closing") {
       freeSpent(input);
-      if (this.#mustWait) this.#socket.pause();
+      if (this.#mustWait) this.#pause();
       return;
     }
     this.#parser.push(input);
@@ -143,7 +144,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.#isAdvancing = false;
     if (this.#state === "closing" || this.#state === "upgraded") return;
     // What cannot be parsed yet stays with the system, and so holds the client up.
-    if (this.#parser.hasInput) this.#socket.pause();
+    if (this.#parser.hasInput) this.#pause();
     else if (this.#socket.readableFlowing === false) this.#socket.resume();
   }
 
@@ -215,10 +216,17 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     }
   }
 
+  #pause(): void {
+    packSmallPieces(this.#socket);
+    this.#socket.pause();
+  }
+
   #countWork(bytes: number): void {
     let steps = 1 + Math.floor(bytes / BYTES_PER_STEP);
-    if (this.#slice === undefined && (this.#steps += steps) <= FREE_STEPS) return;
-    this.#slice ??= new TimeSlice(this.#onNextSlice.bind(this));
+    if (this.#slice === undefined) {
+      if ((this.#steps += steps) <= FREE_STEPS) return;
+      this.#slice = new TimeSlice(this.#onNextSlice.bind(this));
+    }
     while (steps-- > 0) this.#slice.step();
   }
 

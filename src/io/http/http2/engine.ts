@@ -11,9 +11,9 @@ import { MiB } from "../../../util/bytes.js";
 import { StallTimer, type Connection } from "../../sockets/connection-set.js";
 import type { Peer } from "../../sockets/listener.js";
 import { wasReset } from "../../sockets/reset-watch.js";
-import type { TransactionConnection } from "../base-transaction.js";
 import type { TransactionHandler } from "../transaction.js";
-import { Http2Transaction } from "./transaction.js";
+import { ReadPacer } from "./read-pacer.js";
+import { Http2Transaction, type Multiplex } from "./transaction.js";
 
 const MAX_STRANDED_BYTES = 16 * MiB;
 
@@ -51,11 +51,12 @@ export class Http2Engine {
   }
 }
 
-class Http2Connection implements Connection, TransactionConnection {
+class Http2Connection implements Connection, Multiplex {
   readonly peer: Peer;
   readonly secure = true;
   readonly handler: TransactionHandler;
   readonly unsent = { bytes: 0 };
+  readonly pacer: ReadPacer;
   readonly #socket: Socket;
   readonly #session: ServerHttp2Session;
   readonly #settings: WebSettings;
@@ -73,6 +74,7 @@ class Http2Connection implements Connection, TransactionConnection {
   ) {
     this.peer = peer;
     this.handler = handler;
+    this.pacer = new ReadPacer(socket);
     this.#socket = socket;
     this.#session = session;
     this.#settings = settings;
@@ -93,12 +95,15 @@ class Http2Connection implements Connection, TransactionConnection {
           if (this.#strandedBytes > MAX_STRANDED_BYTES) this.wrapUp();
         });
         transaction.start(settings);
+        this.pacer.step();
       },
     );
   }
 
   checkTimeouts(now: number): void {
     const { idleTimeoutMs, keepAliveTimeoutMs, headTimeoutMs } = this.#settings;
+    // In case the write that it waited for was TLS's own, after which the session does nothing.
+    this.pacer.goOn();
     for (const transaction of this.#open) transaction.checkTimeouts(now, idleTimeoutMs);
     if (this.#open.size > 0) {
       this.#idle.reset();

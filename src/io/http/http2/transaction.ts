@@ -7,8 +7,10 @@ import { BaseTransaction, type TransactionConnection } from "../base-transaction
 import { findHeader } from "../header-list.js";
 import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
 import { allowsBody, wrongLength } from "../reply-checks.js";
+import { packSmallPieces } from "../small-pieces.js";
 import { checkHost, expectsContinue, isFieldValue, isTarget, isToken } from "../syntax.js";
 import type { BodyFlow, BodyReceiver, ReplyHead, ReplySink, Transaction } from "../transaction.js";
+import type { ReadPacer } from "./read-pacer.js";
 
 /** Headers about an HTTP/1.1 connection, which HTTP/2 forbids. */
 const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-settings"]);
@@ -16,10 +18,12 @@ const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-sett
 /** Streams share one line, so each must show progress on a small share of it. */
 const SLICE_BYTES = 32 * 1024;
 
-export class Http2Transaction
-  extends BaseTransaction<TransactionConnection>
-  implements Transaction
-{
+/** What a transaction needs of the connection that it shares with others. */
+export interface Multiplex extends TransactionConnection {
+  readonly pacer: ReadPacer;
+}
+
+export class Http2Transaction extends BaseTransaction<Multiplex> implements Transaction {
   readonly method: string;
   readonly target: string;
   readonly head: string;
@@ -36,7 +40,7 @@ export class Http2Transaction
   #bodyOpened = false;
 
   constructor(
-    connection: TransactionConnection,
+    connection: Multiplex,
     stream: ServerHttp2Stream,
     headers: IncomingHttpHeaders,
     raw: readonly string[],
@@ -57,6 +61,7 @@ export class Http2Transaction
       else this.#isWellFormed = false;
     }
     this.head = head;
+    if (!stream.endAfterHeaders) packSmallPieces(stream, () => connection.pacer.step());
     // A reset also ends the body as if it were whole. "aborted" comes before that.
     const close = (): void => this.dropObserver();
     stream.on("aborted", close).on("error", close).on("close", close);
