@@ -1,5 +1,6 @@
 import type { Transform } from "node:stream";
 import { undecodable, type Decoder } from "../http/content-encoding.js";
+import { MAX_WAITING_PIECES } from "../http/small-pieces.js";
 import type { BodyFlow, BodyReceiver, Transaction } from "../http/transaction.js";
 
 export interface DecodedReceiver extends BodyReceiver {
@@ -17,6 +18,8 @@ export class DecodedBody implements BodyFlow {
   #opening: Buffer = Buffer.alloc(0);
   #stream: Transform | undefined;
   #bytes = 0;
+  /** Pieces that the stream has been given and has yet to decompress. */
+  #waiting = 0;
   /** The stream may end before the body does, and the receiver's end waits for both. */
   #endsDue = 2;
   #stopped = false;
@@ -56,21 +59,27 @@ export class DecodedBody implements BodyFlow {
       this.#opening = Buffer.concat([this.#opening, chunk]);
       if (this.#opening.length >= 2) this.#open();
     } else {
-      this.#stream.write(chunk);
+      this.#feed(this.#stream, chunk);
     }
-    if (this.#stream?.writableNeedDrain) this.#source.pause();
+  }
+
+  #feed(stream: Transform, chunk: Buffer): void {
+    this.#waiting++;
+    const hasRoom = stream.write(chunk, () => {
+      if (--this.#waiting === 0) this.#source.resume();
+    });
+    if (!hasRoom || this.#waiting >= MAX_WAITING_PIECES) this.#source.pause();
   }
 
   #open(): Transform {
     const stream = (this.#stream = this.#decoder.createStream(this.#opening));
     stream.on("data", (chunk: Buffer) => this.#receiver.data(chunk));
-    stream.on("drain", () => this.#source.resume());
     stream.on("error", (error) => this.#receiver.fail(undecodable(error)));
     stream.on("end", () => {
       this.#source.resume();
       this.#ended();
     });
-    stream.write(this.#opening);
+    this.#feed(stream, this.#opening);
     this.#opening = Buffer.alloc(0);
     return stream;
   }

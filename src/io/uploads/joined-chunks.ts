@@ -1,6 +1,6 @@
 import { finished, type Readable } from "node:stream";
-import { chunkWeight } from "../../bridge/protocol/stream.js";
 import { KiB } from "../../util/bytes.js";
+import { MAX_WAITING_PIECES } from "../http/small-pieces.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 
 /** How much is gathered while the consumer is busy. */
@@ -20,7 +20,8 @@ export async function* joinedChunks(
   let wake: (() => void) | undefined;
   stream.on("data", (piece: Buffer) => {
     pieces.push(piece);
-    if ((bytes += chunkWeight(piece)) >= READ_AHEAD_BYTES) stream.pause();
+    bytes += piece.length;
+    if (bytes >= READ_AHEAD_BYTES || pieces.length >= MAX_WAITING_PIECES) stream.pause();
     wake?.();
   });
   finished(stream, (error) => {

@@ -2,9 +2,13 @@ import type { Readable } from "node:stream";
 import busboy, { type Busboy } from "busboy";
 import type { Decoder } from "../http/content-encoding.js";
 import type { BodyFlow, Transaction } from "../http/transaction.js";
+import { TimeSlice } from "../sockets/time-slice.js";
 import { DecodedBody } from "./decoded-body.js";
 import { joinedChunks } from "./joined-chunks.js";
 import { badForm, type RawHeaders } from "./part-head.js";
+
+/** busboy makes a stream for each part in what it is given, and one read can hold thousands. */
+const BOUNDARIES_PER_WRITE = 16;
 
 export interface Part {
   readonly headers: RawHeaders;
@@ -32,6 +36,10 @@ export class MultipartReader {
   readonly #spend: (chunk: Buffer) => void;
   readonly #body: BodyFlow;
   readonly #parser: Busboy;
+  readonly #delimiter: Buffer;
+  readonly #slice = new TimeSlice(() => this.#regulate());
+  /** What busboy has yet to be given. */
+  readonly #unparsed: (Buffer | "end")[] = [];
   readonly #waiting: RawPart[] = [];
   #current: RawPart | undefined;
   #headers: RawHeaders = {};
@@ -59,6 +67,7 @@ export class MultipartReader {
     };
     this.#spend = spend;
     this.#parser = parser;
+    this.#delimiter = Buffer.from(`\r\n--${boundary}`);
     this.#interceptHeaders();
     const boundaries = (parser as unknown as { _bparser: { matches: number } })._bparser;
 
@@ -89,11 +98,14 @@ export class MultipartReader {
         return;
       }
       const error = checkSize((bytes += chunk.length));
-      if (error === undefined) parser.write(chunk);
+      if (error === undefined) this.#unparsed.push(chunk);
       else this.stop(error);
       this.#regulate();
     };
-    const end = (): unknown => this.#outcome ?? parser.end();
+    const end = (): void => {
+      this.#unparsed.push("end");
+      this.#regulate();
+    };
     const received = (sentBytes: number): void => {
       const error = checkSize(sentBytes);
       if (error !== undefined) this.stop(error);
@@ -126,6 +138,7 @@ export class MultipartReader {
   stop(error: Error): void {
     if (this.#outcome instanceof Error) return;
     this.#outcome = error;
+    this.#unparsed.length = 0;
     for (const part of [this.#current, ...this.#waiting.splice(0)]) part?.stream.destroy(error);
     if (this.#body instanceof DecodedBody) this.#body.stop();
     this.#regulate();
@@ -140,10 +153,30 @@ export class MultipartReader {
     }
   }
 
+  get #mustWait(): boolean {
+    return this.#parser.writableLength > 0 || this.#waiting.length > 0 || this.#slice.isOver;
+  }
+
   #regulate(): void {
-    const isBehind = this.#parser.writableLength > 0 || this.#waiting.length > 0;
-    if (isBehind && this.#outcome === undefined) this.#body.pause();
+    while (this.#outcome === undefined && !this.#mustWait) {
+      const next = this.#unparsed.shift();
+      if (next === undefined) break;
+      if (next === "end") this.#parser.end();
+      else this.#parseSome(next);
+    }
+    if (this.#outcome === undefined && this.#mustWait) this.#body.pause();
     else this.#body.resume();
+  }
+
+  #parseSome(chunk: Buffer): void {
+    let at = -1;
+    for (let found = 0; found < BOUNDARIES_PER_WRITE; found++) {
+      this.#slice.step();
+      at = chunk.indexOf(this.#delimiter, at + 1);
+      if (at < 0) break;
+    }
+    if (at > 0) this.#unparsed.unshift(chunk.subarray(at));
+    this.#parser.write(at > 0 ? chunk.subarray(0, at) : chunk);
   }
 
   /** Keeps each part's headers, and shows busboy ones that make it stream the part as a file. */
