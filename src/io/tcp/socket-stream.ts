@@ -8,6 +8,7 @@ import { StallTimer, type Connection } from "../sockets/connection-set.js";
 import { Intake } from "../sockets/intake.js";
 import { closeLingering } from "../sockets/linger.js";
 import type { InputTaker } from "../sockets/shared-reads.js";
+import { packSmallPieces } from "../sockets/small-pieces.js";
 import { SocketSink } from "../sockets/socket-sink.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
@@ -219,7 +220,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   #regulate(): void {
     this.#passWaiting(false);
     if (this.#ending) return;
-    if (!this.#intake.hasRoom()) this.#socket.pause();
+    if (!this.#intake.hasRoom()) packSmallPieces(this.#socket.pause());
     else if (this.#socket.isPaused()) this.#socket.resume();
   }
 

@@ -1,6 +1,6 @@
 import type { Transform } from "node:stream";
 import { undecodable, type Decoder } from "../http/content-encoding.js";
-import { MAX_WAITING_PIECES } from "../http/small-pieces.js";
+import { MAX_WAITING_PIECES } from "../sockets/small-pieces.js";
 import type { BodyFlow, BodyReceiver, Transaction } from "../http/transaction.js";
 
 export interface DecodedReceiver extends BodyReceiver {

@@ -1,6 +1,6 @@
 import { finished, type Readable } from "node:stream";
 import { KiB } from "../../util/bytes.js";
-import { MAX_WAITING_PIECES } from "../http/small-pieces.js";
+import { MAX_WAITING_PIECES } from "../sockets/small-pieces.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 
 /** How much is gathered while the consumer is busy. */

@@ -14,6 +14,7 @@ import { LacewingError } from "../../util/errors.js";
 import type { Connection } from "../sockets/connection-set.js";
 import { Intake } from "../sockets/intake.js";
 import { shareReads, type InputTaker } from "../sockets/shared-reads.js";
+import { packSmallPieces } from "../sockets/small-pieces.js";
 import { SocketSink } from "../sockets/socket-sink.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import type { IoContext } from "../thread/context.js";
@@ -275,12 +276,16 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   }
 
   #regulate(): void {
-    const ws = this.#attached?.ws;
-    if (ws === undefined) return;
+    if (this.#attached === undefined) return;
+    const { ws, socket } = this.#attached;
     // Input after our goodbye needs no room, but it still takes time.
     const mayRead = this.#ending ? !this.#intake.slice.isOver : this.#intake.hasRoom();
-    if (!mayRead) ws.pause();
-    else if (ws.isPaused) ws.resume();
+    if (!mayRead) {
+      packSmallPieces(socket);
+      ws.pause();
+    } else if (ws.isPaused) {
+      ws.resume();
+    }
   }
 
   /** One pong at a time, for the latest ping, or a peer that never reads could pile them up. */

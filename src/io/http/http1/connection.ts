@@ -10,7 +10,7 @@ import { SocketSink } from "../../sockets/socket-sink.js";
 import { freeSpent } from "../../sockets/spent-bytes.js";
 import { TimeSlice } from "../../sockets/time-slice.js";
 import { bodyStalled, headStalled, lengthRequired } from "../refusals.js";
-import { packSmallPieces } from "../small-pieces.js";
+import { packSmallPieces } from "../../sockets/small-pieces.js";
 import type { Transaction, TransactionHandler } from "../transaction.js";
 import type { RequestHead } from "./head.js";
 import { RequestParser } from "./parser.js";
@@ -222,12 +222,12 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   }
 
   #countWork(bytes: number): void {
-    let steps = 1 + Math.floor(bytes / BYTES_PER_STEP);
+    const steps = 1 + Math.floor(bytes / BYTES_PER_STEP);
     if (this.#slice === undefined) {
       if ((this.#steps += steps) <= FREE_STEPS) return;
       this.#slice = new TimeSlice(this.#onNextSlice.bind(this));
     }
-    while (steps-- > 0) this.#slice.step();
+    this.#slice.step(steps);
   }
 
   #onNextSlice(): void {

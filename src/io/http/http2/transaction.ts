@@ -7,7 +7,7 @@ import { BaseTransaction, type TransactionConnection } from "../base-transaction
 import { findHeader } from "../header-list.js";
 import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
 import { allowsBody, wrongLength } from "../reply-checks.js";
-import { packSmallPieces } from "../small-pieces.js";
+import { packSmallPieces } from "../../sockets/small-pieces.js";
 import { checkHost, expectsContinue, isFieldValue, isTarget, isToken } from "../syntax.js";
 import type { BodyFlow, BodyReceiver, ReplyHead, ReplySink, Transaction } from "../transaction.js";
 import type { ReadPacer } from "./read-pacer.js";
