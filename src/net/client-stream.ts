@@ -2,11 +2,10 @@ import { fromFailure, type Failure } from "../bridge/failure.js";
 import type { ClientEvents, Destination } from "../bridge/protocol/tcp.js";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { peerAddress, type Address } from "./address.js";
-import type { StreamListener } from "./stream.js";
 import type { TcpLimits } from "./tcp-options.js";
-import { TcpStream } from "./tcp-stream.js";
+import { TcpStream, type TcpListener } from "./tcp-stream.js";
 
-export interface ClientListener extends StreamListener {
+export interface ClientListener extends TcpListener {
   /** The attempt is about to succeed or fail. A hook that this runs may still give it up. */
   settling(): void;
   connected(): void;

@@ -38,7 +38,9 @@ export function byteLength(data: string | Uint8Array): number {
 export class Outflow {
   readonly gauge: Gauge;
   readonly #twin: Remote<OutflowCommands>;
-  readonly #limits: OutflowLimits;
+  readonly #highWaterBytes: number;
+  readonly #maxQueuedBytes: number;
+  readonly #overheadBytes: number;
   readonly #onOverflow: (error: LacewingError) => void;
   #awaitingDrain = false;
 
@@ -50,7 +52,9 @@ export class Outflow {
   ) {
     this.#twin = twin;
     this.gauge = gauge;
-    this.#limits = limits;
+    this.#highWaterBytes = limits.highWaterBytes;
+    this.#maxQueuedBytes = limits.maxQueuedBytes;
+    this.#overheadBytes = limits.overheadBytes ?? 0;
     this.#onOverflow = onOverflow;
   }
 
@@ -74,8 +78,8 @@ export class Outflow {
 
   /** Counts bytes that are about to be sent, and gives the new total; `undefined` on overflow. */
   reserve(dataBytes: number): number | undefined {
-    const bytes = dataBytes + (this.#limits.overheadBytes ?? 0);
-    const { maxQueuedBytes } = this.#limits;
+    const bytes = dataBytes + this.#overheadBytes;
+    const maxQueuedBytes = this.#maxQueuedBytes;
     const total = this.gauge.add(bytes);
     if (total - bytes <= Math.min(maxQueuedBytes, MOST_BYTES)) return total;
     const queued = this.gauge.add(-bytes);
@@ -88,7 +92,7 @@ export class Outflow {
 
   /** Call after the write was sent. If there is no room, a drain event is ordered. */
   hasRoomAt(queued: number): boolean {
-    if (queued < this.#limits.highWaterBytes) return true;
+    if (queued < this.#highWaterBytes) return true;
     if (!this.#awaitingDrain) this.#twin.send("notifyWhenDrained");
     this.#awaitingDrain = true;
     return false;

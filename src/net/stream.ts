@@ -19,7 +19,6 @@ const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 
 /** Each of these is called inside a turn, except `overflowed`. */
 export interface StreamListener {
-  data(data: Buffer, isText: boolean): void;
   /** The peer will send no more. Comes after its last data. */
   ended(): void;
   drained(): void;
@@ -28,7 +27,8 @@ export interface StreamListener {
 }
 
 /** Takes data, end and drain in the listener's place. */
-export interface Diversion extends Pick<StreamListener, "data" | "ended" | "drained"> {
+export interface Diversion extends Pick<StreamListener, "ended" | "drained"> {
+  data(data: Buffer): void;
   /** After `endWriting`, all has been sent. A stream that cannot half-close only says `gone`. */
   flushed(): void;
   /** The connection is over. This may come outside a turn, and must not throw. */
@@ -36,7 +36,7 @@ export interface Diversion extends Pick<StreamListener, "data" | "ended" | "drai
 }
 
 /** The application's end of a TCP connection or a WebSocket, whichever side opened it. */
-export class Stream implements StreamEvents {
+export abstract class Stream implements StreamEvents {
   readonly outflow: Outflow;
   /** Whether each `data` is a message, rather than a piece of a byte stream. */
   readonly carriesMessages: boolean = true;
@@ -53,8 +53,8 @@ export class Stream implements StreamEvents {
   readonly #core: PumpCore;
   readonly #twin: Remote<StreamCommands>;
   readonly #listener: StreamListener;
-  /** What was already on its way when the application paused. */
-  readonly #held = new Queue<Arrival>();
+  /** What was already on its way when the application paused. It is never empty. */
+  #held: Queue<Arrival> | undefined;
   #unacknowledged = 0;
   #deliveryPosted = false;
   /** The twin has gone, though what is held may have yet to be delivered. */
@@ -140,17 +140,17 @@ export class Stream implements StreamEvents {
     if (!this.#gone) this.#core.link.releaseGauge(this.outflow.gauge);
     this.open = false;
     this.#gone = true;
-    this.#held.clear();
+    this.#held = undefined;
     this.diversion?.gone();
   }
 
   data(data: Buffer, isText = false): void {
-    if (this.#isHolding) this.#held.push({ data, isText });
+    if (this.#isHolding) this.#hold({ data, isText });
     else this.#deliverData(data, isText);
   }
 
   peerEnded(): void {
-    if (this.#isHolding) this.#held.push("end");
+    if (this.#isHolding) this.#hold("end");
     else this.#deliverEnd();
   }
 
@@ -163,9 +163,12 @@ export class Stream implements StreamEvents {
   disconnected(): void {
     this.#core.link.unregister(this.id);
     this.#twinHasGone = true;
-    if (this.open && this.#held.length > 0 && !this.#core.closed) this.#postDelivery();
+    if (this.open && this.#held !== undefined && !this.#core.closed) this.#postDelivery();
     else this.finish();
   }
+
+  /** Runs the application's hook. */
+  protected abstract deliver(data: Buffer, isText: boolean): void;
 
   /** Nothing is left to deliver but the disconnect. */
   protected finish(): void {
@@ -175,7 +178,11 @@ export class Stream implements StreamEvents {
   }
 
   get #isHolding(): boolean {
-    return this.paused || this.#held.length > 0;
+    return this.paused || this.#held !== undefined;
+  }
+
+  #hold(item: Arrival): void {
+    (this.#held ??= new Queue()).push(item);
   }
 
   #deliverEnd(): void {
@@ -192,8 +199,12 @@ export class Stream implements StreamEvents {
       this.#twin.send("acknowledge", this.#unacknowledged);
       this.#unacknowledged = 0;
     }
-    if (this.diversion === undefined) this.#listener.data(data, isText);
-    else this.#tellDiversion((diversion) => diversion.data(data, isText));
+    if (this.diversion === undefined) this.deliver(data, isText);
+    else this.#divertData(data);
+  }
+
+  #divertData(data: Buffer): void {
+    this.#tellDiversion((diversion) => diversion.data(data));
   }
 
   /** A diversion runs the application's own listeners, which may throw as any hook may. */
@@ -203,7 +214,7 @@ export class Stream implements StreamEvents {
 
   /** An application that paused until a drain would wait for ever for a twin that has gone. */
   get #owesDelivery(): boolean {
-    return !this.#gone && (this.#twinHasGone || (!this.paused && this.#held.length > 0));
+    return !this.#gone && (this.#twinHasGone || (!this.paused && this.#held !== undefined));
   }
 
   /** Each held item is an event of its own, so that a tick's limits and fair turns hold for it. */
@@ -216,8 +227,9 @@ export class Stream implements StreamEvents {
   #deliverHeld(): void {
     this.#deliveryPosted = false;
     if (!this.#owesDelivery) return;
-    if (!this.open) this.#held.clear();
-    const item = this.#held.shift();
+    if (!this.open) this.#held = undefined;
+    const item = this.#held?.shift();
+    if (this.#held?.length === 0) this.#held = undefined;
     if (item === "end") this.#deliverEnd();
     else if (item !== undefined) this.#deliverData(item.data, item.isText);
     else if (this.#twinHasGone) this.finish();

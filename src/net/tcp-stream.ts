@@ -10,22 +10,22 @@ import { checkMessage } from "./framing.js";
 import { Stream, type StreamListener } from "./stream.js";
 import type { TcpLimits } from "./tcp-options.js";
 
+export interface TcpListener extends StreamListener {
+  data(data: Buffer): void;
+}
+
 /** What TCP adds to a stream: framing, and two directions that end one by one. */
 export class TcpStream extends Stream implements TcpEvents {
   override readonly carriesMessages: boolean;
   readonly #twin: Remote<TcpCommands>;
   readonly #framing: Framing | undefined;
+  readonly #listener: TcpListener;
   #writable = true;
 
-  constructor(
-    core: PumpCore,
-    id: number,
-    gauge: Gauge,
-    limits: TcpLimits,
-    listener: StreamListener,
-  ) {
+  constructor(core: PumpCore, id: number, gauge: Gauge, limits: TcpLimits, listener: TcpListener) {
     super(core, id, gauge, limits, listener);
     this.#twin = core.link.remote(id);
+    this.#listener = listener;
     this.#framing = limits.framing;
     this.carriesMessages = limits.framing !== undefined;
   }
@@ -57,5 +57,9 @@ export class TcpStream extends Stream implements TcpEvents {
 
   writingEnded(): void {
     this.diversion?.flushed();
+  }
+
+  protected deliver(data: Buffer): void {
+    this.#listener.data(data);
   }
 }

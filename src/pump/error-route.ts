@@ -1,6 +1,6 @@
 import { checkFunction } from "../util/checks.js";
 import { toError } from "../util/errors.js";
-import { callHook, type HookHost } from "./run-hook.js";
+import { callHook, tryHook, Unsettled, type HookHost } from "./run-hook.js";
 
 type ErrorHook<Subject> = (error: Error, subject?: Subject) => unknown;
 
@@ -26,11 +26,8 @@ export class ErrorRoute<Subject = never> {
     ...args: Args
   ): void {
     if (hook === undefined || this.#core.closed) return;
-    callHook(
-      this.#core,
-      () => hook(...args),
-      (error) => this.report(error, subject),
-    );
+    const outcome = tryHook(hook, ...args);
+    if (outcome instanceof Unsettled) this.#follow(outcome, subject);
   }
 
   report(thrown: unknown, subject?: Subject): void {
@@ -58,6 +55,11 @@ export class ErrorRoute<Subject = never> {
   /** For what a peer brought on itself. Strangers must not be able to fill standard error. */
   reportPeerFault(error: Error, subject?: Subject): void {
     if (this.#hook !== undefined && !this.#core.closed) this.report(error, subject);
+  }
+
+  /** Apart from `run`, which would otherwise allocate this closure's context for every message. */
+  #follow(outcome: Unsettled, subject: Subject | undefined): void {
+    outcome.follow(this.#core, (error) => this.report(error, subject), undefined);
   }
 }
 

@@ -138,7 +138,10 @@ export class Pacer {
   /** Begins the time between two steps. */
   openGap(): void {
     this.#pump.checkHealth();
-    if (this.ticksBetweenSteps) this.#tick(this.#budgetMs);
+    if (!this.ticksBetweenSteps) return;
+    // What the step sent was no answer to a hook's message.
+    this.#traffic = this.#pump.traffic();
+    this.#tick(this.#budgetMs);
   }
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */

@@ -39,12 +39,12 @@ export class Unsettled {
  * The one place where the application's code is called. Gives its plain value, or an `Unsettled`.
  * Most hooks simply return, and so their caller need make no callbacks.
  */
-export function tryHook<Argument>(
-  hook: (argument: Argument) => unknown,
-  argument: Argument,
+export function tryHook<Args extends unknown[]>(
+  hook: (...args: Args) => unknown,
+  ...args: Args
 ): unknown {
   try {
-    const result = argument === undefined ? (hook as () => unknown)() : hook(argument);
+    const result = hook(...args);
     return isThenable(result) ? new Unsettled(result, undefined) : result;
   } catch (thrown) {
     return new Unsettled(undefined, thrown);
@@ -58,7 +58,7 @@ export function callHook(
   onFailed: (thrown: unknown) => void,
   onDone?: (...promised: unknown[]) => void,
 ): void {
-  const outcome = tryHook(hook, undefined);
+  const outcome = tryHook(hook);
   if (outcome instanceof Unsettled) outcome.follow(core, onFailed, onDone);
   else onDone?.();
 }

@@ -45,7 +45,7 @@ export class StepLoop {
       const restMs = pacer.sleepMs - LAST_STRETCH_MS;
       if (restMs >= 1) {
         if (!pacer.tickInGap()) await this.#rest(restMs);
-        else await nextLoopTurn();
+        else if (pacer.holdMs <= 0) await nextLoopTurn();
       } else if (pacer.earlyMs > LAST_STRETCH_MS + 1 && pacer.sleepMs < 0) {
         // A coarse timer makes for a long spin, which Node and the hooks may as well have.
         pacer.tickInGap();

@@ -209,7 +209,8 @@ export class RequestMachine {
     this.#tokens++;
     this.#depth++;
     this.#subject.activityChanged();
-    const outcome = tryHook(code, argument);
+    const outcome =
+      argument === undefined ? tryHook(code as () => unknown) : tryHook(code, argument);
     if (outcome instanceof Unsettled) {
       this.#follow(outcome, step);
     } else if (step === this.#step) {

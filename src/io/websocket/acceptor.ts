@@ -10,6 +10,7 @@ import type { IoContext } from "../thread/context.js";
 import { Frame } from "./frame.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions } from "./limits.js";
+import { LoneFrames } from "./lone-frames.js";
 import { MessageSocket } from "./message-socket.js";
 
 const TOKEN = /^[ \t]*([\w!#$%&'*+.^`|~-]+)[ \t]*$/;
@@ -20,6 +21,7 @@ export class WebSocketAcceptor {
   readonly #context: IoContext;
   readonly #settings: WebSocketSettings;
   #server: WebSocketServer | undefined;
+  #loneFrames: LoneFrames | undefined;
   /** The reply to the upgrade that is being made, for the library's callbacks. */
   #reply: { protocol: string | undefined; headers: readonly string[] } = {
     protocol: undefined,
@@ -70,6 +72,7 @@ export class WebSocketAcceptor {
         lines.push(headers.slice(at, at + 2).join(": "));
     });
     this.#server = server;
+    this.#loneFrames = new LoneFrames(library, this.#settings.maxMessageBytes);
   }
 
   /** The twin that takes the application's commands, from before the upgrade on. */
@@ -100,7 +103,7 @@ export class WebSocketAcceptor {
         upgrade.earlyData,
         (ws) => {
           attached = true;
-          twin.attach(ws, upgrade.socket);
+          twin.attach(ws, upgrade.socket, this.#loneFrames);
           upgrade.socket.resume();
         },
       );

@@ -21,6 +21,7 @@ import type { IoContext } from "../thread/context.js";
 import { Frame, frameLength, writeFrame } from "./frame.js";
 import { Heartbeat } from "./heartbeat.js";
 import { protocolError } from "./limits.js";
+import { LoneFrames, MASK_BYTES } from "./lone-frames.js";
 
 const NORMAL = 1000;
 const GOING_AWAY = 1001;
@@ -41,11 +42,6 @@ interface Attachment {
 
 /** One WebSocket, of a server or a client. Commands that come before its handshake is done wait. */
 export class MessageSocket implements WebSocketCommands, Connection, InputTaker {
-  /**
-   * Direct input is a part of a larger buffer, and the library keeps the pieces of an unfinished
-   * message. So it is given one only after a piece that finished a message.
-   */
-  takesInputDirectly = true;
   readonly twin: Remote<WebSocketEvents>;
   /** Called once, when it has ended. */
   readonly onGone = new Set<() => void>();
@@ -55,6 +51,12 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   readonly #isServer: boolean;
   readonly #intake: Intake;
   #attached: Attachment | undefined;
+  #loneFrames: LoneFrames | undefined;
+  /**
+   * What its own parser was given, less the shortest frames for all that came out. At 0 that holds
+   * nothing. A fragmented message leaves it above 0 for good, which only costs speed.
+   */
+  #unparsedBytes = 0;
   #early: (() => void)[] = [];
   #drainWanted = false;
   #pongInFlight = false;
@@ -82,16 +84,27 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     return this.#ending;
   }
 
-  attach(ws: WebSocket, socket: Socket): void {
+  /** Direct input is a part of a larger buffer, which a parser that keeps pieces would keep alive. */
+  get takesInputDirectly(): boolean {
+    return this.#unparsedBytes === 0;
+  }
+
+  /** A server's socket is given `loneFrames`. */
+  attach(ws: WebSocket, socket: Socket, loneFrames?: LoneFrames): void {
+    this.#loneFrames = loneFrames;
     this.#attached = {
       ws,
       socket,
       sink: new SocketSink(socket),
       heartbeat: new Heartbeat(ws, socket, this.#settings),
     };
-    ws.on("message", (data: Buffer, isBinary) => this.#received(data, isBinary));
-    ws.on("ping", (data) => this.#isWithinRate(data) && this.#pong(data));
-    socket.prependListener("data", (piece: Buffer) => this.#beforeParsing(piece));
+    ws.on("message", (data: Buffer, isBinary) => this.#received(this.#parsed(data), !isBinary));
+    ws.on("ping", (data) => this.#isWithinRate(this.#parsed(data)) && this.#pong(data));
+    ws.on("pong", (data) => this.#parsed(data));
+    socket.prependListener("data", (piece: Buffer) => {
+      this.#unparsedBytes += piece.length;
+      this.#countWork(piece);
+    });
     if (this.#isServer) shareReads(socket, this, PIECE_BYTES);
     ws.on("error", (error) => {
       // From here on the library lets all input go by.
@@ -104,7 +117,13 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   }
 
   takeInput(piece: Buffer): void {
-    this.#attached?.socket.emit("data", piece);
+    const message = this.#loneFrames?.parse(piece);
+    if (message === undefined) {
+      this.#attached?.socket.emit("data", piece);
+    } else {
+      this.#countWork(piece);
+      this.#received(message, LoneFrames.isText(piece));
+    }
   }
 
   /** Tells the application of the end. */
@@ -248,18 +267,21 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   }
 
   /** Counts pieces and not messages, since fragments and pongs take time too. */
-  #beforeParsing({ length }: Buffer): void {
-    this.takesInputDirectly = false;
+  #countWork({ length }: Buffer): void {
     this.#intake.slice.step(Math.ceil(length / KiB));
     if (this.#intake.slice.isOver) this.#regulate();
   }
 
-  #received(data: Buffer, isBinary: boolean): void {
-    this.takesInputDirectly = true;
+  #parsed(payload: Buffer): Buffer {
+    this.#unparsedBytes -= frameLength(payload.length) + (this.#isServer ? MASK_BYTES : 0);
+    return payload;
+  }
+
+  #received(data: Buffer, isText: boolean): void {
     if (this.#ending || !this.#isWithinRate(data)) return;
     this.#intake.count(data);
-    this.twin.send("data", data, !isBinary);
-    this.#regulate();
+    this.twin.send("data", data, isText);
+    if (!this.#intake.hasRoom()) this.#regulate();
   }
 
   #isWithinRate({ length }: Buffer): boolean {

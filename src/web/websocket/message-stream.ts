@@ -8,7 +8,10 @@ import type {
 import type { Remote } from "../../bridge/remote.js";
 import { Stream, type StreamListener } from "../../net/stream.js";
 import type { PumpCore } from "../../pump/core.js";
+import type { ErrorRoute } from "../../pump/error-route.js";
 import type { LacewingError } from "../../util/errors.js";
+
+export type MessageHook = (message: string | Buffer) => unknown;
 
 export interface MessageListener extends StreamListener {
   opened(protocol: string, host: string, port: number): void;
@@ -17,17 +20,26 @@ export interface MessageListener extends StreamListener {
 
 /** The application's end of a WebSocket: a stream whose writes are messages, and whose end has a code. */
 export class MessageStream extends Stream implements WebSocketEvents {
+  /** Here and not behind the listener, since each further object costs every message a cache miss. */
+  onMessage: MessageHook | undefined;
   closeCode = 1006;
   closeReason = "";
   readonly #twin: Remote<WebSocketCommands>;
+  readonly #errors: Pick<ErrorRoute, "run">;
   readonly #listener: MessageListener;
 
-  constructor(core: PumpCore, settings: MessageSettings, listener: MessageListener) {
+  constructor(
+    core: PumpCore,
+    settings: MessageSettings,
+    errors: Pick<ErrorRoute, "run">,
+    listener: MessageListener,
+  ) {
     const gauge = core.backend.gauges.create();
     const { highWaterBytes, maxQueuedBytes } = settings;
     const limits = { highWaterBytes, maxQueuedBytes, overheadBytes: MESSAGE_OVERHEAD_BYTES };
     super(core, core.link.newId(), gauge, limits, listener);
     this.#twin = core.link.remote(this.id);
+    this.#errors = errors;
     this.#listener = listener;
   }
 
@@ -52,5 +64,9 @@ export class MessageStream extends Stream implements WebSocketEvents {
     this.closeCode = code;
     this.closeReason = reason;
     this.disconnected();
+  }
+
+  protected deliver(data: Buffer, isText: boolean): void {
+    this.#errors.run(undefined, this.onMessage, isText ? data.toString() : data);
   }
 }

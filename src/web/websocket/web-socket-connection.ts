@@ -5,12 +5,12 @@ import type { ErrorRoute } from "../../pump/error-route.js";
 import type { Data } from "../../util/bytes.js";
 import { checkFunction, checkString } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { MessageStream, type MessageListener } from "./message-stream.js";
+import { MessageStream, type MessageHook, type MessageListener } from "./message-stream.js";
 
 /** What a server's `WebSocket` and a `WebSocketClient` have in common. */
 export abstract class WebSocketConnection extends Connection {
   #stream: MessageStream | undefined;
-  #onMessage: ((message: string | Buffer) => unknown) | undefined;
+  #onMessage: MessageHook | undefined;
   #onDrain: (() => unknown) | undefined;
   #onClose: ((code: number, reason: string) => unknown) | undefined;
 
@@ -22,6 +22,7 @@ export abstract class WebSocketConnection extends Connection {
   /** Sets the hook for a message: a string for text, and a `Buffer` for binary. */
   onMessage(hook: (message: string | Buffer) => unknown): this {
     this.#onMessage = checkFunction("The onMessage hook", hook);
+    if (this.#stream !== undefined) this.#stream.onMessage = hook;
     return this;
   }
 
@@ -74,10 +75,8 @@ export abstract class WebSocketConnection extends Connection {
         gone();
       },
     };
-    const stream: MessageStream = new MessageStream(core, settings, {
+    const stream: MessageStream = new MessageStream(core, settings, errors, {
       opened: (...facts) => opened?.(...facts),
-      data: (data, isText) =>
-        errors.run(undefined, this.#onMessage, isText ? data.toString() : data),
       ended: () => undefined,
       drained: () => errors.run(undefined, this.#onDrain),
       overflowed: (error) => errors.reportPeerFault(error),
@@ -89,6 +88,7 @@ export abstract class WebSocketConnection extends Connection {
         errors.run(undefined, this.#onClose, stream.closeCode, stream.closeReason);
       },
     });
+    stream.onMessage = this.#onMessage;
     core.closeListeners.add(closeListener);
     core.retain();
     return (this.#stream = stream);

@@ -1,0 +1,69 @@
+import type { Writable } from "node:stream";
+import type { Library } from "./library.js";
+
+export const MASK_BYTES = 4;
+
+const WHOLE_TEXT = 0x81;
+const WHOLE_BINARY = 0x82;
+const MASKED = 0x80;
+const LENGTH_FOLLOWS = 126;
+
+type ReceiverClass = new (options: { isServer: boolean }) => Writable;
+
+/**
+ * Parses the reads that are exactly one message, as nearly all of a game's are. Such a read leaves
+ * nothing behind in a parser, so one of the library's serves all sockets. It stays in the processor's
+ * cache, which a thousand parsers with their streams and listeners do not.
+ */
+export class LoneFrames {
+  readonly #Receiver: ReceiverClass;
+  readonly #maxMessageBytes: number;
+  #receiver: Writable;
+  #message: Buffer | undefined;
+
+  constructor(library: Library, maxMessageBytes: number) {
+    // `ws` exports its Receiver, but its typings do not.
+    this.#Receiver = (library as unknown as { Receiver: ReceiverClass }).Receiver;
+    this.#maxMessageBytes = maxMessageBytes;
+    this.#receiver = this.#createReceiver();
+  }
+
+  static isText(frame: Buffer): boolean {
+    return frame[0] === WHOLE_TEXT;
+  }
+
+  /** Gives the message. Anything else, a faulty message too, is left to the socket's own parser. */
+  parse(input: Buffer): Buffer | undefined {
+    const payloadAt = this.#findPayload(input);
+    if (payloadAt === undefined) return undefined;
+    // Past the stream, which would only queue a callback.
+    this.#receiver._write(input, "binary", ignore);
+    const message = this.#message;
+    this.#message = undefined;
+    if (message !== undefined) return message;
+    // It is text that is not UTF-8. It has been unmasked, so a mask of zeros makes it the same frame.
+    input.fill(0, payloadAt - MASK_BYTES, payloadAt);
+    this.#receiver = this.#createReceiver();
+    return undefined;
+  }
+
+  #findPayload(input: Buffer): number | undefined {
+    const first = input[0];
+    if ((first !== WHOLE_TEXT && first !== WHOLE_BINARY) || input.length < 6) return undefined;
+    const short = (input[1] ?? 0) - MASKED;
+    if (short < 0 || short > LENGTH_FOLLOWS) return undefined;
+    const bytes = short === LENGTH_FOLLOWS ? input.readUInt16BE(2) : short;
+    const payloadAt = (short === LENGTH_FOLLOWS ? 4 : 2) + MASK_BYTES;
+    const isLone = payloadAt + bytes === input.length && bytes <= this.#maxMessageBytes;
+    return isLone ? payloadAt : undefined;
+  }
+
+  #createReceiver(): Writable {
+    const receiver = new this.#Receiver({ isServer: true });
+    return receiver.on("message", (message: Buffer) => (this.#message = message));
+  }
+}
+
+function ignore(): undefined {
+  return undefined;
+}
