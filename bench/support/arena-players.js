@@ -54,10 +54,12 @@ export async function withPlayers(port, protocol, seconds, use) {
 
   // The players take turns, so their inputs are spread evenly over time.
   let owed = 0;
+  let isJoining = false;
   let pacedAt = performance.now();
   const timer = setInterval(() => {
     const now = performance.now();
-    owed += (Math.min(now - pacedAt, MAX_LAG_MS) * sockets.length * INPUTS_PER_SECOND) / 1000;
+    if (!isJoining)
+      owed += (Math.min(now - pacedAt, MAX_LAG_MS) * sockets.length * INPUTS_PER_SECOND) / 1000;
     pacedAt = now;
     for (; owed >= 1; owed--) write(sockets[sent++ % sockets.length], input);
   }, 1);
@@ -83,7 +85,10 @@ export async function withPlayers(port, protocol, seconds, use) {
   const playersOn = (open) => ({
     async growTo(count) {
       const join = () => connect(open, (length) => (receivedBytes += length));
+      // Node accepts one connection per poll, which would take minutes near a server's limit.
+      isJoining = true;
       sockets.push(...(await gather(count - sockets.length, join)));
+      isJoining = false;
     },
     /** Adds a WebSocket that sends one-byte messages as fast as the server takes them. */
     async addFlooder() {

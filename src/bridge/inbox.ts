@@ -4,14 +4,14 @@ import { MESSAGE_NAMES, type Message } from "./messages.js";
 import {
   HANDLED_WEIGHT,
   NAME_AT,
-  nextOffset,
+  NEXT_WORD,
   READ_OFFSET,
   Reader,
   READER,
   SENT,
   SENT_WEIGHT,
   VALUES_AT,
-  WEIGHT_AT,
+  WEIGHT_WORD,
   type Lane,
 } from "./lane.js";
 import { ValueReader } from "./values.js";
@@ -24,7 +24,6 @@ const HEAVY_MESSAGE = 32 * KiB;
 export class Inbox {
   readonly #lane: Lane;
   readonly #cells: Int32Array;
-  readonly #ringBytes: number;
   readonly #view: DataView;
   readonly #words: Int32Array;
   readonly #values: ValueReader;
@@ -39,7 +38,6 @@ export class Inbox {
   constructor(lane: Lane, allocate: (length: number) => Buffer) {
     this.#lane = lane;
     this.#cells = lane.cells;
-    this.#ringBytes = lane.memory.byteLength;
     this.#view = new DataView(lane.memory);
     this.#words = new Int32Array(lane.memory);
     this.#values = new ValueReader(lane.memory, allocate);
@@ -108,11 +106,11 @@ export class Inbox {
     const start = this.#offset;
     const name = MESSAGE_NAMES[this.#view.getUint8(start + NAME_AT)];
     if (name === undefined) throw new Error("The bridge holds a message with an unknown name.");
-    const weight = this.#view.getInt32(start + WEIGHT_AT, true);
+    const weight = this.#words[(start >> 2) + WEIGHT_WORD] ?? 0;
     values.offset = start + VALUES_AT;
     const target = values.read() as number;
     const args = values.readArguments();
-    this.#offset = nextOffset(values.offset, this.#ringBytes);
+    this.#offset = this.#words[(start >> 2) + NEXT_WORD] ?? 0;
     return { target, name, args, weight };
   }
 

@@ -3,7 +3,6 @@
 // the reader looks there first: any other number means that the next message is on the port. That
 // keeps the two ways in one order, and the writer never has to wait for room.
 import { MessageChannel, type MessagePort } from "node:worker_threads";
-import { MiB } from "../util/bytes.js";
 
 /** What one thread holds of a lane. It can be sent to a worker, with `port` transferred. */
 export interface Lane {
@@ -29,33 +28,24 @@ export const READER = 64;
 /** `ended` is for good, and says that the writer's thread is gone. */
 export const Reader = { awake: 0, asleep: 1, ended: 2 } as const;
 
-/** A record's number and weight take 4 bytes each, and its name 1. Its values follow. */
-export const WEIGHT_AT = 4;
-export const NAME_AT = 8;
-export const VALUES_AT = 9;
+/** A record begins with three words: its number, its weight, and where the next one begins. */
+export const WEIGHT_WORD = 1;
+export const NEXT_WORD = 2;
+/** Its name takes one byte, and its values follow. */
+export const NAME_AT = 12;
+export const VALUES_AT = 13;
 
 export function sharedCells(count: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
 }
 
-/** The default size holds a frame's snapshots for some thousands of players. */
-export function createLane(bytes = MiB): [Lane, Lane] {
+export function createLane(ringBytes: number): [Lane, Lane] {
   const { port1, port2 } = new MessageChannel();
-  const shared = { memory: new SharedArrayBuffer(bytes), cells: sharedCells(READER + 1) };
+  const shared = { memory: new SharedArrayBuffer(ringBytes), cells: sharedCells(READER + 1) };
   return [
     { ...shared, port: port1 },
     { ...shared, port: port2 },
   ];
-}
-
-export function largestRecord(ringBytes: number): number {
-  return ringBytes / 32;
-}
-
-/** Where the record after one that ends at `end` begins. No record is split by the ring's end. */
-export function nextOffset(end: number, ringBytes: number): number {
-  const aligned = (end + 7) & ~7;
-  return aligned + largestRecord(ringBytes) > ringBytes ? 0 : aligned;
 }
 
 /** Wakes the reader of a thread that is gone, and keeps it from sleeping again. */

@@ -3,16 +3,15 @@ import { MESSAGE_NAMES, type MessageName } from "./messages.js";
 import { Parcel } from "./parcel.js";
 import {
   HANDLED_WEIGHT,
-  largestRecord,
   NAME_AT,
-  nextOffset,
+  NEXT_WORD,
   READ_OFFSET,
   Reader,
   READER,
   SENT,
   SENT_WEIGHT,
   VALUES_AT,
-  WEIGHT_AT,
+  WEIGHT_WORD,
   type Lane,
 } from "./lane.js";
 import { ValueWriter } from "./values.js";
@@ -32,6 +31,9 @@ export class Outbox {
   readonly #lane: Lane;
   readonly #cells: Int32Array;
   readonly #ringBytes: number;
+  readonly #largestRecord: number;
+  /** How much of the ring is used while the reader keeps up. The rest then takes no memory. */
+  readonly #usualBytes: number;
   readonly #view: DataView;
   readonly #words: Int32Array;
   readonly #values: ValueWriter;
@@ -51,6 +53,8 @@ export class Outbox {
     this.#lane = lane;
     this.#cells = lane.cells;
     this.#ringBytes = lane.memory.byteLength;
+    this.#largestRecord = Math.min(this.#ringBytes / 32, 32 * KiB);
+    this.#usualBytes = Math.min(this.#ringBytes / 4, 2 * MiB);
     this.#view = new DataView(lane.memory);
     this.#words = new Int32Array(lane.memory);
     this.#values = new ValueWriter(lane.memory);
@@ -114,21 +118,31 @@ export class Outbox {
     }
     const values = this.#values;
     const start = this.#offset;
-    values.begin(start + VALUES_AT, start + largestRecord(this.#ringBytes));
+    values.begin(start + VALUES_AT, start + this.#largestRecord);
     if (!values.write(target) || !values.writeArguments(args)) return 0;
     const weight = MESSAGE_WEIGHT + values.weight;
-    this.#view.setInt32(start + WEIGHT_AT, weight, true);
+    this.#words[(start >> 2) + WEIGHT_WORD] = weight;
     this.#view.setUint8(start + NAME_AT, CODES.get(name) ?? MESSAGE_NAMES.length);
-    this.#offset = nextOffset(values.offset, this.#ringBytes);
+    this.#words[(start >> 2) + NEXT_WORD] = this.#offset = this.#placeAfter(values.offset);
     // The reader will look there too, and old bytes must not pass for a later message's number.
     this.#words[start >> 2] = this.#words[this.#offset >> 2] = this.#count + 1;
     return weight;
   }
 
+  /** Where the next record begins. None is split by the end of the ring. */
+  #placeAfter(end: number): number {
+    const next = (end + 7) & ~7;
+    if (next + this.#largestRecord > this.#ringBytes) return 0;
+    if (next < this.#usualBytes) return next;
+    this.#readOffset = Atomics.load(this.#cells, READ_OFFSET);
+    const unreadBytes = next - this.#readOffset;
+    return unreadBytes > 0 && unreadBytes < this.#usualBytes / 4 ? 0 : next;
+  }
+
   /** For the largest record, the end of the ring that may be skipped, and the next one's number. */
   #hasRoom(): boolean {
     const ahead = this.#readOffset - this.#offset;
-    return (ahead > 0 ? ahead : ahead + this.#ringBytes) > 2 * largestRecord(this.#ringBytes) + 8;
+    return (ahead > 0 ? ahead : ahead + this.#ringBytes) > 2 * this.#largestRecord + 8;
   }
 
   #putInParcel(target: number, name: MessageName, given: readonly unknown[]): number {

@@ -13,7 +13,6 @@ import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
 import { sendHeldWrites } from "./sockets/socket-sink.js";
 import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
-import { CommandRunner } from "./thread/command-runner.js";
 import type { IoContext } from "./thread/context.js";
 import { openPostPort } from "./thread/post-port.js";
 import { UdpService } from "./udp/udp-service.js";
@@ -31,9 +30,8 @@ export class Root implements RootCommands, DialCommands {
   }
 
   start(): void {
-    const { inbox, receivers } = this.#context;
-    receivers.register(ROOT, this);
-    new CommandRunner(inbox, receivers, this.#startup.counters).start();
+    this.#context.receivers.register(ROOT, this);
+    this.#context.commands.start();
     // The application pings this port only to learn that it is open; the pings must not pile up.
     this.#startup.answers.on("message", () => undefined);
   }

@@ -16,6 +16,7 @@ import {
   type Answer,
   type Startup,
 } from "../bridge/startup.js";
+import { MiB } from "../util/bytes.js";
 import { now } from "../util/clock.js";
 import { LacewingError } from "../util/errors.js";
 import { version } from "../util/version.js";
@@ -30,6 +31,11 @@ export interface IoThreadSettings {
   readonly maxBacklogBytes: number;
   readonly ioTimeoutMs: number;
 }
+
+/** What a ring has no room for goes by its port. That costs events little, since they go together. */
+const EVENT_RING_BYTES = 2 * MiB;
+/** Each command outside a tick would be a post, and slow both threads down when they are behind. */
+const COMMAND_RING_BYTES = 32 * MiB;
 
 /** How long a blocking call sleeps before it checks that the thread is still there. */
 const LONGEST_SLEEP_MS = 250;
@@ -55,8 +61,8 @@ export class IoThread {
     if (obstacle !== undefined) {
       throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);
     }
-    const [commands, theirCommands] = createLane();
-    const [events, theirEvents] = createLane();
+    const [commands, theirCommands] = createLane(COMMAND_RING_BYTES);
+    const [events, theirEvents] = createLane(EVENT_RING_BYTES);
     const answers = new MessageChannel();
     this.entry = entry;
     this.commands = commands;

@@ -109,11 +109,26 @@ describe("a ring's writer", () => {
     };
     send(1000);
     expect(takeAll(inbox).flat()).to.eql([...Array(1000).keys()]);
-    send(100);
+    send(20);
     expect(receiveMessageOnPort(ours.port)).to.equal(undefined);
-    expect(takeAll(inbox)).to.have.length(100);
+    expect(takeAll(inbox)).to.have.length(20);
     send(1000);
     expect(receiveMessageOnPort(ours.port)).not.to.equal(undefined);
+  });
+
+  it("keeps to the start of the ring while the reader keeps up, and uses all of it otherwise", () => {
+    const { ours, inbox, outbox } = openBoth();
+    const usedBytes = () => new Uint8Array(ours.memory).findLastIndex((byte) => byte !== 0);
+    for (let number = 0; number < 1000; number++) {
+      outbox.put(0, "data", [number]);
+      outbox.flush();
+      takeAll(inbox);
+    }
+    expect(usedBytes()).to.be.below(RING_BYTES / 3);
+    while (ours.cells[READ_OFFSET] !== 0)
+      takeAll((outbox.put(0, "data", []), outbox.flush(), inbox));
+    for (let number = 0; number < 1000; number++) outbox.put(0, "data", [number]);
+    expect(usedBytes()).to.be.above(RING_BYTES * 0.9);
   });
 
   it("shows nothing before a flush, and wakes only a reader that sleeps", () => {

@@ -4,6 +4,8 @@ import { Counter, type Startup } from "../../bridge/startup.js";
 
 /** How long a round goes on taking commands, and how long the next may be put off. */
 const ROUND_MS = 10;
+/** How long commands wait at most while sockets are being read. */
+const READING_MS = 3;
 const COMMANDS_PER_LOOK = 8;
 
 /**
@@ -14,6 +16,7 @@ export class CommandRunner {
   readonly #inbox: Inbox;
   readonly #receivers: Receivers;
   readonly #counters: Startup["counters"];
+  #roundEndedAt = 0;
   #arrivalsSeen = 0;
 
   constructor(inbox: Inbox, receivers: Receivers, counters: Startup["counters"]) {
@@ -23,18 +26,32 @@ export class CommandRunner {
   }
 
   start(): void {
-    setImmediate(this.#runRound);
+    setImmediate(this.#runAndWait);
   }
 
-  readonly #runRound = (): void => {
+  /**
+   * For between two reads. While over a thousand sockets are ready, libuv polls up to 48 times in a
+   * row, and so would keep commands waiting for a third of a second.
+   */
+  readonly runIfOverdue = (): void => {
+    if (performance.now() - this.#roundEndedAt >= READING_MS) this.#runRound();
+  };
+
+  readonly #runAndWait = (): void => {
+    const inbox = this.#inbox;
+    this.#runRound();
+    // Out of the promise, so that a command that throws is an uncaught exception under any flags.
+    if (inbox.maySleep()) void inbox.whenWoken().then(() => process.nextTick(this.#runAndWait));
+    else setImmediate(() => this.#letConnectionsIn(performance.now() + ROUND_MS));
+  };
+
+  #runRound(): void {
     const inbox = this.#inbox;
     const endsAt = performance.now() + ROUND_MS;
     while (this.#run(Math.min(inbox.waiting, COMMANDS_PER_LOOK)) && performance.now() < endsAt);
     inbox.report();
-    // Out of the promise, so that a command that throws is an uncaught exception under any flags.
-    if (inbox.maySleep()) void inbox.whenWoken().then(() => process.nextTick(this.#runRound));
-    else setImmediate(() => this.#letConnectionsIn(performance.now() + ROUND_MS));
-  };
+    this.#roundEndedAt = performance.now();
+  }
 
   /** Gives whether more may be waiting. */
   #run(count: number): boolean {
@@ -57,7 +74,7 @@ export class CommandRunner {
     if (isArriving && performance.now() < latestAt) {
       setImmediate(() => this.#letConnectionsIn(latestAt));
     } else {
-      this.#runRound();
+      this.#runAndWait();
     }
   }
 }

@@ -5,7 +5,11 @@ import { Outbox } from "../../bridge/outbox.js";
 import { Remote, type Sender } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { Attendance } from "./attendance.js";
+import { CommandRunner } from "./command-runner.js";
 import { Stalls } from "./stalls.js";
+
+/** So many events in one loop iteration may mean that it is a long one. */
+const MANY_EVENTS = 128;
 
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {
@@ -18,13 +22,14 @@ export class IoContext implements Sender {
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   readonly receivers = new Receivers();
+  readonly commands: CommandRunner;
   readonly gauges: GaugeTable;
   readonly attendance: Attendance;
   readonly stalls = new Stalls();
   readonly services = new Set<Service>();
   readonly #startup: Startup;
   readonly #waitingForRoom = new Set<() => void>();
-  #isFlushDue = false;
+  #eventsInIteration = 0;
   #lastId = 0;
 
   constructor(startup: Startup) {
@@ -33,6 +38,7 @@ export class IoContext implements Sender {
     // From Node's pool, since most of these bytes are written to a socket at once.
     this.inbox = new Inbox(startup.commands, (length) => Buffer.allocUnsafe(length));
     this.outbox = new Outbox(startup.events);
+    this.commands = new CommandRunner(this.inbox, this.receivers, startup.counters);
     this.gauges = new GaugeTable(startup.gauges, 2);
   }
 
@@ -62,8 +68,9 @@ export class IoContext implements Sender {
   /** The events of one loop iteration leave together, since waking the application costs it most. */
   put(target: number, name: MessageName, args: readonly unknown[]): void {
     this.outbox.put(target, name, args);
-    if (this.#isFlushDue) return;
-    this.#isFlushDue = true;
+    const count = ++this.#eventsInIteration;
+    if (count % MANY_EVENTS === 0) process.nextTick(this.commands.runIfOverdue);
+    if (count > 1) return;
     setImmediate(this.#flush);
     this.attendance.expectTicks();
   }
@@ -81,7 +88,7 @@ export class IoContext implements Sender {
   }
 
   readonly #flush = (): void => {
-    this.#isFlushDue = false;
+    this.#eventsInIteration = 0;
     this.outbox.flush();
   };
 
