@@ -60,8 +60,8 @@ export class ValueWriter {
     else if (typeof value === "boolean") this.#tag(value ? TRUE : FALSE);
     else if (value === null) this.#tag(NULL);
     else if (isBytes(value)) return this.#copy(value);
-    else if (Array.isArray(value)) return this.#items(LIST, value);
-    else return isRecord(value) && this.#items(RECORD, Object.entries(value).flat());
+    else if (Array.isArray(value)) return this.#list(value);
+    else return isRecord(value) && this.#record(value);
     return true;
   }
 
@@ -128,11 +128,19 @@ export class ValueWriter {
     return true;
   }
 
-  #items(tag: number, items: readonly unknown[]): boolean {
+  #list(items: readonly unknown[]): boolean {
     const { length } = items;
-    this.#head(tag, length);
+    this.#head(LIST, length);
     this.weight += length * ITEM_WEIGHT;
     for (let at = 0; at < length; at++) if (!this.write(items[at])) return false;
+    return true;
+  }
+
+  #record(record: Record<string, unknown>): boolean {
+    const names = Object.keys(record);
+    this.#head(RECORD, names.length);
+    this.weight += 2 * names.length * ITEM_WEIGHT;
+    for (const name of names) if (!this.write(name) || !this.write(record[name])) return false;
     return true;
   }
 }
@@ -145,6 +153,8 @@ export class ValueReader {
   readonly #bytes: Buffer;
   readonly #view: DataView;
   readonly #allocate: (length: number) => Buffer;
+  /** Short strings, such as types and hosts, come again and again. Making one is a call into Node. */
+  readonly #recent = new Array<string>(256).fill("");
 
   constructor(memory: ArrayBufferLike, allocate: (length: number) => Buffer) {
     this.#memory = memory;
@@ -168,15 +178,15 @@ export class ValueReader {
       case FLOAT:
         return this.#view.getFloat64(this.#skip(8), true);
       case ASCII:
-        return this.#text(this.#integer(), "latin1");
+        return this.#ascii(this.#integer());
       case UTF16:
-        return this.#text(2 * this.#integer(), "utf16le");
+        return this.#bytes.toString("utf16le", this.#skip(2 * this.#integer()), this.offset);
       case BYTES:
         return this.#copy(this.#integer());
       case LIST:
         return this.#items(this.#integer());
       case RECORD:
-        return this.#record(this.#integer() / 2);
+        return this.#record(this.#integer());
       default:
         throw new Error(`The bridge holds a value of the unknown kind ${tag}.`);
     }
@@ -195,8 +205,16 @@ export class ValueReader {
     return this.#view.getInt32(this.#skip(4), true);
   }
 
-  #text(byteLength: number, encoding: BufferEncoding): string {
-    return this.#bytes.toString(encoding, this.#skip(byteLength), this.offset);
+  #ascii(length: number): string {
+    const bytes = this.#bytes;
+    const start = this.#skip(length);
+    if (length > SHORT) return bytes.toString("latin1", start, this.offset);
+    const slot = (length * 31 + (bytes[this.offset - 1] ?? 0)) % this.#recent.length;
+    const recent = this.#recent[slot] ?? "";
+    let same = recent.length === length ? 0 : -1;
+    while (same >= 0 && same < length && recent.charCodeAt(same) === bytes[start + same]) same++;
+    if (same === length) return recent;
+    return (this.#recent[slot] = bytes.toString("latin1", start, this.offset));
   }
 
   #copy(length: number): Buffer {
@@ -215,9 +233,14 @@ export class ValueReader {
   }
 
   #record(count: number): unknown {
-    const entries: [string, unknown][] = [];
-    while (entries.length < count) entries.push([this.read() as string, this.read()]);
-    // Unlike an assignment, this takes "__proto__" for a name like any other.
-    return Object.fromEntries(entries);
+    const record: Record<string, unknown> = {};
+    for (let left = count; left > 0; left--) {
+      const name = this.read() as string;
+      const value = this.read();
+      // An assignment would take that name for the prototype.
+      if (name !== "__proto__") record[name] = value;
+      else Object.defineProperty(record, name, { value, enumerable: true, writable: true, configurable: true });
+    }
+    return record;
   }
 }

@@ -145,12 +145,12 @@ export abstract class Stream implements StreamEvents {
   }
 
   data(data: Buffer, isText = false): void {
-    if (this.#isHolding) this.#hold({ data, isText });
+    if (this.#isHolding()) this.#hold({ data, isText });
     else this.#deliverData(data, isText);
   }
 
   peerEnded(): void {
-    if (this.#isHolding) this.#hold("end");
+    if (this.#isHolding()) this.#hold("end");
     else this.#deliverEnd();
   }
 
@@ -177,7 +177,7 @@ export abstract class Stream implements StreamEvents {
     this.#listener.disconnected();
   }
 
-  get #isHolding(): boolean {
+  #isHolding(): boolean {
     return this.paused || this.#held !== undefined;
   }
 

@@ -6,6 +6,8 @@ import { Counter, type Startup } from "../../bridge/startup.js";
 const ROUND_MS = 10;
 /** How long commands wait at most while sockets are being read. */
 const READING_MS = 3;
+/** So that the broadcasts of one tick share their system calls, however long they take. */
+const UNTIMED_COMMANDS = 256;
 const COMMANDS_PER_LOOK = 8;
 
 /**
@@ -47,6 +49,7 @@ export class CommandRunner {
 
   #runRound(): void {
     const inbox = this.#inbox;
+    this.#run(Math.min(inbox.waiting, UNTIMED_COMMANDS));
     const endsAt = performance.now() + ROUND_MS;
     while (this.#run(Math.min(inbox.waiting, COMMANDS_PER_LOOK)) && performance.now() < endsAt);
     inbox.report();

@@ -120,7 +120,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   }
 
   /** Whether it has to let other connections have a turn before it takes on more. */
-  get #mustWait(): boolean {
+  #mustWait(): boolean {
     return this.#slice?.isOver === true;
   }
 
@@ -129,7 +129,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.#countWork(0);
     if (this.#state === "closing") {
       freeSpent(input);
-      if (this.#mustWait) this.#pause();
+      if (this.#mustWait()) this.#pause();
       return;
     }
     this.#parser.push(input);
@@ -199,7 +199,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     if (this.#socket.writableLength === 0) this.#writing = undefined;
     else if (this.#writingStalledMs(now) >= idleTimeoutMs) this.cut();
     // While input waits for the next slice, it is not the client that is slow.
-    if (this.#state === "closing" || this.#mustWait) return;
+    if (this.#state === "closing" || this.#mustWait()) return;
 
     const last = this.#open.at(-1);
     const isOverfull = this.#open.length > maxPipelinedRequests;
@@ -237,7 +237,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
 
   /** Takes one thing from the parser. Like the other steps, gives whether it did anything. */
   #parse(): boolean {
-    if (this.#mustWait) return false;
+    if (this.#mustWait()) return false;
     const last = this.#open.at(-1);
     const body = last?.isComplete === false ? last.body : undefined;
     if (body === undefined || this.#unreadInput === "seen") {
@@ -311,7 +311,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     const at = this.#started;
     if (at >= this.#open.length || at >= this.#settings.maxPipelinedRequests) return false;
     // Its body may be here but unparsed, and a reply before that would close the connection.
-    if (this.#mustWait) return false;
+    if (this.#mustWait()) return false;
     const next = this.#open[at];
     // A WebSocket takes the whole connection, so it waits until it is alone.
     if (at > 0 && (this.#open[at - 1]?.turn !== "released" || next?.asksForWebSocket)) return false;
