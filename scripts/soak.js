@@ -30,7 +30,7 @@ const { seed, minutes, grep } = options;
 run(process.execPath, [join(root, "scripts/setup.js")]);
 console.log(`Seed ${seed}; mixed traffic lasts ${minutes} minutes.`);
 const mocha = join(root, "node_modules/mocha/bin/mocha.js");
-const files = ["test/soak", "test/io/http/http1/parser.test.js"];
+const files = ["test/soak", "test/bridge/ring.test.js", "test/io/http/http1/parser.test.js"];
 run(process.execPath, [mocha, ...files, "--fail-zero", "--grep", grep], {
   stdio: "inherit",
   env: { ...process.env, LACEWING_SOAK_SEED: seed, LACEWING_SOAK_MINUTES: minutes },

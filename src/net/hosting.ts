@@ -47,11 +47,17 @@ export class Hosting<Subject> implements CloseListener {
     return typeof this.securePlace === "number" ? this.securePlace : undefined;
   }
 
-  /** Starts to take the twin's events: those of every owner, and the given ones. */
-  listen<Events extends OwnerEvents>(events: Omit<Events, keyof HostEvents>): void {
+  /**
+   * Starts to take the twin's events: those of every owner, and the given ones. `peerIds` names the
+   * twins whose events must be handled before it counts as closed.
+   */
+  listen<Events extends OwnerEvents>(
+    events: Omit<Events, keyof HostEvents>,
+    peerIds: () => number[],
+  ): void {
     const common: HostEvents = {
       failed: (failure, byPeer) => this.#failed(failure, byPeer),
-      closed: () => this.#closed(),
+      closed: () => this.#core.afterEventsOf(peerIds(), () => this.#closed()),
       filesChanged: (key) => this.certificates.filesChanged(key),
     };
     this.#core.link.register(this.id, { ...common, ...events });

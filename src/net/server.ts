@@ -59,10 +59,18 @@ export class Server<Tag = unknown> extends CertificateOwner {
     const tls = readTlsOptions(options);
     this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), tls);
     this.#twin = core.link.remote(this.#hosting.id);
-    this.#hosting.listen<ServerEvents>({
-      connected: (id, host, port, gauge, certificate) =>
-        this.#connected(id, new Address(host, port), core.backend.gauges.open(gauge), certificate),
-    });
+    this.#hosting.listen<ServerEvents>(
+      {
+        connected: (id, host, port, gauge, certificate) =>
+          this.#connected(
+            id,
+            new Address(host, port),
+            core.backend.gauges.open(gauge),
+            certificate,
+          ),
+      },
+      () => Array.from(this.#streams.values(), ({ id }) => id),
+    );
     core.link.shareNetworkDefaults({ verifiesServers: false });
     core.link.root.send("createServer", this.#twin.id, settings, tls);
   }

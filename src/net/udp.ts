@@ -61,9 +61,12 @@ export class Udp {
       for (const gauge of [this.#queued, this.#unread]) core.link.releaseGauge(gauge);
     });
     this.#twin = core.link.remote(this.#hosting.id);
-    this.#hosting.listen<UdpEvents>({
-      datagram: (sender, host, port, data) => this.#received(sender, host, port, data),
-    });
+    this.#hosting.listen<UdpEvents>(
+      {
+        datagram: (sender, host, port, data) => this.#received(sender, host, port, data),
+      },
+      () => [this.#twin.id],
+    );
     const settings = {
       broadcast,
       ...limits,

@@ -3,7 +3,7 @@ import { Queue } from "../util/queue.js";
 import { Alarms, type Alarm } from "./alarms.js";
 import type { Backend } from "./backend.js";
 import { ErrorRoute } from "./error-route.js";
-import { EventQueue, type Outcome } from "./event-queue.js";
+import { EventQueue, type FloodLimits, type Outcome } from "./event-queue.js";
 import { HistogramRecorder } from "./histogram.js";
 import { Link } from "./link.js";
 import { PromiseWatch } from "./promise-watch.js";
@@ -14,7 +14,9 @@ import { Watchdog } from "./watchdog.js";
 const LIVENESS_CHECK_MS = 1000;
 
 /** What a flood gets of a tick that another will soon follow. */
-export const BRIEF_FLOOD_MS = 1;
+export const BRIEF_FLOOD: FloodLimits = { extraMs: 1, totalMs: Infinity };
+/** For a tick whose caller has set limits of its own. */
+export const ANY_FLOOD: FloodLimits = { extraMs: Infinity, totalMs: Infinity };
 
 /** Something that lives on a pump and must hear of its end. */
 export interface CloseListener {
@@ -97,6 +99,11 @@ export class PumpCore {
     if (!this.turning) this.onChange?.();
   }
 
+  /** Runs `work` when all events that have been taken for these twins are handled, perhaps at once. */
+  afterEventsOf(ids: readonly number[], work: () => void): void {
+    this.#events.afterLinesOf(ids, work);
+  }
+
   setAlarm(alarm: Alarm, dueAt: number): void {
     if (this.closed) return;
     this.#alarms.set(alarm, dueAt);
@@ -166,12 +173,12 @@ export class PumpCore {
 
   /**
    * Handles what is waiting now, and none of what that brings about. Gives the count. Events beyond
-   * their peer's share get `floodMs` at most, and the rest of them stay for the next turn.
+   * their peer's share are held to `flood`, and the rest of them stay for the next turn.
    */
-  turn(maxEvents: number, budgetMs: number, floodMs?: number): number {
+  turn(maxEvents: number, budgetMs: number, flood?: FloodLimits): number {
     this.ticks++;
     this.setAttended(true);
-    if (this.hasWork()) return this.#work(maxEvents, budgetMs, floodMs);
+    if (this.hasWork()) return this.#work(maxEvents, budgetMs, flood);
     this.watchdog.countEmptyTick();
     this.onChange?.();
     return 0;
@@ -188,12 +195,12 @@ export class PumpCore {
     else shutDown();
   }
 
-  #work(maxEvents: number, budgetMs: number, floodMs: number | undefined): number {
+  #work(maxEvents: number, budgetMs: number, flood: FloodLimits | undefined): number {
     const began = this.now();
     let posts = this.#posts.length;
     let handled = 0;
     this.turning = true;
-    this.#events.beginTick(floodMs ?? this.#defaultFloodMs(began));
+    this.#events.beginTick(began, flood ?? this.#defaultFlood(began));
     this.link.beginTick();
     try {
       // A capped tick starts with another source each time, so that no flood starves the others.
@@ -227,9 +234,9 @@ export class PumpCore {
    * Half the time that the caller spends on its own work between two ticks. So a flood can have a
    * third of the thread, at any frame rate.
    */
-  #defaultFloodMs(time: number): number {
+  #defaultFlood(time: number): FloodLimits {
     const betweenMs = (time - this.#leftAt) / (this.ticks - this.#leftInTick);
-    return Math.max(betweenMs / 2, BRIEF_FLOOD_MS);
+    return { extraMs: Math.max(betweenMs / 2, BRIEF_FLOOD.extraMs), totalMs: Infinity };
   }
 
   /** The thread goes back to its caller. An empty tick says nothing, since it reads no clock. */

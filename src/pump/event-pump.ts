@@ -13,7 +13,7 @@ import {
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { FilePath } from "../util/files.js";
 import { isThenable } from "../util/thenable.js";
-import { BRIEF_FLOOD_MS, PumpCore } from "./core.js";
+import { ANY_FLOOD, BRIEF_FLOOD, PumpCore } from "./core.js";
 import {
   Pacer,
   type FixedStepOptions,
@@ -163,7 +163,7 @@ export class EventPump {
       const budgetMs = checkNotNegative("budgetMs", options.budgetMs ?? Infinity);
       const isCapped = options.maxEvents !== undefined || options.budgetMs !== undefined;
       if (options.waitMs !== undefined) core.sleep(checkNotNegative("waitMs", options.waitMs));
-      handled = core.turn(maxEvents, budgetMs, isCapped ? Infinity : undefined);
+      handled = core.turn(maxEvents, budgetMs, isCapped ? ANY_FLOOD : undefined);
     }
     if (this.#mode === "startSleepyTicking") this.#waker.arm();
     else if (this.#exitPosted) this.#interrupt();
@@ -203,7 +203,7 @@ export class EventPump {
       const turn = (): void => {
         try {
           core.assertTurnable();
-          core.turn(Infinity, Infinity, BRIEF_FLOOD_MS);
+          core.turn(Infinity, Infinity, BRIEF_FLOOD);
           if (this.#exitPosted) end();
           this.#waker.arm();
         } catch (error) {
@@ -397,9 +397,9 @@ export class EventPump {
       hasWork: () => core.hasWork(),
       isBehind: () => core.isBehind,
       sleep: (waitMs) => core.sleep(waitMs),
-      turn: (maxEvents, budgetMs, floodMs) => {
+      turn: (maxEvents, budgetMs, flood) => {
         core.assertTurnable();
-        core.turn(maxEvents, budgetMs, floodMs);
+        core.turn(maxEvents, budgetMs, flood);
       },
       traffic: () => core.traffic,
       recordLateness: (lateMs) => core.stepLateness.record(lateMs),

@@ -8,7 +8,17 @@ const SHARE = 32;
 /** The events of one peer that are beyond its share, oldest first. */
 interface Line {
   readonly peer: number;
+  /** The connection, or the `Udp` that the peer sends to. */
+  readonly target: number;
   readonly events: Queue<Message | (() => void)>;
+}
+
+/** How much of a tick the lines may have. */
+export interface FloodLimits {
+  /** Beyond their shares. */
+  readonly extraMs: number;
+  /** Their shares included, which add up when many peers flood. It counts from the tick's start. */
+  readonly totalMs: number;
 }
 
 /** An event that is `deferred` has joined its peer's line, and no hook has run. */
@@ -19,7 +29,8 @@ export type Outcome = "handled" | "deferred" | "none";
  *
  * A round takes the events that were waiting when it began. They are handled in the order of their
  * arrival, until a peer has had its share. That peer's further events go to a line of its own. The
- * lines then take turns, one event each, for a share apiece or until the tick's time for them is up.
+ * lines then take turns, one event each. Each gets a share too, so that a peer with a line is never
+ * worse off than one without. They go on beyond that if the tick has nothing else to do.
  */
 export class EventQueue {
   /** How many messages and datagrams of peers have been taken. */
@@ -30,13 +41,15 @@ export class EventQueue {
   readonly #counts = new Map<number, number>();
   readonly #lines = new Map<number, Line>();
   readonly #rotation = new Queue<Line>();
-  /** An owner's last event, which has to wait for those of its connections. */
-  #closing: Message | undefined;
+  #waiters: { readonly peers: number[]; readonly work: () => void }[] = [];
   #leftInTick = 0;
   #leftInRound = 0;
-  #turnsOwed = 0;
-  #floodMs = 0;
-  #floodEndsAt: number | undefined;
+  /** A pass gives each line one turn. These are what is left of the round's. */
+  #passesLeft = 0;
+  #leftInPass = 0;
+  #extraMs = 0;
+  #extraEndsAt: number | undefined;
+  #linesEndAt = 0;
 
   constructor(backend: Backend, receivers: Receivers) {
     this.#backend = backend;
@@ -49,54 +62,62 @@ export class EventQueue {
 
   /** Whether the last tick left some of what was waiting for it. */
   get isBehind(): boolean {
-    return this.#leftInTick > 0 || this.#lines.size > 0 || this.#closing !== undefined;
+    return this.#leftInTick > 0 || this.#lines.size > 0;
   }
 
   /** Runs `work` as an event of the connection `id`, when it is that one's turn. */
   defer(id: number, work: () => void): void {
-    this.#lineOf(id).events.push(work);
+    this.#lineOf(id, id).events.push(work);
   }
 
-  /** What arrives from now on is for the next tick. The lines get `floodMs` of this one. */
-  beginTick(floodMs: number): void {
+  /** Runs `work` once these twins have no line. Until then, no tick stops for want of extra time. */
+  afterLinesOf(targets: readonly number[], work: () => void): void {
+    const wanted = new Set(targets);
+    const lines = [...this.#lines.values()].filter(({ target }) => wanted.has(target));
+    if (lines.length === 0) work();
+    else this.#waiters.push({ peers: lines.map(({ peer }) => peer), work });
+  }
+
+  /** What arrives from `time` on is for the next tick. */
+  beginTick(time: number, { extraMs, totalMs }: FloodLimits): void {
     this.#leftInTick = this.#backend.eventsWaiting;
-    this.#floodMs = floodMs;
-    this.#floodEndsAt = undefined;
+    this.#extraMs = extraMs;
+    this.#extraEndsAt = undefined;
+    this.#linesEndAt = time + totalMs;
+    if (this.#leftInTick === 0) this.#endRound();
   }
 
   runNext(): Outcome {
-    if (this.#closing !== undefined) return this.#runClosing(this.#closing);
-    if (this.#turnsOwed > 0) {
-      this.#turnsOwed--;
-      if (this.#hasTimeForLine()) return this.#runLine();
-      this.#turnsOwed = 0;
-    }
+    if (this.#isLineOwed()) return this.#runLine();
     const event = this.#leftInTick > 0 ? this.#backend.takeEvent() : undefined;
-    if (event === undefined) return this.#hasTimeForLine() ? this.#runLine() : "none";
+    if (event === undefined) return this.#hasExtraTime() ? this.#runLine() : "none";
     if (this.#leftInRound === 0) {
       this.#leftInRound = this.#leftInTick;
       if (this.#counts.size > 0) this.#counts.clear();
     }
     this.#leftInTick--;
     const isDeferred = this.#deferIfDue(event);
-    if (--this.#leftInRound === 0) this.#turnsOwed = SHARE * this.#lines.size;
-    return isDeferred ? "deferred" : this.#deliver(event);
+    if (--this.#leftInRound === 0) this.#endRound();
+    if (isDeferred) return "deferred";
+    this.#deliver(event);
+    return "handled";
   }
 
   clear(): void {
     this.#lines.clear();
     this.#rotation.clear();
-    this.#closing = undefined;
+    this.#waiters = [];
+  }
+
+  #endRound(): void {
+    this.#passesLeft = this.#lines.size > 0 ? SHARE : 0;
+    this.#leftInPass = this.#lines.size;
   }
 
   #deferIfDue(event: Message): boolean {
-    const { name } = event;
+    const { name, target } = event;
     // A `Udp` has many peers. Each has a gauge, whose id is made negative to tell it from a twin's.
-    const peer = name === "datagram" ? -(event.args[0] as number) : event.target;
-    if (this.#lines.size > 0 && name === "closed") {
-      this.#closing = event;
-      return true;
-    }
+    const peer = name === "datagram" ? -(event.args[0] as number) : target;
     if (this.#lines.size === 0 || !this.#lines.has(peer)) {
       // A connection has only so many requests open, and only a few events of any other kind.
       if (name !== "data" && name !== "datagram") return false;
@@ -105,24 +126,39 @@ export class EventQueue {
       this.#counts.set(peer, count + 1);
       if (count < SHARE) return false;
     }
-    this.#lineOf(peer).events.push(event);
+    this.#lineOf(peer, target).events.push(event);
     return true;
   }
 
-  #lineOf(peer: number): Line {
+  #lineOf(peer: number, target: number): Line {
     let line = this.#lines.get(peer);
     if (line === undefined) {
-      this.#lines.set(peer, (line = { peer, events: new Queue() }));
+      this.#lines.set(peer, (line = { peer, target, events: new Queue() }));
       this.#rotation.push(line);
     }
     return line;
   }
 
-  #hasTimeForLine(): boolean {
-    if (this.#lines.size === 0) return false;
-    if (this.#floodMs === Infinity) return true;
-    const time = this.#backend.now();
-    return time < (this.#floodEndsAt ??= time + this.#floodMs);
+  /** Whether the round has a turn left for a line. If so, that turn is counted. */
+  #isLineOwed(): boolean {
+    if (this.#passesLeft === 0) return false;
+    if (this.#leftInPass === 0) {
+      this.#passesLeft--;
+      this.#leftInPass = this.#lines.size;
+    }
+    if (this.#lines.size === 0 || this.#isPast(this.#linesEndAt)) this.#passesLeft = 0;
+    this.#leftInPass--;
+    return this.#passesLeft > 0;
+  }
+
+  #hasExtraTime(): boolean {
+    if (this.#lines.size === 0 || this.#isPast(this.#linesEndAt)) return false;
+    this.#extraEndsAt ??= this.#backend.now() + this.#extraMs;
+    return this.#waiters.length > 0 || !this.#isPast(this.#extraEndsAt);
+  }
+
+  #isPast(time: number): boolean {
+    return time !== Infinity && this.#backend.now() >= time;
   }
 
   #runLine(): Outcome {
@@ -131,21 +167,22 @@ export class EventQueue {
     if (line === undefined || event === undefined) return "none";
     if (line.events.length > 0) this.#rotation.push(line);
     else this.#lines.delete(line.peer);
-    if (typeof event !== "function") return this.#deliver(event);
-    event();
+    if (typeof event === "function") event();
+    else this.#deliver(event);
+    if (this.#waiters.length > 0 && !this.#lines.has(line.peer)) this.#releaseWaiters();
     return "handled";
   }
 
-  #runClosing(closing: Message): Outcome {
-    if (this.#lines.size > 0) return this.#runLine();
-    this.#closing = undefined;
-    return this.#deliver(closing);
+  #releaseWaiters(): void {
+    for (const waiter of this.#waiters.splice(0)) {
+      if (waiter.peers.some((peer) => this.#lines.has(peer))) this.#waiters.push(waiter);
+      else waiter.work();
+    }
   }
 
   /** All state is settled before this, because the receiver may throw or close the pump. */
-  #deliver(event: Message): Outcome {
+  #deliver(event: Message): void {
     this.#backend.eventHandled(event);
     this.#receivers.invoke(event.target, event.name, event.args);
-    return "handled";
   }
 }

@@ -1,7 +1,8 @@
 import { sharedCells } from "../bridge/lane.js";
 import { checkBoolean, checkNotNegative, checkOptions, checkPositive } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
-import { BRIEF_FLOOD_MS } from "./core.js";
+import { BRIEF_FLOOD } from "./core.js";
+import type { FloodLimits } from "./event-queue.js";
 import { Oversleep } from "./oversleep.js";
 
 /** The rate of a game loop, and the limits on its ticks. */
@@ -55,7 +56,7 @@ export interface Turnable {
   isBehind(): boolean;
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void;
-  turn(maxEvents: number, budgetMs: number, floodMs: number): void;
+  turn(maxEvents: number, budgetMs: number, flood: FloodLimits): void;
   /** Running totals of the messages heard from peers, and of the commands given. */
   traffic(): { heard: number; sent: number };
   /** Throws if the I/O thread has died. */
@@ -75,8 +76,8 @@ const neverNotified = sharedCells(1);
 
 /**
  * Paces steps from one origin on the monotonic clock, so that errors do not add up, and fills the
- * time between them. Every step is preceded by one tick that only the caller's caps limit, so that
- * a loop which is always late still serves.
+ * time between them. Every step is preceded by one tick that hears each peer that is not flooding,
+ * so that a loop which is always late still serves.
  */
 export class Pacer {
   readonly ticksBetweenSteps: boolean;
@@ -90,6 +91,9 @@ export class Pacer {
   #origin = 0;
   #slot = 0;
   #index = 0;
+  #steppedAt = 0;
+  /** How long the last step's body took. */
+  #bodyMs = 0;
   /** When the last tick between steps ended, and the pump's traffic until then. */
   #tickedAt = 0;
   #traffic = { heard: 0, sent: 0 };
@@ -132,23 +136,28 @@ export class Pacer {
 
   /** The first step is due now. */
   start(): void {
-    this.#origin = this.#pump.now();
+    this.#origin = this.#steppedAt = this.#pump.now();
   }
 
   /** Begins the time between two steps. */
   openGap(): void {
     this.#pump.checkHealth();
+    this.#bodyMs = this.#pump.now() - this.#steppedAt;
     if (!this.ticksBetweenSteps) return;
     // What the step sent was no answer to a hook's message.
     this.#traffic = this.#pump.traffic();
-    this.#tick(this.#budgetMs);
+    const leftMs = this.earlyMs - this.#quietMs;
+    // Floods get only the time that is left. The others may make the step late, since their inputs
+    // would otherwise grow ever older.
+    const flood = { ...BRIEF_FLOOD, totalMs: leftMs > 0 ? leftMs : this.#floodMsWhenLate() };
+    this.#tick(Math.min(this.#budgetMs, Math.max(this.#deltaMs, this.#bodyMs)), flood);
   }
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
   tickInGap(): boolean {
     if (!this.ticksBetweenSteps || !this.#pump.hasWork() || this.holdMs > 0) return false;
     const leftMs = this.earlyMs - this.#quietMs;
-    if (leftMs > 0) this.#tick(Math.min(this.#budgetMs, leftMs));
+    if (leftMs > 0) this.#tick(Math.min(this.#budgetMs, leftMs), BRIEF_FLOOD);
     return leftMs > 0;
   }
 
@@ -174,11 +183,12 @@ export class Pacer {
     if (lagMs > this.#maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
     if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
       // This is the only tick, and it holds the step up. A loop that is late has less to spare.
-      const floodMs = Math.max(this.#deltaMs / 4 - lagMs, BRIEF_FLOOD_MS);
-      this.#pump.turn(this.#maxEvents, this.#budgetMs, floodMs);
+      const extraMs = Math.max(this.#deltaMs / 4 - lagMs, BRIEF_FLOOD.extraMs);
+      const totalMs = Math.max(this.#deltaMs - this.#bodyMs, this.#floodMsWhenLate());
+      this.#pump.turn(this.#maxEvents, this.#budgetMs, { extraMs, totalMs });
     }
     if (this.#pump.isOver()) return undefined;
-    const time = this.#pump.now();
+    const time = (this.#steppedAt = this.#pump.now());
     // Skipping steps must not hide the stall that caused it.
     this.#pump.recordLateness(time - firstDueAt);
     const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: time - this.#dueAt };
@@ -190,13 +200,18 @@ export class Pacer {
     return this.#origin + this.#slot * this.#deltaMs;
   }
 
+  /** Little enough for a loop with time to spare to catch up, and a third of any other. */
+  #floodMsWhenLate(): number {
+    return Math.max(this.#deltaMs / 4, this.#bodyMs / 2);
+  }
+
   /**
    * Holds the next tick back if this one heard over a message a millisecond. Not if many were
    * answered, since those peers are waiting, and not past the last moment before the step.
    */
-  #tick(budgetMs: number): void {
+  #tick(budgetMs: number, flood: FloodLimits): void {
     const pump = this.#pump;
-    pump.turn(this.#maxEvents, budgetMs, BRIEF_FLOOD_MS);
+    pump.turn(this.#maxEvents, budgetMs, flood);
     const time = pump.now();
     const traffic = pump.traffic();
     const heard = traffic.heard - this.#traffic.heard;

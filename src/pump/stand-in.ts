@@ -1,5 +1,5 @@
 import { LacewingError } from "../util/errors.js";
-import type { PumpCore } from "./core.js";
+import { ANY_FLOOD, type PumpCore } from "./core.js";
 import { LoopTimer } from "./loop-timer.js";
 import type { Waker } from "./waker.js";
 
@@ -59,7 +59,7 @@ export class StandIn {
 
   #turn(): void {
     if (this.#core.backend.isDead) this.#users = 0;
-    else if (!this.#core.closed) this.#core.turn(Infinity, Infinity, Infinity);
+    else if (!this.#core.closed) this.#core.turn(Infinity, Infinity, ANY_FLOOD);
     this.update();
     if (this.#isTurning) this.#waker.arm();
   }

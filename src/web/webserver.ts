@@ -54,19 +54,22 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;
-    hosting.listen<WebEvents>({
-      request: (id, head, facts, body) => dispatcher.request(id, head, facts, body),
-      multipartRequest: (id, head, facts, receiverId) =>
-        dispatcher.multipartRequest(id, head, facts, receiverId),
-      webSocketRequest: (id, head, facts) => dispatcher.webSocketRequest(id, head, facts),
-      requestHead: (id, head, facts) => dispatcher.requestHead(id, head, facts),
-      bodyReceived: (id, body, spare) => dispatcher.bodyReceived(id, body, spare),
-      fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),
-      served: (id, status) => dispatcher.served(id, status),
-      notServed: (id) => dispatcher.notServed(id),
-      peerEnded: (id) => dispatcher.peerEnded(id),
-      disconnected: (id) => dispatcher.disconnected(id),
-    });
+    hosting.listen<WebEvents>(
+      {
+        request: (id, head, facts, body) => dispatcher.request(id, head, facts, body),
+        multipartRequest: (id, head, facts, receiverId) =>
+          dispatcher.multipartRequest(id, head, facts, receiverId),
+        webSocketRequest: (id, head, facts) => dispatcher.webSocketRequest(id, head, facts),
+        requestHead: (id, head, facts) => dispatcher.requestHead(id, head, facts),
+        bodyReceived: (id, body, spare) => dispatcher.bodyReceived(id, body, spare),
+        fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),
+        served: (id, status) => dispatcher.served(id, status),
+        notServed: (id) => dispatcher.notServed(id),
+        peerEnded: (id) => dispatcher.peerEnded(id),
+        disconnected: (id) => dispatcher.disconnected(id),
+      },
+      () => dispatcher.webSockets.all.map(({ link }) => link.stream.id),
+    );
   }
 
   /** Whether it is listening for HTTP. */

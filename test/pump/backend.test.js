@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { Alarm } from "../../lib/pump/alarms.js";
-import { PumpCore } from "../../lib/pump/core.js";
+import { ANY_FLOOD, PumpCore } from "../../lib/pump/core.js";
 
 /** A core on a backend that has no thread: its events and its time are the test's. */
 function scriptedCore() {
@@ -23,7 +23,7 @@ function scriptedCore() {
       heard.push(`${what} ${target}`);
       backend.time += hookMs;
     };
-    const names = ["data", "disconnected", "closed"];
+    const names = ["data", "disconnected"];
     core.link.register(target, Object.fromEntries(names.map((each) => [each, hear(each)])));
     for (let left = count; left > 0; left--) waiting.push({ target, name, args: [], weight: 1 });
     backend.backlog += count;
@@ -61,9 +61,9 @@ describe("a pump's core, on a backend that it is given", () => {
     const { core, backend, arrive } = scriptedCore();
     arrive(1, "data", 1000, 1 / 32);
     backend.time += 10;
-    expect(core.turn(Infinity, Infinity)).to.equal(32 + 5 * 32);
-    expect(core.turn(Infinity, Infinity)).to.equal(32);
-    expect([backend.backlog, core.hasWork()]).to.eql([1000 - 7 * 32, true]);
+    expect(core.turn(Infinity, Infinity)).to.equal(32 + 32 + 5 * 32);
+    expect(core.turn(Infinity, Infinity)).to.equal(32 + 32);
+    expect([backend.backlog, core.hasWork()]).to.eql([1000 - 9 * 32, true]);
   });
 
   it("goes on serving a flood while others fill every capped tick", () => {
@@ -71,17 +71,37 @@ describe("a pump's core, on a backend that it is given", () => {
     arrive(1, "data", 200);
     for (let tick = 0; tick < 100; tick++) {
       arrive(3, "data", 5);
-      core.turn(5, Infinity, Infinity);
+      core.turn(5, Infinity, ANY_FLOOD);
     }
     expect(heard.filter((event) => event === "data 1").length).to.be.above(100);
   });
 
-  it("tells a server that it has closed only after all of its connections' events", () => {
+  it("gives every peer with a line its share, so that a crowd catches up after a stall", () => {
+    const { core, backend, arrive } = scriptedCore();
+    for (let peer = 1; peer <= 100; peer++) arrive(peer, "data", 150, 1);
+    for (let tick = 0; tick < 4; tick++) core.turn(Infinity, Infinity);
+    expect(backend.backlog).to.equal(0);
+  });
+
+  it("holds all floods together to a tick's time for them, and still hears the others", () => {
+    const { core, arrive, heard } = scriptedCore();
+    for (let peer = 1; peer <= 100; peer++) arrive(peer, "data", 150, 1);
+    core.turn(Infinity, Infinity);
+    heard.length = 0;
+    arrive(101, "data");
+    core.turn(Infinity, Infinity, { extraMs: 1, totalMs: 8 });
+    expect(heard).to.have.length(9).and.include("data 101");
+  });
+
+  it("finishes a closing server's connections in one tick, and waits for nobody else's", () => {
     const { core, arrive, heard } = scriptedCore();
     arrive(1, "data", 500, 1);
-    arrive(1, "disconnected");
-    arrive(3, "closed");
+    arrive(1, "disconnected", 1, 1);
     core.turn(Infinity, Infinity);
-    expect(heard.slice(499)).to.eql(["data 1", "disconnected 1", "closed 3"]);
+    core.afterEventsOf([3], () => heard.push("other closed"));
+    core.afterEventsOf([1], () => heard.push("closed"));
+    core.turn(Infinity, Infinity);
+    expect(heard.indexOf("other closed")).to.be.below(100);
+    expect(heard.slice(500)).to.eql(["data 1", "disconnected 1", "closed"]);
   });
 });

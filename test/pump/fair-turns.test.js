@@ -1,8 +1,11 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
+import { Udp } from "lacewing-ts";
 import { TRANSPORTS, tickUntil } from "../support/floods.js";
 import { until } from "../support/mailbox.js";
 import { createPump } from "../support/pump.js";
-import { frame } from "../support/websocket.js";
+import { RawClient } from "../support/sockets.js";
+import { frame, handshake } from "../support/websocket.js";
 
 /** What a message of one byte counts for in the backlog, at least. */
 const WEIGHT = 97;
@@ -78,9 +81,10 @@ describe("a peer that floods", () => {
     it(`has thousands of its messages handled in one tick if they are cheap, over ${transport}`, async () => {
       const game = start(transport);
       await sendAndQueue(game, await game.connect(), "f", 5000);
-      // A flood's time goes by the time since the last tick.
+      // A flood's time goes by the time since the last tick that had work.
+      game.pump.tick({ maxEvents: 1 });
       spin(500);
-      expect(game.pump.tick()).to.equal(5000);
+      expect(game.pump.tick()).to.equal(4999);
     });
 
     it(`leaves room for a quiet peer when several fill the backlog, over ${transport}`, async () => {
@@ -119,6 +123,30 @@ describe("a peer that floods", () => {
       await tickUntil(game.pump, () => countOf(game.heard, "o") === 100);
     });
   }
+
+  for (const transport of STREAMS) {
+    it(`has its last hook run before its server counts as closed, over ${transport}`, async () => {
+      const game = start(transport);
+      const flooder = await game.connect();
+      await sendAndQueue(game, flooder, "f", 5000);
+      flooder.client.socket.resetAndDestroy();
+      game.hookMs = 0.02;
+      void game.server.close();
+      while (!game.server.closed) game.pump.tick({ maxEvents: 100, waitMs: 1000 });
+      expect(game.ends).to.have.length(1);
+    });
+  }
+
+  it("is not served to its end because another server closes", async () => {
+    const game = start("WebSocket");
+    await sendAndQueue(game, await game.connect(), "f", 8000);
+    game.hookMs = 0.1;
+    const udp = new Udp(game.pump);
+    game.pump.tick({ maxEvents: 1 });
+    void udp.close();
+    while (!udp.closed) game.pump.tick();
+    expect(game.heard.length).to.be.below(4000);
+  });
 
   // A step's 16 ms have time for 330 of these messages. A whole window is 8,000.
   const LOOPS = {
@@ -172,6 +200,23 @@ describe("a peer that floods", () => {
       expect(waits.sort((a, b) => a - b)[2]).to.be.at.most(2);
     });
   }
+});
+
+describe("a WebSocket whose first message came with its handshake", () => {
+  it("is read to the end after hundreds of small reads have waited", async () => {
+    const game = start("WebSocket");
+    const client = await RawClient.connect(game.server.port);
+    client.socket.setNoDelay();
+    client.write(Buffer.concat([Buffer.from(handshake()), frame(0x81, "early")]));
+    await tickUntil(game.pump, () => game.heard.length > 0);
+    client.write(Buffer.concat(Array(8200).fill(frame(0x81, "w"))));
+    await settle(game.pump);
+    for (let count = 0; count < 300; count++) {
+      client.write(frame(0x81, "s"));
+      await sleep(1);
+    }
+    await tickUntil(game.pump, () => game.heard.length === 8501);
+  });
 });
 
 describe("a paused connection with thousands of messages held", () => {

@@ -31,10 +31,11 @@ export function shareReads(socket: Socket, taker: InputTaker, pieceBytes = share
   if (reading._handle?.useUserBuffer === undefined) return;
   const { buffer, callback } = (fields ??= findFields(socket));
   if (buffer === undefined || callback === undefined) return;
+  // Only once, since `packSmallPieces` may have wrapped them meanwhile.
+  if (reading[TAKER] === undefined) Object.assign(reading, STREAM_METHODS);
   reading[TAKER] = taker;
   reading[buffer] = shared;
   reading[callback] = onRead;
-  Object.assign(reading, STREAM_METHODS);
   reading._handle.useUserBuffer(
     pieceBytes < shared.length ? shared.subarray(0, pieceBytes) : shared,
   );

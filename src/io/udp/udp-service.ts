@@ -120,7 +120,7 @@ export class UdpService implements UdpCommands, Service {
 
   /**
    * A sender may have as much waiting as there is room left, as in the shared buffer of a switch.
-   * One alone gets `maxUnreadBytes`, and however many flood, they leave room for a quiet one.
+   * One alone gets `maxUnreadBytes`, and a few that flood leave room for the quiet ones.
    */
   #hasRoomFor({ unread }: Sender): boolean {
     const own = unread.value;
