@@ -4,6 +4,8 @@ import type { Backend } from "./backend.js";
 
 /** How many messages of one peer are handled in a round, before the others have had theirs. */
 const SHARE = 32;
+/** Once the tick's time for floods is up. A player seldom sends more in one step. */
+const LATE_SHARE = 2;
 
 /** The events of one peer that are beyond its share, oldest first. */
 interface Line {
@@ -124,7 +126,7 @@ export class EventQueue {
       this.peerMessages++;
       const count = this.#counts.get(peer) ?? 0;
       this.#counts.set(peer, count + 1);
-      if (count < SHARE) return false;
+      if (count < LATE_SHARE || (count < SHARE && !this.#isPast(this.#linesEndAt))) return false;
     }
     this.#lineOf(peer, target).events.push(event);
     return true;

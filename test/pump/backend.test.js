@@ -93,6 +93,12 @@ describe("a pump's core, on a backend that it is given", () => {
     expect(heard).to.have.length(9).and.include("data 101");
   });
 
+  it("takes only a message or two of each of many new floods, once that time is up", () => {
+    const { core, arrive } = scriptedCore();
+    for (let peer = 1; peer <= 100; peer++) arrive(peer, "data", 30, 1);
+    expect(core.turn(Infinity, Infinity, { extraMs: 1, totalMs: 8 })).to.equal(8 + 99 * 2);
+  });
+
   it("finishes a closing server's connections in one tick, and waits for nobody else's", () => {
     const { core, arrive, heard } = scriptedCore();
     arrive(1, "data", 500, 1);
