@@ -22,6 +22,7 @@ const MOCHA_FLAGS = ["--fail-zero", "--timeout", "60000", "--slow", "10000"];
 
 /** What `--core` runs, and so `.ci/run`: for each file, the tests whose titles hold these words. */
 const CORE = {
+  "test/bridge/ring.test.js": ["a ring between two threads"],
   "test/cli/cli.test.js": ["writes a certificate and a private key"],
   "test/io/files/serve-files.test.js": ["serves .well-known", "shows an edit", "answers ranges"],
   "test/io/http/http2/http2.test.js": ["answers other streams while one is held"],

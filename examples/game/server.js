@@ -6,7 +6,7 @@
 //
 // A peer that gives no name is given one. To keep its score, it joins with that name next time.
 import { createHmac } from "node:crypto";
-import { random, Timer, Udp, Webserver } from "lacewing-ts";
+import { random, Udp, Webserver } from "lacewing-ts";
 
 const MAX_MESSAGE_BYTES = 256;
 const MAX_MESSAGES_PER_SECOND = 240;
@@ -38,7 +38,12 @@ export function parse(message) {
 }
 
 function hostBrowsers(pump, world, where) {
-  const web = new Webserver(pump, { webSocket: { maxMessageBytes: MAX_MESSAGE_BYTES } });
+  const web = new Webserver(pump, {
+    webSocket: {
+      maxMessageBytes: MAX_MESSAGE_BYTES,
+      maxMessagesPerSecond: MAX_MESSAGES_PER_SECOND,
+    },
+  });
   web.serveFiles("/", new URL("public", import.meta.url));
 
   web.onWebSocket((request) => {
@@ -49,18 +54,14 @@ function hostBrowsers(pump, world, where) {
     const player = hasSeat ? world.join(name, "WebSocket") : undefined;
     if (player === undefined) return socket.close(1013, "The arena is full.");
 
-    socket.tag = { messages: 0 };
     socket.send(JSON.stringify({ id: player.id, name: player.name }));
     socket.onClose(() => world.leave(player));
     socket.onMessage((message) => {
-      const allowed = ++socket.tag.messages <= MAX_MESSAGES_PER_SECOND;
-      if (allowed && world.steer(player, parse(message) ?? {})) return;
+      if (world.steer(player, parse(message) ?? {})) return;
       world.leave(player);
-      socket.close(1008, allowed ? "That is no direction." : "Too many messages.");
+      socket.close(1008, "That is no direction.");
     });
   });
-  const renewAllowances = () => web.webSockets.forEach((socket) => (socket.tag = { messages: 0 }));
-  new Timer(pump).onTick(renewAllowances).start(1000);
 
   function send(snapshot) {
     // Each snapshot replaces the last, so a browser that is behind skips some and builds no queue.
@@ -71,7 +72,10 @@ function hostBrowsers(pump, world, where) {
 }
 
 function hostBots(pump, world, where) {
-  const udp = new Udp(pump, { maxUnreadBytes: 256 * 1024 });
+  const udp = new Udp(pump, {
+    maxUnreadBytes: 256 * 1024,
+    maxMessagesPerSecond: MAX_MESSAGES_PER_SECOND,
+  });
   const secret = random(32);
   const bots = new Map();
 
