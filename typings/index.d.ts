@@ -17,19 +17,6 @@ declare function fileLastModified(path: FilePath): Date | undefined;
 /** The system's folder for temporary files, with its trailing separator. */
 declare function tempPath(): string;
 
-/** A distribution of durations, counted since the pump was created. */
-interface Histogram {
-    /** How many durations there were. */
-    readonly count: number;
-    /** Their total. */
-    readonly sumMs: number;
-    /** Cumulative buckets, lowest first. Each counts the durations up to its `upToMs`. */
-    readonly buckets: readonly {
-        readonly upToMs: number;
-        readonly count: number;
-    }[];
-}
-
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 declare class LacewingError extends Error {
     /** The name of its class. */
@@ -53,6 +40,19 @@ declare class HttpError extends LacewingError {
         cause?: unknown;
         headers?: Readonly<Record<string, string>>;
     });
+}
+
+/** A distribution of durations, counted since the pump was created. */
+interface Histogram {
+    /** How many durations there were. */
+    readonly count: number;
+    /** Their total. */
+    readonly sumMs: number;
+    /** Cumulative buckets, lowest first. Each counts the durations up to its `upToMs`. */
+    readonly buckets: readonly {
+        readonly upToMs: number;
+        readonly count: number;
+    }[];
 }
 
 /** The rate of a game loop, and the limits on its ticks. */
@@ -120,7 +120,7 @@ interface PumpStats {
     readonly datagramsReceived: number;
     /** Datagrams dropped on arrival, because the application was behind. */
     readonly datagramsDropped: number;
-    /** Datagrams refused by `remoteAddress`, or for coming from port 0. */
+    /** Datagrams refused by `remoteAddress` or a rate limit, or for coming from port 0. */
     readonly datagramsRefused: number;
     /** Datagrams handed to the operating system to send. */
     readonly datagramsSent: number;
@@ -188,7 +188,10 @@ declare class EventPump {
      * readings has a meaning. `Timer` and `steps` go by it.
      */
     get now(): number;
-    /** Runs the hooks for the events that are waiting, and returns how many events it handled. */
+    /**
+     * Runs the hooks for the events that are waiting, and returns how many events it handled. If one
+     * peer has sent a flood of messages, some of those may stay for the next tick.
+     */
     tick(options?: TickOptions): number;
     /**
      * A game loop: `for await (const step of pump.steps({ hz: 60 }))`. Hooks and Node's own event
@@ -509,6 +512,11 @@ interface ClientOptions extends QueueOptions {
     /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
     idleTimeoutMs?: number;
     /**
+     * A connection whose peer sends nothing for this long is dropped, whatever is sent to it. Default:
+     * `Infinity`.
+     */
+    receiveTimeoutMs?: number;
+    /**
      * After `client.close()`, a peer that reads nothing or stays open for this long is disconnected.
      * Default: 30,000.
      */
@@ -646,6 +654,13 @@ interface ServerTlsOptions extends TlsOptions {
 interface ServerOptions extends ClientOptions, ServerTlsOptions {
     /** The most connections at once. Further ones are refused. Default: 65,536. */
     maxConnections?: number;
+    /**
+     * How many messages each client may send in a second. A burst may be twice as many, and a client
+     * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
 }
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
 declare class Server<Tag = unknown> extends CertificateOwner {
@@ -693,14 +708,24 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     [Symbol.dispose](): void;
 }
 
-/** Options of a `Udp`. For the limits, each datagram counts as its size plus 128 bytes. */
+/** Options of a `Udp`. For the queues, each datagram counts as its size plus 128 bytes. */
 interface UdpOptions {
     /** Allows sending to broadcast addresses. Default: false. */
     broadcast?: boolean;
     /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
     maxQueuedBytes?: number;
-    /** While this much waits for a tick, datagrams that come in are dropped. Default: 4 MiB. */
+    /**
+     * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
+     * together may have twice as much waiting. Default: 4 MiB.
+     */
     maxUnreadBytes?: number;
+    /**
+     * How many datagrams each host and port may send in a second. A burst may be twice as many, and
+     * the rest are dropped. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the datagrams' own bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
 }
 /** A UDP socket. It handles both IPv4 and IPv6, unless the options of `host` restrict it. */
 declare class Udp {
@@ -1046,6 +1071,13 @@ interface UploadOptions {
 interface WebSocketLimits extends QueueOptions {
     /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
     maxMessageBytes?: number;
+    /**
+     * How many messages and pings the peer may send in a second. A burst may be twice as many, and
+     * more closes the socket with 1008. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
     /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
     pingIntervalMs?: number;
     /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */

@@ -34,7 +34,7 @@ export class Outbox {
   readonly #largestRecord: number;
   /** How much of the ring is used while the reader keeps up. The rest then takes no memory. */
   readonly #usualBytes: number;
-  readonly #view: DataView;
+  readonly #bytes: Uint8Array;
   readonly #words: Int32Array;
   readonly #values: ValueWriter;
   #parcel: Parcel | undefined;
@@ -55,7 +55,7 @@ export class Outbox {
     this.#ringBytes = lane.memory.byteLength;
     this.#largestRecord = Math.min(this.#ringBytes / 32, 32 * KiB);
     this.#usualBytes = Math.min(this.#ringBytes / 4, 2 * MiB);
-    this.#view = new DataView(lane.memory);
+    this.#bytes = new Uint8Array(lane.memory);
     this.#words = new Int32Array(lane.memory);
     this.#values = new ValueWriter(lane.memory);
   }
@@ -122,7 +122,7 @@ export class Outbox {
     if (!values.write(target) || !values.writeArguments(args)) return 0;
     const weight = MESSAGE_WEIGHT + values.weight;
     this.#words[(start >> 2) + WEIGHT_WORD] = weight;
-    this.#view.setUint8(start + NAME_AT, CODES.get(name) ?? MESSAGE_NAMES.length);
+    this.#bytes[start + NAME_AT] = CODES.get(name) ?? MESSAGE_NAMES.length;
     this.#words[(start >> 2) + NEXT_WORD] = this.#offset = this.#placeAfter(values.offset);
     // The reader will look there too, and old bytes must not pass for a later message's number.
     this.#words[start >> 2] = this.#words[this.#offset >> 2] = this.#count + 1;

@@ -15,7 +15,8 @@ type ReadingSocket = Socket &
   Record<symbol, unknown> & { _handle?: { useUserBuffer?(buffer: Buffer): void } | null };
 
 const TAKER = Symbol("taker");
-const shared = Buffer.allocUnsafeSlow(64 * KiB);
+const sharedMemory = new ArrayBuffer(64 * KiB);
+const shared = Buffer.from(sharedMemory);
 /**
  * With these fields set, a socket's own `pause` stops reading at once, and would miss its peer's
  * end. Its `resume` and `read` start reading however full the stream is, which would let a peer
@@ -55,7 +56,7 @@ function onRead(this: ReadingSocket, length: number): boolean {
     taker.takesInputDirectly && this.readableFlowing === true && this.readableLength === 0;
   // What outlives this call must not pin a slab of Node's pool, and little that comes directly does.
   const input = isDirect ? Buffer.allocUnsafe(length) : Buffer.allocUnsafeSlow(length);
-  shared.copy(input, 0, 0, length);
+  input.set(new Uint8Array(sharedMemory, 0, length));
   if (!isDirect) return this.push(input);
   taker.takeInput(input);
   return true;
