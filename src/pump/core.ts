@@ -231,12 +231,12 @@ export class PumpCore {
   }
 
   /**
-   * Half the time that the caller spends on its own work between two ticks. So a flood can have a
-   * third of the thread, at any frame rate.
+   * A quarter of the time that the caller spends on its own work between two ticks. So a flood can have a
+   * fifth of the thread, at any frame rate.
    */
   #defaultFlood(time: number): FloodLimits {
     const betweenMs = (time - this.#leftAt) / (this.ticks - this.#leftInTick);
-    return { extraMs: Math.max(betweenMs / 2, BRIEF_FLOOD.extraMs), totalMs: Infinity };
+    return { extraMs: Math.max(betweenMs / 4, BRIEF_FLOOD.extraMs), totalMs: Infinity };
   }
 
   /** The thread goes back to its caller. An empty tick says nothing, since it reads no clock. */

@@ -70,7 +70,7 @@ const OPTIONS = ["hz", "maxEvents", "budgetMs", "maxLagMs", "tickBetweenSteps", 
 const QUIET_MS = 0.3;
 
 /** Waking the thread costs as much as a hundred messages, so a steady stream is taken this often. */
-const BUSY_TICK_MS = 2;
+const BUSY_TICK_MS = 4;
 
 const neverNotified = sharedCells(1);
 
@@ -183,7 +183,7 @@ export class Pacer {
     if (lagMs > this.#maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
     if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
       // This is the only tick, and it holds the step up. A loop that is late has less to spare.
-      const extraMs = Math.max(this.#deltaMs / 4 - lagMs, BRIEF_FLOOD.extraMs);
+      const extraMs = Math.max(this.#deltaMs / 6 - lagMs, BRIEF_FLOOD.extraMs);
       const totalMs = Math.max(this.#deltaMs - this.#bodyMs, this.#floodMsWhenLate());
       this.#pump.turn(this.#maxEvents, this.#budgetMs, { extraMs, totalMs });
     }
@@ -220,8 +220,8 @@ export class Pacer {
     this.#tickedAt = time;
     this.#traffic = traffic;
     if (!isBusy || pump.isBehind()) this.endHold();
-    else
-      this.#holdUntil = time < lastTickAt ? Math.min(time + BUSY_TICK_MS, lastTickAt) : this.#dueAt;
+    else if (time >= lastTickAt) this.#holdUntil = this.#dueAt;
+    else this.#holdUntil = Math.min(time + BUSY_TICK_MS, lastTickAt);
   }
 
   #sleep(sleepMs: number, wakesForWork: boolean): void {

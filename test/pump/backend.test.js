@@ -57,10 +57,10 @@ describe("a pump's core, on a backend that it is given", () => {
     expect(heard.slice(64).join()).to.equal("data 5,data 1,data 3,data 1,data 3,disconnected 1");
   });
 
-  it("gives a flood half the time that the caller takes between ticks, and counts the rest", () => {
+  it("gives a flood a quarter of the time that the caller takes between ticks, and counts the rest", () => {
     const { core, backend, arrive } = scriptedCore();
     arrive(1, "data", 1000, 1 / 32);
-    backend.time += 10;
+    backend.time += 20;
     expect(core.turn(Infinity, Infinity)).to.equal(32 + 32 + 5 * 32);
     expect(core.turn(Infinity, Infinity)).to.equal(32 + 32);
     expect([backend.backlog, core.hasWork()]).to.eql([1000 - 9 * 32, true]);
