@@ -239,7 +239,13 @@ export class ValueReader {
       const value = this.read();
       // An assignment would take that name for the prototype.
       if (name !== "__proto__") record[name] = value;
-      else Object.defineProperty(record, name, { value, enumerable: true, writable: true, configurable: true });
+      else
+        Object.defineProperty(record, name, {
+          value,
+          enumerable: true,
+          writable: true,
+          configurable: true,
+        });
     }
     return record;
   }
