@@ -7,15 +7,16 @@ import { noImportCycle } from "./scripts/no-import-cycle.js";
 /** Each folder of src/, and the others that it may import. docs/architecture.md says why. */
 const LAYERS = {
   util: [],
-  bridge: ["util"],
-  tls: ["util"],
-  io: ["bridge", "util"],
-  pump: ["bridge", "util"],
-  pool: ["pump", "bridge", "util"],
-  net: ["pump", "tls", "bridge", "util"],
-  web: ["net", "pump", "tls", "bridge", "util"],
-  site: ["index", "util"],
-  relay: ["index", "util"],
+  shared: ["util"],
+  bridge: ["shared", "util"],
+  tls: ["shared", "util"],
+  io: ["bridge", "shared", "util"],
+  pump: ["bridge", "shared", "util"],
+  pool: ["pump", "bridge", "shared", "util"],
+  net: ["pump", "tls", "bridge", "shared", "util"],
+  web: ["net", "pump", "tls", "bridge", "shared", "util"],
+  site: ["index", "shared", "util"],
+  relay: ["index", "shared", "util"],
   cli: ["index", "site", "relay"],
   // Only its parts that are free of Node compile there.
   browser: ["relay"],
@@ -23,23 +24,39 @@ const LAYERS = {
 
 const SOCKETS = ["thread", "sockets", "tls"];
 const REPLIES = [...SOCKETS, "http", "replies"];
-/** The same for the folders of src/io/. `web` wires all of them together. */
-const IO_LAYERS = {
-  thread: [],
-  sockets: SOCKETS,
-  tls: SOCKETS,
-  tcp: SOCKETS,
-  udp: SOCKETS,
-  http: SOCKETS,
-  replies: REPLIES,
-  acme: [...SOCKETS, "http"],
-  files: REPLIES,
-  uploads: REPLIES,
-  websocket: REPLIES,
-  sessions: REPLIES,
-  channels: [...REPLIES, "sessions", "websocket"],
-  redis: [...REPLIES, "sessions", "channels"],
+/** The same within a folder: each of its subfolders, and the others that it may import. */
+const INNER_LAYERS = {
+  shared: {
+    time: [],
+    network: [],
+    html: [],
+    passwords: [],
+    files: ["time"],
+    http: ["files"],
+    options: ["http"],
+  },
+  pump: { thread: [], loops: [], "blocked-loop": ["loops"] },
+  net: { certificates: [], tcp: ["certificates"] },
+  io: {
+    thread: [],
+    sockets: SOCKETS,
+    tls: SOCKETS,
+    tcp: SOCKETS,
+    udp: SOCKETS,
+    http: SOCKETS,
+    replies: REPLIES,
+    acme: [...SOCKETS, "http"],
+    files: REPLIES,
+    uploads: REPLIES,
+    websocket: REPLIES,
+    sessions: REPLIES,
+    channels: [...REPLIES, "sessions", "websocket"],
+    redis: [...REPLIES, "sessions", "channels"],
+  },
 };
+
+/** What wires the folders of src/io/ together. None of them may import it. */
+const IO_WIRING = ["web", "root", "main"];
 
 const OUTSIDE_THE_BACKEND = {
   "Identifier[name='Atomics']": "Use the backend's gauges, or its readShared.",
@@ -48,19 +65,21 @@ const OUTSIDE_THE_BACKEND = {
   "ImportDeclaration[source.value=/clock\\.js$/]": "Use pump.now, or the backend's clocks.",
 };
 
-function ioImportRule(folder, allowed) {
-  const rule = importRule("io", LAYERS.io, 2);
-  const others = [...Object.keys(IO_LAYERS), "web", "root", "main"].filter(
+function innerImportRule(layer, folder, allowed) {
+  const rule = importRule(layer, LAYERS[layer], 2);
+  const { patterns } = rule.rules["no-restricted-imports"][1];
+  const others = [...Object.keys(INNER_LAYERS[layer]), ...(layer === "io" ? IO_WIRING : [])].filter(
     (other) => other !== folder && !allowed.includes(other),
   );
-  rule.rules["no-restricted-imports"][1].patterns.push(
-    {
-      regex: `^(\\.\\./)+(${others.join("|")})(/|\\.js$)`,
-      message: `src/io/${folder} may import, of src/io: ${allowed.join(", ") || "nothing"}.`,
-    },
-    { regex: "\\.\\./http/http[12]/", message: "Use the seam, http/transaction.ts." },
-  );
-  return { ...rule, files: [`src/io/${folder}/**`] };
+  const message = `src/${layer}/${folder} may import, of the folders beside it: ${allowed.join(", ") || "none"}.`;
+  if (others.length > 0)
+    patterns.push({ regex: `^(\\.\\./)+(${others.join("|")})(/|\\.js$)`, message });
+  if (layer === "io")
+    patterns.push({
+      regex: "\\.\\./http/http[12]/",
+      message: "Use the seam, http/transaction.ts.",
+    });
+  return { ...rule, files: [`src/${layer}/${folder}/**`] };
 }
 
 /** `depth` is how many folders a file lies below src/, at least. */
@@ -96,7 +115,9 @@ export default defineConfig(
   },
   Object.entries(LAYERS).map(([layer, allowed]) => importRule(layer, allowed)),
   { ...importRule("io", LAYERS.io, 2), files: ["src/io/web/**"] },
-  Object.entries(IO_LAYERS).map(([folder, allowed]) => ioImportRule(folder, allowed)),
+  Object.entries(INNER_LAYERS).map(([layer, folders]) =>
+    Object.entries(folders).map(([folder, allowed]) => innerImportRule(layer, folder, allowed)),
+  ),
   {
     files: ["src/**"],
     plugins: { local: { rules: { "no-import-cycle": noImportCycle } } },
@@ -105,18 +126,21 @@ export default defineConfig(
   {
     // All that can run on the application's thread, where a test runner may fake these.
     files: ["src/**"],
-    ignores: ["src/io/**", "src/browser/**", "src/util/clock.ts"],
+    ignores: ["src/io/**", "src/browser/**", "src/shared/time/clock.ts"],
     rules: {
       "no-restricted-globals": [
         "error",
         ...["setTimeout", "setInterval", "setImmediate", "queueMicrotask", "performance"].map(
-          (name) => ({ name, message: "Use util/clock.ts, the pump's alarms or loop-timer.ts." }),
+          (name) => ({
+            name,
+            message: "Use shared/time/clock.ts, the pump's alarms or loop-timer.ts.",
+          }),
         ),
       ],
       "no-restricted-properties": [
         "error",
-        { object: "Date", property: "now", message: "Use wallClock() of util/clock.ts." },
-        { object: "process", property: "hrtime", message: "Use now() of util/clock.ts." },
+        { object: "Date", property: "now", message: "Use wallClock() of shared/time/clock.ts." },
+        { object: "process", property: "hrtime", message: "Use now() of shared/time/clock.ts." },
       ],
     },
   },

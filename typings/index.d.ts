@@ -42,6 +42,49 @@ declare class HttpError extends LacewingError {
     });
 }
 
+/** A pump's counters at one moment. Totals cover all its servers and clients since its creation. */
+interface PumpStats {
+    /** Ticks that have run, in any mode. */
+    readonly ticks: number;
+    /** Events handled, timers and posts among them. */
+    readonly events: number;
+    /** Time spent handling them, hooks included. */
+    readonly busyMs: number;
+    /** Bytes of events that wait for a tick. */
+    readonly eventBacklogBytes: number;
+    /** Bytes of commands that the I/O thread has yet to pick up. */
+    readonly commandBacklogBytes: number;
+    /** Connections that are open now. */
+    readonly connections: number;
+    /** Connections accepted. */
+    readonly connectionsAccepted: number;
+    /** Connections refused by `remoteAddress`, by `maxConnections` or by a full event queue. */
+    readonly connectionsRefused: number;
+    /** HTTP requests received. */
+    readonly requests: number;
+    /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
+    readonly requestsRefused: number;
+    /** UDP datagrams received and queued for your hooks. */
+    readonly datagramsReceived: number;
+    /** Datagrams dropped on arrival, because the application was behind. */
+    readonly datagramsDropped: number;
+    /** Datagrams refused by `remoteAddress` or a rate limit, or for coming from port 0. */
+    readonly datagramsRefused: number;
+    /** Datagrams handed to the operating system to send. */
+    readonly datagramsSent: number;
+    /** Datagrams not sent, because the send queue was full or the send failed. */
+    readonly datagramsUnsent: number;
+}
+/** How long a pump's ticks took, and how late its steps began. */
+interface PumpTimings {
+    /** Each tick that had work, hooks included. Empty ticks are not timed. */
+    readonly tickTime: Histogram;
+    /**
+     * How late each step of `steps` or `runFixedStep` began. If steps were skipped, the next one
+     * records the whole delay.
+     */
+    readonly stepLateness: Histogram;
+}
 /** A distribution of durations, counted since the pump was created. */
 interface Histogram {
     /** How many durations there were. */
@@ -92,50 +135,6 @@ interface Step {
     readonly deltaMs: number;
     /** How long after its due time this step begins. */
     readonly lateMs: number;
-}
-
-/** A pump's counters at one moment. Totals cover all its servers and clients since its creation. */
-interface PumpStats {
-    /** Ticks that have run, in any mode. */
-    readonly ticks: number;
-    /** Events handled, timers and posts among them. */
-    readonly events: number;
-    /** Time spent handling them, hooks included. */
-    readonly busyMs: number;
-    /** Bytes of events that wait for a tick. */
-    readonly eventBacklogBytes: number;
-    /** Bytes of commands that the I/O thread has yet to pick up. */
-    readonly commandBacklogBytes: number;
-    /** Connections that are open now. */
-    readonly connections: number;
-    /** Connections accepted. */
-    readonly connectionsAccepted: number;
-    /** Connections refused by `remoteAddress`, by `maxConnections` or by a full event queue. */
-    readonly connectionsRefused: number;
-    /** HTTP requests received. */
-    readonly requests: number;
-    /** HTTP requests refused before any hook saw them: malformed, too large, or for lack of room. */
-    readonly requestsRefused: number;
-    /** UDP datagrams received and queued for your hooks. */
-    readonly datagramsReceived: number;
-    /** Datagrams dropped on arrival, because the application was behind. */
-    readonly datagramsDropped: number;
-    /** Datagrams refused by `remoteAddress` or a rate limit, or for coming from port 0. */
-    readonly datagramsRefused: number;
-    /** Datagrams handed to the operating system to send. */
-    readonly datagramsSent: number;
-    /** Datagrams not sent, because the send queue was full or the send failed. */
-    readonly datagramsUnsent: number;
-}
-/** How long a pump's ticks took, and how late its steps began. */
-interface PumpTimings {
-    /** Each tick that had work, hooks included. Empty ticks are not timed. */
-    readonly tickTime: Histogram;
-    /**
-     * How late each step of `steps` or `runFixedStep` began. If steps were skipped, the next one
-     * records the whole delay.
-     */
-    readonly stepLateness: Histogram;
 }
 
 /** Options of an `EventPump`. */
@@ -484,6 +483,17 @@ declare abstract class Connection {
     [Symbol.dispose](): void;
 }
 
+/** Limits on what waits to be sent to one peer. */
+interface QueueOptions {
+    /**
+     * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
+     * 256 KiB.
+     */
+    highWaterBytes?: number;
+    /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
+    maxQueuedBytes?: number;
+}
+
 /** How a connection is cut into messages. */
 interface FramingOptions {
     /** `"length"` puts each message's size before it, and `"lines"` a line feed after it. */
@@ -494,17 +504,6 @@ interface FramingOptions {
     prefixBytes?: 1 | 2 | 4;
     /** For `"length"`: the byte order of the prefix. Default: false. */
     littleEndian?: boolean;
-}
-
-/** Limits on what waits to be sent to one peer. */
-interface QueueOptions {
-    /**
-     * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
-     * 256 KiB.
-     */
-    highWaterBytes?: number;
-    /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
-    maxQueuedBytes?: number;
 }
 
 /** Options of a `Client`, and of each connection of a `Server`. `Infinity` turns a limit off. */
@@ -856,99 +855,6 @@ declare class Folder {
     constructor(path: FilePath, options?: FileOptions);
 }
 
-/** One file of a multipart request. */
-declare class Upload {
-    protected constructor();
-    #private;
-    /** The name of the form's field. */
-    readonly formName: string;
-    /** The file's name, without folders or control characters. Empty if the client gave none. */
-    readonly filename: string;
-    /** The name as it was sent, folders included. Never use it as a path. */
-    readonly sentPath: string;
-    /** The type that the client claims, in lower case and without parameters. */
-    readonly mimeType: string;
-    /** The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given. */
-    get size(): number;
-    /** The temporary file, until it is kept by `saveAs` or the request ends. */
-    get autosaveFilename(): string | undefined;
-    /** One of the part's own headers. Case does not matter in `name`. */
-    header(name: string): string | undefined;
-    /** In `onUploadStart`: stores the file even though there is an `onUploadChunk` hook. */
-    setAutosave(): this;
-    /**
-     * Keeps the file at `path`, replacing any that is there. A file that is still arriving is saved
-     * once it is complete. On the same file system it is renamed at once; otherwise the I/O thread
-     * copies it. The reply is not sent until the file is in place.
-     */
-    saveAs(path: FilePath): void;
-    /** Ends the whole request with this status, 403 by default. No further hook runs for it. */
-    refuse(status?: number, message?: string): void;
-}
-
-/**
- * The members of a `Request` that read what the client sent. Each part is parsed when first read. A
- * malformed part throws an `HttpError`, which becomes the reply unless you catch it.
- */
-declare class IncomingRequest {
-    protected constructor();
-    #private;
-    /** The method, as sent: `"GET"`. */
-    readonly method: string;
-    /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
-    get target(): string;
-    /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
-    get path(): string;
-    /** `path` without its leading slash: `"poll"`. As a file name, it is relative and has no `..`. */
-    get url(): string;
-    /** The host that the client asked for, in lower case and without the port. */
-    get hostname(): string | undefined;
-    /** Where the client is. On a Unix socket its host is `"unix"`, unless a trusted proxy names one. */
-    get address(): Address;
-    /** Whether the request came over HTTPS. */
-    get secure(): boolean;
-    /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
-    get clientCertificate(): X509Certificate | undefined;
-    /**
-     * The path under which a trusted proxy serves this application, such as `"/game"`, or else `""`.
-     * It is no part of `path`. Put it before your own links and redirects that begin with a slash.
-     */
-    get forwardedPrefix(): string;
-    /** The headers by their names in lower case. Repeated ones are joined into one list. */
-    get headers(): Readonly<Record<string, string | undefined>>;
-    /** The fields of the query. */
-    get query(): Fields;
-    /** The fields of a posted form. There are none if the body is of another type. */
-    get form(): Fields;
-    /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
-    get body(): Buffer;
-    /** The files of a multipart form, in order. */
-    get uploads(): readonly Upload[];
-    /** Whether it is a multipart form that has yet to be read, as it is in `onAdmit`. */
-    get awaitsUploads(): boolean;
-    /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
-    get cookies(): Fields;
-    /** The date of the copy that the client has, from `If-Modified-Since`. */
-    get lastModified(): Date | undefined;
-    /** A header's value. Case does not matter in `name`. */
-    header(name: string): string | undefined;
-    /** The first cookie of this name, percent-decoded. */
-    cookie(name: string): string | undefined;
-    /** The first value of a field of the query. */
-    GET(name: string): string | undefined;
-    /** The first value of a field of the posted form. */
-    POST(name: string): string | undefined;
-    /** The body as text, in the charset that its byte-order mark or its type names, else UTF-8. */
-    text(): string;
-    /** The body parsed as JSON. */
-    json(): unknown;
-    /**
-     * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
-     * a guard wrapped in `beforeBody`, a larger body is not even read.
-     */
-    limitBody(maxBytes: number): this;
-}
-
 /** Limits on a channel's history. The newest message is always kept. */
 interface ChannelOptions {
     /** The most messages. Default: 1000. */
@@ -971,6 +877,62 @@ interface ChannelsOptions extends ChannelOptions {
      * messages are dropped. Default: 256 MiB.
      */
     maxTotalBytes?: number;
+}
+
+/** A webserver's sessions and their cookie, which is always `HttpOnly`. */
+interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite" | "partitioned"> {
+    /** Default: `"sid"`. */
+    cookieName?: string;
+    /** Has the browser keep the cookie for `lifetimeMs`, and not only until it closes. */
+    persistent?: boolean;
+    /** A session that no request uses for this long ends. Default: 2 hours. */
+    idleTimeoutMs?: number;
+    /** A session ends this long after it was made or regenerated. Default: 7 days. */
+    lifetimeMs?: number;
+    /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
+    maxSessionBytes?: number;
+    /** The most sessions in memory; beyond it, the least recently used end. Default: 100,000. */
+    maxSessions?: number;
+    /** The memory for all sessions; beyond it, the least recently used end. Default: 256 MiB. */
+    maxTotalBytes?: number;
+}
+
+/** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
+interface UploadOptions {
+    /** The largest file. Default: 4 GiB. */
+    maxFileBytes?: number;
+    /** The most files in one request. Default: 1000. */
+    maxFiles?: number;
+    /** The largest field other than a file. `maxBodyBytes` limits their total. Default: 4 MiB. */
+    maxFieldBytes?: number;
+    /** The largest multipart request. Default: 8 GiB. */
+    maxUploadBytes?: number;
+    /** The disk space for all temporary files together; beyond it, 507. Default: 16 GiB. */
+    maxTempBytes?: number;
+    /** Where the temporary files go. Default: `tempPath()`. */
+    tempFolder?: FilePath;
+}
+
+/** Limits of a WebSocket, on either side. `Infinity` lifts one. */
+interface WebSocketLimits extends QueueOptions {
+    /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
+    maxMessageBytes?: number;
+    /**
+     * How many messages and pings the peer may send in a second. A burst may be twice as many, and
+     * more closes the socket with 1008. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
+    /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
+    pingIntervalMs?: number;
+    /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
+    pingTimeoutMs?: number;
+}
+/** A webserver's WebSockets. The queue options default to the webserver's own. */
+interface WebSocketOptions extends WebSocketLimits {
+    /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
+    origins?: readonly string[] | "*";
 }
 
 /** Which other sites' pages may read this server's replies. */
@@ -1031,62 +993,6 @@ interface RedisOptions {
     serverName?: string;
     /** For `rediss://`: `false` accepts any certificate, even an attacker's. Default: true. */
     verify?: boolean;
-}
-
-/** A webserver's sessions and their cookie, which is always `HttpOnly`. */
-interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite" | "partitioned"> {
-    /** Default: `"sid"`. */
-    cookieName?: string;
-    /** Has the browser keep the cookie for `lifetimeMs`, and not only until it closes. */
-    persistent?: boolean;
-    /** A session that no request uses for this long ends. Default: 2 hours. */
-    idleTimeoutMs?: number;
-    /** A session ends this long after it was made or regenerated. Default: 7 days. */
-    lifetimeMs?: number;
-    /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
-    maxSessionBytes?: number;
-    /** The most sessions in memory; beyond it, the least recently used end. Default: 100,000. */
-    maxSessions?: number;
-    /** The memory for all sessions; beyond it, the least recently used end. Default: 256 MiB. */
-    maxTotalBytes?: number;
-}
-
-/** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
-interface UploadOptions {
-    /** The largest file. Default: 4 GiB. */
-    maxFileBytes?: number;
-    /** The most files in one request. Default: 1000. */
-    maxFiles?: number;
-    /** The largest field other than a file. `maxBodyBytes` limits their total. Default: 4 MiB. */
-    maxFieldBytes?: number;
-    /** The largest multipart request. Default: 8 GiB. */
-    maxUploadBytes?: number;
-    /** The disk space for all temporary files together; beyond it, 507. Default: 16 GiB. */
-    maxTempBytes?: number;
-    /** Where the temporary files go. Default: `tempPath()`. */
-    tempFolder?: FilePath;
-}
-
-/** Limits of a WebSocket, on either side. `Infinity` lifts one. */
-interface WebSocketLimits extends QueueOptions {
-    /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
-    maxMessageBytes?: number;
-    /**
-     * How many messages and pings the peer may send in a second. A burst may be twice as many, and
-     * more closes the socket with 1008. Default: `Infinity`.
-     */
-    maxMessagesPerSecond?: number;
-    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
-    maxBytesPerSecond?: number;
-    /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
-    pingIntervalMs?: number;
-    /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
-    pingTimeoutMs?: number;
-}
-/** A webserver's WebSockets. The queue options default to the webserver's own. */
-interface WebSocketOptions extends WebSocketLimits {
-    /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
-    origins?: readonly string[] | "*";
 }
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
@@ -1175,6 +1081,36 @@ declare class Session {
     regenerate(): this;
     /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
     close(): void;
+}
+
+/** One file of a multipart request. */
+declare class Upload {
+    protected constructor();
+    #private;
+    /** The name of the form's field. */
+    readonly formName: string;
+    /** The file's name, without folders or control characters. Empty if the client gave none. */
+    readonly filename: string;
+    /** The name as it was sent, folders included. Never use it as a path. */
+    readonly sentPath: string;
+    /** The type that the client claims, in lower case and without parameters. */
+    readonly mimeType: string;
+    /** The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given. */
+    get size(): number;
+    /** The temporary file, until it is kept by `saveAs` or the request ends. */
+    get autosaveFilename(): string | undefined;
+    /** One of the part's own headers. Case does not matter in `name`. */
+    header(name: string): string | undefined;
+    /** In `onUploadStart`: stores the file even though there is an `onUploadChunk` hook. */
+    setAutosave(): this;
+    /**
+     * Keeps the file at `path`, replacing any that is there. A file that is still arriving is saved
+     * once it is complete. On the same file system it is renamed at once; otherwise the I/O thread
+     * copies it. The reply is not sent until the file is in place.
+     */
+    saveAs(path: FilePath): void;
+    /** Ends the whole request with this status, 403 by default. No further hook runs for it. */
+    refuse(status?: number, message?: string): void;
 }
 
 /** A hook that is given a request. It may return a promise. */
@@ -1342,6 +1278,69 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     close(options?: CloseOptions): Promise<void>;
     /** Calls `close`. */
     [Symbol.dispose](): void;
+}
+
+/**
+ * The members of a `Request` that read what the client sent. Each part is parsed when first read. A
+ * malformed part throws an `HttpError`, which becomes the reply unless you catch it.
+ */
+declare class IncomingRequest {
+    protected constructor();
+    #private;
+    /** The method, as sent: `"GET"`. */
+    readonly method: string;
+    /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
+    get target(): string;
+    /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
+    get path(): string;
+    /** `path` without its leading slash: `"poll"`. As a file name, it is relative and has no `..`. */
+    get url(): string;
+    /** The host that the client asked for, in lower case and without the port. */
+    get hostname(): string | undefined;
+    /** Where the client is. On a Unix socket its host is `"unix"`, unless a trusted proxy names one. */
+    get address(): Address;
+    /** Whether the request came over HTTPS. */
+    get secure(): boolean;
+    /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
+    get clientCertificate(): X509Certificate | undefined;
+    /**
+     * The path under which a trusted proxy serves this application, such as `"/game"`, or else `""`.
+     * It is no part of `path`. Put it before your own links and redirects that begin with a slash.
+     */
+    get forwardedPrefix(): string;
+    /** The headers by their names in lower case. Repeated ones are joined into one list. */
+    get headers(): Readonly<Record<string, string | undefined>>;
+    /** The fields of the query. */
+    get query(): Fields;
+    /** The fields of a posted form. There are none if the body is of another type. */
+    get form(): Fields;
+    /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
+    get body(): Buffer;
+    /** The files of a multipart form, in order. */
+    get uploads(): readonly Upload[];
+    /** Whether it is a multipart form that has yet to be read, as it is in `onAdmit`. */
+    get awaitsUploads(): boolean;
+    /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
+    get cookies(): Fields;
+    /** The date of the copy that the client has, from `If-Modified-Since`. */
+    get lastModified(): Date | undefined;
+    /** A header's value. Case does not matter in `name`. */
+    header(name: string): string | undefined;
+    /** The first cookie of this name, percent-decoded. */
+    cookie(name: string): string | undefined;
+    /** The first value of a field of the query. */
+    GET(name: string): string | undefined;
+    /** The first value of a field of the posted form. */
+    POST(name: string): string | undefined;
+    /** The body as text, in the charset that its byte-order mark or its type names, else UTF-8. */
+    text(): string;
+    /** The body parsed as JSON. */
+    json(): unknown;
+    /**
+     * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
+     * a guard wrapped in `beforeBody`, a larger body is not even read.
+     */
+    limitBody(maxBytes: number): this;
 }
 
 /** Options of `suspend`. */

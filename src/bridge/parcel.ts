@@ -1,8 +1,8 @@
 import { isSharedArrayBuffer } from "node:util/types";
 import { isBytes, KiB } from "../util/bytes.js";
 import { invalidArgument } from "../util/errors.js";
+import { ExtraCopy, transferableCopy } from "./extra-copy.js";
 import type { Message } from "./messages.js";
-import { Spare, transferableCopy } from "./spare.js";
 import { isRecord, ITEM_WEIGHT } from "./values.js";
 
 /** Moving a buffer costs more than cloning this much. */
@@ -30,7 +30,7 @@ export class Parcel {
     if (isBytes(value)) return this.#copyBytes(value);
     if (Array.isArray(value)) return Array.from(value, (item) => this.#copyItem(item));
     if (ArrayBuffer.isView(value) && isSharedArrayBuffer(value.buffer)) return value;
-    if (value instanceof Spare) {
+    if (value instanceof ExtraCopy) {
       this.transfers.push(value.buffer);
       return value.buffer;
     }

@@ -1,11 +1,11 @@
+import type { ExtraCopy } from "./extra-copy.js";
 import type { MessageName } from "./messages.js";
-import type { Spare } from "./spare.js";
 
 /** A `Buffer` is what arrives; any `Uint8Array` may be sent. */
 type Sendable<Value> = Value extends Buffer
   ? Uint8Array
   : Value extends ArrayBuffer
-    ? Spare
+    ? ExtraCopy
     : Value;
 
 export type ArgumentsOf<Method> = Method extends (...args: infer Args) => unknown
@@ -21,9 +21,9 @@ export interface Sender {
 }
 
 /**
- * The typed face of an object on the other thread. Twins share one id: the application's thread
+ * The typed face of an object on the other thread. Counterparts share one id: the application's thread
  * makes the odd ones, the I/O thread the even ones. `Protocol` is an interface from `protocol/`,
- * which the other twin implements.
+ * which the other counterpart implements.
  */
 export class Remote<Protocol> {
   readonly id: number;

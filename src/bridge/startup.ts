@@ -12,7 +12,7 @@ export interface Startup {
   readonly events: Lane;
   /** Carries an `Answer` for each synchronous call, and the thread's last words. */
   readonly answers: MessagePort;
-  /** Indexed by `STATE`, `ANSWERED` and `ATTENDANCE`. */
+  /** Indexed by `STATE`, `ANSWERED` and `TURNED_TOGGLES`. */
   readonly control: Int32Array;
   /** Indexed by `Counter`. Only the I/O thread writes it. */
   readonly counters: Float64Array;
@@ -24,7 +24,7 @@ export interface Startup {
 export const STATE = 0;
 export const ANSWERED = 1;
 /** Counts how often the application began or ceased to turn the pump. It is odd while it does. */
-export const ATTENDANCE = 2;
+export const TURNED_TOGGLES = 2;
 
 export const State = { starting: 0, running: 1, dead: 2 } as const;
 

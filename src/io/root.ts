@@ -80,7 +80,7 @@ export class Root implements RootCommands, DialCommands {
   }
 
   expectTicks(): void {
-    this.#context.attendance.expectTicks();
+    this.#context.unturnedWarning.expectTicks();
   }
 
   async shutDown(deadlineMs: number): Promise<void> {

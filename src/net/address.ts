@@ -1,7 +1,7 @@
 import { isIPv6, SocketAddress } from "node:net";
+import { unmapIPv4 } from "../shared/network/ip.js";
 import { checkInteger, checkString } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
-import { unmapIPv4 } from "../util/ip.js";
 
 const FROM_SYSTEM = Symbol("from the system");
 

@@ -4,7 +4,7 @@ import { loadMemory } from "../tls/load.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import { checkBoolean, checkString, readLimits } from "../util/checks.js";
 import { LacewingError } from "../util/errors.js";
-import { checkPassphrase } from "./certificate-source.js";
+import { checkPassphrase } from "./certificates/certificate-source.js";
 
 /** How a client connects, and whom it trusts over TLS. */
 export interface ConnectOptions {

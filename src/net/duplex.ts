@@ -1,8 +1,8 @@
 import { Duplex } from "node:stream";
 import { checkBoolean, checkOptions } from "../util/checks.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
-import { Connection, notConnected } from "./connection.js";
 import type { Stream } from "./stream.js";
+import { Connection, notConnected } from "./tcp/connection.js";
 
 type Callback = (error?: Error | null) => void;
 
@@ -28,7 +28,7 @@ export function toDuplex(connection: Connection, options: DuplexOptions = {}): D
   checkBoolean("The option allowHalfOpen", allowHalfOpen);
   const { stream } = connection;
   if (stream === undefined) throw notConnected();
-  if (stream.diversion !== undefined) {
+  if (stream.duplex !== undefined) {
     const message = "This connection has a Duplex already. Keep that one, and use it.";
     throw new LacewingError("LW_INVALID_ARGUMENT", message);
   }
@@ -51,7 +51,7 @@ class ConnectionDuplex extends Duplex {
     this.once("end", () => {
       if (this.#sources === 0 && (!allowHalfOpen || stream.isGone)) this.end();
     });
-    stream.divert({
+    stream.attachDuplex({
       data: (data) => {
         if (!this.push(data)) stream.paused = true;
       },
@@ -109,8 +109,8 @@ class ConnectionDuplex extends Duplex {
   }
 
   #flushedOrLost(): void {
-    const { endedCleanly, outflow } = this.#stream;
-    this.#flushed(endedCleanly && outflow.queued === 0 ? undefined : this.#loss());
+    const { endedCleanly, writeQueue } = this.#stream;
+    this.#flushed(endedCleanly && writeQueue.queued === 0 ? undefined : this.#loss());
   }
 
   #gone(): void {

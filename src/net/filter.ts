@@ -1,11 +1,12 @@
-import type { ListenOptions } from "../bridge/protocol/server.js";
+import cluster from "node:cluster";
+import type { ListenOptions, PortSharing } from "../bridge/protocol/server.js";
+import { absolutePath, type FilePath } from "../shared/files/paths.js";
+import { IpRanges } from "../shared/network/ip.js";
+import { CANNOT_SHARE_PORTS, canSharePorts } from "../shared/network/reuse-port.js";
+import { checkSocketPath } from "../shared/network/socket-path.js";
 import { checkBoolean, checkInteger, checkOptions } from "../util/checks.js";
-import { invalidArgument } from "../util/errors.js";
-import { absolutePath, type FilePath } from "../util/files.js";
-import { IpRanges } from "../util/ip.js";
-import { checkSocketPath } from "../util/socket-path.js";
+import { invalidArgument, LacewingError } from "../util/errors.js";
 import { Address } from "./address.js";
-import { portSharing } from "./port-sharing.js";
 
 /** Where to listen, and which peers to accept. */
 export interface FilterOptions {
@@ -117,4 +118,18 @@ function socketPathOf(filter: FilterOptions, path: FilePath): string {
     throw invalidArgument("sharePort", "left out with path: give each process its own path", true);
   }
   return checkSocketPath("The option path", absolutePath(path));
+}
+
+/** What the option `sharePort` comes to in this process. pm2's workers are those of `node:cluster`. */
+export function portSharing(sharePort: boolean | undefined, port: number): PortSharing {
+  if (sharePort === true) {
+    if (canSharePorts()) return "asked";
+    throw new LacewingError(
+      "LW_CANNOT_SHARE_PORT",
+      `Cannot share port ${port}. ${CANNOT_SHARE_PORTS}`,
+    );
+  }
+  // Port 0 is to give a port of one's own, and the system may give two sharers the same.
+  if (sharePort === false || port === 0 || !cluster.isWorker) return "off";
+  return canSharePorts() ? "default" : "unavailable";
 }

@@ -5,10 +5,10 @@ import type { Remote } from "../bridge/remote.js";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { ErrorRoute } from "../pump/error-route.js";
 import { closedError, LacewingError } from "../util/errors.js";
-import { CertificateSet } from "./certificate-set.js";
+import { CertificateSet } from "./certificates/certificate-set.js";
 import { listenOptions, type FilterOptions } from "./filter.js";
 
-/** What `Server` and `Webserver` share: a twin on the I/O thread, its ports, its errors, its end. */
+/** What `Server` and `Webserver` share: a counterpart on the I/O thread, its ports, its errors, its end. */
 export class Hosting<Subject> implements CloseListener {
   readonly id: number;
   readonly errors: ErrorRoute<Subject>;
@@ -23,7 +23,7 @@ export class Hosting<Subject> implements CloseListener {
   obtainsCertificate = false;
   readonly #name: string;
   readonly #core: PumpCore;
-  readonly #twin: Remote<HostCommands>;
+  readonly #remote: Remote<HostCommands>;
   readonly #onGone: () => void;
   #closing: Promise<void> | undefined;
 
@@ -34,7 +34,7 @@ export class Hosting<Subject> implements CloseListener {
     this.asksForClientCertificates = tls?.clientCertificates !== undefined;
     this.#name = name;
     this.#core = core;
-    this.#twin = core.link.remote(this.id);
+    this.#remote = core.link.remote(this.id);
     this.#onGone = onGone;
     core.closeListeners.add(this);
   }
@@ -48,8 +48,8 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   /**
-   * Starts to take the twin's events: those of every owner, and the given ones. `peerIds` names the
-   * twins whose events must be handled before it counts as closed.
+   * Starts to take the counterpart's events: those of every owner, and the given ones. `peerIds` names the
+   * counterparts whose events must be handled before it counts as closed.
    */
   listen<Events extends OwnerEvents>(
     events: Omit<Events, keyof HostEvents>,
@@ -80,7 +80,7 @@ export class Hosting<Subject> implements CloseListener {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
     this.#assertVacant(this.place, "unhost");
-    const port = this.#core.link.call(this.#twin, "host", [options]);
+    const port = this.#core.link.call(this.#remote, "host", [options]);
     this.place = options.path ?? port;
     this.#core.retain();
   }
@@ -88,7 +88,7 @@ export class Hosting<Subject> implements CloseListener {
   unhost(): void {
     if (this.place === undefined) return;
     this.#forgetPort();
-    if (!this.#core.closed) this.#core.link.call(this.#twin, "unhost", []);
+    if (!this.#core.closed) this.#core.link.call(this.#remote, "unhost", []);
   }
 
   hostSecure(where: number | FilterOptions | undefined, defaultPort?: number): void {
@@ -96,7 +96,7 @@ export class Hosting<Subject> implements CloseListener {
     const options = listenOptions(where, defaultPort);
     this.#assertVacant(this.securePlace, "unhostSecure");
     this.assertCertificate();
-    const port = this.#core.link.call(this.#twin, "hostSecure", [options]);
+    const port = this.#core.link.call(this.#remote, "hostSecure", [options]);
     this.securePlace = options.path ?? port;
     this.#core.retain();
   }
@@ -104,7 +104,7 @@ export class Hosting<Subject> implements CloseListener {
   unhostSecure(): void {
     if (this.securePlace === undefined) return;
     this.#forgetSecurePort();
-    if (!this.#core.closed) this.#core.link.call(this.#twin, "unhostSecure", []);
+    if (!this.#core.closed) this.#core.link.call(this.#remote, "unhostSecure", []);
   }
 
   /** Has the application told if it is listening, and then does not turn the pump. */
@@ -138,12 +138,12 @@ export class Hosting<Subject> implements CloseListener {
       this.closed = true;
       return Promise.resolve();
     }
-    const done = core.backend.openPort(core.link.call(this.#twin, "close", [deadlineMs]));
+    const done = core.backend.openPort(core.link.call(this.#remote, "close", [deadlineMs]));
     // A port rather than an event, so that this resolves even if nobody turns the pump any more.
     return new Promise((resolve) => {
       const onClose = (): void => {
         // The last disconnect hooks run before whatever awaits this.
-        core.turnEventLoop?.();
+        core.tickOnNodeLoop?.();
         this.closed = true;
         resolve();
       };

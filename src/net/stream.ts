@@ -7,17 +7,17 @@ import {
 } from "../bridge/protocol/stream.js";
 import type { Remote } from "../bridge/remote.js";
 import type { PumpCore } from "../pump/core.js";
+import { absolutePath, type FilePath } from "../shared/files/paths.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import type { LacewingError } from "../util/errors.js";
-import { absolutePath, type FilePath } from "../util/files.js";
 import { Queue } from "../util/queue.js";
-import { Outflow, type OutflowLimits } from "./outflow.js";
+import { byteLength, WriteQueue, type WriteLimits } from "./write-queue.js";
 
 type Arrival = { readonly data: Buffer; readonly isText: boolean } | "end";
 
 const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 
-/** Each of these is called inside a turn, except `overflowed`. */
+/** Each of these is called inside a tick, except `overflowed`. */
 export interface StreamListener {
   /** The peer will send no more. Comes after its last data. */
   ended(): void;
@@ -27,38 +27,38 @@ export interface StreamListener {
 }
 
 /** Takes data, end and drain in the listener's place. */
-export interface Diversion extends Pick<StreamListener, "ended" | "drained"> {
+export interface DuplexListener extends Pick<StreamListener, "ended" | "drained"> {
   data(data: Buffer): void;
   /** After `endWriting`, all has been sent. A stream that cannot half-close only says `gone`. */
   flushed(): void;
-  /** The connection is over. This may come outside a turn, and must not throw. */
+  /** The connection is over. This may come outside a tick, and must not throw. */
   gone(): void;
 }
 
 /** The application's end of a TCP connection or a WebSocket, whichever side opened it. */
 export abstract class Stream implements StreamEvents {
-  readonly outflow: Outflow;
+  readonly writeQueue: WriteQueue;
   /** Whether each `data` is a message, rather than a piece of a byte stream. */
   readonly carriesMessages: boolean = true;
   /** False from the moment that either side ends it. Nothing is written or delivered after that. */
   open = true;
   paused = false;
-  diversion: Diversion | undefined;
-  /** Whether the listener or the diversion has heard `ended`. */
+  duplex: DuplexListener | undefined;
+  /** Whether the listener or the duplex has heard `ended`. */
   endDelivered = false;
   /** Whether `disconnect` was called. */
   wasCut = false;
   /** Why the connection was lost, where that is known. */
   lossCause: Error | undefined;
   readonly #core: PumpCore;
-  readonly #twin: Remote<StreamCommands>;
+  readonly #remote: Remote<StreamCommands>;
   readonly #listener: StreamListener;
   /** What was already on its way when the application paused. It is never empty. */
   #held: Queue<Arrival> | undefined;
   #unacknowledged = 0;
   #deliveryPosted = false;
-  /** The twin has gone, though what is held may have yet to be delivered. */
-  #twinHasGone = false;
+  /** The counterpart has gone, though what is held may have yet to be delivered. */
+  #remoteHasGone = false;
   #sawDisconnect = false;
   #gone = false;
 
@@ -66,13 +66,13 @@ export abstract class Stream implements StreamEvents {
     core: PumpCore,
     id: number,
     gauge: Gauge,
-    limits: OutflowLimits,
+    limits: WriteLimits,
     listener: StreamListener,
   ) {
     this.#core = core;
-    this.#twin = core.link.remote(id);
+    this.#remote = core.link.remote(id);
     this.#listener = listener;
-    this.outflow = new Outflow(this.#twin, gauge, limits, (error) => {
+    this.writeQueue = new WriteQueue(this.#remote, gauge, limits, (error) => {
       this.lossCause = error;
       this.disconnect();
       listener.overflowed(error);
@@ -81,11 +81,11 @@ export abstract class Stream implements StreamEvents {
   }
 
   get id(): number {
-    return this.#twin.id;
+    return this.#remote.id;
   }
 
   get queued(): number {
-    return this.#gone ? 0 : this.outflow.queued;
+    return this.#gone ? 0 : this.writeQueue.queued;
   }
 
   get isGone(): boolean {
@@ -97,10 +97,10 @@ export abstract class Stream implements StreamEvents {
     return !this.wasCut && this.#sawDisconnect;
   }
 
-  divert(diversion: Diversion): void {
-    this.diversion = diversion;
-    if (this.endDelivered) diversion.ended();
-    if (this.#gone) diversion.gone();
+  attachDuplex(duplex: DuplexListener): void {
+    this.duplex = duplex;
+    if (this.endDelivered) duplex.ended();
+    if (this.#gone) duplex.gone();
   }
 
   /** Nothing more will be written. Without a half-close, that ends the connection. */
@@ -110,12 +110,12 @@ export abstract class Stream implements StreamEvents {
 
   write(data: Data): boolean {
     const checked = textOrBytes("What is written", data);
-    return this.open && this.outflow.write(checked);
+    return this.open && this.writeQueue.write(checked);
   }
 
   writeFile(path: FilePath): boolean {
     const absolute = absolutePath(path);
-    return this.open && this.outflow.writeFile(absolute);
+    return this.open && this.writeQueue.writeFile(absolute);
   }
 
   resume(): void {
@@ -124,24 +124,24 @@ export abstract class Stream implements StreamEvents {
   }
 
   close(): void {
-    if (this.open) this.outflow.end();
+    if (this.open) this.writeQueue.end();
     this.open = false;
   }
 
   disconnect(): void {
     if (this.#gone) return;
-    this.outflow.destroy();
+    this.writeQueue.destroy();
     this.wasCut = true;
     this.open = false;
   }
 
-  /** There is no twin any more. */
+  /** There is no counterpart any more. */
   abandon(): void {
-    if (!this.#gone) this.#core.link.releaseGauge(this.outflow.gauge);
+    if (!this.#gone) this.#core.link.releaseGauge(this.writeQueue.gauge);
     this.open = false;
     this.#gone = true;
     this.#held = undefined;
-    this.diversion?.gone();
+    this.duplex?.gone();
   }
 
   data(data: Buffer, isText = false): void {
@@ -155,14 +155,14 @@ export abstract class Stream implements StreamEvents {
   }
 
   drained(): void {
-    if (!this.open || !this.outflow.confirmDrained()) return;
-    if (this.diversion === undefined) this.#listener.drained();
-    else this.#tellDiversion((diversion) => diversion.drained());
+    if (!this.open || !this.writeQueue.confirmDrained()) return;
+    if (this.duplex === undefined) this.#listener.drained();
+    else this.#notifyDuplex((duplex) => duplex.drained());
   }
 
   disconnected(): void {
     this.#core.link.unregister(this.id);
-    this.#twinHasGone = true;
+    this.#remoteHasGone = true;
     if (this.open && this.#held !== undefined && !this.#core.closed) this.#postDelivery();
     else this.finish();
   }
@@ -188,33 +188,33 @@ export abstract class Stream implements StreamEvents {
   #deliverEnd(): void {
     if (!this.open) return;
     this.endDelivered = true;
-    if (this.diversion === undefined) this.#listener.ended();
-    else this.#tellDiversion((diversion) => diversion.ended());
+    if (this.duplex === undefined) this.#listener.ended();
+    else this.#notifyDuplex((duplex) => duplex.ended());
   }
 
   #deliverData(data: Buffer, isText: boolean): void {
     if (!this.open) return;
     this.#unacknowledged += chunkWeight(data);
     if (this.#unacknowledged >= ACKNOWLEDGE_EVERY) {
-      this.#twin.send("acknowledge", this.#unacknowledged);
+      this.#remote.send("acknowledge", this.#unacknowledged);
       this.#unacknowledged = 0;
     }
-    if (this.diversion === undefined) this.deliver(data, isText);
-    else this.#divertData(data);
+    if (this.duplex === undefined) this.deliver(data, isText);
+    else this.#passToDuplex(data);
   }
 
-  #divertData(data: Buffer): void {
-    this.#tellDiversion((diversion) => diversion.data(data));
+  #passToDuplex(data: Buffer): void {
+    this.#notifyDuplex((duplex) => duplex.data(data));
   }
 
-  /** A diversion runs the application's own listeners, which may throw as any hook may. */
-  #tellDiversion(tell: (diversion: Diversion) => void): void {
-    if (this.diversion !== undefined) this.#core.errors.run(undefined, tell, this.diversion);
+  /** A duplex runs the application's own listeners, which may throw as any hook may. */
+  #notifyDuplex(tell: (duplex: DuplexListener) => void): void {
+    if (this.duplex !== undefined) this.#core.errors.run(undefined, tell, this.duplex);
   }
 
-  /** An application that paused until a drain would wait for ever for a twin that has gone. */
+  /** An application that paused until a drain would wait for ever for a counterpart that has gone. */
   get #owesDelivery(): boolean {
-    return !this.#gone && (this.#twinHasGone || (!this.paused && this.#held !== undefined));
+    return !this.#gone && (this.#remoteHasGone || (!this.paused && this.#held !== undefined));
   }
 
   /** Each held item is an event of its own, so that a tick's limits and fair turns hold for it. */
@@ -232,7 +232,24 @@ export abstract class Stream implements StreamEvents {
     if (this.#held?.length === 0) this.#held = undefined;
     if (item === "end") this.#deliverEnd();
     else if (item !== undefined) this.#deliverData(item.data, item.isText);
-    else if (this.#twinHasGone) this.finish();
+    else if (this.#remoteHasGone) this.finish();
     this.#postDelivery();
   }
+}
+
+/** Counts one write against each stream's queue, and has `send` give the one command for all. */
+export function writeToMany(
+  streams: readonly Stream[],
+  data: string | Uint8Array,
+  send: (streamIds: number[]) => void,
+): void {
+  const bytes = byteLength(data);
+  const receivers: [stream: Stream, queued: number][] = [];
+  for (const stream of streams) {
+    const queued = stream.writeQueue.reserve(bytes);
+    if (queued !== undefined) receivers.push([stream, queued]);
+  }
+  if (receivers.length === 0) return;
+  send(receivers.map(([stream]) => stream.id));
+  for (const [stream, queued] of receivers) stream.writeQueue.hasRoomAt(queued);
 }

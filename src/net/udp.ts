@@ -3,14 +3,14 @@ import { datagramWeight, type UdpCommands, type UdpEvents } from "../bridge/prot
 import type { Remote } from "../bridge/remote.js";
 import type { Gauges } from "../pump/backend.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
+import { NO_RATES } from "../shared/network/rate-budget.js";
 import { MiB, textOrBytes, type Data } from "../util/bytes.js";
 import { checkBoolean, checkFunction, checkOptions, readLimits } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
-import { NO_RATES } from "../util/rate-budget.js";
 import { Address, peerAddress } from "./address.js";
 import type { FilterOptions } from "./filter.js";
 import { Hosting } from "./hosting.js";
-import { byteLength } from "./outflow.js";
+import { byteLength } from "./write-queue.js";
 
 /** Options of a `Udp`. For the queues, each datagram counts as its size plus 128 bytes. */
 export interface UdpOptions {
@@ -40,7 +40,7 @@ const MOST_QUEUED_BYTES = 1024 * MiB;
 /** A UDP socket. It handles both IPv4 and IPv6, unless the options of `host` restrict it. */
 export class Udp {
   readonly #hosting: Hosting<Address>;
-  readonly #twin: Remote<UdpCommands>;
+  readonly #remote: Remote<UdpCommands>;
   readonly #maxQueuedBytes: number;
   readonly #gauges: Gauges;
   readonly #queued: Gauge;
@@ -60,12 +60,12 @@ export class Udp {
     this.#hosting = new Hosting("Udp", core, () => {
       for (const gauge of [this.#queued, this.#unread]) core.link.releaseGauge(gauge);
     });
-    this.#twin = core.link.remote(this.#hosting.id);
+    this.#remote = core.link.remote(this.#hosting.id);
     this.#hosting.listen<UdpEvents>(
       {
         datagram: (sender, host, port, data) => this.#received(sender, host, port, data),
       },
-      () => [this.#twin.id],
+      () => [this.#remote.id],
     );
     const settings = {
       broadcast,
@@ -74,7 +74,7 @@ export class Udp {
       unread: this.#unread.id,
     };
     core.link.shareNetworkDefaults({ verifiesServers: false });
-    core.link.root.send("createUdp", this.#twin.id, settings);
+    core.link.root.send("createUdp", this.#remote.id, settings);
   }
 
   /** Whether it has a port, by `host` or by a first `send`. */
@@ -145,11 +145,11 @@ export class Udp {
     const weight = datagramWeight(byteLength(checked));
     if (!this.hosting) this.#hosting.host(0);
     if (this.#queued.value >= this.#maxQueuedBytes) {
-      this.#twin.send("countUnsent");
+      this.#remote.send("countUnsent");
       return false;
     }
     this.#queued.add(weight);
-    this.#twin.send("send", to.host, to.port, checked);
+    this.#remote.send("send", to.host, to.port, checked);
     return true;
   }
 

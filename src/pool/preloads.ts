@@ -4,7 +4,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import type { Preload } from "../pump/preloads.js";
+import type { Preload } from "../pump/thread/start-thread.js";
 import { codeOf } from "../util/errors.js";
 
 /** The flags that give a new thread those of `preloads` that can be found. */

@@ -1,5 +1,5 @@
 // The messages between the application, a pool's supervisor, and the threads that run its jobs.
-import type { MessagePort } from "node:worker_threads";
+import type { MessagePort, ResourceLimits } from "node:worker_threads";
 import type { NetworkDefaults } from "../bridge/network-defaults.js";
 
 export interface SupervisorStartup {
@@ -81,3 +81,10 @@ export interface ErrorCopy {
   readonly fields: Readonly<Record<string, unknown>>;
   readonly cause: ErrorCopy | undefined;
 }
+
+/**
+ * For each of a pool's threads. Node lends a full heap 16 MB while it ends the thread. A collection
+ * that moves more than that out of the young generation ends the process instead, and from Node 24
+ * on the default size allows one.
+ */
+export const HEAP_LIMITS: ResourceLimits = { maxYoungGenerationSizeMb: 24 };

@@ -6,13 +6,17 @@ import { readNetworkDefaults } from "../bridge/network-defaults.js";
 import type { HandleEvents } from "../bridge/protocol/root.js";
 import type { Port } from "../pump/backend.js";
 import type { PumpCore } from "../pump/core.js";
-import { startThread } from "../pump/preloads.js";
-import { startFolders } from "../pump/start-folders.js";
-import { PASSWORD_JOB } from "../util/built-in-jobs.js";
+import { startFolders, startThread } from "../pump/thread/start-thread.js";
+import { PASSWORD_JOB } from "../shared/passwords/job-name.js";
 import type { LacewingError } from "../util/errors.js";
 import { describeFailure, rebuildFailure } from "./failures.js";
-import { HEAP_LIMITS } from "./heap-limits.js";
-import type { Order, Report, RunOrder, SupervisorStartup } from "./protocol.js";
+import {
+  HEAP_LIMITS,
+  type Order,
+  type Report,
+  type RunOrder,
+  type SupervisorStartup,
+} from "./protocol.js";
 
 export type PoolSettings = Pick<SupervisorStartup, "module" | "threads" | "timeoutMs">;
 

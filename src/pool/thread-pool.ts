@@ -1,10 +1,10 @@
 import { pathToFileURL } from "node:url";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { coreOf, type EventPump } from "../pump/event-pump.js";
-import { PASSWORD_JOB } from "../util/built-in-jobs.js";
+import { absolutePath, fileExists, type FilePath } from "../shared/files/paths.js";
+import { PASSWORD_JOB } from "../shared/passwords/job-name.js";
 import { checkFunction } from "../util/checks.js";
 import { HttpError, LacewingError, toError } from "../util/errors.js";
-import { absolutePath, fileExists, type FilePath } from "../util/files.js";
 import { Queue } from "../util/queue.js";
 import { AbortWatch } from "./abort-watch.js";
 import {

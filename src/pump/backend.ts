@@ -80,7 +80,7 @@ export interface Backend {
   /** Sets what Node's loop calls when the backend has gone. */
   onExit(listener: () => void): void;
   /** Somebody has begun to turn the pump, or has ceased to. */
-  flipAttendance(): void;
+  toggleTurned(): void;
   keepProcessAlive(keep: boolean): void;
   stop(): void;
 }

@@ -2,13 +2,13 @@ import { closedError, LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { Alarms, type Alarm } from "./alarms.js";
 import type { Backend } from "./backend.js";
+import { BlockedLoopDetector } from "./blocked-loop/detector.js";
+import { PromiseWatch } from "./blocked-loop/promise-watch.js";
+import { Watchdog } from "./blocked-loop/watchdog.js";
 import { ErrorRoute } from "./error-route.js";
 import { EventQueue, type FloodLimits, type Outcome } from "./event-queue.js";
-import { HistogramRecorder } from "./histogram.js";
 import { Link } from "./link.js";
-import { PromiseWatch } from "./promise-watch.js";
-import { Starvation } from "./starvation.js";
-import { Watchdog } from "./watchdog.js";
+import { HistogramRecorder } from "./stats.js";
 
 /** The longest that a sleeper goes without checking that the backend is still there. */
 const LIVENESS_CHECK_MS = 1000;
@@ -24,20 +24,20 @@ export interface CloseListener {
   pumpClosed(): void;
 }
 
-/** The inside of an `EventPump`: its three sources of work, and the turn that runs them. */
+/** The inside of an `EventPump`: its three sources of work, and the tick that runs them. */
 export class PumpCore {
   readonly backend: Backend;
   readonly link: Link;
   readonly errors: ErrorRoute = new ErrorRoute(this);
   readonly promises: PromiseWatch = new PromiseWatch(this);
-  readonly starvation = new Starvation((error) => this.errors.report(error));
+  readonly blockedLoop = new BlockedLoopDetector((error) => this.errors.report(error));
   readonly watchdog: Watchdog;
   readonly closeListeners = new Set<CloseListener>();
-  /** Told when work appears on this thread, and after each turn, while a mode runs on Node's loop. */
+  /** Told when work appears on this thread, and after each tick, while a mode runs on Node's loop. */
   onChange: (() => void) | undefined;
   /** Set while `startEventLoop` or `steps` runs, which also means that Node's loop is not blocked. */
-  turnEventLoop: (() => void) | undefined;
-  turning = false;
+  tickOnNodeLoop: (() => void) | undefined;
+  isTicking = false;
   closed = false;
   ticks = 0;
   events = 0;
@@ -51,8 +51,8 @@ export class PumpCore {
   #leftAt: number;
   #leftInTick = 0;
   #keepers = 0;
-  #attended = false;
-  #afterTurn: (() => void) | undefined;
+  #isTurned = false;
+  #afterTick: (() => void) | undefined;
 
   constructor(backend: Backend) {
     this.backend = backend;
@@ -61,10 +61,10 @@ export class PumpCore {
     this.#leftAt = backend.now();
     this.watchdog = new Watchdog(() => {
       this.backend.probe();
-      this.starvation.check();
+      this.blockedLoop.check();
     });
     // What is printed between here and a blocked loop's first tick must not get stuck either.
-    this.starvation.leaveNodeLoop();
+    this.blockedLoop.leaveNodeLoop();
   }
 
   now(): number {
@@ -77,29 +77,29 @@ export class PumpCore {
   }
 
   /** Throws where a pump cannot be turned: when it is closed or dead, or already turning. */
-  assertTurnable(): void {
+  assertCanTick(): void {
     this.assertOpen();
-    if (this.turning) {
+    if (this.isTicking) {
       const message = "A hook cannot turn the pump that is running it. Use pump.post() instead.";
       throw new LacewingError("LW_PUMP_BUSY", message);
     }
   }
 
-  /** Runs `work` in the next turn. It must not throw. */
+  /** Runs `work` in the next tick. It must not throw. */
   post(work: () => void): void {
     if (this.closed) return;
     this.#posts.push(work);
-    if (!this.turning) this.onChange?.();
+    if (!this.isTicking) this.onChange?.();
   }
 
   /** As `post`, but `work` counts as an event of the connection `id`, and waits for that one's turn. */
   postFor(id: number, work: () => void): void {
     if (this.closed) return;
     this.#events.defer(id, work);
-    if (!this.turning) this.onChange?.();
+    if (!this.isTicking) this.onChange?.();
   }
 
-  /** Runs `work` when all events that have been taken for these twins are handled, perhaps at once. */
+  /** Runs `work` when all events that have been taken for these counterparts are handled, perhaps at once. */
   afterEventsOf(ids: readonly number[], work: () => void): void {
     this.#events.afterLinesOf(ids, work);
   }
@@ -107,7 +107,7 @@ export class PumpCore {
   setAlarm(alarm: Alarm, dueAt: number): void {
     if (this.closed) return;
     this.#alarms.set(alarm, dueAt);
-    if (!this.turning) this.onChange?.();
+    if (!this.isTicking) this.onChange?.();
   }
 
   cancelAlarm(alarm: Alarm): void {
@@ -128,10 +128,10 @@ export class PumpCore {
   }
 
   /** Tells the I/O thread whether somebody turns this pump, so that it can speak up if nobody does. */
-  setAttended(attended: boolean): void {
-    if (attended === this.#attended || this.closed) return;
-    this.#attended = attended;
-    this.backend.flipAttendance();
+  setTurned(isTurned: boolean): void {
+    if (isTurned === this.#isTurned || this.closed) return;
+    this.#isTurned = isTurned;
+    this.backend.toggleTurned();
   }
 
   hasWork(): boolean {
@@ -142,7 +142,7 @@ export class PumpCore {
     );
   }
 
-  /** Whether the last turn left some of the events that were waiting for it. */
+  /** Whether the last tick left some of the events that were waiting for it. */
   get isBehind(): boolean {
     return this.#events.isBehind;
   }
@@ -152,16 +152,16 @@ export class PumpCore {
     return { heard: this.#events.peerMessages, sent: this.link.commands };
   }
 
-  /** Whether a wait for work is over. A turn is also what tells of the I/O thread's death. */
-  needsTurn(): boolean {
+  /** Whether a wait for work is over. A tick is also what tells of the I/O thread's death. */
+  needsTick(): boolean {
     return this.hasWork() || this.backend.isDead;
   }
 
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
     const until = this.now() + waitMs;
-    this.setAttended(true);
-    while (!this.needsTurn()) {
+    this.setTurned(true);
+    while (!this.needsTick()) {
       const time = this.now();
       if (time >= until) return;
       const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
@@ -173,11 +173,11 @@ export class PumpCore {
 
   /**
    * Handles what is waiting now, and none of what that brings about. Gives the count. Events beyond
-   * their peer's share are held to `flood`, and the rest of them stay for the next turn.
+   * their peer's share are held to `flood`, and the rest of them stay for the next tick.
    */
-  turn(maxEvents: number, budgetMs: number, flood?: FloodLimits): number {
+  tick(maxEvents: number, budgetMs: number, flood?: FloodLimits): number {
     this.ticks++;
-    this.setAttended(true);
+    this.setTurned(true);
     if (this.hasWork()) return this.#work(maxEvents, budgetMs, flood);
     this.watchdog.countEmptyTick();
     this.onChange?.();
@@ -186,12 +186,12 @@ export class PumpCore {
 
   /** Ends all work. From a hook, `shutDown` waits for the hook's end, so that its reply leaves. */
   close(shutDown: () => void): void {
-    this.setAttended(true);
+    this.setTurned(true);
     this.closed = true;
     this.#posts.clear();
     this.#events.clear();
     this.#alarms.clear();
-    if (this.turning) this.#afterTurn = shutDown;
+    if (this.isTicking) this.#afterTick = shutDown;
     else shutDown();
   }
 
@@ -199,7 +199,7 @@ export class PumpCore {
     const began = this.now();
     let posts = this.#posts.length;
     let handled = 0;
-    this.turning = true;
+    this.isTicking = true;
     this.#events.beginTick(began, flood ?? this.#defaultFlood(began));
     this.link.beginTick();
     try {
@@ -216,13 +216,13 @@ export class PumpCore {
         else if (budgetMs !== Infinity && handled > 0 && this.now() - began >= budgetMs) break;
       }
     } finally {
-      this.turning = false;
+      this.isTicking = false;
       this.link.endTick();
       this.events += handled;
       const tookMs = this.#leave() - began;
       this.busyMs += tookMs;
       this.tickTime.record(tookMs);
-      this.#afterTurn?.();
+      this.#afterTick?.();
       this.onChange?.();
     }
     // A loop that only ever runs timers would otherwise never look.

@@ -32,11 +32,11 @@ export class ErrorRoute<Subject = never> {
 
   report(thrown: unknown, subject?: Subject): void {
     const core = this.#core;
-    if (core.turning || core.closed || this.#hook === undefined) this.reportNow(thrown, subject);
+    if (core.isTicking || core.closed || this.#hook === undefined) this.reportNow(thrown, subject);
     else core.post(() => this.reportNow(thrown, subject));
   }
 
-  /** Outside a turn, this is only for an error that may keep the next turn from coming. */
+  /** Outside a tick, this is only for an error that may keep the next tick from coming. */
   reportNow(thrown: unknown, subject?: Subject): void {
     const error = toError(thrown);
     const hook = this.#hook;

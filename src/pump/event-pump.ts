@@ -1,6 +1,7 @@
 import { deserialize } from "node:v8";
 import type { MessagePort } from "node:worker_threads";
 import { ROOT, type HandleEvents, type RootEvents } from "../bridge/protocol/root.js";
+import type { FilePath } from "../shared/files/paths.js";
 import { MiB } from "../util/bytes.js";
 import {
   checkFunction,
@@ -11,23 +12,22 @@ import {
   checkSignal,
 } from "../util/checks.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
-import type { FilePath } from "../util/files.js";
-import { isThenable } from "../util/thenable.js";
+import { isThenable } from "../util/type-guards.js";
 import { ANY_FLOOD, BRIEF_FLOOD, PumpCore } from "./core.js";
+import { AutoTicker } from "./loops/auto-ticker.js";
 import {
   Pacer,
   type FixedStepOptions,
   type Step,
   type StepsOptions,
-  type Turnable,
-} from "./fixed-step.js";
-import { findIoEntry } from "./io-entry.js";
+  type LoopHost,
+} from "./loops/pacer.js";
+import { StepLoop } from "./loops/step-loop.js";
+import { Waker } from "./loops/waker.js";
 import { callHook, runHook } from "./run-hook.js";
-import { StandIn } from "./stand-in.js";
 import { readStats, type PumpStats, type PumpTimings } from "./stats.js";
-import { StepLoop } from "./steps.js";
-import { ThreadBackend } from "./thread-backend.js";
-import { Waker } from "./waker.js";
+import { findIoEntry } from "./thread/entry.js";
+import { ThreadBackend } from "./thread/thread-backend.js";
 
 /** Options of an `EventPump`. */
 export interface EventPumpOptions {
@@ -89,7 +89,7 @@ export function readDeadline(options: CloseOptions, defaultMs: number): number {
 export class EventPump {
   readonly #core: PumpCore;
   readonly #waker: Waker;
-  readonly #standIn: StandIn;
+  readonly #autoTicker: AutoTicker;
   #mode: Mode | undefined;
   #exitPosted = false;
   #endEventLoop: (() => void) | undefined;
@@ -107,7 +107,7 @@ export class EventPump {
     const core = new PumpCore(backend);
     this.#core = core;
     this.#waker = new Waker(core);
-    this.#standIn = new StandIn(core, this.#waker, {
+    this.#autoTicker = new AutoTicker(core, this.#waker, {
       isRunning: () => this.#mode !== undefined,
       isInStepBody: () => this.#stepLoop?.inBody === true,
     });
@@ -151,19 +151,19 @@ export class EventPump {
    */
   tick(options?: TickOptions): number {
     const core = this.#core;
-    core.assertTurnable();
-    if (this.#mode === undefined) core.starvation.leaveNodeLoop();
+    core.assertCanTick();
+    if (this.#mode === undefined) core.blockedLoop.leaveNodeLoop();
     else if (this.#stepLoop?.inBody) throw tickInBody();
     let handled: number;
     if (options === undefined) {
-      handled = core.turn(Infinity, Infinity);
+      handled = core.tick(Infinity, Infinity);
     } else {
       checkOptions("tick", options, TICK_OPTIONS);
       const maxEvents = checkPositive("maxEvents", options.maxEvents ?? Infinity);
       const budgetMs = checkNotNegative("budgetMs", options.budgetMs ?? Infinity);
       const isCapped = options.maxEvents !== undefined || options.budgetMs !== undefined;
       if (options.waitMs !== undefined) core.sleep(checkNotNegative("waitMs", options.waitMs));
-      handled = core.turn(maxEvents, budgetMs, isCapped ? ANY_FLOOD : undefined);
+      handled = core.tick(maxEvents, budgetMs, isCapped ? ANY_FLOOD : undefined);
     }
     if (this.#mode === "startSleepyTicking") this.#waker.arm();
     else if (this.#exitPosted) this.#interrupt();
@@ -177,7 +177,7 @@ export class EventPump {
    * dies.
    */
   steps(options: StepsOptions): AsyncIterableIterator<Step> {
-    const pump = this.#asTurnable(() => signal?.aborted === true);
+    const pump = this.#asLoopHost(() => signal?.aborted === true);
     const pacer = new Pacer(pump, "steps", options);
     const signal = checkSignal(options.signal);
     this.#assertNoMode("steps");
@@ -195,15 +195,15 @@ export class EventPump {
       const end = (error?: Error): void => {
         if (this.#mode !== "startEventLoop") return;
         this.#waker.stop();
-        this.#endEventLoop = core.turnEventLoop = undefined;
+        this.#endEventLoop = core.tickOnNodeLoop = undefined;
         this.#leave();
         if (error === undefined) resolve();
         else reject(error);
       };
-      const turn = (): void => {
+      const tick = (): void => {
         try {
-          core.assertTurnable();
-          core.turn(Infinity, Infinity, BRIEF_FLOOD);
+          core.assertCanTick();
+          core.tick(Infinity, Infinity, BRIEF_FLOOD);
           if (this.#exitPosted) end();
           this.#waker.arm();
         } catch (error) {
@@ -211,8 +211,8 @@ export class EventPump {
         }
       };
       this.#endEventLoop = end;
-      core.turnEventLoop = turn;
-      this.#waker.start(turn);
+      core.tickOnNodeLoop = tick;
+      this.#waker.start(tick);
       if (this.#exitPosted) end();
     });
   }
@@ -240,8 +240,8 @@ export class EventPump {
     if (this.#mode !== "startSleepyTicking") return;
     this.#mode = undefined;
     this.#waker.stop();
-    this.#core.setAttended(false);
-    this.#standIn.update();
+    this.#core.setTurned(false);
+    this.#autoTicker.update();
   }
 
   /**
@@ -249,12 +249,12 @@ export class EventPump {
    * with no drift. It returns when `step` returns `false`, or after `postEventLoopExit` or `close`.
    */
   runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void {
-    const pump = this.#asTurnable(() => false);
+    const pump = this.#asLoopHost(() => false);
     const pacer = new Pacer(pump, "runFixedStep", options);
     checkFunction("The step", step);
-    this.#core.assertTurnable();
+    this.#core.assertCanTick();
     this.#enter("runFixedStep");
-    this.#core.starvation.leaveNodeLoop();
+    this.#core.blockedLoop.leaveNodeLoop();
     try {
       pacer.start();
       while (!pump.isOver()) {
@@ -328,7 +328,7 @@ export class EventPump {
   /** Returns the pump's counters. It needs no tick and does not block. */
   stats(): PumpStats {
     if (!this.closed) this.#core.assertOpen();
-    return readStats(this.#core);
+    return readStats(this.#core, this.#core.backend);
   }
 
   /** Histograms of how long ticks took and of how late steps began. Needs no tick. */
@@ -347,12 +347,12 @@ export class EventPump {
     this.stopSleepyTicking();
     this.#interrupt();
     this.#core.close(() => this.#shutDown(deadlineMs));
-    this.#standIn.update();
+    this.#autoTicker.update();
   }
 
   /** @internal Turns the pump whenever no mode does, until the result is called. */
   keepTurning(onStuck: (error: Error) => void): () => void {
-    return this.#standIn.engage(onStuck);
+    return this.#autoTicker.engage(onStuck);
   }
 
   /** Calls `close`. */
@@ -370,7 +370,7 @@ export class EventPump {
     const core = this.#core;
     const wake = (): void => loop.wake();
     this.#stepLoop = loop;
-    core.turnEventLoop = () => {
+    core.tickOnNodeLoop = () => {
       if (!loop.inBody && !core.backend.isDead) this.tick();
     };
     this.#waker.start(wake);
@@ -384,12 +384,12 @@ export class EventPump {
     } finally {
       signal?.removeEventListener("abort", wake);
       this.#waker.stop();
-      this.#stepLoop = core.turnEventLoop = undefined;
+      this.#stepLoop = core.tickOnNodeLoop = undefined;
       this.#leave();
     }
   }
 
-  #asTurnable(isAborted: () => boolean): Turnable {
+  #asLoopHost(isAborted: () => boolean): LoopHost {
     const core = this.#core;
     return {
       isOver: () => this.#exitPosted || core.closed || isAborted(),
@@ -397,9 +397,9 @@ export class EventPump {
       hasWork: () => core.hasWork(),
       isBehind: () => core.isBehind,
       sleep: (waitMs) => core.sleep(waitMs),
-      turn: (maxEvents, budgetMs, flood) => {
-        core.assertTurnable();
-        core.turn(maxEvents, budgetMs, flood);
+      tick: (maxEvents, budgetMs, flood) => {
+        core.assertCanTick();
+        core.tick(maxEvents, budgetMs, flood);
       },
       traffic: () => core.traffic,
       recordLateness: (lateMs) => core.stepLateness.record(lateMs),
@@ -427,16 +427,16 @@ export class EventPump {
   #enter(mode: Mode): void {
     this.#assertNoMode(mode);
     this.#mode = mode;
-    this.#standIn.update();
-    this.#core.setAttended(true);
-    if (mode !== "runFixedStep") this.#core.starvation.returnToNodeLoop();
+    this.#autoTicker.update();
+    this.#core.setTurned(true);
+    if (mode !== "runFixedStep") this.#core.blockedLoop.returnToNodeLoop();
   }
 
   #leave(): void {
     this.#mode = undefined;
     this.#exitPosted = false;
-    this.#core.setAttended(false);
-    this.#standIn.update();
+    this.#core.setTurned(false);
+    this.#autoTicker.update();
   }
 
   #shutDown(deadlineMs: number): void {

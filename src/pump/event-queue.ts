@@ -72,7 +72,7 @@ export class EventQueue {
     this.#lineOf(id, id).events.push(work);
   }
 
-  /** Runs `work` once these twins have no line. Until then, no tick stops for want of extra time. */
+  /** Runs `work` once these counterparts have no line. Until then, no tick stops for want of extra time. */
   afterLinesOf(targets: readonly number[], work: () => void): void {
     const wanted = new Set(targets);
     const lines = [...this.#lines.values()].filter(({ target }) => wanted.has(target));
@@ -118,7 +118,7 @@ export class EventQueue {
 
   #deferIfDue(event: Message): boolean {
     const { name, target } = event;
-    // A `Udp` has many peers. Each has a gauge, whose id is made negative to tell it from a twin's.
+    // A `Udp` has many peers. Each has a gauge, whose id is made negative to tell it from a counterpart's.
     const peer = name === "datagram" ? -(event.args[0] as number) : target;
     if (this.#lines.size === 0 || !this.#lines.has(peer)) {
       // A connection has only so many requests open, and only a few events of any other kind.

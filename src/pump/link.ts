@@ -5,7 +5,7 @@ import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import { Remote, type ArgumentsOf, type ResultOf, type Sender } from "../bridge/remote.js";
 import type { Backend } from "./backend.js";
 
-/** The application's end of the bridge: its twins, and the typed way to command them. */
+/** The application's end of the bridge: its counterparts, and the typed way to command them. */
 export class Link extends Receivers implements Sender {
   readonly root = new Remote<RootCommands>(this, ROOT);
   /** How many commands were given. */

@@ -1,11 +1,11 @@
 import { toError } from "../util/errors.js";
-import { isThenable } from "../util/thenable.js";
-import type { PromiseWatch } from "./promise-watch.js";
+import { isThenable } from "../util/type-guards.js";
+import type { PromiseWatch } from "./blocked-loop/promise-watch.js";
 
 /** What running a hook needs of its pump. */
 export interface HookHost {
   readonly closed: boolean;
-  readonly turning: boolean;
+  readonly isTicking: boolean;
   readonly promises: PromiseWatch;
   readonly errors: {
     run(subject: undefined, hook: () => unknown): void;
@@ -24,7 +24,7 @@ export class Unsettled {
     this.#thrown = thrown;
   }
 
-  /** Calls one of the two, once, inside or outside a turn. */
+  /** Calls one of the two, once, inside or outside a tick. */
   follow(
     core: HookHost,
     onFailed: (thrown: unknown) => void,
@@ -73,12 +73,12 @@ export function runHook(
   if (core.closed) return;
   const failed = (thrown: unknown): void => {
     if (onError === undefined || core.closed) core.errors.report(thrown);
-    else inTurn(core, () => onError(toError(thrown)));
+    else inTick(core, () => onError(toError(thrown)));
   };
-  callHook(core, hook, failed, onDone && ((): void => inTurn(core, onDone)));
+  callHook(core, hook, failed, onDone && ((): void => inTick(core, onDone)));
 }
 
-function inTurn(core: HookHost, work: () => unknown): void {
-  if (core.turning) core.errors.run(undefined, work);
+function inTick(core: HookHost, work: () => unknown): void {
+  if (core.isTicking) core.errors.run(undefined, work);
   else core.post(() => core.errors.run(undefined, work));
 }

@@ -1,5 +1,5 @@
 import { Client, LacewingError, Timer, Udp, type Address, type EventPump } from "../index.js";
-import { Deadline } from "../util/deadline.js";
+import { Deadline } from "../shared/time/deadline.js";
 import type { Transport, TransportListener } from "./client/transport.js";
 import { FrameReader, OPENING, toClientDatagram, toFrame } from "./wire/framing.js";
 import { encodeToServer } from "./wire/to-server.js";

@@ -1,5 +1,5 @@
 import { Timer, WebSocketClient, type ConnectOptions, type EventPump } from "../index.js";
-import { Deadline } from "../util/deadline.js";
+import { Deadline } from "../shared/time/deadline.js";
 import { RelaySession } from "./client/session.js";
 import { SUBPROTOCOL, type RelayWebSocketOptions } from "./client/transport.js";
 import {

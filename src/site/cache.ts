@@ -1,10 +1,10 @@
 import { isPromise } from "node:util/types";
 import { LRUCache } from "lru-cache";
 import { HttpError, LacewingError, Request, Timer, type EventPump } from "../index.js";
+import { Deadline } from "../shared/time/deadline.js";
 import { checkFunction, checkOptions, checkPositive } from "../util/checks.js";
-import { Deadline } from "../util/deadline.js";
 import { invalidArgument } from "../util/errors.js";
-import { isThenable } from "../util/thenable.js";
+import { isThenable } from "../util/type-guards.js";
 import { follow } from "./callbacks.js";
 import type { Route } from "./route.js";
 

@@ -1,6 +1,6 @@
-// For the callbacks that are not steps of a request, and whose promises nobody would else follow.
+// For the callbacks that are not stages of a request, and whose promises nobody would else follow.
 import { LacewingError, type EventPump, type Request } from "../index.js";
-import { isThenable } from "../util/thenable.js";
+import { isThenable } from "../util/type-guards.js";
 
 /** If `result` is a promise, takes its rejection to `onError`, or else to the pump's. */
 export function follow(pump: EventPump, result: unknown, onError?: (error: Error) => void): void {

@@ -5,19 +5,19 @@ import type { Request } from "../index.js";
 const BYTES_PER_TICK = 512 * 1024;
 
 /** Has the I/O thread make the copy of a large body that `copyBody` will need. */
-export function askForSpareBody(request: Request): void {
-  request.wantSpareBody(BYTES_PER_TICK);
+export function askForBodyCopy(request: Request): void {
+  request.wantBodyCopy(BYTES_PER_TICK);
 }
 
 /**
- * Gives `then` a copy of the body that a thread can take over. That is the spare one, if there is
+ * Gives `then` a copy of the body that a thread can take over. That is the extra one, if there is
  * one. Otherwise a large body is copied a piece at a time, in later ticks.
  */
 export function copyBody(request: Request, then: (copy: Uint8Array<ArrayBuffer>) => void): void {
-  // In this order, as reading `body` drops the spare.
-  const { spareBody, body } = request;
-  if (spareBody !== undefined) {
-    then(new Uint8Array(spareBody));
+  // In this order, as reading `body` drops the copy.
+  const { bodyCopy, body } = request;
+  if (bodyCopy !== undefined) {
+    then(new Uint8Array(bodyCopy));
     return;
   }
   // Not filled with zeros first, which would touch all of it at once.

@@ -1,9 +1,9 @@
-import { foldName, PrefixTable } from "../util/prefix-table.js";
+import { foldName, PrefixTable } from "../shared/http/prefix-table.js";
 import type { Route } from "./route.js";
 
 export interface FilterEntry {
   /** Calls the filter for the route's request. */
-  readonly step: (route: Route<unknown>) => unknown;
+  readonly stage: (route: Route<unknown>) => unknown;
   readonly data: unknown;
   readonly pattern: readonly string[];
   /** Whether it is known not to ask who the client is, as a limit or a log does not. */

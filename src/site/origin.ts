@@ -1,5 +1,5 @@
 import { HttpError, type Request } from "../index.js";
-import { isForeign } from "../util/origin.js";
+import { isForeign } from "../shared/http/origin.js";
 
 export function refuseOtherOrigins(request: Request, allowed: readonly string[] = []): void {
   if (!isForeign(request, allowed)) return;

@@ -1,6 +1,6 @@
 import { HttpError } from "../index.js";
+import { cleanPath, countClimbs, readSegments } from "../shared/http/request-path.js";
 import { invalidArgument } from "../util/errors.js";
-import { cleanPath, countClimbs, readSegments } from "../util/request-path.js";
 
 /** The segments of a prefix or a pattern that the application gave. */
 export function patternSegments(pattern: string): string[] {

@@ -1,6 +1,6 @@
 import type { Fields, Request } from "../index.js";
-import { beforeBody } from "../util/before-body.js";
-import { segmentEnd, segmentStart } from "../util/request-path.js";
+import { beforeBody } from "../shared/http/before-body.js";
+import { segmentEnd, segmentStart } from "../shared/http/request-path.js";
 import type { AnyParams } from "./params.js";
 import { PerRequest } from "./per-request.js";
 
@@ -16,7 +16,7 @@ export interface Routing {
   readonly query: URLSearchParams | undefined;
   readonly filters: FilterLookup;
   filtersAhead(path: string): readonly unknown[];
-  lineUpFilters(path: string): void;
+  queueFilters(path: string): void;
   rewrite(route: Route<unknown, unknown>, target: string): void;
   suspend(route: Route<unknown, unknown>): (rest?: () => unknown) => void;
 }
@@ -131,8 +131,8 @@ export class Route<Data = undefined, Params = AnyParams> {
   afterFiltersOf(paths: readonly string[], then: () => unknown): unknown {
     const guarded = paths.filter((path) => this.hasFiltersAhead(path));
     if (guarded.length === 0) return then();
-    for (const path of guarded) this.#routing.lineUpFilters(path);
-    // It fetches no body that the present step did without.
+    for (const path of guarded) this.#routing.queueFilters(path);
+    // It fetches no body that the present stage did without.
     this.#routing.request.continueWith(beforeBody(then));
     return undefined;
   }

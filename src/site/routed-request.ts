@@ -1,11 +1,11 @@
 import { HttpError, LacewingError, type Request } from "../index.js";
-import { takesRawBody } from "../util/before-body.js";
-import { askForSpareBody } from "./copy-body.js";
+import { takesRawBody } from "../shared/http/before-body.js";
+import { askForBodyCopy } from "./copy-body.js";
 import type { FilterEntry, FilterTable } from "./filter-table.js";
 import type { Handler } from "./handler.js";
 import { splitTarget } from "./paths.js";
-import { Route, type Routing } from "./route.js";
 import { WEB_SOCKET, type Entry, type Router } from "./router.js";
+import { Route, type Routing } from "./route.js";
 
 const MAX_REWRITES = 10;
 const NO_FILTERS: readonly FilterEntry[] = [];
@@ -25,7 +25,7 @@ export class RoutedRequest implements Routing {
   query: URLSearchParams | undefined;
   readonly #tables: Tables;
   /** The filters that it has passed, or that are lined up ahead of whatever it does next. */
-  #linedUp = NO_FILTERS;
+  #lastInserted = NO_FILTERS;
   /** The route of the handler that is running. No other may rewrite. */
   #handling: Route<unknown> | undefined;
   #suspensions: (() => void)[] | undefined;
@@ -43,25 +43,26 @@ export class RoutedRequest implements Routing {
 
   filtersAhead(path: string): readonly FilterEntry[] {
     const filters = this.#tables.filters.covering(path);
-    if (filters.length === 0 || this.#linedUp.length === 0) return filters;
-    const passed = new Set(this.#linedUp);
+    if (filters.length === 0 || this.#lastInserted.length === 0) return filters;
+    const passed = new Set(this.#lastInserted);
     return filters.filter((filter) => !passed.has(filter));
   }
 
-  /** Makes a step of each filter of `path` that the request has yet to pass. */
-  lineUpFilters(path: string): void {
+  /** Makes a stage of each filter of `path` that the request has yet to pass. */
+  queueFilters(path: string): void {
     const { request } = this;
     const filters = this.filtersAhead(path);
-    this.#linedUp = this.#linedUp.length === 0 ? filters : this.#linedUp.concat(filters);
-    for (const { step, pattern, data } of filters) {
-      request.lineUp(step, new Route(this, path, pattern, data));
+    this.#lastInserted =
+      this.#lastInserted.length === 0 ? filters : this.#lastInserted.concat(filters);
+    for (const { stage, pattern, data } of filters) {
+      request.insertNext(stage, new Route(this, path, pattern, data));
     }
   }
 
   /** Comes before the filters, since any of them may be what has the body read. */
   prepareForBody(): void {
     const found = this.#find();
-    if (found?.mayGiveBodyAway?.(this.#routeTo(found)) === true) askForSpareBody(this.request);
+    if (found?.mayGiveBodyAway?.(this.#routeTo(found)) === true) askForBodyCopy(this.request);
   }
 
   /** Lets the module that is to take the request refuse it while its body is unread. */
@@ -151,7 +152,7 @@ export class RoutedRequest implements Routing {
     // The handler has said its last, so its waits end.
     for (const resume of this.#suspensions ?? []) resume();
     if (request.held) request.resume();
-    this.lineUpFilters(path);
+    this.queueFilters(path);
     request.continueWith(() => this.handle());
   }
 

@@ -1,6 +1,6 @@
 import { LacewingError } from "../index.js";
+import { segmentEnd, segmentStart } from "../shared/http/request-path.js";
 import { show } from "../util/errors.js";
-import { segmentEnd, segmentStart } from "../util/request-path.js";
 import type { Handler } from "./handler.js";
 import { patternSegments } from "./paths.js";
 import type { Route } from "./route.js";

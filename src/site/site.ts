@@ -1,18 +1,18 @@
 import { isPromise } from "node:util/types";
 import { beforeBody, HttpError, LacewingError, Webserver, type Request } from "../index.js";
-import { markBodyUse, readsBody } from "../util/before-body.js";
+import { markBodyUse, readsBody } from "../shared/http/before-body.js";
 import { checkFunction } from "../util/checks.js";
 import { invalidArgument, show } from "../util/errors.js";
 import { follow } from "./callbacks.js";
 import { FilterTable } from "./filter-table.js";
 import type { Handler, Module } from "./handler.js";
 import { ADMITTING_ANYONE, BUILT_IN_MODULES } from "./modules/built-in.js";
-import { RoutedRequest } from "./routed-request.js";
 import type { PathParams } from "./params.js";
 import { patternSegments } from "./paths.js";
 import { PerRequest } from "./per-request.js";
-import { Route } from "./route.js";
+import { RoutedRequest } from "./routed-request.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
+import { Route } from "./route.js";
 
 /** The `object` makes it no plain callback, so that a subclass's method may still take a `Handler`. */
 type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathParams<NoInfer<Path>>> &
@@ -160,9 +160,9 @@ export class Site {
     }
     const { handler, data } = this.#instantiate(prefix, target, given);
     const module = typeof target === "string" ? this.#modules.get(target) : target;
-    const step = (route: Route<unknown>): unknown => handler(Route.requestOf(route), route);
+    const stage = (route: Route<unknown>): unknown => handler(Route.requestOf(route), route);
     this.#tables.filters.add({
-      step: markBodyUse(step, readsBody(handler)),
+      stage: markBodyUse(stage, readsBody(handler)),
       data,
       pattern,
       admitsAnyone: ADMITTING_ANYONE.has(module),
@@ -270,7 +270,7 @@ export class Site {
     const routed = this.#routed(request);
     routed.path = request.path;
     if (request.awaitsBody) routed.prepareForBody();
-    routed.lineUpFilters(request.path);
+    routed.queueFilters(request.path);
     if (request.awaitsBody && request.method === "POST" && !this.#isForOtherHook(request)) {
       request.continueWith(beforeBody(() => routed.admitBody()));
     }

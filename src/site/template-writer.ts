@@ -1,6 +1,6 @@
 import Mustache, { type PartialsOrLookupFn, type RenderOptions } from "mustache";
-import { Html, HtmlBuilder } from "../util/html.js";
-import { Literal } from "../util/markup/position.js";
+import { Html, HtmlBuilder } from "../shared/html/html.js";
+import { Literal } from "../shared/html/scanner/position.js";
 
 /**
  * Lets Mustache walk a template, but hands each piece to an `HtmlBuilder`, which knows where in the

@@ -1,7 +1,7 @@
 import type { X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
-import { commonNameOf } from "../util/certificates.js";
-import { wallClock } from "../util/clock.js";
+import { commonNameOf } from "../shared/network/certificate-names.js";
+import { wallClock } from "../shared/time/clock.js";
 
 /** Many certificates have no common name any more, so their other names count too. */
 export function isFor(certificate: X509Certificate, name: string, wildcards = true): boolean {

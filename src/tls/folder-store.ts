@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { absolutePath, pathExists, type FilePath } from "../shared/files/paths.js";
 import { LacewingError, show, toError } from "../util/errors.js";
-import { absolutePath, pathExists, type FilePath } from "../util/files.js";
 import { chainOf, isFor, ranked } from "./chain.js";
 import type { Contents } from "./contents.js";
 import { namesOf } from "./identity.js";

@@ -1,7 +1,7 @@
 import type { X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
-import { nameOf } from "../util/certificates.js";
-import { wallClock } from "../util/clock.js";
+import { nameOf } from "../shared/network/certificate-names.js";
+import { wallClock } from "../shared/time/clock.js";
 import { LacewingError, show, toError } from "../util/errors.js";
 import { chainOf, isFor, ranked } from "./chain.js";
 import { badCertificate, type Contents } from "./contents.js";

@@ -2,8 +2,8 @@ import { createHash, generateKeyPairSync, randomBytes, sign, X509Certificate } f
 import { isIP } from "node:net";
 import { domainToASCII } from "node:url";
 import type Forge from "node-forge";
+import { wallClock } from "../shared/time/clock.js";
 import { checkOptions, checkString } from "../util/checks.js";
-import { wallClock } from "../util/clock.js";
 import { invalidArgument } from "../util/errors.js";
 import { loadForge } from "./load-forge.js";
 

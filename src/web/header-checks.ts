@@ -1,6 +1,6 @@
+import { withCharset } from "../shared/http/mime.js";
 import { checkString } from "../util/checks.js";
 import { LacewingError, show } from "../util/errors.js";
-import { withCharset } from "../util/mime.js";
 
 // These run in the caller's hook, so that the I/O thread is never given what it cannot send.
 

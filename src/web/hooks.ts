@@ -1,5 +1,5 @@
 import { HttpError } from "../util/errors.js";
-import type { Request } from "./request.js";
+import type { Request } from "./request/request.js";
 import type { Upload } from "./uploads/upload.js";
 
 /** A hook that is given a request. It may return a promise. */

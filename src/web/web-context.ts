@@ -1,7 +1,7 @@
 import type { HubLink } from "./channels/hub-link.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
-import type { ReplyHost } from "./reply.js";
-import type { Request, RequestHost } from "./request.js";
+import type { ReplyHost } from "./request/reply.js";
+import type { Request, RequestHost } from "./request/request.js";
 
 /** What open requests and channels need of their webserver. */
 export interface WebContext<Tag = unknown> extends RequestHost, ReplyHost {
@@ -10,7 +10,7 @@ export interface WebContext<Tag = unknown> extends RequestHost, ReplyHost {
   /** `onAdmit`, and then the guards that were added. */
   readonly guards: readonly RequestHook<Tag>[];
   readonly manualFinish: boolean;
-  /** Throws once the webserver has no twin any more. */
+  /** Throws once the webserver has no counterpart any more. */
   assertNotClosed(): void;
   /** Whether it has reported a handler that returned its content. */
   toldOfUnsentValue: boolean;

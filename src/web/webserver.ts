@@ -1,24 +1,24 @@
 import type { WebEvents } from "../bridge/protocol/web.js";
-import { CertificateOwner } from "../net/certificate-owner.js";
-import type { CertificateSet } from "../net/certificate-set.js";
+import { CertificateOwner } from "../net/certificates/certificate-owner.js";
+import type { CertificateSet } from "../net/certificates/certificate-set.js";
+import { readTlsOptions } from "../net/certificates/tls-options.js";
 import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
-import { readTlsOptions } from "../net/tls-options.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
-import { readsBody } from "../util/before-body.js";
+import type { FilePath } from "../shared/files/paths.js";
+import { readsBody } from "../shared/http/before-body.js";
 import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { HttpError } from "../util/errors.js";
-import type { FilePath } from "../util/files.js";
 import { Channel } from "./channels/channel.js";
 import type { ChannelOptions } from "./channels/options.js";
-import { Dispatcher } from "./dispatcher.js";
 import { inject, type InjectionHost } from "./fetch/inject.js";
-import { readFolderSettings, readPrefix, type FileOptions } from "./file-options.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
-import { readAcmeSettings, type ObtainCertificateOptions } from "./obtain-options.js";
-import { readSettings, type WebserverOptions } from "./options.js";
-import type { Request } from "./request.js";
+import { readAcmeSettings, type ObtainCertificateOptions } from "./options/acme.js";
+import { readFolderSettings, readPrefix, type FileOptions } from "./options/files.js";
+import { readSettings, type WebserverOptions } from "./options/webserver.js";
+import { Dispatcher } from "./request/dispatcher.js";
+import type { Request } from "./request/request.js";
 import type { Upload } from "./uploads/upload.js";
 import type { WebContext } from "./web-context.js";
 import { broadcast } from "./websocket/broadcast.js";
@@ -61,7 +61,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
           dispatcher.multipartRequest(id, head, facts, receiverId),
         webSocketRequest: (id, head, facts) => dispatcher.webSocketRequest(id, head, facts),
         requestHead: (id, head, facts) => dispatcher.requestHead(id, head, facts),
-        bodyReceived: (id, body, spare) => dispatcher.bodyReceived(id, body, spare),
+        bodyReceived: (id, body, copy) => dispatcher.bodyReceived(id, body, copy),
         fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),
         served: (id, status) => dispatcher.served(id, status),
         notServed: (id) => dispatcher.notServed(id),
@@ -258,7 +258,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   serveFiles(prefix: string, folder: FilePath, options: FileOptions = {}): this {
     this.#hosting.assertOpen();
     const mount = { prefix: readPrefix(prefix), ...readFolderSettings(folder, options) };
-    this.#dispatcher.twin.send("serveFiles", mount);
+    this.#dispatcher.remote.send("serveFiles", mount);
     return this;
   }
 
@@ -269,7 +269,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
    */
   guardFiles(prefix: string): this {
     this.#hosting.assertOpen();
-    this.#dispatcher.twin.send("guardFiles", readPrefix(prefix));
+    this.#dispatcher.remote.send("guardFiles", readPrefix(prefix));
     return this;
   }
 
@@ -281,7 +281,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     this.#hosting.assertOpen();
     const settings = readAcmeSettings(options);
     coreOf(this.pump).link.shareNetworkDefaults({ verifiesServers: true });
-    coreOf(this.pump).link.call(this.#dispatcher.twin, "obtainCertificate", [settings]);
+    coreOf(this.pump).link.call(this.#dispatcher.remote, "obtainCertificate", [settings]);
     this.#obtained.set(settings.hosts.join(), settings.expiry);
     this.#hosting.obtainsCertificate = true;
     return this;
@@ -296,7 +296,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
       send: (request) => {
         this.#hosting.assertOpen();
         const { backend, link } = coreOf(this.pump);
-        return backend.openPort(link.call(this.#dispatcher.twin, "inject", [request]));
+        return backend.openPort(link.call(this.#dispatcher.remote, "inject", [request]));
       },
       keepTurning: (onStuck) => this.pump.keepTurning(onStuck),
     };
@@ -341,15 +341,15 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   #setHook<Name extends keyof WebHooks<Tag>>(name: Name, hook: WebHooks<Tag>[Name]): this {
     this.#dispatcher.hooks[name] = checkFunction(`The ${name} hook`, hook);
     if ((name === "onGet" || name === "onRequest") && !this.closed) {
-      this.#dispatcher.twin.send("setHandlesGet", true);
+      this.#dispatcher.remote.send("setHandlesGet", true);
     }
     return this.#expectTicks();
   }
 
   /** Nothing tells which request is calling, and it may be one of those that are to end. */
   #allowGrace(): void {
-    const { core, ties } = this.#dispatcher;
-    if (!core.backend.isDead) ties.send("allowGrace");
+    const { core, bindings } = this.#dispatcher;
+    if (!core.backend.isDead) bindings.send("allowGrace");
   }
 
   #updateGuards(): void {
@@ -359,7 +359,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     dispatcher.guards = onAdmit === undefined ? added : [onAdmit, ...added];
     const [first] = dispatcher.guards;
     if (first === undefined || readsBody(first) || this.closed) return;
-    dispatcher.twin.send("admitBeforeBodies");
+    dispatcher.remote.send("admitBeforeBodies");
   }
 
   /** A webserver with no hooks can serve its folders with no tick. */

@@ -5,7 +5,7 @@ import { Inbox } from "../../lib/bridge/inbox.js";
 import { MESSAGE_NAMES } from "../../lib/bridge/messages.js";
 import { Outbox } from "../../lib/bridge/outbox.js";
 import { createLane, READ_OFFSET, Reader, READER } from "../../lib/bridge/lane.js";
-import { Spare } from "../../lib/bridge/spare.js";
+import { ExtraCopy } from "../../lib/bridge/extra-copy.js";
 import { afterTest } from "../support/cleanup.js";
 import { thrownBy } from "../support/pump.js";
 import { LONG, SEED, seeded } from "../support/soak.js";
@@ -151,7 +151,7 @@ describe("a ring's writer", () => {
   it("counts a body in the backlog until it is handled, and not its spare", () => {
     const { inbox, outbox } = openBoth();
     const body = Buffer.alloc(1e6, 5);
-    outbox.put(0, "bodyReceived", [body, new Spare(body)]);
+    outbox.put(0, "bodyReceived", [body, new ExtraCopy(body)]);
     expect([1e6, 1.1e6].map((weight) => outbox.hasBacklogOf(weight))).to.eql([true, false]);
     const [[arrived, spare]] = takeAll(inbox);
     expect(outbox.hasBacklogOf(1)).to.equal(false);

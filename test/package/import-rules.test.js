@@ -10,9 +10,15 @@ describe("The import rules", () => {
     const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
     const cases = [
       ["src/util/a.ts", "../bridge/lane.js", "refused"],
+      ["src/util/a.ts", "../shared/time/clock.js", "refused"],
+      ["src/shared/http/a.ts", "../../bridge/lane.js", "refused"],
+      ["src/shared/files/a.ts", "../http/mime.js", "refused"],
+      ["src/shared/http/a.ts", "../files/paths.js", "allowed"],
+      ["src/pump/thread/a.ts", "../loops/pacer.js", "refused"],
+      ["src/net/certificates/a.ts", "../tcp/server.js", "refused"],
       ["src/io/http/a.ts", "../../pump/core.js", "refused"],
       ["src/pump/a.ts", "../io/main.js", "refused"],
-      ["src/net/a.ts", "../web/request.js", "refused"],
+      ["src/net/a.ts", "../web/webserver.js", "refused"],
       ["src/web/a.ts", "../index.js", "refused"],
       ["src/web/a.ts", "lacewing-ts", "refused"],
       ["src/browser/a.ts", "node:events", "refused"],
@@ -23,7 +29,7 @@ describe("The import rules", () => {
       ["src/io/sockets/a.ts", "../http/transaction.js", "refused"],
       ["src/io/files/a.ts", "../web/web-service.js", "refused"],
       ["src/io/files/a.ts", "../http/http1/parser.js", "refused"],
-      ["src/io/web/a.ts", "../../web/request.js", "refused"],
+      ["src/io/web/a.ts", "../../web/webserver.js", "refused"],
       ["src/io/tcp/a.ts", "../../tls/chain.js", "refused"],
       ["src/io/tcp/a.ts", "../tls/trust.js", "allowed"],
       ["src/io/files/a.ts", "../replies/conditions.js", "allowed"],
@@ -43,7 +49,7 @@ describe("The import rules", () => {
     this.timeout(60_000);
     const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
     for (const text of [
-      'import "../util/clock.js";',
+      'import "../shared/time/clock.js";',
       "Atomics.load(new Int8Array(1), 0);",
       'export { receiveMessageOnPort } from "node:worker_threads";',
       "new MessageChannel();",
@@ -67,12 +73,14 @@ describe("The import rules", () => {
     this.timeout(60_000);
     const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
     // request.ts imports both files, and is excused for webserver.ts.
-    const text = 'export type { Request } from "./request.js";\n';
-    const rulesBrokenIn = async (filePath) => {
+    const rulesBrokenIn = async (filePath, request) => {
+      const text = `export type { Request } from "${request}";\n`;
       const [{ messages }] = await eslint.lintText(text, { filePath });
       return messages.map(({ ruleId }) => ruleId);
     };
-    expect(await rulesBrokenIn("src/web/webserver.ts")).to.deep.equal([]);
-    expect(await rulesBrokenIn("src/web/reply.ts")).to.deep.equal(["local/no-import-cycle"]);
+    expect(await rulesBrokenIn("src/web/webserver.ts", "./request/request.js")).to.deep.equal([]);
+    expect(await rulesBrokenIn("src/web/request/reply.ts", "./request.js")).to.deep.equal([
+      "local/no-import-cycle",
+    ]);
   });
 });

@@ -7,7 +7,7 @@ import type { Destination, TcpSettings } from "./tcp.js";
 import type { UdpSettings } from "./udp.js";
 import type { WebSettings } from "./web.js";
 
-/** The id of the pump and of its twin, the I/O thread itself. */
+/** The id of the pump and of its counterpart, the I/O thread itself. */
 export const ROOT = 0;
 
 export interface RootCommands {

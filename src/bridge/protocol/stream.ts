@@ -1,5 +1,5 @@
 /** The sending half of a connection or of a streamed reply. */
-export interface OutflowCommands {
+export interface WriteCommands {
   write(data: string | Buffer): void;
   writeFile(path: string): void;
   /** Asks for one `drained` event, when all that was written until then has been sent. */
@@ -10,16 +10,16 @@ export interface OutflowCommands {
   destroy(): void;
 }
 
-export interface OutflowEvents {
+export interface WriteEvents {
   drained(): void;
 }
 
-export interface StreamCommands extends OutflowCommands {
+export interface StreamCommands extends WriteCommands {
   /** The application has dealt with this much more of the data that it was sent. */
   acknowledge(weight: number): void;
 }
 
-export interface StreamEvents extends OutflowEvents {
+export interface StreamEvents extends WriteEvents {
   /** `isText` marks a WebSocket's text message. */
   data(data: Buffer, isText?: boolean): void;
   /** The peer will send no more, though it may still be reading. */

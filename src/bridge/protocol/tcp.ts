@@ -1,4 +1,4 @@
-import type { Rates } from "../../util/rate-budget.js";
+import type { Rates } from "../../shared/network/rate-budget.js";
 import type { Failure } from "../failure.js";
 import type { ConnectSettings } from "./connect.js";
 import type { Framing } from "./framing.js";

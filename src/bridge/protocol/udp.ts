@@ -1,4 +1,4 @@
-import type { Rates } from "../../util/rate-budget.js";
+import type { Rates } from "../../shared/network/rate-budget.js";
 import type { GaugeId } from "../gauge.js";
 import type { OwnerEvents } from "./owner.js";
 import type { HostCommands } from "./server.js";

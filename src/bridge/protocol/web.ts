@@ -33,16 +33,16 @@ export interface WebSettings extends UploadSettings {
   readonly keepAliveTimeoutMs: number;
 }
 
-/** Requests are too many and too brief to be twins; their webserver speaks for them, by id. */
+/** Requests are too many and too brief to be counterparts; their webserver speaks for them, by id. */
 export interface WebCommands extends HostCommands {
   /**
-   * Makes the twin that takes the commands for channels. The first command. The application counts
-   * each publish in `unconfirmed`, and the twin takes off those that are stored.
+   * Makes the counterpart that takes the commands for channels. The first command. The application counts
+   * each publish in `unconfirmed`, and the counterpart takes off those that are stored.
    */
   createHub(hubId: number, unconfirmed: GaugeId): void;
-  /** Gives this id to the twin that takes `TieCommands`. */
-  createTies(tiesId: number): void;
-  /** Makes the twin that takes the commands for sessions, and moves channels to Redis. */
+  /** Gives this id to the counterpart that takes `SessionBindingCommands`. */
+  createSessionBindings(bindingsId: number): void;
+  /** Makes the counterpart that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
   /** Serves the folder's certificate, if it has one, and from then on orders and renews. */
   obtainCertificate(settings: AcmeSettings): Promise<void>;
@@ -67,9 +67,9 @@ export interface WebCommands extends HostCommands {
   admitBeforeBodies(): void;
   /**
    * Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. A body of
-   * more than `spareAboveBytes` comes with a spare copy.
+   * more than `copyAboveBytes` comes with an extra copy.
    */
-  receiveBody(requestId: number, maxBytes: number, spareAboveBytes: number): void;
+  receiveBody(requestId: number, maxBytes: number, copyAboveBytes: number): void;
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
@@ -86,7 +86,7 @@ export interface WebCommands extends HostCommands {
     extras: ReplyExtras | undefined,
     text: string,
   ): void;
-  /** Sends the head. From here on `requestId` is also the id of an outflow for the body. */
+  /** Sends the head. From here on `requestId` is also the id of a write queue for the body. */
   startStream(
     requestId: number,
     status: number,
@@ -124,9 +124,9 @@ export interface RequestFacts {
 export interface WebEvents extends OwnerEvents {
   /** A request whose body has yet to be read. */
   requestHead(requestId: number, head: string, facts: RequestFacts | undefined): void;
-  bodyReceived(requestId: number, body: Buffer | string, spare: ArrayBuffer | undefined): void;
+  bodyReceived(requestId: number, body: Buffer | string, copy: ArrayBuffer | undefined): void;
   /**
-   * A `head` is as util/request-head.ts describes it, followed by the client's host, its port,
+   * A `head` is as shared/http/request-head.ts describes it, followed by the client's host, its port,
    * its verified certificate if it has one (DER in base64), the forwarded prefix if there is one
    * (which alone begins with a slash) and the scheme, with spaces between. A
    * `body` that is a string is ASCII, and says as text or JSON just what its bytes do.
@@ -138,7 +138,7 @@ export interface WebEvents extends OwnerEvents {
     body: Buffer | string | undefined,
   ): void;
   webSocketRequest(requestId: number, head: string, facts: RequestFacts | undefined): void;
-  /** A request whose body will come from the twin `receiverId`, once that is told to begin. */
+  /** A request whose body will come from the counterpart `receiverId`, once that is told to begin. */
   multipartRequest(
     requestId: number,
     head: string,

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders, IncomingMessage } from "node:http";
 import { request } from "node:https";
+import type { Deadline } from "../../shared/time/deadline.js";
 import { KiB } from "../../util/bytes.js";
-import type { Deadline } from "../../util/deadline.js";
 import { codeOf, show, toError } from "../../util/errors.js";
 import { version } from "../../util/version.js";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 import { trustOptions } from "../tls/trust.js";
 import { notAcme, OrderError } from "./order-error.js";
 

@@ -5,7 +5,7 @@ import {
   type KeyObject,
 } from "node:crypto";
 import { createSecureContext } from "node:tls";
-import { hostNamesOf } from "../../util/certificates.js";
+import { hostNamesOf } from "../../shared/network/certificate-names.js";
 
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 

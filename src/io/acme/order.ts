@@ -2,7 +2,7 @@ import type { KeyObject } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import { toError } from "../../util/errors.js";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 import { Account, fetchDirectory, textIn } from "./account.js";
 import type { Access, Reply } from "./https.js";
 import { newKey, readIssued, type Issued } from "./issued.js";

@@ -2,11 +2,11 @@ import { createHash, randomUUID, type KeyObject } from "node:crypto";
 import { access, constants, mkdir, open, readdir, readFile, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
+import { replaceFile } from "../../shared/files/replace-file.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
-import { replaceFile } from "../../util/replace-file.js";
+import { formatBackOff, parseBackOff, type BackOff } from "./back-off.js";
 import { formatStored, parseKey, parseStored, pemOf, type Issued } from "./issued.js";
 import { Lock } from "./lock.js";
-import { formatBackOff, parseBackOff, type BackOff } from "./back-off.js";
 
 /** Hidden, so that the keys stay private even within a folder that is served. */
 const LAYOUT = ".acme-v1";

@@ -1,5 +1,5 @@
+import { JSON_TEXT } from "../../shared/http/mime.js";
 import { KiB } from "../../util/bytes.js";
-import { JSON_TEXT } from "../../util/mime.js";
 import type { ReplyHead } from "../http/transaction.js";
 import { Frame } from "../websocket/frame.js";
 import type { Page } from "./history.js";

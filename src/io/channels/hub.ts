@@ -13,7 +13,7 @@ import type { Remote } from "../../bridge/remote.js";
 import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import type { Transaction } from "../http/transaction.js";
-import type { Revocable } from "../sessions/ties.js";
+import type { Revocable } from "../sessions/bindings.js";
 import type { IoContext } from "../thread/context.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
 import { Channel } from "./channel.js";
@@ -37,7 +37,7 @@ export interface HubHost extends StreamHost {
   readonly context: IoContext;
   readonly settings: WebSettings;
   readonly pending: { get(requestId: number): DetachableRequest | undefined };
-  readonly ties: { passOn(requestId: number, successor: Revocable): void };
+  readonly bindings: { passOn(requestId: number, successor: Revocable): void };
   readonly webSockets: { readonly sockets: ReadonlyMap<number, MessageSocket> };
 }
 
@@ -52,7 +52,7 @@ interface DetachableRequest {
 export class Hub implements ChannelCommands {
   readonly #host: HubHost;
   readonly #settings: ChannelSettings;
-  readonly #twin: Remote<ChannelEvents>;
+  readonly #remote: Remote<ChannelEvents>;
   readonly #unconfirmed: Gauge;
   readonly #channels = new Map<string, Channel>();
   /** Those that may be freed early, and of these the ones that would give bytes back. */
@@ -71,7 +71,7 @@ export class Hub implements ChannelCommands {
     this.#unconfirmed = unconfirmed;
     this.#host = host;
     this.#settings = host.settings.channels;
-    this.#twin = host.context.remote(id);
+    this.#remote = host.context.remote(id);
     host.context.receivers.register(id, this);
   }
 
@@ -104,11 +104,11 @@ export class Hub implements ChannelCommands {
       // By now the application has been told that it is unconfirmed.
       if (this.#closed) return;
       this.#unconfirmed.add(-1);
-      if (ticket !== 0) this.#twin.send("published", ticket, undefined);
+      if (ticket !== 0) this.#remote.send("published", ticket, undefined);
     };
     const fail = (error: unknown): void => {
       const message = `A publish to ${show(name)} was not confirmed: ${toError(error).message}`;
-      this.#twin.send(
+      this.#remote.send(
         "published",
         ticket,
         toFailure(new LacewingError("LW_PUBLISH_FAILED", message)),
@@ -140,7 +140,7 @@ export class Hub implements ChannelCommands {
     const subscription = this.#open(subscriptionId);
     const exchange = this.#host.pending.get(requestId);
     if (exchange === undefined) subscription.ended();
-    this.#host.ties.passOn(requestId, subscription);
+    this.#host.bindings.passOn(requestId, subscription);
     exchange?.detach(
       (transaction, peerEnded) => {
         const args = [cursor, transaction, extras?.headers ?? [], peerEnded] as const;
@@ -186,7 +186,7 @@ export class Hub implements ChannelCommands {
 
   watchSubscription(id: number): void {
     const subscription = this.#subscriptions.get(id);
-    if (subscription === undefined) this.#twin.send("subscriptionClosed", id);
+    if (subscription === undefined) this.#remote.send("subscriptionClosed", id);
     else subscription.isWatched = true;
   }
 
@@ -199,8 +199,8 @@ export class Hub implements ChannelCommands {
   close(): void {
     this.#closed = true;
     clearInterval(this.#sweeper);
-    this.#host.context.receivers.unregister(this.#twin.id);
-    this.#twin.send("closed");
+    this.#host.context.receivers.unregister(this.#remote.id);
+    this.#remote.send("closed");
   }
 
   #open(subscriptionId: number): Subscription {
@@ -211,7 +211,7 @@ export class Hub implements ChannelCommands {
 
   readonly #forget = ({ id, isWatched }: Subscription): void => {
     this.#subscriptions.delete(id);
-    if (isWatched) this.#twin.send("subscriptionClosed", id);
+    if (isWatched) this.#remote.send("subscriptionClosed", id);
   };
 
   #subscribe(

@@ -1,9 +1,9 @@
 import { flagIndex, type ClosedFlags } from "../../bridge/closed-flags.js";
 import type { HttpError } from "../../util/errors.js";
-import type { Revocable } from "../sessions/ties.js";
+import type { Revocable } from "../sessions/bindings.js";
 import type { Subscriber } from "./subscriber.js";
 
-/** The twin of a `Subscription`. It begins before its subscriber, which may have to wait for Redis. */
+/** The counterpart of a `Subscription`. It begins before its subscriber, which may have to wait for Redis. */
 export class Subscription implements Revocable {
   readonly id: number;
   isOver = false;

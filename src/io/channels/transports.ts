@@ -1,5 +1,5 @@
 import { privateGauge } from "../../bridge/gauge.js";
-import { needsRetryStream } from "../../util/error-body.js";
+import { needsRetryStream } from "../../shared/http/error-body.js";
 import { type HttpError, LacewingError } from "../../util/errors.js";
 import { sendError, sendRetryStream } from "../http/error-reply.js";
 import type { ReplySink, Transaction, TransactionObserver } from "../http/transaction.js";

@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import encodeUrl from "encodeurl";
 import type { FolderSettings } from "../../bridge/protocol/files.js";
+import { isMissing } from "../../shared/files/public-files.js";
+import { guessMimeType, HTML_TEXT, withCharset } from "../../shared/http/mime.js";
+import { encodePath, escapeHighBytes, requestPath } from "../../shared/http/request-path.js";
 import { LacewingError } from "../../util/errors.js";
-import { guessMimeType, HTML_TEXT, withCharset } from "../../util/mime.js";
-import { isMissing } from "../../util/public-files.js";
-import { encodePath, escapeHighBytes, requestPath } from "../../util/request-path.js";
 import { addIfAbsent, findHeader } from "../http/header-list.js";
 import type { ReplyHead, Transaction } from "../http/transaction.js";
 import { acceptedCodings, varyByCoding, type Coding } from "../replies/codings.js";
@@ -13,11 +13,10 @@ import { loadFile, type FileBody } from "../replies/file-body.js";
 import { sendFile, sendFileError } from "../replies/file-reply.js";
 import { sendText } from "../replies/finished-reply.js";
 import { ReplyWriter, type ReplyHost } from "../replies/reply-writer.js";
-import { readCompressedName } from "./compressed-by-name.js";
 import { fallbackCacheControl, judgeRequest } from "./fallback.js";
 import { listingPage } from "./listing.js";
 import { locate, type Located } from "./locate.js";
-import { loadPrecompressed, originalOf } from "./precompressed.js";
+import { loadPrecompressed, originalOf, readCompressedName } from "./precompressed.js";
 
 /** What a request asks of a folder, and which guards it has passed. */
 export interface FileRequest {

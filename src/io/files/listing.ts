@@ -1,6 +1,6 @@
 import { opendir } from "node:fs/promises";
-import { html, type Html } from "../../util/html.js";
-import { isPublicName } from "../../util/public-files.js";
+import { isPublicName } from "../../shared/files/public-files.js";
+import { html, type Html } from "../../shared/html/html.js";
 import { locate } from "./locate.js";
 
 /** Bounds the work and the page, however large the folder. */

@@ -1,8 +1,8 @@
 import type { Stats } from "node:fs";
 import { lstat, realpath } from "node:fs/promises";
 import { join, sep } from "node:path";
-import { setImmediate as endOfTurn } from "node:timers/promises";
-import { isMissing, isPublicName, trueNames } from "../../util/public-files.js";
+import { setImmediate as endOfIteration } from "node:timers/promises";
+import { isMissing, isPublicName, trueNames } from "../../shared/files/public-files.js";
 
 export interface Located {
   /** With no link left in it. */
@@ -25,7 +25,7 @@ export function locate(root: string, names: readonly string[]): Promise<Located 
   const key = `${root}\0${inner}`;
   let lookUp = planned.get(key);
   if (lookUp === undefined) {
-    lookUp = endOfTurn().then(() => {
+    lookUp = endOfIteration().then(() => {
       planned.delete(key);
       return inspect(root, names);
     });

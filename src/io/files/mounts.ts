@@ -1,6 +1,6 @@
 import type { Mount } from "../../bridge/protocol/files.js";
-import { PrefixTable } from "../../util/prefix-table.js";
-import { isUnder } from "../../util/request-path.js";
+import { PrefixTable } from "../../shared/http/prefix-table.js";
+import { isUnder } from "../../shared/http/request-path.js";
 import type { ReplyHost } from "../replies/reply-writer.js";
 import { Folder, type FileRequest } from "./folder.js";
 

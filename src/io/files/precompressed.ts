@@ -37,3 +37,14 @@ export function originalOf(names: readonly string[]): readonly string[] {
   const name = names.at(-1) ?? "";
   return /.\.(?:br|gz|zst)$/i.test(name) ? names.with(-1, name.replace(/\.\w+$/, "")) : names;
 }
+
+/** What a page loads and runs. Anything else, such as `source.tar.gz` or `dump.sql.gz`, is a download. */
+const COMPRESSED_ASSET =
+  /^(.+\.(?:wasm|[cm]?js|css|html?|json|map|svg|data|mem|pck|bundle|unity3d|glb|gltf))\.(br|gz)$/i;
+
+/** For `game.wasm.br`: the name that gives its type, and the coding that it is stored in. */
+export function readCompressedName(name: string): { name: string; coding: Coding } | undefined {
+  const [, inner, extension] = COMPRESSED_ASSET.exec(name) ?? [];
+  if (inner === undefined) return undefined;
+  return { name: inner, coding: extension?.toLowerCase() === "br" ? "br" : "gzip" };
+}

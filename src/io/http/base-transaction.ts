@@ -1,5 +1,5 @@
+import { headerOf } from "../../shared/http/request-head.js";
 import { HttpError } from "../../util/errors.js";
-import { headerOf } from "../../util/request-head.js";
 import type { Peer } from "../sockets/listener.js";
 import { sendError } from "./error-reply.js";
 import { findHeader } from "./header-list.js";

@@ -3,7 +3,7 @@ import {
   needsRetryStream,
   plainErrorBody,
   RETRY_STREAM,
-} from "../../util/error-body.js";
+} from "../../shared/http/error-body.js";
 import type { HttpError } from "../../util/errors.js";
 import type { ReplyHead, Transaction } from "./transaction.js";
 

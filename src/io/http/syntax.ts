@@ -1,8 +1,8 @@
 // The grammar of RFC 9110 that both engines hold requests and replies to. Text is Latin-1.
 import { isIPv6 } from "node:net";
+import { trimBlanks } from "../../shared/http/request-head.js";
 import { MiB } from "../../util/bytes.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
-import { trimBlanks } from "../../util/request-head.js";
 
 /** Sources for larger expressions. Targets with raw UTF-8 are no URIs, but clients send them. */
 export const TOKEN = "[\\w!#$%&'*+.^`|~-]+";

@@ -44,7 +44,7 @@ export interface Transaction {
   readonly method: string;
   /** The path and query, as sent. */
   readonly target: string;
-  /** The request line and the headers, as util/request-head.ts describes them. */
+  /** The request line and the headers, as shared/http/request-head.ts describes them. */
   readonly head: string;
   /** These two are the connection's, until a trusted proxy says otherwise. */
   peer: Peer;

@@ -1,8 +1,8 @@
 import type { ChannelSettings, HistoryLimits } from "../../bridge/protocol/channels.js";
-import { timerDelay } from "../../util/time.js";
 import type { Channel } from "../channels/channel.js";
 import { newToken } from "../channels/history.js";
 import type { Copies, SharedHistories } from "../channels/shared-histories.js";
+import { timerDelay } from "../thread/timers.js";
 import { ChannelReader, type StreamEntry } from "./channel-reader.js";
 import { HEAD, PUBLISH, READ, VOID_CURSORS } from "./channel-scripts.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";

@@ -2,7 +2,7 @@ import type { ConnectionOptions } from "node:tls";
 import type { Redis, RedisOptions } from "ioredis";
 import type { RedisSettings, SentinelSettings } from "../../bridge/protocol/redis.js";
 import { LacewingError, toError } from "../../util/errors.js";
-import { timerDelay } from "../../util/time.js";
+import { timerDelay } from "../thread/timers.js";
 import { minVersion } from "../tls/min-version.js";
 import { trustOptions } from "../tls/trust.js";
 import { limitAnswers, limitConnecting } from "./timeouts.js";

@@ -2,8 +2,8 @@ import type { Redis } from "ioredis";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import { MiB } from "../../util/bytes.js";
 import { LacewingError, toError, type HttpError, unavailable } from "../../util/errors.js";
-import { createDeadline } from "../thread/deadline.js";
 import type { Reporter } from "../thread/reporter.js";
+import { createDeadline } from "../thread/timers.js";
 import { isFromReplica, isRefusal, RedisClient } from "./client.js";
 import { Notices } from "./notices.js";
 

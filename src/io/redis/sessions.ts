@@ -6,7 +6,7 @@ import type {
   StoredSessionSettings,
 } from "../../bridge/protocol/redis.js";
 import { explain } from "../../util/errors.js";
-import type { PendingRequests, SessionTies, SharedSessions } from "../sessions/ties.js";
+import type { PendingRequests, SessionBindings, SharedSessions } from "../sessions/bindings.js";
 import type { Reporter } from "../thread/reporter.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
 import {
@@ -31,7 +31,7 @@ export interface SessionHost {
   readonly reporter: Reporter;
   readonly settings: { readonly session: StoredSessionSettings };
   readonly pending: PendingRequests;
-  readonly ties: SessionTies;
+  readonly bindings: SessionBindings;
 }
 
 /** Sessions in Redis: fetched before a request's hook runs, and stored before its reply leaves. */
@@ -39,10 +39,10 @@ export class RedisSessions implements SessionCommands, SharedSessions {
   readonly #host: SessionHost;
   readonly #redis: RedisConnection;
   readonly #settings: StoredSessionSettings;
-  readonly #ties: SessionTies;
+  readonly #bindings: SessionBindings;
 
   constructor(host: SessionHost, redis: RedisConnection) {
-    this.#ties = host.ties;
+    this.#bindings = host.bindings;
     this.#host = host;
     this.#redis = redis;
     this.#settings = host.settings.session;
@@ -50,12 +50,12 @@ export class RedisSessions implements SessionCommands, SharedSessions {
 
   /** A notice ends a session's streams ahead of any later publish. Without one, the next check does. */
   watch(): void {
-    const check = (): void => void this.#ties.checkShared();
-    this.#ties.useShared(this);
+    const check = (): void => void this.#bindings.checkShared();
+    this.#bindings.useShared(this);
     this.#redis.onReady(check);
     this.#redis.notices.onDoubt(check);
     // Other names are those of channels, which match no session's key.
-    this.#redis.notices.onName((key) => this.#ties.end(key));
+    this.#redis.notices.onName((key) => this.#bindings.end(key));
   }
 
   /** Only a hash of the id is stored, so that a copy of the database logs nobody in. */
@@ -95,7 +95,7 @@ export class RedisSessions implements SessionCommands, SharedSessions {
     const ids = predecessorId === undefined ? [id] : [id, predecessorId];
     const creating = this.#run(CREATE, ids, [expiry(idleTimeoutMs), expiry(lifetimeMs)]);
     const follow = (hasMoved: unknown): void => {
-      if (hasMoved === 1) this.#ties.move(this.keyOf(predecessorId ?? ""), this.keyOf(id));
+      if (hasMoved === 1) this.#bindings.move(this.keyOf(predecessorId ?? ""), this.keyOf(id));
     };
     this.#store(requestId, creating.then(follow));
   }
@@ -112,16 +112,16 @@ export class RedisSessions implements SessionCommands, SharedSessions {
   }
 
   closeSession(requestId: number | undefined, id: string): void {
-    this.#ties.end(this.keyOf(id));
+    this.#bindings.end(this.keyOf(id));
     this.#store(requestId, this.#run(CLOSE, [id], []));
   }
 
   closeSessionsOf(owner: string): void {
     const closing = this.#run(CLOSE_OWNED, [], [owner, expiry(this.#settings.lifetimeMs)]);
-    const endTies = (keys: unknown): void => {
-      for (const key of keys as string[]) this.#ties.end(key);
+    const endBindings = (keys: unknown): void => {
+      for (const key of keys as string[]) this.#bindings.end(key);
     };
-    this.#store(undefined, closing.then(endTies));
+    this.#store(undefined, closing.then(endBindings));
   }
 
   #store(requestId: number | undefined, work: Promise<unknown>): void {

@@ -1,6 +1,6 @@
 // The library has options for these, but its timers would count a pause of this process.
 import type { Redis } from "ioredis";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 
 /** Gives up each attempt to connect after `timeoutMs`. The library then makes the next. */
 export function limitConnecting(redis: Redis, timeoutMs: number): void {

@@ -1,5 +1,5 @@
+import { BINARY } from "../../shared/http/mime.js";
 import { KiB, MiB } from "../../util/bytes.js";
-import { BINARY } from "../../util/mime.js";
 import { Queue } from "../../util/queue.js";
 import { findHeader, listMembers, takeHeader } from "../http/header-list.js";
 import type { ReplySink, Transaction } from "../http/transaction.js";
@@ -71,7 +71,7 @@ export async function compressWhole(
   if (known !== undefined || waitingBytes + length > MAX_WAITING_BYTES) return known;
 
   waitingBytes += length + JOB_WEIGHT;
-  return inTurn(async () => {
+  return withSlot(async () => {
     waitingBytes -= length + JOB_WEIGHT;
     if (!isWanted()) return undefined;
     const madeMeanwhile = cached();
@@ -118,7 +118,7 @@ export class CompressingSink implements ReplySink {
 
   #feed(chunk: Buffer, isLast: boolean, callback: (error?: Error | null) => void): void {
     // The turn ends before the write, so that a slow reader holds up nobody else.
-    inTurn(async () => this.#compressor?.feed(chunk, isLast))
+    withSlot(async () => this.#compressor?.feed(chunk, isLast))
       .then((output) => {
         if (output === undefined || this.#compressor === undefined) return;
         if (output.length === 0) callback();
@@ -128,7 +128,7 @@ export class CompressingSink implements ReplySink {
   }
 }
 
-async function inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+async function withSlot<Result>(work: () => Promise<Result>): Promise<Result> {
   if (running < MAX_RUNNING) running++;
   else await new Promise<void>((resolve) => waiting.push(resolve));
   try {

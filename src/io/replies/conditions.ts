@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { Stats } from "node:fs";
 import fresh from "fresh";
 import parseRanges from "range-parser";
-import { versionOf } from "../../util/file-version.js";
+import { versionOf } from "../../shared/files/file-version.js";
 import { addIfAbsent, findHeader, listMembers } from "../http/header-list.js";
 import type { Transaction } from "../http/transaction.js";
 

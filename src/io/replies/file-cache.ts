@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import { LRUCache } from "lru-cache";
+import { settledVersion } from "../../shared/files/file-version.js";
 import { KiB, MiB } from "../../util/bytes.js";
-import { settledVersion } from "../../util/file-version.js";
 
 /**
  * Small files and compressed copies, for the whole I/O thread. A key names one version of a file,

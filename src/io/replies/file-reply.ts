@@ -1,5 +1,5 @@
+import { isMissing } from "../../shared/files/public-files.js";
 import { isAccessDenied, explain, HttpError } from "../../util/errors.js";
-import { isMissing } from "../../util/public-files.js";
 import { addIfAbsent, findHeader } from "../http/header-list.js";
 import type { ReplyHead } from "../http/transaction.js";
 import { busyReply } from "../thread/descriptors.js";

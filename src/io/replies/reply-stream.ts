@@ -1,30 +1,30 @@
 import type { Gauge } from "../../bridge/gauge.js";
-import type { OutflowCommands, OutflowEvents } from "../../bridge/protocol/stream.js";
+import type { WriteCommands, WriteEvents } from "../../bridge/protocol/stream.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { ReplySink, Transaction } from "../http/transaction.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
 import type { Reporter } from "../thread/reporter.js";
 
 /** The body of a reply that is sent as it is written. */
-export class ReplyStream implements OutflowCommands {
+export class ReplyStream implements WriteCommands {
   /** Whether the application has finished with it. */
   ended = false;
   readonly #transaction: Transaction;
   readonly #sink: Promise<ReplySink | undefined>;
-  readonly #twin: Remote<OutflowEvents>;
+  readonly #remote: Remote<WriteEvents>;
   readonly #writer: StreamWriter;
 
   /** `sink` resolves when the head may leave, or to `undefined` if it never will. */
   constructor(
     transaction: Transaction,
     sink: Promise<ReplySink | undefined>,
-    twin: Remote<OutflowEvents>,
+    remote: Remote<WriteEvents>,
     gauge: Gauge,
     reporter: Reporter,
   ) {
     this.#transaction = transaction;
     this.#sink = sink;
-    this.#twin = twin;
+    this.#remote = remote;
     const onFileError = (error: Error): void => {
       reporter.fault(error);
       transaction.abort();
@@ -45,7 +45,7 @@ export class ReplyStream implements OutflowCommands {
   }
 
   notifyWhenDrained(): void {
-    this.#writer.afterward(() => this.#twin.send("drained"));
+    this.#writer.afterward(() => this.#remote.send("drained"));
   }
 
   end(): void {

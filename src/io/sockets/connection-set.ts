@@ -1,8 +1,8 @@
 import type { Socket } from "node:net";
 import { MessageChannel, type MessagePort } from "node:worker_threads";
-import { PauseFilter } from "../../util/deadline.js";
+import { PauseFilter } from "../../shared/time/deadline.js";
 import { LacewingError } from "../../util/errors.js";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 
 export interface Connection {
   /** Which of a webserver's two ports it came by. */

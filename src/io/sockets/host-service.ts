@@ -15,7 +15,7 @@ import { TlsGate, type GateOwner } from "../tls/tls-gate.js";
 import { portClosedBy, type ConnectionSet } from "./connection-set.js";
 import { Listener, type Peer } from "./listener.js";
 
-/** What the twins of `Server` and `Webserver` share: ports, TLS, connections, and a way to close. */
+/** What the counterparts of `Server` and `Webserver` share: ports, TLS, connections, and a way to close. */
 export abstract class HostService implements HostCommands, GateOwner, Service {
   readonly context: IoContext;
   readonly reporter: Reporter;
@@ -91,10 +91,10 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   }
 
   watchFiles(key: string | undefined, paths: readonly string[]): void {
-    const twin = this.context.remote<HostEvents>(this.#id);
+    const remote = this.context.remote<HostEvents>(this.#id);
     this.#watches.get(key)?.stop();
     if (paths.length === 0) this.#watches.delete(key);
-    else this.#watches.set(key, new FileWatch(paths, () => twin.send("filesChanged", key)));
+    else this.#watches.set(key, new FileWatch(paths, () => remote.send("filesChanged", key)));
   }
 
   close(deadlineMs: number): MessagePort {

@@ -1,5 +1,5 @@
 import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
-import type { Rates } from "../../util/rate-budget.js";
+import type { Rates } from "../../shared/network/rate-budget.js";
 import type { IoContext } from "../thread/context.js";
 import { RateLimit } from "./rate-limit.js";
 import { TimeSlice } from "./time-slice.js";

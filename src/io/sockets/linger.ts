@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 
 /**
  * Closes a socket whose peer may still be sending. Input to a closed socket draws a reset, which

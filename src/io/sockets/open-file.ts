@@ -1,7 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
+import { isOpenAt } from "../../shared/files/public-files.js";
 import { LacewingError } from "../../util/errors.js";
-import { isOpenAt } from "../../util/public-files.js";
 
 export interface OpenFile {
   readonly handle: FileHandle;

@@ -1,4 +1,4 @@
-import { RateBudget, type Rates } from "../../util/rate-budget.js";
+import { RateBudget, type Rates } from "../../shared/network/rate-budget.js";
 import type { Stalls } from "../thread/stalls.js";
 
 /** Holds one peer to `maxMessagesPerSecond` and `maxBytesPerSecond`. */

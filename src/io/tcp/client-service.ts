@@ -4,7 +4,7 @@ import type { Gauge } from "../../bridge/gauge.js";
 import type { ClientEvents, Destination, TcpSettings } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
-import { unmapIPv4 } from "../../util/ip.js";
+import { unmapIPv4 } from "../../shared/network/ip.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
 import { Reporter } from "../thread/reporter.js";
@@ -17,7 +17,7 @@ export class ClientService implements StreamOwner, Service {
   readonly context: IoContext;
   readonly reporter: Reporter;
   readonly settings: TcpSettings;
-  readonly #twin: Remote<ClientEvents>;
+  readonly #remote: Remote<ClientEvents>;
   readonly #connections: ConnectionSet;
   /** The stream, until it is connected. Its time-outs do not run yet. */
   #attempt: SocketStream | undefined;
@@ -26,14 +26,14 @@ export class ClientService implements StreamOwner, Service {
     this.context = context;
     this.reporter = new Reporter(context, id);
     this.settings = settings;
-    this.#twin = context.remote(id);
+    this.#remote = context.remote(id);
     const { idleTimeoutMs, receiveTimeoutMs, closeTimeoutMs } = settings;
     this.#connections = new ConnectionSet(1, [idleTimeoutMs, receiveTimeoutMs, closeTimeoutMs]);
   }
 
   connect(to: Destination, gauge: Gauge): void {
     // Not through the reporter, which may withhold: the application waits for the outcome.
-    const onFail = (error: Error): void => this.#twin.send("connectFailed", toFailure(error));
+    const onFail = (error: Error): void => this.#remote.send("connectFailed", toFailure(error));
     let socket: Socket;
     try {
       socket = dial(to, () => this.#opened(socket, to), onFail);
@@ -41,7 +41,7 @@ export class ClientService implements StreamOwner, Service {
       onFail(connectError(to, error));
       return;
     }
-    const stream = new SocketStream(this, this.#twin.id, socket, to.host, gauge);
+    const stream = new SocketStream(this, this.#remote.id, socket, to.host, gauge);
     this.#attempt = stream;
     this.context.services.add(this);
     socket.on("close", () => {
@@ -71,6 +71,6 @@ export class ClientService implements StreamOwner, Service {
       this.reporter.fault(refusal);
       socket.destroy();
     });
-    this.#twin.send("connected", unmapIPv4(socket.remoteAddress ?? to.host), to.port);
+    this.#remote.send("connected", unmapIPv4(socket.remoteAddress ?? to.host), to.port);
   }
 }

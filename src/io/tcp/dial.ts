@@ -2,7 +2,7 @@ import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { Destination } from "../../bridge/protocol/tcp.js";
 import { TCP_KEEP_ALIVE_MS } from "../sockets/listener.js";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 import { trustOptions } from "../tls/trust.js";
 import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
 

@@ -28,14 +28,14 @@ export function toWire(framing: Framing | undefined, data: string | Buffer): Buf
   return typeof data === "string" ? Buffer.from(data) : data;
 }
 
-/** One TCP connection, as the twin of the application's stream. */
+/** One TCP connection, as the counterpart of the application's stream. */
 export class SocketStream implements TcpCommands, Connection, InputTaker {
   readonly takesInputDirectly = true;
   readonly gauge: Gauge;
   readonly #owner: StreamOwner;
   readonly #socket: Socket;
   readonly #peerHost: string;
-  readonly #twin: Remote<TcpEvents>;
+  readonly #remote: Remote<TcpEvents>;
   readonly #sink: SocketSink;
   readonly #writer: StreamWriter;
   readonly #stall = new StallTimer();
@@ -61,7 +61,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     this.#owner = owner;
     this.#socket = socket;
     this.#peerHost = peerHost;
-    this.#twin = owner.context.remote(id);
+    this.#remote = owner.context.remote(id);
     this.#sink = new SocketSink(socket);
     this.#writer = new StreamWriter(this.#sink, (error) => this.#fileFailed(error), this.gauge);
     owner.context.receivers.register(id, this);
@@ -76,7 +76,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   }
 
   get id(): number {
-    return this.#twin.id;
+    return this.#remote.id;
   }
 
   write(data: string | Buffer): void {
@@ -97,7 +97,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   }
 
   notifyWhenDrained(): void {
-    this.#writer.afterward(() => this.#twin.send("drained"));
+    this.#writer.afterward(() => this.#remote.send("drained"));
   }
 
   acknowledge(weight: number): void {
@@ -106,7 +106,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
 
   endWriting(): void {
     this.#writer.afterward(() => {
-      this.#socket.once("finish", () => this.#twin.send("writingEnded")).end();
+      this.#socket.once("finish", () => this.#remote.send("writingEnded")).end();
     });
   }
 
@@ -182,7 +182,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     }
     this.#intake.slice.step();
     this.#intake.count(data);
-    this.#twin.send("data", data);
+    this.#remote.send("data", data);
     return true;
   }
 
@@ -204,7 +204,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     if (!this.#endIsDue) return;
     this.#endIsDue = false;
     this.#reportLeftover();
-    this.#twin.send("peerEnded");
+    this.#remote.send("peerEnded");
   }
 
   #reportLeftover(): void {
@@ -248,6 +248,6 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     this.#ended = this.#ending = true;
     this.#writer.stop();
     this.#owner.context.receivers.unregister(this.id);
-    this.#twin.send("disconnected");
+    this.#remote.send("disconnected");
   }
 }

@@ -14,11 +14,11 @@ import { shareReads } from "../sockets/shared-reads.js";
 import type { IoContext } from "../thread/context.js";
 import { SocketStream, toWire, type StreamOwner } from "./socket-stream.js";
 
-/** The twin of a `Server`. */
+/** The counterpart of a `Server`. */
 export class TcpService extends HostService implements ServerCommands, StreamOwner {
   readonly settings: ServerSettings;
   protected override readonly securesFirstPort = true;
-  readonly #twin: Remote<ServerEvents>;
+  readonly #remote: Remote<ServerEvents>;
   readonly #streams = new Map<number, SocketStream>();
   readonly #releases: (() => void)[] = [];
 
@@ -26,7 +26,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
     const timeoutsMs = [settings.idleTimeoutMs, settings.receiveTimeoutMs, settings.closeTimeoutMs];
     super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs), tls);
     this.settings = settings;
-    this.#twin = context.remote(id);
+    this.#remote = context.remote(id);
   }
 
   override refusal(): LacewingError | undefined {
@@ -39,7 +39,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
     shareReads(socket, stream);
     this.#streams.set(stream.id, stream);
     this.connections.add(stream);
-    this.#twin.send("connected", stream.id, host, port, stream.gauge.id, certificate);
+    this.#remote.send("connected", stream.id, host, port, stream.gauge.id, certificate);
     socket.on("close", () => {
       this.#streams.delete(stream.id);
       this.connections.delete(stream);

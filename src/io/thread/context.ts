@@ -4,9 +4,9 @@ import { Receivers, type MessageName } from "../../bridge/messages.js";
 import { Outbox } from "../../bridge/outbox.js";
 import { Remote, type Sender } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
-import { Attendance } from "./attendance.js";
 import { CommandRunner } from "./command-runner.js";
 import { Stalls } from "./stalls.js";
+import { UnturnedPumpWarning } from "./unturned-pump.js";
 
 /** So many events in one loop iteration may mean that it is a long one. */
 const MANY_EVENTS = 128;
@@ -24,7 +24,7 @@ export class IoContext implements Sender {
   readonly receivers = new Receivers();
   readonly commands: CommandRunner;
   readonly gauges: GaugeTable;
-  readonly attendance: Attendance;
+  readonly unturnedWarning: UnturnedPumpWarning;
   readonly stalls = new Stalls();
   readonly services = new Set<Service>();
   readonly #startup: Startup;
@@ -34,7 +34,7 @@ export class IoContext implements Sender {
 
   constructor(startup: Startup) {
     this.#startup = startup;
-    this.attendance = new Attendance(startup.control, () => this.services.size > 0);
+    this.unturnedWarning = new UnturnedPumpWarning(startup.control, () => this.services.size > 0);
     // From Node's pool, since most of these bytes are written to a socket at once.
     this.inbox = new Inbox(startup.commands, (length) => Buffer.allocUnsafe(length));
     this.outbox = new Outbox(startup.events);
@@ -72,7 +72,7 @@ export class IoContext implements Sender {
     if (count % MANY_EVENTS === 0) process.nextTick(this.commands.runIfOverdue);
     if (count > 1) return;
     setImmediate(this.#flush);
-    this.attendance.expectTicks();
+    this.unturnedWarning.expectTicks();
   }
 
   count(counter: CounterIndex, change = 1): void {

@@ -18,7 +18,7 @@ export function busyReply(error: unknown): HttpError | undefined {
   return unavailable(codeOf(error) ?? "EMFILE", "The server is busy.");
 }
 
-function assertSpare(count: number): void {
+function assertFreeDescriptors(count: number): void {
   const opened: number[] = [];
   try {
     while (opened.length < count) opened.push(openSync(devNull, "r"));
@@ -37,7 +37,7 @@ function assertSpare(count: number): void {
 export function loadLate<Module>(load: () => Promise<Module>): () => Promise<Module> {
   let loading: Promise<Module> | undefined;
   return async () => {
-    if (loading === undefined) assertSpare(NEEDED_TO_LOAD);
+    if (loading === undefined) assertFreeDescriptors(NEEDED_TO_LOAD);
     return (loading ??= load());
   };
 }
@@ -73,7 +73,7 @@ export class DescriptorWatch {
   #check(): void {
     if (this.#connections === 0) this.stop();
     try {
-      assertSpare(1);
+      assertFreeDescriptors(1);
       this.#reported = false;
     } catch (error) {
       if (this.#reported || !isOutOfDescriptors(error)) return;

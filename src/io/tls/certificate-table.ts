@@ -1,5 +1,5 @@
 import type { X509Certificate } from "node:crypto";
-import { hostNamesOf } from "../../util/certificates.js";
+import { hostNamesOf } from "../../shared/network/certificate-names.js";
 
 interface Entry<Value> {
   readonly isDefault: boolean;

@@ -1,7 +1,7 @@
 import { constants } from "node:crypto";
 import { createServer, type Server, type TlsOptions } from "node:tls";
 import type { Credentials, TlsSettings } from "../../bridge/protocol/server.js";
-import { timerDelay } from "../../util/time.js";
+import { timerDelay } from "../thread/timers.js";
 import { minVersion } from "./min-version.js";
 
 /**

@@ -1,13 +1,13 @@
 import { METHODS } from "node:http";
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
-import type { Deadline } from "../../util/deadline.js";
+import type { Deadline } from "../../shared/time/deadline.js";
 import type { Connection, ConnectionSet } from "../sockets/connection-set.js";
 import { closeLingering } from "../sockets/linger.js";
 import type { Peer } from "../sockets/listener.js";
 import { watchForReset } from "../sockets/reset-watch.js";
-import { createDeadline } from "../thread/deadline.js";
 import type { Reporter } from "../thread/reporter.js";
+import { createDeadline } from "../thread/timers.js";
 import { HANDSHAKE_RECORD, HelloReader } from "./client-hello.js";
 import { handshakeTimeout, leftEarlyError, plainTextError } from "./handshake-errors.js";
 

@@ -4,8 +4,8 @@ import { datagramWeight } from "../../bridge/protocol/udp.js";
 import { Counter } from "../../bridge/startup.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import type { IoContext } from "../thread/context.js";
-import { createDeadline } from "../thread/deadline.js";
 import type { Reporter } from "../thread/reporter.js";
+import { createDeadline } from "../thread/timers.js";
 import type { BoundSocket, Family } from "./bind.js";
 import { NameCache } from "./name-cache.js";
 

@@ -1,4 +1,4 @@
-import { IpRanges } from "../../util/ip.js";
+import { IpRanges } from "../../shared/network/ip.js";
 
 const MOST_VERDICTS = 16_384;
 

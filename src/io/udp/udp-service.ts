@@ -22,11 +22,11 @@ import { Senders, type Sender } from "./senders.js";
 
 const MAPPED = "::ffff:";
 
-/** The twin of a `Udp`. */
+/** The counterpart of a `Udp`. */
 export class UdpService implements UdpCommands, Service {
   readonly #context: IoContext;
   readonly #settings: UdpSettings;
-  readonly #twin: Remote<UdpEvents>;
+  readonly #remote: Remote<UdpEvents>;
   readonly #reporter: Reporter;
   readonly #queued: Gauge;
   readonly #unread: Gauge;
@@ -38,7 +38,7 @@ export class UdpService implements UdpCommands, Service {
   constructor(context: IoContext, id: number, settings: UdpSettings) {
     this.#context = context;
     this.#settings = settings;
-    this.#twin = context.remote(id);
+    this.#remote = context.remote(id);
     this.#reporter = new Reporter(context, id);
     this.#queued = context.gauges.open(settings.queued);
     this.#unread = context.gauges.open(settings.unread);
@@ -76,8 +76,8 @@ export class UdpService implements UdpCommands, Service {
     const context = this.#context;
     const closing = this.shutDown(deadlineMs).then(() => {
       context.services.delete(this);
-      context.receivers.unregister(this.#twin.id);
-      this.#twin.send("closed");
+      context.receivers.unregister(this.#remote.id);
+      this.#remote.send("closed");
       context.outbox.flush();
     });
     return portClosedBy(closing);
@@ -115,7 +115,7 @@ export class UdpService implements UdpCommands, Service {
     this.#context.count(Counter.datagramsReceived);
     this.#unread.add(weight);
     sender.unread.add(weight);
-    this.#twin.send("datagram", sender.unread.id, host, port, data);
+    this.#remote.send("datagram", sender.unread.id, host, port, data);
   }
 
   /**

@@ -1,4 +1,4 @@
-import { charsetOf, decodeText, decodeWithFallback } from "../../util/charset.js";
+import { charsetOf, decodeText, decodeWithFallback } from "../../shared/http/charset.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
 
 /** A part's headers as busboy reads them: names in lower case, values as Latin-1. */

@@ -2,8 +2,8 @@ import { constants } from "node:fs";
 import { copyFile, open, rm, type FileHandle } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { v4 as uuid } from "uuid";
+import { replaceFile } from "../../shared/files/replace-file.js";
 import { LacewingError } from "../../util/errors.js";
-import { replaceFile } from "../../util/replace-file.js";
 
 /** The disk space that all of a webserver's temporary files take. */
 export interface DiskBudget {

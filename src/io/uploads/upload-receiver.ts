@@ -3,7 +3,7 @@ import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
 import type { UploadCommands, UploadEvents } from "../../bridge/protocol/upload.js";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
-import { charsetOf } from "../../util/charset.js";
+import { charsetOf } from "../../shared/http/charset.js";
 import { bodyOverLimit, codeOf, explain, HttpError, show } from "../../util/errors.js";
 import type { BodyBudget } from "../http/body-budget.js";
 import { decoderOf, type Decoder } from "../http/content-encoding.js";
@@ -42,7 +42,7 @@ export class UploadReceiver implements UploadCommands, Service {
   readonly #host: UploadHost;
   readonly #request: UploadingRequest;
   readonly #transaction: Transaction;
-  readonly #twin: Remote<UploadEvents>;
+  readonly #remote: Remote<UploadEvents>;
   readonly #boundary: string;
   readonly #decoder: Decoder | undefined;
   readonly #temp: TempFiles;
@@ -79,13 +79,13 @@ export class UploadReceiver implements UploadCommands, Service {
     if (!(decoder instanceof HttpError)) this.#decoder = decoder;
     else if (namesCoding) throw decoder;
     this.#temp = new TempFiles(host.diskBudget);
-    this.#twin = host.context.remote(host.context.newId());
+    this.#remote = host.context.remote(host.context.newId());
     host.context.receivers.register(this.id, this);
     host.context.services.add(this);
   }
 
   get id(): number {
-    return this.#twin.id;
+    return this.#remote.id;
   }
 
   begin(askEach: boolean, maxBytes: number): void {
@@ -181,7 +181,7 @@ export class UploadReceiver implements UploadCommands, Service {
       else if (head.filename === undefined) await this.#receiveField(head, content);
       else await this.#receiveFile(head, head.filename, content);
     }
-    this.#twin.send("complete");
+    this.#remote.send("complete");
     this.#transaction.release();
   }
 
@@ -209,7 +209,7 @@ export class UploadReceiver implements UploadCommands, Service {
     }
     const value = Buffer.concat(chunks);
     if (name === "_charset_" && size > 0) this.#charset = value.toString("latin1");
-    this.#twin.send("field", name, value, charset ?? this.#charset);
+    this.#remote.send("field", name, value, charset ?? this.#charset);
   }
 
   async #receiveFile(head: PartHead, sentPath: string, content: Content): Promise<void> {
@@ -218,7 +218,7 @@ export class UploadReceiver implements UploadCommands, Service {
     const tempFile = settings.tempPrefix + uuid();
     const mimeType = head.mimeType || "application/octet-stream";
     this.#decision = undefined;
-    this.#twin.send("started", {
+    this.#remote.send("started", {
       formName: head.name,
       sentPath,
       mimeType,
@@ -239,7 +239,7 @@ export class UploadReceiver implements UploadCommands, Service {
       }
     };
     await (save ? this.#temp.create(tempFile, pump) : pump());
-    this.#twin.send("done", size);
+    this.#remote.send("done", size);
   }
 
   #decided(): { save: boolean; sendChunks: boolean } {
@@ -249,7 +249,7 @@ export class UploadReceiver implements UploadCommands, Service {
   async #sendChunk(chunk: Buffer): Promise<void> {
     await this.#until(() => this.#unacknowledged < RECEIVE_WINDOW);
     this.#unacknowledged += chunkWeight(chunk);
-    this.#twin.send("chunk", chunk);
+    this.#remote.send("chunk", chunk);
   }
 
   /** Waits for a condition that commands bring about, and for room on the bridge. */

@@ -1,8 +1,8 @@
+import { ExtraCopy } from "../../bridge/extra-copy.js";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
 import type { RequestFacts, WebEvents } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
-import { Spare } from "../../bridge/spare.js";
 import { explain, HttpError } from "../../util/errors.js";
 import type { IdTable } from "../../util/id-table.js";
 import type { FileRequest } from "../files/folder.js";
@@ -31,7 +31,7 @@ type State =
   | "closed";
 
 export interface ExchangeHost extends OutgoingHost, UploadHost {
-  readonly twin: Remote<WebEvents>;
+  readonly remote: Remote<WebEvents>;
   /** The exchanges in the state "pending". */
   readonly pending: IdTable<Exchange>;
   readonly webSockets: WebSocketAcceptor;
@@ -95,19 +95,19 @@ export class Exchange implements TransactionObserver {
     }
   }
 
-  receiveBody(maxBytes: number, spareAboveBytes: number): void {
+  receiveBody(maxBytes: number, copyAboveBytes: number): void {
     const host = this.#host;
     const transaction = this.#transaction;
     this.#readBody(maxBytes, (outcome) => {
       const result = outcome instanceof HttpError ? outcome : (host.overload() ?? outcome);
       if (result instanceof HttpError) {
         this.#enter("replying");
-        host.twin.send("served", this.id, result.status);
+        host.remote.send("served", this.id, result.status);
         host.refuse(transaction, result);
         return;
       }
-      const spare = result.length > spareAboveBytes ? new Spare(result) : undefined;
-      host.twin.send("bodyReceived", this.id, encodeBody(transaction, result), spare);
+      const copy = result.length > copyAboveBytes ? new ExtraCopy(result) : undefined;
+      host.remote.send("bodyReceived", this.id, encodeBody(transaction, result), copy);
       transaction.spend(result);
       transaction.release();
     });
@@ -161,8 +161,8 @@ export class Exchange implements TransactionObserver {
     const handBack = (guardedPath: string | undefined): void => {
       this.#enter("pending");
       file.truePath = guardedPath;
-      if (guardedPath === undefined) this.#host.twin.send("notServed", this.id);
-      else this.#host.twin.send("fileGuarded", this.id, guardedPath);
+      if (guardedPath === undefined) this.#host.remote.send("notServed", this.id);
+      else this.#host.remote.send("fileGuarded", this.id, guardedPath);
     };
     void this.#reply.ready().then((isWanted) => {
       if (isWanted) request.folder.serve(this.#transaction, request, headers, handBack);
@@ -207,12 +207,12 @@ export class Exchange implements TransactionObserver {
 
   peerEnded(): void {
     this.#peerEnded = true;
-    if (this.#state === "pending") this.#host.twin.send("peerEnded", this.id);
+    if (this.#state === "pending") this.#host.remote.send("peerEnded", this.id);
   }
 
   closed(): void {
     if (this.#state === "serving") {
-      this.#host.twin.send("served", this.id, this.#transaction.sentStatus);
+      this.#host.remote.send("served", this.id, this.#transaction.sentStatus);
     }
     this.#withdraw();
     this.#enter("closed");
@@ -236,7 +236,7 @@ export class Exchange implements TransactionObserver {
   #withdraw(): void {
     if (this.#state !== "pending") return;
     this.#enter("replying");
-    if (this.#outgoing?.stream?.ended !== true) this.#host.twin.send("disconnected", this.id);
+    if (this.#outgoing?.stream?.ended !== true) this.#host.remote.send("disconnected", this.id);
   }
 
   #readBody(maxBytes: number, onDone: (outcome: Buffer | HttpError) => void): void {
@@ -249,7 +249,7 @@ export class Exchange implements TransactionObserver {
     const transaction = this.#transaction;
     this.#withFacts((facts) => {
       const encoded = body && encodeBody(transaction, body);
-      this.#host.twin.send("request", this.id, this.#introduce(), facts, encoded);
+      this.#host.remote.send("request", this.id, this.#introduce(), facts, encoded);
       if (body !== undefined) transaction.spend(body);
       transaction.release();
     });
@@ -263,7 +263,7 @@ export class Exchange implements TransactionObserver {
       host.refuse(this.#transaction, refusal);
       return;
     }
-    this.#withFacts((facts) => host.twin.send("requestHead", this.id, this.#introduce(), facts));
+    this.#withFacts((facts) => host.remote.send("requestHead", this.id, this.#introduce(), facts));
   }
 
   #startMultipart(): void {
@@ -276,7 +276,7 @@ export class Exchange implements TransactionObserver {
         host.refuse(this.#transaction, error);
         return;
       }
-      host.twin.send("multipartRequest", this.id, this.#introduce(), facts, this.#receiver.id);
+      host.remote.send("multipartRequest", this.id, this.#introduce(), facts, this.#receiver.id);
     });
   }
 
@@ -284,7 +284,7 @@ export class Exchange implements TransactionObserver {
     const host = this.#host;
     const transaction = this.#transaction;
     const announce = (facts: RequestFacts | undefined): void => {
-      host.twin.send("webSocketRequest", this.id, this.#introduce(), facts);
+      host.remote.send("webSocketRequest", this.id, this.#introduce(), facts);
       transaction.release();
     };
     host.webSockets.load().then(

@@ -71,7 +71,7 @@ export class OutgoingReply {
     else void this.ready().then((isWanted) => isWanted && this.#send(head, text, parts));
   }
 
-  /** From here on the body comes as commands to the twin `id`. */
+  /** From here on the body comes as commands to the counterpart `id`. */
   startStream(id: number, head: ReplyHead, gauge: Gauge): void {
     const { context, reporter } = this.#host;
     const transaction = this.#transaction;

@@ -1,10 +1,10 @@
 import { isIP } from "node:net";
 import type { CorsSettings, PolicySettings } from "../../bridge/protocol/policy.js";
+import { MAX_PREFIX_LENGTH, readPrefix } from "../../shared/http/forwarded-prefix.js";
+import { trimBlanks } from "../../shared/http/request-head.js";
+import { escapeHighBytes } from "../../shared/http/request-path.js";
+import { TrustedProxies, unmapIPv4 } from "../../shared/network/ip.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
-import { MAX_PREFIX_LENGTH, readPrefix } from "../../util/forwarded-prefix.js";
-import { TrustedProxies, unmapIPv4 } from "../../util/ip.js";
-import { trimBlanks } from "../../util/request-head.js";
-import { escapeHighBytes } from "../../util/request-path.js";
 import type { Transaction } from "../http/transaction.js";
 import type { Peer } from "../sockets/listener.js";
 import type { Reporter } from "../thread/reporter.js";

@@ -1,6 +1,6 @@
 import { isAscii } from "node:buffer";
+import { charsetOf, guessJsonCharset } from "../../shared/http/charset.js";
 import { KiB } from "../../util/bytes.js";
-import { charsetOf, guessJsonCharset } from "../../util/charset.js";
 import type { Transaction } from "../http/transaction.js";
 
 const LARGEST_AS_TEXT = 8 * KiB;

@@ -6,14 +6,14 @@ import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { InjectedRequest } from "../../bridge/protocol/inject.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
-import type { ListenOptions, TlsSettings } from "../../bridge/protocol/server.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
+import type { ListenOptions, TlsSettings } from "../../bridge/protocol/server.js";
 import type { WebCommands, WebEvents, WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
+import { requestPath } from "../../shared/http/request-path.js";
 import { badRequest, HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
-import { requestPath } from "../../util/request-path.js";
 import type { Keepers } from "../acme/keepers.js";
 import { Hub } from "../channels/hub.js";
 import { Folder, type FileRequest } from "../files/folder.js";
@@ -26,19 +26,19 @@ import { Http2Engine } from "../http/http2/engine.js";
 import type { Transaction, TransactionHandler } from "../http/transaction.js";
 import { openRedis, type RedisBackend } from "../redis/backend.js";
 import { replyHead } from "../replies/reply-head.js";
-import { SessionTies } from "../sessions/ties.js";
+import { SessionBindings } from "../sessions/bindings.js";
 import { ConnectionSet, type Connection } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
 import type { IoContext } from "../thread/context.js";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
 import { Exchange, type ExchangeHost } from "./exchange.js";
 import { inject } from "./injection.js";
 import { Policy } from "./policy.js";
 
-/** The twin of a `Webserver`. */
+/** The counterpart of a `Webserver`. */
 export class WebService
   extends HostService
   implements WebCommands, TransactionHandler, ExchangeHost
@@ -47,12 +47,12 @@ export class WebService
   override readonly plainTextReply = formatError(
     badRequest("This port speaks HTTPS. Use https:// in the address."),
   );
-  readonly twin: Remote<WebEvents>;
+  readonly remote: Remote<WebEvents>;
   readonly settings: WebSettings;
   readonly problemDetails: boolean;
   readonly bodyBudget: BodyBudget;
   readonly pending = new IdTable<Exchange>();
-  readonly ties = new SessionTies(this.pending);
+  readonly bindings = new SessionBindings(this.pending);
   handlesGet = false;
   admitsBeforeBodies = false;
   fileSends = 0;
@@ -66,7 +66,7 @@ export class WebService
   #http2: Http2Engine | undefined;
   #hub: Hub | undefined;
   #keepers: Keepers | undefined;
-  #tiesId: number | undefined;
+  #bindingsId: number | undefined;
   #securePort: number | undefined;
   #isClosing = false;
   #applicationIsGone = false;
@@ -82,7 +82,7 @@ export class WebService
       pingTimeoutMs,
     ];
     super(context, id, new ConnectionSet(maxConnections, timeoutsMs), tls);
-    this.twin = context.remote(id);
+    this.remote = context.remote(id);
     this.alpnProtocols = settings.http2 ? ["h2", "http/1.1"] : ["http/1.1"];
     this.settings = settings;
     this.problemDetails = settings.problemDetails;
@@ -155,7 +155,7 @@ export class WebService
     deadline.stop();
     await this.redis?.close(leftMs);
     this.#hub?.close();
-    if (this.#tiesId !== undefined) this.context.receivers.unregister(this.#tiesId);
+    if (this.#bindingsId !== undefined) this.context.receivers.unregister(this.#bindingsId);
   }
 
   handle(transaction: Transaction): void {
@@ -218,8 +218,8 @@ export class WebService
     this.#hub = new Hub(this, hubId, this.context.gauges.open(unconfirmed));
   }
 
-  createTies(tiesId: number): void {
-    this.context.receivers.register((this.#tiesId = tiesId), this.ties);
+  createSessionBindings(bindingsId: number): void {
+    this.context.receivers.register((this.#bindingsId = bindingsId), this.bindings);
   }
 
   async useRedis(settings: RedisSettings, sessionsId: number): Promise<void> {
@@ -264,8 +264,8 @@ export class WebService
     this.admitsBeforeBodies = true;
   }
 
-  receiveBody(requestId: number, maxBytes: number, spareAboveBytes: number): void {
-    this.pending.get(requestId)?.receiveBody(maxBytes, spareAboveBytes);
+  receiveBody(requestId: number, maxBytes: number, copyAboveBytes: number): void {
+    this.pending.get(requestId)?.receiveBody(maxBytes, copyAboveBytes);
   }
 
   setHandlesGet(handlesGet: boolean): void {
@@ -315,7 +315,7 @@ export class WebService
     const socket = this.webSockets.create(socketId, this.context.gauges.open(gauge));
     const exchange = this.pending.get(requestId);
     if (exchange === undefined) socket.finish();
-    this.ties.passOn(requestId, socket);
+    this.bindings.passOn(requestId, socket);
     exchange?.detach(
       (transaction) => {
         this.webSockets.upgrade(socket, transaction, protocol, extras?.headers ?? []);

@@ -3,8 +3,8 @@ import type { Socket } from "node:net";
 import type { WebSocketServer } from "ws";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { WebSocketSettings } from "../../bridge/protocol/websocket.js";
+import { isForeign } from "../../shared/http/origin.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
-import { isForeign } from "../../util/origin.js";
 import type { Transaction } from "../http/transaction.js";
 import type { IoContext } from "../thread/context.js";
 import { Frame } from "./frame.js";
@@ -75,7 +75,7 @@ export class WebSocketAcceptor {
     this.#loneFrames = new LoneFrames(library, this.#settings.maxMessageBytes);
   }
 
-  /** The twin that takes the application's commands, from before the upgrade on. */
+  /** The counterpart that takes the application's commands, from before the upgrade on. */
   create(id: number, gauge: Gauge): MessageSocket {
     const socket = new MessageSocket(this.#context, id, this.#settings, gauge, true);
     this.sockets.set(id, socket);
@@ -84,13 +84,13 @@ export class WebSocketAcceptor {
   }
 
   upgrade(
-    twin: MessageSocket,
+    remote: MessageSocket,
     transaction: Transaction,
     protocol: string | undefined,
     headers: string[],
   ): void {
     const server = this.#server;
-    const upgrade = transaction.upgrade(twin, headers);
+    const upgrade = transaction.upgrade(remote, headers);
     let attached = false as boolean;
     if (server !== undefined && upgrade !== undefined) {
       this.#reply = { protocol, headers: upgrade.headers };
@@ -103,12 +103,12 @@ export class WebSocketAcceptor {
         upgrade.earlyData,
         (ws) => {
           attached = true;
-          twin.attach(ws, upgrade.socket, this.#loneFrames);
+          remote.attach(ws, upgrade.socket, this.#loneFrames);
           upgrade.socket.resume();
         },
       );
     }
-    if (!attached) twin.finish();
+    if (!attached) remote.finish();
   }
 
   broadcast(ids: readonly number[], data: string | Buffer): void {

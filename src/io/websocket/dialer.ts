@@ -2,11 +2,11 @@ import type { Socket } from "node:net";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { DialSettings } from "../../bridge/protocol/websocket.js";
+import { unmapIPv4 } from "../../shared/network/ip.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
-import { unmapIPv4 } from "../../util/ip.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
-import { createDeadline } from "../thread/deadline.js";
+import { createDeadline } from "../thread/timers.js";
 import { refusalByServer, refusalHint, trustOptions } from "../tls/trust.js";
 import { loadLibrary } from "./library.js";
 import { libraryOptions } from "./limits.js";
@@ -19,7 +19,7 @@ export function dialWebSocket(
   settings: DialSettings,
   gauge: Gauge,
 ): void {
-  const twin = new MessageSocket(context, id, settings, gauge, false);
+  const remote = new MessageSocket(context, id, settings, gauge, false);
   const connections = new ConnectionSet(1, [settings.pingIntervalMs, settings.pingTimeoutMs]);
   const service: Service = { shutDown: (deadlineMs) => connections.close(deadlineMs) };
   let connecting = true;
@@ -31,12 +31,12 @@ export function dialWebSocket(
     const cause = refusal ?? describe(error) + (hint && `.${hint}`);
     // The path and the user's part are left out, since they may hold a secret.
     const message = `Cannot connect to ${new URL(settings.url).origin}: ${cause}`;
-    twin.twin.send(
+    remote.remote.send(
       "failed",
       toFailure(new LacewingError(code ?? "LW_BAD_WEBSOCKET", message)),
       false,
     );
-    twin.finish();
+    remote.finish();
   };
   const timeOut = new LacewingError(
     "LW_TIMEOUT",
@@ -44,12 +44,12 @@ export function dialWebSocket(
   );
   const deadline = createDeadline(() => fail(timeOut)).start(settings.timeoutMs);
 
-  connections.add(twin);
+  connections.add(remote);
   context.services.add(service);
-  twin.onGone.add(() => {
+  remote.onGone.add(() => {
     connecting = false;
     deadline.stop();
-    connections.delete(twin);
+    connections.delete(remote);
     context.services.delete(service);
   });
 
@@ -60,19 +60,19 @@ export function dialWebSocket(
       const host = new URL(url).hostname.replace(/^\[|\]$/g, "");
       const options = { ...libraryOptions(settings), ...trustOptions(host, settings), headers };
       const ws = new library.WebSocket(url, protocols, options);
-      twin.onGone.add(() => ws.terminate());
+      remote.onGone.add(() => ws.terminate());
       ws.on("error", fail);
       ws.on("upgrade", ({ socket }: { socket: Socket }) => {
         ws.on("open", () => {
           connecting = false;
           deadline.stop();
-          twin.twin.send(
+          remote.remote.send(
             "opened",
             ws.protocol,
             unmapIPv4(socket.remoteAddress ?? "0.0.0.0"),
             socket.remotePort ?? 0,
           );
-          twin.attach(ws, socket);
+          remote.attach(ws, socket);
         });
       });
     })

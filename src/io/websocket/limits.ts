@@ -1,6 +1,6 @@
 import type { MessageSettings } from "../../bridge/protocol/websocket.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
-import { timerDelay } from "../../util/time.js";
+import { timerDelay } from "../thread/timers.js";
 
 /** A waiting piece takes about this much beside its bytes, so the pieces at most double a message. */
 const PIECE_BYTES = 256;

@@ -42,7 +42,7 @@ interface Attachment {
 
 /** One WebSocket, of a server or a client. Commands that come before its handshake is done wait. */
 export class MessageSocket implements WebSocketCommands, Connection, InputTaker {
-  readonly twin: Remote<WebSocketEvents>;
+  readonly remote: Remote<WebSocketEvents>;
   /** Called once, when it has ended. */
   readonly onGone = new Set<() => void>();
   readonly #context: IoContext;
@@ -71,7 +71,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     gauge: Gauge,
     isServer: boolean,
   ) {
-    this.twin = context.remote(id);
+    this.remote = context.remote(id);
     this.#context = context;
     this.#settings = settings;
     this.#gauge = gauge;
@@ -131,8 +131,8 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     if (this.#gone) return;
     this.#gone = this.#ending = true;
     this.#early = [];
-    this.#context.receivers.unregister(this.twin.id);
-    this.twin.send("disconnectedWith", code, reason);
+    this.#context.receivers.unregister(this.remote.id);
+    this.remote.send("disconnectedWith", code, reason);
     for (const listener of this.onGone) listener();
   }
 
@@ -263,7 +263,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     const queued = this.#gauge.add(-weight);
     if (queued > 0 || !this.#drainWanted) return;
     this.#drainWanted = false;
-    this.twin.send("drained");
+    this.remote.send("drained");
   }
 
   /** Counts pieces and not messages, since fragments and pongs take time too. */
@@ -280,7 +280,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   #received(data: Buffer, isText: boolean): void {
     if (this.#ending || !this.#isWithinRate(data)) return;
     this.#intake.count(data);
-    this.twin.send("data", data, isText);
+    this.remote.send("data", data, isText);
     if (!this.#intake.hasRoom()) this.#regulate();
   }
 
@@ -323,6 +323,6 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   }
 
   #fault(error: LacewingError): void {
-    this.twin.send("failed", toFailure(error), true);
+    this.remote.send("failed", toFailure(error), true);
   }
 }

@@ -1,6 +1,6 @@
-import { LoopTimer } from "../../pump/loop-timer.js";
-import { now } from "../../util/clock.js";
-import { Deadline, type DeadlineTimer } from "../../util/deadline.js";
+import { LoopTimer } from "../../pump/loops/loop-timer.js";
+import { now } from "../../shared/time/clock.js";
+import { Deadline, type DeadlineTimer } from "../../shared/time/deadline.js";
 
 const CLOCK = {
   get now(): number {

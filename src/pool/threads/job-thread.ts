@@ -5,16 +5,16 @@ import {
   Worker,
   type MessagePort,
 } from "node:worker_threads";
-import { startThread } from "../../pump/preloads.js";
+import { startThread } from "../../pump/thread/start-thread.js";
 import { describeFailure } from "../failures.js";
-import { HEAP_LIMITS } from "../heap-limits.js";
 import { preloadFlags } from "../preloads.js";
-import type {
-  PoolFailure,
-  Progress,
-  RunnerStartup,
-  RunOrder,
-  SupervisorStartup,
+import {
+  HEAP_LIMITS,
+  type PoolFailure,
+  type Progress,
+  type RunnerStartup,
+  type RunOrder,
+  type SupervisorStartup,
 } from "../protocol.js";
 import { createDeadline } from "./deadline.js";
 

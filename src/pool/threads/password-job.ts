@@ -1,5 +1,5 @@
 // Runs on a pool's thread.
-import { verifyPassword } from "../../util/passwords.js";
+import { verifyPassword } from "../../shared/passwords/hashing.js";
 
 /** There is no hash when there are no users at all. */
 export default function check([password, hash]: [string, string | undefined]): boolean {

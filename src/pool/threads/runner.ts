@@ -1,9 +1,9 @@
 // Runs on a job thread.
 import type { MessagePort } from "node:worker_threads";
 import { adoptNetworkDefaults } from "../../bridge/network-defaults.js";
-import { nextLoopTurn } from "../../pump/loop-timer.js";
-import { hideThreadOnlyFlags } from "../../pump/restrictions.js";
-import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
+import { nextLoopIteration } from "../../pump/loops/loop-timer.js";
+import { hideThreadOnlyFlags } from "../../pump/thread/restrictions.js";
+import { PASSWORD_JOB } from "../../shared/passwords/job-name.js";
 import { codeOf, invalidArgument } from "../../util/errors.js";
 import { describeFailure, describeJobError } from "../failures.js";
 import type { JobContext } from "../options.js";
@@ -22,7 +22,7 @@ export async function runJobs(startup: RunnerStartup): Promise<void> {
   adoptNetworkDefaults(startup.networkDefaults);
   const tell = (progress: Progress): void => port.postMessage(progress);
   // A rejection that was left unhandled ends the thread first, and so costs no other job.
-  const askForJob = (): void => void nextLoopTurn().then(() => tell({ kind: "ready" }));
+  const askForJob = (): void => void nextLoopIteration().then(() => tell({ kind: "ready" }));
   let job: JobFunction;
   try {
     job = await load(module);

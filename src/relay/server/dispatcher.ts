@@ -1,5 +1,5 @@
 import { LacewingError, type EventPump } from "../../index.js";
-import { isThenable } from "../../util/thenable.js";
+import { isThenable } from "../../util/type-guards.js";
 import type { RelayMessage } from "../wire/payload.js";
 import type { RelayServerChannel as Channel } from "./channel.js";
 import type { RelayServerClient as Client } from "./client.js";

@@ -1,9 +1,9 @@
 import { LacewingError, type EventPump } from "../../index.js";
+import { RateBudget } from "../../shared/network/rate-budget.js";
 import { weightOf } from "../wire/bytes.js";
-import { encodeToClient, type ToClient } from "../wire/to-client.js";
 import type { Unusable } from "../wire/packet.js";
+import { encodeToClient, type ToClient } from "../wire/to-client.js";
 import type { ToServer } from "../wire/to-server.js";
-import { RateBudget } from "../../util/rate-budget.js";
 import { RelayServerClient } from "./client.js";
 import { RelayDecision } from "./decision.js";
 import type { Dispatcher } from "./dispatcher.js";

@@ -81,7 +81,7 @@ export function toPayload(subchannel: number, value: RelayData, blasted: boolean
   return payload;
 }
 
-/** Not by its class, which a test environment or another frame of a page has a twin of. */
+/** Not by its class, which a test environment or another frame of a page has a counterpart of. */
 function isBytes(value: unknown): value is Uint8Array {
   return Object.prototype.toString.call(value) === "[object Uint8Array]";
 }

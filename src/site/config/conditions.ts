@@ -1,10 +1,16 @@
 import { dirname, resolve } from "node:path";
 import { fileExists, pathExists, type Request } from "../../index.js";
-import { countClimbs } from "../../util/request-path.js";
+import { countClimbs } from "../../shared/http/request-path.js";
 import { REFERENCE } from "../modules/rewrite.js";
 import { mistake } from "./mistakes.js";
-import { allowSections, allowSettings, requiredSetting, settingOf } from "./tree.js";
-import type { Section, Setting } from "./tree.js";
+import {
+  allowSections,
+  allowSettings,
+  requiredSetting,
+  settingOf,
+  type Section,
+  type Setting,
+} from "./tree.js";
 import { toBoolean, wrongValue } from "./values.js";
 
 export type Condition = (request: Request, captures: RegExpExecArray) => boolean;

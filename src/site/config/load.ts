@@ -1,8 +1,7 @@
 import { Webserver, type EventPump, type FilePath } from "../../index.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { isThenable } from "../../util/thenable.js";
-import { isUrl } from "../../util/url.js";
+import { isThenable, isUrl } from "../../util/type-guards.js";
 import type { Handler } from "../handler.js";
 import { Site } from "../site.js";
 import { listen, listenersOf, loadCertificate, type Listeners } from "./listeners.js";

@@ -1,9 +1,9 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname, parse as parsePath, resolve } from "node:path";
 import { fileExists, LacewingError, type FilePath } from "../../index.js";
-import { pathText } from "../../util/files.js";
-import { decode } from "./decode.js";
-import { messageOf } from "./mistakes.js";
+import { pathText } from "../../shared/files/paths.js";
+import { encodingOf } from "../encoding.js";
+import { messageOf, mistake } from "./mistakes.js";
 import { parse } from "./parse.js";
 import { warnOfQuotes } from "./quotes.js";
 import type { Section } from "./tree.js";
@@ -36,5 +36,18 @@ function readBytes(path: string): Buffer {
   } catch (cause) {
     const message = `${path}: Cannot read the config file (${messageOf(cause)}). Check the path.`;
     throw new LacewingError("LW_CONFIG_UNREADABLE", message, { cause });
+  }
+}
+
+/** The text of a file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. */
+export function decode(bytes: Uint8Array, file: string): string {
+  const encoding = encodingOf(bytes);
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    // A legacy code page cannot be told from another, so none is guessed.
+    const [before = ""] = new TextDecoder(encoding).decode(bytes).split("\uFFFD");
+    const line = before.split(/\r\n?|\n/).length;
+    throw mistake({ file, line }, `This is not ${encoding.toUpperCase()}. Save the file as UTF-8.`);
   }
 }

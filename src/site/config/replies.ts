@@ -3,10 +3,16 @@ import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http
 import type { Request } from "../../index.js";
 import type { Site } from "../site.js";
 import { Template } from "../template.js";
-import { decode } from "./decode.js";
 import { blame, mistake } from "./mistakes.js";
-import { allowSections, refuseArgument, sectionOf, settingOf } from "./tree.js";
-import type { Section, Setting } from "./tree.js";
+import { decode } from "./read.js";
+import {
+  allowSections,
+  refuseArgument,
+  sectionOf,
+  settingOf,
+  type Section,
+  type Setting,
+} from "./tree.js";
 import { toPath } from "./values.js";
 
 const RESERVED =

@@ -1,7 +1,7 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
+import { spellPath } from "../../shared/http/request-path.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { spellPath } from "../../util/request-path.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { requirePath } from "./checks.js";
 

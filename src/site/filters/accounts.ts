@@ -1,7 +1,7 @@
 import { createHmac, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
-import { PASSWORD_JOB } from "../../util/built-in-jobs.js";
+import { PASSWORD_JOB } from "../../shared/passwords/job-name.js";
 import { checkInteger, checkPositive } from "../../util/checks.js";
 import { Allowances } from "./allowances.js";
 import { readClientKey, type WithClient } from "./clients.js";

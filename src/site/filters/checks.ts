@@ -1,6 +1,6 @@
+import { pathText } from "../../shared/files/paths.js";
 import { invalidArgument } from "../../util/errors.js";
-import { pathText } from "../../util/files.js";
-import { isUrl } from "../../util/url.js";
+import { isUrl } from "../../util/type-guards.js";
 
 export function requirePath(what: string, value: unknown): string {
   if (isUrl(value) || (typeof value === "string" && value !== "")) return pathText(value);

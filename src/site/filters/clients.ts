@@ -3,13 +3,13 @@ import { checkFunction } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { refusePromise } from "../callbacks.js";
 
-/** Calls `then` with what tells the request's client from others, now or in a later step. */
+/** Calls `then` with what tells the request's client from others, now or in a later stage. */
 export type WithClient = (request: Request, then: (client: string) => void) => void;
 
 export function readClientKey(given: ((request: Request) => string) | undefined): WithClient {
   if (given === undefined) return (request, then) => then(request.address.network);
   checkFunction("The option clientKey", given);
-  // In a step of its own, which waits for the body: the application's function may read that.
+  // In a stage of its own, which waits for the body: the application's function may read that.
   return (request, then) =>
     request.continueWith(() => {
       const key: unknown = refusePromise(request, "clientKey", given(request));

@@ -1,5 +1,5 @@
+import { readOrigins } from "../../shared/http/origin.js";
 import { checkOptions } from "../../util/checks.js";
-import { readOrigins } from "../../util/origin.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
 

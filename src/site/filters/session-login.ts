@@ -1,8 +1,8 @@
 import { Html, HttpError, type Request } from "../../index.js";
+import { staysUnder } from "../../shared/http/forwarded-prefix.js";
+import { segmentsOf } from "../../shared/http/request-path.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { staysUnder } from "../../util/forwarded-prefix.js";
-import { segmentsOf } from "../../util/request-path.js";
 import { followUnawaited, refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { refuseOtherOrigins } from "../origin.js";
@@ -67,7 +67,7 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
       requireOwnPost(request, isLogin ? "GET, HEAD, POST" : "POST");
     if (isLogin && request.awaitsUploads)
       throw new HttpError(415, "Post the login as a URL-encoded form, or as JSON.");
-    // A stranger's body is parsed here, so it must be small. The next step waits for it.
+    // A stranger's body is parsed here, so it must be small. The next stage waits for it.
     request.limitBody(MAX_BODY_BYTES);
     request.continueWith(() => (isLogin ? logIn(request, route) : logOut(request, route.data)));
   },

@@ -1,10 +1,10 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { LacewingError } from "../../index.js";
+import { HASH_REMEDY, isHash } from "../../shared/passwords/hashing.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import { encodingOf } from "../encoding.js";
 import { requirePath } from "./checks.js";
-import { HASH_REMEDY, isHash } from "../../util/passwords.js";
 
 /** Hashes by name. No error shows what stood for a hash, as that may be a password. */
 export function readUsers(users: unknown, passwordFile: unknown): Map<string, string> {

@@ -1,6 +1,6 @@
+import { addPrefix } from "../../shared/http/forwarded-prefix.js";
 import { checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { addPrefix } from "../../util/forwarded-prefix.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";
 

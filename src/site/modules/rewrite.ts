@@ -1,7 +1,7 @@
 import { HttpError, type Request } from "../../index.js";
+import { addPrefix } from "../../shared/http/forwarded-prefix.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { addPrefix } from "../../util/forwarded-prefix.js";
 import { refusePromise } from "../callbacks.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";

@@ -1,9 +1,9 @@
 import { unescape } from "node:querystring";
 import { HttpError, type Request } from "../../index.js";
+import { isFromOwnPage } from "../../shared/http/origin.js";
+import { encodePath } from "../../shared/http/request-path.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
-import { isFromOwnPage } from "../../util/origin.js";
-import { encodePath } from "../../util/request-path.js";
 import type { Route } from "../route.js";
 import { callThen } from "./call.js";
 import { BODY_LIMITS, type Handlers } from "./control.js";

@@ -1,5 +1,5 @@
 import type { Request } from "../../index.js";
-import { isThenable } from "../../util/thenable.js";
+import { isThenable } from "../../util/type-guards.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 
@@ -11,8 +11,8 @@ export function after<T, U>(value: Eventual<T>, then: (value: T) => Eventual<U>)
 }
 
 /**
- * Makes a step of an include or an action, so that it may wait in any way, and gives its result to
- * `then` in the next step. If the handler answers or rewrites, `then` is not called.
+ * Makes a stage of an include or an action, so that it may wait in any way, and gives its result to
+ * `then` in the next stage. If the handler answers or rewrites, `then` is not called.
  */
 export function callThen(
   handler: Handler,
@@ -24,7 +24,7 @@ export function callThen(
     if (route.hasRewritten) return undefined;
     const result = request.lastResult;
     if (!isThenable(result)) return then(result);
-    // A promise that is seen to be fulfilled ends its step, but gives its value only to a callback.
+    // A promise that is seen to be fulfilled ends its stage, but gives its value only to a callback.
     request.continueWith(takeResult);
     return result.then((value) => value);
   };

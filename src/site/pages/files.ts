@@ -10,8 +10,8 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { HttpError, LacewingError } from "../../index.js";
+import { isMissing, isOpenAt, isPublicName, trueNames } from "../../shared/files/public-files.js";
 import { codeOf, isAccessDenied } from "../../util/errors.js";
-import { isMissing, isOpenAt, isPublicName, trueNames } from "../../util/public-files.js";
 import { encodingOf } from "../encoding.js";
 
 const PAGE = /\.html?$/i;

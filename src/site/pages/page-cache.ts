@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { LacewingError } from "../../index.js";
-import { settledVersion } from "../../util/file-version.js";
+import { settledVersion } from "../../shared/files/file-version.js";
 import type { Handlers } from "./control.js";
 import { decode, readBytes, type Found } from "./files.js";
 import { scanPage, scanScript, type Outline, type Page, type Part } from "./scan.js";

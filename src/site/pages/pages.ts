@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Folder, HttpError, type FileOptions, type FilePath, type Request } from "../../index.js";
+import { encodePath, segmentsOf } from "../../shared/http/request-path.js";
 import { checkOptions, checkPositive } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { encodePath, segmentsOf } from "../../util/request-path.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";

@@ -1,7 +1,7 @@
 import { LacewingError } from "../../index.js";
 import { checkFunction } from "../../util/checks.js";
 import { invalidArgument, show } from "../../util/errors.js";
-import { isThenable } from "../../util/thenable.js";
+import { isThenable } from "../../util/type-guards.js";
 import { after, type Eventual } from "./call.js";
 
 /**

@@ -1,8 +1,8 @@
 import { lstatSync, readdirSync, realpathSync, type Dirent } from "node:fs";
 import { join } from "node:path";
 import { LacewingError, type EventPump, type Request } from "../../index.js";
-import { settledVersion } from "../../util/file-version.js";
-import { isMissing, isPublicName } from "../../util/public-files.js";
+import { settledVersion } from "../../shared/files/file-version.js";
+import { isMissing, isPublicName } from "../../shared/files/public-files.js";
 import { isPageName, locate } from "./files.js";
 import type { PageCache } from "./page-cache.js";
 import type { Outline } from "./scan.js";

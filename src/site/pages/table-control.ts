@@ -1,7 +1,7 @@
 import { HttpError, type Request } from "../../index.js";
+import { encodePath } from "../../shared/http/request-path.js";
 import { checkOptions, checkPositive } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { encodePath } from "../../util/request-path.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import { Template } from "../template.js";
@@ -36,7 +36,7 @@ const MAX_KEPT_ADDRESS = 1024;
 /** What a UTF-16 unit can take in a URL-encoded form. */
 const MOST_BYTES_PER_UNIT = 9;
 /** Room for a multipart form's heads, and for the fields that a page's own form may add. */
-const SPARE_BODY_BYTES = 16 * 1024;
+const BODY_MARGIN_BYTES = 16 * 1024;
 
 /** The address carries only the key, so that no link can put its own words on the page. */
 const PROBLEMS = new Map([
@@ -167,8 +167,8 @@ export function tableControl(options: TableControlOptions): Control {
   });
 
   const mostUnits = columns.join("").length + columns.length * Math.ceil(maxFieldLength);
-  BODY_LIMITS.set(add, SPARE_BODY_BYTES + mostUnits * MOST_BYTES_PER_UNIT);
-  BODY_LIMITS.set(remove, SPARE_BODY_BYTES);
+  BODY_LIMITS.set(add, BODY_MARGIN_BYTES + mostUnits * MOST_BYTES_PER_UNIT);
+  BODY_LIMITS.set(remove, BODY_MARGIN_BYTES);
   KNOWN_OFFERS.set(list, readOnly ? [] : [add, remove]);
   return {
     includes: { [name]: list },

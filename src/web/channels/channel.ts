@@ -2,7 +2,7 @@ import type { HistoryLimits } from "../../bridge/protocol/channels.js";
 import { KiB } from "../../util/bytes.js";
 import { checkFunction, checkOptions, checkString, readLimits } from "../../util/checks.js";
 import { HttpError, invalidArgument, show } from "../../util/errors.js";
-import { Request } from "../request.js";
+import { Request } from "../request/request.js";
 import type { WebContext } from "../web-context.js";
 import { WebSocket } from "../websocket/web-socket.js";
 import type { ChannelOptions } from "./options.js";
@@ -82,7 +82,7 @@ export class Channel {
       const from = options.cursor ?? cursor;
       return hub.subscribe((id) => {
         if (stream.open)
-          hub.twin.send("subscribeWebSocket", id, this.name, this.#limits, from, stream.id);
+          hub.remote.send("subscribeWebSocket", id, this.name, this.#limits, from, stream.id);
         return stream.open;
       });
     }
@@ -100,7 +100,7 @@ export class Channel {
     subscriber.reply.restrictCache("no-store");
     return hub.subscribe((id) =>
       subscriber.reply.handOver((requestId, extras) => {
-        hub.twin.send(
+        hub.remote.send(
           "subscribeRequest",
           id,
           this.name,
@@ -117,7 +117,7 @@ export class Channel {
   /** Stops sending to a WebSocket, which stays open. */
   unsubscribe<Tag>(socket: WebSocket<Tag>): void {
     const { stream } = this.#own(socket).link;
-    if (stream.open) this.#web.hub.twin.send("unsubscribeWebSocket", this.name, stream.id);
+    if (stream.open) this.#web.hub.remote.send("unsubscribeWebSocket", this.name, stream.id);
   }
 
   #own<Tag>(socket: WebSocket<Tag>): WebSocket<Tag> {

@@ -18,13 +18,13 @@ export type PublishCallback = (error: Error | undefined) => unknown;
 /** What a `HubLink` needs of its webserver. */
 export interface HubHost {
   readonly core: PumpCore;
-  readonly twin: Remote<WebCommands>;
+  readonly remote: Remote<WebCommands>;
   readonly errors: ErrorRoute;
 }
 
 /** The application's end of a webserver's channels. It keeps nothing for each channel. */
 export class HubLink implements ChannelEvents, SubscriptionOwner {
-  readonly twin: Remote<ChannelCommands>;
+  readonly remote: Remote<ChannelCommands>;
   readonly #web: HubHost;
   readonly #callbacks = new Map<number, PublishCallback>();
   /** Publishes neither stored nor reported. It is shared, since a closed pump takes no events. */
@@ -39,9 +39,9 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     const { backend, link } = web.core;
     this.#unconfirmed = backend.gauges.create();
     this.#web = web;
-    this.twin = link.remote(link.newId());
-    link.register(this.twin.id, this);
-    web.twin.send("createHub", this.twin.id, this.#unconfirmed.id);
+    this.remote = link.remote(link.newId());
+    link.register(this.remote.id, this);
+    web.remote.send("createHub", this.remote.id, this.#unconfirmed.id);
   }
 
   get isClosed(): boolean {
@@ -54,7 +54,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     const id = this.#nextSubscriptionId;
     if (this.#closedFlags === undefined || flagIndex(id) === 0) {
       this.#closedFlags = createClosedFlags();
-      if (!this.isClosed) this.twin.send("useClosedFlags", this.#closedFlags);
+      if (!this.isClosed) this.remote.send("useClosedFlags", this.#closedFlags);
     }
     this.#nextSubscriptionId += 2;
     return new Subscription(this, id, send(id) ? this.#closedFlags : undefined);
@@ -65,14 +65,14 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
   }
 
   closeSubscription(id: number): void {
-    this.twin.send("closeSubscription", id);
+    this.remote.send("closeSubscription", id);
   }
 
   watchSubscription(id: number, hook: () => unknown): void {
     const wasWatched = this.#closeHooks.has(id);
     this.#closeHooks.set(id, hook);
     if (this.isClosed) this.#web.core.post(() => this.subscriptionClosed(id));
-    else if (!wasWatched) this.twin.send("watchSubscription", id);
+    else if (!wasWatched) this.remote.send("watchSubscription", id);
   }
 
   subscriptionClosed(id: number): void {
@@ -91,7 +91,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     const ticket = callback === undefined ? 0 : ++this.#lastTicket;
     if (callback !== undefined) this.#callbacks.set(ticket, callback);
     this.#unconfirmed.add(1);
-    this.twin.send("publish", name, limits, json, ticket);
+    this.remote.send("publish", name, limits, json, ticket);
   }
 
   published(ticket: number, failure: Failure | undefined): void {
@@ -100,7 +100,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
 
   closed(): void {
     this.#closed = true;
-    this.#web.core.link.unregister(this.twin.id);
+    this.#web.core.link.unregister(this.remote.id);
     for (const ticket of this.#callbacks.keys()) this.#settle(ticket, cutShort("the publish was"));
     for (const id of [...this.#closeHooks.keys()]) this.subscriptionClosed(id);
     this.reportUnconfirmed();

@@ -1,8 +1,8 @@
-import { markRawBody } from "../../util/before-body.js";
+import { markRawBody } from "../../shared/http/before-body.js";
 import { checkFunction } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { isThenable } from "../../util/thenable.js";
-import type { Request } from "../request.js";
+import { isThenable } from "../../util/type-guards.js";
+import type { Request } from "../request/request.js";
 import { toFetchRequest, type Destination } from "./fetch-request.js";
 import { isResponse, sendResponse } from "./send-response.js";
 

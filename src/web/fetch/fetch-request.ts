@@ -1,8 +1,8 @@
+import { percentDecode } from "../../shared/http/percent.js";
+import { countClimbs, escapeHighBytes, spellPath } from "../../shared/http/request-path.js";
 import { badRequest, HttpError, LacewingError } from "../../util/errors.js";
-import { percentDecode } from "../../util/percent.js";
-import { countClimbs, escapeHighBytes, spellPath } from "../../util/request-path.js";
-import { MultipartBody } from "../body.js";
-import type { Request } from "../request.js";
+import { MultipartBody } from "../request/body.js";
+import type { Request } from "../request/request.js";
 import { lazyRequest } from "./lazy-request.js";
 
 /** Where a site has routed a request, which a rewrite may have changed. */

@@ -1,8 +1,8 @@
 import { isUint8Array } from "node:util/types";
-import { nextLoopTurn } from "../../pump/loop-timer.js";
+import { nextLoopIteration } from "../../pump/loops/loop-timer.js";
 import { KiB } from "../../util/bytes.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
-import type { Request } from "../request.js";
+import type { Request } from "../request/request.js";
 
 /** They describe one connection, which is the server's business. */
 const HOP_HEADERS = new Set(["keep-alive", "trailer", "transfer-encoding", "upgrade"]);
@@ -11,7 +11,7 @@ const BYTES_PER_TURN = 256 * KiB;
 const LEAST_CHUNK_BYTES = KiB;
 
 let stateKey: symbol | null | undefined;
-let comingTurn: Promise<unknown> | undefined;
+let comingIteration: Promise<unknown> | undefined;
 
 /** By its tag, since `instanceof` would load Node's `fetch`, and miss another copy's class. */
 export function isResponse(value: unknown): value is Response {
@@ -76,7 +76,7 @@ async function pipe<Tag>(
     return reader.cancel().catch(() => "The read that failed has reported it.");
   });
   let isReading = true;
-  void sharedLoopTurn().then(() => isReading && reply.isHeadOpen && request.startStream());
+  void sharedLoopIteration().then(() => isReading && reply.isHeadOpen && request.startStream());
   try {
     for (let bytes = 0; ;) {
       const { done, value } = await reader.read();
@@ -85,7 +85,9 @@ async function pipe<Tag>(
       bytes += Math.max(value.length, LEAST_CHUNK_BYTES);
       if (hasRoom && bytes < BYTES_PER_TURN) continue;
       bytes = 0;
-      await (hasRoom ? sharedLoopTurn() : new Promise<void>((wake) => (reply.onDrained = wake)));
+      await (hasRoom
+        ? sharedLoopIteration()
+        : new Promise<void>((wake) => (reply.onDrained = wake)));
     }
   } finally {
     isReading = false;
@@ -93,6 +95,6 @@ async function pipe<Tag>(
   request.finish();
 }
 
-function sharedLoopTurn(): Promise<unknown> {
-  return (comingTurn ??= nextLoopTurn().then(() => (comingTurn = undefined)));
+function sharedLoopIteration(): Promise<unknown> {
+  return (comingIteration ??= nextLoopIteration().then(() => (comingIteration = undefined)));
 }

@@ -1,4 +1,7 @@
-import type { TieCommands, TiedSession } from "../../bridge/protocol/ties.js";
+import type {
+  SessionBindingCommands,
+  BoundSession,
+} from "../../bridge/protocol/session-bindings.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Alarm } from "../../pump/alarms.js";
 import type { PumpCore } from "../../pump/core.js";
@@ -11,16 +14,16 @@ const SWEEP_BATCH = 1000;
 const EXPIRY_SLACK_MS = 100;
 
 /** One session through all of its ids. */
-interface Lineage {
+interface SessionIdentity {
   readonly serial: number;
   /** None once the session has ended. */
   current: Entry | undefined;
-  /** The expiry that the I/O thread knows, if a request was ever tied to it. */
+  /** The expiry that the I/O thread knows, if a request was ever bound to it. */
   toldExpiresAt: number | undefined;
 }
 
 interface Entry extends SessionRecord {
-  readonly lineage: Lineage;
+  readonly identity: SessionIdentity;
   readonly endsAt: number;
   usedAt: number;
 }
@@ -34,13 +37,13 @@ export class MemoryStore implements SessionStore {
   readonly #unproven = new Map<string, Entry>();
   readonly #proven = new Map<string, Entry>();
   readonly #owned = new Map<string, Set<Entry>>();
-  readonly #ties: Remote<TieCommands>;
+  readonly #bindings: Remote<SessionBindingCommands>;
   readonly #sweeper = new Alarm(() => this.#sweep());
   #bytes = 0;
   #lastSerial = 0;
 
-  constructor(core: PumpCore, settings: SessionSettings, ties: Remote<TieCommands>) {
-    this.#ties = ties;
+  constructor(core: PumpCore, settings: SessionSettings, bindings: Remote<SessionBindingCommands>) {
+    this.#bindings = bindings;
     this.#core = core;
     this.#settings = settings;
   }
@@ -72,13 +75,13 @@ export class MemoryStore implements SessionStore {
     const values = new Map(predecessor?.values);
     const bytes = predecessor?.bytes ?? 0;
     const former = predecessor as Entry | undefined;
-    const lineage = former?.lineage ?? {
+    const identity = former?.identity ?? {
       serial: ++this.#lastSerial,
       current: undefined,
       toldExpiresAt: undefined,
     };
     const entry: Entry = {
-      lineage,
+      identity,
       owner: undefined,
       id: this.#core.backend.randomId(),
       values,
@@ -90,7 +93,7 @@ export class MemoryStore implements SessionStore {
     const isProven = predecessor !== undefined && this.#proven.has(predecessor.id);
     if (former !== undefined) this.#remove(former);
     if (former?.owner !== undefined) this.setOwner(requestId, entry, former.owner);
-    lineage.current = entry;
+    identity.current = entry;
     this.#renew(entry);
     (isProven ? this.#proven : this.#unproven).set(entry.id, entry);
     this.#bytes += bytes;
@@ -123,20 +126,27 @@ export class MemoryStore implements SessionStore {
     for (const entry of this.#owned.get(owner) ?? []) this.#end(entry);
   }
 
-  watch(record: SessionRecord): TiedSession | undefined {
-    const { lineage } = record as Entry;
-    if (lineage.current === undefined) return undefined;
-    lineage.toldExpiresAt = this.#expiryOf(lineage.current) + EXPIRY_SLACK_MS;
-    return { name: String(lineage.serial), expiresInMs: lineage.toldExpiresAt - this.#core.now() };
+  watch(record: SessionRecord): BoundSession | undefined {
+    const { identity } = record as Entry;
+    if (identity.current === undefined) return undefined;
+    identity.toldExpiresAt = this.#expiryOf(identity.current) + EXPIRY_SLACK_MS;
+    return {
+      name: String(identity.serial),
+      expiresInMs: identity.toldExpiresAt - this.#core.now(),
+    };
   }
 
   #renew(entry: Entry): void {
-    const { lineage } = entry;
+    const { identity } = entry;
     const expiresAt = this.#expiryOf(entry);
-    if (expiresAt <= (lineage.toldExpiresAt ?? Infinity)) return;
-    lineage.toldExpiresAt = expiresAt + EXPIRY_SLACK_MS;
+    if (expiresAt <= (identity.toldExpiresAt ?? Infinity)) return;
+    identity.toldExpiresAt = expiresAt + EXPIRY_SLACK_MS;
     if (!this.#core.backend.isDead)
-      this.#ties.send("renew", String(lineage.serial), lineage.toldExpiresAt - this.#core.now());
+      this.#bindings.send(
+        "renew",
+        String(identity.serial),
+        identity.toldExpiresAt - this.#core.now(),
+      );
   }
 
   #expiryOf(entry: Entry | undefined): number {
@@ -155,11 +165,11 @@ export class MemoryStore implements SessionStore {
   }
 
   #end(entry: Entry): void {
-    const { lineage } = entry;
+    const { identity } = entry;
     this.#remove(entry);
-    lineage.current = undefined;
-    if (lineage.toldExpiresAt === undefined || this.#core.backend.isDead) return;
-    this.#ties.send("end", String(lineage.serial));
+    identity.current = undefined;
+    if (identity.toldExpiresAt === undefined || this.#core.backend.isDead) return;
+    this.#bindings.send("end", String(identity.serial));
   }
 
   #remove(entry: Entry): void {

@@ -1,7 +1,7 @@
 import { KiB, MiB } from "../../util/bytes.js";
 import { checkBoolean, checkOptions, readLimits } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
-import { cookieLine, type CookieOptions } from "../cookies.js";
+import { cookieLine, type CookieOptions } from "../fields/cookies.js";
 
 /** A webserver's sessions and their cookie, which is always `HttpOnly`. */
 export interface SessionOptions extends Pick<

@@ -1,5 +1,5 @@
 import type { FetchedSession, SessionCommands } from "../../bridge/protocol/redis.js";
-import type { TiedSession } from "../../bridge/protocol/ties.js";
+import type { BoundSession } from "../../bridge/protocol/session-bindings.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { PumpCore } from "../../pump/core.js";
 import { HttpError } from "../../util/errors.js";
@@ -9,11 +9,11 @@ import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";
 export class RedisStore implements SessionStore {
   readonly count = undefined;
   readonly #core: PumpCore;
-  readonly #twin: Remote<SessionCommands>;
+  readonly #remote: Remote<SessionCommands>;
 
   constructor(core: PumpCore, id: number) {
     this.#core = core;
-    this.#twin = core.link.remote(id);
+    this.#remote = core.link.remote(id);
   }
 
   find(_ids: readonly string[], fetched: FetchedSession | undefined): SessionRecord | undefined {
@@ -33,7 +33,7 @@ export class RedisStore implements SessionStore {
 
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord {
     const id = this.#core.backend.randomId();
-    this.#twin.send("createSession", requestId, id, predecessor?.id);
+    this.#remote.send("createSession", requestId, id, predecessor?.id);
     const { values, bytes = 0, owner } = predecessor ?? {};
     return { id, values: new Map(values), bytes, owner, live: true };
   }
@@ -41,23 +41,23 @@ export class RedisStore implements SessionStore {
   write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void {
     applyWrite(record, key, json);
     if (!this.#core.backend.isDead)
-      this.#twin.send("writeSession", requestId, record.id, key, json);
+      this.#remote.send("writeSession", requestId, record.id, key, json);
   }
 
   setOwner(requestId: number, record: SessionRecord, owner: string): void {
     record.owner = owner;
-    this.#twin.send("setSessionOwner", requestId, record.id, owner);
+    this.#remote.send("setSessionOwner", requestId, record.id, owner);
   }
 
   close(requestId: number | undefined, id: string): void {
-    this.#twin.send("closeSession", requestId, id);
+    this.#remote.send("closeSession", requestId, id);
   }
 
   closeOwned(owner: string): void {
-    this.#twin.send("closeSessionsOf", owner);
+    this.#remote.send("closeSessionsOf", owner);
   }
 
-  watch({ id }: SessionRecord): TiedSession {
+  watch({ id }: SessionRecord): BoundSession {
     return { name: id, expiresInMs: Infinity };
   }
 }

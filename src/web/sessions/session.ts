@@ -1,8 +1,8 @@
 import { checkString } from "../../util/checks.js";
 import { HttpError, invalidArgument, show } from "../../util/errors.js";
-import { cookieLine, EXPIRED, parseCookies } from "../cookies.js";
-import type { IncomingRequest } from "../incoming-request.js";
-import type { Reply } from "../reply.js";
+import { cookieLine, EXPIRED, parseCookies } from "../fields/cookies.js";
+import type { IncomingRequest } from "../request/incoming-request.js";
+import type { Reply } from "../request/reply.js";
 import type { SessionSettings } from "./options.js";
 import { growthOf, type SessionRecord, type SessionStore } from "./store.js";
 
@@ -120,7 +120,7 @@ export class Session {
   /** Ends the session and expires its cookie: a logout. A later write begins a new one. */
   close(): void {
     const { cookieName, cookie } = this.#settings;
-    this.#reply.untie();
+    this.#reply.unbind();
     if (this.#live !== undefined) this.#store.close(this.#reply.requestId, this.#live.id);
     this.#record = undefined;
     const expired = { ...cookie, ...EXPIRED };

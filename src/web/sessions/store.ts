@@ -1,5 +1,5 @@
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
-import type { TiedSession } from "../../bridge/protocol/ties.js";
+import type { BoundSession } from "../../bridge/protocol/session-bindings.js";
 
 /** A session as a request sees it. */
 export interface SessionRecord {
@@ -23,15 +23,15 @@ export interface SessionStore {
   readonly count: number | undefined;
   /** The first of these ids that is a live session, which then counts as used. */
   find(ids: readonly string[], fetched: FetchedSession | undefined): SessionRecord | undefined;
-  /** A session with a new id. It takes over the values, owner and ties of `predecessor`, whose id ends. */
+  /** A session with a new id. It takes over the values, owner and bindings of `predecessor`, whose id ends. */
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord;
   /** Sets one key, or deletes it. Writing to a session that has ended does not bring it back. */
   write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void;
   setOwner(requestId: number, record: SessionRecord, owner: string): void;
   close(requestId: number | undefined, id: string): void;
   closeOwned(owner: string): void;
-  /** Names the session for a tie, unless it has ended. From now on the I/O thread will learn of its end. */
-  watch(record: SessionRecord): TiedSession | undefined;
+  /** Names the session for a binding, unless it has ended. From now on the I/O thread will learn of its end. */
+  watch(record: SessionRecord): BoundSession | undefined;
 }
 
 /** By how much a write would change the record's weight. */

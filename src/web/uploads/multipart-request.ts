@@ -2,19 +2,19 @@ import { chunkWeight } from "../../bridge/protocol/stream.js";
 import type { UploadCommands, UploadEvents, UploadHead } from "../../bridge/protocol/upload.js";
 import type { Remote } from "../../bridge/remote.js";
 import { HttpError } from "../../util/errors.js";
-import type { MultipartBody } from "../body.js";
 import { multipartHookFor } from "../hooks.js";
-import type { OpenRequest } from "../open-request.js";
+import type { MultipartBody } from "../request/body.js";
+import type { OpenRequest } from "../request/open-request.js";
 import type { WebContext } from "../web-context.js";
 import { keep, Upload, type UploadOwner, type UploadState } from "./upload.js";
 
-/** The application's end of one multipart request: makes a step of each upload hook. */
+/** The application's end of one multipart request: makes a stage of each upload hook. */
 export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   discarded = false;
   readonly #web: WebContext<Tag>;
   readonly #open: OpenRequest<Tag>;
   readonly #body: MultipartBody;
-  readonly #twin: Remote<UploadCommands>;
+  readonly #remote: Remote<UploadCommands>;
   readonly #askEach: boolean;
   #latest: { state: UploadState; upload: Upload } | undefined;
 
@@ -23,7 +23,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     this.#web = web;
     this.#open = open;
     this.#body = body;
-    this.#twin = core.link.remote(id);
+    this.#remote = core.link.remote(id);
     this.#askEach = hooks.onUploadStart !== undefined || hooks.onUploadChunk !== undefined;
     core.link.register(id, this);
   }
@@ -33,18 +33,18 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     const { machine } = this.#open;
     if (this.#web.manualFinish) machine.keepHeld();
     machine.enter("receiving");
-    this.#twin.send("begin", this.#askEach, this.#body.maxBytes);
+    this.#remote.send("begin", this.#askEach, this.#body.maxBytes);
   }
 
   discard(): void {
     if (this.discarded) return;
     this.discarded = true;
-    this.#web.core.link.unregister(this.#twin.id);
-    this.#twin.send("discard");
+    this.#web.core.link.unregister(this.#remote.id);
+    this.#remote.send("discard");
   }
 
   copy(tempFile: string, destination: string): void {
-    this.#twin.send("copy", tempFile, destination);
+    this.#remote.send("copy", tempFile, destination);
   }
 
   refuse(status: number, message: string): void {
@@ -73,7 +73,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     this.#then(() => onUploadStart?.(this.#open.request, upload));
     this.#then(() => {
       state.stage = "arriving";
-      this.#twin.send("accept", state.autosave, sendChunks);
+      this.#remote.send("accept", state.autosave, sendChunks);
     });
   }
 
@@ -86,7 +86,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
       state.size += data.length;
       return this.#web.hooks.onUploadChunk?.(this.#open.request, upload, data);
     });
-    this.#then(() => this.#twin.send("acknowledge", weight));
+    this.#then(() => this.#remote.send("acknowledge", weight));
   }
 
   done(size: number): void {
@@ -106,9 +106,9 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     );
   }
 
-  #then(step: () => unknown): void {
+  #then(stage: () => unknown): void {
     const { machine } = this.#open;
     // Events may still be under way when an error page has taken over.
-    if (machine.state === "receiving") machine.append(step);
+    if (machine.state === "receiving") machine.append(stage);
   }
 }

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { v4 as uuid } from "uuid";
+import { absolutePath, pathExists, tempPath, type FilePath } from "../../shared/files/paths.js";
 import { MiB } from "../../util/bytes.js";
 import { invalidArgument } from "../../util/errors.js";
-import { absolutePath, pathExists, tempPath, type FilePath } from "../../util/files.js";
 
 /** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
 export interface UploadOptions {

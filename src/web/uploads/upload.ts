@@ -1,9 +1,9 @@
 import { STATUS_CODES } from "node:http";
 import type { UploadHead } from "../../bridge/protocol/upload.js";
+import { absolutePath, type FilePath } from "../../shared/files/paths.js";
+import { replaceFileSync } from "../../shared/files/replace-file.js";
 import { checkInteger, checkString } from "../../util/checks.js";
 import { codeOf, explain, LacewingError } from "../../util/errors.js";
-import { absolutePath, type FilePath } from "../../util/files.js";
-import { replaceFileSync } from "../../util/replace-file.js";
 
 /** What the library knows of an upload. `Upload` is its public face. */
 export interface UploadState {

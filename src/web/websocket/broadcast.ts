@@ -1,5 +1,4 @@
-import type { Stream } from "../../net/stream.js";
-import { writeToMany } from "../../net/write-to-many.js";
+import { writeToMany, type Stream } from "../../net/stream.js";
 import { textOrBytes, type Data } from "../../util/bytes.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { WebContext } from "../web-context.js";
@@ -16,5 +15,5 @@ export function broadcast(web: WebContext, message: Data, sockets: Iterable<WebS
     throw invalidArgument("Each receiver", "a WebSocket of this webserver", socket);
   });
   const open = streams.filter((stream) => stream.open);
-  writeToMany(open, checked, (ids) => web.twin.send("broadcast", ids, checked));
+  writeToMany(open, checked, (ids) => web.remote.send("broadcast", ids, checked));
 }

@@ -24,7 +24,7 @@ export class MessageStream extends Stream implements WebSocketEvents {
   onMessage: MessageHook | undefined;
   closeCode = 1006;
   closeReason = "";
-  readonly #twin: Remote<WebSocketCommands>;
+  readonly #remote: Remote<WebSocketCommands>;
   readonly #errors: Pick<ErrorRoute, "run">;
   readonly #listener: MessageListener;
 
@@ -38,7 +38,7 @@ export class MessageStream extends Stream implements WebSocketEvents {
     const { highWaterBytes, maxQueuedBytes } = settings;
     const limits = { highWaterBytes, maxQueuedBytes, overheadBytes: MESSAGE_OVERHEAD_BYTES };
     super(core, core.link.newId(), gauge, limits, listener);
-    this.#twin = core.link.remote(this.id);
+    this.#remote = core.link.remote(this.id);
     this.#errors = errors;
     this.#listener = listener;
   }
@@ -48,7 +48,7 @@ export class MessageStream extends Stream implements WebSocketEvents {
   }
 
   closeWith(code: number, reason: string): void {
-    if (this.open) this.#twin.send("endWith", code, reason);
+    if (this.open) this.#remote.send("endWith", code, reason);
     this.open = false;
   }
 

@@ -1,9 +1,9 @@
 import type { MessageSettings, WebSocketSettings } from "../../bridge/protocol/websocket.js";
-import { QUEUE_DEFAULTS, type QueueOptions } from "../../net/outflow.js";
+import { QUEUE_DEFAULTS, type QueueOptions } from "../../net/write-queue.js";
+import { readOrigins } from "../../shared/http/origin.js";
+import { NO_RATES } from "../../shared/network/rate-budget.js";
 import { MiB } from "../../util/bytes.js";
 import { checkOptions, readLimits } from "../../util/checks.js";
-import { readOrigins } from "../../util/origin.js";
-import { NO_RATES } from "../../util/rate-budget.js";
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 export interface WebSocketLimits extends QueueOptions {

@@ -101,7 +101,7 @@ export class WebSocketClient extends WebSocketConnection {
     this.#core.link.shareNetworkDefaults({ verifiesServers: true });
     this.#core.link
       .remote<DialCommands>(ROOT)
-      .send("dialWebSocket", stream.id, settings, stream.outflow.gauge.id);
+      .send("dialWebSocket", stream.id, settings, stream.writeQueue.gauge.id);
     return this;
   }
 }

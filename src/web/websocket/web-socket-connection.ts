@@ -1,5 +1,5 @@
 import type { MessageSettings } from "../../bridge/protocol/websocket.js";
-import { Connection } from "../../net/connection.js";
+import { Connection } from "../../net/tcp/connection.js";
 import type { PumpCore, CloseListener } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
 import type { Data } from "../../util/bytes.js";

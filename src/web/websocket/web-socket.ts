@@ -1,7 +1,7 @@
 import type { Address } from "../../net/address.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
-import type { Settings } from "../options.js";
+import type { Settings } from "../options/webserver.js";
 import type { MessageStream } from "./message-stream.js";
 import { WebSocketConnection } from "./web-socket-connection.js";
 

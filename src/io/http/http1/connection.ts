@@ -1,16 +1,16 @@
 import type { Socket } from "node:net";
 import type { WebSettings } from "../../../bridge/protocol/web.js";
+import { headerOf } from "../../../shared/http/request-head.js";
 import { HttpError } from "../../../util/errors.js";
-import { headerOf } from "../../../util/request-head.js";
 import { StallTimer, type Connection, type Handover } from "../../sockets/connection-set.js";
 import { closeLingering } from "../../sockets/linger.js";
 import type { Peer } from "../../sockets/listener.js";
 import { shareReads, type InputTaker } from "../../sockets/shared-reads.js";
+import { packSmallPieces } from "../../sockets/small-pieces.js";
 import { SocketSink } from "../../sockets/socket-sink.js";
 import { freeSpent } from "../../sockets/spent-bytes.js";
 import { TimeSlice } from "../../sockets/time-slice.js";
 import { bodyStalled, headStalled, lengthRequired } from "../refusals.js";
-import { packSmallPieces } from "../../sockets/small-pieces.js";
 import type { Transaction, TransactionHandler } from "../transaction.js";
 import type { RequestHead } from "./head.js";
 import { RequestParser } from "./parser.js";
@@ -314,7 +314,8 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     if (this.#mustWait()) return false;
     const next = this.#open[at];
     // A WebSocket takes the whole connection, so it waits until it is alone.
-    if (at > 0 && (this.#open[at - 1]?.turn !== "released" || next?.asksForWebSocket)) return false;
+    if (at > 0 && (this.#open[at - 1]?.phase !== "released" || next?.asksForWebSocket))
+      return false;
     this.#started++;
     next?.start();
     return true;

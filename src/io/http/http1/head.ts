@@ -1,12 +1,12 @@
 // What the lines of a request's head must look like, and what they say about its framing (RFC 9112).
+import { joinValues, lineStart, trimBlanks } from "../../../shared/http/request-head.js";
 import { badRequest, HttpError, show } from "../../../util/errors.js";
-import { joinValues, lineStart, trimBlanks } from "../../../util/request-head.js";
 import { noProxy } from "../refusals.js";
 import { checkHost, expectsContinue, FIELD_VALUE, isToken, TARGET, TOKEN } from "../syntax.js";
 import { notHttp } from "./line-reader.js";
 
 export interface RequestHead {
-  /** As util/request-head.ts describes it. */
+  /** As shared/http/request-head.ts describes it. */
   readonly text: string;
   readonly method: string;
   /** A path and query, or `*`. */

@@ -40,7 +40,7 @@ export interface Pipeline extends TransactionConnection {
 
 export class Http1Transaction extends BaseTransaction<Pipeline> implements Transaction {
   /** Its place among the connection's requests. Each starts when the one before is released. */
-  turn: "queued" | "started" | "released" = "queued";
+  phase: "queued" | "started" | "released" = "queued";
   /** "whole" is all in `output` or on the socket, and "sent" is all with the system. */
   reply: "none" | "streaming" | "whole" | "sent" | "aborted" | "closed" = "none";
   /** What waits for the replies before this one. */
@@ -86,7 +86,7 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
   }
 
   start(): void {
-    this.turn = "started";
+    this.phase = "started";
     if (this.#fault === undefined) this.connection.handler.handle(this);
     else this.refuse(this.#fault);
   }
@@ -95,7 +95,7 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
   fail(fault: HttpError): void {
     this.#fault = fault;
     this.body?.discard();
-    if (this.turn !== "queued" && !this.isOver) this.refuse(fault);
+    if (this.phase !== "queued" && !this.isOver) this.refuse(fault);
   }
 
   openBody(receiver: BodyReceiver): BodyFlow {
@@ -111,15 +111,15 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
   }
 
   release(): void {
-    if (this.turn === "released") return;
-    this.turn = "released";
+    if (this.phase === "released") return;
+    this.phase = "released";
     this.connection.advance();
   }
 
   /** Gives its receiver a piece of the body, or else news of a half-close. False if there is none. */
   deliver(): boolean {
     if (this.body?.deliver()) return true;
-    const isDue = this.connection.peerEnded && this.turn === "released" && this.isComplete;
+    const isDue = this.connection.peerEnded && this.phase === "released" && this.isComplete;
     if (!isDue || this.#toldOfEnd) return false;
     this.#toldOfEnd = true;
     this.observer?.peerEnded();
@@ -228,7 +228,7 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
       this.reply = "sent";
       this.connection.advance();
     });
-    if (this.turn === "released") this.connection.advance();
+    if (this.phase === "released") this.connection.advance();
     else this.release();
   }
 

@@ -1,13 +1,13 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from "node:http2";
 import type { WebSettings } from "../../../bridge/protocol/web.js";
+import { trimBlanks } from "../../../shared/http/request-head.js";
 import { badRequest, explain, HttpError, show } from "../../../util/errors.js";
-import { trimBlanks } from "../../../util/request-head.js";
 import { StallTimer } from "../../sockets/connection-set.js";
+import { packSmallPieces } from "../../sockets/small-pieces.js";
 import { BaseTransaction, type TransactionConnection } from "../base-transaction.js";
 import { findHeader } from "../header-list.js";
 import { bodyStalled, headTooLarge, noProxy } from "../refusals.js";
 import { allowsBody, wrongLength } from "../reply-checks.js";
-import { packSmallPieces } from "../../sockets/small-pieces.js";
 import { checkHost, expectsContinue, isFieldValue, isTarget, isToken } from "../syntax.js";
 import type { BodyFlow, BodyReceiver, ReplyHead, ReplySink, Transaction } from "../transaction.js";
 import type { ReadPacer } from "./read-pacer.js";

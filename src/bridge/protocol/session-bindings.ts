@@ -1,0 +1,22 @@
+/** The session that a request is bound to. */
+export interface BoundSession {
+  /** In Redis, its id. In memory, a name that stays through `regenerate`. */
+  readonly name: string;
+  /** Redis keeps its own time, so there it is `Infinity`. */
+  readonly expiresInMs: number;
+}
+
+/** Binds requests to sessions, so that the I/O thread can end them together with no tick. */
+export interface SessionBindingCommands {
+  /**
+   * Replaces any earlier binding of the request. No `session` means one that has already ended.
+   * `isListening` says that the request is a poll, a stream or a WebSocket, or is about to be.
+   */
+  bind(requestId: number, session: BoundSession | undefined, isListening: boolean): void;
+  unbind(requestId: number): void;
+  /** A session is about to be closed, perhaps by a request that is bound to it and has yet to answer. */
+  allowGrace(): void;
+  /** These two are for sessions in memory. */
+  renew(name: string, expiresInMs: number): void;
+  end(name: string): void;
+}

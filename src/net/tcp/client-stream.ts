@@ -1,0 +1,86 @@
+import { fromFailure, type Failure } from "../../bridge/failure.js";
+import type { ClientEvents, Destination } from "../../bridge/protocol/tcp.js";
+import type { PumpCore, CloseListener } from "../../pump/core.js";
+import { peerAddress, type Address } from "../address.js";
+import type { TcpLimits } from "./options.js";
+import { TcpStream, type TcpListener } from "./tcp-stream.js";
+
+export interface ClientListener extends TcpListener {
+  /** The attempt is about to succeed or fail. A hook that this runs may still give it up. */
+  settling(): void;
+  connected(): void;
+  failed(error: Error): void;
+}
+
+/** One connection of a `Client`, from its attempt on. `disconnected` follows only `connected`. */
+export class ClientStream extends TcpStream implements ClientEvents, CloseListener {
+  /** Set once the attempt has succeeded. */
+  address: Address | undefined;
+  readonly #core: PumpCore;
+  readonly #listener: ClientListener;
+  #endsOnceConnected = false;
+
+  constructor(core: PumpCore, to: Destination, limits: TcpLimits, listener: ClientListener) {
+    const gauge = core.backend.gauges.create();
+    super(core, core.link.newId(), gauge, limits, listener);
+    this.#core = core;
+    this.#listener = listener;
+    core.link.shareNetworkDefaults({ verifiesServers: to.secure });
+    core.link.root.send("connect", this.id, to, limits, gauge.id);
+    core.closeListeners.add(this);
+    core.retain();
+  }
+
+  get connecting(): boolean {
+    return this.address === undefined && !this.isGone;
+  }
+
+  override close(): void {
+    if (this.connecting && this.queued === 0 && this.open) this.disconnect();
+    else super.close();
+  }
+
+  override disconnect(): void {
+    super.disconnect();
+    // The outcome may be under way already, but nobody is waiting for it any more.
+    if (this.connecting) this.disconnected();
+  }
+
+  override endWriting(): void {
+    // Ending a TLS socket would break off its handshake.
+    if (this.connecting) this.#endsOnceConnected = true;
+    else super.endWriting();
+  }
+
+  connected(host: string, port: number): void {
+    this.#listener.settling();
+    if (this.isGone) return;
+    this.address = peerAddress(host, port);
+    if (this.#endsOnceConnected) this.endWriting();
+    this.#listener.connected();
+  }
+
+  connectFailed(failure: Failure): void {
+    this.#listener.settling();
+    if (this.isGone) return;
+    const error = (this.lossCause = fromFailure(failure));
+    // First, so that the hook can try again.
+    this.disconnected();
+    this.#listener.failed(error);
+  }
+
+  failed(failure: Failure): void {
+    this.#listener.failed((this.lossCause = fromFailure(failure)));
+  }
+
+  protected override finish(): void {
+    this.#core.closeListeners.delete(this);
+    this.#core.release();
+    if (this.address === undefined) this.abandon();
+    else super.finish();
+  }
+
+  pumpClosed(): void {
+    this.abandon();
+  }
+}

@@ -1,0 +1,114 @@
+import { QUEUED_FILE_BYTES, type Gauge } from "../bridge/gauge.js";
+import type { WriteCommands } from "../bridge/protocol/stream.js";
+import type { Remote } from "../bridge/remote.js";
+import { KiB, MiB } from "../util/bytes.js";
+import { invalidArgument, LacewingError } from "../util/errors.js";
+
+/** Limits on what waits to be sent to one peer. */
+export interface QueueOptions {
+  /**
+   * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
+   * 256 KiB.
+   */
+  highWaterBytes?: number;
+  /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
+  maxQueuedBytes?: number;
+}
+
+export interface WriteLimits extends Required<QueueOptions> {
+  /** What each write counts for beside its bytes. */
+  readonly overheadBytes?: number;
+}
+
+export const QUEUE_DEFAULTS: Required<QueueOptions> = {
+  highWaterBytes: 256 * KiB,
+  maxQueuedBytes: 32 * MiB,
+};
+
+/** With both a write and the queue held to this, their sum fits the 32-bit gauge. */
+const MOST_BYTES = 2 ** 31 - 1;
+
+export function byteLength(data: string | Uint8Array): number {
+  const bytes = typeof data === "string" ? Buffer.byteLength(data) : data.length;
+  if (bytes > MOST_BYTES) throw invalidArgument("One write's size", "less than 2 GiB", bytes);
+  return bytes;
+}
+
+/** The sending half of a connection or a streamed reply: counts what is queued, and caps it. */
+export class WriteQueue {
+  readonly gauge: Gauge;
+  readonly #remote: Remote<WriteCommands>;
+  readonly #highWaterBytes: number;
+  readonly #maxQueuedBytes: number;
+  readonly #overheadBytes: number;
+  readonly #onOverflow: (error: LacewingError) => void;
+  #awaitingDrain = false;
+
+  constructor(
+    remote: Remote<WriteCommands>,
+    gauge: Gauge,
+    limits: WriteLimits,
+    onOverflow: (error: LacewingError) => void,
+  ) {
+    this.#remote = remote;
+    this.gauge = gauge;
+    this.#highWaterBytes = limits.highWaterBytes;
+    this.#maxQueuedBytes = limits.maxQueuedBytes;
+    this.#overheadBytes = limits.overheadBytes ?? 0;
+    this.#onOverflow = onOverflow;
+  }
+
+  get queued(): number {
+    return this.gauge.value;
+  }
+
+  write(data: string | Uint8Array): boolean {
+    const queued = this.reserve(byteLength(data));
+    if (queued === undefined) return false;
+    this.#remote.send("write", data);
+    return this.hasRoomAt(queued);
+  }
+
+  writeFile(path: string): boolean {
+    const queued = this.reserve(QUEUED_FILE_BYTES);
+    if (queued === undefined) return false;
+    this.#remote.send("writeFile", path);
+    return this.hasRoomAt(queued);
+  }
+
+  /** Counts bytes that are about to be sent, and gives the new total; `undefined` on overflow. */
+  reserve(dataBytes: number): number | undefined {
+    const bytes = dataBytes + this.#overheadBytes;
+    const maxQueuedBytes = this.#maxQueuedBytes;
+    const total = this.gauge.add(bytes);
+    if (total - bytes <= Math.min(maxQueuedBytes, MOST_BYTES)) return total;
+    const queued = this.gauge.add(-bytes);
+    const message =
+      `A peer was dropped: ${queued} bytes wait for it, over maxQueuedBytes (${maxQueuedBytes}). ` +
+      "When write() gives false, wait for onDrain.";
+    this.#onOverflow(new LacewingError("LW_SLOW_PEER", message));
+    return undefined;
+  }
+
+  /** Call after the write was sent. If there is no room, a drain event is ordered. */
+  hasRoomAt(queued: number): boolean {
+    if (queued < this.#highWaterBytes) return true;
+    if (!this.#awaitingDrain) this.#remote.send("notifyWhenDrained");
+    this.#awaitingDrain = true;
+    return false;
+  }
+
+  /** Takes the counterpart's drain event. False if later writes have filled the queue again. */
+  confirmDrained(): boolean {
+    this.#awaitingDrain = false;
+    return this.hasRoomAt(this.queued);
+  }
+
+  end(): void {
+    this.#remote.send("end");
+  }
+
+  destroy(): void {
+    this.#remote.send("destroy");
+  }
+}

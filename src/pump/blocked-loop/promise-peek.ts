@@ -1,0 +1,80 @@
+// Looks into a promise without waiting for it, which only `util.inspect` can. A guard's verdict
+// hangs on this, so whatever is not plainly a settled promise counts as pending.
+import util, { type InspectOptions } from "node:util";
+import { LacewingError } from "../../util/errors.js";
+
+const { inspect } = util;
+const { isPromise } = util.types;
+
+/** Every option is given, since the application may change `inspect.defaultOptions`. */
+const PLAINLY: InspectOptions = {
+  showHidden: false,
+  depth: 0,
+  colors: false,
+  customInspect: false,
+  showProxy: false,
+  maxArrayLength: 0,
+  maxStringLength: 200,
+  breakLength: Infinity,
+  compact: 3,
+  sorted: false,
+  getters: false,
+  numericSeparator: false,
+};
+
+/** Up to a promise's value: `Promise {`, or for a subclass `Task [Promise] {`. */
+const OPENING = /^[\w$]+ (?:\[[\w$]+\] )?\{\s+/;
+
+type PromiseState = "pending" | "fulfilled" | "rejected";
+
+/** A `Response` is a reply, and only `then` can hand it over. */
+const RESPONSE = /^\[?(?:[\w$]+ \[)?Response(?:\]| \{)/;
+
+/** What is printed from a promise's value on. */
+export function peekValue(promise: object): string {
+  const text = print(promise, PLAINLY);
+  const opening = OPENING.exec(text)?.[0];
+  return opening === undefined ? "<pending>" : text.slice(opening.length);
+}
+
+function stateIn(promise: object): PromiseState {
+  const value = peekValue(promise);
+  if (value.startsWith("<pending>") || RESPONSE.test(value)) return "pending";
+  return value.startsWith("<rejected>") ? "rejected" : "fulfilled";
+}
+
+// eslint-disable-next-line @typescript-eslint/require-await -- the global Promise may be replaced
+const native = async (outcome: () => unknown): Promise<unknown> => outcome();
+const unsettled = native(() => ({ then: () => undefined }));
+const rejected = native(() => JSON.parse(""));
+rejected.catch(() => undefined);
+
+/** A runtime that prints promises in another way must not make them all look fulfilled. */
+const IS_LEGIBLE = stateIn(unsettled) === "pending" && stateIn(rejected) === "rejected";
+
+export function peek(promise: PromiseLike<unknown>): PromiseState {
+  // One with a `then` of its own, such as a lazy one, may not have begun its work.
+  const isPlain = IS_LEGIBLE && isPromise(promise) && promise.then === unsettled.then;
+  return isPlain ? stateIn(promise) : "pending";
+}
+
+export function ourErrorIn(promise: PromiseLike<unknown>): LacewingError | undefined {
+  let ours: LacewingError | undefined;
+  const found = (error: LacewingError): unknown => (ours ??= error);
+  print(promise, { ...PLAINLY, customInspect: true, found } as InspectOptions);
+  return ours;
+}
+
+export function describeRejection(promise: PromiseLike<unknown>): LacewingError {
+  const text = print(promise, { ...PLAINLY, depth: 1 }).replace(/^[^<]*<rejected> |\s*\}$/g, "");
+  return new LacewingError("LW_HOOK_REJECTED", `An async hook failed: ${text}`);
+}
+
+function print(value: object, options: InspectOptions): string {
+  try {
+    return inspect(value, options);
+  } catch {
+    // A getter or a custom inspector inside it threw.
+    return "";
+  }
+}

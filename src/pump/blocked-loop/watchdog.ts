@@ -1,0 +1,31 @@
+import { wholeSeconds } from "../../shared/time/clock.js";
+
+const FEWEST_TICKS = 32;
+const MOST_TICKS = 32_768;
+
+/** Runs a probe about once a second while the pump is turned, at no cost to an empty tick. */
+export class Watchdog {
+  readonly #probe: () => void;
+  #probedInSecond = 0;
+  #ticksPerLook = FEWEST_TICKS;
+  #ticksLeft = FEWEST_TICKS;
+
+  constructor(probe: () => void) {
+    this.#probe = probe;
+  }
+
+  countEmptyTick(): void {
+    if (--this.#ticksLeft > 0) return;
+    // A loop that spins looks at the clock ever more rarely.
+    this.#ticksLeft = this.#ticksPerLook = Math.min(2 * this.#ticksPerLook, MOST_TICKS);
+    this.probeIfDue();
+  }
+
+  probeIfDue(): void {
+    const second = wholeSeconds();
+    if (second === this.#probedInSecond) return;
+    this.#probedInSecond = second;
+    this.#ticksLeft = this.#ticksPerLook = FEWEST_TICKS;
+    this.#probe();
+  }
+}

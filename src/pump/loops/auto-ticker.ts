@@ -1,0 +1,71 @@
+import { LacewingError } from "../../util/errors.js";
+import { ANY_FLOOD, type PumpCore } from "../core.js";
+import { LoopTimer } from "./loop-timer.js";
+import type { Waker } from "./waker.js";
+
+const STUCK_AFTER_MS = 2000;
+
+/** What an `AutoTicker` needs to know of its pump's modes. */
+export interface Modes {
+  isRunning(): boolean;
+  isInStepBody(): boolean;
+}
+
+/** Turns a pump from Node's loop on behalf of `inject`, for as long as none of its modes does. */
+export class AutoTicker {
+  readonly #core: PumpCore;
+  readonly #waker: Waker;
+  readonly #modes: Modes;
+  #users = 0;
+  #isTurning = false;
+
+  constructor(core: PumpCore, waker: Waker, modes: Modes) {
+    this.#core = core;
+    this.#waker = waker;
+    this.#modes = modes;
+  }
+
+  /** Lasts until the result is called. `onStuck` hears if a step's body keeps the pump from turning. */
+  engage(onStuck: (error: Error) => void): () => void {
+    const core = this.#core;
+    let ticks = core.ticks;
+    const watch = new LoopTimer(() => {
+      if (ticks === core.ticks && this.#modes.isInStepBody()) onStuck(awaitedInBody());
+      ticks = core.ticks;
+      watch.set(STUCK_AFTER_MS);
+    });
+    watch.set(STUCK_AFTER_MS);
+    this.#users++;
+    this.update();
+    const leave = (): void => {
+      this.#users--;
+      this.update();
+    };
+    return () => {
+      watch.clear();
+      // One more tick for the last events, and one for what they defer.
+      core.post(() => core.post(leave));
+    };
+  }
+
+  /** Call when a mode has begun or ended. A mode takes over the waker after this. */
+  update(): void {
+    const isWanted = this.#users > 0 && !this.#modes.isRunning() && !this.#core.closed;
+    if (isWanted === this.#isTurning) return;
+    this.#isTurning = isWanted;
+    if (isWanted) this.#waker.start(() => this.#tick());
+    else this.#waker.stop();
+  }
+
+  #tick(): void {
+    if (this.#core.backend.isDead) this.#users = 0;
+    else if (!this.#core.closed) this.#core.tick(Infinity, Infinity, ANY_FLOOD);
+    this.update();
+    if (this.#isTurning) this.#waker.arm();
+  }
+}
+
+function awaitedInBody(): LacewingError {
+  const message = "No hook runs during the body of steps(), so inject() cannot be awaited there.";
+  return new LacewingError("LW_PUMP_BUSY", message);
+}

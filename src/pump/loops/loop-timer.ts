@@ -1,0 +1,56 @@
+// Ways to be called from Node's loop. They stand on `Atomics.waitAsync`, because test runners
+// replace `setTimeout` and `setImmediate`, also inside `node:timers`. None keeps the process alive.
+import { sharedCells } from "../../bridge/lane.js";
+import { now } from "../../shared/time/clock.js";
+
+/** A wait holds on to its owner until it ends, so a long delay is made of several. */
+const LONGEST_WAIT_MS = 60_000;
+
+const neverNotified = sharedCells(1);
+const notifiedAtOnce = sharedCells(1);
+
+/** Resolves once Node's timers, sockets and signals have had a turn. */
+export function nextLoopIteration(): Promise<unknown> {
+  const { value } = Atomics.waitAsync(notifiedAtOnce, 0, 0);
+  Atomics.notify(notifiedAtOnce, 0);
+  return value as Promise<unknown>;
+}
+
+/** Rings once after a delay. Like Node's own timers, it may be a millisecond early. */
+export class LoopTimer {
+  readonly #ring: () => void;
+  /** When the waits under way end, the earliest last. Node cannot cancel one, so they are reused. */
+  readonly #waits: number[] = [];
+  #dueAt = Infinity;
+
+  constructor(ring: () => void) {
+    this.#ring = ring;
+  }
+
+  /** Replaces an earlier setting. */
+  set(delayMs: number): void {
+    this.#dueAt = now() + delayMs;
+    this.#wait();
+  }
+
+  clear(): void {
+    this.#dueAt = Infinity;
+  }
+
+  #wait(): void {
+    const time = now();
+    const endsAt = Math.min(this.#dueAt, time + LONGEST_WAIT_MS);
+    if (this.#dueAt === Infinity || (this.#waits.at(-1) ?? Infinity) < endsAt + 0.5) return;
+    this.#waits.push(endsAt);
+    const { value } = Atomics.waitAsync(neverNotified, 0, 0, Math.max(endsAt - time, 1));
+    void (value as Promise<unknown>).then(() => {
+      this.#waits.splice(this.#waits.indexOf(endsAt), 1);
+      if (this.#dueAt - now() >= 1) {
+        this.#wait();
+      } else {
+        this.clear();
+        this.#ring();
+      }
+    });
+  }
+}

@@ -1,0 +1,77 @@
+import { performance } from "node:perf_hooks";
+import { LoopTimer, nextLoopIteration } from "./loop-timer.js";
+import type { Pacer, Step, LoopHost } from "./pacer.js";
+import type { Waker } from "./waker.js";
+
+/** Node's timers count whole milliseconds, and can be one off; the last stretch needs a finer wait. */
+const LAST_STRETCH_MS = 2;
+
+const { nodeTiming } = performance;
+
+/**
+ * The time between two bodies of `pump.steps`. Most of it is spent on Node's loop, from which the
+ * pump's events wake it. The last stretch blocks, as `runFixedStep` does.
+ */
+export class StepLoop {
+  /** Whether the application has a step, and has yet to ask for the next. */
+  inBody = false;
+  readonly #pump: LoopHost;
+  readonly #pacer: Pacer;
+  readonly #waker: Waker;
+  readonly #timer = new LoopTimer(() => this.wake());
+  #endRest: (() => void) | undefined;
+
+  constructor(pump: LoopHost, pacer: Pacer, waker: Waker) {
+    this.#pump = pump;
+    this.#pacer = pacer;
+    this.#waker = waker;
+  }
+
+  /** Has it look at once whether there is work, or the loop is over. */
+  wake(): void {
+    this.#endRest?.();
+    this.#endRest = undefined;
+    this.#timer.clear();
+  }
+
+  /** Waits for the next step. Gives `undefined` if the loop is over. */
+  async next(): Promise<Step | undefined> {
+    const pacer = this.#pacer;
+    if (this.#pump.isOver()) return undefined;
+    // First, so that Node has its turn even when every step is late.
+    await nextLoopIteration();
+    if (!this.#pump.isOver()) pacer.openGap();
+    while (!this.#pump.isOver()) {
+      const restMs = pacer.sleepMs - LAST_STRETCH_MS;
+      if (restMs >= 1) {
+        if (!pacer.tickInGap()) await this.#rest(restMs);
+        else if (pacer.holdMs <= 0) await nextLoopIteration();
+      } else if (pacer.earlyMs > LAST_STRETCH_MS + 1 && pacer.sleepMs < 0) {
+        // A coarse timer makes for a long spin, which Node and the hooks may as well have.
+        pacer.tickInGap();
+        await nextLoopIteration();
+      } else if (pacer.blockUntilTickOrDue()) {
+        await nextLoopIteration();
+      } else {
+        break;
+      }
+    }
+    return pacer.takeStep();
+  }
+
+  async #rest(longestMs: number): Promise<void> {
+    const { holdMs } = this.#pacer;
+    const restMs = holdMs > 0 ? Math.min(holdMs, longestMs) : longestMs;
+    const idleBefore = nodeTiming.idleTime;
+    await new Promise<void>((resolve) => {
+      this.#endRest = resolve;
+      this.#timer.set(restMs);
+      if (this.#pacer.ticksBetweenSteps && holdMs <= 0) this.#waker.arm();
+    });
+    this.#pacer.endHold();
+    this.#pump.checkHealth();
+    // Only idle time counts: no spinning would help against the application's own callbacks.
+    const lateMs = nodeTiming.idleTime - idleBefore - restMs;
+    if (lateMs > LAST_STRETCH_MS) this.#pacer.overslept(lateMs - LAST_STRETCH_MS);
+  }
+}

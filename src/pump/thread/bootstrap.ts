@@ -1,0 +1,44 @@
+import { Reader, READER } from "../../bridge/lane.js";
+import { ANSWERED, State, STATE } from "../../bridge/startup.js";
+
+/**
+ * The I/O thread's first code. A blocked parent hears no `error` or `exit` event, so this reports
+ * every end through shared memory, even a failure to load the entry. It is a string so that no
+ * bundler can rewrite it or leave it behind.
+ */
+export const IO_BOOTSTRAP = `
+const { entry, answers, control, events } = require("node:worker_threads").workerData;
+let lastWords;
+function die(code, message) {
+  lastWords ??= { code, message };
+  process.exit(1);
+}
+process.on("exit", (exitCode) => {
+  lastWords ??= { code: "LW_IO_THREAD_DIED", message: "it exited with code " + exitCode };
+  answers.postMessage({ lastWords });
+  Atomics.store(control, ${STATE}, ${State.dead});
+  Atomics.add(control, ${ANSWERED}, 1);
+  Atomics.notify(control, ${ANSWERED});
+  Atomics.store(events.cells, ${READER}, ${Reader.ended});
+  Atomics.notify(events.cells, ${READER});
+});
+process.on("uncaughtException", (error) => die("LW_IO_THREAD_DIED", String(error?.stack ?? error)));
+import(entry).then(
+  () => {
+    if (Atomics.load(control, ${STATE}) === ${State.starting}) {
+      die("LW_IO_ENTRY", entry + " does not load lacewing-ts/io");
+    }
+  },
+  (error) => {
+    if (error?.code === "ERR_ACCESS_DENIED") {
+      die("LW_IO_THREAD_DIED", "it may not read " + error.resource + ". Grant that with " +
+        "--allow-fs-read, on the command line or in NODE_OPTIONS, and not in a config file");
+    }
+    const message = String(error?.message ?? error);
+    if (/^E[MN]FILE$/.test(error?.code)) die("LW_IO_THREAD_DIED", message);
+    // Node 26 gives it no such code when the file is a package.json.
+    if (/too many open files/.test(message)) die("LW_IO_THREAD_DIED", "EMFILE: " + message);
+    die("LW_IO_ENTRY", message);
+  },
+);
+`;

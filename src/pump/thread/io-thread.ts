@@ -1,0 +1,218 @@
+import { getHeapStatistics } from "node:v8";
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  Worker,
+  type MessagePort,
+  type ResourceLimits,
+} from "node:worker_threads";
+import { fromFailure, type Failure } from "../../bridge/failure.js";
+import { createGaugeCells } from "../../bridge/gauge.js";
+import { createLane, endLane, sharedCells, type Lane } from "../../bridge/lane.js";
+import {
+  ANSWERED,
+  TURNED_TOGGLES,
+  Counter,
+  State,
+  STATE,
+  type Answer,
+  type Startup,
+} from "../../bridge/startup.js";
+import { now } from "../../shared/time/clock.js";
+import { MiB } from "../../util/bytes.js";
+import { LacewingError } from "../../util/errors.js";
+import { version } from "../../util/version.js";
+import { IO_BOOTSTRAP } from "./bootstrap.js";
+import { ioEntryError } from "./entry.js";
+import { causeOfFailedStart, lackOfDescriptors, lackOfPermission } from "./start-failures.js";
+import { startThread } from "./start-thread.js";
+
+export interface IoThreadSettings {
+  readonly entry: string;
+  readonly maxBacklogBytes: number;
+  readonly ioTimeoutMs: number;
+}
+
+/** What a ring has no room for goes by its port. That costs events little, since they go together. */
+const EVENT_RING_BYTES = 2 * MiB;
+/** Each command outside a tick would be a post, and slow both threads down when they are behind. */
+const COMMAND_RING_BYTES = 32 * MiB;
+
+/** How long a blocking call sleeps before it checks that the thread is still there. */
+const LONGEST_SLEEP_MS = 250;
+
+/** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
+export class IoThread {
+  readonly entry: string;
+  protected readonly commands: Lane;
+  protected readonly events: Lane;
+  protected readonly counters = new Float64Array(
+    new SharedArrayBuffer(Object.keys(Counter).length * 8),
+  );
+  protected readonly gaugeCells = createGaugeCells();
+  readonly #control = sharedCells(3);
+  readonly #answers: MessagePort;
+  readonly #worker: Worker;
+  readonly #timeoutMs: number;
+  readonly #canProbe: boolean;
+  #death: LacewingError | undefined;
+
+  constructor({ entry, maxBacklogBytes, ioTimeoutMs }: IoThreadSettings) {
+    const obstacle = lackOfPermission() ?? lackOfDescriptors();
+    if (obstacle !== undefined) {
+      throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);
+    }
+    const [commands, theirCommands] = createLane(COMMAND_RING_BYTES);
+    const [events, theirEvents] = createLane(EVENT_RING_BYTES);
+    const answers = new MessageChannel();
+    this.entry = entry;
+    this.commands = commands;
+    this.events = events;
+    this.#answers = answers.port1;
+    this.#timeoutMs = ioTimeoutMs;
+    this.#canProbe = this.#pingIsDelivered();
+
+    const startup: Startup = {
+      entry,
+      version,
+      commands: theirCommands,
+      events: theirEvents,
+      answers: answers.port2,
+      control: this.#control,
+      counters: this.counters,
+      gauges: this.gaugeCells,
+      maxBacklogBytes,
+    };
+    const options = {
+      eval: true,
+      name: "lacewing-io",
+      resourceLimits: ioHeapLimits(),
+      workerData: startup,
+      transferList: [theirCommands.port, theirEvents.port, answers.port2],
+    };
+    this.#worker = startThread((execArgv) => new Worker(IO_BOOTSTRAP, { ...options, execArgv }));
+    this.#worker.on("error", (error) => this.#declareDead(error.message));
+    this.#worker.on("exit", () => this.#declareDead("it was stopped from outside"));
+    this.#worker.unref();
+  }
+
+  get isDead(): boolean {
+    return Atomics.load(this.#control, STATE) === State.dead;
+  }
+
+  onExit(listener: () => void): void {
+    this.#worker.on("exit", listener);
+  }
+
+  assertAlive(): void {
+    // Every command asks, and a plain read is cheaper than an atomic one. Death is never undone.
+    if (this.#control[STATE] !== State.dead) return;
+    throw (this.#death ??= this.#causeOfDeath("it ended without a word"));
+  }
+
+  /**
+   * A thread that ran out of memory or was terminated cannot report that. Its ports close though,
+   * and posting to a closed one gives the fact away.
+   */
+  probe(): void {
+    if (this.#canProbe && !this.#pingIsDelivered()) {
+      const neverRan = Atomics.load(this.#control, STATE) === State.starting;
+      this.#declareDead(
+        neverRan ? causeOfFailedStart() : "it ran out of memory, or was stopped from outside",
+      );
+    }
+  }
+
+  toggleTurned(): void {
+    Atomics.add(this.#control, TURNED_TOGGLES, 1);
+  }
+
+  keepProcessAlive(keep: boolean): void {
+    if (keep) this.#worker.ref();
+    else this.#worker.unref();
+  }
+
+  stop(): void {
+    this.#declareDead("its pump was closed");
+    for (const port of [this.commands.port, this.events.port, this.#answers]) port.close();
+  }
+
+  /** Blocks until the call that was just sent is answered. `allowMs` is what it may take by right. */
+  protected awaitAnswer(allowMs: number): unknown {
+    const control = this.#control;
+    let answered = 0;
+    let answer: Answer | undefined;
+    const hasAnswer = (): boolean => {
+      answered = Atomics.load(control, ANSWERED);
+      answer = receiveMessageOnPort(this.#answers)?.message as Answer | undefined;
+      if (answer === undefined || !("lastWords" in answer)) return answer !== undefined;
+      this.#declareDead("", answer.lastWords);
+      return false;
+    };
+    const sleep = (timeoutMs: number): boolean =>
+      Atomics.wait(control, ANSWERED, answered, timeoutMs) !== "timed-out";
+    this.blockUntil(hasAnswer, sleep, allowMs);
+    if (answer !== undefined && "failure" in answer) throw fromFailure(answer.failure);
+    return (answer as { value: unknown }).value;
+  }
+
+  /** `sleep` tells whether it was woken. Throws if the thread dies, or takes too long. */
+  protected blockUntil(
+    isDone: () => boolean,
+    sleep: (timeoutMs: number) => boolean,
+    allowMs = 0,
+  ): void {
+    // Short enough that one sleep, which a stopped process may lose whole, is never all the time.
+    const sleepMs = Math.min(LONGEST_SLEEP_MS, this.#timeoutMs / 4);
+    for (let leftMs = this.#timeoutMs + allowMs; !isDone();) {
+      if (leftMs <= 0) {
+        this.#declareDead(`it did not answer within ioTimeoutMs (${this.#timeoutMs} ms)`);
+      }
+      this.assertAlive();
+      const began = now();
+      if (!sleep(sleepMs)) this.probe();
+      // If the sleep lasted longer than was asked, the I/O thread has probably stood still too.
+      leftMs -= Math.min(now() - began, sleepMs);
+    }
+  }
+
+  #pingIsDelivered(): boolean {
+    // Node returns true while the other end is open. That is undocumented, hence `#canProbe`.
+    const post: (value: undefined) => unknown = this.#answers.postMessage.bind(this.#answers);
+    return post(undefined) === true;
+  }
+
+  #declareDead(cause: string, lastWords?: Failure): void {
+    if (this.#death !== undefined) return;
+    this.#death = this.#causeOfDeath(cause, lastWords);
+    Atomics.store(this.#control, STATE, State.dead);
+    endLane(this.events);
+    void this.#worker.terminate();
+  }
+
+  #causeOfDeath(fallback: string, lastWords = this.#readLastWords()): LacewingError {
+    if (lastWords?.code === "LW_IO_ENTRY") return ioEntryError(lastWords.message);
+    const remedy = "Its connections are lost; close this pump and create a new one.";
+    const message = `The I/O thread died. ${remedy} Cause: ${lastWords?.message ?? fallback}`;
+    return new LacewingError("LW_IO_THREAD_DIED", message);
+  }
+
+  #readLastWords(): Failure | undefined {
+    for (;;) {
+      const answer = receiveMessageOnPort(this.#answers)?.message as Answer | undefined;
+      if (answer === undefined) return undefined;
+      if ("lastWords" in answer) return answer.lastWords;
+    }
+  }
+}
+
+/** A quarter of Node 20's default. More serves no more requests, and a crowd would fill it. */
+const YOUNG_MB = 12;
+/** Allowed 2 GiB or more, V8 lets a heap grow to four times what lives in it; below, to twice. */
+const OLD_MB = 2000;
+
+/** Keeps the garbage of a flood small. Node's own flags, such as --max-old-space-size, win. */
+export function ioHeapLimits(): ResourceLimits {
+  const isRoomy = getHeapStatistics().heap_size_limit > OLD_MB * MiB;
+  return { maxYoungGenerationSizeMb: YOUNG_MB, ...(isRoomy && { maxOldGenerationSizeMb: OLD_MB }) };
+}

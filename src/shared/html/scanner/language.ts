@@ -1,0 +1,45 @@
+import { LacewingError } from "../../../util/errors.js";
+
+/**
+ * Follows one of a page's languages, so as to know how a value must be written where it has got to.
+ * Its state is plain public fields, which lets a `Position` copy it and compare it.
+ */
+export interface Language {
+  /** The language that is embedded here, such as an attribute's URL. */
+  inner?: Language | undefined;
+  /** Moves on over `source`, which is the template's own or what `escape` gave. */
+  read(source: string): void;
+  /** Source that means `text` here, and nothing more. Throws if there is none. */
+  escape(text: string): string;
+}
+
+/** The value is left out of the message, since it may be a secret. */
+export function unsafeValue(where: string, remedy: string): LacewingError {
+  const message = `A value cannot stay text ${where}. ${remedy}`;
+  return new LacewingError("LW_UNSAFE_VALUE", message);
+}
+
+export const TRUST_IT = "If it is your own and no user's, wrap it in html.raw().";
+
+/** Whether it is a number as JavaScript writes one. */
+export function isNumeral(text: string): boolean {
+  return /^-?(?:(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?|0x[\da-fA-F]+|\d+n|Infinity|NaN)$/.test(text);
+}
+
+/** A place that cannot be followed, or where nothing but a number is harmless. */
+export class Opaque implements Language {
+  readonly where: string;
+
+  constructor(where: string) {
+    this.where = where;
+  }
+
+  read(): void {
+    // Nothing in it changes what a value may be.
+  }
+
+  escape(text: string): string {
+    if (text === "" || isNumeral(text)) return text;
+    throw unsafeValue(this.where, TRUST_IT);
+  }
+}

@@ -1,0 +1,81 @@
+import { Document } from "./document.js";
+import { escapeText } from "./entities.js";
+import type { Language } from "./language.js";
+
+/** Values can lead to ever new positions, so a literal remembers only so many. */
+const MAX_REMEMBERED = 32;
+
+/** How far a page has got, as a value that never changes. */
+export class Position {
+  /** Between tags, where every template begins. */
+  static readonly START = new Position(new Document());
+
+  /** Equal for equal positions. */
+  readonly key: string;
+  readonly #document: Document;
+  #afterNothing: [markup: string, position: Position] | undefined;
+  #afterStandIn: Position | undefined;
+
+  private constructor(document: Document) {
+    this.#document = document;
+    this.key = JSON.stringify(document);
+  }
+
+  /** Whether an attribute has had its `=`, and nothing since. */
+  get awaitsValue(): boolean {
+    return this.#document.state === "beforeValue";
+  }
+
+  after(markup: string): Position {
+    const document = copy(this.#document);
+    document.read(markup);
+    return Position.#of(document);
+  }
+
+  /** The markup that stands for `text` here, and the position after it. */
+  afterText(text: string): [markup: string, position: Position] {
+    if (this.#document.isPlain) return [escapeText(text), this];
+    if (text === "") return (this.#afterNothing ??= this.write(text));
+    // A position has one stand-in at most.
+    const standIn = this.#document.standInFor(text);
+    if (standIn === undefined) return this.write(text);
+    return [escapeText(text), (this.#afterStandIn ??= this.write(standIn)[1])];
+  }
+
+  private write(text: string): [markup: string, position: Position] {
+    const document = copy(this.#document);
+    const markup = document.escape(text);
+    document.read(markup);
+    return [markup, Position.#of(document)];
+  }
+
+  static #of(document: Document): Position {
+    const position = new Position(document);
+    return position.key === Position.START.key ? Position.START : position;
+  }
+}
+
+/** A piece of a template's own markup. It is scanned once for each position that it is met in. */
+export class Literal {
+  readonly markup: string;
+  readonly #ends = new Map<string, Position>();
+
+  constructor(markup: string) {
+    this.markup = markup;
+  }
+
+  endFrom(start: Position): Position {
+    let end = this.#ends.get(start.key);
+    if (end === undefined) {
+      end = start.after(this.markup);
+      if (this.#ends.size < MAX_REMEMBERED) this.#ends.set(start.key, end);
+    }
+    return end;
+  }
+}
+
+function copy<Kind extends Language>(language: Kind): Kind {
+  const remote = Object.assign(new (language.constructor as new () => Kind)(), language);
+  if (language.inner !== undefined) remote.inner = copy(language.inner);
+  return remote;
+}

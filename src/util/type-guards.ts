@@ -1,0 +1,11 @@
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  if ((typeof value !== "object" && typeof value !== "function") || value === null) return false;
+  return typeof (value as Partial<PromiseLike<unknown>>).then === "function";
+}
+
+/** By its shape, as Node does: an environment such as jsdom replaces the global class. */
+export function isUrl(value: unknown): value is URL {
+  if (typeof value !== "object" || value === null) return false;
+  const { href, searchParams } = value as Partial<URL>;
+  return typeof href === "string" && searchParams !== undefined;
+}

@@ -1,6 +1,0 @@
-/** By its shape, as Node does: an environment such as jsdom replaces the global class. */
-export function isUrl(value: unknown): value is URL {
-  if (typeof value !== "object" || value === null) return false;
-  const { href, searchParams } = value as Partial<URL>;
-  return typeof href === "string" && searchParams !== undefined;
-}

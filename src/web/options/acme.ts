@@ -1,0 +1,102 @@
+import { isIP } from "node:net";
+import { domainToASCII } from "node:url";
+import type { AcmeSettings } from "../../bridge/protocol/acme.js";
+import { absolutePath, type FilePath } from "../../shared/files/paths.js";
+import { textOrBytes, type Data } from "../../util/bytes.js";
+import { checkOptions, checkString } from "../../util/checks.js";
+import { invalidArgument, LacewingError } from "../../util/errors.js";
+import { isUrl } from "../../util/type-guards.js";
+
+/** Options of `obtainCertificate`. */
+export interface ObtainCertificateOptions {
+  /** The DNS names that the certificate is for. Each must resolve to this server. */
+  hosts: readonly string[];
+  /** `"letsencrypt"`, `"letsencrypt-staging"`, or the URL of an ACME directory. */
+  authority: string | URL;
+  /** Where the keys and certificates are kept between runs. It is made if it is missing. */
+  folder: FilePath;
+  /** Must be `true`: you accept the authority's terms of service. */
+  agreeToTerms: boolean;
+  /** An address at which the authority may reach you. */
+  email?: string | undefined;
+  /** What to trust when talking to the authority, as PEM, in place of the usual roots. */
+  ca?: Data | readonly Data[] | undefined;
+}
+
+const DIRECTORIES = new Map([
+  ["letsencrypt", "https://acme-v02.api.letsencrypt.org/directory"],
+  ["letsencrypt-staging", "https://acme-staging-v02.api.letsencrypt.org/directory"],
+]);
+const LABEL = /^(?!-)[a-z\d-]{1,63}(?<!-)$/;
+const LONGEST_NAME = 253;
+
+export function readAcmeSettings(options: ObtainCertificateOptions): AcmeSettings {
+  const known = ["hosts", "authority", "folder", "agreeToTerms", "email", "ca"];
+  checkOptions("obtainCertificate", options, known);
+  const settings = {
+    hosts: readHosts(options.hosts),
+    directoryUrl: readAuthority(options.authority),
+    folder: readFolder(options.folder),
+    email: readEmail(options.email),
+    ca: options.ca === undefined ? undefined : readRoots(options.ca),
+    expiry: new BigInt64Array(new SharedArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT)),
+  };
+  const agrees: unknown = options.agreeToTerms;
+  if (agrees === true) return settings;
+  const expected = "true, to say that you accept the authority's terms of service";
+  throw invalidArgument("The option agreeToTerms", expected, agrees);
+}
+
+function readHosts(hosts: unknown): string[] {
+  if (!Array.isArray(hosts) || hosts.length === 0) {
+    throw invalidArgument("The option hosts", "an array of one name or more", hosts);
+  }
+  return [...new Set(Array.from(hosts, readHost))].sort();
+}
+
+function readHost(host: unknown): string {
+  const what = "Each of the option hosts";
+  checkString(what, host);
+  if (host.includes("*")) {
+    const expected = "a whole name, since HTTP cannot prove a wildcard. List each name";
+    throw invalidArgument(what, expected, host);
+  }
+  const name = /[/\\?#%\s]/.test(host) ? "" : domainToASCII(host).replace(/\.$/, "");
+  if (isIP(host) !== 0 || isIP(name.replace(/^\[|\]$/g, "")) !== 0) {
+    throw invalidArgument(what, "a DNS name, and no IP address", host);
+  }
+  if (name.length <= LONGEST_NAME && name.split(".").every((label) => LABEL.test(label)))
+    return name;
+  throw invalidArgument(what, 'a DNS name such as "example.com", with no scheme or port', host);
+}
+
+function readAuthority(authority: unknown): string {
+  const given = isUrl(authority) ? authority.href : authority;
+  const text = typeof given === "string" ? (DIRECTORIES.get(given) ?? given) : "";
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url !== undefined && url.username + url.password !== "") {
+    throw new LacewingError("LW_INVALID_ARGUMENT", "The option authority may hold no login.");
+  }
+  if (url?.protocol === "https:") return url.href;
+  const expected = '"letsencrypt", "letsencrypt-staging" or the https: URL of an ACME directory';
+  throw invalidArgument("The option authority", expected, given);
+}
+
+function readFolder(folder: unknown): string {
+  if (isUrl(folder) || (typeof folder === "string" && folder !== "")) return absolutePath(folder);
+  throw invalidArgument("The option folder", "the path of a folder to keep keys in", folder);
+}
+
+function readEmail(email: unknown): string | undefined {
+  if (email === undefined) return undefined;
+  if (typeof email === "string" && /^[^\s@,:?<>]+@[^\s@,:?<>]+$/.test(email)) return email;
+  throw invalidArgument("The option email", 'one address, such as "admin@example.com"', email);
+}
+
+function readRoots(ca: Data | readonly Data[]): string[] {
+  const roots = [ca].flat().map((one) => Buffer.from(textOrBytes("The option ca", one)).toString());
+  if (roots.length > 0 && roots.every((pem) => pem.includes("CERTIFICATE-----"))) return roots;
+  // What was given is not quoted, since it might be a key.
+  const message = "The option ca must hold certificates as PEM, and not a file's name.";
+  throw new LacewingError("LW_INVALID_ARGUMENT", message);
+}

@@ -1,0 +1,242 @@
+import { Alarm } from "../../pump/alarms.js";
+import { errorBody, needsRetryStream, RETRY_STREAM } from "../../shared/http/error-body.js";
+import { HttpError } from "../../util/errors.js";
+import { isResponse, sendResponse, wasFetched } from "../fetch/send-response.js";
+import { unhandled, type RequestHook } from "../hooks.js";
+import type { WebContext } from "../web-context.js";
+import { MultipartBody, PendingBody, type Body } from "./body.js";
+import { Reply } from "./reply.js";
+import {
+  RequestMachine,
+  type RequestState,
+  type Resume,
+  type Stage,
+  type Subject,
+} from "./request-machine.js";
+import { Request, type RequestRunner } from "./request.js";
+import { looksLikeContent, unsentValue } from "./returned-value.js";
+
+/** The stage that follows a request's guards. */
+export type Passed<Tag> = (open: OpenRequest<Tag>) => unknown;
+
+/** Gives a request's machine its stages, and does what the machine decides. */
+export class OpenRequest<Tag> implements Subject, RequestRunner {
+  readonly id: number;
+  readonly machine: RequestMachine;
+  readonly reply: Reply;
+  readonly request: Request<Tag>;
+  /** What is to run when the request has ended. */
+  deferred: (() => unknown)[] | undefined;
+  /** Its files, if it is a multipart form. */
+  multipart: { discard(): void } | undefined;
+  /** Whether a mount's fallback gets it, should its hook leave it unanswered. */
+  hasFallback = false;
+  readonly #web: WebContext<Tag>;
+  /** What the guards set. A type that the hook then sets is for replies of its own. */
+  #guardsContentType: string | undefined;
+  /** The state from which it went to a folder, and what follows if that has no such file. */
+  #beforeServing: { state: RequestState; ifMissing: (() => unknown) | undefined } | undefined;
+  #halfClose: Alarm | undefined;
+  #boundedWaits = 0;
+
+  constructor(web: WebContext<Tag>, id: number, head: string, body: Body) {
+    this.id = id;
+    this.#web = web;
+    this.machine = new RequestMachine(web.core, this);
+    this.reply = new Reply(web, id, this.machine);
+    this.request = new Request<Tag>(web, this, head, body);
+  }
+
+  get isAnswered(): boolean {
+    return this.reply.isAnswered;
+  }
+
+  get awaitsBody(): boolean {
+    return this.request.content instanceof PendingBody;
+  }
+
+  /** Takes it through the guards, and then to `passed`. */
+  admit(passed: Passed<Tag>): void {
+    const { guards } = this.#web;
+    const { machine, request } = this;
+    if (guards.length === 0 && !this.awaitsBody) {
+      machine.run(passed, this);
+      return;
+    }
+    machine.run(() => {
+      for (const guard of guards) machine.continueWith(guard, request);
+      machine.continueWith(passed, this);
+    });
+  }
+
+  /** The stage that ends admission, or an upload. */
+  handle(hook: RequestHook<Tag> | undefined): unknown {
+    const { machine, request } = this;
+    this.#guardsContentType = this.reply.contentType;
+    if (hook === undefined) {
+      this.decline(unhandled(this.#web.hooks, request.method));
+      return;
+    }
+    if (machine.state !== "receiving" && this.#web.manualFinish) machine.keepHeld();
+    machine.enter("handling");
+    return hook(request);
+  }
+
+  /** Nothing takes the request. `error` is its reply, unless a mount's fallback is. */
+  decline(error: HttpError): void {
+    if (!this.hasFallback) {
+      this.showError(error);
+      return;
+    }
+    this.hasFallback = false;
+    this.reply.contentType = this.#guardsContentType;
+    this.serve(
+      (id, extras) => this.#web.remote.send("serveFallback", id, extras),
+      () => this.showError(error),
+    );
+  }
+
+  /** Leaves the reply to a folder. `send` gives the command. */
+  serve(send: Parameters<Reply["serve"]>[0], ifMissing?: () => unknown): void {
+    const { state } = this.machine;
+    if (this.reply.serve(send)) this.#beforeServing = { state, ifMissing };
+  }
+
+  /** The file has a true name with guards of its own, which it must pass before it is served. */
+  fileGuarded(truePath: string): void {
+    const { ifMissing } = this.#beforeServing ?? {};
+    this.machine.enter("admitting");
+    this.request.followPath(truePath);
+    this.admit(() => this.serveFile(ifMissing));
+  }
+
+  /** Has the I/O thread serve the file that it holds the request for. */
+  serveFile(ifMissing: (() => unknown) | undefined): void {
+    this.serve((id, extras) => this.#web.remote.send("serveFile", id, extras), ifMissing);
+  }
+
+  fileMissing(): void {
+    const { state, ifMissing } = this.#beforeServing ?? {};
+    this.machine.enter(state === "errorPage" ? state : "admitting");
+    if (ifMissing === undefined) this.showError(new HttpError(404, "Not Found"));
+    else this.machine.run(ifMissing);
+  }
+
+  receiveBody(): void {
+    const { content } = this.request;
+    if (!(content instanceof PendingBody)) return;
+    this.#web.remote.send("receiveBody", this.id, content.maxBytes, content.copyAboveBytes);
+  }
+
+  bodyReceived(body: Body, copy: ArrayBuffer | undefined): void {
+    if (!this.awaitsBody) return;
+    this.request.content = body;
+    this.request.bodyCopy = copy;
+    this.machine.bodyReceived();
+  }
+
+  /** While a `bounded` wait lasts, a client that has half-closed is not taken to have left. */
+  suspend(bounded: boolean): Resume {
+    const resume = this.machine.suspend();
+    if (!bounded) return resume;
+    let isWaiting = true;
+    this.#boundedWaits++;
+    return (rest) => {
+      if (isWaiting && --this.#boundedWaits === 0) this.#renewGrace();
+      isWaiting = false;
+      resume(rest);
+    };
+  }
+
+  /** A FIN can mean "I have left" or "that was all, now answer", so a hook at work gets a moment. */
+  peerEnded(): void {
+    if (this.machine.isParked) {
+      this.reply.disconnect();
+      return;
+    }
+    this.#halfClose ??= new Alarm(() => this.#boundedWaits > 0 || this.reply.disconnect());
+    this.#renewGrace();
+  }
+
+  activityChanged(): void {
+    this.reply.updateBinding();
+  }
+
+  answerWith(result: unknown, isLast: boolean): Stage | undefined {
+    const { reply, request } = this;
+    if (!reply.isBlank) return undefined;
+    const isHandlers = isLast && this.machine.state !== "admitting";
+    if (isResponse(result)) {
+      // A guard that ends with `return fetch(...)` has asked another server, and has not answered.
+      return isHandlers || !wasFetched(result) ? () => sendResponse(request, result) : undefined;
+    }
+    const mayHaveBody = reply.status < 300 ? reply.status !== 204 : reply.status >= 400;
+    if (isHandlers && mayHaveBody && !this.#web.toldOfUnsentValue && looksLikeContent(result)) {
+      this.#web.toldOfUnsentValue = true;
+      this.#web.report(unsentValue(), request);
+    }
+    return undefined;
+  }
+
+  /** Has its multipart form read as one body, like any other. */
+  keepBodyRaw(): void {
+    const { content } = this.request;
+    if (!(content instanceof MultipartBody) || content.admitted) return;
+    this.request.content = Object.assign(new PendingBody(), { maxBytes: content.maxBytes });
+    this.multipart?.discard();
+  }
+
+  finish(): void {
+    if (this.hasFallback && this.machine.state === "handling" && !this.isAnswered) {
+      this.decline(new HttpError(404, "Not Found"));
+    } else {
+      this.reply.finish();
+    }
+  }
+
+  fail(thrown: unknown, isStale: boolean): void {
+    this.#web.report(thrown, this.request);
+    if (isStale) return;
+    const meant = thrown instanceof HttpError ? thrown : undefined;
+    this.showError(meant ?? new HttpError(500, "Internal Server Error", { cause: thrown }));
+  }
+
+  showError(error: HttpError): void {
+    const { machine, reply, request } = this;
+    const { core, hooks, settings } = this.#web;
+    const { onErrorPage } = hooks;
+    if (this.awaitsBody) request.content = undefined;
+    if (machine.state === "errorPage" || !reply.isHeadOpen) {
+      // The error page has itself failed, or it is too late for one.
+      reply.fail(error.status, errorBody(error, settings.problemDetails, request));
+      return;
+    }
+    machine.enter("errorPage");
+    if (needsRetryStream(error, request)) {
+      reply.reset(200);
+      reply.restrictCache("no-store");
+      reply.finishPlainly(RETRY_STREAM);
+      return;
+    }
+    const page = (): unknown => {
+      reply.reset(error.status);
+      for (const [name, value] of Object.entries(error.headers)) request.setHeader(name, value);
+      if (onErrorPage !== undefined && !core.closed) return onErrorPage(request, error);
+      reply.finishPlainly(errorBody(error, settings.problemDetails, request));
+      return undefined;
+    };
+    if (core.isTicking || onErrorPage === undefined) {
+      machine.run(page);
+    } else {
+      // At once, so that nothing can send what the failed stage wrote.
+      reply.reset(error.status);
+      machine.suspend()(page);
+    }
+  }
+
+  #renewGrace(): void {
+    const { core, settings } = this.#web;
+    if (this.#halfClose === undefined) return;
+    core.setAlarm(this.#halfClose, core.now() + settings.halfCloseGraceMs);
+  }
+}
