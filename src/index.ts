@@ -1,6 +1,8 @@
 export { EventPump } from "./pump/event-pump.js";
 export type { CloseOptions, EventPumpOptions, TickOptions } from "./pump/event-pump.js";
-export type { FixedStepOptions, Step, StepsOptions } from "./pump/loops/pacer.js";
+export type { Step } from "./pump/loops/pacer.js";
+export type { FixedStepOptions } from "./pump/loops/options.js";
+export type { StepsOptions } from "./pump/loops/options.js";
 export type { Histogram } from "./pump/stats.js";
 export { RemotePump } from "./pump/remote-pump.js";
 export type { PumpStats, PumpTimings } from "./pump/stats.js";
@@ -12,10 +14,12 @@ export { ThreadPool } from "./pool/thread-pool.js";
 export * from "./net/index.js";
 
 export { Channel, type SubscribeOptions } from "./web/channels/channel.js";
-export type { ChannelOptions, ChannelsOptions } from "./web/channels/options.js";
+export type { ChannelOptions } from "./shared/options/channels.js";
+export type { ChannelsOptions } from "./shared/options/channels.js";
 export { Subscription } from "./web/channels/subscription.js";
 export type { RedisOptions } from "./web/options/redis.js";
-export type { WebSocketLimits, WebSocketOptions } from "./web/websocket/options.js";
+export type { WebSocketLimits } from "./shared/options/websocket.js";
+export type { WebSocketOptions } from "./shared/options/websocket.js";
 export { WebSocket } from "./web/websocket/web-socket.js";
 export {
   WebSocketClient,
@@ -33,7 +37,7 @@ export { Request, type SuspendOptions } from "./web/request/request.js";
 export type { CorsOptions, HstsOptions, PolicyOptions } from "./web/options/policy.js";
 export type { SessionOptions } from "./web/sessions/options.js";
 export { Session } from "./web/sessions/session.js";
-export type { UploadOptions } from "./web/uploads/options.js";
+export type { UploadOptions } from "./shared/options/uploads.js";
 export { Upload } from "./web/uploads/upload.js";
 export { Webserver } from "./web/webserver.js";
 

@@ -4,12 +4,13 @@ import type { GaugeId } from "../bridge/gauge.js";
 import type { MessageName } from "../bridge/messages.js";
 import { adoptNetworkDefaults, type NetworkDefaults } from "../bridge/network-defaults.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
-import type { ServerSettings, TlsSettings } from "../bridge/protocol/server.js";
-import type { Destination, TcpSettings } from "../bridge/protocol/tcp.js";
+import type { ServerSettings } from "../bridge/protocol/server.js";
+import type { Destination } from "../bridge/protocol/tcp.js";
 import type { UdpSettings } from "../bridge/protocol/udp.js";
-import type { WebSettings } from "../bridge/protocol/web.js";
 import type { DialCommands, DialSettings } from "../bridge/protocol/websocket.js";
+import type { WebSettings } from "../bridge/protocol/web.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
+import type { TcpSettings } from "../shared/options/tcp.js";
 import { sendHeldWrites } from "./sockets/socket-sink.js";
 import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
@@ -51,8 +52,8 @@ export class Root implements RootCommands, DialCommands {
     });
   }
 
-  createServer(id: number, settings: ServerSettings, tls: TlsSettings): void {
-    this.#context.receivers.register(id, new TcpService(this.#context, id, settings, tls));
+  createServer(id: number, settings: ServerSettings): void {
+    this.#context.receivers.register(id, new TcpService(this.#context, id, settings));
   }
 
   connect(id: number, to: Destination, settings: TcpSettings, gauge: GaugeId): void {
@@ -63,8 +64,8 @@ export class Root implements RootCommands, DialCommands {
     this.#context.receivers.register(id, new UdpService(this.#context, id, settings));
   }
 
-  createWebserver(id: number, settings: WebSettings, tls: TlsSettings): void {
-    this.#context.receivers.register(id, new WebService(this.#context, id, settings, tls));
+  createWebserver(id: number, settings: WebSettings): void {
+    this.#context.receivers.register(id, new WebService(this.#context, id, settings));
   }
 
   dialWebSocket(id: number, settings: DialSettings, gauge: GaugeId): void {

@@ -1,10 +1,18 @@
 import type { ConnectSettings } from "../bridge/protocol/connect.js";
+import {
+  asGiven,
+  flag,
+  limit,
+  optional,
+  text,
+  type OptionTable,
+  type SettingsOf,
+} from "../shared/options/table.js";
 import { unsealed } from "../tls/identity.js";
 import { loadMemory } from "../tls/load.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
-import { checkBoolean, checkString, readLimits } from "../util/checks.js";
 import { LacewingError } from "../util/errors.js";
-import { checkPassphrase } from "./certificates/certificate-source.js";
+import { readPassphrase } from "./certificates/certificate-source.js";
 
 /** How a client connects, and whom it trusts over TLS. */
 export interface ConnectOptions {
@@ -26,31 +34,31 @@ export interface ConnectOptions {
   passphrase?: string | undefined;
 }
 
-export const CONNECT_OPTIONS = [
-  "timeoutMs",
-  "ca",
-  "serverName",
-  "verify",
-  "cert",
-  "key",
-  "passphrase",
-];
+/** Whom a client trusts. The connection to Redis takes these too. */
+export const TRUST_OPTIONS = {
+  ca: optional((ca: Data | readonly Data[], what) =>
+    [ca].flat().map((one) => Buffer.from(textOrBytes(what, one)).toString()),
+  ),
+  serverName: optional(text()),
+  verify: flag(true),
+};
 
-export function readConnectOptions(options: ConnectOptions): ConnectSettings {
-  const { ca, serverName, verify = true } = options;
-  if (serverName !== undefined) checkString("serverName", serverName);
-  checkBoolean("verify", verify);
-  const pems =
-    ca === undefined
-      ? undefined
-      : [ca].flat().map((one) => Buffer.from(textOrBytes("ca", one)).toString());
-  return {
-    ...readLimits(options, { timeoutMs: 30_000 }),
-    ca: pems,
-    serverName,
-    verify,
-    credentials: readCredentials(options),
-  };
+export const CONNECT_OPTIONS = {
+  timeoutMs: limit(30_000),
+  ...TRUST_OPTIONS,
+  cert: asGiven<Data | undefined>,
+  key: asGiven<Data | undefined>,
+  passphrase: readPassphrase,
+} satisfies OptionTable<ConnectOptions>;
+
+/** Opens the client's certificate, if it has one. */
+export function connectSettings<Settings extends SettingsOf<typeof CONNECT_OPTIONS>>({
+  cert,
+  key,
+  passphrase,
+  ...rest
+}: Settings): Omit<Settings, "cert" | "key" | "passphrase"> & Pick<ConnectSettings, "credentials"> {
+  return { ...rest, credentials: readCredentials({ cert, key, passphrase }) };
 }
 
 function readCredentials({
@@ -63,7 +71,6 @@ function readCredentials({
     const message = "The options key and passphrase need a client certificate. Give that as cert.";
     throw new LacewingError("LW_INVALID_ARGUMENT", message);
   }
-  checkPassphrase(passphrase);
   const inputs: [string, Data][] = [["cert", cert]];
   if (key !== undefined) inputs.push(["key", key]);
   return unsealed(loadMemory(inputs, passphrase));

@@ -1,5 +1,5 @@
 import { Duplex } from "node:stream";
-import { checkBoolean, checkOptions } from "../util/checks.js";
+import { flag, readOptions } from "../shared/options/table.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { Stream } from "./stream.js";
 import { Connection, notConnected } from "./tcp/connection.js";
@@ -23,9 +23,7 @@ export function toDuplex(connection: Connection, options: DuplexOptions = {}): D
   if (!(connection instanceof Connection)) {
     throw invalidArgument("What toDuplex takes", "a connection", connection);
   }
-  checkOptions("toDuplex", options, ["allowHalfOpen"]);
-  const { allowHalfOpen = false } = options;
-  checkBoolean("The option allowHalfOpen", allowHalfOpen);
+  const { allowHalfOpen } = readOptions("toDuplex", options, { allowHalfOpen: flag(false) });
   const { stream } = connection;
   if (stream === undefined) throw notConnected();
   if (stream.duplex !== undefined) {

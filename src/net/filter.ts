@@ -4,7 +4,8 @@ import { absolutePath, type FilePath } from "../shared/files/paths.js";
 import { IpRanges } from "../shared/network/ip.js";
 import { CANNOT_SHARE_PORTS, canSharePorts } from "../shared/network/reuse-port.js";
 import { checkSocketPath } from "../shared/network/socket-path.js";
-import { checkBoolean, checkInteger, checkOptions } from "../util/checks.js";
+import { asGiven, flag, optional, readOptions, type OptionTable } from "../shared/options/table.js";
+import { checkInteger } from "../util/checks.js";
 import { invalidArgument, LacewingError } from "../util/errors.js";
 import { Address } from "./address.js";
 
@@ -61,40 +62,30 @@ export class Filter implements FilterOptions {
   }
 }
 
-const FILTER_OPTIONS = [
-  "localPort",
-  "localAddress",
-  "remoteAddress",
-  "ipv6",
-  "reuse",
-  "sharePort",
-  "path",
-];
+const FILTER_OPTIONS = {
+  localPort: asGiven<number | undefined>,
+  localAddress: optional((address: string) => new Address(address)),
+  remoteAddress: optional(readRemoteAddresses),
+  ipv6: flag(true),
+  reuse: flag(false),
+  sharePort: optional(flag()),
+  path: asGiven<FilePath | undefined>,
+} satisfies OptionTable<FilterOptions>;
 
 export function listenOptions(
   where: number | FilterOptions | undefined,
   defaultPort: number | undefined,
 ): ListenOptions {
   const filter = typeof where === "object" ? where : { localPort: where };
-  checkOptions("Filter", filter, FILTER_OPTIONS);
-  const { localPort = defaultPort, remoteAddress, ipv6 = true, reuse = false } = filter;
-  checkBoolean("ipv6", ipv6);
-  checkBoolean("reuse", reuse);
-  if (filter.sharePort !== undefined) checkBoolean("sharePort", filter.sharePort);
+  const settings = readOptions("Filter", filter, FILTER_OPTIONS);
+  const { localPort = defaultPort, localAddress: local, ipv6, reuse } = settings;
   const path = filter.path === undefined ? undefined : socketPathOf(filter, filter.path);
-
-  const local = filter.localAddress === undefined ? undefined : new Address(filter.localAddress);
   if (local !== undefined && local.port !== 0) {
     throw invalidArgument("localAddress", "without a port (use localPort)", filter.localAddress);
   }
   if (local?.ipv6 && !ipv6) {
     throw invalidArgument("localAddress", "IPv4 when ipv6 is false", filter.localAddress);
   }
-  const remoteAddresses =
-    remoteAddress === undefined
-      ? undefined
-      : [remoteAddress].flat().map((peer) => (peer instanceof Address ? peer.host : peer));
-  if (remoteAddresses !== undefined) new IpRanges("remoteAddress", remoteAddresses);
 
   const port = path === undefined ? checkInteger("The port", localPort, 0, 65535) : 0;
   return {
@@ -102,10 +93,17 @@ export function listenOptions(
     sharing: portSharing(filter.sharePort, port),
     localPort: port,
     localAddress: local?.host,
-    remoteAddresses,
+    remoteAddresses: settings.remoteAddress,
     ipv6,
     reuse,
   };
+}
+
+function readRemoteAddresses(given: NonNullable<FilterOptions["remoteAddress"]>): string[] {
+  const ranges = [given].flat().map((peer) => (peer instanceof Address ? peer.host : peer));
+  // Made only so that a wrong range throws here, and not on the I/O thread.
+  new IpRanges("remoteAddress", ranges);
+  return ranges;
 }
 
 function socketPathOf(filter: FilterOptions, path: FilePath): string {
@@ -121,7 +119,7 @@ function socketPathOf(filter: FilterOptions, path: FilePath): string {
 }
 
 /** What the option `sharePort` comes to in this process. pm2's workers are those of `node:cluster`. */
-export function portSharing(sharePort: boolean | undefined, port: number): PortSharing {
+function portSharing(sharePort: boolean | undefined, port: number): PortSharing {
   if (sharePort === true) {
     if (canSharePorts()) return "asked";
     throw new LacewingError(

@@ -3,36 +3,15 @@ import { datagramWeight, type UdpCommands, type UdpEvents } from "../bridge/prot
 import type { Remote } from "../bridge/remote.js";
 import type { Gauges } from "../pump/backend.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
-import { NO_RATES } from "../shared/network/rate-budget.js";
+import { readOptions } from "../shared/options/table.js";
+import { UDP_OPTIONS, type UdpOptions } from "../shared/options/udp.js";
 import { MiB, textOrBytes, type Data } from "../util/bytes.js";
-import { checkBoolean, checkFunction, checkOptions, readLimits } from "../util/checks.js";
+import { checkFunction } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { Address, peerAddress } from "./address.js";
 import type { FilterOptions } from "./filter.js";
 import { Hosting } from "./hosting.js";
 import { byteLength } from "./write-queue.js";
-
-/** Options of a `Udp`. For the queues, each datagram counts as its size plus 128 bytes. */
-export interface UdpOptions {
-  /** Allows sending to broadcast addresses. Default: false. */
-  broadcast?: boolean;
-  /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
-  maxQueuedBytes?: number;
-  /**
-   * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
-   * together may have twice as much waiting. Default: 4 MiB.
-   */
-  maxUnreadBytes?: number;
-  /**
-   * How many datagrams each host and port may send in a second. A burst may be twice as many, and
-   * the rest are dropped. Default: `Infinity`.
-   */
-  maxMessagesPerSecond?: number;
-  /** Like `maxMessagesPerSecond`, but counts the datagrams' own bytes. Default: `Infinity`. */
-  maxBytesPerSecond?: number;
-}
-
-const DEFAULTS = { maxQueuedBytes: 16 * MiB, maxUnreadBytes: 4 * MiB, ...NO_RATES };
 
 /** Keeps the 32-bit gauge from wrapping when the limit is lifted. */
 const MOST_QUEUED_BYTES = 1024 * MiB;
@@ -49,11 +28,8 @@ export class Udp {
 
   constructor(pump: EventPump, options: UdpOptions = {}) {
     const core = coreOf(pump);
-    checkOptions("Udp", options, ["broadcast", ...Object.keys(DEFAULTS)]);
-    const { broadcast = false } = options;
-    checkBoolean("The option broadcast", broadcast);
-    const { maxQueuedBytes, ...limits } = readLimits(options, DEFAULTS);
-    this.#maxQueuedBytes = Math.min(maxQueuedBytes, MOST_QUEUED_BYTES);
+    const settings = readOptions("Udp", options, UDP_OPTIONS);
+    this.#maxQueuedBytes = Math.min(settings.maxQueuedBytes, MOST_QUEUED_BYTES);
     this.#gauges = core.backend.gauges;
     this.#queued = this.#gauges.create();
     this.#unread = this.#gauges.create();
@@ -67,14 +43,12 @@ export class Udp {
       },
       () => [this.#remote.id],
     );
-    const settings = {
-      broadcast,
-      ...limits,
+    core.link.shareNetworkDefaults({ verifiesServers: false });
+    core.link.root.send("createUdp", this.#remote.id, {
+      ...settings,
       queued: this.#queued.id,
       unread: this.#unread.id,
-    };
-    core.link.shareNetworkDefaults({ verifiesServers: false });
-    core.link.root.send("createUdp", this.#remote.id, settings);
+    });
   }
 
   /** Whether it has a port, by `host` or by a first `send`. */

@@ -1,29 +1,13 @@
 import { QUEUED_FILE_BYTES, type Gauge } from "../bridge/gauge.js";
 import type { WriteCommands } from "../bridge/protocol/stream.js";
 import type { Remote } from "../bridge/remote.js";
-import { KiB, MiB } from "../util/bytes.js";
+import type { QueueSettings } from "../shared/options/queue.js";
 import { invalidArgument, LacewingError } from "../util/errors.js";
 
-/** Limits on what waits to be sent to one peer. */
-export interface QueueOptions {
-  /**
-   * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
-   * 256 KiB.
-   */
-  highWaterBytes?: number;
-  /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
-  maxQueuedBytes?: number;
-}
-
-export interface WriteLimits extends Required<QueueOptions> {
+export interface WriteLimits extends QueueSettings {
   /** What each write counts for beside its bytes. */
   readonly overheadBytes?: number;
 }
-
-export const QUEUE_DEFAULTS: Required<QueueOptions> = {
-  highWaterBytes: 256 * KiB,
-  maxQueuedBytes: 32 * MiB,
-};
 
 /** With both a write and the queue held to this, their sum fits the 32-bit gauge. */
 const MOST_BYTES = 2 ** 31 - 1;

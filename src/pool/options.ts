@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
-import { checkInteger, checkOptions, checkPositive, checkSignal } from "../util/checks.js";
+import { integer, limit, type OptionTable } from "../shared/options/table.js";
+import { checkSignal } from "../util/checks.js";
 import { readTransfer } from "./transfer.js";
 
 /** Options of a `ThreadPool`. */
@@ -26,22 +27,13 @@ export interface JobContext {
   readonly transfer: (...buffers: ArrayBufferLike[]) => void;
 }
 
-export function readPoolOptions(options: ThreadPoolOptions): Required<ThreadPoolOptions> {
-  checkOptions("ThreadPool", options, ["threads", "maxQueued", "timeoutMs"]);
-  const { maxQueued = 1024, timeoutMs = 30_000 } = options;
-  const { threads = Math.min(Math.max(availableParallelism() - 1, 1), 4) } = options;
-  return {
-    threads: checkInteger("The option threads", threads, 1, Number.MAX_SAFE_INTEGER),
-    maxQueued: checkInteger("The option maxQueued", maxQueued, 0, Number.MAX_SAFE_INTEGER),
-    timeoutMs: checkPositive("The option timeoutMs", timeoutMs),
-  };
-}
+export const POOL_OPTIONS = {
+  threads: integer(Math.min(Math.max(availableParallelism() - 1, 1), 4), 1),
+  maxQueued: integer(1024, 0),
+  timeoutMs: limit(30_000),
+} satisfies OptionTable<ThreadPoolOptions>;
 
-export function readJobOptions(options: JobOptions): {
-  transfer: ArrayBuffer[];
-  signal: AbortSignal | undefined;
-} {
-  checkOptions("run", options, ["transfer", "signal"]);
-  const { transfer = [], signal } = options;
-  return { transfer: readTransfer(transfer), signal: checkSignal(signal) };
-}
+export const JOB_OPTIONS = {
+  transfer: (buffers = []) => readTransfer(buffers),
+  signal: checkSignal,
+} satisfies OptionTable<JobOptions>;

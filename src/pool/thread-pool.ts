@@ -2,17 +2,13 @@ import { pathToFileURL } from "node:url";
 import type { PumpCore, CloseListener } from "../pump/core.js";
 import { coreOf, type EventPump } from "../pump/event-pump.js";
 import { absolutePath, fileExists, type FilePath } from "../shared/files/paths.js";
+import { readOptions } from "../shared/options/table.js";
 import { PASSWORD_JOB } from "../shared/passwords/job-name.js";
 import { checkFunction } from "../util/checks.js";
 import { HttpError, LacewingError, toError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { AbortWatch } from "./abort-watch.js";
-import {
-  readJobOptions,
-  readPoolOptions,
-  type JobOptions,
-  type ThreadPoolOptions,
-} from "./options.js";
+import { JOB_OPTIONS, POOL_OPTIONS, type JobOptions, type ThreadPoolOptions } from "./options.js";
 import { SupervisorLink, type PoolSettings } from "./supervisor-link.js";
 
 type Answer = (error: LacewingError | null, result?: unknown) => unknown;
@@ -48,7 +44,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   /** `module` is the file whose default export does the job. Throws `ENOENT` if it is missing. */
   constructor(pump: EventPump, module: FilePath, options: ThreadPoolOptions = {}) {
     this.#core = coreOf(pump);
-    const { threads, maxQueued, timeoutMs } = readPoolOptions(options);
+    const { threads, maxQueued, timeoutMs } = readOptions("ThreadPool", options, POOL_OPTIONS);
     this.#settings = { module: findModule(module), threads, timeoutMs };
     this.#capacity = threads + maxQueued;
   }
@@ -104,7 +100,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   }
 
   #submit(input: Input, options: JobOptions, needsTick: boolean, answer: Answer): void {
-    const { transfer, signal } = readJobOptions(options);
+    const { transfer, signal } = readOptions("run", options, JOB_OPTIONS);
     this.#core.assertOpen();
     if (this.#closed) throw poolClosed();
     const job: Job = { id: ++this.#lastId, needsTick, answer };

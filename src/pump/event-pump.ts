@@ -2,26 +2,26 @@ import { deserialize } from "node:v8";
 import type { MessagePort } from "node:worker_threads";
 import { ROOT, type HandleEvents, type RootEvents } from "../bridge/protocol/root.js";
 import type { FilePath } from "../shared/files/paths.js";
-import { MiB } from "../util/bytes.js";
 import {
-  checkFunction,
-  checkInteger,
-  checkNotNegative,
-  checkOptions,
-  checkPositive,
-  checkSignal,
-} from "../util/checks.js";
+  integer,
+  limit,
+  notNegative,
+  readOptions,
+  type OptionTable,
+} from "../shared/options/table.js";
+import { MiB } from "../util/bytes.js";
+import { checkFunction, checkNotNegative, checkOptions, checkPositive } from "../util/checks.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import { isThenable } from "../util/type-guards.js";
 import { ANY_FLOOD, BRIEF_FLOOD, PumpCore } from "./core.js";
 import { AutoTicker } from "./loops/auto-ticker.js";
 import {
-  Pacer,
+  FIXED_STEP_OPTIONS,
+  STEPS_OPTIONS,
   type FixedStepOptions,
-  type Step,
   type StepsOptions,
-  type LoopHost,
-} from "./loops/pacer.js";
+} from "./loops/options.js";
+import { Pacer, type Step, type LoopHost } from "./loops/pacer.js";
 import { StepLoop } from "./loops/step-loop.js";
 import { Waker } from "./loops/waker.js";
 import { callHook, runHook } from "./run-hook.js";
@@ -46,6 +46,12 @@ export interface EventPumpOptions {
   ioTimeoutMs?: number;
 }
 
+const OPTIONS = {
+  ioEntry: findIoEntry,
+  maxBacklogBytes: integer(32 * MiB, 1024, 1024 * MiB),
+  ioTimeoutMs: limit(30_000),
+} satisfies OptionTable<EventPumpOptions>;
+
 /** Limits on one `tick`. What a tick leaves undone waits for the next, in order. */
 export interface TickOptions {
   /** Handle no more events than this. */
@@ -62,6 +68,7 @@ export interface CloseOptions {
   deadlineMs?: number;
 }
 
+/** Checked by hand, since a table would allocate in every tick. */
 const TICK_OPTIONS = ["maxEvents", "budgetMs", "waitMs"];
 
 type Mode = "startEventLoop" | "startSleepyTicking" | "runFixedStep" | "steps";
@@ -77,8 +84,7 @@ export function coreOf(pump: EventPump): PumpCore {
 }
 
 export function readDeadline(options: CloseOptions, defaultMs: number): number {
-  checkOptions("close", options, ["deadlineMs"]);
-  return checkNotNegative("deadlineMs", options.deadlineMs ?? defaultMs);
+  return readOptions("close", options, { deadlineMs: notNegative(defaultMs) }).deadlineMs;
 }
 
 /**
@@ -97,13 +103,7 @@ export class EventPump {
   #onPost: ((value: unknown) => unknown) | undefined;
 
   constructor(options: EventPumpOptions = {}) {
-    checkOptions("EventPump", options, ["ioEntry", "maxBacklogBytes", "ioTimeoutMs"]);
-    const { ioEntry, maxBacklogBytes = 32 * MiB, ioTimeoutMs = 30_000 } = options;
-    const backend = new ThreadBackend({
-      entry: findIoEntry(ioEntry),
-      maxBacklogBytes: checkInteger("maxBacklogBytes", maxBacklogBytes, 1024, 1024 * MiB),
-      ioTimeoutMs: checkPositive("ioTimeoutMs", ioTimeoutMs),
-    });
+    const backend = new ThreadBackend(readOptions("EventPump", options, OPTIONS));
     const core = new PumpCore(backend);
     this.#core = core;
     this.#waker = new Waker(core);
@@ -177,9 +177,9 @@ export class EventPump {
    * dies.
    */
   steps(options: StepsOptions): AsyncIterableIterator<Step> {
+    const { signal, ...settings } = readOptions("steps", options, STEPS_OPTIONS);
     const pump = this.#asLoopHost(() => signal?.aborted === true);
-    const pacer = new Pacer(pump, "steps", options);
-    const signal = checkSignal(options.signal);
+    const pacer = new Pacer(pump, settings);
     this.#assertNoMode("steps");
     return this.#runSteps(pacer, new StepLoop(pump, pacer, this.#waker), signal);
   }
@@ -250,7 +250,7 @@ export class EventPump {
    */
   runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void {
     const pump = this.#asLoopHost(() => false);
-    const pacer = new Pacer(pump, "runFixedStep", options);
+    const pacer = new Pacer(pump, readOptions("runFixedStep", options, FIXED_STEP_OPTIONS));
     checkFunction("The step", step);
     this.#core.assertCanTick();
     this.#enter("runFixedStep");

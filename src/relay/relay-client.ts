@@ -1,5 +1,7 @@
 import { Timer, WebSocketClient, type ConnectOptions, type EventPump } from "../index.js";
+import { flag, limit, readOptions, type OptionTable } from "../shared/options/table.js";
 import { Deadline } from "../shared/time/deadline.js";
+import { MiB } from "../util/bytes.js";
 import { RelaySession } from "./client/session.js";
 import { SUBPROTOCOL, type RelayWebSocketOptions } from "./client/transport.js";
 import {
@@ -8,7 +10,7 @@ import {
   type FrameSocketListener,
 } from "./client/web-socket-transport.js";
 import { NativeTransport } from "./native-transport.js";
-import { DEFAULT_PORT, readOptions } from "./shared.js";
+import { DEFAULT_PORT } from "./wire/packet.js";
 
 /** Options of a `RelayClient`. */
 export interface RelayClientOptions {
@@ -24,6 +26,13 @@ export interface RelayConnectOptions {
   timeoutMs?: number;
 }
 
+const OPTIONS = { maxMessageBytes: limit(16 * MiB) } satisfies OptionTable<RelayClientOptions>;
+
+const DIAL_OPTIONS = {
+  udp: flag(true),
+  timeoutMs: limit(30_000),
+} satisfies OptionTable<RelayConnectOptions>;
+
 const IMPLEMENTATION = "lacewing-ts Node.js";
 
 /** A Relay client for Node. It answers pings only during a tick, so tick every few seconds. */
@@ -34,14 +43,12 @@ export class RelayClient extends RelaySession {
   constructor(pump: EventPump, options: RelayClientOptions = {}) {
     super();
     this.#pump = pump;
-    this.#maxMessageBytes = readOptions("RelayClient", options, {
-      maxMessageBytes: 16 * 2 ** 20,
-    }).maxMessageBytes;
+    this.#maxMessageBytes = readOptions("RelayClient", options, OPTIONS).maxMessageBytes;
   }
 
   /** Starts to connect by TCP and UDP. `onConnect` or `onDisconnect` follows. */
   connect(host: string, port = DEFAULT_PORT, options: RelayConnectOptions = {}): this {
-    const given = readOptions("connect", options, { udp: true, timeoutMs: 30_000 });
+    const given = readOptions("connect", options, DIAL_OPTIONS);
     const settings = { ...given, maxMessageBytes: this.#maxMessageBytes };
     this.open(
       IMPLEMENTATION,

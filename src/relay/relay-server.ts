@@ -11,6 +11,7 @@ import {
   type Request,
   type Webserver,
 } from "../index.js";
+import { readOptions } from "../shared/options/table.js";
 import { checkFunction } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import type { RelayServerChannel } from "./server/channel.js";
@@ -18,10 +19,10 @@ import type { RelayServerClient } from "./server/client.js";
 import type { RelayDecision } from "./server/decision.js";
 import { filterNotSynchronous, type Hooks } from "./server/dispatcher.js";
 import { NativePort } from "./server/native-port.js";
-import { readSettings, type RelayServerOptions } from "./server/options.js";
+import { RELAY_OPTIONS, type RelayServerOptions } from "./server/options.js";
 import { Relay } from "./server/relay.js";
 import { acceptWebSocket, createWebserver } from "./server/web-socket-port.js";
-import { DEFAULT_PORT } from "./shared.js";
+import { DEFAULT_PORT } from "./wire/packet.js";
 import type { RelayMessage } from "./wire/payload.js";
 
 /**
@@ -35,7 +36,7 @@ export class RelayServer<Tag = unknown> {
   readonly #web: Webserver;
 
   constructor(pump: EventPump, options: RelayServerOptions = {}) {
-    this.#relay = new Relay(pump, readSettings(options));
+    this.#relay = new Relay(pump, readOptions("RelayServer", options, RELAY_OPTIONS));
     this.#web = createWebserver(this.#relay);
     this.#native = new NativePort(this.#relay);
     this.attach(this.#web);

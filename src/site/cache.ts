@@ -1,8 +1,15 @@
 import { isPromise } from "node:util/types";
 import { LRUCache } from "lru-cache";
 import { HttpError, LacewingError, Request, Timer, type EventPump } from "../index.js";
+import {
+  integer,
+  limit,
+  optionalFunction,
+  readOptions,
+  type OptionTable,
+} from "../shared/options/table.js";
 import { Deadline } from "../shared/time/deadline.js";
-import { checkFunction, checkOptions, checkPositive } from "../util/checks.js";
+import { checkFunction } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { isThenable } from "../util/type-guards.js";
 import { follow } from "./callbacks.js";
@@ -29,6 +36,18 @@ export interface CacheOptions<Value> {
   /** Gets errors that belong to no request, such as `destroy`'s. Default: the pump's `onError`. */
   onError?: (error: unknown) => unknown;
 }
+
+const OPTIONS = {
+  create: optionalFunction<unknown>,
+  load: optionalFunction<unknown>,
+  destroy: optionalFunction<unknown>,
+  lifetimeMs: limit(60_000),
+  maxSize: integer(1000, 1),
+  sizeOf: optionalFunction<unknown>,
+  maxPending: limit(1000),
+  pendingTimeoutMs: limit(30_000),
+  onError: optionalFunction<unknown>,
+} satisfies OptionTable<CacheOptions<unknown>>;
 
 interface Entry<Value> {
   readonly pump: EventPump;
@@ -57,18 +76,6 @@ interface Pending<Value> {
   deadline?: Deadline;
 }
 
-const OPTIONS = [
-  "create",
-  "load",
-  "destroy",
-  "lifetimeMs",
-  "maxSize",
-  "sizeOf",
-  "maxPending",
-  "pendingTimeoutMs",
-  "onError",
-];
-
 /** Makes values on demand, and keeps each alive while a request uses it. */
 export class Cache<Value> {
   readonly #options: CacheOptions<Value>;
@@ -85,29 +92,21 @@ export class Cache<Value> {
   #closed = false;
 
   constructor(options: CacheOptions<Value>) {
-    checkOptions("Cache", options, OPTIONS);
-    for (const name of ["create", "load", "destroy", "sizeOf", "onError"] as const) {
-      if (options[name] !== undefined) checkFunction(`The option ${name}`, options[name]);
-    }
+    const { lifetimeMs, maxSize, maxPending, pendingTimeoutMs } = readOptions(
+      "Cache",
+      options,
+      OPTIONS,
+    );
     if ((options.create === undefined) === (options.load === undefined)) {
       throw new LacewingError(
         "LW_INVALID_ARGUMENT",
         "Give a Cache exactly one of create and load.",
       );
     }
-    const {
-      lifetimeMs = 60_000,
-      maxSize = 1000,
-      maxPending = 1000,
-      pendingTimeoutMs = 30_000,
-    } = options;
-    if (!Number.isSafeInteger(maxSize) || maxSize < 1) {
-      throw invalidArgument("maxSize", "a whole number above 0", maxSize);
-    }
     this.#options = { ...options };
-    this.#lifetimeMs = checkPositive("lifetimeMs", lifetimeMs);
-    this.#maxPending = checkPositive("maxPending", maxPending);
-    this.#pendingTimeoutMs = checkPositive("pendingTimeoutMs", pendingTimeoutMs);
+    this.#lifetimeMs = lifetimeMs;
+    this.#maxPending = maxPending;
+    this.#pendingTimeoutMs = pendingTimeoutMs;
     // Its own `ttl` is not used: that keeps time by Node's timers.
     this.#entries = new LRUCache({
       maxSize,

@@ -50,18 +50,6 @@ export function checkOptions(what: string, options: unknown, known: readonly str
   }
 }
 
-/** Fills in the limits that `options` leaves out, and checks the ones it gives. */
-export function readLimits<Name extends string>(
-  options: Partial<Record<NoInfer<Name>, number>>,
-  defaults: Readonly<Record<Name, number>>,
-): Record<Name, number> {
-  const limits: Record<Name, number> = { ...defaults };
-  for (const name in defaults) {
-    limits[name] = checkPositive(`The option ${name}`, options[name] ?? defaults[name]);
-  }
-  return limits;
-}
-
 /** By its shape, since a test environment may have an `AbortSignal` class of its own. */
 export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
   const { aborted, addEventListener } = Object(signal) as Partial<AbortSignal>;

@@ -1,17 +1,16 @@
 import type { WebEvents } from "../bridge/protocol/web.js";
 import { CertificateOwner } from "../net/certificates/certificate-owner.js";
 import type { CertificateSet } from "../net/certificates/certificate-set.js";
-import { readTlsOptions } from "../net/certificates/tls-options.js";
 import type { FilterOptions } from "../net/filter.js";
 import { Hosting } from "../net/hosting.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import type { FilePath } from "../shared/files/paths.js";
 import { readsBody } from "../shared/http/before-body.js";
+import type { ChannelOptions } from "../shared/options/channels.js";
 import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { HttpError } from "../util/errors.js";
 import { Channel } from "./channels/channel.js";
-import type { ChannelOptions } from "./channels/options.js";
 import { inject, type InjectionHost } from "./fetch/inject.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
 import { readAcmeSettings, type ObtainCertificateOptions } from "./options/acme.js";
@@ -42,15 +41,14 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const core = coreOf(pump);
     this.pump = pump;
     const settings = readSettings(options);
-    const tls = readTlsOptions(options);
     const hosting = new Hosting<Request<Tag>>(
       "Webserver",
       core,
       () => (this.#dispatcher as Dispatcher<Tag> | undefined)?.abandonAll(),
-      tls,
+      settings,
     );
     core.link.shareNetworkDefaults({ verifiesServers: settings.redis !== undefined });
-    core.link.root.send("createWebserver", hosting.id, settings, tls);
+    core.link.root.send("createWebserver", hosting.id, settings);
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;

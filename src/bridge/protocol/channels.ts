@@ -1,18 +1,7 @@
+import type { HistoryLimits } from "../../shared/options/channels.js";
 import type { ClosedFlags } from "../closed-flags.js";
 import type { Failure } from "../failure.js";
 import type { ReplyExtras } from "./reply.js";
-
-export interface HistoryLimits {
-  readonly historySize: number;
-  readonly historyBytes: number;
-}
-
-export interface ChannelSettings extends HistoryLimits {
-  readonly pollTimeoutMs: number;
-  readonly unusedTimeoutMs: number;
-  readonly maxChannels: number;
-  readonly maxTotalBytes: number;
-}
 
 /** Each names its channel, which is made when first needed. `limits` replace the channel's own. */
 export interface ChannelCommands {

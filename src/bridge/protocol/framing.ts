@@ -1,12 +1,4 @@
-/** How a TCP connection is cut into messages. */
-export type Framing =
-  | { readonly type: "lines"; readonly maxMessageBytes: number }
-  | {
-      readonly type: "length";
-      readonly maxMessageBytes: number;
-      readonly prefixBytes: number;
-      readonly littleEndian: boolean;
-    };
+import type { Framing } from "../../shared/options/framing.js";
 
 export const LINE_FEED = 0x0a;
 

@@ -1,9 +1,10 @@
 import type { MessagePort } from "node:worker_threads";
+import type { TcpSettings } from "../../shared/options/tcp.js";
 import type { GaugeId } from "../gauge.js";
 import type { MessageName } from "../messages.js";
 import type { NetworkDefaults } from "../network-defaults.js";
-import type { ServerSettings, TlsSettings } from "./server.js";
-import type { Destination, TcpSettings } from "./tcp.js";
+import type { ServerSettings } from "./server.js";
+import type { Destination } from "./tcp.js";
 import type { UdpSettings } from "./udp.js";
 import type { WebSettings } from "./web.js";
 
@@ -14,11 +15,11 @@ export interface RootCommands {
   /** Runs a command, and answers with its outcome while the application's thread waits. */
   call(target: number, name: MessageName, args: unknown[]): void;
   adoptNetworkDefaults(defaults: NetworkDefaults): void;
-  createServer(id: number, settings: ServerSettings, tls: TlsSettings): void;
+  createServer(id: number, settings: ServerSettings): void;
   /** Makes a stream that takes commands at once, and starts to connect it. */
   connect(id: number, to: Destination, settings: TcpSettings, gauge: GaugeId): void;
   createUdp(id: number, settings: UdpSettings): void;
-  createWebserver(id: number, settings: WebSettings, tls: TlsSettings): void;
+  createWebserver(id: number, settings: WebSettings): void;
   /** Gives the port on which another thread will post. Its values go to the receiver `id`. */
   createPostPort(id: number): MessagePort;
   /** The application is done with a gauge, whose cell can now be used again. */

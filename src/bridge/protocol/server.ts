@@ -1,6 +1,8 @@
+import type { SettingsOf } from "../../shared/options/table.js";
+import type { SERVER_OPTIONS } from "../../shared/options/tcp.js";
+import type { TLS_OPTIONS } from "../../shared/options/tls.js";
 import type { GaugeId } from "../gauge.js";
 import type { OwnerCommands, OwnerEvents } from "./owner.js";
-import type { TcpSettings } from "./tcp.js";
 
 /** `"default"` is a cluster worker's, and `"unavailable"` that of one whose Node cannot share. */
 export type PortSharing = "off" | "asked" | "default" | "unavailable";
@@ -30,10 +32,8 @@ export interface ClientCertificateSettings {
   readonly required: boolean;
 }
 
-export interface TlsSettings {
+export interface TlsSettings extends SettingsOf<typeof TLS_OPTIONS> {
   readonly clientCertificates: ClientCertificateSettings | undefined;
-  readonly minVersion: "TLSv1.2" | "TLSv1.3";
-  readonly handshakeTimeoutMs: number;
 }
 
 export interface HostCommands extends OwnerCommands {
@@ -58,9 +58,7 @@ export interface HostEvents extends OwnerEvents {
   filesChanged(key: string | undefined): void;
 }
 
-export interface ServerSettings extends TcpSettings {
-  readonly maxConnections: number;
-}
+export type ServerSettings = SettingsOf<typeof SERVER_OPTIONS> & TlsSettings;
 
 export interface ServerCommands extends HostCommands {
   /** A `write` to each of these streams, for which the data crosses the bridge once. */

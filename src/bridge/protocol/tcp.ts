@@ -1,16 +1,7 @@
-import type { Rates } from "../../shared/network/rate-budget.js";
 import type { Failure } from "../failure.js";
 import type { ConnectSettings } from "./connect.js";
-import type { Framing } from "./framing.js";
 import type { OwnerEvents } from "./owner.js";
 import type { StreamCommands, StreamEvents } from "./stream.js";
-
-export interface TcpSettings extends Rates {
-  readonly receiveTimeoutMs: number;
-  readonly idleTimeoutMs: number;
-  readonly closeTimeoutMs: number;
-  readonly framing: Framing | undefined;
-}
 
 export interface TcpCommands extends StreamCommands {
   /** Closes the sending side after what is queued, and goes on reading. */

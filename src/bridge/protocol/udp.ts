@@ -1,11 +1,10 @@
-import type { Rates } from "../../shared/network/rate-budget.js";
+import type { SettingsOf } from "../../shared/options/table.js";
+import type { UDP_OPTIONS } from "../../shared/options/udp.js";
 import type { GaugeId } from "../gauge.js";
 import type { OwnerEvents } from "./owner.js";
 import type { HostCommands } from "./server.js";
 
-export interface UdpSettings extends Rates {
-  readonly broadcast: boolean;
-  readonly maxUnreadBytes: number;
+export interface UdpSettings extends SettingsOf<typeof UDP_OPTIONS> {
   /** The weight of the datagrams that have yet to be sent. */
   readonly queued: GaugeId;
   /** The weight of the datagrams that have yet to reach the application. */

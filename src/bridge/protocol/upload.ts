@@ -1,11 +1,7 @@
-export interface UploadSettings {
-  readonly maxFileBytes: number;
-  readonly maxFiles: number;
-  readonly maxFields: number;
-  readonly maxFieldBytes: number;
-  readonly maxUploadBytes: number;
-  readonly maxTempBytes: number;
-  readonly fallbackCharset: string | undefined;
+import type { SettingsOf } from "../../shared/options/table.js";
+import type { UPLOAD_OPTIONS } from "../../shared/options/uploads.js";
+
+export interface UploadSettings extends SettingsOf<typeof UPLOAD_OPTIONS> {
   /** The folder, and the start of the name, of each of this webserver's temporary files. */
   readonly tempPrefix: string;
 }

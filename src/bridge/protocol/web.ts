@@ -1,36 +1,24 @@
 import type { MessagePort } from "node:worker_threads";
+import type { ChannelSettings } from "../../shared/options/channels.js";
+import type { HTTP_OPTIONS } from "../../shared/options/http.js";
+import type { SettingsOf } from "../../shared/options/table.js";
+import type { WebSocketSettings } from "../../shared/options/websocket.js";
 import type { GaugeId } from "../gauge.js";
 import type { AcmeSettings } from "./acme.js";
-import type { ChannelSettings } from "./channels.js";
 import type { FolderSettings, Mount } from "./files.js";
 import type { InjectedRequest } from "./inject.js";
 import type { OwnerEvents } from "./owner.js";
 import type { PolicySettings } from "./policy.js";
 import type { FetchedSession, RedisSettings, StoredSessionSettings } from "./redis.js";
 import type { ReplyExtras } from "./reply.js";
-import type { HostCommands } from "./server.js";
+import type { HostCommands, TlsSettings } from "./server.js";
 import type { UploadSettings } from "./upload.js";
-import type { WebSocketSettings } from "./websocket.js";
 
-export interface WebSettings extends UploadSettings {
-  readonly policy: PolicySettings;
+export interface WebSettings
+  extends SettingsOf<typeof HTTP_OPTIONS>, UploadSettings, PolicySettings, TlsSettings {
   readonly webSocket: WebSocketSettings;
   readonly channels: ChannelSettings;
   readonly session: StoredSessionSettings;
-  readonly http2: boolean;
-  readonly problemDetails: boolean;
-  readonly maxFileSends: number;
-  readonly maxConcurrentStreams: number;
-  readonly maxConnections: number;
-  readonly maxHeadBytes: number;
-  readonly maxBodyBytes: number;
-  readonly maxBufferedBodyBytes: number;
-  readonly maxPipelinedRequests: number;
-  readonly maxQueuedBytes: number;
-  readonly compress: boolean;
-  readonly headTimeoutMs: number;
-  readonly idleTimeoutMs: number;
-  readonly keepAliveTimeoutMs: number;
 }
 
 /** Requests are too many and too brief to be counterparts; their webserver speaks for them, by id. */

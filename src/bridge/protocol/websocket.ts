@@ -1,20 +1,8 @@
-import type { Rates } from "../../shared/network/rate-budget.js";
+import type { MessageSettings } from "../../shared/options/websocket.js";
 import type { Failure } from "../failure.js";
 import type { GaugeId } from "../gauge.js";
 import type { ConnectSettings } from "./connect.js";
 import type { StreamCommands, StreamEvents } from "./stream.js";
-
-export interface MessageSettings extends Rates {
-  readonly maxMessageBytes: number;
-  readonly pingIntervalMs: number;
-  readonly pingTimeoutMs: number;
-  readonly highWaterBytes: number;
-  readonly maxQueuedBytes: number;
-}
-
-export interface WebSocketSettings extends MessageSettings {
-  readonly origins: readonly string[] | "*";
-}
 
 export interface DialSettings extends MessageSettings, ConnectSettings {
   readonly url: string;

@@ -1,4 +1,4 @@
-import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import type { HistoryLimits } from "../../shared/options/channels.js";
 import { Delivery } from "./delivery.js";
 import { History } from "./history.js";
 import type { Subscriber } from "./subscriber.js";

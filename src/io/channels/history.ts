@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto";
-import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import type { HistoryLimits } from "../../shared/options/channels.js";
 import { KiB } from "../../util/bytes.js";
 
 /** What one reply or frame carries at most, unless a single message is larger. */

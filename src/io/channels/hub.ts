@@ -1,15 +1,11 @@
 import type { ClosedFlags } from "../../bridge/closed-flags.js";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
-import type {
-  ChannelCommands,
-  ChannelEvents,
-  ChannelSettings,
-  HistoryLimits,
-} from "../../bridge/protocol/channels.js";
+import type { ChannelCommands, ChannelEvents } from "../../bridge/protocol/channels.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
+import type { ChannelSettings, HistoryLimits } from "../../shared/options/channels.js";
 import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import type { Transaction } from "../http/transaction.js";

@@ -1,4 +1,4 @@
-import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import type { HistoryLimits } from "../../shared/options/channels.js";
 import type { HttpError } from "../../util/errors.js";
 import type { Channel } from "./channel.js";
 import type { Entry } from "./history.js";

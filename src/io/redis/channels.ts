@@ -1,4 +1,4 @@
-import type { ChannelSettings, HistoryLimits } from "../../bridge/protocol/channels.js";
+import type { ChannelSettings, HistoryLimits } from "../../shared/options/channels.js";
 import type { Channel } from "../channels/channel.js";
 import { newToken } from "../channels/history.js";
 import type { Copies, SharedHistories } from "../channels/shared-histories.js";

@@ -1,5 +1,5 @@
 import { chunkWeight, RECEIVE_WINDOW } from "../../bridge/protocol/stream.js";
-import type { Rates } from "../../shared/network/rate-budget.js";
+import type { Rates } from "../../shared/options/rates.js";
 import type { IoContext } from "../thread/context.js";
 import { RateLimit } from "./rate-limit.js";
 import { TimeSlice } from "./time-slice.js";
@@ -16,7 +16,7 @@ export class Intake {
   #unacknowledged = 0;
 
   /** `onRoom` is called when it is worth asking `hasRoom` again. */
-  constructor(context: IoContext, rates: Rates, onRoom: () => void) {
+  constructor(context: IoContext, rates: Partial<Rates>, onRoom: () => void) {
     this.slice = new TimeSlice(onRoom);
     this.rate = RateLimit.of(rates, context.stalls);
     this.#context = context;

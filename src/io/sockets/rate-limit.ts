@@ -1,4 +1,5 @@
-import { RateBudget, type Rates } from "../../shared/network/rate-budget.js";
+import { RateBudget } from "../../shared/network/rate-budget.js";
+import type { Rates } from "../../shared/options/rates.js";
 import type { Stalls } from "../thread/stalls.js";
 
 /** Holds one peer to `maxMessagesPerSecond` and `maxBytesPerSecond`. */
@@ -13,9 +14,12 @@ export class RateLimit {
   #unreadMs: number;
 
   /** Gives nothing if there are no limits, so that those cost nothing. */
-  static of(rates: Rates, stalls: Stalls): RateLimit | undefined {
-    const isLimited = Math.min(rates.maxMessagesPerSecond, rates.maxBytesPerSecond) < Infinity;
-    return isLimited ? new RateLimit(rates, stalls) : undefined;
+  static of(
+    { maxMessagesPerSecond = Infinity, maxBytesPerSecond = Infinity }: Partial<Rates>,
+    stalls: Stalls,
+  ): RateLimit | undefined {
+    if (maxMessagesPerSecond === Infinity && maxBytesPerSecond === Infinity) return undefined;
+    return new RateLimit({ maxMessagesPerSecond, maxBytesPerSecond }, stalls);
   }
 
   private constructor(rates: Rates, stalls: Stalls) {

@@ -1,10 +1,11 @@
 import type { Socket } from "node:net";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
-import type { ClientEvents, Destination, TcpSettings } from "../../bridge/protocol/tcp.js";
+import type { ClientEvents, Destination } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { unmapIPv4 } from "../../shared/network/ip.js";
+import type { TcpSettings } from "../../shared/options/tcp.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
 import { Reporter } from "../thread/reporter.js";

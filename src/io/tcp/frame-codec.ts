@@ -1,4 +1,5 @@
-import { frameOverhead, LINE_FEED, type Framing } from "../../bridge/protocol/framing.js";
+import { frameOverhead, LINE_FEED } from "../../bridge/protocol/framing.js";
+import type { Framing } from "../../shared/options/framing.js";
 
 const CARRIAGE_RETURN = 0x0d;
 const NOTHING = Buffer.alloc(0);
@@ -75,7 +76,7 @@ export class FrameDecoder {
     return found < 0 ? "incomplete" : this.#take(this.#start, end, stop + 1);
   }
 
-  #nextPrefixed(framing: Extract<Framing, { type: "length" }>): Decoded {
+  #nextPrefixed(framing: Framing): Decoded {
     const start = this.#start + framing.prefixBytes;
     if (start > this.#end) return "incomplete";
     const length = framing.littleEndian

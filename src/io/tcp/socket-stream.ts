@@ -1,8 +1,9 @@
 import type { Socket } from "node:net";
 import type { Gauge } from "../../bridge/gauge.js";
-import type { Framing } from "../../bridge/protocol/framing.js";
-import type { TcpCommands, TcpEvents, TcpSettings } from "../../bridge/protocol/tcp.js";
+import type { TcpCommands, TcpEvents } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
+import type { Framing } from "../../shared/options/framing.js";
+import type { TcpSettings } from "../../shared/options/tcp.js";
 import { LacewingError } from "../../util/errors.js";
 import { StallTimer, type Connection } from "../sockets/connection-set.js";
 import { Intake } from "../sockets/intake.js";

@@ -1,10 +1,5 @@
 import type { Socket } from "node:net";
-import type {
-  ServerCommands,
-  ServerEvents,
-  ServerSettings,
-  TlsSettings,
-} from "../../bridge/protocol/server.js";
+import type { ServerCommands, ServerEvents, ServerSettings } from "../../bridge/protocol/server.js";
 import type { Remote } from "../../bridge/remote.js";
 import { LacewingError } from "../../util/errors.js";
 import { ConnectionSet } from "../sockets/connection-set.js";
@@ -22,9 +17,9 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
   readonly #streams = new Map<number, SocketStream>();
   readonly #releases: (() => void)[] = [];
 
-  constructor(context: IoContext, id: number, settings: ServerSettings, tls: TlsSettings) {
+  constructor(context: IoContext, id: number, settings: ServerSettings) {
     const timeoutsMs = [settings.idleTimeoutMs, settings.receiveTimeoutMs, settings.closeTimeoutMs];
-    super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs), tls);
+    super(context, id, new ConnectionSet(settings.maxConnections, timeoutsMs), settings);
     this.settings = settings;
     this.#remote = context.remote(id);
   }

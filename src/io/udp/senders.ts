@@ -1,5 +1,5 @@
 import type { Gauge } from "../../bridge/gauge.js";
-import type { Rates } from "../../shared/network/rate-budget.js";
+import type { Rates } from "../../shared/options/rates.js";
 import { RateLimit } from "../sockets/rate-limit.js";
 import type { IoContext } from "../thread/context.js";
 

@@ -7,7 +7,7 @@ import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { InjectedRequest } from "../../bridge/protocol/inject.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
-import type { ListenOptions, TlsSettings } from "../../bridge/protocol/server.js";
+import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { WebCommands, WebEvents, WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
@@ -71,7 +71,7 @@ export class WebService
   #isClosing = false;
   #applicationIsGone = false;
 
-  constructor(context: IoContext, id: number, settings: WebSettings, tls: TlsSettings) {
+  constructor(context: IoContext, id: number, settings: WebSettings) {
     const { maxConnections, headTimeoutMs, idleTimeoutMs, keepAliveTimeoutMs } = settings;
     const { pingIntervalMs, pingTimeoutMs } = settings.webSocket;
     const timeoutsMs = [
@@ -81,7 +81,7 @@ export class WebService
       pingIntervalMs,
       pingTimeoutMs,
     ];
-    super(context, id, new ConnectionSet(maxConnections, timeoutsMs), tls);
+    super(context, id, new ConnectionSet(maxConnections, timeoutsMs), settings);
     this.remote = context.remote(id);
     this.alpnProtocols = settings.http2 ? ["h2", "http/1.1"] : ["http/1.1"];
     this.settings = settings;
@@ -90,8 +90,8 @@ export class WebService
     this.diskBudget = { maxBytes: settings.maxTempBytes, usedBytes: 0 };
     this.webSockets = new WebSocketAcceptor(context, settings.webSocket);
     this.#policy = new Policy(
-      settings.policy,
-      tls.clientCertificates?.required ?? false,
+      settings,
+      settings.clientCertificates?.required ?? false,
       this.reporter,
     );
     this.#mounts = new Mounts(this);

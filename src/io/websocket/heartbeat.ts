@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
-import type { MessageSettings } from "../../bridge/protocol/websocket.js";
+import type { MessageSettings } from "../../shared/options/websocket.js";
 import { StallTimer } from "../sockets/connection-set.js";
 import { sliceWrites } from "../sockets/sliced-writes.js";
 

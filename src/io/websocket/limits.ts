@@ -1,4 +1,4 @@
-import type { MessageSettings } from "../../bridge/protocol/websocket.js";
+import type { MessageSettings } from "../../shared/options/websocket.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import { timerDelay } from "../thread/timers.js";
 

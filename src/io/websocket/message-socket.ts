@@ -3,12 +3,9 @@ import type { WebSocket } from "ws";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
 import { MESSAGE_OVERHEAD_BYTES } from "../../bridge/protocol/stream.js";
-import type {
-  MessageSettings,
-  WebSocketCommands,
-  WebSocketEvents,
-} from "../../bridge/protocol/websocket.js";
+import type { WebSocketCommands, WebSocketEvents } from "../../bridge/protocol/websocket.js";
 import type { Remote } from "../../bridge/remote.js";
+import type { MessageSettings } from "../../shared/options/websocket.js";
 import { KiB } from "../../util/bytes.js";
 import { LacewingError } from "../../util/errors.js";
 import type { Connection } from "../sockets/connection-set.js";

@@ -1,15 +1,15 @@
 import { pathText, type FilePath } from "../../shared/files/paths.js";
+import { flag, oneOf, readOptions, type OptionTable } from "../../shared/options/table.js";
 import { findInFolder } from "../../tls/folder-store.js";
 import { loadFiles } from "../../tls/load.js";
 import { loadFromWindowsStore } from "../../tls/windows-store.js";
-import { checkBoolean, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { CertificateSet } from "./certificate-set.js";
 import {
-  checkName,
-  checkPassphrase,
   fileSource,
   memorySource,
+  readName,
+  readPassphrase,
   type CertificateData,
   type CertificateFileOptions,
 } from "./certificate-source.js";
@@ -23,6 +23,12 @@ export interface SystemCertificateOptions {
   /** Loads the files that were found again whenever they change. Not on Windows. Default: false. */
   watch?: boolean | undefined;
 }
+
+const SYSTEM_OPTIONS = {
+  location: oneOf(["CurrentUser", "LocalMachine"], "CurrentUser"),
+  passphrase: readPassphrase,
+  watch: flag(false),
+} satisfies OptionTable<SystemCertificateOptions>;
 
 /**
  * The base class of servers that support TLS. Each `load` method checks a certificate and makes it
@@ -81,16 +87,13 @@ export abstract class CertificateOwner {
     location: SystemCertificateOptions["location"] | SystemCertificateOptions = {},
   ): this {
     const options = typeof location === "string" ? { location } : location;
-    checkOptions("loadSystemCertificate", options, ["location", "passphrase", "watch"]);
-    const { passphrase, watch = false } = options;
-    const owner = options.location ?? "CurrentUser";
-    checkName("The store", pathText(store));
-    checkName("The common name", commonName);
-    checkPassphrase(passphrase);
-    checkBoolean("The option watch", watch);
-    if (!["CurrentUser", "LocalMachine"].includes(owner)) {
-      throw invalidArgument("The location", '"CurrentUser" or "LocalMachine"', owner);
-    }
+    const {
+      location: owner,
+      passphrase,
+      watch,
+    } = readOptions("loadSystemCertificate", options, SYSTEM_OPTIONS);
+    readName(pathText(store), "The store");
+    readName(commonName, "The common name");
 
     if (process.platform === "win32") {
       if (watch) throw invalidArgument("The option watch", "false for a Windows store", watch);

@@ -1,8 +1,15 @@
 import { absolutePath, pathText, type FilePath } from "../../shared/files/paths.js";
+import {
+  asGiven,
+  flag,
+  optional,
+  readOptions,
+  type OptionTable,
+} from "../../shared/options/table.js";
 import type { Identity } from "../../tls/identity.js";
 import { loadFiles, loadMemory } from "../../tls/load.js";
 import type { Data } from "../../util/bytes.js";
-import { checkBoolean, checkOptions, checkString } from "../../util/checks.js";
+import { checkOptions, checkString } from "../../util/checks.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 
 /** Options of `loadCertificateFile` and `addCertificateFile`. */
@@ -16,6 +23,13 @@ export interface CertificateFileOptions {
   /** Loads the files again whenever they change. Default: false. */
   watch?: boolean | undefined;
 }
+
+const FILE_OPTIONS = {
+  keyFile: asGiven<FilePath | undefined>,
+  passphrase: readPassphrase,
+  commonName: optional(readName),
+  watch: flag(false),
+} satisfies OptionTable<CertificateFileOptions>;
 
 /** A certificate in memory. `cert` may hold the chain, and the key too. */
 export type CertificateData =
@@ -39,11 +53,12 @@ export function fileSource(
   file: FilePath,
   options: CertificateFileOptions,
 ): CertificateSource {
-  checkOptions(`${call}File`, options, ["keyFile", "passphrase", "commonName", "watch"]);
-  const { keyFile = file, passphrase, commonName, watch = false } = options;
-  checkPassphrase(passphrase);
-  if (commonName !== undefined) checkName("The option commonName", commonName);
-  checkBoolean("The option watch", watch);
+  const {
+    keyFile = file,
+    passphrase,
+    commonName,
+    watch,
+  } = readOptions(`${call}File`, options, FILE_OPTIONS);
   const paths = [...new Set([file, keyFile].map((path) => certificatePath(call, path)))];
   return {
     read: () => loadFiles(paths, passphrase, commonName),
@@ -58,7 +73,7 @@ export function memorySource(call: Call, data: CertificateData): CertificateSour
   }
   const isPfx = "pfx" in Object(data);
   checkOptions(call, data, [...(isPfx ? ["pfx"] : ["cert", "key"]), "passphrase"]);
-  checkPassphrase(data.passphrase);
+  readPassphrase(data.passphrase);
   const inputs: [string, Data][] = "pfx" in data ? [["pfx", data.pfx]] : [["cert", data.cert]];
   if ("key" in data && data.key !== undefined) inputs.push(["key", data.key]);
   return { read: () => loadMemory(inputs, data.passphrase) };
@@ -69,14 +84,15 @@ function secretArgument(message: string): LacewingError {
   return new LacewingError("LW_INVALID_ARGUMENT", message);
 }
 
-export function checkPassphrase(passphrase: unknown): void {
-  if (passphrase === undefined || typeof passphrase === "string") return;
+export function readPassphrase(passphrase: unknown): string | undefined {
+  if (passphrase === undefined || typeof passphrase === "string") return passphrase;
   throw secretArgument("The option passphrase must be a string.");
 }
 
-export function checkName(what: string, name: unknown): void {
+export function readName(name: unknown, what: string): string {
   checkString(what, name);
   if (name === "" || name.includes("\0")) throw invalidArgument(what, "a name", name);
+  return name;
 }
 
 function certificatePath(call: Call, path: FilePath): string {

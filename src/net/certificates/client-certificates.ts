@@ -1,8 +1,9 @@
 import { X509Certificate } from "node:crypto";
-import type { ClientCertificateSettings } from "../../bridge/protocol/server.js";
+import { LRUCache } from "lru-cache";
+import { flag, optional, readOptions, type OptionTable } from "../../shared/options/table.js";
+import { TLS_OPTIONS, type TlsOptions } from "../../shared/options/tls.js";
 import { loadAuthorities } from "../../tls/authorities.js";
 import type { Data } from "../../util/bytes.js";
-import { checkBoolean, checkOptions } from "../../util/checks.js";
 
 /** Which certificates a server accepts from its clients. */
 export interface ClientCertificateOptions {
@@ -12,29 +13,32 @@ export interface ClientCertificateOptions {
   required?: boolean | undefined;
 }
 
-/** Parsing one takes longer than a whole request, and a client sends the same one with each. */
-const MAX_PARSED = 256;
-const parsed = new Map<string, X509Certificate>();
-
-export function readClientCertificates(
-  options: ClientCertificateOptions | undefined,
-): ClientCertificateSettings | undefined {
-  if (options === undefined) return undefined;
-  checkOptions("clientCertificates", options, ["ca", "required"]);
-  const { ca, required = true } = options;
-  checkBoolean("The option clientCertificates.required", required);
-  return { ca: loadAuthorities("clientCertificates.ca", [ca].flat()), required };
+/** The TLS options of a `Server` and a `Webserver`. */
+export interface ServerTlsOptions extends TlsOptions {
+  /** Asks each client for a certificate, and verifies it. Default: none is asked for. */
+  clientCertificates?: ClientCertificateOptions | undefined;
 }
+
+const CLIENT_CERTIFICATE_OPTIONS = {
+  ca: (ca) => loadAuthorities("clientCertificates.ca", [ca].flat()),
+  required: flag(true),
+} satisfies OptionTable<ClientCertificateOptions>;
+
+export const SERVER_TLS_OPTIONS = {
+  ...TLS_OPTIONS,
+  clientCertificates: optional((given: ClientCertificateOptions) =>
+    readOptions("clientCertificates", given, CLIENT_CERTIFICATE_OPTIONS, {
+      prefix: "clientCertificates.",
+    }),
+  ),
+} satisfies OptionTable<ServerTlsOptions>;
+
+/** Parsing one takes longer than a whole request, and a client sends the same one with each. */
+const parsed = new LRUCache<string, X509Certificate>({ max: 256 });
 
 /** Takes a certificate that the I/O thread has verified, as DER in base64. */
 export function parseClientCertificate(encoded: string): X509Certificate {
   const certificate = parsed.get(encoded) ?? new X509Certificate(Buffer.from(encoded, "base64"));
-  // The one that was used last goes to the end, so the first is the one to drop.
-  parsed.delete(encoded);
   parsed.set(encoded, certificate);
-  for (const oldest of parsed.keys()) {
-    if (parsed.size <= MAX_PARSED) break;
-    parsed.delete(oldest);
-  }
   return certificate;
 }

@@ -1,8 +1,8 @@
 import { fromFailure, type Failure } from "../../bridge/failure.js";
 import type { ClientEvents, Destination } from "../../bridge/protocol/tcp.js";
 import type { PumpCore, CloseListener } from "../../pump/core.js";
+import type { TcpSettings } from "../../shared/options/tcp.js";
 import { peerAddress, type Address } from "../address.js";
-import type { TcpLimits } from "./options.js";
 import { TcpStream, type TcpListener } from "./tcp-stream.js";
 
 export interface ClientListener extends TcpListener {
@@ -20,13 +20,13 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
   readonly #listener: ClientListener;
   #endsOnceConnected = false;
 
-  constructor(core: PumpCore, to: Destination, limits: TcpLimits, listener: ClientListener) {
+  constructor(core: PumpCore, to: Destination, settings: TcpSettings, listener: ClientListener) {
     const gauge = core.backend.gauges.create();
-    super(core, core.link.newId(), gauge, limits, listener);
+    super(core, core.link.newId(), gauge, settings, listener);
     this.#core = core;
     this.#listener = listener;
     core.link.shareNetworkDefaults({ verifiesServers: to.secure });
-    core.link.root.send("connect", this.id, to, limits, gauge.id);
+    core.link.root.send("connect", this.id, to, settings, gauge.id);
     core.closeListeners.add(this);
     core.retain();
   }

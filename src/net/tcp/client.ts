@@ -2,21 +2,22 @@ import type { PumpCore } from "../../pump/core.js";
 import { ErrorRoute } from "../../pump/error-route.js";
 import { coreOf, type EventPump } from "../../pump/event-pump.js";
 import type { FilePath } from "../../shared/files/paths.js";
+import { readOptions } from "../../shared/options/table.js";
+import { CLIENT_OPTIONS, type ClientOptions, type TcpSettings } from "../../shared/options/tcp.js";
 import type { Data } from "../../util/bytes.js";
 import { checkFunction, checkInteger, checkOptions } from "../../util/checks.js";
 import { LacewingError } from "../../util/errors.js";
 import { Address } from "../address.js";
-import { CONNECT_OPTIONS, readConnectOptions, type ConnectOptions } from "../connect-options.js";
+import { CONNECT_OPTIONS, connectSettings, type ConnectOptions } from "../connect-options.js";
 import type { Stream } from "../stream.js";
 import { ClientStream } from "./client-stream.js";
 import { Connection, notConnected } from "./connection.js";
-import { readTcpOptions, TCP_OPTIONS, type ClientOptions, type TcpLimits } from "./options.js";
 
 /** A TCP or TLS connection to a server. It can connect again after it has ended. */
 export class Client extends Connection {
   readonly #core: PumpCore;
   readonly #errors: ErrorRoute;
-  readonly #limits: TcpLimits;
+  readonly #settings: TcpSettings;
   #stream: ClientStream | undefined;
   /** A connection that was cut to make way for another, until its `onDisconnect` has run. */
   #leaving: ClientStream | undefined;
@@ -29,8 +30,7 @@ export class Client extends Connection {
   constructor(pump: EventPump, options: ClientOptions = {}) {
     super();
     this.#core = coreOf(pump);
-    checkOptions("Client", options, TCP_OPTIONS);
-    this.#limits = readTcpOptions(options);
+    this.#settings = readOptions("Client", options, CLIENT_OPTIONS);
     this.#errors = new ErrorRoute(this.#core, this.#core.errors);
   }
 
@@ -107,7 +107,6 @@ export class Client extends Connection {
 
   /** Starts to connect with TLS, verifying the server. `onConnect` or `onError` follows. */
   connectSecure(host: string, port: number, options: ConnectOptions = {}): this {
-    checkOptions("connectSecure", options, CONNECT_OPTIONS);
     return this.#connect(host, port, options, true);
   }
 
@@ -126,7 +125,12 @@ export class Client extends Connection {
   #connect(host: string, port: number, options: ConnectOptions, secure: boolean): this {
     this.#core.assertOpen();
     const address = new Address(host, checkInteger("The port", port, 1, 65535));
-    const to = { ...readConnectOptions(options), host: address.host, port, secure };
+    const to = {
+      ...connectSettings(readOptions("connectSecure", options, CONNECT_OPTIONS)),
+      host: address.host,
+      port,
+      secure,
+    };
     if (this.#stream !== undefined && !this.#stream.isGone && !this.#stream.wasCut) {
       const message =
         "This Client has a connection, or is making or closing one. " +
@@ -135,7 +139,7 @@ export class Client extends Connection {
     }
     if (this.#stream?.isGone === false) this.#leaving = this.#stream;
     const errors = this.#errors;
-    this.#stream = new ClientStream(this.#core, to, this.#limits, {
+    this.#stream = new ClientStream(this.#core, to, this.#settings, {
       settling: () => this.#seeOffLeaving(),
       connected: () => errors.run(undefined, this.#onConnect),
       data: (data) => errors.run(undefined, this.#onData, data),

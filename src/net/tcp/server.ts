@@ -3,43 +3,32 @@ import type { ServerCommands, ServerEvents } from "../../bridge/protocol/server.
 import type { Remote } from "../../bridge/remote.js";
 import type { PumpCore } from "../../pump/core.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../../pump/event-pump.js";
-import { NO_RATES } from "../../shared/network/rate-budget.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
+import { SERVER_OPTIONS, type ServerLimits, type TcpSettings } from "../../shared/options/tcp.js";
 import { textOrBytes, type Data } from "../../util/bytes.js";
-import { checkFunction, checkOptions, readLimits } from "../../util/checks.js";
+import { checkFunction } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { Address } from "../address.js";
 import { CertificateOwner } from "../certificates/certificate-owner.js";
 import type { CertificateSet } from "../certificates/certificate-set.js";
-import { readTlsOptions, TLS_OPTIONS, type ServerTlsOptions } from "../certificates/tls-options.js";
+import { SERVER_TLS_OPTIONS, type ServerTlsOptions } from "../certificates/client-certificates.js";
 import type { FilterOptions } from "../filter.js";
 import { Hosting } from "../hosting.js";
 import { writeToMany } from "../stream.js";
-import { checkMessage } from "./framing.js";
-import { readTcpOptions, TCP_OPTIONS, type ClientOptions, type TcpLimits } from "./options.js";
 import { ServerClient } from "./server-client.js";
-import { TcpStream } from "./tcp-stream.js";
+import { checkMessage, TcpStream } from "./tcp-stream.js";
 
 /** Options of a `Server`. `Infinity` turns a limit off. */
-export interface ServerOptions extends ClientOptions, ServerTlsOptions {
-  /** The most connections at once. Further ones are refused. Default: 65,536. */
-  maxConnections?: number;
-  /**
-   * How many messages each client may send in a second. A burst may be twice as many, and a client
-   * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
-   */
-  maxMessagesPerSecond?: number;
-  /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
-  maxBytesPerSecond?: number;
-}
+export interface ServerOptions extends ServerLimits, ServerTlsOptions {}
 
-const DEFAULTS = { maxConnections: 65_536, ...NO_RATES };
+const OPTIONS = { ...SERVER_OPTIONS, ...SERVER_TLS_OPTIONS } satisfies OptionTable<ServerOptions>;
 
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
 export class Server<Tag = unknown> extends CertificateOwner {
   readonly #core: PumpCore;
   readonly #hosting: Hosting<ServerClient<Tag>>;
   readonly #remote: Remote<ServerCommands>;
-  readonly #limits: TcpLimits;
+  readonly #settings: TcpSettings;
   readonly #streams = new Map<ServerClient<Tag>, TcpStream>();
   #clients: readonly ServerClient<Tag>[] | undefined;
   #closing = false;
@@ -52,12 +41,10 @@ export class Server<Tag = unknown> extends CertificateOwner {
   constructor(pump: EventPump, options: ServerOptions = {}) {
     super();
     const core = coreOf(pump);
-    checkOptions("Server", options, [...Object.keys(DEFAULTS), ...TCP_OPTIONS, ...TLS_OPTIONS]);
+    const settings = readOptions("Server", options, OPTIONS);
     this.#core = core;
-    this.#limits = readTcpOptions(options);
-    const settings = { ...this.#limits, ...readLimits(options, DEFAULTS) };
-    const tls = readTlsOptions(options);
-    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), tls);
+    this.#settings = settings;
+    this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), settings);
     this.#remote = core.link.remote(this.#hosting.id);
     this.#hosting.listen<ServerEvents>(
       {
@@ -72,7 +59,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
       () => Array.from(this.#streams.values(), ({ id }) => id),
     );
     core.link.shareNetworkDefaults({ verifiesServers: false });
-    core.link.root.send("createServer", this.#remote.id, settings, tls);
+    core.link.root.send("createServer", this.#remote.id, settings);
   }
 
   /** @internal */
@@ -159,7 +146,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
   /** Writes to many clients, by default all. The data is copied once, however many they are. */
   broadcast(data: Data, clients: Iterable<ServerClient<Tag>> = this.clients): void {
     const checked = textOrBytes("What is broadcast", data);
-    if (this.#limits.framing !== undefined) checkMessage(this.#limits.framing, checked);
+    if (this.#settings.framing !== undefined) checkMessage(this.#settings.framing, checked);
     const streams: TcpStream[] = [];
     for (const client of clients) {
       const stream = this.#streams.get(client);
@@ -189,7 +176,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
 
   #connected(id: number, address: Address, gauge: Gauge, certificate: string | undefined): void {
     const { errors } = this.#hosting;
-    const stream = new TcpStream(this.#core, id, gauge, this.#limits, {
+    const stream = new TcpStream(this.#core, id, gauge, this.#settings, {
       data: (data) => errors.run(client, this.#onData, client, data),
       ended: () => errors.run(client, this.#onEnd, client),
       drained: () => errors.run(client, this.#onDrain, client),

@@ -1,14 +1,15 @@
 import type { Gauge } from "../../bridge/gauge.js";
-import type { Framing } from "../../bridge/protocol/framing.js";
+import { frameOverhead, LINE_FEED } from "../../bridge/protocol/framing.js";
 import type { TcpCommands, TcpEvents } from "../../bridge/protocol/tcp.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { FilePath } from "../../shared/files/paths.js";
+import type { Framing } from "../../shared/options/framing.js";
+import type { TcpSettings } from "../../shared/options/tcp.js";
 import { textOrBytes, type Data } from "../../util/bytes.js";
 import { LacewingError } from "../../util/errors.js";
 import { Stream, type StreamListener } from "../stream.js";
-import { checkMessage } from "./framing.js";
-import type { TcpLimits } from "./options.js";
+import { byteLength } from "../write-queue.js";
 
 export interface TcpListener extends StreamListener {
   data(data: Buffer): void;
@@ -22,12 +23,20 @@ export class TcpStream extends Stream implements TcpEvents {
   readonly #listener: TcpListener;
   #writable = true;
 
-  constructor(core: PumpCore, id: number, gauge: Gauge, limits: TcpLimits, listener: TcpListener) {
+  constructor(
+    core: PumpCore,
+    id: number,
+    gauge: Gauge,
+    settings: TcpSettings,
+    listener: TcpListener,
+  ) {
+    const { framing, highWaterBytes, maxQueuedBytes } = settings;
+    const limits = { highWaterBytes, maxQueuedBytes, overheadBytes: frameOverhead(framing) };
     super(core, id, gauge, limits, listener);
     this.#remote = core.link.remote(id);
     this.#listener = listener;
-    this.#framing = limits.framing;
-    this.carriesMessages = limits.framing !== undefined;
+    this.#framing = framing;
+    this.carriesMessages = framing !== undefined;
   }
 
   get writable(): boolean {
@@ -62,4 +71,18 @@ export class TcpStream extends Stream implements TcpEvents {
   protected deliver(data: Buffer): void {
     this.#listener.data(data);
   }
+}
+
+/** Throws for a message that the peer would not read back as one. */
+export function checkMessage(framing: Framing, message: string | Uint8Array): void {
+  if (framing.type === "lines") {
+    if (typeof message === "string" ? !message.includes("\n") : !message.includes(LINE_FEED))
+      return;
+    const remedy = 'Write each line by itself and without its end, or use the framing "length".';
+    throw new LacewingError("LW_CANNOT_FRAME", `A line cannot hold a line feed. ${remedy}`);
+  }
+  const bytes = byteLength(message);
+  if (bytes < 256 ** framing.prefixBytes) return;
+  const cause = `A message of ${bytes} bytes is too long for a ${framing.prefixBytes}-byte prefix.`;
+  throw new LacewingError("LW_CANNOT_FRAME", `${cause} Split it, or raise prefixBytes.`);
 }

@@ -1,40 +1,8 @@
 import { sharedCells } from "../../bridge/lane.js";
-import { checkBoolean, checkNotNegative, checkOptions, checkPositive } from "../../util/checks.js";
-import { invalidArgument } from "../../util/errors.js";
 import { BRIEF_FLOOD } from "../core.js";
 import type { FloodLimits } from "../event-queue.js";
+import type { LoopSettings } from "./options.js";
 import { Oversleep } from "./oversleep.js";
-
-/** The rate of a game loop, and the limits on its ticks. */
-export interface FixedStepOptions {
-  /** Steps a second. */
-  hz: number;
-  /** The most events that one tick handles. Default: no limit. */
-  maxEvents?: number;
-  /** A tick begins no further hook after this long. Default: no limit. */
-  budgetMs?: number;
-  /**
-   * Late steps run back to back to catch up, unless the loop is further behind than this. Then it
-   * skips them. Default: 1000.
-   */
-  maxLagMs?: number;
-  /**
-   * Runs hooks as events arrive between steps. With false, they run once before each step. Default:
-   * true for `steps`, and false for `runFixedStep`.
-   */
-  tickBetweenSteps?: boolean;
-  /**
-   * To begin a step on time, the loop wakes a little early and busy-waits. This is the longest that
-   * it busy-waits for one step; 0 turns that off. Default: 16.
-   */
-  maxSpinMs?: number;
-}
-
-/** Options of `steps`. */
-export interface StepsOptions extends FixedStepOptions {
-  /** Ends the loop when it aborts, with no error. A body that is running ends first. */
-  signal?: AbortSignal;
-}
 
 /** What a game loop tells each step. */
 export interface Step {
@@ -64,8 +32,6 @@ export interface LoopHost {
   recordLateness(lateMs: number): void;
 }
 
-const OPTIONS = ["hz", "maxEvents", "budgetMs", "maxLagMs", "tickBetweenSteps", "maxSpinMs"];
-
 /** No hook begins this close to a step: it would end, and its replies leave, after the due time. */
 const QUIET_MS = 0.3;
 
@@ -83,9 +49,7 @@ export class Pacer {
   readonly ticksBetweenSteps: boolean;
   readonly #pump: LoopHost;
   readonly #deltaMs: number;
-  readonly #maxLagMs: number;
-  readonly #maxEvents: number;
-  readonly #budgetMs: number;
+  readonly #settings: LoopSettings;
   readonly #quietMs: number;
   readonly #oversleep: Oversleep;
   #origin = 0;
@@ -99,19 +63,13 @@ export class Pacer {
   #traffic = { heard: 0, sent: 0 };
   #holdUntil = 0;
 
-  constructor(pump: LoopHost, mode: "runFixedStep" | "steps", options: FixedStepOptions) {
-    checkOptions(mode, options, mode === "steps" ? [...OPTIONS, "signal"] : OPTIONS);
-    const { hz, maxLagMs = 1000, tickBetweenSteps = mode === "steps", maxSpinMs = 16 } = options;
-    checkBoolean("tickBetweenSteps", tickBetweenSteps);
-    if (!Number.isFinite(hz) || hz <= 0) throw invalidArgument("hz", "a number above 0", hz);
-    this.ticksBetweenSteps = tickBetweenSteps;
+  constructor(pump: LoopHost, settings: LoopSettings) {
+    this.ticksBetweenSteps = settings.tickBetweenSteps;
     this.#pump = pump;
-    this.#deltaMs = 1000 / hz;
-    this.#maxLagMs = checkNotNegative("maxLagMs", maxLagMs);
-    this.#maxEvents = checkPositive("maxEvents", options.maxEvents ?? Infinity);
-    this.#budgetMs = checkNotNegative("budgetMs", options.budgetMs ?? Infinity);
+    this.#settings = settings;
+    this.#deltaMs = 1000 / settings.hz;
     this.#quietMs = Math.min(QUIET_MS, this.#deltaMs / 10);
-    this.#oversleep = new Oversleep(this.#deltaMs, checkNotNegative("maxSpinMs", maxSpinMs));
+    this.#oversleep = new Oversleep(this.#deltaMs, settings.maxSpinMs);
   }
 
   /** How long it is until the next step is due. */
@@ -150,14 +108,14 @@ export class Pacer {
     // Floods get only the time that is left. The others may make the step late, since their inputs
     // would otherwise grow ever older.
     const flood = { ...BRIEF_FLOOD, totalMs: leftMs > 0 ? leftMs : this.#floodMsWhenLate() };
-    this.#tick(Math.min(this.#budgetMs, Math.max(this.#deltaMs, this.#bodyMs)), flood);
+    this.#tick(Math.min(this.#settings.budgetMs, Math.max(this.#deltaMs, this.#bodyMs)), flood);
   }
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
   tickInGap(): boolean {
     if (!this.ticksBetweenSteps || !this.#pump.hasWork() || this.holdMs > 0) return false;
     const leftMs = this.earlyMs - this.#quietMs;
-    if (leftMs > 0) this.#tick(Math.min(this.#budgetMs, leftMs), BRIEF_FLOOD);
+    if (leftMs > 0) this.#tick(Math.min(this.#settings.budgetMs, leftMs), BRIEF_FLOOD);
     return leftMs > 0;
   }
 
@@ -180,12 +138,12 @@ export class Pacer {
   takeStep(): Step | undefined {
     const firstDueAt = this.#dueAt;
     const lagMs = -this.earlyMs;
-    if (lagMs > this.#maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
+    if (lagMs > this.#settings.maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
     if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
       // This is the only tick, and it holds the step up. A loop that is late has less to spare.
       const extraMs = Math.max(this.#deltaMs / 6 - lagMs, BRIEF_FLOOD.extraMs);
       const totalMs = Math.max(this.#deltaMs - this.#bodyMs, this.#floodMsWhenLate());
-      this.#pump.tick(this.#maxEvents, this.#budgetMs, { extraMs, totalMs });
+      this.#pump.tick(this.#settings.maxEvents, this.#settings.budgetMs, { extraMs, totalMs });
     }
     if (this.#pump.isOver()) return undefined;
     const time = (this.#steppedAt = this.#pump.now());
@@ -211,7 +169,7 @@ export class Pacer {
    */
   #tick(budgetMs: number, flood: FloodLimits): void {
     const pump = this.#pump;
-    pump.tick(this.#maxEvents, budgetMs, flood);
+    pump.tick(this.#settings.maxEvents, budgetMs, flood);
     const time = pump.now();
     const traffic = pump.traffic();
     const heard = traffic.heard - this.#traffic.heard;

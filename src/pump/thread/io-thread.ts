@@ -28,7 +28,8 @@ import { causeOfFailedStart, lackOfDescriptors, lackOfPermission } from "./start
 import { startThread } from "./start-thread.js";
 
 export interface IoThreadSettings {
-  readonly entry: string;
+  /** The URL of the file that the thread runs. */
+  readonly ioEntry: string;
   readonly maxBacklogBytes: number;
   readonly ioTimeoutMs: number;
 }
@@ -57,7 +58,7 @@ export class IoThread {
   readonly #canProbe: boolean;
   #death: LacewingError | undefined;
 
-  constructor({ entry, maxBacklogBytes, ioTimeoutMs }: IoThreadSettings) {
+  constructor({ ioEntry: entry, maxBacklogBytes, ioTimeoutMs }: IoThreadSettings) {
     const obstacle = lackOfPermission() ?? lackOfDescriptors();
     if (obstacle !== undefined) {
       throw new LacewingError("LW_IO_THREAD_DIED", `Cannot start the I/O thread: ${obstacle}.`);

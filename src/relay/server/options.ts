@@ -1,5 +1,15 @@
+import { isRegExp } from "node:util/types";
 import type { TlsOptions } from "../../index.js";
-import { readOptions } from "../shared.js";
+import {
+  flag,
+  limit,
+  text,
+  type OptionTable,
+  type SettingsOf,
+} from "../../shared/options/table.js";
+import { TLS_OPTIONS } from "../../shared/options/tls.js";
+import { MiB } from "../../util/bytes.js";
+import { invalidArgument } from "../../util/errors.js";
 
 /** Options of a `RelayServer`. `Infinity` lifts a limit. A client that goes over one is dropped. */
 export interface RelayServerOptions extends TlsOptions {
@@ -37,26 +47,24 @@ export interface RelayServerOptions extends TlsOptions {
   decisionTimeoutMs?: number;
 }
 
-export type Settings = Readonly<Required<RelayServerOptions>>;
+export const RELAY_OPTIONS = {
+  welcome: text("Welcome"),
+  channelListing: flag(true),
+  discovery: flag(false),
+  allowedCharacters: (pattern = /[^]/u, what) => {
+    if (isRegExp(pattern)) return pattern;
+    throw invalidArgument(what, "a RegExp", pattern);
+  },
+  maxMessageBytes: limit(MiB),
+  maxMessagesPerSecond: limit(2000),
+  maxBytesPerSecond: limit(4 * MiB),
+  maxClientsPerAddress: limit(100),
+  maxChannelsPerClient: limit(100),
+  maxQueuedBytes: limit(8 * MiB),
+  pingIntervalMs: limit(5000),
+  inactivityTimeoutMs: limit(600_000),
+  decisionTimeoutMs: limit(30_000),
+  ...TLS_OPTIONS,
+} satisfies OptionTable<RelayServerOptions>;
 
-const DEFAULTS: Settings = {
-  welcome: "Welcome",
-  channelListing: true,
-  discovery: false,
-  allowedCharacters: /[^]/u,
-  maxMessageBytes: 2 ** 20,
-  maxMessagesPerSecond: 2000,
-  maxBytesPerSecond: 4 * 2 ** 20,
-  maxClientsPerAddress: 100,
-  maxChannelsPerClient: 100,
-  maxQueuedBytes: 8 * 2 ** 20,
-  pingIntervalMs: 5000,
-  inactivityTimeoutMs: 600_000,
-  decisionTimeoutMs: 30_000,
-  minVersion: "TLSv1.2",
-  handshakeTimeoutMs: 10_000,
-};
-
-export function readSettings(options: RelayServerOptions): Settings {
-  return readOptions("RelayServer", options, DEFAULTS);
-}
+export type Settings = SettingsOf<typeof RELAY_OPTIONS>;

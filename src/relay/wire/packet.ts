@@ -3,6 +3,8 @@ import type { Payload } from "./payload.js";
 
 // What the two directions have in common.
 
+export const DEFAULT_PORT = 6121;
+
 export const RequestKind = { connect: 0, name: 1, join: 2, leave: 3, list: 4 } as const;
 
 /** What the protocol names but nobody implements, and what it forbids. */

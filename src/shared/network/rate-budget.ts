@@ -1,10 +1,4 @@
-/** How fast one peer may send. `Infinity` lifts a limit. */
-export interface Rates {
-  readonly maxMessagesPerSecond: number;
-  readonly maxBytesPerSecond: number;
-}
-
-export const NO_RATES: Rates = { maxMessagesPerSecond: Infinity, maxBytesPerSecond: Infinity };
+import type { Rates } from "../options/rates.js";
 
 const BURST_SECONDS = 2;
 /** So that no one answer can use up a burst. */

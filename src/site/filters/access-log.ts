@@ -1,6 +1,12 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
 import { spellPath } from "../../shared/http/request-path.js";
-import { checkFunction, checkOptions } from "../../util/checks.js";
+import {
+  flag,
+  optional,
+  optionalFunction,
+  readOptions,
+  type OptionTable,
+} from "../../shared/options/table.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { requirePath } from "./checks.js";
@@ -14,6 +20,12 @@ export interface AccessLogOptions {
   /** Whether to log queries, which often hold secrets. Default: false. */
   query?: boolean;
 }
+
+const OPTIONS = {
+  path: optional((path: unknown, what) => requirePath(what, path)),
+  write: optionalFunction<AccessLogOptions["write"]>,
+  query: flag(false),
+} satisfies OptionTable<AccessLogOptions>;
 
 interface Instance {
   readonly write: (line: string) => unknown;
@@ -29,16 +41,11 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
   readsBody: false,
   optionTypes: { path: "path", query: "boolean" },
   create(options): Instance {
-    checkOptions("access_log", options, ["path", "write", "query"]);
-    const { path, write, query = false } = options;
-    if (typeof query !== "boolean")
-      throw invalidArgument("The option query", "true or false", query);
-    if (path === undefined) {
-      return { query, write: checkFunction("The option write", write ?? print) };
-    }
+    const { path, write, query } = readOptions("access_log", options, OPTIONS);
+    if (path === undefined) return { query, write: write ?? print };
     if (write !== undefined)
       throw invalidArgument("The option write", "left out beside path", write);
-    return { query, ...openLog(requirePath("The option path", path)) };
+    return { query, ...openLog(path) };
   },
   handle(request, route) {
     const { write, query } = route.data as Instance;

@@ -1,8 +1,14 @@
 import { createHmac, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
+import {
+  asGiven,
+  integer,
+  limit,
+  type OptionTable,
+  type SettingsOf,
+} from "../../shared/options/table.js";
 import { PASSWORD_JOB } from "../../shared/passwords/job-name.js";
-import { checkInteger, checkPositive } from "../../util/checks.js";
 import { Allowances } from "./allowances.js";
 import { readClientKey, type WithClient } from "./clients.js";
 import { readUsers } from "./users.js";
@@ -21,13 +27,13 @@ export interface AccountOptions {
   clientKey?: (request: Request) => string;
 }
 
-export const ACCOUNT_OPTIONS = [
-  "users",
-  "passwordFile",
-  "maxAttempts",
-  "attemptWindowMs",
-  "clientKey",
-];
+export const ACCOUNT_OPTIONS = {
+  users: asGiven<AccountOptions["users"]>,
+  passwordFile: asGiven<AccountOptions["passwordFile"]>,
+  maxAttempts: integer(10, 1),
+  attemptWindowMs: limit(600_000),
+  clientKey: readClientKey,
+} satisfies OptionTable<AccountOptions>;
 
 export const ACCOUNT_OPTION_TYPES = {
   passwordFile: "path",
@@ -60,22 +66,21 @@ export class Accounts {
   /** A page's many requests share one check, and count as one attempt. */
   readonly #checking = new Map<string, Waiter[]>();
 
-  constructor(pump: EventPump, options: AccountOptions) {
-    const { maxAttempts = 10, attemptWindowMs = 600_000 } = options;
+  constructor(pump: EventPump, settings: SettingsOf<typeof ACCOUNT_OPTIONS>) {
     this.#pump = pump;
-    this.#hashes = readUsers(options.users, options.passwordFile);
+    this.#hashes = readUsers(settings.users, settings.passwordFile);
     this.#decoys = [...this.#hashes.values()];
     this.#longestName = [...this.#hashes.keys()].reduce(
       (most, { length }) => Math.max(most, length),
       0,
     );
     this.#attempts = new Allowances(
-      checkInteger("The option maxAttempts", maxAttempts, 1),
-      checkPositive("The option attemptWindowMs", attemptWindowMs),
+      settings.maxAttempts,
+      settings.attemptWindowMs,
       MAX_CLIENTS,
       "LW_TOO_MANY_ATTEMPTS",
     );
-    this.withClient = readClientKey(options.clientKey);
+    this.withClient = settings.clientKey;
     this.#pool = new ThreadPool(pump, PASSWORD_JOB, POOL_LIMITS);
   }
 

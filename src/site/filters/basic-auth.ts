@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { HttpError } from "../../index.js";
-import { checkOptions } from "../../util/checks.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import {
@@ -16,6 +16,14 @@ export interface BasicAuthOptions extends AccountOptions {
   realm?: string;
 }
 
+const OPTIONS = {
+  realm: (realm: unknown = "Restricted", what) => {
+    if (typeof realm === "string" && /^[ -~]+$/.test(realm)) return realm;
+    throw invalidArgument(what, "printable ASCII", realm);
+  },
+  ...ACCOUNT_OPTIONS,
+} satisfies OptionTable<BasicAuthOptions>;
+
 interface Instance {
   readonly accounts: Accounts;
   readonly challenge: string;
@@ -27,13 +35,9 @@ export const basicAuth: ConfigurableModule<BasicAuthOptions> = {
   readsBody: false,
   optionTypes: { realm: "text", ...ACCOUNT_OPTION_TYPES },
   create(options, { site }): Instance {
-    checkOptions("basic_auth", options, ["realm", ...ACCOUNT_OPTIONS]);
-    const { realm = "Restricted" } = options;
-    if (typeof realm !== "string" || !/^[ -~]+$/.test(realm)) {
-      throw invalidArgument("The option realm", "printable ASCII", realm);
-    }
+    const { realm, ...accounts } = readOptions("basic_auth", options, OPTIONS);
     return {
-      accounts: new Accounts(site.webserver.pump, options),
+      accounts: new Accounts(site.webserver.pump, accounts),
       challenge: `Basic realm=${JSON.stringify(realm)}, charset="UTF-8"`,
     };
   },

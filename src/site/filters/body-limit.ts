@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions } from "../../util/checks.js";
+import { integer, readOptions } from "../../shared/options/table.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 
 /** Options of the filter `body_limit`. */
@@ -13,8 +13,7 @@ export const bodyLimit: ConfigurableModule<BodyLimitOptions> = {
   readsBody: false,
   optionTypes: { maxBytes: "number" },
   create(options): number {
-    checkOptions("body_limit", options, ["maxBytes"]);
-    return checkInteger("The option maxBytes", options.maxBytes, 0);
+    return readOptions("body_limit", options, { maxBytes: integer(undefined, 0) }).maxBytes;
   },
   handle(request, { data }) {
     request.limitBody(data as number);

@@ -1,5 +1,5 @@
 import type { Request } from "../../index.js";
-import { checkInteger, checkOptions, checkPositive } from "../../util/checks.js";
+import { integer, limit, readOptions, type OptionTable } from "../../shared/options/table.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { Allowances } from "./allowances.js";
 import { readClientKey, type WithClient } from "./clients.js";
@@ -18,6 +18,13 @@ export interface RateLimitOptions {
   clientKey?: (request: Request) => string;
 }
 
+const OPTIONS = {
+  limit: integer(600, 1),
+  windowMs: limit(60_000),
+  maxClients: integer(10_000, 1),
+  clientKey: readClientKey,
+} satisfies OptionTable<RateLimitOptions>;
+
 interface Instance {
   readonly allowances: Allowances;
   readonly withClient: WithClient;
@@ -29,15 +36,9 @@ export const rateLimit: ConfigurableModule<RateLimitOptions> = {
   readsBody: false,
   optionTypes: { limit: "number", windowMs: "period", maxClients: "number" },
   create(options): Instance {
-    checkOptions("rate_limit", options, ["limit", "windowMs", "maxClients", "clientKey"]);
-    const { limit = 600, windowMs = 60_000, maxClients = 10_000 } = options;
-    const allowances = new Allowances(
-      checkInteger("The option limit", limit, 1),
-      checkPositive("The option windowMs", windowMs),
-      checkInteger("The option maxClients", maxClients, 1),
-      "LW_RATE_LIMITED",
-    );
-    return { allowances, withClient: readClientKey(options.clientKey) };
+    const { limit, windowMs, maxClients, clientKey } = readOptions("rate_limit", options, OPTIONS);
+    const allowances = new Allowances(limit, windowMs, maxClients, "LW_RATE_LIMITED");
+    return { allowances, withClient: clientKey };
   },
   handle(request, { data }) {
     const { allowances, withClient } = data as Instance;

@@ -1,7 +1,8 @@
 import { Html, HttpError, type Request } from "../../index.js";
 import { staysUnder } from "../../shared/http/forwarded-prefix.js";
 import { segmentsOf } from "../../shared/http/request-path.js";
-import { checkFunction, checkOptions } from "../../util/checks.js";
+import { optionalFunction, readOptions, type OptionTable } from "../../shared/options/table.js";
+import { checkFunction } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { followUnawaited, refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
@@ -25,6 +26,12 @@ export interface SessionLoginOptions extends AccountOptions {
   onLogout?: (request: Request, user: string) => unknown;
 }
 
+const OPTIONS = {
+  page: (page, what) => checkFunction(what, page ?? defaultLoginPage),
+  onLogout: optionalFunction<SessionLoginOptions["onLogout"]>,
+  ...ACCOUNT_OPTIONS,
+} satisfies OptionTable<SessionLoginOptions>;
+
 interface Instance {
   readonly accounts: Accounts;
   readonly page: NonNullable<SessionLoginOptions["page"]>;
@@ -44,14 +51,12 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
   readsBody: false,
   optionTypes: ACCOUNT_OPTION_TYPES,
   create(options, { site, prefix }): Instance {
-    checkOptions("session_login", options, ["page", "onLogout", ...ACCOUNT_OPTIONS]);
-    const { onLogout } = options;
-    if (onLogout !== undefined) checkFunction("The option onLogout", onLogout);
+    const { page, onLogout, ...accounts } = readOptions("session_login", options, OPTIONS);
     const base = ["", ...segmentsOf(prefix).map(encodeURIComponent)].join("/");
     return {
-      page: checkFunction("The option page", options.page ?? defaultLoginPage),
+      page,
       onLogout,
-      accounts: new Accounts(site.webserver.pump, options),
+      accounts: new Accounts(site.webserver.pump, accounts),
       base,
       sessionKey: `login:${base}/`,
     };

@@ -2,7 +2,8 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Folder, HttpError, type FileOptions, type FilePath, type Request } from "../../index.js";
 import { encodePath, segmentsOf } from "../../shared/http/request-path.js";
-import { checkOptions, checkPositive } from "../../util/checks.js";
+import { asGiven, limit, readOptions, type OptionTable } from "../../shared/options/table.js";
+import { MiB } from "../../util/bytes.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import type { Handler } from "../handler.js";
@@ -29,6 +30,25 @@ export interface PagesOptions extends Control, Pick<FileOptions, "precompressed"
   maxPageBytes?: number;
 }
 
+const OPTIONS = {
+  path: asGiven<FilePath>,
+  includes: asGiven<Control["includes"]>,
+  actions: asGiven<Control["actions"]>,
+  controls: (controls = [], what) => {
+    const given: unknown = controls;
+    if (Array.isArray(given)) return controls;
+    throw invalidArgument(what, "an array", given);
+  },
+  openActions: (names = []) => names,
+  index: (index: unknown = "index.html", what) => {
+    if (typeof index === "string" && isPageName(index) && !/^\.|[/\\]/.test(index)) return index;
+    throw invalidArgument(what, 'a name such as "index.html"', index);
+  },
+  maxPageBytes: limit(4 * MiB),
+  precompressed: asGiven<boolean | undefined>,
+  cacheControl: asGiven<string | undefined>,
+} satisfies OptionTable<PagesOptions>;
+
 interface Instance {
   readonly root: string;
   readonly folder: Folder;
@@ -49,33 +69,10 @@ export const pages: ConfigurableModule<PagesOptions> = {
   },
   methods: ["GET", "HEAD", "POST"],
   create(options): Instance {
-    checkOptions("pages", options, [
-      "path",
-      "includes",
-      "actions",
-      "controls",
-      "openActions",
-      "index",
-      "maxPageBytes",
-      "precompressed",
-      "cacheControl",
-    ]);
-    const {
-      path,
-      controls = [],
-      openActions = [],
-      index = "index.html",
-      maxPageBytes = 4 * 1024 * 1024,
-      precompressed,
-      cacheControl,
-    } = options;
+    const { path, controls, openActions, index, maxPageBytes, precompressed, cacheControl } =
+      readOptions("pages", options, OPTIONS);
     // With no index, the I/O thread never picks a page by itself.
     const folder = new Folder(path, { index: false, precompressed, cacheControl });
-    if (typeof index !== "string" || !isPageName(index) || /^\.|[/\\]/.test(index)) {
-      throw invalidArgument("The option index", 'a name such as "index.html"', index);
-    }
-    const given: unknown = controls;
-    if (!Array.isArray(given)) throw invalidArgument("The option controls", "an array", given);
     const root = resolve(typeof path === "string" ? path : fileURLToPath(path));
     const includes = collect("includes", [options, ...controls]);
     const actions = collect("actions", [options, ...controls]);
@@ -83,7 +80,7 @@ export const pages: ConfigurableModule<PagesOptions> = {
     if (!Array.isArray(open) || !openActions.every((name) => actions.has(name))) {
       throw invalidArgument("The option openActions", "an array of the names of actions", open);
     }
-    const cache = new PageCache(includes, actions, checkPositive("maxPageBytes", maxPageBytes));
+    const cache = new PageCache(includes, actions, maxPageBytes);
     const survey = new Survey(root, cache);
     const offers = new Offers(survey, actions, controls, openActions);
     return { root, folder, index, actions, cache, offers };

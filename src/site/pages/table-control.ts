@@ -1,6 +1,13 @@
 import { HttpError, type Request } from "../../index.js";
 import { encodePath } from "../../shared/http/request-path.js";
-import { checkOptions, checkPositive } from "../../util/checks.js";
+import {
+  asGiven,
+  flag,
+  integer,
+  limit,
+  readOptions,
+  type OptionTable,
+} from "../../shared/options/table.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
@@ -30,6 +37,22 @@ export interface TableControlOptions {
   /** The longest value that can be added, in UTF-16 units. Default: 1000. */
   maxFieldLength?: number;
 }
+
+const OPTIONS = {
+  database: asGiven<SqlDatabase>,
+  table: asGiven<string>,
+  columns: (columns, what) => {
+    const given: unknown = columns;
+    if (Array.isArray(given) && given.length > 0) return [...columns];
+    throw invalidArgument(what, "an array of at least one name", given);
+  },
+  name: asGiven<string | undefined>,
+  orderBy: asGiven<string | undefined>,
+  pageSize: integer(20, 1),
+  readOnly: flag(false),
+  maxRows: limit(10_000),
+  maxFieldLength: limit(1000),
+} satisfies OptionTable<TableControlOptions>;
 
 /** Each row repeats the query, so a stranger's long one would cost that many times over. */
 const MAX_KEPT_ADDRESS = 1024;
@@ -66,35 +89,10 @@ const SOURCE = `<div class="lw-table" id="{{name}}">
 
 /** A control that shows an SQLite table a page at a time, with forms to add and delete rows. */
 export function tableControl(options: TableControlOptions): Control {
-  checkOptions("tableControl", options, [
-    "database",
-    "table",
-    "columns",
-    "name",
-    "orderBy",
-    "pageSize",
-    "readOnly",
-    "maxRows",
-    "maxFieldLength",
-  ]);
-  const {
-    name = options.table,
-    pageSize = 20,
-    readOnly = false,
-    maxRows = 10_000,
-    maxFieldLength = 1000,
-  } = options;
-  const given: unknown = options.columns;
-  if (!Array.isArray(given) || given.length === 0)
-    throw invalidArgument("columns", "an array of at least one name", given);
-  if (!Number.isSafeInteger(pageSize) || pageSize < 1)
-    throw invalidArgument("pageSize", "a whole number above 0", pageSize);
-  if (typeof readOnly !== "boolean") throw invalidArgument("readOnly", "true or false", readOnly);
-  checkPositive("maxRows", maxRows);
-  checkPositive("maxFieldLength", maxFieldLength);
+  const settings = readOptions("tableControl", options, OPTIONS);
+  const { name = settings.table, columns, pageSize, readOnly, maxRows, maxFieldLength } = settings;
   checkName("The option name, which defaults to the table's,", name);
-  const columns = [...options.columns];
-  const table = new SqlTable(options.database, options.table, columns, options.orderBy);
+  const table = new SqlTable(settings.database, settings.table, columns, settings.orderBy);
   const template = new Template(SOURCE);
   const [pageKey, problemKey] = [`${name}_page`, `${name}_problem`];
 

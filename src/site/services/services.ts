@@ -1,6 +1,12 @@
 import { pathToFileURL } from "node:url";
 import { fileExists, HttpError, LacewingError, ThreadPool, type Request } from "../../index.js";
-import { checkInteger, checkOptions, checkPositive } from "../../util/checks.js";
+import {
+  integer,
+  limit,
+  optional,
+  readOptions,
+  type OptionTable,
+} from "../../shared/options/table.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { copyBody } from "../copy-body.js";
@@ -24,6 +30,13 @@ export interface ServicesOptions {
   timeoutMs?: number;
 }
 
+const OPTIONS = {
+  handlers: readHandlers,
+  threads: optional(integer(undefined, 1)),
+  maxQueued: integer(64, 0),
+  timeoutMs: limit(30_000),
+} satisfies OptionTable<ServicesOptions>;
+
 interface Instance {
   /** A string is a module's URL. */
   readonly handlers: Map<string, Handler<ServiceCall> | string>;
@@ -35,14 +48,7 @@ interface Instance {
 export const services: ConfigurableModule<ServicesOptions> = {
   optionTypes: { handlers: "path", threads: "number", maxQueued: "number", timeoutMs: "period" },
   create(options, { site }): Instance {
-    checkOptions("services", options, ["handlers", "threads", "maxQueued", "timeoutMs"]);
-    const { threads, maxQueued = 64, timeoutMs = 30_000 } = options;
-    const handlers = readHandlers(options.handlers);
-    const limits = {
-      threads: threads === undefined ? undefined : checkInteger("The option threads", threads, 1),
-      maxQueued: checkInteger("The option maxQueued", maxQueued, 0),
-      timeoutMs: checkPositive("The option timeoutMs", timeoutMs),
-    };
+    const { handlers, ...limits } = readOptions("services", options, OPTIONS);
     if (![...handlers.values()].some((handler) => typeof handler === "string")) {
       return { handlers, pool: undefined };
     }

@@ -1,11 +1,15 @@
-import type { HistoryLimits } from "../../bridge/protocol/channels.js";
+import {
+  HISTORY_OPTIONS,
+  type ChannelOptions,
+  type HistoryLimits,
+} from "../../shared/options/channels.js";
+import { readOptions } from "../../shared/options/table.js";
 import { KiB } from "../../util/bytes.js";
-import { checkFunction, checkOptions, checkString, readLimits } from "../../util/checks.js";
+import { checkFunction, checkOptions, checkString } from "../../util/checks.js";
 import { HttpError, invalidArgument, show } from "../../util/errors.js";
 import { Request } from "../request/request.js";
 import type { WebContext } from "../web-context.js";
 import { WebSocket } from "../websocket/web-socket.js";
-import type { ChannelOptions } from "./options.js";
 import type { Subscription } from "./subscription.js";
 
 const MAX_NAME_LENGTH = 512;
@@ -41,9 +45,8 @@ export class Channel {
     this.name = name;
     this.#web = web;
     if (options === undefined) return;
-    const { historySize, historyBytes } = web.settings.channels;
-    checkOptions("channel", options, ["historySize", "historyBytes"]);
-    this.#limits = readLimits(options, { historySize, historyBytes });
+    const inherited = web.settings.channels;
+    this.#limits = readOptions("channel", options, HISTORY_OPTIONS, { inherited });
   }
 
   /**

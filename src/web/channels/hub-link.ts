@@ -1,15 +1,12 @@
 import { createClosedFlags, flagIndex, type ClosedFlags } from "../../bridge/closed-flags.js";
 import { fromFailure, type Failure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
-import type {
-  ChannelCommands,
-  ChannelEvents,
-  HistoryLimits,
-} from "../../bridge/protocol/channels.js";
+import type { ChannelCommands, ChannelEvents } from "../../bridge/protocol/channels.js";
 import type { WebCommands } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
+import type { HistoryLimits } from "../../shared/options/channels.js";
 import { closedError, LacewingError } from "../../util/errors.js";
 import { Subscription, type SubscriptionOwner } from "./subscription.js";
 

@@ -2,8 +2,9 @@ import { isIP } from "node:net";
 import { domainToASCII } from "node:url";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import { absolutePath, type FilePath } from "../../shared/files/paths.js";
+import { optional, readOptions, type OptionTable } from "../../shared/options/table.js";
 import { textOrBytes, type Data } from "../../util/bytes.js";
-import { checkOptions, checkString } from "../../util/checks.js";
+import { checkString } from "../../util/checks.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 import { isUrl } from "../../util/type-guards.js";
 
@@ -30,21 +31,24 @@ const DIRECTORIES = new Map([
 const LABEL = /^(?!-)[a-z\d-]{1,63}(?<!-)$/;
 const LONGEST_NAME = 253;
 
+const OPTIONS = {
+  hosts: readHosts,
+  authority: readAuthority,
+  folder: readFolder,
+  email: readEmail,
+  ca: optional(readRoots),
+  agreeToTerms: checkAgreement,
+} satisfies OptionTable<ObtainCertificateOptions>;
+
 export function readAcmeSettings(options: ObtainCertificateOptions): AcmeSettings {
-  const known = ["hosts", "authority", "folder", "agreeToTerms", "email", "ca"];
-  checkOptions("obtainCertificate", options, known);
-  const settings = {
-    hosts: readHosts(options.hosts),
-    directoryUrl: readAuthority(options.authority),
-    folder: readFolder(options.folder),
-    email: readEmail(options.email),
-    ca: options.ca === undefined ? undefined : readRoots(options.ca),
-    expiry: new BigInt64Array(new SharedArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT)),
-  };
-  const agrees: unknown = options.agreeToTerms;
-  if (agrees === true) return settings;
+  const { authority, ...settings } = readOptions("obtainCertificate", options, OPTIONS);
+  const expiry = new BigInt64Array(new SharedArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
+  return { ...settings, directoryUrl: authority, expiry };
+}
+
+function checkAgreement(agrees: unknown, what: string): void {
   const expected = "true, to say that you accept the authority's terms of service";
-  throw invalidArgument("The option agreeToTerms", expected, agrees);
+  if (agrees !== true) throw invalidArgument(what, expected, agrees);
 }
 
 function readHosts(hosts: unknown): string[] {

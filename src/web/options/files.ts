@@ -4,7 +4,7 @@ import type { FolderSettings } from "../../bridge/protocol/files.js";
 import { absolutePath, fileExists, pathExists, type FilePath } from "../../shared/files/paths.js";
 import { isPublicName, trueNames } from "../../shared/files/public-files.js";
 import { readSegments } from "../../shared/http/request-path.js";
-import { checkBoolean, checkOptions, checkString } from "../../util/checks.js";
+import { asGiven, flag, readOptions, text, type OptionTable } from "../../shared/options/table.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 import { checkHeaderName, checkHeaderValue, invalidHeader } from "../header-checks.js";
 
@@ -32,15 +32,16 @@ export interface FileOptions {
   compressedByName?: boolean;
 }
 
-const OPTIONS = [
-  "index",
-  "listings",
-  "precompressed",
-  "cacheControl",
-  "headers",
-  "fallback",
-  "compressedByName",
-];
+const FILE_OPTIONS = {
+  index: readIndexNames,
+  listings: flag(false),
+  precompressed: flag(true),
+  cacheControl: (given, what) => checkHeaderValue("Cache-Control", text("no-cache")(given, what)),
+  headers: readHeaders,
+  fallback: asGiven<string | undefined>,
+  compressedByName: flag(false),
+} satisfies OptionTable<FileOptions>;
+
 /** Headers that differ from one file or reply to the next. */
 const PER_REPLY =
   /^(?:content-(?:length|range|encoding)|etag|last-modified|location|date|connection)$/;
@@ -58,22 +59,12 @@ export class Folder {
 }
 
 export function readFolderSettings(folder: FilePath, options: FileOptions): FolderSettings {
-  checkOptions("serveFiles", options, OPTIONS);
-  const { index = "index.html", listings = false, precompressed = true } = options;
-  const { cacheControl = "no-cache", compressedByName = false, headers = {}, fallback } = options;
-  checkBoolean("listings", listings);
-  checkBoolean("precompressed", precompressed);
-  checkString("cacheControl", cacheControl);
-  checkBoolean("compressedByName", compressedByName);
+  const { index, fallback, ...settings } = readOptions("serveFiles", options, FILE_OPTIONS);
   const path = readFolder(folder);
   return {
+    ...settings,
     folder: path,
-    indexNames: readIndexNames(index),
-    listings,
-    precompressed,
-    cacheControl: checkHeaderValue("Cache-Control", cacheControl),
-    compressedByName,
-    headers: readHeaders(headers),
+    indexNames: index,
     fallback: fallback === undefined ? undefined : readFallback(path, fallback),
   };
 }
@@ -97,7 +88,7 @@ function readFolder(folder: FilePath): string {
   throw new LacewingError("ENOENT", `Cannot serve ${path}: no folder is found there. ${remedy}`);
 }
 
-function readHeaders(headers: unknown): string[] {
+function readHeaders(headers: unknown = {}): string[] {
   // A Map or a Headers would pass for an object with nothing in it.
   if (Object.prototype.toString.call(headers) !== "[object Object]") {
     throw invalidArgument("headers", "a plain object of names and values", headers);
@@ -133,7 +124,7 @@ function readFallback(folder: string, fallback: unknown): string[] {
   return names;
 }
 
-function readIndexNames(index: unknown): string[] {
+function readIndexNames(index: unknown = "index.html"): string[] {
   if (index === false) return [];
   const names: unknown[] = Array.isArray(index) ? index : [index];
   return names.map((name) => {

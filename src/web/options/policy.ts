@@ -1,7 +1,14 @@
-import type { CorsSettings, PolicySettings } from "../../bridge/protocol/policy.js";
+import type { CorsSettings } from "../../bridge/protocol/policy.js";
 import { readOrigins } from "../../shared/http/origin.js";
 import { TrustedProxies } from "../../shared/network/ip.js";
-import { checkBoolean, checkInteger, checkOptions } from "../../util/checks.js";
+import {
+  flag,
+  integer,
+  optional,
+  readOptions,
+  type OptionTable,
+} from "../../shared/options/table.js";
+import { checkInteger } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { checkHeaderValue } from "../header-checks.js";
 
@@ -46,42 +53,45 @@ export interface PolicyOptions {
   cors?: CorsOptions;
 }
 
-export const POLICY_OPTIONS = ["trustedProxies", "redirectToHttps", "hsts", "cors"];
+export const POLICY_OPTIONS = {
+  trustedProxies: optional(readProxies),
+  redirectToHttps: (given = false, what) =>
+    typeof given === "boolean" ? given : checkInteger(what, given, 1, 65535),
+  hsts: (given = false) => (given === false ? undefined : hstsValue(given === true ? {} : given)),
+  cors: optional(readCors),
+} satisfies OptionTable<PolicyOptions>;
 
-export function readPolicy(options: PolicyOptions): PolicySettings {
-  const { trustedProxies, redirectToHttps = false, hsts = false, cors } = options;
-  if (trustedProxies !== undefined) new TrustedProxies(checkList("trustedProxies", trustedProxies));
-  if (typeof redirectToHttps !== "boolean")
-    checkInteger("redirectToHttps", redirectToHttps, 1, 65535);
-  return {
-    trustedProxies,
-    redirectToHttps,
-    hsts: hsts === false ? undefined : hstsValue(hsts === true ? {} : hsts),
-    cors: cors === undefined ? undefined : readCors(cors),
-  };
+const HSTS_OPTIONS = {
+  maxAgeMs: integer(365 * 86_400_000, 0),
+  includeSubdomains: flag(false),
+  preload: flag(false),
+} satisfies OptionTable<HstsOptions>;
+
+const CORS_OPTIONS = {
+  origins: (origins) => (origins === "*" ? "*" : readOrigins("cors.origins", origins)),
+  credentials: flag(false),
+  methods: (methods, what) =>
+    joinList(methods ?? ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], what),
+  headers: optional(joinList),
+  exposeHeaders: optional(joinList),
+  maxAgeMs: integer(600_000, 0),
+} satisfies OptionTable<CorsOptions>;
+
+function readProxies(proxies: readonly string[], what: string): readonly string[] {
+  // Made only so that a wrong range throws here, and not on the I/O thread.
+  new TrustedProxies(checkList(what, proxies));
+  return proxies;
 }
 
 function hstsValue(options: HstsOptions): string {
-  checkOptions("hsts", options, ["maxAgeMs", "includeSubdomains", "preload"]);
-  const { maxAgeMs = 365 * 86_400_000, includeSubdomains = false, preload = false } = options;
-  checkBoolean("includeSubdomains", includeSubdomains);
-  checkBoolean("preload", preload);
+  const { maxAgeMs, includeSubdomains, preload } = readOptions("hsts", options, HSTS_OPTIONS);
   const flags = (includeSubdomains ? "; includeSubDomains" : "") + (preload ? "; preload" : "");
   return `max-age=${seconds(maxAgeMs)}${flags}`;
 }
 
 function readCors(options: CorsOptions): CorsSettings {
-  checkOptions("cors", options, [
-    "origins",
-    "credentials",
-    "methods",
-    "headers",
-    "exposeHeaders",
-    "maxAgeMs",
-  ]);
-  const { credentials = false, headers, exposeHeaders, maxAgeMs = 600_000 } = options;
-  const origins = options.origins === "*" ? "*" : readOrigins("cors.origins", options.origins);
-  checkBoolean("cors.credentials", credentials);
+  const { maxAgeMs, ...cors } = readOptions("cors", options, CORS_OPTIONS, { prefix: "cors." });
+  const { origins, credentials } = cors;
   if (credentials && origins === "*") {
     throw invalidArgument("cors.origins", "a list when credentials are allowed", origins);
   }
@@ -93,23 +103,15 @@ function readCors(options: CorsOptions): CorsSettings {
       "null",
     );
   }
-  const join = (what: string, list: readonly string[]): string =>
-    checkHeaderValue(what, checkList(what, list).join(", "));
-  return {
-    origins,
-    credentials,
-    methods: join(
-      "cors.methods",
-      options.methods ?? ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
-    ),
-    headers: headers && join("cors.headers", headers),
-    exposeHeaders: exposeHeaders && join("cors.exposeHeaders", exposeHeaders),
-    maxAgeSeconds: seconds(maxAgeMs),
-  };
+  return { ...cors, maxAgeSeconds: seconds(maxAgeMs) };
+}
+
+function joinList(list: readonly string[], what: string): string {
+  return checkHeaderValue(what, checkList(what, list).join(", "));
 }
 
 function seconds(maxAgeMs: number): number {
-  return Math.ceil(checkInteger("maxAgeMs", maxAgeMs, 0, Number.MAX_SAFE_INTEGER) / 1000);
+  return Math.ceil(maxAgeMs / 1000);
 }
 
 function checkList(what: string, list: readonly string[]): readonly string[] {

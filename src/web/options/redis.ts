@@ -1,9 +1,9 @@
 import type { RedisSettings, SentinelSettings } from "../../bridge/protocol/redis.js";
-import { readConnectOptions } from "../../net/connect-options.js";
+import { TRUST_OPTIONS } from "../../net/connect-options.js";
 import { percentDecode } from "../../shared/http/percent.js";
 import { checkSocketPath } from "../../shared/network/socket-path.js";
+import { asGiven, limit, readOptions, text, type OptionTable } from "../../shared/options/table.js";
 import type { Data } from "../../util/bytes.js";
-import { checkOptions, checkString, readLimits } from "../../util/checks.js";
 import { LacewingError } from "../../util/errors.js";
 
 /** Where sessions and channels are kept when several processes share them. */
@@ -27,34 +27,30 @@ export interface RedisOptions {
   verify?: boolean;
 }
 
-const OPTIONS = ["url", "sentinels", "keyPrefix", "timeoutMs", "ca", "serverName", "verify"];
+const OPTIONS = {
+  url: asGiven<string>,
+  sentinels: asGiven<readonly string[] | undefined>,
+  keyPrefix: text("lacewing:"),
+  timeoutMs: limit(2000),
+  ...TRUST_OPTIONS,
+} satisfies OptionTable<RedisOptions>;
+
 const SENTINEL_PORT = 26379;
 
-export function readRedisSettings(
-  given: string | RedisOptions | undefined,
-): RedisSettings | undefined {
-  if (given === undefined) return undefined;
+export function readRedisSettings(given: string | RedisOptions): RedisSettings {
   const options = typeof given === "string" ? { url: given } : given;
-  checkOptions("redis", options, OPTIONS);
-  const { keyPrefix = "lacewing:", ca, serverName, verify } = options;
+  const settings = readOptions("redis", options, OPTIONS, { prefix: "redis." });
+  const { ca, serverName, verify } = options;
   const { url, path } = splitSocket(options.url);
   if (path !== undefined && ca !== undefined) throw wrong("have no ca with a Unix socket");
   if (path !== undefined && options.sentinels !== undefined)
     throw wrong("have no sentinels with a Unix socket");
-  checkString("redis.keyPrefix", keyPrefix);
   checkUrl(url);
   const sentinels = readSentinels(options.sentinels, new URL(url));
   const usesTls = url.startsWith("rediss:") || ca !== undefined || sentinels?.isSecure === true;
   if (!usesTls && (serverName ?? verify) !== undefined)
     throw wrong("have a rediss:// URL to use serverName or verify");
-  return {
-    url,
-    path,
-    sentinels,
-    keyPrefix,
-    ...readConnectOptions({ ca, serverName, verify }),
-    ...readLimits(options, { timeoutMs: 2000 }),
-  };
+  return { ...settings, url, path, sentinels, credentials: undefined };
 }
 
 function readSentinels(given: unknown, primary: URL): SentinelSettings | undefined {

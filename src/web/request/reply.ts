@@ -306,7 +306,7 @@ export class Reply {
   }
 
   #type(): string | undefined {
-    return this.contentType ?? this.#web.settings.defaultContentType ?? this.#impliedType;
+    return this.contentType ?? this.#web.settings.defaultMimeType ?? this.#impliedType;
   }
 
   #extras(): ReplyExtras | undefined {

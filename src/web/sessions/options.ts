@@ -1,5 +1,13 @@
+import {
+  asGiven,
+  flag,
+  limit,
+  readOptions,
+  text,
+  type OptionTable,
+  type SettingsOf,
+} from "../../shared/options/table.js";
 import { KiB, MiB } from "../../util/bytes.js";
-import { checkBoolean, checkOptions, readLimits } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { cookieLine, type CookieOptions } from "../fields/cookies.js";
 
@@ -26,39 +34,37 @@ export interface SessionOptions extends Pick<
 
 const HOUR_MS = 3_600_000;
 
-const LIMITS = {
-  idleTimeoutMs: 2 * HOUR_MS,
-  lifetimeMs: 7 * 24 * HOUR_MS,
-  maxSessionBytes: 256 * KiB,
-  maxSessions: 100_000,
-  maxTotalBytes: 256 * MiB,
-} satisfies SessionOptions;
-
-export type SessionSettings = Readonly<typeof LIMITS> & {
-  readonly cookieName: string;
-  readonly cookie: CookieOptions;
+/** These are passed on to the cookie, whose own checks apply. */
+const COOKIE_OPTIONS = {
+  path: asGiven<CookieOptions["path"]>,
+  domain: asGiven<CookieOptions["domain"]>,
+  secure: asGiven<CookieOptions["secure"]>,
+  sameSite: asGiven<CookieOptions["sameSite"]>,
+  partitioned: asGiven<CookieOptions["partitioned"]>,
 };
 
+const OPTIONS = {
+  cookieName: text("sid"),
+  persistent: flag(false),
+  ...COOKIE_OPTIONS,
+  idleTimeoutMs: limit(2 * HOUR_MS),
+  lifetimeMs: limit(7 * 24 * HOUR_MS),
+  maxSessionBytes: limit(256 * KiB),
+  maxSessions: limit(100_000),
+  maxTotalBytes: limit(256 * MiB),
+} satisfies OptionTable<SessionOptions>;
+
+export type SessionSettings = SettingsOf<typeof OPTIONS> & { readonly cookie: CookieOptions };
+
 export function readSessionSettings(options: SessionOptions = {}): SessionSettings {
-  const others = [
-    "cookieName",
-    "persistent",
-    "path",
-    "domain",
-    "secure",
-    "sameSite",
-    "partitioned",
-  ];
-  checkOptions("session", options, [...others, ...Object.keys(LIMITS)]);
-  const { cookieName = "sid", persistent = false, path, domain, secure, sameSite } = options;
-  const limits = readLimits(options, LIMITS);
-  checkBoolean("persistent", persistent);
-  if (persistent && limits.lifetimeMs === Infinity) {
+  const settings = readOptions("session", options, OPTIONS);
+  const { persistent, lifetimeMs, path, domain, secure, sameSite, partitioned } = settings;
+  if (persistent && lifetimeMs === Infinity) {
     throw invalidArgument("lifetimeMs", "finite for a persistent cookie", Infinity);
   }
-  const maxAgeMs = persistent ? limits.lifetimeMs : undefined;
-  const cookie = { path, domain, secure, sameSite, partitioned: options.partitioned, maxAgeMs };
+  const maxAgeMs = persistent ? lifetimeMs : undefined;
+  const cookie = { path, domain, secure, sameSite, partitioned, maxAgeMs };
   // A cookie that cannot be set should stop the start, not the first login.
-  cookieLine(cookieName, "", cookie, false);
-  return { ...limits, cookieName, cookie };
+  cookieLine(settings.cookieName, "", cookie, false);
+  return { ...settings, cookie };
 }

@@ -1,14 +1,11 @@
 import { fromFailure, type Failure } from "../../bridge/failure.js";
 import { MESSAGE_OVERHEAD_BYTES } from "../../bridge/protocol/stream.js";
-import type {
-  MessageSettings,
-  WebSocketCommands,
-  WebSocketEvents,
-} from "../../bridge/protocol/websocket.js";
+import type { WebSocketCommands, WebSocketEvents } from "../../bridge/protocol/websocket.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Stream, type StreamListener } from "../../net/stream.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
+import type { MessageSettings } from "../../shared/options/websocket.js";
 import type { LacewingError } from "../../util/errors.js";
 
 export type MessageHook = (message: string | Buffer) => unknown;

@@ -1,18 +1,23 @@
 import { ROOT } from "../../bridge/protocol/root.js";
-import type { DialCommands, MessageSettings } from "../../bridge/protocol/websocket.js";
+import type { DialCommands } from "../../bridge/protocol/websocket.js";
 import { Address } from "../../net/address.js";
 import {
   CONNECT_OPTIONS,
-  readConnectOptions,
+  connectSettings,
   type ConnectOptions,
 } from "../../net/connect-options.js";
 import type { PumpCore } from "../../pump/core.js";
 import { ErrorRoute } from "../../pump/error-route.js";
 import { coreOf, type EventPump } from "../../pump/event-pump.js";
-import { checkFunction, checkOptions, readLimits } from "../../util/checks.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
+import {
+  WEB_SOCKET_LIMITS,
+  type MessageSettings,
+  type WebSocketLimits,
+} from "../../shared/options/websocket.js";
+import { checkFunction } from "../../util/checks.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 import { checkHeaderName, checkHeaderValue, isToken } from "../header-checks.js";
-import { WEB_SOCKET_LIMITS, type WebSocketLimits } from "./options.js";
 import { WebSocketConnection } from "./web-socket-connection.js";
 
 /** Options of a `WebSocketClient`'s `connect`. */
@@ -22,6 +27,12 @@ export interface WebSocketConnectOptions extends ConnectOptions {
   /** Further headers of the request, such as `Cookie` or `Origin`. */
   headers?: Readonly<Record<string, string>>;
 }
+
+const OPTIONS = {
+  ...CONNECT_OPTIONS,
+  protocols: readProtocols,
+  headers: readHeaders,
+} satisfies OptionTable<WebSocketConnectOptions>;
 
 /** A WebSocket client whose hooks run when the pump is turned. After `onClose` it can reconnect. */
 export class WebSocketClient extends WebSocketConnection {
@@ -36,8 +47,7 @@ export class WebSocketClient extends WebSocketConnection {
   constructor(pump: EventPump, options: WebSocketLimits = {}) {
     super();
     this.#core = coreOf(pump);
-    checkOptions("WebSocketClient", options, Object.keys(WEB_SOCKET_LIMITS));
-    this.#limits = readLimits(options, WEB_SOCKET_LIMITS);
+    this.#limits = readOptions("WebSocketClient", options, WEB_SOCKET_LIMITS);
     this.#errors = new ErrorRoute(this.#core, this.#core.errors);
   }
 
@@ -76,12 +86,8 @@ export class WebSocketClient extends WebSocketConnection {
   /** Starts to connect to a `ws://` or `wss://` URL. */
   connect(url: string | URL, options: WebSocketConnectOptions = {}): this {
     this.#core.assertOpen();
-    checkOptions("connect", options, [...CONNECT_OPTIONS, "protocols", "headers"]);
-    const settings = {
-      ...this.#limits,
-      ...readConnectOptions(options),
-      ...readRequest(String(url), options),
-    };
+    const given = connectSettings(readOptions("connect", options, OPTIONS));
+    const settings = { ...this.#limits, ...given, url: checkUrl(String(url), options) };
     if (this.#state !== "idle") {
       const message =
         "This WebSocketClient is in use. Connect again from its onClose hook, or later.";
@@ -106,10 +112,7 @@ export class WebSocketClient extends WebSocketConnection {
   }
 }
 
-function readRequest(
-  url: string,
-  { protocols = [], headers = {}, cert }: WebSocketConnectOptions,
-): { url: string; protocols: string[]; headers: Record<string, string> } {
+function checkUrl(url: string, { cert }: ConnectOptions): string {
   if (!/^wss?:\/\/[^#]+$/i.test(url) || !URL.canParse(url)) {
     throw invalidArgument("The URL", 'one such as "wss://example.com/chat"', url);
   }
@@ -117,13 +120,21 @@ function readRequest(
     const message = "A client certificate needs TLS. Connect to a wss:// URL.";
     throw new LacewingError("LW_INVALID_ARGUMENT", message);
   }
+  return url;
+}
+
+function readProtocols(protocols: readonly string[] = []): string[] {
   const given: unknown = protocols;
   if (!Array.isArray(given) || !protocols.every(isToken)) {
     throw invalidArgument("protocols", "an array of names without spaces", protocols);
   }
+  return [...new Set(protocols)];
+}
+
+function readHeaders(headers: Readonly<Record<string, string>> = {}): Record<string, string> {
   const checked = Object.entries(headers).map(([name, value]) => {
     checkHeaderName(name);
     return [name, checkHeaderValue(name, value)] as const;
   });
-  return { url, protocols: [...new Set(protocols)], headers: Object.fromEntries(checked) };
+  return Object.fromEntries(checked);
 }

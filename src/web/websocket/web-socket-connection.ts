@@ -1,7 +1,7 @@
-import type { MessageSettings } from "../../bridge/protocol/websocket.js";
 import { Connection } from "../../net/tcp/connection.js";
 import type { PumpCore, CloseListener } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
+import type { MessageSettings } from "../../shared/options/websocket.js";
 import type { Data } from "../../util/bytes.js";
 import { checkFunction, checkString } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";

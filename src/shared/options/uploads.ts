@@ -1,8 +1,7 @@
-import { join } from "node:path";
-import { v4 as uuid } from "uuid";
-import { absolutePath, pathExists, tempPath, type FilePath } from "../../shared/files/paths.js";
 import { MiB } from "../../util/bytes.js";
 import { invalidArgument } from "../../util/errors.js";
+import { absolutePath, pathExists, tempPath, type FilePath } from "../files/paths.js";
+import { limit, type OptionTable } from "./table.js";
 
 /** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
 export interface UploadOptions {
@@ -20,18 +19,17 @@ export interface UploadOptions {
   tempFolder?: FilePath;
 }
 
-export const UPLOAD_LIMITS = {
-  maxFileBytes: 4096 * MiB,
-  maxFiles: 1000,
-  maxFieldBytes: 4 * MiB,
-  maxUploadBytes: 8192 * MiB,
-  maxTempBytes: 16_384 * MiB,
-} satisfies UploadOptions;
+export const UPLOAD_OPTIONS = {
+  maxFileBytes: limit(4096 * MiB),
+  maxFiles: limit(1000),
+  maxFieldBytes: limit(4 * MiB),
+  maxUploadBytes: limit(8192 * MiB),
+  maxTempBytes: limit(16_384 * MiB),
+  tempFolder: readTempFolder,
+} satisfies OptionTable<UploadOptions>;
 
-export function newTempPrefix({ tempFolder }: UploadOptions): string {
-  const folder = absolutePath(tempFolder ?? tempPath());
-  if (tempFolder !== undefined && !pathExists(folder)) {
-    throw invalidArgument("tempFolder", "a folder that exists", folder);
-  }
-  return join(folder, `lacewing-upload-${uuid()}-`);
+function readTempFolder(given: FilePath | undefined, what: string): string {
+  const folder = absolutePath(given ?? tempPath());
+  if (given === undefined || pathExists(folder)) return folder;
+  throw invalidArgument(what, "a folder that exists", folder);
 }

@@ -1,9 +1,8 @@
-import type { MessageSettings, WebSocketSettings } from "../../bridge/protocol/websocket.js";
-import { QUEUE_DEFAULTS, type QueueOptions } from "../../net/write-queue.js";
-import { readOrigins } from "../../shared/http/origin.js";
-import { NO_RATES } from "../../shared/network/rate-budget.js";
 import { MiB } from "../../util/bytes.js";
-import { checkOptions, readLimits } from "../../util/checks.js";
+import { readOrigins } from "../http/origin.js";
+import { QUEUE_OPTIONS, type QueueOptions } from "./queue.js";
+import { RATE_OPTIONS } from "./rates.js";
+import { limit, type OptionTable, type SettingsOf } from "./table.js";
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 export interface WebSocketLimits extends QueueOptions {
@@ -22,29 +21,26 @@ export interface WebSocketLimits extends QueueOptions {
   pingTimeoutMs?: number;
 }
 
+export const WEB_SOCKET_LIMITS = {
+  ...QUEUE_OPTIONS,
+  ...RATE_OPTIONS,
+  maxMessageBytes: limit(16 * MiB),
+  pingIntervalMs: limit(25_000),
+  pingTimeoutMs: limit(30_000),
+} satisfies OptionTable<WebSocketLimits>;
+
+export type MessageSettings = SettingsOf<typeof WEB_SOCKET_LIMITS>;
+
 /** A webserver's WebSockets. The queue options default to the webserver's own. */
 export interface WebSocketOptions extends WebSocketLimits {
   /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
   origins?: readonly string[] | "*";
 }
 
-export const WEB_SOCKET_LIMITS: MessageSettings = {
-  ...QUEUE_DEFAULTS,
-  ...NO_RATES,
-  maxMessageBytes: 16 * MiB,
-  pingIntervalMs: 25_000,
-  pingTimeoutMs: 30_000,
-};
+export const WEB_SOCKET_OPTIONS = {
+  ...WEB_SOCKET_LIMITS,
+  origins: (origins) =>
+    origins === "*" ? origins : readOrigins("webSocket.origins", origins ?? []),
+} satisfies OptionTable<WebSocketOptions>;
 
-export function readWebSocketSettings(
-  options: WebSocketOptions = {},
-  inherited: QueueOptions,
-): WebSocketSettings {
-  checkOptions("webSocket", options, [...Object.keys(WEB_SOCKET_LIMITS), "origins"]);
-  const defaults = { ...WEB_SOCKET_LIMITS, ...readLimits(inherited, QUEUE_DEFAULTS) };
-  const origins = options.origins ?? [];
-  return {
-    ...readLimits(options, defaults),
-    origins: origins === "*" ? origins : readOrigins("webSocket.origins", origins),
-  };
-}
+export type WebSocketSettings = SettingsOf<typeof WEB_SOCKET_OPTIONS>;

@@ -1,6 +1,5 @@
-import type { ChannelSettings } from "../../bridge/protocol/channels.js";
 import { MiB } from "../../util/bytes.js";
-import { checkOptions, readLimits } from "../../util/checks.js";
+import { limit, type OptionTable, type SettingsOf } from "./table.js";
 
 /** Limits on a channel's history. The newest message is always kept. */
 export interface ChannelOptions {
@@ -9,6 +8,13 @@ export interface ChannelOptions {
   /** The most bytes of JSON. Default: 4 MiB. */
   historyBytes?: number;
 }
+
+export const HISTORY_OPTIONS = {
+  historySize: limit(1000),
+  historyBytes: limit(4 * MiB),
+} satisfies OptionTable<ChannelOptions>;
+
+export type HistoryLimits = SettingsOf<typeof HISTORY_OPTIONS>;
 
 /** Options for all of a webserver's channels. */
 export interface ChannelsOptions extends ChannelOptions {
@@ -27,19 +33,13 @@ export interface ChannelsOptions extends ChannelOptions {
   maxTotalBytes?: number;
 }
 
-const LIMITS: Required<ChannelsOptions> = {
-  historySize: 1000,
-  historyBytes: 4 * MiB,
-  pollTimeoutMs: 25_000,
-  unusedTimeoutMs: 3_600_000,
-  maxMessageBytes: MiB,
-  maxChannels: 100_000,
-  maxTotalBytes: 256 * MiB,
-};
+export const CHANNELS_OPTIONS = {
+  ...HISTORY_OPTIONS,
+  pollTimeoutMs: limit(25_000),
+  unusedTimeoutMs: limit(3_600_000),
+  maxMessageBytes: limit(MiB),
+  maxChannels: limit(100_000),
+  maxTotalBytes: limit(256 * MiB),
+} satisfies OptionTable<ChannelsOptions>;
 
-export function readChannelSettings(
-  options: ChannelsOptions = {},
-): ChannelSettings & typeof LIMITS {
-  checkOptions("channels", options, Object.keys(LIMITS));
-  return readLimits(options, LIMITS);
-}
+export type ChannelSettings = SettingsOf<typeof CHANNELS_OPTIONS>;
