@@ -42,6 +42,197 @@ declare class HttpError extends LacewingError {
     });
 }
 
+/** How a connection is cut into messages. */
+interface FramingOptions {
+    /** `"length"` puts each message's size before it, and `"lines"` a line feed after it. */
+    type: "length" | "lines";
+    /** A peer that sends a larger message is dropped. At most 1 GiB. Default: 1 MiB. */
+    maxMessageBytes?: number;
+    /** For `"length"`: the size of the prefix, which does not count itself. Default: 4. */
+    prefixBytes?: 1 | 2 | 4;
+    /** For `"length"`: the byte order of the prefix. Default: false. */
+    littleEndian?: boolean;
+}
+
+/** Limits on what waits to be sent to one peer. */
+interface QueueOptions {
+    /**
+     * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
+     * 256 KiB.
+     */
+    highWaterBytes?: number;
+    /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
+    maxQueuedBytes?: number;
+}
+
+/** Options of a `Client`, and of each connection of a `Server`. `Infinity` turns a limit off. */
+interface ClientOptions extends QueueOptions {
+    /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
+    idleTimeoutMs?: number;
+    /**
+     * A connection whose peer sends nothing for this long is dropped, whatever is sent to it. Default:
+     * `Infinity`.
+     */
+    receiveTimeoutMs?: number;
+    /**
+     * After `client.close()`, a peer that reads nothing or stays open for this long is disconnected.
+     * Default: 30,000.
+     */
+    closeTimeoutMs?: number;
+    /** Makes each write one message, and gives `onData` whole ones. Default: none. */
+    framing?: FramingOptions | FramingOptions["type"] | undefined;
+}
+/** Limits on a `Server` and its clients. `Infinity` turns one off. */
+interface ServerLimits extends ClientOptions {
+    /** The most connections at once. Further ones are refused. Default: 65,536. */
+    maxConnections?: number;
+    /**
+     * How many messages each client may send in a second. A burst may be twice as many, and a client
+     * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
+}
+
+/** How a server speaks TLS. These hold for every certificate that it loads. */
+interface TlsOptions {
+    /** The oldest version that a client may use. Default: `"TLSv1.2"`. */
+    minVersion?: "TLSv1.2" | "TLSv1.3";
+    /** How long a client may take from connecting to the end of its handshake. Default: 10,000. */
+    handshakeTimeoutMs?: number;
+}
+
+/** Options of a `Udp`. For the queues, each datagram counts as its size plus 128 bytes. */
+interface UdpOptions {
+    /** Allows sending to broadcast addresses. Default: false. */
+    broadcast?: boolean;
+    /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
+    maxQueuedBytes?: number;
+    /**
+     * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
+     * together may have twice as much waiting. Default: 4 MiB.
+     */
+    maxUnreadBytes?: number;
+    /**
+     * How many datagrams each host and port may send in a second. A burst may be twice as many, and
+     * the rest are dropped. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the datagrams' own bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
+}
+
+/** Limits on a channel's history. The newest message is always kept. */
+interface ChannelOptions {
+    /** The most messages. Default: 1000. */
+    historySize?: number;
+    /** The most bytes of JSON. Default: 4 MiB. */
+    historyBytes?: number;
+}
+/** Options for all of a webserver's channels. */
+interface ChannelsOptions extends ChannelOptions {
+    /** How long a subscriber waits for a message before it is sent an empty page. Default: 25,000. */
+    pollTimeoutMs?: number;
+    /** A channel with no subscriber and no publish for this long is freed. Default: 1 hour. */
+    unusedTimeoutMs?: number;
+    /** The largest message, as JSON; a larger one throws. Default: 1 MiB. */
+    maxMessageBytes?: number;
+    /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
+    maxChannels?: number;
+    /**
+     * The memory for all histories. Beyond it, channels without subscribers are freed, and then old
+     * messages are dropped. Default: 256 MiB.
+     */
+    maxTotalBytes?: number;
+}
+
+/** Limits and switches of a webserver's HTTP. `Infinity` lifts a limit. */
+interface HttpOptions extends QueueOptions {
+    /** Further connections are refused. Default: 65,536. */
+    maxConnections?: number;
+    /** The most bytes in the request line and headers; beyond it, 414 or 431. Default: 16 KiB. */
+    maxHeadBytes?: number;
+    /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
+    maxBodyBytes?: number;
+    /**
+     * The memory for all bodies that are still arriving; beyond it, 503. Bodies over 64 KiB get 503
+     * once half is in use. Default: 256 MiB.
+     */
+    maxBufferedBodyBytes?: number;
+    /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
+    maxFields?: number;
+    /** How many requests of one connection are open at once; the rest wait. Default: 32. */
+    maxPipelinedRequests?: number;
+    /** How many requests of one HTTP/2 connection are open at once. Default: 128. */
+    maxConcurrentStreams?: number;
+    /** How many large files are being sent at once; beyond it, 503. Default: 2048. */
+    maxFileSends?: number;
+    /** How long the request line and headers may take to arrive; beyond it, 408. Default: 30,000. */
+    headTimeoutMs?: number;
+    /**
+     * How long a body may stop arriving (408), or a client may stop reading its reply. It does not
+     * limit how long a request is held. Default: 60,000.
+     */
+    idleTimeoutMs?: number;
+    /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
+    keepAliveTimeoutMs?: number;
+    /**
+     * How long a hook may go on waiting after the client has closed its sending side. After that, the
+     * client counts as gone. Default: 500.
+     */
+    halfCloseGraceMs?: number;
+    /** Offers HTTP/2 on the secure port. Default: true. */
+    http2?: boolean;
+    /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
+    compress?: boolean;
+    /** Sends errors as `application/problem+json` to clients that ask for JSON. Default: false. */
+    problemDetails?: boolean;
+    /**
+     * The charset to assume for text that names none and is not UTF-8, such as `"windows-1252"`.
+     * Without it, such text gets 400.
+     */
+    fallbackCharset?: string;
+}
+
+/** Limits of a WebSocket, on either side. `Infinity` lifts one. */
+interface WebSocketLimits extends QueueOptions {
+    /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
+    maxMessageBytes?: number;
+    /**
+     * How many messages and pings the peer may send in a second. A burst may be twice as many, and
+     * more closes the socket with 1008. Default: `Infinity`.
+     */
+    maxMessagesPerSecond?: number;
+    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
+    maxBytesPerSecond?: number;
+    /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
+    pingIntervalMs?: number;
+    /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
+    pingTimeoutMs?: number;
+}
+/** A webserver's WebSockets. The queue options default to the webserver's own. */
+interface WebSocketOptions extends WebSocketLimits {
+    /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
+    origins?: readonly string[] | "*";
+}
+
+/** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
+interface UploadOptions {
+    /** The largest file. Default: 4 GiB. */
+    maxFileBytes?: number;
+    /** The most files in one request. Default: 1000. */
+    maxFiles?: number;
+    /** The largest field other than a file. `maxBodyBytes` limits their total. Default: 4 MiB. */
+    maxFieldBytes?: number;
+    /** The largest multipart request. Default: 8 GiB. */
+    maxUploadBytes?: number;
+    /** The disk space for all temporary files together; beyond it, 507. Default: 16 GiB. */
+    maxTempBytes?: number;
+    /** Where the temporary files go. Default: `tempPath()`. */
+    tempFolder?: FilePath;
+}
+
 /** A pump's counters at one moment. Totals cover all its servers and clients since its creation. */
 interface PumpStats {
     /** Ticks that have run, in any mode. */
@@ -127,6 +318,7 @@ interface StepsOptions extends FixedStepOptions {
     /** Ends the loop when it aborts, with no error. A body that is running ends first. */
     signal?: AbortSignal;
 }
+
 /** What a game loop tells each step. */
 interface Step {
     /** How many steps ran before this one. */
@@ -442,6 +634,11 @@ interface ClientCertificateOptions {
     /** `false` also lets in clients that send none. A bad one is always refused. Default: true. */
     required?: boolean | undefined;
 }
+/** The TLS options of a `Server` and a `Webserver`. */
+interface ServerTlsOptions extends TlsOptions {
+    /** Asks each client for a certificate, and verifies it. Default: none is asked for. */
+    clientCertificates?: ClientCertificateOptions | undefined;
+}
 
 /** How a client connects, and whom it trusts over TLS. */
 interface ConnectOptions {
@@ -481,47 +678,6 @@ declare abstract class Connection {
     disconnect(): void;
     /** Calls `close`. */
     [Symbol.dispose](): void;
-}
-
-/** Limits on what waits to be sent to one peer. */
-interface QueueOptions {
-    /**
-     * Once this many bytes are `queued`, `write` returns false, and `onDrain` runs later. Default:
-     * 256 KiB.
-     */
-    highWaterBytes?: number;
-    /** With more than this `queued`, the next write disconnects the peer. Default: 32 MiB. */
-    maxQueuedBytes?: number;
-}
-
-/** How a connection is cut into messages. */
-interface FramingOptions {
-    /** `"length"` puts each message's size before it, and `"lines"` a line feed after it. */
-    type: "length" | "lines";
-    /** A peer that sends a larger message is dropped. At most 1 GiB. Default: 1 MiB. */
-    maxMessageBytes?: number;
-    /** For `"length"`: the size of the prefix, which does not count itself. Default: 4. */
-    prefixBytes?: 1 | 2 | 4;
-    /** For `"length"`: the byte order of the prefix. Default: false. */
-    littleEndian?: boolean;
-}
-
-/** Options of a `Client`, and of each connection of a `Server`. `Infinity` turns a limit off. */
-interface ClientOptions extends QueueOptions {
-    /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
-    idleTimeoutMs?: number;
-    /**
-     * A connection whose peer sends nothing for this long is dropped, whatever is sent to it. Default:
-     * `Infinity`.
-     */
-    receiveTimeoutMs?: number;
-    /**
-     * After `client.close()`, a peer that reads nothing or stays open for this long is disconnected.
-     * Default: 30,000.
-     */
-    closeTimeoutMs?: number;
-    /** Makes each write one message, and gives `onData` whole ones. Default: none. */
-    framing?: FramingOptions | FramingOptions["type"] | undefined;
 }
 
 /** A TCP or TLS connection to a server. It can connect again after it has ended. */
@@ -636,30 +792,8 @@ declare class ServerClient<Tag = unknown> extends Connection {
     writeFile(path: FilePath): boolean;
 }
 
-/** How a server speaks TLS. These hold for every certificate that it loads. */
-interface TlsOptions {
-    /** The oldest version that a client may use. Default: `"TLSv1.2"`. */
-    minVersion?: "TLSv1.2" | "TLSv1.3";
-    /** How long a client may take from connecting to the end of its handshake. Default: 10,000. */
-    handshakeTimeoutMs?: number;
-}
-/** The TLS options of a `Server` and a `Webserver`. */
-interface ServerTlsOptions extends TlsOptions {
-    /** Asks each client for a certificate, and verifies it. Default: none is asked for. */
-    clientCertificates?: ClientCertificateOptions | undefined;
-}
-
 /** Options of a `Server`. `Infinity` turns a limit off. */
-interface ServerOptions extends ClientOptions, ServerTlsOptions {
-    /** The most connections at once. Further ones are refused. Default: 65,536. */
-    maxConnections?: number;
-    /**
-     * How many messages each client may send in a second. A burst may be twice as many, and a client
-     * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
-     */
-    maxMessagesPerSecond?: number;
-    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
-    maxBytesPerSecond?: number;
+interface ServerOptions extends ServerLimits, ServerTlsOptions {
 }
 /** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
 declare class Server<Tag = unknown> extends CertificateOwner {
@@ -707,25 +841,6 @@ declare class Server<Tag = unknown> extends CertificateOwner {
     [Symbol.dispose](): void;
 }
 
-/** Options of a `Udp`. For the queues, each datagram counts as its size plus 128 bytes. */
-interface UdpOptions {
-    /** Allows sending to broadcast addresses. Default: false. */
-    broadcast?: boolean;
-    /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
-    maxQueuedBytes?: number;
-    /**
-     * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
-     * together may have twice as much waiting. Default: 4 MiB.
-     */
-    maxUnreadBytes?: number;
-    /**
-     * How many datagrams each host and port may send in a second. A burst may be twice as many, and
-     * the rest are dropped. Default: `Infinity`.
-     */
-    maxMessagesPerSecond?: number;
-    /** Like `maxMessagesPerSecond`, but counts the datagrams' own bytes. Default: `Infinity`. */
-    maxBytesPerSecond?: number;
-}
 /** A UDP socket. It handles both IPv4 and IPv6, unless the options of `host` restrict it. */
 declare class Udp {
     #private;
@@ -855,86 +970,6 @@ declare class Folder {
     constructor(path: FilePath, options?: FileOptions);
 }
 
-/** Limits on a channel's history. The newest message is always kept. */
-interface ChannelOptions {
-    /** The most messages. Default: 1000. */
-    historySize?: number;
-    /** The most bytes of JSON. Default: 4 MiB. */
-    historyBytes?: number;
-}
-/** Options for all of a webserver's channels. */
-interface ChannelsOptions extends ChannelOptions {
-    /** How long a subscriber waits for a message before it is sent an empty page. Default: 25,000. */
-    pollTimeoutMs?: number;
-    /** A channel with no subscriber and no publish for this long is freed. Default: 1 hour. */
-    unusedTimeoutMs?: number;
-    /** The largest message, as JSON; a larger one throws. Default: 1 MiB. */
-    maxMessageBytes?: number;
-    /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
-    maxChannels?: number;
-    /**
-     * The memory for all histories. Beyond it, channels without subscribers are freed, and then old
-     * messages are dropped. Default: 256 MiB.
-     */
-    maxTotalBytes?: number;
-}
-
-/** A webserver's sessions and their cookie, which is always `HttpOnly`. */
-interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite" | "partitioned"> {
-    /** Default: `"sid"`. */
-    cookieName?: string;
-    /** Has the browser keep the cookie for `lifetimeMs`, and not only until it closes. */
-    persistent?: boolean;
-    /** A session that no request uses for this long ends. Default: 2 hours. */
-    idleTimeoutMs?: number;
-    /** A session ends this long after it was made or regenerated. Default: 7 days. */
-    lifetimeMs?: number;
-    /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
-    maxSessionBytes?: number;
-    /** The most sessions in memory; beyond it, the least recently used end. Default: 100,000. */
-    maxSessions?: number;
-    /** The memory for all sessions; beyond it, the least recently used end. Default: 256 MiB. */
-    maxTotalBytes?: number;
-}
-
-/** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
-interface UploadOptions {
-    /** The largest file. Default: 4 GiB. */
-    maxFileBytes?: number;
-    /** The most files in one request. Default: 1000. */
-    maxFiles?: number;
-    /** The largest field other than a file. `maxBodyBytes` limits their total. Default: 4 MiB. */
-    maxFieldBytes?: number;
-    /** The largest multipart request. Default: 8 GiB. */
-    maxUploadBytes?: number;
-    /** The disk space for all temporary files together; beyond it, 507. Default: 16 GiB. */
-    maxTempBytes?: number;
-    /** Where the temporary files go. Default: `tempPath()`. */
-    tempFolder?: FilePath;
-}
-
-/** Limits of a WebSocket, on either side. `Infinity` lifts one. */
-interface WebSocketLimits extends QueueOptions {
-    /** The largest message accepted; a larger one closes the socket with 1009. Default: 16 MiB. */
-    maxMessageBytes?: number;
-    /**
-     * How many messages and pings the peer may send in a second. A burst may be twice as many, and
-     * more closes the socket with 1008. Default: `Infinity`.
-     */
-    maxMessagesPerSecond?: number;
-    /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
-    maxBytesPerSecond?: number;
-    /** How often to ping the peer. Default: 25,000, which is below most proxies' idle time-outs. */
-    pingIntervalMs?: number;
-    /** A peer is disconnected after `pingIntervalMs` plus this much silence. Default: 30,000. */
-    pingTimeoutMs?: number;
-}
-/** A webserver's WebSockets. The queue options default to the webserver's own. */
-interface WebSocketOptions extends WebSocketLimits {
-    /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
-    origins?: readonly string[] | "*";
-}
-
 /** Which other sites' pages may read this server's replies. */
 interface CorsOptions {
     /** Origins such as `"https://app.example"`, or `"*"` for all. */
@@ -974,6 +1009,24 @@ interface PolicyOptions {
     cors?: CorsOptions;
 }
 
+/** A webserver's sessions and their cookie, which is always `HttpOnly`. */
+interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure" | "sameSite" | "partitioned"> {
+    /** Default: `"sid"`. */
+    cookieName?: string;
+    /** Has the browser keep the cookie for `lifetimeMs`, and not only until it closes. */
+    persistent?: boolean;
+    /** A session that no request uses for this long ends. Default: 2 hours. */
+    idleTimeoutMs?: number;
+    /** A session ends this long after it was made or regenerated. Default: 7 days. */
+    lifetimeMs?: number;
+    /** The most that one session holds, as JSON; a write beyond it throws. Default: 256 KiB. */
+    maxSessionBytes?: number;
+    /** The most sessions in memory; beyond it, the least recently used end. Default: 100,000. */
+    maxSessions?: number;
+    /** The memory for all sessions; beyond it, the least recently used end. Default: 256 MiB. */
+    maxTotalBytes?: number;
+}
+
 /** Where sessions and channels are kept when several processes share them. */
 interface RedisOptions {
     /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
@@ -996,42 +1049,7 @@ interface RedisOptions {
 }
 
 /** Options of a `Webserver`. `Infinity` lifts a limit. */
-interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, ServerTlsOptions {
-    /** Further connections are refused. Default: 65,536. */
-    maxConnections?: number;
-    /** The most bytes in the request line and headers; beyond it, 414 or 431. Default: 16 KiB. */
-    maxHeadBytes?: number;
-    /** The largest body, before and after decompression; beyond it, 413. Default: 16 MiB. */
-    maxBodyBytes?: number;
-    /**
-     * The memory for all bodies that are still arriving; beyond it, 503. Bodies over 64 KiB get 503
-     * once half is in use. Default: 256 MiB.
-     */
-    maxBufferedBodyBytes?: number;
-    /** The most fields in a query or a form; beyond it, 413. Default: 10,000. */
-    maxFields?: number;
-    /** How many requests of one connection are open at once; the rest wait. Default: 32. */
-    maxPipelinedRequests?: number;
-    /** How many requests of one HTTP/2 connection are open at once. Default: 128. */
-    maxConcurrentStreams?: number;
-    /** How many large files are being sent at once; beyond it, 503. Default: 2048. */
-    maxFileSends?: number;
-    /** How long the request line and headers may take to arrive; beyond it, 408. Default: 30,000. */
-    headTimeoutMs?: number;
-    /**
-     * How long a body may stop arriving (408), or a client may stop reading its reply. It does not
-     * limit how long a request is held. Default: 60,000.
-     */
-    idleTimeoutMs?: number;
-    /** How long a connection is kept between requests. Default: 75,000, to outlast most proxies. */
-    keepAliveTimeoutMs?: number;
-    /**
-     * How long a hook may go on waiting after the client has closed its sending side. After that, the
-     * client counts as gone. Default: 500.
-     */
-    halfCloseGraceMs?: number;
-    /** Offers HTTP/2 on the secure port. Default: true. */
-    http2?: boolean;
+interface WebserverOptions extends HttpOptions, UploadOptions, PolicyOptions, ServerTlsOptions {
     /** Sessions and their cookie. */
     session?: SessionOptions;
     /** WebSockets: their origins, limits and pings. */
@@ -1040,17 +1058,8 @@ interface WebserverOptions extends QueueOptions, UploadOptions, PolicyOptions, S
     channels?: ChannelsOptions;
     /** Moves sessions and channels to Redis, for several processes to share. Needs `ioredis`. */
     redis?: string | RedisOptions | undefined;
-    /** Compresses text replies for clients that accept it, on the I/O thread. Default: false. */
-    compress?: boolean;
-    /** Sends errors as `application/problem+json` to clients that ask for JSON. Default: false. */
-    problemDetails?: boolean;
     /** The content type of replies that set none, in place of the one that the first write implies. */
     defaultMimeType?: string;
-    /**
-     * The charset to assume for text that names none and is not UTF-8, such as `"windows-1252"`.
-     * Without it, such text gets 400.
-     */
-    fallbackCharset?: string;
 }
 
 /**

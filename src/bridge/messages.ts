@@ -118,24 +118,50 @@ export interface Message {
   readonly weight: number;
 }
 
+type Methods = Partial<Record<MessageName, () => unknown>>;
+
+/** Takes the messages for which a receiver has no method. */
+export type Delegate = (name: MessageName, args: readonly unknown[]) => unknown;
+
 /** The objects of one thread that take messages, by id. */
 export class Receivers {
   readonly #byId = new Map<number, object>();
+  readonly #delegates = new Map<number, Delegate>();
 
-  register(id: number, receiver: object): void {
+  register(id: number, receiver: object, delegate?: Delegate): void {
     this.#byId.set(id, receiver);
+    if (delegate !== undefined) this.#delegates.set(id, delegate);
   }
 
   /** Messages that are still under way to `id` will be dropped. */
   unregister(id: number): void {
     this.#byId.delete(id);
+    this.#delegates.delete(id);
   }
 
   invoke(target: number, name: MessageName, args: readonly unknown[]): unknown {
-    const receiver = this.#byId.get(target) as Record<string, () => unknown> | undefined;
+    const receiver = this.#byId.get(target);
     if (receiver === undefined) return undefined;
-    const method = receiver[name];
-    if (method === undefined) throw new Error(`The receiver ${target} knows no message "${name}".`);
-    return Reflect.apply(method, receiver, args);
+    const method = (receiver as Methods)[name];
+    if (method !== undefined) return Reflect.apply(method, receiver, args);
+    const delegate = this.#delegates.get(target);
+    if (delegate === undefined) throw unknownMessage(name);
+    return delegate(name, args);
   }
+}
+
+/** For a delegate: calls the method that a message names, unless the receiver has gone. */
+export function callMethod(
+  receiver: object | undefined,
+  name: MessageName,
+  args: readonly unknown[],
+): unknown {
+  if (receiver === undefined) return undefined;
+  const method = (receiver as Methods)[name];
+  if (method === undefined) throw unknownMessage(name);
+  return Reflect.apply(method, receiver, args);
+}
+
+function unknownMessage(name: MessageName): Error {
+  return new Error(`The receiver of the message "${name}" has no such method.`);
 }

@@ -65,7 +65,7 @@ export class Root implements RootCommands, DialCommands {
   }
 
   createWebserver(id: number, settings: WebSettings): void {
-    this.#context.receivers.register(id, new WebService(this.#context, id, settings));
+    new WebService(this.#context, id, settings).register();
   }
 
   dialWebSocket(id: number, settings: DialSettings, gauge: GaugeId): void {

@@ -1,4 +1,5 @@
 import { fromFailure, type Failure } from "../bridge/failure.js";
+import { callMethod } from "../bridge/messages.js";
 import type { OwnerEvents } from "../bridge/protocol/owner.js";
 import type { HostCommands, HostEvents, TlsSettings } from "../bridge/protocol/server.js";
 import type { Remote } from "../bridge/remote.js";
@@ -60,7 +61,7 @@ export class Hosting<Subject> implements CloseListener {
       closed: () => this.#core.afterEventsOf(peerIds(), () => this.#closed()),
       filesChanged: (key) => this.certificates.filesChanged(key),
     };
-    this.#core.link.register(this.id, { ...common, ...events });
+    this.#core.link.register(this.id, events, (name, args) => callMethod(common, name, args));
   }
 
   assertOpen(): void {

@@ -85,6 +85,13 @@ export class PumpCore {
     }
   }
 
+  /** Throws if the I/O thread has died, even where nothing has reported that yet. */
+  checkHealth(): void {
+    if (this.closed) return;
+    this.watchdog.probeIfDue();
+    this.backend.assertAlive();
+  }
+
   /** Runs `work` in the next tick. It must not throw. */
   post(work: () => void): void {
     if (this.closed) return;

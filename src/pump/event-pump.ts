@@ -21,7 +21,7 @@ import {
   type FixedStepOptions,
   type StepsOptions,
 } from "./loops/options.js";
-import { Pacer, type Step, type LoopHost } from "./loops/pacer.js";
+import { Pacer, type Step } from "./loops/pacer.js";
 import { StepLoop } from "./loops/step-loop.js";
 import { Waker } from "./loops/waker.js";
 import { callHook, runHook } from "./run-hook.js";
@@ -178,10 +178,10 @@ export class EventPump {
    */
   steps(options: StepsOptions): AsyncIterableIterator<Step> {
     const { signal, ...settings } = readOptions("steps", options, STEPS_OPTIONS);
-    const pump = this.#asLoopHost(() => signal?.aborted === true);
-    const pacer = new Pacer(pump, settings);
+    const isOver = (): boolean => this.#isLoopOver() || signal?.aborted === true;
+    const pacer = new Pacer(this.#core, settings, isOver);
     this.#assertNoMode("steps");
-    return this.#runSteps(pacer, new StepLoop(pump, pacer, this.#waker), signal);
+    return this.#runSteps(pacer, new StepLoop(this.#core, pacer, this.#waker), signal);
   }
 
   /**
@@ -249,17 +249,17 @@ export class EventPump {
    * with no drift. It returns when `step` returns `false`, or after `postEventLoopExit` or `close`.
    */
   runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void {
-    const pump = this.#asLoopHost(() => false);
-    const pacer = new Pacer(pump, readOptions("runFixedStep", options, FIXED_STEP_OPTIONS));
+    const settings = readOptions("runFixedStep", options, FIXED_STEP_OPTIONS);
+    const pacer = new Pacer(this.#core, settings, () => this.#isLoopOver());
     checkFunction("The step", step);
     this.#core.assertCanTick();
     this.#enter("runFixedStep");
     this.#core.blockedLoop.leaveNodeLoop();
     try {
       pacer.start();
-      while (!pump.isOver()) {
+      while (!pacer.isOver()) {
         pacer.openGap();
-        while (!pump.isOver() && pacer.blockUntilTickOrDue());
+        while (!pacer.isOver() && pacer.blockUntilTickOrDue());
         const next = pacer.takeStep();
         const result = next !== undefined && step(next);
         if (result === false) break;
@@ -389,26 +389,8 @@ export class EventPump {
     }
   }
 
-  #asLoopHost(isAborted: () => boolean): LoopHost {
-    const core = this.#core;
-    return {
-      isOver: () => this.#exitPosted || core.closed || isAborted(),
-      now: () => core.now(),
-      hasWork: () => core.hasWork(),
-      isBehind: () => core.isBehind,
-      sleep: (waitMs) => core.sleep(waitMs),
-      tick: (maxEvents, budgetMs, flood) => {
-        core.assertCanTick();
-        core.tick(maxEvents, budgetMs, flood);
-      },
-      traffic: () => core.traffic,
-      recordLateness: (lateMs) => core.stepLateness.record(lateMs),
-      checkHealth: () => {
-        if (core.closed) return;
-        core.watchdog.probeIfDue();
-        core.assertOpen();
-      },
-    };
+  #isLoopOver(): boolean {
+    return this.#exitPosted || this.closed;
   }
 
   /** Has a loop that waits on Node's notice that it is over. */

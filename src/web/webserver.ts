@@ -52,21 +52,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;
-    hosting.listen<WebEvents>(
-      {
-        request: (id, head, facts, body) => dispatcher.request(id, head, facts, body),
-        multipartRequest: (id, head, facts, receiverId) =>
-          dispatcher.multipartRequest(id, head, facts, receiverId),
-        webSocketRequest: (id, head, facts) => dispatcher.webSocketRequest(id, head, facts),
-        requestHead: (id, head, facts) => dispatcher.requestHead(id, head, facts),
-        bodyReceived: (id, body, copy) => dispatcher.bodyReceived(id, body, copy),
-        fileGuarded: (id, truePath) => dispatcher.fileGuarded(id, truePath),
-        served: (id, status) => dispatcher.served(id, status),
-        notServed: (id) => dispatcher.notServed(id),
-        peerEnded: (id) => dispatcher.peerEnded(id),
-        disconnected: (id) => dispatcher.disconnected(id),
-      },
-      () => dispatcher.webSockets.all.map(({ link }) => link.stream.id),
+    hosting.listen<WebEvents>(dispatcher, () =>
+      dispatcher.webSockets.all.map(({ link }) => link.stream.id),
     );
   }
 

@@ -21,8 +21,54 @@ export interface WebSettings
   readonly session: StoredSessionSettings;
 }
 
-/** Requests are too many and too brief to be counterparts; their webserver speaks for them, by id. */
-export interface WebCommands extends HostCommands {
+/** The commands for one request that the application has yet to finish. */
+export interface RequestCommands {
+  /** As `serveFrom`, for the file of a request that was admitted with `isFile`, or after `fileGuarded`. */
+  serveFile(extras: ReplyExtras | undefined): void;
+  /** As `serveFile`, for a request with `hasFallback` that the application has left alone. */
+  serveFallback(extras: ReplyExtras | undefined): void;
+  /**
+   * Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. A body of
+   * more than `copyAboveBytes` comes with an extra copy.
+   */
+  receiveBody(maxBytes: number, copyAboveBytes: number): void;
+  /** Adds to the body of a reply that is not finished. */
+  addData(data: string | Buffer): void;
+  addFile(path: string): void;
+  /** Forgets all that was added. */
+  discardBody(): void;
+  /** Sends the reply: what was added, and then `text`. */
+  reply(
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    text: string,
+  ): void;
+  /** Sends the head. From here on the request's id is also the id of a write queue for the body. */
+  startStream(
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    gauge: GaugeId,
+  ): void;
+  /** Cuts the request off without a reply. */
+  abort(): void;
+}
+
+/**
+ * Requests are too many and too brief to be registered one by one. So a command for one goes to its
+ * webserver, with the request's id as the first argument.
+ */
+type ByRequestId = {
+  [Name in keyof RequestCommands]: (
+    requestId: number,
+    ...args: Parameters<RequestCommands[Name]>
+  ) => void;
+};
+
+export type WebCommands = WebserverCommands & ByRequestId;
+
+export interface WebserverCommands extends HostCommands {
   /**
    * Makes the counterpart that takes the commands for channels. The first command. The application counts
    * each publish in `unconfirmed`, and the counterpart takes off those that are stored.
@@ -47,41 +93,11 @@ export interface WebCommands extends HostCommands {
     prefix: string | undefined,
     extras: ReplyExtras | undefined,
   ): void;
-  /** As `serveFrom`, for the file of a request that was admitted with `isFile`, or after `fileGuarded`. */
-  serveFile(requestId: number, extras: ReplyExtras | undefined): void;
-  /** As `serveFile`, for a request with `hasFallback` that the application has left alone. */
-  serveFallback(requestId: number, extras: ReplyExtras | undefined): void;
   /** From now on, a body that may be large is read only when the application asks for it. */
   admitBeforeBodies(): void;
-  /**
-   * Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. A body of
-   * more than `copyAboveBytes` comes with an extra copy.
-   */
-  receiveBody(requestId: number, maxBytes: number, copyAboveBytes: number): void;
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
-  /** Adds to the body of a reply that is not finished. */
-  addData(requestId: number, data: string | Buffer): void;
-  addFile(requestId: number, path: string): void;
-  /** Forgets all that was added. */
-  discardBody(requestId: number): void;
-  /** Sends the reply: what was added, and then `text`. */
-  reply(
-    requestId: number,
-    status: number,
-    contentType: string | undefined,
-    extras: ReplyExtras | undefined,
-    text: string,
-  ): void;
-  /** Sends the head. From here on `requestId` is also the id of a write queue for the body. */
-  startStream(
-    requestId: number,
-    status: number,
-    contentType: string | undefined,
-    extras: ReplyExtras | undefined,
-    gauge: GaugeId,
-  ): void;
   /** Upgrades the request. From here on `socketId` is the id of a WebSocket. */
   acceptWebSocket(
     requestId: number,
@@ -94,8 +110,6 @@ export interface WebCommands extends HostCommands {
   broadcast(socketIds: number[], data: string | Buffer): void;
   /** Gives the port on which the reply will come. */
   inject(request: InjectedRequest): MessagePort;
-  /** Cuts the request off without a reply. */
-  abort(requestId: number): void;
 }
 
 /** What the I/O thread has found out about a request. For most there is nothing. */

@@ -1,3 +1,4 @@
+import { LRUCache } from "lru-cache";
 import type { ClosedFlags } from "../../bridge/closed-flags.js";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
@@ -14,7 +15,6 @@ import type { IoContext } from "../thread/context.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
 import { Channel } from "./channel.js";
 import { History, type Entry } from "./history.js";
-import { RecencyList } from "./recency-list.js";
 import type { SharedHistories } from "./shared-histories.js";
 import type { Subscriber } from "./subscriber.js";
 import { Subscription } from "./subscription.js";
@@ -44,6 +44,20 @@ interface DetachableRequest {
   ): void;
 }
 
+type ChannelsByLastUse = LRUCache<Channel | "placeholder", true>;
+
+/**
+ * It evicts nothing by itself. The placeholder keeps it from becoming empty, because `lru-cache`
+ * then wipes all the room that it has ever used, and one polled channel can empty it at each poll.
+ */
+function byLastUse(): ChannelsByLastUse {
+  const cache: ChannelsByLastUse = new LRUCache({
+    maxSize: Number.MAX_SAFE_INTEGER,
+    sizeCalculation: () => 1,
+  });
+  return cache.set("placeholder", true);
+}
+
 /** A webserver's channels. They are made when first used, and freed when long unused. */
 export class Hub implements ChannelCommands {
   readonly #host: HubHost;
@@ -52,8 +66,8 @@ export class Hub implements ChannelCommands {
   readonly #unconfirmed: Gauge;
   readonly #channels = new Map<string, Channel>();
   /** Those that may be freed early, and of these the ones that would give bytes back. */
-  readonly #unused = new RecencyList<Channel>();
-  readonly #unusedWithBytes = new RecencyList<Channel>();
+  readonly #unused = byLastUse();
+  readonly #unusedWithBytes = byLastUse();
   readonly #subscriptions = new IdTable<Subscription>();
   readonly #socketSubscribers = new WeakMap<MessageSocket, Map<string, Subscriber>>();
   #closedFlags: ClosedFlags = new Int8Array(0);
@@ -300,16 +314,19 @@ export class Hub implements ChannelCommands {
   /** Notes a use of the channel, or a change in whether it may be freed. */
   readonly #rank = (channel: Channel): void => {
     const mayBeFreed = channel.isUnused && this.#channels.get(channel.name) === channel;
-    if (mayBeFreed) this.#unused.touch(channel);
+    if (mayBeFreed) this.#unused.set(channel, true);
     else this.#unused.delete(channel);
-    if (mayBeFreed && channel.countedBytes > 0) this.#unusedWithBytes.touch(channel);
+    if (mayBeFreed && channel.countedBytes > 0) this.#unusedWithBytes.set(channel, true);
     else this.#unusedWithBytes.delete(channel);
   };
 
-  #freeOldest(among: RecencyList<Channel>, except?: Channel): boolean {
-    const channel = among.oldest(except);
-    if (channel !== undefined) this.#free(channel);
-    return channel !== undefined;
+  #freeOldest(among: ChannelsByLastUse, except?: Channel): boolean {
+    for (const channel of among.rkeys()) {
+      if (channel === "placeholder" || channel === except) continue;
+      this.#free(channel);
+      return true;
+    }
+    return false;
   }
 
   #free(channel: Channel): void {

@@ -1,16 +1,17 @@
 import { ExtraCopy } from "../../bridge/extra-copy.js";
-import type { Gauge } from "../../bridge/gauge.js";
+import type { GaugeId } from "../../bridge/gauge.js";
 import type { FetchedSession } from "../../bridge/protocol/redis.js";
-import type { RequestFacts, WebEvents } from "../../bridge/protocol/web.js";
+import type { ReplyExtras } from "../../bridge/protocol/reply.js";
+import type { RequestCommands, RequestFacts, WebEvents } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { explain, HttpError } from "../../util/errors.js";
 import type { IdTable } from "../../util/id-table.js";
 import type { FileRequest } from "../files/folder.js";
 import { sendError } from "../http/error-reply.js";
 import { allowsBody } from "../http/reply-checks.js";
-import type { ReplyHead, Transaction, TransactionObserver } from "../http/transaction.js";
+import type { Transaction, TransactionObserver } from "../http/transaction.js";
 import type { RedisBackend } from "../redis/backend.js";
-import type { BodyPart } from "../replies/finished-reply.js";
+import { replyHead } from "../replies/reply-head.js";
 import { busyReply } from "../thread/descriptors.js";
 import { UploadReceiver, type UploadHost } from "../uploads/upload-receiver.js";
 import type { WebSocketAcceptor } from "../websocket/acceptor.js";
@@ -53,7 +54,7 @@ interface GuardedFile {
 }
 
 /** One request's way to the application, and who has it at each moment. */
-export class Exchange implements TransactionObserver {
+export class Exchange implements RequestCommands, TransactionObserver {
   readonly id: number;
   readonly #host: ExchangeHost;
   readonly #transaction: Transaction;
@@ -118,23 +119,38 @@ export class Exchange implements TransactionObserver {
     this.#reply.waitFor(work);
   }
 
-  add(part: BodyPart): void {
-    this.#reply.add(part);
+  addData(data: string | Buffer): void {
+    this.#reply.add(data);
+  }
+
+  addFile(path: string): void {
+    this.#reply.add({ path });
   }
 
   discardBody(): void {
     this.#outgoing?.discardBody();
   }
 
-  reply(head: ReplyHead, text: string): void {
+  reply(
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    text: string,
+  ): void {
     this.#enter("replying");
-    this.#reply.finish(head, text);
+    this.#reply.finish(replyHead(status, contentType, extras), text);
   }
 
-  startStream(head: ReplyHead, gauge: Gauge): void {
+  startStream(
+    status: number,
+    contentType: string | undefined,
+    extras: ReplyExtras | undefined,
+    gaugeId: GaugeId,
+  ): void {
+    const head = replyHead(status, contentType, extras);
     const transaction = this.#transaction;
     if (transaction.method !== "HEAD" && allowsBody(head.status)) {
-      this.#reply.startStream(this.id, head, gauge);
+      this.#reply.startStream(this.id, head, this.#host.context.gauges.open(gaugeId));
       return;
     }
     // The reply is whole, so the application hears that nobody is listening to the rest.
@@ -142,17 +158,17 @@ export class Exchange implements TransactionObserver {
     void this.#reply.ready().then((isWanted) => isWanted && transaction.send(head, undefined));
   }
 
-  serveFrom(request: FileRequest, headers: readonly string[]): void {
+  serveFrom(request: FileRequest, extras: ReplyExtras | undefined): void {
     this.#file = { request, truePath: undefined };
-    this.serveFile(headers);
+    this.serveFile(extras);
   }
 
-  serveFallback(headers: readonly string[]): void {
+  serveFallback(extras: ReplyExtras | undefined): void {
     if (this.#file !== undefined) this.#file.request.fallback = "on";
-    this.serveFile(headers);
+    this.serveFile(extras);
   }
 
-  serveFile(headers: readonly string[]): void {
+  serveFile(extras: ReplyExtras | undefined): void {
     const file = this.#file;
     if (file === undefined) return;
     const { request } = file;
@@ -165,7 +181,8 @@ export class Exchange implements TransactionObserver {
       else this.#host.remote.send("fileGuarded", this.id, guardedPath);
     };
     void this.#reply.ready().then((isWanted) => {
-      if (isWanted) request.folder.serve(this.#transaction, request, headers, handBack);
+      if (isWanted)
+        request.folder.serve(this.#transaction, request, extras?.headers ?? [], handBack);
     });
   }
 

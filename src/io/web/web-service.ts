@@ -2,13 +2,14 @@ import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { MessagePort } from "node:worker_threads";
 import type { GaugeId } from "../../bridge/gauge.js";
+import { callMethod } from "../../bridge/messages.js";
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { FolderSettings, Mount } from "../../bridge/protocol/files.js";
 import type { InjectedRequest } from "../../bridge/protocol/inject.js";
 import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
-import type { WebCommands, WebEvents, WebSettings } from "../../bridge/protocol/web.js";
+import type { WebEvents, WebserverCommands, WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { requestPath } from "../../shared/http/request-path.js";
@@ -25,7 +26,6 @@ import { formatError } from "../http/http1/reply-format.js";
 import { Http2Engine } from "../http/http2/engine.js";
 import type { Transaction, TransactionHandler } from "../http/transaction.js";
 import { openRedis, type RedisBackend } from "../redis/backend.js";
-import { replyHead } from "../replies/reply-head.js";
 import { SessionBindings } from "../sessions/bindings.js";
 import { ConnectionSet, type Connection } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
@@ -41,7 +41,7 @@ import { Policy } from "./policy.js";
 /** The counterpart of a `Webserver`. */
 export class WebService
   extends HostService
-  implements WebCommands, TransactionHandler, ExchangeHost
+  implements WebserverCommands, TransactionHandler, ExchangeHost
 {
   override readonly alpnProtocols: readonly string[];
   override readonly plainTextReply = formatError(
@@ -95,6 +95,13 @@ export class WebService
       this.reporter,
     );
     this.#mounts = new Mounts(this);
+  }
+
+  /** Starts to take commands. Those that it has no method for are `RequestCommands`. */
+  register(): void {
+    this.context.receivers.register(this.remote.id, this, (name, args) =>
+      callMethod(this.pending.get(args[0] as number), name, args.slice(1)),
+    );
   }
 
   accept(socket: Socket, peer: Peer): void {
@@ -249,60 +256,15 @@ export class WebService
   ): void {
     const file = this.#mounts.fileRequest(new Folder(this, folder), relativePath, prefix);
     file.fallback = "on";
-    this.pending.get(requestId)?.serveFrom(file, extras?.headers ?? []);
-  }
-
-  serveFile(requestId: number, extras: ReplyExtras | undefined): void {
-    this.pending.get(requestId)?.serveFile(extras?.headers ?? []);
-  }
-
-  serveFallback(requestId: number, extras: ReplyExtras | undefined): void {
-    this.pending.get(requestId)?.serveFallback(extras?.headers ?? []);
+    this.pending.get(requestId)?.serveFrom(file, extras);
   }
 
   admitBeforeBodies(): void {
     this.admitsBeforeBodies = true;
   }
 
-  receiveBody(requestId: number, maxBytes: number, copyAboveBytes: number): void {
-    this.pending.get(requestId)?.receiveBody(maxBytes, copyAboveBytes);
-  }
-
   setHandlesGet(handlesGet: boolean): void {
     this.handlesGet = handlesGet;
-  }
-
-  addData(requestId: number, data: string | Buffer): void {
-    this.pending.get(requestId)?.add(data);
-  }
-
-  addFile(requestId: number, path: string): void {
-    this.pending.get(requestId)?.add({ path });
-  }
-
-  discardBody(requestId: number): void {
-    this.pending.get(requestId)?.discardBody();
-  }
-
-  reply(
-    requestId: number,
-    status: number,
-    contentType: string | undefined,
-    extras: ReplyExtras | undefined,
-    text: string,
-  ): void {
-    this.pending.get(requestId)?.reply(replyHead(status, contentType, extras), text);
-  }
-
-  startStream(
-    requestId: number,
-    status: number,
-    contentType: string | undefined,
-    extras: ReplyExtras | undefined,
-    gauge: GaugeId,
-  ): void {
-    const head = replyHead(status, contentType, extras);
-    this.pending.get(requestId)?.startStream(head, this.context.gauges.open(gauge));
   }
 
   acceptWebSocket(
@@ -336,10 +298,6 @@ export class WebService
         new Http1Connection(socket, peer, request.secure, this.settings, this, this.#forget),
       );
     });
-  }
-
-  abort(requestId: number): void {
-    this.pending.get(requestId)?.abort();
   }
 
   #passToApplication(transaction: Transaction, request?: FileRequest, truePath?: string): void {

@@ -1,5 +1,5 @@
 import { sharedCells } from "../../bridge/lane.js";
-import { BRIEF_FLOOD } from "../core.js";
+import { BRIEF_FLOOD, PumpCore } from "../core.js";
 import type { FloodLimits } from "../event-queue.js";
 import type { LoopSettings } from "./options.js";
 import { Oversleep } from "./oversleep.js";
@@ -12,24 +12,6 @@ export interface Step {
   readonly deltaMs: number;
   /** How long after its due time this step begins. */
   readonly lateMs: number;
-}
-
-/** What a game loop needs of its pump. */
-export interface LoopHost {
-  /** Whether the loop was told to end. */
-  isOver(): boolean;
-  now(): number;
-  hasWork(): boolean;
-  /** Whether the last tick left some of what was waiting for it. */
-  isBehind(): boolean;
-  /** Blocks until there is work, for `waitMs` at most. */
-  sleep(waitMs: number): void;
-  tick(maxEvents: number, budgetMs: number, flood: FloodLimits): void;
-  /** Running totals of the messages heard from peers, and of the commands given. */
-  traffic(): { heard: number; sent: number };
-  /** Throws if the I/O thread has died. */
-  checkHealth(): void;
-  recordLateness(lateMs: number): void;
 }
 
 /** No hook begins this close to a step: it would end, and its replies leave, after the due time. */
@@ -47,7 +29,9 @@ const neverNotified = sharedCells(1);
  */
 export class Pacer {
   readonly ticksBetweenSteps: boolean;
-  readonly #pump: LoopHost;
+  /** Whether the loop was told to end. */
+  readonly isOver: () => boolean;
+  readonly #core: PumpCore;
   readonly #deltaMs: number;
   readonly #settings: LoopSettings;
   readonly #quietMs: number;
@@ -63,9 +47,10 @@ export class Pacer {
   #traffic = { heard: 0, sent: 0 };
   #holdUntil = 0;
 
-  constructor(pump: LoopHost, settings: LoopSettings) {
+  constructor(core: PumpCore, settings: LoopSettings, isOver: () => boolean) {
+    this.isOver = isOver;
     this.ticksBetweenSteps = settings.tickBetweenSteps;
-    this.#pump = pump;
+    this.#core = core;
     this.#settings = settings;
     this.#deltaMs = 1000 / settings.hz;
     this.#quietMs = Math.min(QUIET_MS, this.#deltaMs / 10);
@@ -74,18 +59,18 @@ export class Pacer {
 
   /** How long it is until the next step is due. */
   get earlyMs(): number {
-    return this.#dueAt - this.#pump.now();
+    return this.#dueAt - this.#core.now();
   }
 
   /** How long it may sleep from now on, and still be on time. */
   get sleepMs(): number {
-    const time = this.#pump.now();
+    const time = this.#core.now();
     return this.#dueAt - this.#oversleep.spinMs(time) - time;
   }
 
   /** How long the next tick should wait for more to gather. */
   get holdMs(): number {
-    return this.#holdUntil - this.#pump.now();
+    return this.#holdUntil - this.#core.now();
   }
 
   endHold(): void {
@@ -94,16 +79,16 @@ export class Pacer {
 
   /** The first step is due now. */
   start(): void {
-    this.#origin = this.#steppedAt = this.#pump.now();
+    this.#origin = this.#steppedAt = this.#core.now();
   }
 
   /** Begins the time between two steps. */
   openGap(): void {
-    this.#pump.checkHealth();
-    this.#bodyMs = this.#pump.now() - this.#steppedAt;
+    this.#core.checkHealth();
+    this.#bodyMs = this.#core.now() - this.#steppedAt;
     if (!this.ticksBetweenSteps) return;
     // What the step sent was no answer to a hook's message.
-    this.#traffic = this.#pump.traffic();
+    this.#traffic = this.#core.traffic;
     const leftMs = this.earlyMs - this.#quietMs;
     // Floods get only the time that is left. The others may make the step late, since their inputs
     // would otherwise grow ever older.
@@ -113,7 +98,7 @@ export class Pacer {
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
   tickInGap(): boolean {
-    if (!this.ticksBetweenSteps || !this.#pump.hasWork() || this.holdMs > 0) return false;
+    if (!this.ticksBetweenSteps || !this.#core.hasWork() || this.holdMs > 0) return false;
     const leftMs = this.earlyMs - this.#quietMs;
     if (leftMs > 0) this.#tick(Math.min(this.#settings.budgetMs, leftMs), BRIEF_FLOOD);
     return leftMs > 0;
@@ -131,7 +116,7 @@ export class Pacer {
   }
 
   overslept(lateMs: number): void {
-    this.#oversleep.record(lateMs, this.#pump.now());
+    this.#oversleep.record(lateMs, this.#core.now());
   }
 
   /** Ends the time between two steps. Gives the step, unless the loop is over. */
@@ -139,16 +124,17 @@ export class Pacer {
     const firstDueAt = this.#dueAt;
     const lagMs = -this.earlyMs;
     if (lagMs > this.#settings.maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
-    if (!this.ticksBetweenSteps && !this.#pump.isOver()) {
+    if (!this.ticksBetweenSteps && !this.isOver()) {
       // This is the only tick, and it holds the step up. A loop that is late has less to spare.
       const extraMs = Math.max(this.#deltaMs / 6 - lagMs, BRIEF_FLOOD.extraMs);
       const totalMs = Math.max(this.#deltaMs - this.#bodyMs, this.#floodMsWhenLate());
-      this.#pump.tick(this.#settings.maxEvents, this.#settings.budgetMs, { extraMs, totalMs });
+      this.#core.assertCanTick();
+      this.#core.tick(this.#settings.maxEvents, this.#settings.budgetMs, { extraMs, totalMs });
     }
-    if (this.#pump.isOver()) return undefined;
-    const time = (this.#steppedAt = this.#pump.now());
+    if (this.isOver()) return undefined;
+    const time = (this.#steppedAt = this.#core.now());
     // Skipping steps must not hide the stall that caused it.
-    this.#pump.recordLateness(time - firstDueAt);
+    this.#core.stepLateness.record(time - firstDueAt);
     const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: time - this.#dueAt };
     this.#slot++;
     return step;
@@ -168,27 +154,28 @@ export class Pacer {
    * answered, since those peers are waiting, and not past the last moment before the step.
    */
   #tick(budgetMs: number, flood: FloodLimits): void {
-    const pump = this.#pump;
-    pump.tick(this.#settings.maxEvents, budgetMs, flood);
-    const time = pump.now();
-    const traffic = pump.traffic();
+    const core = this.#core;
+    core.assertCanTick();
+    core.tick(this.#settings.maxEvents, budgetMs, flood);
+    const time = core.now();
+    const traffic = core.traffic;
     const heard = traffic.heard - this.#traffic.heard;
     const isBusy = heard > time - this.#tickedAt && heard > 2 * (traffic.sent - this.#traffic.sent);
     const lastTickAt = this.#dueAt - 2 * this.#quietMs;
     this.#tickedAt = time;
     this.#traffic = traffic;
-    if (!isBusy || pump.isBehind()) this.endHold();
+    if (!isBusy || core.isBehind) this.endHold();
     else if (time >= lastTickAt) this.#holdUntil = this.#dueAt;
     else this.#holdUntil = Math.min(time + BUSY_TICK_MS, lastTickAt);
   }
 
   #sleep(sleepMs: number, wakesForWork: boolean): void {
-    const wakeAt = this.#pump.now() + sleepMs;
+    const wakeAt = this.#core.now() + sleepMs;
     if (wakesForWork && this.ticksBetweenSteps && this.earlyMs > this.#quietMs)
-      this.#pump.sleep(sleepMs);
+      this.#core.sleep(sleepMs);
     else Atomics.wait(neverNotified, 0, 0, sleepMs);
     // A sleep that an event cut short says nothing of the system's timer.
-    const lateMs = this.#pump.now() - wakeAt;
+    const lateMs = this.#core.now() - wakeAt;
     if (lateMs >= 0) this.overslept(lateMs);
   }
 }

@@ -1,6 +1,7 @@
 import { performance } from "node:perf_hooks";
+import { PumpCore } from "../core.js";
 import { LoopTimer, nextLoopIteration } from "./loop-timer.js";
-import type { Pacer, Step, LoopHost } from "./pacer.js";
+import type { Pacer, Step } from "./pacer.js";
 import type { Waker } from "./waker.js";
 
 /** Node's timers count whole milliseconds, and can be one off; the last stretch needs a finer wait. */
@@ -15,14 +16,14 @@ const { nodeTiming } = performance;
 export class StepLoop {
   /** Whether the application has a step, and has yet to ask for the next. */
   inBody = false;
-  readonly #pump: LoopHost;
+  readonly #core: PumpCore;
   readonly #pacer: Pacer;
   readonly #waker: Waker;
   readonly #timer = new LoopTimer(() => this.wake());
   #endRest: (() => void) | undefined;
 
-  constructor(pump: LoopHost, pacer: Pacer, waker: Waker) {
-    this.#pump = pump;
+  constructor(core: PumpCore, pacer: Pacer, waker: Waker) {
+    this.#core = core;
     this.#pacer = pacer;
     this.#waker = waker;
   }
@@ -37,11 +38,11 @@ export class StepLoop {
   /** Waits for the next step. Gives `undefined` if the loop is over. */
   async next(): Promise<Step | undefined> {
     const pacer = this.#pacer;
-    if (this.#pump.isOver()) return undefined;
+    if (pacer.isOver()) return undefined;
     // First, so that Node has its turn even when every step is late.
     await nextLoopIteration();
-    if (!this.#pump.isOver()) pacer.openGap();
-    while (!this.#pump.isOver()) {
+    if (!pacer.isOver()) pacer.openGap();
+    while (!pacer.isOver()) {
       const restMs = pacer.sleepMs - LAST_STRETCH_MS;
       if (restMs >= 1) {
         if (!pacer.tickInGap()) await this.#rest(restMs);
@@ -69,7 +70,7 @@ export class StepLoop {
       if (this.#pacer.ticksBetweenSteps && holdMs <= 0) this.#waker.arm();
     });
     this.#pacer.endHold();
-    this.#pump.checkHealth();
+    this.#core.checkHealth();
     // Only idle time counts: no spinning would help against the application's own callbacks.
     const lateMs = nodeTiming.idleTime - idleBefore - restMs;
     if (lateMs > LAST_STRETCH_MS) this.#pacer.overslept(lateMs - LAST_STRETCH_MS);
