@@ -28,12 +28,12 @@ const REPLIES = [...SOCKETS, "http", "replies"];
 const INNER_LAYERS = {
   shared: {
     time: [],
-    network: [],
     html: [],
     passwords: [],
     files: ["time"],
     http: ["files"],
-    options: ["http"],
+    options: ["http", "files"],
+    network: ["options"],
   },
   pump: { thread: [], loops: [], "blocked-loop": ["loops"] },
   net: { certificates: [], tcp: ["certificates"] },
