@@ -1,8 +1,9 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { expect } from "chai";
 import ts from "typescript";
 import { ROOT } from "../support/processes.js";
+import { copyProject, npm } from "../support/project-copy.js";
 import { headingsIn, PAGES, proseIn, read } from "./manual.js";
 
 const codesIn = (text) => [...new Set(text.match(/\bLW_[A-Z_]+/g))];
@@ -61,7 +62,8 @@ describe("The manual", () => {
     const isBroken = ({ file, anchor }) =>
       !existsSync(join(ROOT, file)) ||
       (anchor !== undefined && !headingsIn(read(file)).map(anchorOf).includes(anchor));
-    const broken = PAGES.flatMap(linksOf).filter(isBroken);
+    const others = ["CHANGELOG.md", "bench/README.md", "docs/images/README.md"];
+    const broken = [...PAGES, ...others].flatMap(linksOf).filter(isBroken);
     expect(broken.map(({ page, link }) => `${page}: ${link}`)).to.deep.equal([]);
   });
 
@@ -77,6 +79,34 @@ describe("The manual", () => {
       .filter((name) => existsSync(join(ROOT, "examples", name, "main.js")))
       .filter((name) => !text.includes(`\n## ${name}\n`) && !text.includes(`\n| \`${name}\``));
     expect(missing).to.deep.equal([]);
+  });
+});
+
+describe("The packed package", () => {
+  let files;
+
+  before(async function () {
+    this.timeout(60_000);
+    // npm 10 runs `prepare` despite --ignore-scripts, which would rebuild lib under other tests.
+    const copy = await copyProject(this);
+    const manifest = { ...JSON.parse(read("package.json")), scripts: {} };
+    writeFileSync(join(copy, "package.json"), JSON.stringify(manifest));
+    const [packed] = JSON.parse(await npm(copy, "pack", "--dry-run", "--json"));
+    files = packed.files.map(({ path }) => path);
+  });
+
+  it("holds every page of the manual, and no image", () => {
+    const manual = files.filter((file) => file === "README.md" || file.startsWith("docs/"));
+    expect(manual).to.have.members(PAGES);
+  });
+
+  it("has no link to a file or folder that it leaves out", () => {
+    const isPacked = ({ file }) =>
+      files.some((each) => each === file || each.startsWith(`${file}/`));
+    const links = files.filter((file) => file.endsWith(".md")).flatMap(linksOf);
+    expect(links).to.have.length.above(100);
+    const broken = links.filter((link) => !isPacked(link));
+    expect(broken.map(({ page, link }) => `${page}: ${link}`)).to.deep.equal([]);
   });
 });
 

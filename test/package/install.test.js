@@ -54,7 +54,7 @@ for (const [source, prepare] of Object.entries(SOURCES)) {
     it("holds the compiled code and its typings, and no sources or tests", () => {
       const names = readdirSync(join(home, "node_modules/lacewing-ts"));
       const expected = ["CHANGELOG.md", "LICENSE", "README.md", "lib", "package.json", "typings"];
-      expect(names).to.have.members(expected);
+      expect(names).to.have.members([...expected, "docs"]);
     });
 
     if (source !== "npm pack") return;

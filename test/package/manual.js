@@ -4,11 +4,11 @@ import { ROOT } from "../support/processes.js";
 
 export const read = (...path) => readFileSync(join(ROOT, ...path), "utf8");
 
-/** The README and the pages under docs/, by their paths from the root. */
+/** The README and the pages under docs/, by their paths from the root. Not the screenshots. */
 export const PAGES = [
   "README.md",
   ...readdirSync(join(ROOT, "docs"), { recursive: true })
-    .filter((name) => name.endsWith(".md"))
+    .filter((name) => name.endsWith(".md") && !name.startsWith("images"))
     .map((name) => `docs/${name.replaceAll("\\", "/")}`),
 ];
 
