@@ -22,7 +22,7 @@ function startIo(startup: Startup | null): void {
 
   // For this thread alone. From Node 22 on, each paused stream would hold four times as much.
   setDefaultHighWaterMark(false, 16 * KiB);
-  // For good, since ws, busboy and ioredis load when they are first needed.
+  // This is never undone, since ws, busboy and ioredis load when they are first needed.
   provideRequire();
   new Root(new IoContext(startup), startup).start();
   Atomics.compareExchange(startup.control, STATE, State.starting, State.running);

@@ -90,10 +90,10 @@ export class Root implements RootCommands, DialCommands {
 
   #answer(answer: Answer, transfers: MessagePort[]): void {
     const { answers, control } = this.#startup;
-    // What the call brought about is then there for the very next tick.
+    // Flush first, so that the events that the call caused are there for the very next tick.
     this.#context.outbox.flush();
     this.#context.inbox.report();
-    // The caller may be about to exit, and its earlier replies must not wait for that.
+    // The caller may exit right after this answer, so its earlier replies must be written first.
     sendHeldWrites();
     answers.postMessage(answer, transfers);
     Atomics.add(control, ANSWERED, 1);

@@ -20,7 +20,7 @@ export async function fetchDirectory(access: Access, url: string): Promise<Direc
   };
 }
 
-/** A field or header that the protocol requires. */
+/** Returns a field or header that the protocol requires. Throws if it is missing. */
 export function textIn(fields: Fields, name: string): string {
   const value = fields[name];
   if (typeof value === "string") return value;
@@ -45,7 +45,9 @@ export class Account {
     this.#jwk = { crv, kty, x, y };
   }
 
-  /** Finds the key's account or makes one, so it does not matter if the authority forgot it. */
+  /**
+   * Finds the key's account or creates one, so an authority that has lost the account does no harm.
+   */
   async register(email: string | undefined): Promise<this> {
     const contact = email === undefined ? undefined : [`mailto:${email}`];
     const terms = { termsOfServiceAgreed: true, contact };
@@ -60,12 +62,14 @@ export class Account {
     return this;
   }
 
-  /** What the authority expects to be served for a challenge. */
+  /** The key authorization that the authority expects to be served for a challenge. */
   answerTo(token: string): string {
     return `${token}.${createHash("sha256").update(JSON.stringify(this.#jwk)).digest("base64url")}`;
   }
 
-  /** With no payload, it reads what is at `url`. Throws what the authority refuses. */
+  /**
+   * With no payload, reads the resource at `url` (POST-as-GET). Throws if the authority refuses.
+   */
   async post(url: string, payload?: object): Promise<Reply> {
     for (let tries = 1; ; tries++) {
       const nonce = this.#nonce ?? (await this.#newNonce());

@@ -1,3 +1,5 @@
+// The exponential back-off after failed orders, and its stored form.
+
 import { codeOf, toError } from "../../util/errors.js";
 import { parseFields } from "./json.js";
 import { OrderError } from "./order-error.js";
@@ -7,12 +9,12 @@ const FIRST_DELAY_MS = 5000;
 /** Steep, since Let's Encrypt allows a name five failed challenges an hour. */
 const GROWTH = 4;
 const LONGEST_DELAY_MS = 6 * HOUR_MS;
-/** Gives a short-lived certificate eight tries or more in its last third. */
+/** A short-lived certificate gets eight tries or more in the last third of its lifetime. */
 const TRIES_PER_LIFETIME = 24;
 const LONGEST_RETRY_AFTER_MS = 7 * 24 * HOUR_MS;
 const JITTER = 0.25;
 
-/** The last of a run of failures, and when the next try may be. */
+/** The latest of several failures in a row, and the earliest time for the next try. */
 export interface BackOff {
   readonly failures: number;
   readonly retryAt: number;
@@ -20,7 +22,7 @@ export interface BackOff {
   readonly reason: string;
 }
 
-/** `lifetimeMs` is that of the certificate in use. */
+/** `lifetimeMs` is the lifetime of the certificate in use. */
 export function nextBackOff(
   last: BackOff | undefined,
   error: unknown,
@@ -47,7 +49,7 @@ export function formatBackOff(backOff: BackOff): string {
   return `${JSON.stringify({ ...backOff, retryAt: new Date(backOff.retryAt) }, undefined, 2)}\n`;
 }
 
-/** Throws if it is damaged, or was written by a clock that was far ahead. */
+/** Throws if the text is damaged, or was written while the clock was far ahead. */
 export function parseBackOff(text: string): BackOff {
   const { failures, retryAt: date, code, reason } = parseFields(text);
   const retryAt = Date.parse(String(date));

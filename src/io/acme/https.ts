@@ -84,7 +84,7 @@ async function read(incoming: IncomingMessage): Promise<Reply> {
 
 function retryAfterOf({ "retry-after": value = "", date = "" }: IncomingHttpHeaders): number {
   if (/^\d+$/.test(value)) return Number(value) * 1000;
-  // A date is by the authority's clock.
+  // The date is by the authority's clock, so it is compared with the reply's `Date`.
   return Math.max(0, Date.parse(value) - (Date.parse(date) || Date.now())) || 0;
 }
 

@@ -48,7 +48,10 @@ export function readIssued(chain: string, key: KeyObject, hosts: readonly string
   return { ...credentials, names, expiresAt, lifetimeMs, renewAt: expiresAt - lifetimeMs / 3 };
 }
 
-/** One file, so that one rename replaces both. The key is last, so that a cut file lacks it. */
+/**
+ * Certificate and key share a file, so that one rename replaces both. The key comes last, so that a
+ * truncated file lacks the key and is rejected.
+ */
 export function formatStored({ cert, key }: Issued): string {
   return cert + key;
 }

@@ -1,4 +1,4 @@
-/** An object from outside, of which nothing is taken on trust. */
+/** An untrusted JSON object. Each field must be checked before use. */
 export type Fields = Readonly<Record<string, unknown>>;
 
 export function fieldsOf(value: unknown): Fields {

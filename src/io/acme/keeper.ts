@@ -10,11 +10,14 @@ import { OrderError } from "./order-error.js";
 import { nextBackOff, type BackOff } from "./back-off.js";
 import { Store } from "./store.js";
 
-/** A timer stands still while the machine sleeps, and does not follow a clock that is set. */
+/** Sleeps are short, because timers stop during suspend and do not follow changes to the clock. */
 const LONGEST_REST_MS = 60_000;
-/** How often the folder is looked at while a certificate is due. */
+/** How often the folder is polled while a certificate is due. */
 const LOOK_EVERY_MS = 500;
-/** How long an application has to call `host`, or another process to start an order. */
+/**
+ * How long to wait before reporting that there is no plain port. Meanwhile the application may call
+ * `host`, or another process may start an order.
+ */
 const PORT_GRACE_MS = 3000;
 const REMIND_EVERY_MS = 6 * 3_600_000;
 
@@ -25,8 +28,8 @@ export interface AcmeHost {
 }
 
 /**
- * Keeps one certificate fresh. Each round starts from what the folder holds, so the work of
- * another process, or of an earlier run, counts just as its own does.
+ * Obtains and renews one certificate. Each round starts from the files in the folder, so it picks
+ * up the work of another process or of an earlier run.
  */
 export class Keeper {
   readonly store: Store;
@@ -35,10 +38,10 @@ export class Keeper {
   readonly #subject: string;
   readonly #stopping = new AbortController();
   #current: Issued | undefined;
-  /** One that the folder would not take, as when the disk was full. */
+  /** A certificate that could not be saved, for example because the disk was full. */
   #unsaved: Issued | undefined;
   #lock: Lock | undefined;
-  /** Stands in for the folder's, when that cannot be written. */
+  /** The back-off, kept in memory when the folder cannot be written. */
   #unsavedBackOff: BackOff | undefined;
   #toldRetryAt: number | undefined;
   #portIsMissedAt: number | undefined;
@@ -50,7 +53,7 @@ export class Keeper {
     this.store = new Store(settings, (error) => this.#report(error));
   }
 
-  /** Serves what the folder has. Throws if it has nothing, and could keep nothing. */
+  /** Serves the stored certificate. Throws if there is none and the folder is not writable. */
   async open(): Promise<void> {
     await this.#adoptStored();
     try {
@@ -89,7 +92,7 @@ export class Keeper {
     this.#lock = await this.store.takeLock();
     if (this.#lock === undefined) return;
     try {
-      // The last holder may have finished since the first look.
+      // The lock's previous holder may have obtained the certificate since the first check.
       if (await this.#isTimeToOrder()) await this.#order();
     } finally {
       this.#lock.release();
@@ -98,7 +101,7 @@ export class Keeper {
 
   async #isTimeToOrder(): Promise<boolean> {
     if (Date.now() < (this.#unsavedBackOff?.retryAt ?? 0)) {
-      // A process that cannot write may still read what another has obtained.
+      // A process that cannot write may still read a certificate that another has obtained.
       await this.#adoptStored().catch(() => "It is reported at the next try.");
       return false;
     }
@@ -116,7 +119,7 @@ export class Keeper {
       signal.throwIfAborted();
       await this.store.sweep();
       const issued = await order(this.#settings, this.store, signal);
-      // Saved first, so that whoever sees it served can count on a restart finding it.
+      // Save before serving, so that a certificate that has been served survives a restart.
       await this.store.writeCertificate(issued).catch((error: unknown) => {
         this.#unsaved = issued;
         this.#report(error);
@@ -149,7 +152,7 @@ export class Keeper {
     this.#unsavedBackOff = undefined;
   }
 
-  /** When a host is added, the others need not go dark until the authority has verified it. */
+  /** After a host is added, serves an older certificate for the others until the new one comes. */
   async #serveStopgap(): Promise<void> {
     const covered = ({ names }: Issued): number =>
       this.#settings.hosts.filter((host) => names.includes(host)).length;
@@ -165,7 +168,7 @@ export class Keeper {
     Atomics.store(this.#settings.expiry, 0, BigInt(expiresAt));
   }
 
-  /** An order that is bound to fail would count against the authority's limits. */
+  /** Reports the missing port instead of ordering: failed orders count against rate limits. */
   async #missPort(): Promise<void> {
     if (await this.store.isLocked()) return;
     this.#portIsMissedAt ??= performance.now() + PORT_GRACE_MS;
@@ -203,7 +206,7 @@ export class Keeper {
   }
 }
 
-/** Counts as a failure, or a wrong clock would have one certificate ordered after another. */
+/** This counts as a failure. Otherwise a wrong clock would cause one order after another. */
 function dueAtOnce({ lifetimeMs }: Issued): OrderError {
   const message = "the new certificate is already due for renewal. Check this machine's clock.";
   return new OrderError(message, { retryAfterMs: lifetimeMs / 3 });

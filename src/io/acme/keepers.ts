@@ -14,7 +14,7 @@ export class Keepers {
     this.#host = host;
   }
 
-  /** Takes the place of the keeper for the same hosts, unless it throws. */
+  /** Replaces the managed certificate for the same hosts. If this throws, the old one stays. */
   async add(settings: AcmeSettings): Promise<void> {
     const keeper = new Keeper(this.#host, settings);
     await keeper.open();
@@ -28,14 +28,16 @@ export class Keepers {
     for (const keeper of this.#byHosts.values()) keeper.stop();
   }
 
-  /** Whether the request may be the authority's. */
+  /** Whether the request looks like an HTTP-01 challenge. */
   isChallenge({ method, target }: Transaction): boolean {
     return (
       method === "GET" && target.startsWith(CHALLENGES) && isToken(target.slice(CHALLENGES.length))
     );
   }
 
-  /** Calls `otherwise` for a token that no folder has. It may be another client's, such as certbot's. */
+  /**
+   * Calls `otherwise` for an unknown token, which may belong to another client, such as certbot.
+   */
   answer(transaction: Transaction, otherwise: () => void): void {
     let isOver = false;
     transaction.observer = { peerEnded: () => undefined, closed: () => (isOver = true) };

@@ -7,9 +7,11 @@ const TOUCH_EVERY_MS = 2000;
 const STALE_AFTER_MS = 10_000;
 
 /**
- * Lets one process order at a time. The lock is the file `lock-N` with the highest N, for as long as
- * its holder keeps touching it: a process id would mean nothing in another container. It is taken by
- * creating the next number, which only one can do. Removing a stale file would let two through.
+ * Lets one process order at a time. The lock is the file `lock-N` with the highest N. It is held as
+ * long as its holder keeps touching the file; a process id would mean nothing in another container.
+ *
+ * A process takes the lock by creating the file with the next number, which only one process can
+ * do. Removing a stale file instead would let two processes through.
  */
 export class Lock {
   readonly #path: string;
@@ -27,7 +29,7 @@ export class Lock {
     return isFresh(folder, Math.max(0, ...(await numbersIn(folder))));
   }
 
-  /** Gives `undefined` if another has it. */
+  /** Returns `undefined` if another process holds the lock. */
   static async take(folder: string): Promise<Lock | undefined> {
     const last = Math.max(0, ...(await numbersIn(folder)));
     if (await isFresh(folder, last)) return undefined;
@@ -39,7 +41,7 @@ export class Lock {
       throw error;
     }
     const others = (await numbersIn(folder)).filter((number) => number !== own);
-    // The number was free only because a later holder had cleared it away.
+    // The number was free only because a later holder had removed that file.
     if (others.some((number) => number > own)) return undefined;
     for (const number of others) await rm(pathOf(folder, number), { force: true });
     return new Lock(pathOf(folder, own));
@@ -53,7 +55,7 @@ export class Lock {
     try {
       utimesSync(this.#path, 0, 0);
     } catch {
-      // It goes stale by itself.
+      // The lock goes stale by itself.
     }
   }
 }

@@ -31,11 +31,11 @@ const OTHER_SERVER =
 interface Details {
   /** The last part of the authority's problem type, such as "badNonce". */
   readonly problem?: string;
-  /** How long the authority wants to be left alone. */
+  /** How long the authority asks us to wait before the next try. */
   readonly retryAfterMs?: number;
 }
 
-/** An order came to nothing. The message has the reason, and then the likely remedy. */
+/** An order failed. The message has the reason, and then the likely remedy. */
 export class OrderError extends LacewingError {
   readonly problem: string | undefined;
   readonly retryAfterMs: number;
@@ -76,7 +76,7 @@ function readProblem(document: unknown): { problem: string | undefined; reason: 
   return { problem, reason: `${quote(text)} (${problem ?? ""})` };
 }
 
-/** The authority repeats what strangers' servers told it, which must not forge a line of a log. */
+/** The authority quotes other servers' replies, which must not be able to forge a log line. */
 function quote(text: string): string {
   return `"${text.slice(0, LONGEST_QUOTE).replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, " ")}"`;
 }

@@ -54,7 +54,7 @@ async function openAccount(access: Access, settings: AcmeSettings, store: Store)
   } catch (error) {
     if (!(stored && error instanceof OrderError && error.problem === "unauthorized")) throw error;
   }
-  // The account seems to be closed. Its key goes only once the authority has accepted another.
+  // The account seems to be closed. Keep its key until the authority has accepted a new one.
   const nextKey = newKey();
   const account = await register(nextKey);
   await store.writeAccountKey(nextKey);

@@ -16,7 +16,9 @@ const SUBJECT_ALT_NAME = Buffer.from("0603551d11", "hex");
 const ECDSA_WITH_SHA256 = Buffer.from("06082a8648ce3d040302", "hex");
 const CRITICAL = Buffer.from("0101ff", "hex");
 
-/** A PKCS #10 request in DER. Its subject is empty, since a common name holds only 64 characters. */
+/**
+ * A PKCS #10 request in DER. Its subject is empty, since a common name holds only 64 characters.
+ */
 export function signingRequest(hosts: readonly string[], key: KeyObject): Buffer {
   const names = sequence(...hosts.map((host) => der(Tag.dnsName, Buffer.from(host))));
   const extensions = sequence(sequence(SUBJECT_ALT_NAME, CRITICAL, der(Tag.octetString, names)));

@@ -15,7 +15,7 @@ const CERTIFICATE = "certificate.pem";
 const ABANDONED_AFTER_MS = 24 * 3_600_000;
 const PRIVATE_FOLDER = { recursive: true, mode: 0o700 };
 
-/** A token becomes a file's name, so it may hold nothing else. */
+/** A token becomes a file name, so only base64url characters are allowed. */
 export function isToken(text: string): boolean {
   return /^[\w-]{16,200}$/.test(text);
 }
@@ -28,7 +28,7 @@ export class Store {
   readonly #answers: string;
   readonly #authority: string;
   readonly #own: string;
-  /** What each file last gave, so that it is parsed, and its damage told, only once. */
+  /** Each file's last text and value, so that it is parsed, and damage reported, only once. */
   readonly #parsed = new Map<string, { text: string; value: unknown }>();
 
   constructor(settings: AcmeSettings, onDamage: (error: LacewingError) => void) {
@@ -69,7 +69,7 @@ export class Store {
     return this.#write(join(this.#own, CERTIFICATE), formatStored(issued));
   }
 
-  /** The sound certificates that this authority has issued for any list of hosts. */
+  /** The undamaged certificates that this authority has issued for any list of hosts. */
   async readAllCertificates(): Promise<Issued[]> {
     const found: Issued[] = [];
     for (const name of await readdir(this.#authority).catch(() => [])) {
@@ -78,7 +78,7 @@ export class Store {
           parseStored(await readFile(join(this.#authority, name, CERTIFICATE), "utf8"), []),
         );
       } catch {
-        // Whoever keeps that one reports its faults.
+        // The `ManagedCertificate` that owns the file reports its faults.
       }
     }
     return found;
@@ -129,7 +129,7 @@ export class Store {
     }
   }
 
-  /** A damaged file counts as missing. One that cannot be read may be sound, so that throws. */
+  /** A damaged file counts as missing. An unreadable file may be intact, so that case throws. */
   async #read<Value>(path: string, parse: (text: string) => Value): Promise<Value | undefined> {
     let text: string;
     try {
@@ -189,7 +189,7 @@ async function removeIfAbandoned(path: string): Promise<void> {
   if (Date.now() - (await stat(path)).mtimeMs > ABANDONED_AFTER_MS) await rm(path);
 }
 
-/** The label is for people. The hash tells apart what shares a label. */
+/** The label is for people. The hash tells apart folders with the same label. */
 function nameFor(label: string, identity: string): string {
   const hash = createHash("sha256").update(identity).digest("hex").slice(0, 12);
   return `${label.replace(/[^\w.-]/g, "_").slice(0, 64)}-${hash}`;

@@ -3,19 +3,19 @@ import { Delivery } from "./delivery.js";
 import { History } from "./history.js";
 import type { Subscriber } from "./subscriber.js";
 
-/** One channel in this process: its history, or a copy of the one in Redis, and who waits on it. */
+/** One channel in this process: its history, or a copy of the one in Redis, and its subscribers. */
 export class Channel {
   readonly name: string;
   limits: HistoryLimits;
   history = new History();
   usedAt = 0;
-  /** Subscribers on their way in, while the copy is brought up to date. */
+  /** How many subscribers wait to join until the history has been read from Redis. */
   arriving = 0;
-  /** What the hub has counted of the history's bytes. */
+  /** The history's size as last counted in the hub's total. */
   countedBytes = 0;
   readonly #quietMs: number;
   readonly #onUnused: (channel: Channel) => void;
-  /** Each is in the order of `quietAt`, give or take a sweep. */
+  /** Both sets are ordered by `keepAliveAt`, to within one sweep. */
   readonly #polls = new Set<Subscriber>();
   readonly #streams = new Set<Subscriber>();
   #pollsDue = false;
@@ -45,7 +45,7 @@ export class Channel {
     subscriber.channel = this;
     subscriber.quietAt = performance.now() + this.#quietMs;
     (subscriber.stays ? this.#streams : this.#polls).add(subscriber);
-    // A newcomer learns its cursor at once, and a stream that it is open.
+    // A new subscriber needs its cursor at once, and a stream needs a sign that it is open.
     const delivery = this.#deliveryAfter(subscriber.cursor);
     if (!delivery.hasNews && (subscriber.isNew || subscriber.stays)) subscriber.send(delivery);
     this.#catchUp([subscriber]);
@@ -58,7 +58,7 @@ export class Channel {
     if (this.isUnused) this.#onUnused(this);
   }
 
-  /** Sends on what was just added to the history. Call it before the history is trimmed. */
+  /** Sends new messages to the subscribers. Call it before the history is trimmed. */
   announce(): void {
     this.#catchUp(this.#streams);
     if (this.#polls.size === 0) return;
@@ -89,10 +89,13 @@ export class Channel {
     subscriber.dismiss(this.#deliveryAfter(subscriber.cursor));
   }
 
-  /** Dismisses one that has yet to be added. It gets no message, since any may be from after its end. */
+  /**
+   * Dismisses a subscriber that has not been added yet. It gets no messages, since they may have
+   * been published after its subscription was closed.
+   */
   turnAway(subscriber: Subscriber): void {
     const cursor = subscriber.cursor || this.history.head;
-    // It is the client's own text, and goes into JSON as it is.
+    // The cursor comes from the client, and goes into JSON unescaped.
     const safe = /^[\d-]+$/.test(cursor) ? cursor : "0";
     subscriber.dismiss(
       new Delivery(this.name, { entries: [], from: safe, cursor: safe, missed: false }),
@@ -103,7 +106,7 @@ export class Channel {
     for (const subscriber of [...this.#polls, ...this.#streams]) this.dismiss(subscriber);
   }
 
-  /** A burst as long as the history must not push out what waiting polls have yet to be sent. */
+  /** Answers waiting polls early if trimming could drop messages that they have not been sent. */
   #answerPollsAtRisk(): void {
     const [longestWaiting] = this.#polls;
     const { bytes, head } = this.history;
@@ -118,7 +121,7 @@ export class Channel {
     let deliveryIsAfter: string | undefined;
     for (const subscriber of subscribers) {
       while (!subscriber.gone && subscriber.cursor !== head) {
-        // Nearly all stand at the same place, and share one encoding.
+        // Nearly all subscribers have the same cursor, and so share one encoding.
         if (delivery === undefined || deliveryIsAfter !== subscriber.cursor) {
           delivery = this.#deliveryAfter((deliveryIsAfter = subscriber.cursor));
         }

@@ -4,7 +4,7 @@ import type { ReplyHead } from "../http/transaction.js";
 import { Frame } from "../websocket/frame.js";
 import type { Page } from "./history.js";
 
-/** A page in each of its wire formats, made once however many subscribers are to get it. */
+/** A page of messages in each wire format. Each is encoded once, for any number of subscribers. */
 export class Delivery {
   readonly page: Page;
   readonly #channelName: string;
@@ -31,7 +31,7 @@ export class Delivery {
     return (this.#reply = { body, length: String(length) });
   }
 
-  /** The head for a poll that has these headers of its own. Most have the same, and share it. */
+  /** The reply's head for a poll with these headers. Polls with the same list share one head. */
   pollHead(headers: readonly string[]): ReplyHead {
     if (this.#lastPoll?.headers === headers) return this.#lastPoll.head;
     const all = [...headers, "Content-Type", JSON_TEXT, "Content-Length", this.pollReply.length];
@@ -39,7 +39,7 @@ export class Delivery {
     return this.#lastPoll.head;
   }
 
-  /** With no news, an event that only says where the stream stands. */
+  /** The page as server-sent events. An empty page becomes an event with only the cursor. */
   get events(): Buffer {
     if (this.#events !== undefined) return this.#events;
     const { from, missed, entries } = this.page;

@@ -2,7 +2,7 @@ import { randomInt } from "node:crypto";
 import type { HistoryLimits } from "../../shared/options/channels.js";
 import { KiB } from "../../util/bytes.js";
 
-/** What one reply or frame carries at most, unless a single message is larger. */
+/** The most that one reply or frame carries, unless a single message is larger. */
 const PAGE_BYTES = 256 * KiB;
 
 /**
@@ -35,7 +35,7 @@ export function entryOf(cursor: string, json: string): Entry {
 /** A channel's latest messages. */
 export class History {
   bytes = 0;
-  /** Those before `#first` have been dropped. */
+  /** Entries before `#first` have been dropped. */
   #entries: (Entry | undefined)[] = [];
   #first = 0;
   /** The cursor just before the oldest message. */
@@ -54,7 +54,7 @@ export class History {
     return this.#entries.at(-1)?.cursor ?? this.#base;
   }
 
-  /** The entry that a message published here would be. */
+  /** Makes the entry for the next message, without appending it. */
   next(json: string): Entry {
     const { head } = this;
     return entryOf(`${parseInt(head) + 1}${head.slice(head.indexOf("-"))}`, json);
@@ -78,7 +78,9 @@ export class History {
     this.#first = 0;
   }
 
-  /** What follows `cursor`. For a cursor that is not in the history, that is all of it. */
+  /**
+   * Returns the page after `cursor`. For an unknown cursor, the page starts at the oldest message.
+   */
   after(cursor: string): Page {
     const seen = parseInt(cursor) - parseInt(this.#base);
     const known = seen > 0 ? this.#entries[this.#first + seen - 1]?.cursor : this.#base;

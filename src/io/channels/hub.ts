@@ -25,7 +25,7 @@ import {
   type StreamHost,
 } from "./transports.js";
 
-/** All channels at once would fill the queue to Redis, and fail sessions and publishes. */
+/** Reading all channels at once would fill the queue to Redis, and fail sessions and publishes. */
 const READS_AT_ONCE = 256;
 
 /** What a hub needs of its webserver. */
@@ -47,8 +47,9 @@ interface DetachableRequest {
 type ChannelsByLastUse = LRUCache<Channel | "placeholder", true>;
 
 /**
- * It evicts nothing by itself. The placeholder keeps it from becoming empty, because `lru-cache`
- * then wipes all the room that it has ever used, and one polled channel can empty it at each poll.
+ * Makes an LRU list that never evicts. The placeholder keeps the list from becoming empty. When it
+ * empties, `lru-cache` clears every slot that it has ever used, and a single polled channel could
+ * cause that at each poll.
  */
 function byLastUse(): ChannelsByLastUse {
   const cache: ChannelsByLastUse = new LRUCache({
@@ -65,7 +66,7 @@ export class Hub implements ChannelCommands {
   readonly #remote: Remote<ChannelEvents>;
   readonly #unconfirmed: Gauge;
   readonly #channels = new Map<string, Channel>();
-  /** Those that may be freed early, and of these the ones that would give bytes back. */
+  /** The channels that may be freed early, and the subset of them that holds messages. */
   readonly #unused = byLastUse();
   readonly #unusedWithBytes = byLastUse();
   readonly #subscriptions = new IdTable<Subscription>();
@@ -85,11 +86,11 @@ export class Hub implements ChannelCommands {
     host.context.receivers.register(id, this);
   }
 
-  /** From here on Redis has the histories, and those here are copies. */
+  /** From now on Redis holds the histories, and this hub keeps copies. */
   useRedis(redis: SharedHistories): void {
     this.#redis = redis;
     const refresh = async (channel: Channel): Promise<void> => {
-      // A failure is made good when Redis is back, by the same call.
+      // A failed refresh is repeated when Redis is back.
       if (!channel.isUnused) await redis.refresh(channel).catch(() => undefined);
     };
     const refreshAll = async (): Promise<void> => {
@@ -111,7 +112,7 @@ export class Hub implements ChannelCommands {
   publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void {
     const channel = this.#use(name, limits);
     const done = (): void => {
-      // By now the application has been told that it is unconfirmed.
+      // After `close`, the application has already been told that the publish is unconfirmed.
       if (this.#closed) return;
       this.#unconfirmed.add(-1);
       if (ticket !== 0) this.#remote.send("published", ticket, undefined);
@@ -200,7 +201,7 @@ export class Hub implements ChannelCommands {
     else subscription.isWatched = true;
   }
 
-  /** Answers all who wait, and from here on lets nobody wait. */
+  /** Dismisses all subscribers, and any that arrive later. */
   dismissAll(): void {
     this.#closing = true;
     for (const channel of this.#channels.values()) channel.dismissAll();
@@ -251,9 +252,9 @@ export class Hub implements ChannelCommands {
     }
     channel.arriving++;
     this.#rank(channel);
-    // "Now" is asked for apart, since a shared read may be made after later publishes.
+    // Ask for the head separately, since a shared read may run after later publishes.
     const start = subscriber.isNew ? redis.head(name) : subscriber.cursor;
-    // Its cursor may come from another process, and be ahead of our copy.
+    // The subscriber's cursor may come from another process, and be ahead of our copy.
     Promise.all([start, redis.refresh(channel)]).then(
       ([cursor]) => {
         channel.arriving--;
@@ -311,7 +312,7 @@ export class Hub implements ChannelCommands {
     return channel;
   }
 
-  /** Notes a use of the channel, or a change in whether it may be freed. */
+  /** Updates the LRU lists after a use of the channel, or a change in whether it may be freed. */
   readonly #rank = (channel: Channel): void => {
     const mayBeFreed = channel.isUnused && this.#channels.get(channel.name) === channel;
     if (mayBeFreed) this.#unused.set(channel, true);

@@ -7,9 +7,9 @@ import type { Entry } from "./history.js";
 export interface Copies {
   /** The channel of that name, if anyone here subscribes to it. */
   find(name: string): Channel | undefined;
-  /** Takes the entries that follow the cursor `base`. If the copy ends elsewhere, they replace it. */
+  /** Appends the entries after the cursor `base`. If the copy ends elsewhere, they replace it. */
   apply(channel: Channel, base: string, entries: readonly Entry[]): void;
-  /** Any channel may have changed. */
+  /** Reads all copies again, because any channel may have changed. */
   refreshAll(): void;
 }
 
@@ -18,7 +18,7 @@ export interface SharedHistories {
   /** Keeps the copies up to date from now on. */
   watch(copies: Copies): void;
   publish(name: string, limits: HistoryLimits, json: string): Promise<unknown>;
-  /** The cursor after all that was published before this call, and before all that follows it. */
+  /** Returns the cursor between the messages published before this call and those after it. */
   head(name: string): Promise<string>;
   /** Resolves when the copy has all that was published before this call. */
   refresh(channel: Channel): Promise<void>;

@@ -7,19 +7,19 @@ interface JoinedChannel {
   dismiss(subscriber: Subscriber): void;
 }
 
-/** Someone who waits for a channel's messages, by one transport or another. */
+/** A client that waits for a channel's messages by long poll, event stream or WebSocket. */
 export abstract class Subscriber {
-  /** What it has been sent up to. Empty stands for "from now". */
+  /** The cursor of the last message sent to it. Empty means "from now". */
   cursor: string;
   /** Whether it came with no cursor. */
   readonly isNew: boolean;
-  /** When it must be sent something, if only an empty page, before a proxy takes it for dead. */
+  /** When to send a keep-alive (an empty page), so that no proxy closes the idle connection. */
   quietAt = Infinity;
   channel: JoinedChannel | undefined;
   subscription: { ended(): void } | undefined;
-  /** Whether it has been answered for good, or its client has left. */
+  /** Whether it has had its final answer, or its client has left. */
   gone = false;
-  /** Whether it takes page after page, and not only one. */
+  /** Whether it stays for more pages. A poll takes only one. */
   abstract readonly stays: boolean;
 
   constructor(cursor: string | undefined) {
@@ -28,9 +28,9 @@ export abstract class Subscriber {
   }
 
   abstract send(delivery: Delivery): void;
-  /** It has no news for now, and goes on waiting. */
+  /** Called after it has joined and has been sent any messages that were waiting. */
   abstract wait(): void;
-  /** Nothing has come for a while. `empty` says so. */
+  /** Called when a keep-alive is due. `empty` is a page with no messages. */
   abstract keepAlive(empty: Delivery): void;
   abstract refuse(error: HttpError): void;
   /** The server is closing, or the application has closed the subscription. */

@@ -3,7 +3,10 @@ import type { HttpError } from "../../util/errors.js";
 import type { Revocable } from "../sessions/bindings.js";
 import type { Subscriber } from "./subscriber.js";
 
-/** The counterpart of a `Subscription`. It begins before its subscriber, which may have to wait for Redis. */
+/**
+ * The counterpart of the application's `Subscription`. It exists before its subscriber, which may
+ * have to wait for Redis.
+ */
 export class Subscription implements Revocable {
   readonly id: number;
   isOver = false;

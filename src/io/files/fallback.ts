@@ -7,7 +7,7 @@ import type { Transaction } from "../http/transaction.js";
 
 const PAGE_DESTINATIONS = ["document", "iframe", "frame"];
 
-/** Whether a page is asked for. `vary` names the headers that decided it, for the 404 as well. */
+/** Whether the request is for a page. `vary` names the headers that decided; a 404 needs it too. */
 export function judgeRequest(
   transaction: Transaction,
   names: readonly string[],
@@ -22,7 +22,10 @@ export function judgeRequest(
   };
 }
 
-/** The page names a build's assets, so a browser must ask for it again however long it keeps those. */
+/**
+ * The page names the current build's assets, so browsers must revalidate it, however long they
+ * cache the assets.
+ */
 export function fallbackCacheControl(folderValue: string): string {
   const restrictions = listMembers(["cache-control", folderValue], "cache-control").filter((name) =>
     ["private", "no-store", "no-transform"].includes(name),
@@ -37,7 +40,7 @@ function looksLikeFile(names: readonly string[]): boolean {
 }
 
 function isNavigation(transaction: Transaction): boolean {
-  // Browsers name no destination over plain HTTP, and a service worker passes it on as "empty".
+  // Browsers omit this header over plain HTTP, and a service worker forwards it as "empty".
   const destination = transaction.header("sec-fetch-dest") ?? "empty";
   if (destination !== "empty") return PAGE_DESTINATIONS.includes(destination);
   return transaction.header("upgrade-insecure-requests") === "1";

@@ -25,13 +25,16 @@ export interface FileRequest {
   readonly relativePath: string;
   /** "off" while the application may yet take the path; "tried" once the reply has its `Vary`. */
   fallback: "off" | "on" | "tried";
-  /** The path of what `names` lead to, if that has guards which the request has yet to pass. */
+  /** Returns the path that `names` lead to, if it has guards that the request has not passed. */
   guardedPath(names: readonly string[]): string | undefined;
   /** The request has passed the guards of `path`. */
   admit(path: string): void;
 }
 
-/** Called when nothing was served: with the file's true path if that is guarded, else there is none. */
+/**
+ * Called when nothing was served. `guardedPath` is the real path of a guarded file, or `undefined`
+ * if there is no such file.
+ */
 export type NotServed = (guardedPath: string | undefined) => void;
 
 class Guarded {
@@ -42,10 +45,10 @@ class Guarded {
   }
 }
 
-/** A file, and the coding to take off it as it is sent. */
+/** A file, and the content coding to decode while it is sent. */
 type Loaded = FileBody & { readonly decodeFrom?: Coding };
 
-/** Headers of which a folder's lines go out beside the application's. */
+/** For these headers, the folder's values are sent in addition to the application's. */
 const ADDITIVE = /^(?:vary|set-cookie|link)$/i;
 
 /** Answers requests from one folder. */
@@ -63,10 +66,10 @@ export class Folder {
   }
 
   /**
-   * Answers a GET or HEAD. `extraHeaders` are names and values in turn, and win over the folder's
-   * own. If there is nothing to serve and the client is still there, calls `onNotServed` with the
-   * transaction as it was given: not answered, and not released, so that no pipelined request
-   * overtakes it. An observer that the transaction already has goes on hearing from it.
+   * Answers a GET or HEAD. `extraHeaders` holds alternating names and values, which override the
+   * folder's own. If there is nothing to serve and the client is still there, calls `onNotServed`
+   * with the transaction as it was given: not answered, and not released, so that no pipelined
+   * request overtakes it. An observer that the transaction already has is still notified.
    */
   serve(
     transaction: Transaction,
@@ -122,7 +125,7 @@ export class Folder {
     return headers;
   }
 
-  /** Gives the body that answers the request, and makes `head` fit it. */
+  /** Returns the body that answers the request, and adjusts `head` to it. */
   async #find(
     transaction: Transaction,
     file: FileRequest,
@@ -146,7 +149,7 @@ export class Folder {
       if (!path.endsWith("/")) return redirectToSlash(head, path, transaction);
       return this.#load(transaction, file, [...names, indexName], index, head.headers);
     }
-    // With nothing to show, a folder must not take its name from one of the application's pages.
+    // A folder with no index or listing must not hide an application's page at the same path.
     if (!listings) return undefined;
     if (!path.endsWith("/")) return redirectToSlash(head, path, transaction);
     addIfAbsent(head.headers, "Content-Type", HTML_TEXT);
@@ -162,7 +165,7 @@ export class Folder {
     if (fallback === undefined || file.fallback === "off") return undefined;
     const names = file.relativePath.split("/").filter((name) => name !== "");
     const { isPage, vary } = judgeRequest(transaction, names);
-    // On the transaction, so that the 404 has it too, whoever writes that.
+    // Set on the transaction, so that a 404 has the header too, whoever sends it.
     if (file.fallback === "on") transaction.addReplyHeader("Vary", vary);
     file.fallback = "tried";
     if (!isPage) return undefined;
@@ -185,7 +188,7 @@ export class Folder {
     headers: string[],
   ): Promise<Loaded | Guarded> {
     const { path, stats } = found;
-    // An index, a link, a short name and a compressed copy all show what another path does.
+    // An index, a link, a short name or a compressed copy can expose a guarded file's content.
     for (const alias of new Set([names, found.names, originalOf(names), originalOf(found.names)])) {
       const guardedPath = file.guardedPath(alias);
       if (guardedPath !== undefined) return new Guarded(guardedPath);
@@ -197,9 +200,9 @@ export class Folder {
     if (findHeader(headers, "content-encoding") !== undefined) return loadFile(path, stats);
     if (stored !== undefined) return loadCompressed(transaction, found, stored.coding, headers);
     if (!precompressed) return loadFile(path, stats);
-    // Said of every file, so that a client that takes no copy costs no search for one.
+    // Every file gets `Vary`, so no copy need be looked up for a client that accepts no coding.
     varyByCoding(headers);
-    // Whoever asks for a range counts in the bytes of the original.
+    // A range refers to the bytes of the uncompressed file.
     const codings = transaction.header("range") === undefined ? acceptedCodings(transaction) : [];
     const isOpen = (copy: Located): boolean => file.guardedPath(copy.names) === undefined;
     const copy = await loadPrecompressed(folder, names, stats, codings, isOpen);

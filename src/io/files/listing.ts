@@ -6,7 +6,7 @@ import { locate } from "./locate.js";
 /** Bounds the work and the page, however large the folder. */
 const MAX_ENTRIES = 2000;
 
-/** A page that links to what may be served of the folder that `names` lead to. */
+/** Returns an HTML page that links to the public entries of the folder that `names` lead to. */
 export async function listingPage(
   root: string,
   names: readonly string[],

@@ -5,19 +5,20 @@ import { setImmediate as endOfIteration } from "node:timers/promises";
 import { isMissing, isPublicName, trueNames } from "../../shared/files/public-files.js";
 
 export interface Located {
-  /** With no link left in it. */
+  /** The real path, with all symbolic links resolved. */
   readonly path: string;
-  /** What leads to it from the root in truth, which may not be what was asked for. */
+  /** The real path's segments below the root. They may differ from the requested ones. */
   readonly names: readonly string[];
   readonly stats: Stats;
 }
 
-/** Look-ups that have not begun. One that has may be too early for an edit, so is never joined. */
+/** Look-ups that have not begun. A running look-up could miss an edit, so it is never shared. */
 const planned = new Map<string, Promise<Located | undefined>>();
 
 /**
- * What `names` lead to from `root`, if that is inside it and public both as named and in truth.
- * The calls of one turn of the loop share a look-up, which costs more than sending a cached file.
+ * Resolves `names` below `root`. Returns `undefined` unless the result is inside `root`, and both
+ * the requested and the real names are public. Calls in one loop iteration share a look-up, because
+ * a look-up costs more than sending a cached file.
  */
 export function locate(root: string, names: readonly string[]): Promise<Located | undefined> {
   if (!names.every(isPublicName)) return Promise.resolve(undefined);

@@ -15,7 +15,7 @@ export class Mounts {
     this.#host = host;
   }
 
-  /** Takes the place of an earlier mount with the same prefix. */
+  /** Replaces an earlier mount with the same prefix. */
   add(mount: Mount): void {
     this.#entries = this.#entries
       .filter(({ prefix }) => prefix !== mount.prefix)
@@ -37,7 +37,7 @@ export class Mounts {
     return mount && this.fileRequest(mount.folder, path.slice(mount.prefix.length), mount.prefix);
   }
 
-  /** With no `prefix` the folder has no place among the paths, so no guard can name its files. */
+  /** With no `prefix`, the folder's files have no URL path, so no guard applies to them. */
   fileRequest(folder: Folder, relativePath: string, prefix: string | undefined): FileRequest {
     const admitted = [`${prefix ?? ""}/${relativePath}`];
     return {

@@ -5,7 +5,9 @@ import { locate, type Located } from "./locate.js";
 
 const EXTENSIONS = { br: ".br", gzip: ".gz" } as const;
 
-/** The first of `codings` in which an up-to-date copy lies beside the file that `names` lead to. */
+/**
+ * Loads an up-to-date compressed copy from beside the file, in the first of `codings` that has one.
+ */
 export async function loadPrecompressed(
   root: string,
   names: readonly string[],
@@ -32,13 +34,13 @@ function isUpToDate(copy: Stats, original: Stats): boolean {
   return copy.mtimeMs >= original.mtimeMs || copy.mtimeMs === wholeSeconds;
 }
 
-/** The names of the file that this one would be a compressed copy of. */
+/** For `app.js.gz`, returns the names of `app.js`. Other names are returned unchanged. */
 export function originalOf(names: readonly string[]): readonly string[] {
   const name = names.at(-1) ?? "";
   return /.\.(?:br|gz|zst)$/i.test(name) ? names.with(-1, name.replace(/\.\w+$/, "")) : names;
 }
 
-/** What a page loads and runs. Anything else, such as `source.tar.gz` or `dump.sql.gz`, is a download. */
+/** Assets that a page loads. Any other file, such as `source.tar.gz`, is a download. */
 const COMPRESSED_ASSET =
   /^(.+\.(?:wasm|[cm]?js|css|html?|json|map|svg|data|mem|pck|bundle|unity3d|glb|gltf))\.(br|gz)$/i;
 

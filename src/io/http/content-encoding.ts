@@ -15,7 +15,7 @@ export interface Decoder {
   readonly decodeWhole: DecodeWhole;
   /** `opening` is the body's first two bytes or more. */
   createStream(opening: Buffer): Transform;
-  /** The most memory that a stream can be made to take. */
+  /** The most memory that any input can make a stream use. */
   readonly streamBytes: number;
 }
 
@@ -51,10 +51,10 @@ function hasZlibHeader(data: Buffer): boolean {
   return data.length >= 2 && (data.readUInt8(0) & 0x0f) === 8 && data.readUInt16BE(0) % 31 === 0;
 }
 
-/** `undefined` for a body that is not compressed, and a 415 for a coding that we do not have. */
+/** Returns `undefined` for an uncompressed body, and a 415 for an unsupported coding. */
 export function decoderOf(transaction: Transaction): Decoder | HttpError | undefined {
   const encoding = transaction.header("content-encoding")?.toLowerCase();
-  // "UTF-8" is no encoding in this sense, but clients do send it, and mean none.
+  // "UTF-8" is not a content coding, but some clients send it for an uncompressed body.
   if (encoding === undefined || /^(identity|utf-?8|)$/.test(encoding)) return undefined;
   const message = `The Content-Encoding ${show(encoding)} is not gzip, deflate or br.`;
   return DECODERS.get(encoding) ?? new HttpError(415, message, { code: "LW_BAD_ENCODING" });

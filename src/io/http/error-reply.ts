@@ -7,7 +7,7 @@ import {
 import type { HttpError } from "../../util/errors.js";
 import type { ReplyHead, Transaction } from "./transaction.js";
 
-/** The one form of every error that the I/O thread answers. */
+/** Builds an error reply. Every error that the I/O thread answers has this form. */
 export function errorReply(
   error: HttpError,
   extraHeaders: readonly string[] = [],

@@ -1,4 +1,4 @@
-// A reply's headers are one list, of names and values in turn.
+// A reply's headers are one flat list of alternating names and values.
 
 /** `name` is in lower case. */
 function indexOfHeader(headers: readonly string[], name: string): number {
@@ -15,7 +15,7 @@ export function findHeader(headers: readonly string[], name: string): string | u
   return at < 0 ? undefined : headers[at + 1];
 }
 
-/** Removes a header, and gives its value. `name` is in lower case. */
+/** Removes a header, and returns its value. `name` is in lower case. */
 export function takeHeader(headers: string[], name: string): string | undefined {
   const at = indexOfHeader(headers, name);
   return at < 0 ? undefined : headers.splice(at, 2)[1];
@@ -30,7 +30,7 @@ export function headersNamed(headers: readonly string[], names: RegExp): string[
   return headers.filter((_, at) => names.test(headers[at & ~1] ?? ""));
 }
 
-/** The members of a list, in lower case, over all lines of that header. `name` is in lower case. */
+/** The comma-separated members of all headers called `name`. Both are in lower case. */
 export function listMembers(headers: readonly string[], name: string): string[] {
   return headers
     .filter((_, at) => at % 2 === 1 && headers[at - 1]?.toLowerCase() === name)

@@ -4,11 +4,11 @@ import type { Peer } from "../sockets/listener.js";
 import type { Sink } from "../sockets/stream-writer.js";
 import type { Reporter } from "../thread/reporter.js";
 
-/** It must not change once it has been sent. Giving the same one to many transactions saves work. */
+/** A head must not change once it is sent. Reusing one head for many transactions saves work. */
 export interface ReplyHead {
   status: number;
   statusMessage: string | undefined;
-  /** Names and values in turn. */
+  /** Alternating names and values. */
   headers: string[];
 }
 
@@ -16,13 +16,16 @@ export interface ReplySink extends Sink {
   end(): unknown;
 }
 
-/** Takes a request's body. If the body cannot be completed, it hears no more, and `closed` follows. */
+/**
+ * Takes a request's body. If the body cannot be completed, the calls stop, and the observer's
+ * `closed` follows.
+ */
 export interface BodyReceiver {
   data(chunk: Buffer): void;
   end(): void;
 }
 
-/** Sets the pace of a body. A paused one holds the client up, and is not timed out. */
+/** Controls the flow of a body. A paused body applies backpressure, and does not time out. */
 export interface BodyFlow {
   pause(): void;
   resume(): void;
@@ -46,14 +49,14 @@ export interface Transaction {
   readonly target: string;
   /** The request line and the headers, as shared/http/request-head.ts describes them. */
   readonly head: string;
-  /** These two are the connection's, until a trusted proxy says otherwise. */
+  /** `peer` and `secure` come from the connection, unless a trusted proxy overrides them. */
   peer: Peer;
   secure: boolean;
   /** The path that a trusted proxy took off the target, or `""`. */
   forwardedPrefix: string;
   readonly hasBody: boolean;
   readonly asksForWebSocket: boolean;
-  /** Shared by all transactions of a connection: what their replies hold in memory. */
+  /** Shared by all transactions of a connection: the bytes that their replies hold in memory. */
   readonly unsent: { bytes: number };
   /** Set once the head of a reply has been given. A second reply is ignored. */
   readonly sentStatus: number | undefined;
@@ -65,19 +68,23 @@ export interface Transaction {
   header(name: string): string | undefined;
   /** Adds a header to whichever reply is sent, unless that has its own of this name. */
   addReplyHeader(name: string, value: string): void;
-  /** Starts the body, never from within this call, and lets a client that waits for it go on. */
+  /**
+   * Starts reading the body, and sends `100 Continue` if the client expects it. The receiver is
+   * never called from within this call.
+   */
   openBody(receiver: BodyReceiver): BodyFlow;
-  /** Says that a chunk of the body, or a part of one, will not be read again. */
+  /** Says that a chunk of the body, or a part of one, will not be read again and may be freed. */
   spend(chunk: Buffer): void;
-  /** The request has taken its place in the order of events, so the connection's next may start. */
+  /** Lets the connection's next request start, once that can no longer overtake this request. */
   release(): void;
   /** Sends a whole reply. Its headers state the length. */
   send(head: ReplyHead, body: string | Buffer | undefined): void;
-  /** Sends the head, and gives the place for the body. */
+  /** Sends the head, and returns the sink for the body. */
   begin(head: ReplyHead): ReplySink;
   /**
    * Ends a transaction that asks for a WebSocket and gives up its connection, which `successor`
-   * looks after from then on. `headers` are for the 101. Gives `undefined` if the client has left.
+   * looks after from then on. `headers` are for the 101. Returns `undefined` if the client has
+   * left.
    */
   upgrade(successor: Connection, headers: string[]): (Handover & { headers: string[] }) | undefined;
   /** Ends the transaction with no reply, or with no more of it. */

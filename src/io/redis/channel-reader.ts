@@ -4,19 +4,20 @@ import type { Copies } from "../channels/shared-histories.js";
 import type { Announcement, Notices } from "./notices.js";
 
 export type StreamEntry = [id: string, fields: [string, string, string, json: string]];
-/** Gives the entry at the cursor and those that follow, or all if there is none. */
+/** Returns the entry at the cursor and those after it, or all entries if the cursor is unknown. */
 type ReadStream = (name: string, cursor: string) => Promise<[StreamEntry, ...StreamEntry[]]>;
 
 /**
  * Keeps the copies of histories up to date. An announced message is added if it follows the copy's
- * last one, so a burst gets through even when it is longer than the stream. All else takes a read.
+ * last one, so a burst gets through even when it is longer than the stream. In every other case the
+ * stream is read.
  */
 export class ChannelReader {
   readonly #copies: Copies;
   readonly #notices: Notices;
   readonly #readStream: ReadStream;
   readonly #reads = new WeakMap<Channel, { running: Promise<void>; next?: Promise<void> }>();
-  /** Announcements wait for the end of the loop's turn, and for a read that is under way. */
+  /** Announcements wait for the end of the loop iteration, and for a read that is under way. */
   readonly #announced = new Map<Channel, Announcement[]>();
   #flushDue = false;
 
@@ -37,11 +38,11 @@ export class ChannelReader {
 
   changed(name: string): void {
     const channel = this.#copies.find(name);
-    // A failure is made good when Redis is back.
+    // A failed refresh is repeated when Redis is back.
     if (channel !== undefined) this.refresh(channel).catch(() => undefined);
   }
 
-  /** Calls share their reads. */
+  /** Brings the copy up to date. Concurrent calls share their reads. */
   refresh(channel: Channel): Promise<void> {
     const current = this.#reads.get(channel);
     if (current !== undefined) {
@@ -61,7 +62,7 @@ export class ChannelReader {
     this.#flush(channel);
     const [[base], ...stored] = await this.#readStream(channel.name, channel.history.head);
     if (base !== channel.history.head && channel.hasSubscribers) {
-      // What the stream no longer has may still be on its way, by the other connection.
+      // Messages that were trimmed from the stream may still arrive on the pub/sub connection.
       await this.#notices.caughtUp();
       const announced = this.#announced.get(channel) ?? [];
       const dropped = announced.findIndex(({ entry }) => entry.cursor === base) + 1;
@@ -82,7 +83,7 @@ export class ChannelReader {
     });
   }
 
-  /** Gives whether the copy now ends with the last message that was announced. */
+  /** Returns whether the copy now ends with the last message that was announced. */
   #flush(channel: Channel): boolean {
     const announced = this.#announced.get(channel) ?? [];
     this.#announced.delete(channel);

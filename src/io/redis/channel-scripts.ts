@@ -1,15 +1,17 @@
 import { MESSAGE_MARK } from "./notices.js";
 
-// A channel is a stream whose entry ids are the cursors. Its first entry is no message: it is the
-// cursor before the oldest one. `bytes` is a running total, so a difference is a history's size.
+// A channel is a stream whose entry ids are the cursors. Its first entry is not a message: it marks
+// the cursor before the oldest one. `bytes` is a running total, so a difference is a history's
+// size.
 //
-// A Redis that comes back from a snapshot, or a replica that takes over, may lack the last messages,
-// and nothing in the stream shows it. So each channel notes the replication id under which its
-// cursors were made, which both events change. Under another id all its entries get new cursors,
-// and whoever holds an old one is told `missed`.
+// A Redis that comes back from a snapshot, or a replica that takes over, may lack the last
+// messages, and nothing in the stream shows it. Both events change the replication id, so each
+// channel records the id under which its cursors were made. Under another id all its entries get
+// new cursors, and whoever holds an old one is told `missed`.
 //
-// The keys are the stream, that note, and the time up to which all cursors are void. The first two
-// arguments are a new token and how long the channel is kept. docs/reference/redis.md describes the keys.
+// The keys are the stream, that record, and the time up to which all cursors are void. The first
+// two arguments are a new token and how long the channel is kept. docs/reference/redis.md describes
+// the keys.
 
 const CLOCK = `
 local time = redis.call('TIME')
@@ -34,12 +36,12 @@ elseif (notedOrigin or origin) ~= origin or tonumber(since or 0) <= voidUntil th
   since = fresh
 end`;
 
-// It comes after XADD: once a script has written anything, Redis lets it go past `maxmemory`.
+// This must come after XADD: once a script has written anything, Redis lets it go past `maxmemory`.
 const TOUCH = `
 redis.call('PEXPIRE', KEYS[1], ARGV[2])
 redis.call('SET', KEYS[2], origin .. ' ' .. (since or fresh), 'PX', ARGV[2])`;
 
-/** Takes the JSON, the most entries, the most bytes, the topic of notices and the channel's name. */
+/** Takes the JSON, the limits on entries and bytes, the topic of notices and the channel's name. */
 export const PUBLISH = `${OPEN}
 local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
 local id = whole(string.match(last[1], '^%d+') + 1) .. '-' .. ARGV[1]
@@ -60,7 +62,9 @@ export const HEAD = `${OPEN}
 ${TOUCH}
 return redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1][1]`;
 
-/** Takes a cursor. Gives its entry and those that follow, or all if it has none. */
+/**
+ * Takes a cursor. Returns its entry and those after it, or all entries if the cursor is unknown.
+ */
 export const READ = `${OPEN}
 ${TOUCH}
 local entries = redis.call('XRANGE', KEYS[1], ARGV[3], '+')

@@ -17,7 +17,7 @@ export class RedisChannels implements SharedHistories {
   #runId: string | undefined;
   /** When the present server last confirmed a publish. */
   #confirmedAt: number | undefined;
-  /** Until when messages may have been lost, as long as the present server has not been told. */
+  /** Messages up to this time may have been lost. Cleared when `VOID_CURSORS` is sent. */
   #lostUntil: number | undefined;
 
   constructor(redis: RedisConnection, settings: ChannelSettings) {
@@ -37,7 +37,7 @@ export class RedisChannels implements SharedHistories {
       this.#arriveAt(runId);
       copies.refreshAll();
     });
-    // The reads that follow keep histories in use from expiring.
+    // Each `subscribe` triggers a refresh, which keeps the histories in use from expiring.
     const { pollTimeoutMs, unusedTimeoutMs } = this.#settings;
     this.#reminder = setInterval(
       () => void notices.subscribe(),
@@ -67,8 +67,9 @@ export class RedisChannels implements SharedHistories {
   }
 
   /**
-   * An old primary may have confirmed publishes after other processes had moved on, and had renewed
-   * the cursors. Those are then void again. A server that hides who it is may always be a new one.
+   * After a fail-over, the old primary may have confirmed publishes when other processes had
+   * already moved on and renewed the cursors. Those cursors must be voided again. A server that
+   * hides its run id is treated as a new one each time.
    */
   #arriveAt(runId: string | undefined): void {
     if (runId === undefined) this.#lostUntil = performance.now();
@@ -89,7 +90,7 @@ export class RedisChannels implements SharedHistories {
   }
 
   #run(script: string, name: string, args: readonly string[]): Promise<unknown> {
-    // If Redis did not take it before, it must come ahead of this.
+    // If an earlier `VOID_CURSORS` failed, it must run before this script.
     this.#voidCursors();
     const keys = [`channel:${name}`, `origin:${name}`, "void"].map((key) => this.#redis.key(key));
     const common = [newToken(), expiry(this.#settings.unusedTimeoutMs)];

@@ -13,7 +13,7 @@ const SENTINEL_TIMEOUT_MS = 1000;
 
 /** What a server says of itself. */
 export interface ServerFacts {
-  /** Another one for each server, and each start of it. */
+  /** Differs for each server, and changes at each restart. */
   readonly runId: string;
   readonly version: string;
 }
@@ -37,10 +37,10 @@ export function isFromReplica(error: unknown): boolean {
   return /\b(?:READONLY|MASTERDOWN)\b/.test(toError(error).message);
 }
 
-/** One connection, which is made anew for ever. It never queues a command, nor sends one twice. */
+/** One connection, which reconnects for ever. It never queues a command or sends one twice. */
 export class RedisClient {
   readonly commands: Redis;
-  /** Set once the connection is in use, unless the server will not tell. */
+  /** Set once the connection is in use, unless the server refuses `INFO`. */
   server: ServerFacts | undefined;
   #failures = 0;
   #revival: NodeJS.Timeout | undefined;
@@ -59,7 +59,7 @@ export class RedisClient {
       maxRetriesPerRequest: 0,
       // With Sentinel, only the library knows when the search ends and the connecting begins.
       connectTimeout: sentinels === undefined ? 0 : timerDelay(timeoutMs),
-      // A server that is being left may be one that no longer answers.
+      // The server that we disconnect from may no longer answer.
       disconnectTimeout: 100,
       // With these on, a notice from the server could swap the socket that the time-outs watch.
       maintNotifications: "disabled",
@@ -90,7 +90,7 @@ export class RedisClient {
     return this.commands.status === "ready";
   }
 
-  /** Rejects if the server does not answer. One that refuses to tell leaves `server` unset. */
+  /** Rejects if the server does not answer. If it refuses `INFO`, `server` stays unset. */
   async identify(): Promise<void> {
     const info = await this.commands.info("server").catch((error: unknown) => {
       if (isRefusal(error)) return "";
@@ -101,7 +101,7 @@ export class RedisClient {
     this.server = runId === undefined || version === undefined ? undefined : { runId, version };
   }
 
-  /** The connection has proved useful, so its next loss is made good at once. */
+  /** The connection has worked, so the next reconnection starts with the shortest delay. */
   resetBackOff(): void {
     this.#failures = 0;
   }

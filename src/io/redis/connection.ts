@@ -10,10 +10,10 @@ import { Notices } from "./notices.js";
 /** The version of the keys' layout. A change of layout gets a new number, and a migration. */
 const FORMAT = "v1";
 const OLDEST_REDIS = "6.2";
-/** What may wait for Redis's answer. Beyond it, commands fail at once. */
+/** How many bytes of commands may await an answer. Beyond this, commands fail at once. */
 const MAX_PENDING_BYTES = 64 * MiB;
 const COMMAND_BYTES = 1024;
-/** Redis's setting `timeout` closes an idle connection, after one second at the least. */
+/** Under a second, which is the shortest `timeout` after which Redis closes an idle connection. */
 const PROBE_INTERVAL_MS = 400;
 const CENTURY_MS = 100 * 365 * 86_400_000;
 
@@ -27,8 +27,9 @@ export function expiry(durationMs: number): string {
 }
 
 /**
- * The way to Redis. A command is never queued while it is away, nor sent twice: it fails within
- * `timeoutMs`, and its caller says so. Reconnecting goes on for ever.
+ * A webserver's two connections to Redis, for commands and for notices. A command is never queued
+ * during an outage, nor sent twice. It fails within `timeoutMs`, and its caller reports that.
+ * Reconnecting goes on for ever.
  */
 export class RedisConnection {
   readonly notices: Notices;
@@ -38,7 +39,10 @@ export class RedisConnection {
   readonly #listener: RedisClient;
   readonly #readyHooks: ((runId: string | undefined) => void)[] = [];
   readonly #inFlight = new Set<Promise<unknown>>();
-  /** Settles with the first attempt to connect, or after `timeoutMs`. The first commands wait for it. */
+  /**
+   * Settles with the first attempt to connect, or after `timeoutMs`. The first commands wait for
+   * it.
+   */
   readonly #started: Promise<void>;
   readonly #prober: NodeJS.Timeout;
   #endStart = (): void => undefined;
@@ -77,7 +81,9 @@ export class RedisConnection {
     return `${this.#settings.keyPrefix}${FORMAT}:${name}`;
   }
 
-  /** `hook` runs each time that Redis is there again, and is told which server it is, if that is known. */
+  /**
+   * `hook` runs each time Redis becomes available. It gets the server's run id, if that is known.
+   */
   onReady(hook: (runId: string | undefined) => void): void {
     this.#readyHooks.push(hook);
   }
@@ -99,13 +105,13 @@ export class RedisConnection {
     this.#inFlight.add(running);
     running.then(settled, (error: unknown) => {
       settled();
-      // Redis is there but says no, as when it is out of memory. No outage would tell of that.
+      // Redis refused, as when it is out of memory. That is no outage, so it is reported here.
       if (isRefusal(error) && !isFromReplica(error)) this.#report(toError(error).message);
     });
     return running;
   }
 
-  /** Lets what was given be stored first, if that is done by the deadline. */
+  /** Waits for the commands in flight, until the deadline at most, and then disconnects. */
   async close(deadlineMs: number): Promise<void> {
     await new Promise((resolve) => {
       const deadline = createDeadline(() => resolve(undefined)).start(deadlineMs);

@@ -2,7 +2,7 @@ import { toError } from "../../util/errors.js";
 import { entryOf, type Entry } from "../channels/history.js";
 import { isRefusal, type RedisClient } from "./client.js";
 
-/** Begins a notice that holds a message. It is no byte of UTF-8, so no name can pass for one. */
+/** Begins a notice that holds a message. UTF-8 never has this byte, so no name begins with it. */
 export const MESSAGE_MARK = 0xff;
 
 /** A message that was just published, and the cursor before it. */
@@ -11,7 +11,7 @@ export interface Announcement {
   readonly entry: Entry;
 }
 
-/** The pub/sub connection. Notices only save time and reads: what they tell is also stored. */
+/** The pub/sub connection. Notices only save time and reads: their content is also stored. */
 export class Notices {
   readonly topic: string;
   /** Whether Redis has refused the subscription. */
@@ -31,7 +31,7 @@ export class Notices {
     client.commands.on("close", () => (this.#announcedName = undefined));
   }
 
-  /** For a notice that only names a channel that has changed, or a session that has ended. */
+  /** `hook` gets each notice that only names a changed channel or an ended session. */
   onName(hook: (name: string) => void): void {
     this.#nameHooks.push(hook);
   }
@@ -41,12 +41,12 @@ export class Notices {
     this.#messageHook = hook;
   }
 
-  /** For whenever notices may have been lost. */
+  /** `hook` runs whenever notices may have been lost. */
   onDoubt(hook: () => void): void {
     this.#doubtHooks.push(hook);
   }
 
-  /** Doing it again also finds a connection that has died in silence. */
+  /** Subscribing again also detects a connection that has died silently. */
   async subscribe(): Promise<void> {
     try {
       await this.#client.commands.subscribe(this.topic);
@@ -76,7 +76,9 @@ export class Notices {
     if (name !== announcedName) for (const hook of this.#nameHooks) hook(name);
   }
 
-  /** After the mark come `BASE CURSOR LENGTH`, a line break, a name of that length, and the JSON. */
+  /**
+   * After the mark come `BASE CURSOR LENGTH`, a line break, a name of that length, and the JSON.
+   */
   #takeMessage(notice: Buffer): void {
     const nameAt = notice.indexOf("\n") + 1;
     const [base = "", cursor = "", length] = notice.toString("latin1", 1, nameAt).split(" ");

@@ -1,5 +1,6 @@
-// A session is a hash. `ends` is the end of its lifetime by Redis's clock, which all processes share.
-// Each script's last argument is what all keys begin with. docs/reference/redis.md describes the keys.
+// A session is a hash. `ends` is the end of its lifetime by Redis's clock, which all processes
+// share. Each script's last argument is the prefix of all keys. docs/reference/redis.md describes
+// the keys.
 
 /** Long enough for a process that was cut off from Redis to find where its sessions went. */
 const MOVED_MS = 600_000;
@@ -36,7 +37,9 @@ local function close(key)
   if redis.call('DEL', key) == 1 then redis.pcall('PUBLISH', prefix .. 'published', key) end
 end`;
 
-/** Takes the idle time-out. Gives the position and the fields of the first key that is a session. */
+/**
+ * Takes the idle time-out. Returns the position and the fields of the first key that is a session.
+ */
 export const FETCH = `${COMMON}
 for index, key in ipairs(KEYS) do
   local ends, owner, ownedAt = unpack(redis.call('HMGET', key, 'ends', 'owner', 'ownedAt'))
@@ -53,7 +56,10 @@ for index, key in ipairs(KEYS) do
   end
 end`;
 
-/** Takes the idle time-out and the lifetime. Gives 1 if it took over the session at the second key. */
+/**
+ * Takes the idle time-out and the lifetime. Returns 1 if it took over the session at the second
+ * key.
+ */
 export const CREATE = `${COMMON}
 local moves = KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1
 if moves then
@@ -79,7 +85,7 @@ list(KEYS[1])`;
 export const CLOSE = `${COMMON}
 close(KEYS[1])`;
 
-/** Takes the owner and the lifetime. Gives the keys of the sessions that it ended. */
+/** Takes the owner and the lifetime. Returns the keys of the sessions that it ended. */
 export const CLOSE_OWNED = `${COMMON}
 local set = prefix .. 'owner:' .. ARGV[1]
 local keys = redis.call('SMEMBERS', set)
@@ -88,7 +94,10 @@ for _, key in ipairs(keys) do close(key) end
 redis.call('SET', prefix .. 'closed:' .. ARGV[1], whole(now), 'PX', ARGV[2])
 return keys`;
 
-/** Gives a pair for each key that is gone: that key, and the session's present one if it lives on. */
+/**
+ * Returns a pair for each key that is gone: that key, and the new key if the session was
+ * regenerated.
+ */
 export const FIND_CHANGED = `${KEY_NAMES}
 local changed = {}
 if redis.call('EXISTS', unpack(KEYS)) == #KEYS then return changed end

@@ -20,7 +20,7 @@ import {
   SET_OWNER,
 } from "./session-scripts.js";
 
-/** A browser sends one for each path and domain that has set it. */
+/** A browser sends one session cookie for each path and domain that has set it. */
 const MOST_COOKIES = 8;
 const SESSION_ID = /^[\da-f-]{36}$/;
 const VALUE = "v:";
@@ -48,7 +48,9 @@ export class RedisSessions implements SessionCommands, SharedSessions {
     this.#settings = host.settings.session;
   }
 
-  /** A notice ends a session's streams ahead of any later publish. Without one, the next check does. */
+  /**
+   * A notice ends a session's streams before any later publish. If it is lost, the next check does.
+   */
   watch(): void {
     const check = (): void => void this.#bindings.checkShared();
     this.#bindings.useShared(this);
@@ -74,10 +76,10 @@ export class RedisSessions implements SessionCommands, SharedSessions {
     return new Map(replies.flat() as [key: string, newKey: string | undefined][]);
   }
 
-  /** Gives `undefined` at once for a request that names no session. */
+  /** Returns `undefined` at once for a request that names no session. */
   fetch(cookieHeader: string | undefined): Promise<FetchedSession | undefined> | undefined {
     if (cookieHeader === undefined) return undefined;
-    // Pair by pair, since the library keeps only the first of a name.
+    // Pair by pair, since the library keeps only the first cookie of each name.
     const ids = cookieHeader
       .split(";")
       .map((pair) => parse(pair)[this.#settings.cookieName] ?? "")

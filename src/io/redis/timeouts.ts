@@ -1,4 +1,4 @@
-// The library has options for these, but its timers would count a pause of this process.
+// ioredis has options for these time-outs, but its timers would count a pause of this process.
 import type { Redis } from "ioredis";
 import { createDeadline } from "../thread/timers.js";
 

@@ -15,7 +15,7 @@ export function cut(piece: Piece, { start, length }: ByteRange): Piece {
   return { file: piece.file, start: piece.start + start, length };
 }
 
-/** All the bytes. The files stay open. */
+/** Reads all pieces into one buffer. The files stay open. */
 export async function readAll(pieces: readonly Piece[]): Promise<Buffer> {
   const buffers: Buffer[] = [];
   for (const piece of pieces) {

@@ -25,7 +25,7 @@ export function mayCompress(
   return Number(stated ?? length) >= MIN_COMPRESSED_BYTES;
 }
 
-/** For a reply that may be compressed. */
+/** Chooses the coding of a reply that passed `mayCompress`. Closes the pieces if that fails. */
 export function codingOf(
   writer: ReplyWriter,
   head: ReplyHead,

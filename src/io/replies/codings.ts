@@ -12,7 +12,7 @@ interface Negotiation {
   encodings(offered: string[], options: { preferred: string[] }): string[];
 }
 
-/** The codings that the client likes no less than none at all, best first. */
+/** The codings that the client ranks no lower than `identity`, best first. */
 export function acceptedCodings(transaction: Transaction): Coding[] {
   const accepted = transaction.header("accept-encoding");
   if (accepted === undefined) return [];

@@ -1,3 +1,5 @@
+// Compresses replies, within limits on how much of that work runs and waits at once.
+
 import { BINARY } from "../../shared/http/mime.js";
 import { KiB, MiB } from "../../util/bytes.js";
 import { Queue } from "../../util/queue.js";
@@ -9,7 +11,7 @@ import { acceptedCodings, varyByCoding, type Coding } from "./codings.js";
 import { Compressor } from "./compressor.js";
 import { fileCache } from "./file-cache.js";
 
-/** Less than this fits one packet as it is. */
+/** A smaller body fits in one packet uncompressed. */
 export const MIN_COMPRESSED_BYTES = KiB;
 /** A larger body is compressed as it is sent, and so has no stated length. */
 export const MAX_WHOLE_BYTES = MiB;
@@ -20,7 +22,7 @@ const MAX_RUNNING = 2;
 const MAX_WAITING_BYTES = 16 * MiB;
 /** Setting a compressor up costs about as much as giving it this many bytes. */
 const JOB_WEIGHT = 8 * KiB;
-/** Each holds a compressor of a few MiB for as long as its reader takes. */
+/** Each stream holds a compressor of a few MiB for as long as its reader takes. */
 const MAX_STREAMS = 16;
 
 const waiting = new Queue<() => void>();
@@ -35,7 +37,7 @@ export async function chooseCoding(
   headers: string[],
 ): Promise<Coding | undefined> {
   const type = findHeader(headers, "content-type");
-  // The table has unknown bytes down as compressible, which archives and game data are not.
+  // The table lists the generic binary type as compressible, but archives and game data are not.
   if (type === undefined || type.startsWith(BINARY)) return undefined;
   if (findHeader(headers, "content-encoding") !== undefined) return undefined;
   if (findHeader(headers, "content-range") !== undefined) return undefined;
@@ -48,14 +50,17 @@ export async function chooseCoding(
   return acceptedCodings(transaction)[0];
 }
 
-/** A strong tag promises the very bytes, and would let a client resume these with plain ones. */
+/**
+ * A strong ETag promises identical bytes, so a client could resume a compressed download with
+ * uncompressed bytes.
+ */
 export function weakenTag(headers: string[]): void {
   const tag = takeHeader(headers, "etag");
   if (tag !== undefined) headers.push("ETag", tag.startsWith("W/") ? tag : `W/${tag}`);
 }
 
 /**
- * Compresses a body of at most `MAX_WHOLE_BYTES`. Gives `undefined` if too much is waiting, or if
+ * Compresses a body of at most `MAX_WHOLE_BYTES`. Returns `undefined` if too much is waiting, or if
  * it is no longer wanted when its turn comes. With a file's `key`, the result is cached.
  */
 export async function compressWhole(
@@ -117,7 +122,7 @@ export class CompressingSink implements ReplySink {
   }
 
   #feed(chunk: Buffer, isLast: boolean, callback: (error?: Error | null) => void): void {
-    // The turn ends before the write, so that a slow reader holds up nobody else.
+    // The slot is released before the write, so that a slow reader delays nobody else.
     withSlot(async () => this.#compressor?.feed(chunk, isLast))
       .then((output) => {
         if (output === undefined || this.#compressor === undefined) return;

@@ -4,7 +4,7 @@ import { KiB } from "../../util/bytes.js";
 import { lengthOf } from "./body-pieces.js";
 import type { Coding } from "./codings.js";
 
-/** A zlib stream as one call for each chunk. The work is done on Node's pool of threads. */
+/** Wraps a zlib stream in one async call per chunk. The work runs on Node's thread pool. */
 export class Compressor {
   readonly #stream: Transform;
   readonly #output: Buffer[] = [];
@@ -25,7 +25,7 @@ export class Compressor {
       .on("close", () => this.#wake?.());
   }
 
-  /** Gives the output so far, which may be none. The last chunk closes the compressor. */
+  /** Returns the output so far, which may be none. The last chunk closes the compressor. */
   async feed(chunk: Buffer, isLast: boolean): Promise<Buffer> {
     await new Promise<void>((resolve) => {
       this.#wake = resolve;
@@ -34,7 +34,7 @@ export class Compressor {
       else this.#stream.write(chunk, () => resolve());
     });
     if (this.#error !== undefined) throw this.#error;
-    // Not from Node's pool, since the result may be cached.
+    // Not from Node's buffer pool, since the result may be cached.
     const joined = Buffer.allocUnsafeSlow(lengthOf(this.#output));
     let at = 0;
     for (const part of this.#output.splice(0)) at += part.copy(joined, at);

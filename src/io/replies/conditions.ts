@@ -1,3 +1,5 @@
+// Conditional and range requests (RFC 9110, sections 13 and 14).
+
 import { createHash } from "node:crypto";
 import type { Stats } from "node:fs";
 import fresh from "fresh";
@@ -11,15 +13,15 @@ export interface ByteRange {
   readonly length: number;
 }
 
-/** Gives a file's reply the validators that it does not have yet. */
+/** Adds `ETag` and `Last-Modified` to a file's reply, unless it has them. */
 export function addValidators(headers: string[], stats: Stats): void {
-  // Hashed, since an inode's number is nobody else's business.
+  // Hashed, so that the inode number is not revealed.
   const tag = createHash("sha256").update(versionOf(stats)).digest("base64url").slice(0, 22);
   addIfAbsent(headers, "ETag", `"${tag}"`);
   // A date in the future would hide every edit until then.
   const modified = new Date(Math.min(stats.mtimeMs, Date.now()));
   addIfAbsent(headers, "Last-Modified", modified.toUTCString());
-  // Given a date and no rule, browsers guess how long to go without asking.
+  // With `Last-Modified` and no caching rule, browsers guess how long the file stays fresh.
   if (findHeader(headers, "expires") === undefined) {
     addIfAbsent(headers, "Cache-Control", "no-cache");
   }
@@ -51,7 +53,7 @@ export function failsPrecondition(transaction: Transaction, headers: readonly st
   return since !== undefined && timeOf(findHeader(headers, "last-modified")) > timeOf(since);
 }
 
-/** The part of `size` bytes to send; `undefined` for all, which is how several ranges are met. */
+/** The part of `size` bytes to send, or `undefined` for all. Several ranges also get all. */
 export function requestedRange(
   transaction: Transaction,
   headers: readonly string[],
@@ -84,12 +86,12 @@ function isStrongMatch(tag: string, headers: readonly string[]): boolean {
   return !tag.startsWith("W/") && tag === findHeader(headers, "etag");
 }
 
-/** `NaN` for what is no date, so that every comparison with it fails. */
+/** Returns `NaN` for an invalid date, so that every comparison with it fails. */
 function timeOf(date: string | undefined): number {
   return Date.parse(zoned(date) ?? "");
 }
 
-/** `Date.parse` takes even "1" for a date, and HTTP's oldest form, with no zone, for local time. */
+/** `Date.parse` accepts even "1", and reads HTTP's oldest date form (no zone) as local time. */
 function zoned(date: string | undefined): string | undefined {
   if (date === undefined || !/\d\d:\d\d:\d\d/.test(date)) return undefined;
   return / \d{4}$/.test(date) ? `${date} GMT` : date;

@@ -1,5 +1,5 @@
-// Sends a compressed file to a client that does not accept its coding, as browsers do not Brotli
-// over plain HTTP.
+// Decompresses a stored file for a client that does not accept its coding. Browsers, for example,
+// do not accept Brotli over plain HTTP.
 import type { Transform } from "node:stream";
 import { createBrotliDecompress, createGunzip } from "node:zlib";
 import { KiB } from "../../util/bytes.js";
@@ -13,7 +13,10 @@ import { addValidators, failsPrecondition, isFresh } from "./conditions.js";
 import type { FileBody } from "./file-body.js";
 import type { ReplyWriter } from "./reply-writer.js";
 
-/** For the whole I/O thread. Each holds a window of up to 16 MiB for as long as its reader takes. */
+/**
+ * For the whole I/O thread. Each stream holds a window of up to 16 MiB for as long as its reader
+ * takes.
+ */
 const MAX_STREAMS = 16;
 let streams = 0;
 

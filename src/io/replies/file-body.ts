@@ -6,7 +6,7 @@ import { cacheKey, fileCache } from "./file-cache.js";
 
 const SMALL_FILE_BYTES = 128 * KiB;
 
-/** One version of a file, ready to send. Whoever holds it has to close a span. */
+/** One version of a file, ready to send. If `content` is a span, the holder must close its file. */
 export interface FileBody {
   readonly stats: Stats;
   readonly content: Buffer | FileSpan;
@@ -14,7 +14,10 @@ export interface FileBody {
   readonly key: string | undefined;
 }
 
-/** Reads a small file, and opens a large one. `current` comes from `locate`, and may spare the opening. */
+/**
+ * Reads a small file, and opens a large one. `current` comes from `locate`, and lets a cached file
+ * be returned without opening it.
+ */
 export async function loadFile(path: string, current?: Stats): Promise<FileBody> {
   const known = current && cached(path, current);
   if (known !== undefined) return known;

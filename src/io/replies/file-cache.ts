@@ -13,7 +13,9 @@ export const fileCache = new LRUCache<string, Buffer>({
   sizeCalculation: (bytes, key) => bytes.length + 2 * key.length + KiB,
 });
 
-/** `undefined` for a file changed so lately that a further edit could get the same time stamp. */
+/**
+ * Returns `undefined` if the file changed so recently that another edit could keep its time stamp.
+ */
 export function cacheKey(path: string, stats: Stats): string | undefined {
   const version = settledVersion(stats);
   return version === undefined ? undefined : `${version}:${path}`;

@@ -9,7 +9,7 @@ import { addValidators, failsPrecondition, isFresh, requestedRange } from "./con
 import type { FileBody } from "./file-body.js";
 import type { ReplyWriter } from "./reply-writer.js";
 
-/** Answers a GET or HEAD with a file, or with what its conditions and range make of that. */
+/** Answers a GET or HEAD with a file, honouring conditional and range headers. */
 export async function sendFile(
   writer: ReplyWriter,
   head: ReplyHead,
@@ -46,7 +46,7 @@ export async function sendFile(
   }
 }
 
-/** Replaces the reply. The client is not told the path, which is the application's business. */
+/** Sends an error in place of the reply. The file's path is not revealed to the client. */
 export function sendFileError(writer: ReplyWriter, head: ReplyHead, error: unknown): void {
   if (!isMissing(error)) writer.host.reporter.fault(explain(error, "Cannot send a file"));
   writer.sendError(head, statusFor(error));

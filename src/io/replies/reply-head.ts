@@ -18,7 +18,7 @@ export function replyHead(
   return { status, statusMessage: extras?.statusMessage, headers };
 }
 
-/** Gives a head its length, or makes a 304 of it. Gives whether the body is to follow. */
+/** Adds `Content-Length`, or turns the head into a 304. Returns whether a body is to follow. */
 export function completeHead(transaction: Transaction, head: ReplyHead, length: number): boolean {
   if (head.status === 200 && isFresh(transaction, head.headers)) {
     head.status = 304;

@@ -17,7 +17,9 @@ export interface ReplyHost {
   refused(error: HttpError, peer: Peer): void;
 }
 
-/** Writes one reply whose form is decided: at once if it is small, else at its reader's pace. */
+/**
+ * Writes one reply whose head and coding are decided: at once if small, else at the reader's pace.
+ */
 export class ReplyWriter {
   readonly transaction: Transaction;
   readonly host: ReplyHost;

@@ -26,7 +26,10 @@ export interface PendingRequests {
 /** Sessions that other processes share, and so may end or regenerate. */
 export interface SharedSessions {
   keyOf(id: string): string;
-  /** For each key that no session has any more: its new key, or none if it has ended. Rejects with an `HttpError`. */
+  /**
+   * Maps each key that is gone to the session's new key, or to `undefined` if the session has
+   * ended. Rejects with an `HttpError`.
+   */
   findChanged(keys: readonly string[]): Promise<Map<string, string | undefined>>;
 }
 
@@ -44,7 +47,7 @@ interface Watched {
   expiresAt: number;
 }
 
-/** Ends requests, and what they have become, when the sessions that they are bound to end. */
+/** When a session ends, ends the requests, subscriptions and WebSockets that are bound to it. */
 export class SessionBindings implements SessionBindingCommands {
   readonly #pending: PendingRequests;
   readonly #bindings = new Map<number, Binding>();
@@ -120,11 +123,11 @@ export class SessionBindings implements SessionBindingCommands {
     for (const binding of this.#take(key)) this.#watch(binding, newKey, Infinity);
   }
 
-  /** Asks what has become of the shared sessions. Only this finds an end that sent no notice. */
+  /** Polls the shared sessions. This is the only way to find an end that sent no notice. */
   async checkShared(): Promise<void> {
     if (this.#shared === undefined || this.#sessions.size === 0) return;
     this.#checksRunning++;
-    // An outage is reported as one, and the first check after it makes up for this.
+    // An outage is reported elsewhere, and the first check after it catches up.
     const changed = await this.#shared.findChanged([...this.#sessions.keys()]).catch(() => []);
     this.#checksRunning--;
     for (const [key, newKey] of changed) {

@@ -5,23 +5,23 @@ import { LacewingError } from "../../util/errors.js";
 import { createDeadline } from "../thread/timers.js";
 
 export interface Connection {
-  /** Which of a webserver's two ports it came by. */
+  /** Whether it came by a webserver's secure port. */
   readonly secure?: boolean;
   /** Ends the connection if it has been stuck for too long. `now` is on the sweeps' own clock. */
   checkTimeouts(now: number): void;
-  /** Ends the connection once the work that it has in hand is done. */
+  /** Closes gracefully: ends the connection once its current work is done. */
   wrapUp(): void;
   /** Ends the connection now, because a deadline has passed. */
   cut(): void;
 }
 
-/** A socket that changes protocol, and what had been read from it past the old one's end. */
+/** A socket that changes protocol, and the bytes already read that belong to the new protocol. */
 export interface Handover {
   readonly socket: Socket;
   readonly earlyData: Buffer;
 }
 
-/** A sweep may be this late from load alone. Any more is taken for a pause. */
+/** A sweep may be this late from load alone. Any further delay counts as a pause of the process. */
 const LONGEST_TURN_MS = 250;
 
 /** A service's open connections. One timer sweeps them all, which is cheaper than one for each. */
@@ -78,7 +78,7 @@ export class ConnectionSet {
 
   #sweep(): void {
     const now = performance.now();
-    // While this thread stood still it read nothing and sent no ping, which is no peer's fault.
+    // While this thread was paused it read nothing and sent no ping, which is no peer's fault.
     this.#clock += this.#pauses.count(now - this.#sweptAt, this.#sweepMs + LONGEST_TURN_MS);
     this.#sweptAt = now;
     for (const connection of this.#open) connection.checkTimeouts(this.#clock);
@@ -88,7 +88,9 @@ export class ConnectionSet {
   }
 }
 
-/** Measures how long a figure, such as a count of bytes, has stood still, as seen by sweeps. */
+/**
+ * Measures, from sweep to sweep, how long a progress value such as a byte count has not changed.
+ */
 export class StallTimer {
   #figure = NaN;
   #since = 0;

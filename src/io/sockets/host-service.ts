@@ -15,7 +15,9 @@ import { TlsGate, type GateOwner } from "../tls/tls-gate.js";
 import { portClosedBy, type ConnectionSet } from "./connection-set.js";
 import { Listener, type Peer } from "./listener.js";
 
-/** What the counterparts of `Server` and `Webserver` share: ports, TLS, connections, and a way to close. */
+/**
+ * The base of the counterparts of `Server` and `Webserver`: ports, TLS, connections and closing.
+ */
 export abstract class HostService implements HostCommands, GateOwner, Service {
   readonly context: IoContext;
   readonly reporter: Reporter;
@@ -80,7 +82,10 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
     this.#gate.setCertificate(undefined, credentials);
   }
 
-  /** Also for code on this thread. If OpenSSL refuses the certificate, it throws and changes nothing. */
+  /**
+   * Also called on this thread. If OpenSSL refuses the certificate, this throws and changes
+   * nothing.
+   */
   setNamedCertificate(key: string, credentials: Credentials): void {
     this.#gate.setCertificate(key, credentials);
   }

@@ -5,8 +5,9 @@ import { RateLimit } from "./rate-limit.js";
 import { TimeSlice } from "./time-slice.js";
 
 /**
- * Says when a connection may pass input on to the application. Three things hold it up: its window
- * of data that the application has yet to deal with, a crowded bridge, and its time slice.
+ * Decides when a connection may pass input on to the application. It must wait while its receive
+ * window is full of unacknowledged data, while the bridge is crowded, or when its time slice is
+ * over.
  */
 export class Intake {
   readonly slice: TimeSlice;
@@ -32,7 +33,7 @@ export class Intake {
     this.#onRoom();
   }
 
-  /** Whether the connection may pass on more. After a no, `onRoom` follows. */
+  /** Whether the connection may pass on more. After false, `onRoom` will be called. */
   hasRoom(): boolean {
     const hasWindow = this.#unacknowledged < RECEIVE_WINDOW;
     const isCrowded = hasWindow && this.#context.isCrowded;

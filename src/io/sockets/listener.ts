@@ -10,9 +10,9 @@ import { DescriptorWatch } from "../thread/descriptors.js";
 import type { Reporter } from "../thread/reporter.js";
 import { removeStaleSocket, socketFileError } from "./socket-file.js";
 
-/** Connections that the system may hold for us. Node's 511 is short of a burst of reconnections. */
+/** The kernel's accept queue. Node's default of 511 is too small for a burst of reconnections. */
 const ACCEPT_BACKLOG = 4096;
-/** Silence after which the system starts to ask whether the peer is still there. */
+/** Idle time after which the kernel starts to send TCP keep-alive probes. */
 export const TCP_KEEP_ALIVE_MS = 60_000;
 
 const LISTEN_REMEDIES: Readonly<Record<string, string>> = {
@@ -33,13 +33,16 @@ const SHARING_REMEDIES = {
   unavailable: `the port is taken, perhaps by another worker of this cluster. ${CANNOT_SHARE_PORTS}`,
 };
 
-/** Where this thread's listeners share a port. Two of its own on one are a slip, unless asked for. */
+/**
+ * The addresses at which this thread listens with `reusePort`. A second listener of ours at the
+ * same address is taken for a mistake, unless sharing was asked for.
+ */
 const sharedPlaces = new Map<Listener, string>();
 
 export interface Peer {
   readonly host: string;
   readonly port: number;
-  /** The client certificate of its connection, as DER in base64. Only ever one that verified. */
+  /** The client certificate of its connection, as DER in base64. Set only if it was verified. */
   readonly certificate?: string | undefined;
 }
 
@@ -50,7 +53,10 @@ export interface Acceptor {
   accept(socket: Socket, peer: Peer): void;
 }
 
-/** A listening TCP port or Unix socket, for every protocol. Hands on the connections that are allowed in. */
+/**
+ * A listening TCP port or Unix socket, for every protocol. Hands on the connections that are
+ * allowed in.
+ */
 export class Listener {
   readonly #context: IoContext;
   readonly #acceptor: Acceptor;
@@ -77,7 +83,7 @@ export class Listener {
     );
   }
 
-  /** Gives the port that was bound, or 0 for a Unix socket. */
+  /** Returns the port that was bound, or 0 for a Unix socket. */
   async listen(): Promise<number> {
     const { path } = this.#options;
     const port = await (path === undefined ? this.#listenOnPort() : this.#listenOnPath(path));
@@ -142,7 +148,7 @@ export class Listener {
     this.#acceptor.accept(socket, { host, port: remotePort ?? 0 });
   }
 
-  /** One for all sockets, since a closure for each would add to every held poll. */
+  /** Shared by all sockets, since a closure for each would add memory to every held poll. */
   readonly #onClose = (): void => {
     this.#context.count(Counter.connections, -1);
     this.#descriptors.closed();

@@ -8,7 +8,7 @@ export class MemorySocket extends Duplex {
   bytesRead = 0;
   bytesWritten = 0;
   #other: MemorySocket = this;
-  /** Goes on with the other end's write, once this end has room. */
+  /** Continues the other end's write, once this end has room. */
   #onRoom: (() => void) | undefined;
 
   static pair(): [MemorySocket, MemorySocket] {

@@ -33,9 +33,9 @@ export function closeFile(file: OpenFile): void {
   file.handle.close().catch(() => undefined);
 }
 
-/** Reads from `start`. Gives fewer than `length` bytes only if the file ends first. */
+/** Reads from `start`. Returns fewer than `length` bytes only if the file ends first. */
 export async function readBytes(file: OpenFile, start: number, length: number): Promise<Buffer> {
-  // Not from Node's pool: a small buffer that is kept would keep the whole pool.
+  // Not from Node's buffer pool: a small buffer that is kept would keep the whole pool.
   const buffer = Buffer.allocUnsafeSlow(length);
   let done = 0;
   while (done < length) {

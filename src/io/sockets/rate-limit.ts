@@ -4,7 +4,7 @@ import type { Stalls } from "../thread/stalls.js";
 
 /** Holds one peer to `maxMessagesPerSecond` and `maxBytesPerSecond`. */
 export class RateLimit {
-  /** When the budget was last charged. It reads this as its clock. */
+  /** When the budget was last charged. `RateBudget` reads this as its clock. */
   now = performance.now();
   readonly #stalls: Stalls;
   readonly #budget: RateBudget;
@@ -13,7 +13,7 @@ export class RateLimit {
   /** A running total of the time in which the peer was not read, up to `now`. */
   #unreadMs: number;
 
-  /** Gives nothing if there are no limits, so that those cost nothing. */
+  /** Returns `undefined` if there are no limits, so that an unlimited peer costs nothing. */
   static of(
     { maxMessagesPerSecond = Infinity, maxBytesPerSecond = Infinity }: Partial<Rates>,
     stalls: Stalls,
@@ -28,19 +28,21 @@ export class RateLimit {
     this.#budget = new RateBudget(this, rates, () => this.#unreadMs);
   }
 
-  /** Whether all that the peer has sent is paid off, so that it could as well be a newcomer. */
+  /** Whether the budget has fully recovered, so that forgetting this peer would change nothing. */
   get isSettled(): boolean {
     this.#catchUp();
     return this.#budget.isSettled;
   }
 
-  /** Counts a message, or names the limit that it would go over. */
+  /** Counts a message. Returns the limit that it would exceed, if any. */
   charge(bytes: number): string | undefined {
     this.#catchUp();
     return this.#budget.charge(bytes);
   }
 
-  /** What the peer sends while we do not read comes all at once later, which is not its fault. */
+  /**
+   * Data sent while we do not read arrives in a burst later, which must not count against the peer.
+   */
   setPaused(isPaused: boolean): void {
     if (isPaused) {
       this.#pausedAt ??= performance.now();

@@ -7,7 +7,7 @@ interface WithHandle {
   _handle?: { getpeername?(into: object): number } | null;
 }
 
-/** Asks the system, and not `remoteAddress`, which remembers its first answer. */
+/** Asks the kernel directly, because `remoteAddress` caches its first answer. */
 export function wasReset(socket: Socket): boolean {
   return Boolean((socket as WithHandle)._handle?.getpeername?.({}));
 }

@@ -14,8 +14,8 @@ interface Chunk {
 
 /**
  * Hands the system a socket's output a slice at a time, and calls `onTaken` after each. Windows
- * tells nothing of a write until all of it is done, however long that takes. The cut is made below
- * the stream's queue, so no other write can come between two slices.
+ * tells nothing of a write until all of it is done, however long that takes. The slicing happens
+ * below the stream's queue, so no other write can come between two slices.
  */
 export function sliceWrites(socket: Socket, onTaken: () => void): void {
   const write = socket._write.bind(socket);
@@ -47,7 +47,7 @@ export function sliceWrites(socket: Socket, onTaken: () => void): void {
   };
 }
 
-/** Cuts what is long, and joins what is short. */
+/** Splits long chunks, and joins short ones. */
 function* slicesOf(chunks: readonly Chunk[]): Generator<Buffer, undefined> {
   let parts: Buffer[] = [];
   let room = SLICE_BYTES;

@@ -4,13 +4,14 @@ import { KiB } from "../../util/bytes.js";
 const SMALL_BYTES = 2 * KiB;
 const NOTHING = Buffer.alloc(0);
 
-/** A piece takes an object, and may keep a whole read alive. So queues count them as well as bytes. */
+/** Each piece costs an object and may keep a whole read alive, so queues limit their number too. */
 export const MAX_WAITING_PIECES = 128;
 
 /**
  * A stream bounds its buffer by bytes alone, and a peer can make each byte a TLS record or a DATA
  * frame. Once many small pieces wait, this asks the source to stop, and packs those that still come
- * into one buffer. The stream gets that when it has given out the others. A second call does nothing.
+ * into one buffer. That buffer is pushed once the earlier pieces have been read. A second call does
+ * nothing.
  */
 export function packSmallPieces(stream: Readable, onPiece?: () => void): void {
   if (Object.hasOwn(stream, "push")) return;

@@ -1,3 +1,5 @@
+// The file of a Unix socket: removing a stale one, and explaining why listening failed.
+
 import { once } from "node:events";
 import { lstatSync, rmSync, statSync, type BigIntStats } from "node:fs";
 import { connect } from "node:net";
@@ -27,7 +29,7 @@ export async function removeStaleSocket(path: string): Promise<void> {
   if (refusal !== "ECONNREFUSED" && refusal !== "ENOENT") {
     throw cannotListen(path, "EADDRINUSE", IN_USE);
   }
-  // Another process that is starting may have put its own there meanwhile.
+  // Another process that is starting may have created its own socket there meanwhile.
   const now = statsOf(path);
   if (now?.ino === found.ino && now.ctimeNs === found.ctimeNs) rmSync(path, { force: true });
 }
@@ -45,7 +47,7 @@ function statsOf(path: string): BigIntStats | undefined {
   return lstatSync(path, { bigint: true, throwIfNoEntry: false });
 }
 
-/** Gives the code of the failure, if there is one. */
+/** Returns the code of the failure, if there is one. */
 async function tryConnecting(path: string): Promise<string | undefined> {
   const socket = connect({ path });
   try {

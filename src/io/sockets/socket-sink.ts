@@ -8,14 +8,14 @@ export type Wire = string | Buffer | readonly (string | Buffer)[];
 
 type Callback = (error?: Error | null) => void;
 
-/** Counts batches of writes. One ends when this thread's current callback does. */
+/** The number of the current batch of writes. A batch ends on the next `process.nextTick`. */
 let batch = 0;
 let endIsDue = false;
 const corked: Socket[] = [];
 /** With no limit, a publish would keep a reply in memory for each of its thousands of polls. */
 const MOST_HELD = 128;
 const holding: SocketSink[] = [];
-/** The callbacks of held writes that have left. */
+/** The callbacks of held writes that have been sent. */
 const due: (() => void)[] = [];
 
 function currentBatch(): number {
@@ -42,7 +42,10 @@ export function sendHeldWrites(): void {
 
 type Handle = { readonly fd?: number } | null | undefined;
 
-/** Has a socket's writes in a batch share one system call, but for a first `write`, which leaves at once. */
+/**
+ * Joins a socket's writes in one batch into one system call. The first `write` of a batch is the
+ * exception: it is sent at once.
+ */
 export class SocketSink implements Sink {
   readonly #socket: Socket;
   readonly #isPlain: boolean;
@@ -57,7 +60,7 @@ export class SocketSink implements Sink {
     this.#isPlain = !("encrypted" in socket);
   }
 
-  /** Stands in for the socket's own figure, which lacks what was written past it. */
+  /** Replaces `socket.bytesWritten`, which misses the bytes written directly to the descriptor. */
   get bytesWritten(): number {
     return this.#socket.bytesWritten + this.#directBytes;
   }
@@ -77,8 +80,8 @@ export class SocketSink implements Sink {
   }
 
   /**
-   * Writes the first `length` bytes of `wire` if that needs no queue, and gives how many the system
-   * took. It keeps nothing. The caller passes any rest to `write`.
+   * Writes the first `length` bytes of `wire` if that needs no queue. Returns how many the kernel
+   * took. It keeps no reference to `wire`, and the caller passes any rest to `write`.
    */
   writeAtOnce(wire: Buffer, length: number): number {
     if (this.#writtenIn === batch) return 0;
@@ -89,8 +92,8 @@ export class SocketSink implements Sink {
   }
 
   /**
-   * As `write`, but by the end of the batch. The system calls of many sockets then follow each
-   * other, and do not push the code that prepares them out of the processor's caches.
+   * Like `write`, but deferred until the end of the batch. The system calls of many sockets then
+   * follow each other, and do not push the code that prepares them out of the processor's caches.
    */
   writeWithBatch(wire: Wire, callback?: Callback): void {
     if (this.#writtenIn === batch || (typeof wire !== "string" && !Buffer.isBuffer(wire))) {
@@ -102,14 +105,17 @@ export class SocketSink implements Sink {
     if (holding.push(this) >= MOST_HELD) sendHeldWrites();
   }
 
-  /** Gives the callback of what was held, if that is due. */
+  /** Sends the held write. Returns its callback if the write finished here. */
   sendHeld(): (() => void) | undefined {
     const held = this.#held;
     this.#held = undefined;
     return held && this.#send(held.wire, held.callback);
   }
 
-  /** Call it before writing to the socket in any other way. Gives whether that write is the first. */
+  /**
+   * Call it before writing to the socket in any other way. Returns whether that write is the
+   * batch's first.
+   */
   gather(): boolean {
     if (this.#writtenIn === batch) {
       this.cork();
@@ -119,14 +125,14 @@ export class SocketSink implements Sink {
     return true;
   }
 
-  /** Has the first write of this batch wait for the others too. */
+  /** Makes even the first write of this batch wait for the batch's end. */
   cork(): void {
     this.#writtenIn = currentBatch();
     if (this.#socket.writableCorked === 0) {
       this.#socket.cork();
       corked.push(this.#socket);
     }
-    // It goes ahead of what follows, and into the same system call.
+    // A held write goes ahead of what follows, and into the same system call.
     const held = this.#held;
     this.#held = undefined;
     if (held !== undefined) this.#socket.write(held.wire, "latin1", held.callback);
@@ -138,7 +144,7 @@ export class SocketSink implements Sink {
     this.#socket.uncork();
   }
 
-  /** Gives what calls back, unless the socket will do that. */
+  /** Returns the callback if the write finished here; otherwise the socket calls it. */
   #send(wire: string | Buffer, callback: Callback | undefined): (() => void) | undefined {
     const taken = this.#writeDirectly(wire);
     if (taken === wire.length && taken > 0) return callback;
@@ -148,10 +154,13 @@ export class SocketSink implements Sink {
     return undefined;
   }
 
-  /** Undocumented, so it may be missing; on Windows it is -1. Node's stream then does the writing. */
+  /**
+   * `_handle.fd` is undocumented and may be missing; on Windows it is -1. Node's stream then
+   * writes.
+   */
   #descriptor(): number {
     const handle = (this.#socket as { _handle?: Handle })._handle;
-    // Asking is a call into Node. A socket lets go of its handle as it closes that.
+    // Cached, since reading `fd` is a native call. A socket drops its handle when it closes.
     if (handle !== this.#handle) {
       this.#handle = handle;
       this.#handleDescriptor = handle?.fd ?? -1;
@@ -159,7 +168,9 @@ export class SocketSink implements Sink {
     return this.#handleDescriptor;
   }
 
-  /** Gives how much the system took. Going past Node's stream saves a fifth of a broadcast. */
+  /**
+   * Returns how many bytes the kernel took. Bypassing Node's stream saves a fifth of a broadcast.
+   */
   #writeDirectly(chunk: string | Buffer, length = chunk.length): number | Error {
     const socket = this.#socket;
     const isFree = socket.writable && !socket.connecting && socket.writableLength === 0;
@@ -174,7 +185,7 @@ export class SocketSink implements Sink {
       return taken;
     } catch (thrown) {
       if (codeOf(thrown) === "EAGAIN" || codeOf(thrown) === "ENOBUFS") return 0;
-      // The system tells of a reset only once, so the socket would not hear of it.
+      // The kernel reports a reset only once, so the socket would never learn of it.
       const error = toError(thrown);
       socket.destroy(error);
       return error;

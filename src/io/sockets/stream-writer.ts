@@ -56,7 +56,9 @@ export class StreamWriter {
     }
   }
 
-  /** Keeps what is written from now on until the callback that this gives is called, and joins it. */
+  /**
+   * Queues and joins writes until the returned function is called. Does nothing if already busy.
+   */
   hold(): (() => void) | undefined {
     if (this.#busy) return undefined;
     this.#busy = true;
@@ -73,7 +75,7 @@ export class StreamWriter {
     else this.#add(span);
   }
 
-  /** Calls back when all that was written until now has been sent; never, if it cannot be. */
+  /** Calls back when everything written so far has been sent. Never calls back if sending fails. */
   afterward(callback: () => void): void {
     this.#add(callback);
   }

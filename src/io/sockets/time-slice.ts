@@ -1,11 +1,11 @@
 /** How long one connection may keep the I/O thread before the others have had a turn. */
 const SLICE_MS = 1;
-/** Ordinary traffic seldom gets this far in a row, and so seldom pays for the clock. */
+/** Work units between reads of the clock. Ordinary traffic seldom does this many in a row. */
 const STEPS_PER_LOOK = 16;
 
 /**
- * One connection's share of an iteration of the thread's loop. libuv reads up to 2 MiB from a socket
- * before it looks at the next, which is a third of a million tiny messages.
+ * One connection's share of an iteration of the thread's loop. libuv reads up to 2 MiB from a
+ * socket before it looks at the next, which is a third of a million tiny messages.
  */
 export class TimeSlice {
   readonly #onNextSlice: () => void;
@@ -23,7 +23,7 @@ export class TimeSlice {
     return this.#isOver;
   }
 
-  /** Counts small pieces of work, such as messages. */
+  /** Counts work units: small pieces of work, such as messages. */
   step(count = 1): void {
     if ((this.#steps += count) < STEPS_PER_LOOK) return;
     this.#steps = 0;

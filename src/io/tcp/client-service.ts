@@ -33,7 +33,7 @@ export class ClientService implements StreamOwner, Service {
   }
 
   connect(to: Destination, gauge: Gauge): void {
-    // Not through the reporter, which may withhold: the application waits for the outcome.
+    // Not through the reporter, which may drop errors: the application waits for this outcome.
     const onFail = (error: Error): void => this.#remote.send("connectFailed", toFailure(error));
     let socket: Socket;
     try {

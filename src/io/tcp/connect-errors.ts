@@ -1,3 +1,5 @@
+// Turns a client's failures to connect into errors that name the cause and a remedy.
+
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Destination } from "../../bridge/protocol/tcp.js";
@@ -31,7 +33,7 @@ function cannotConnect({ host, port }: Destination, code: string, cause: string)
   return new LacewingError(code, `Cannot connect to port ${port} of ${host}: ${cause}`);
 }
 
-/** `step` is what was under way, such as "the TLS handshake". */
+/** `phase` is what was under way, such as "the TLS handshake". */
 export function connectTimeout(to: Destination, step: string): LacewingError {
   const cause = `${step} did not finish within timeoutMs (${to.timeoutMs} ms).`;
   return cannotConnect(to, "LW_TIMEOUT", `${cause} Check the address, or allow more time.`);

@@ -6,12 +6,12 @@ import { createDeadline } from "../thread/timers.js";
 import { trustOptions } from "../tls/trust.js";
 import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
 
-/** Node gives up an address for a name's next after 250 ms, which a distant server cannot meet. */
+/** By default Node tries a name's next address after 250 ms, too soon for a distant server. */
 const NEXT_ADDRESS_AFTER_MS = 1000;
 
 /**
- * Opens a socket, and calls one of the callbacks, unless it is destroyed first. What is written to
- * it waits until then, so no byte goes to a server that has not been verified.
+ * Opens a socket, and calls `onOpen` or `onFail`, unless the socket is destroyed first. Writes wait
+ * until it is open, so no byte goes to a server that has not been verified.
  */
 export function dial(to: Destination, onOpen: () => void, onFail: (error: Error) => void): Socket {
   const options = {

@@ -21,8 +21,8 @@ export function encodeFrame(framing: Framing, message: string | Buffer): Buffer 
 }
 
 /**
- * Bytes in, messages out. They are taken one at a time, so that a reader with no room can leave
- * the rest as bytes: one chunk may hold tens of thousands of empty messages.
+ * Splits a byte stream into messages. They are taken one at a time, so that a reader with no room
+ * can leave the rest as bytes: one chunk may hold tens of thousands of empty messages.
  */
 export class FrameDecoder {
   readonly #framing: Framing;
@@ -57,7 +57,7 @@ export class FrameDecoder {
     return framing.type === "lines" ? this.#nextLine() : this.#nextPrefixed(framing);
   }
 
-  /** Forgets the unread bytes, and gives their count. */
+  /** Forgets the unread bytes, and returns their count. */
   discard(): number {
     const unread = this.#end - this.#start;
     this.#use(NOTHING, 0);

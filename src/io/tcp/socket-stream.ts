@@ -84,7 +84,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     this.writeWire(toWire(this.#owner.settings.framing, data));
   }
 
-  /** Takes what `toWire` gave, so that a broadcast is framed once. */
+  /** Takes the result of `toWire`, so that a broadcast is framed once. */
   writeWire(bytes: Buffer): void {
     if (!this.#ending) this.#writer.write(bytes);
   }
@@ -140,7 +140,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     if (this.#ended || socket.destroyed) return;
     const { idleTimeoutMs, receiveTimeoutMs, closeTimeoutMs } = this.#owner.settings;
     if (this.#ending) {
-      // Negative, so that it cannot be taken for the figure below.
+      // Negative, so that it cannot equal the `traffic` value below.
       if (this.#stall.durationMs(-this.#sink.bytesWritten, now) < closeTimeoutMs) return;
       this.#drop(
         "LW_TIMEOUT",
@@ -149,7 +149,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     } else if (this.#silentMs(now) >= receiveTimeoutMs) {
       this.#drop("LW_TIMEOUT", `sent nothing for receiveTimeoutMs (${receiveTimeoutMs} ms)`);
     } else if (socket.isPaused() && socket.writableLength === 0) {
-      // The silence is of our own making.
+      // We paused the socket, so the silence is not the peer's fault.
       this.#stall.reset();
     } else if (idleTimeoutMs !== Infinity) {
       const traffic = socket.bytesRead + this.#sink.bytesWritten;
@@ -174,7 +174,9 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     return this.#silence.durationMs(this.#socket.bytesRead, now);
   }
 
-  /** Gives false if the peer was dropped for it. */
+  /**
+   * Passes data to the application. Returns false if the peer was dropped for exceeding its rate.
+   */
   #pass(data: Buffer): boolean {
     const exceeded = this.#intake.rate?.charge(data.length);
     if (exceeded !== undefined) {

@@ -6,13 +6,13 @@ import { Counter, type Startup } from "../../bridge/startup.js";
 const ROUND_MS = 10;
 /** How long commands wait at most while sockets are being read. */
 const READING_MS = 3;
-/** So that the broadcasts of one tick share their system calls, however long they take. */
+/** This many commands run with no time limit, so that one tick's broadcasts share system calls. */
 const UNTIMED_COMMANDS = 256;
 const COMMANDS_PER_LOOK = 8;
 
 /**
  * Runs the application's commands. Those that have piled up run in one round, so that their writes
- * share system calls and this thread catches up. The sockets get a turn after each round.
+ * share system calls and this thread catches up. Node's loop serves the sockets between rounds.
  */
 export class CommandRunner {
   readonly #inbox: Inbox;
@@ -32,8 +32,8 @@ export class CommandRunner {
   }
 
   /**
-   * For between two reads. While over a thousand sockets are ready, libuv polls up to 48 times in a
-   * row, and so would keep commands waiting for a third of a second.
+   * Called between two socket reads. While over a thousand sockets are ready, libuv polls up to 48
+   * times in a row, and so would keep commands waiting for a third of a second.
    */
   readonly runIfOverdue = (): void => {
     if (performance.now() - this.#roundEndedAt >= READING_MS) this.#runRound();
@@ -42,7 +42,7 @@ export class CommandRunner {
   readonly #runAndWait = (): void => {
     const inbox = this.#inbox;
     this.#runRound();
-    // Out of the promise, so that a command that throws is an uncaught exception under any flags.
+    // `nextTick` leaves the promise, so a command's throw is an uncaught exception under any flags.
     if (inbox.maySleep()) void inbox.whenWoken().then(() => process.nextTick(this.#runAndWait));
     else setImmediate(() => this.#letConnectionsIn(performance.now() + ROUND_MS));
   };
@@ -56,7 +56,7 @@ export class CommandRunner {
     this.#roundEndedAt = performance.now();
   }
 
-  /** Gives whether more may be waiting. */
+  /** Returns whether more may be waiting. */
   #run(count: number): boolean {
     for (let left = count; left > 0; left--) {
       const command = this.#inbox.take();

@@ -8,12 +8,14 @@ import { CommandRunner } from "./command-runner.js";
 import { Stalls } from "./stalls.js";
 import { UnturnedPumpWarning } from "./unturned-pump.js";
 
-/** So many events in one loop iteration may mean that it is a long one. */
+/** After this many events in one loop iteration, check whether commands are overdue. */
 const MANY_EVENTS = 128;
 
 /** Something on this thread that holds sockets or files until it is told to stop. */
 export interface Service {
-  /** The application is going: let queued output leave until the deadline, and wait for nothing else. */
+  /**
+   * The application is closing. Sends queued output until the deadline, and waits for nothing else.
+   */
   shutDown(deadlineMs: number): Promise<void>;
 }
 
@@ -35,14 +37,14 @@ export class IoContext implements Sender {
   constructor(startup: Startup) {
     this.#startup = startup;
     this.unturnedWarning = new UnturnedPumpWarning(startup.control, () => this.services.size > 0);
-    // From Node's pool, since most of these bytes are written to a socket at once.
+    // From Node's buffer pool, since most of these bytes are written to a socket at once.
     this.inbox = new Inbox(startup.commands, (length) => Buffer.allocUnsafe(length));
     this.outbox = new Outbox(startup.events);
     this.commands = new CommandRunner(this.inbox, this.receivers, startup.counters);
     this.gauges = new GaugeTable(startup.gauges, 2);
   }
 
-  /** The application is behind: whatever can wait in a socket should. */
+  /** The application is behind: input should be left unread in the sockets. */
   get isCrowded(): boolean {
     return this.isFilledTo(1 / 2);
   }
@@ -52,7 +54,7 @@ export class IoContext implements Sender {
     return this.isFilledTo(1);
   }
 
-  /** Whether the backlog, with `extra` more, would be this share of its limit. */
+  /** Whether the backlog plus `extra` bytes reaches this share of its limit. */
   isFilledTo(share: number, extra = 0): boolean {
     return this.outbox.hasBacklogOf(this.#startup.maxBacklogBytes * share - extra);
   }
@@ -65,7 +67,10 @@ export class IoContext implements Sender {
     return new Remote(this, id);
   }
 
-  /** The events of one loop iteration leave together, since waking the application costs it most. */
+  /**
+   * The events of one loop iteration are flushed together, since waking the application is the main
+   * cost.
+   */
   put(target: number, name: MessageName, args: readonly unknown[]): void {
     this.outbox.put(target, name, args);
     const count = ++this.#eventsInIteration;

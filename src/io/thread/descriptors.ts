@@ -1,10 +1,12 @@
+// Detects and reports a shortage of file descriptors.
+
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 import { codeOf, LacewingError, type HttpError, unavailable } from "../../util/errors.js";
 import type { Reporter } from "./reporter.js";
 
 const INTERVAL_MS = 1000;
-/** Node reads a module's imports all at once. */
+/** Descriptors that must be free for an import. Node opens a module's imports all at once. */
 const NEEDED_TO_LOAD = 16;
 
 export function isOutOfDescriptors(error: unknown): boolean {
@@ -43,8 +45,9 @@ export function loadLate<Module>(load: () => Promise<Module>): () => Promise<Mod
 }
 
 /**
- * With no descriptor left, libuv closes each new connection and tells nobody. So a listener looks
- * for itself, and reports each shortage once. It rests while there is no connection.
+ * With no descriptor left, libuv closes each new connection and tells nobody. So each listener
+ * polls for a free descriptor, and reports each shortage once. Polling stops while there are no
+ * connections.
  */
 export class DescriptorWatch {
   readonly #reporter: Reporter;

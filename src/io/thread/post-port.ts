@@ -41,7 +41,7 @@ export function openPostPort(context: IoContext, id: number): MessagePort {
   });
   if (id !== ROOT) {
     ours.on("close", () => {
-      // It queues behind the posts, which must still find their receiver.
+      // The close queues behind the posts, which must still find their receiver.
       waiting.push(null);
       forward();
     });

@@ -11,7 +11,7 @@ interface Tally {
   withheld: number;
 }
 
-/** Sends an owner's errors to the application, but no more of one kind than a log can bear. */
+/** Sends an owner's errors to the application, with a rate limit for each error code. */
 export class Reporter {
   readonly #context: IoContext;
   readonly #owner: Remote<OwnerEvents>;

@@ -1,11 +1,14 @@
 const BEAT_MS = 250;
 
-/** Keeps count of the time in which this thread stood still, from when it is first asked. */
+/**
+ * Adds up event-loop lag: the time in which this thread was blocked or paused. It starts on first
+ * use.
+ */
 export class Stalls {
   #totalMs = 0;
   #beatAt: number | undefined;
 
-  /** A stall that has just ended counts at once, since sockets may be read before timers run. */
+  /** Lag that has just ended counts at once, since sockets may be read before timers run. */
   totalMs(now: number): number {
     if (this.#beatAt === undefined) setInterval(() => this.#beat(), BEAT_MS).unref();
     return this.#totalMs + Math.max(0, now - (this.#beatAt ??= now) - BEAT_MS);

@@ -6,6 +6,7 @@ const CLOCK = {
   },
 };
 
+/** Node's `setTimeout`, as the timer that a `Deadline` needs. */
 class NodeTimer implements DeadlineTimer {
   #hook = (): void => undefined;
   #timeout: NodeJS.Timeout | undefined;
@@ -24,12 +25,14 @@ class NodeTimer implements DeadlineTimer {
   }
 }
 
-/** The I/O thread's time-out for a peer. Unlike `setTimeout`, it leaves out a pause of the process. */
+/**
+ * The I/O thread's time-out for a peer. Unlike `setTimeout`, it leaves out a pause of the process.
+ */
 export function createDeadline(onExpiry: () => void): Deadline {
   return new Deadline(CLOCK, new NodeTimer(), onExpiry);
 }
 
-/** A delay that Node's timers take as meant. Past 32 bits, `Infinity` too, they fire at once. */
+/** Caps a delay for Node's timers, which fire at once for one over 32 bits or for `Infinity`. */
 export function timerDelay(delayMs: number): number {
   return Math.min(delayMs, 2 ** 31 - 1);
 }

@@ -9,14 +9,17 @@ const MESSAGE =
   "pump.runFixedStep() or pump.startSleepyTicking(). To stop serving, call pump.close().\n";
 
 /**
- * Says once that nobody turns the pump. That falls to this thread, and goes to standard error,
- * because the application's may be blocked, and `onError` is itself a hook.
+ * Warns once that nobody turns the pump. This thread writes the warning to standard error, because
+ * the application's thread may be blocked and `onError` is itself a hook.
  */
 export class UnturnedPumpWarning {
   readonly #control: Int32Array;
   readonly #isServing: () => boolean;
   #timer: NodeJS.Timeout | undefined;
-  /** The count of attendance that the timer is to find unchanged. */
+  /**
+   * `TURNED_TOGGLES` when the timer started. If it has not changed by then, nobody has turned the
+   * pump.
+   */
   #watched: number | undefined;
   #hasComplained = false;
 
@@ -29,7 +32,7 @@ export class UnturnedPumpWarning {
   expectTicks(): void {
     const count = Atomics.load(this.#control, TURNED_TOGGLES);
     if (count % 2 === 1 || count === this.#watched || this.#hasComplained) return;
-    // An earlier wait was answered by a loop that has since ended, and says nothing about this one.
+    // Any earlier timer is out of date: a loop has turned the pump since, and has ended.
     clearTimeout(this.#timer);
     this.#watched = count;
     this.#timer = setTimeout(() => {

@@ -13,7 +13,7 @@ interface Entry<Value> {
 
 /** Holds a value for each certificate of a server, and finds those for a name. */
 export class CertificateTable<Value> {
-  /** The default one has no key. */
+  /** The default certificate has no key. */
   readonly #byKey = new Map<string | undefined, Entry<Value>>();
   readonly #byName = new Map<string, Set<Entry<Value>>>();
 
@@ -30,7 +30,7 @@ export class CertificateTable<Value> {
       endsAt: Date.parse(leaf.validTo),
       value,
     };
-    // Not `delete`: a renewed one keeps its place in the order.
+    // Not `delete`: a renewed certificate keeps its place in the order.
     this.#forgetNames(key);
     this.#byKey.set(key, entry);
     for (const name of entry.names) {
@@ -44,8 +44,8 @@ export class CertificateTable<Value> {
   }
 
   /**
-   * The best one, and after it those for the same names with other kinds of key. For no name or an
-   * unknown one, the best is the default, or else the first that was set.
+   * Returns the best certificate, and then those for the same names with other key types. For no
+   * name or an unknown name, the best is the default, or else the first that was set.
    */
   find(name: string | undefined): Value[] {
     const wildcard = name?.replace(/^[^.]+\./, "*.");
@@ -62,7 +62,7 @@ export class CertificateTable<Value> {
     return (found.length > 1 ? found.filter(isValid) : found).map(({ value }) => value);
   }
 
-  /** Valid today, then an exact name, then any but the default, then the last to expire. */
+  /** Ranks by: valid today, then an exact name, then not the default, then the latest expiry. */
   #ranked(name: string | undefined, wildcard?: string): Entry<Value>[] {
     const exact = name === undefined ? undefined : this.#byName.get(name);
     const wild = wildcard === undefined ? undefined : this.#byName.get(wildcard);

@@ -8,10 +8,10 @@ const LARGEST_RECORD = 16 * KiB;
 const MESSAGE_HEADER_BYTES = 4;
 const VERSION_AND_RANDOM_BYTES = 34;
 const SERVER_NAME_EXTENSION = 0;
-/** Real ones have 2 KiB or so. */
+/** A real ClientHello has about 2 KiB. */
 const LARGEST_HELLO = 64 * KiB;
 
-/** Doubles its room, so that bytes that come one by one are not all copied each time. */
+/** Doubles its capacity, so that bytes that come one by one are not all copied each time. */
 class GrowingBuffer {
   bytes: Buffer = Buffer.alloc(0);
   #room = this.bytes;
@@ -27,11 +27,11 @@ class GrowingBuffer {
 }
 
 /**
- * Finds the name that a client asks for (SNI) in its first bytes. It judges nothing: what it cannot
- * read has no name, and OpenSSL then says what is wrong with it.
+ * Finds the name that a client asks for (SNI) in its first bytes. It validates nothing: input that
+ * it cannot parse has no name, and OpenSSL then reports the fault.
  */
 export class HelloReader {
-  /** In lower case. Known once `add` has given true. */
+  /** In lower case. Known once `add` has returned true. */
   serverName: string | undefined;
   readonly #received = new GrowingBuffer();
   readonly #message = new GrowingBuffer();
@@ -42,7 +42,7 @@ export class HelloReader {
     return this.#received.bytes;
   }
 
-  /** Gives true when more bytes would tell no more. */
+  /** Returns true when no more bytes are needed. */
   add(chunk: Buffer): boolean {
     this.#received.append(chunk);
     const isLast = !this.#takeRecords() || this.received.length > LARGEST_HELLO;
@@ -55,7 +55,9 @@ export class HelloReader {
     return true;
   }
 
-  /** Adds the whole records to the message. Gives false at one that can be no piece of it. */
+  /**
+   * Adds the complete records to the message. Returns false at a record that cannot belong to it.
+   */
   #takeRecords(): boolean {
     const { received } = this;
     while (received.length >= this.#nextRecord + RECORD_HEADER_BYTES) {
@@ -89,7 +91,7 @@ function serverNameIn(hello: Buffer): string | undefined {
   return undefined;
 }
 
-/** A field that begins with its length, and what follows it. Both are cut short with `bytes`. */
+/** Splits off a length-prefixed field. If `bytes` ends early, so do the results. */
 function splitField(bytes: Buffer, lengthBytes: number): [field: Buffer, rest: Buffer] {
   const end = lengthBytes + (bytes.length < lengthBytes ? 0 : bytes.readUIntBE(0, lengthBytes));
   return [bytes.subarray(lengthBytes, end), bytes.subarray(end)];

@@ -31,7 +31,7 @@ function clientCertificateOptions({ clientCertificates }: TlsSettings): TlsOptio
   return {
     ca: [...clientCertificates.ca],
     requestCert: true,
-    // The gate checks too. But only this way is a client without a certificate told why.
+    // `TlsGate` checks too, but only this option tells a client without a certificate why.
     rejectUnauthorized: clientCertificates.required,
     // A resumed session is not verified again, so it could outlive its certificate.
     secureOptions: constants.SSL_OP_NO_TICKET,

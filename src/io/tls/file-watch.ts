@@ -4,15 +4,18 @@ import { codeOf } from "../../util/errors.js";
 const LOOK_EVERY_MS = 500;
 
 /**
- * Tells when files have changed and then stood still, so that a renewal is read whole. It polls by
- * path: `fs.watch` would stay with the old file when a link to it, or to a folder above, is swapped.
+ * Calls back when files have changed and then stopped changing, so that a renewal is read whole. It
+ * polls by path: `fs.watch` would stay with the old file when a link to it, or to a folder above,
+ * is swapped.
  */
 export class FileWatch {
   readonly #paths: readonly string[];
   readonly #onSettled: () => void;
   #timer: NodeJS.Timeout | undefined;
   #seen: string | undefined;
-  /** Unset at first, so the first state is told too: it may differ from what the caller read. */
+  /**
+   * Unset at first, so the first state is reported too: it may differ from what the caller read.
+   */
   #told: string | undefined;
 
   constructor(paths: readonly string[], onSettled: () => void) {

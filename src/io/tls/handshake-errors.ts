@@ -1,3 +1,5 @@
+// Turns a server's failed TLS handshakes into errors that name the cause and a remedy.
+
 import { codeOf, LacewingError } from "../../util/errors.js";
 
 /** Matched against OpenSSL's codes, whose prefixes differ between its versions. */
@@ -40,7 +42,7 @@ const CLIENT_FAULTS: readonly [code: RegExp, fault: string][] = [
   [/SIGNATURE/, "has a signature that is not its issuer's"],
 ];
 
-/** `code` is why its certificate did not verify. Without one, it sent none. */
+/** `code` says why the client's certificate did not verify. With no code, the client sent none. */
 export function clientRefusal(code: string | undefined): LacewingError {
   const fault = CLIENT_FAULTS.find(([pattern]) => pattern.test(code ?? ""))?.[1];
   const cause =

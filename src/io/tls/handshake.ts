@@ -77,11 +77,12 @@ export class Handshake implements Connection {
   }
 
   checkTimeouts(): void {
-    // It has a timer of its own: the sweep's pace is set before handshakeTimeoutMs is known.
+    // A handshake has its own timer: the sweep's interval is set before handshakeTimeoutMs is
+    // known.
   }
 
   wrapUp(): void {
-    // This also comes when only the plain port closes. The gate cuts it when its own port does.
+    // Also called when only the plain port closes. `TlsGate` cuts handshakes when their port does.
   }
 
   /** OpenSSL would spot plain HTTP too, but by then the socket could no longer answer it. */

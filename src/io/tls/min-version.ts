@@ -1,6 +1,6 @@
 import tls, { type SecureVersion } from "node:tls";
 
-/** The process can raise the oldest version that is allowed, but never lower it. */
+/** Node's default for the process can raise our minimum TLS version, but never lower it. */
 export function minVersion(ours: "TLSv1.2" | "TLSv1.3"): SecureVersion {
   return tls.DEFAULT_MIN_VERSION === "TLSv1.3" ? "TLSv1.3" : ours;
 }

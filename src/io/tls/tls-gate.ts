@@ -16,19 +16,19 @@ export interface GateOwner extends HandshakeOwner {
 interface Presented {
   readonly credentials: Credentials;
   readonly engine: Server;
-  /** The engine that it last shared with certificates for the same names. */
+  /** A cached engine that holds this certificate and the others for the same names. */
   shared?: { readonly members: readonly Credentials[]; readonly engine: Server };
 }
 
-/** Takes accepted sockets through TLS. Node takes over their native handles, as for its own. */
+/** Runs the TLS handshake on accepted sockets. Node takes over their native handles, as usual. */
 export class TlsGate {
   readonly #owner: GateOwner;
   readonly #unfinished = new Set<Handshake>();
   readonly #handshakes = new WeakMap<Socket, Handshake>();
   readonly #settings: TlsSettings;
   /**
-   * Each has an engine. Node's `SNICallback` would add the named certificate to the default one,
-   * and a client could then get either if their keys are of different kinds.
+   * Each certificate has its own engine. Node's `SNICallback` would add the named certificate to
+   * the default one, and a client could then get either if their keys are of different kinds.
    */
   readonly #certificates = new CertificateTable<Presented>();
 
@@ -37,12 +37,14 @@ export class TlsGate {
     this.#settings = settings;
   }
 
-  /** Whether plain text will no longer do, on a port that could take either. */
+  /** Whether TLS is now required on a port that could take either TLS or plain text. */
   get isInForce(): boolean {
     return this.#certificates.size > 0 || this.#settings.clientCertificates !== undefined;
   }
 
-  /** Without a `key` it is the default one. Open connections keep the engine that they have. */
+  /**
+   * With no `key`, sets the default certificate. Open connections keep the engine that they have.
+   */
   setCertificate(key: string | undefined, credentials: Credentials): void {
     const leaf = new X509Certificate("pfx" in credentials ? credentials.leaf : credentials.cert);
     this.#certificates.set(key, leaf, { credentials, engine: this.#newEngine([credentials]) });
@@ -96,14 +98,16 @@ export class TlsGate {
     } else if (certificate === undefined && asked?.required !== true) {
       handshake?.succeed(secure, undefined);
     } else {
-      // Before the socket under it. The other way round, Node frees what OpenSSL is still using.
+      // Destroy the TLS socket before the TCP socket. In the other order, Node frees what OpenSSL
+      // is still using.
       secure.destroy();
       handshake?.fail(clientRefusal(certificate && String(secure.authorizationError)));
     }
   }
 
   #take(secure: TLSSocket): Handshake | undefined {
-    // Node has no public way from a TLSSocket to the socket under it, and a failed one has no address.
+    // Node has no public way from a TLSSocket to the socket under it, and a failed one has no
+    // address.
     const handshake = this.#handshakes.get((secure as TLSSocket & { _parent: Socket })._parent);
     if (handshake !== undefined) this.#unfinished.delete(handshake);
     return handshake;

@@ -41,7 +41,7 @@ async function bindTo(address: string, { localPort, reuse }: ListenOptions): Pro
   const socket = createSocket({
     type: `udp${version}`,
     reuseAddr: reuse,
-    // Node's own would cost each datagram a regular expression and a tick.
+    // Node's lookup would cost each datagram a regular expression and a `nextTick`.
     lookup: (host, _, found) => found(null, host, version),
   });
   try {

@@ -25,7 +25,7 @@ export class DatagramSender {
   readonly #socket: Socket;
   readonly #family: Family;
   readonly #names: NameCache;
-  /** Deno has no `getSendQueueCount`. */
+  /** Sends in flight. They are counted here because Deno has no `getSendQueueCount`. */
   #sending = 0;
   #stopped = false;
   #onIdle: (() => void) | undefined;

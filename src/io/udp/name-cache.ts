@@ -8,7 +8,7 @@ const MOST_NAMES = 1024;
 
 type Callback = (found: string | Error) => void;
 
-/** Looks a name up once for many datagrams, and answers those that waited in their order. */
+/** Looks a name up once for many datagrams, and calls the waiting callbacks in order. */
 export class NameCache {
   readonly #family: Family;
   readonly #known = new Map<string, { found: string | Error; until: number }>();

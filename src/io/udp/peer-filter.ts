@@ -2,7 +2,7 @@ import { IpRanges } from "../../shared/network/ip.js";
 
 const MOST_VERDICTS = 16_384;
 
-/** `remoteAddress` for datagrams. It remembers, as a check costs more than the datagram does. */
+/** Applies `remoteAddress` to datagrams. Results are cached: a check costs more than a datagram. */
 export class PeerFilter {
   readonly #ranges: IpRanges;
   readonly #verdicts = new Map<string, boolean>();

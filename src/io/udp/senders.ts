@@ -16,7 +16,9 @@ export interface Sender {
   isActive: boolean;
 }
 
-/** Those who have lately sent to a socket. While there are too many, newcomers count as one. */
+/**
+ * The recent sources of a socket's datagrams. While the table is full, new ones share one entry.
+ */
 export class Senders {
   readonly #context: IoContext;
   readonly #rates: Rates;
@@ -55,7 +57,7 @@ export class Senders {
     return sender;
   }
 
-  /** It goes on after the socket has closed, until the application has read all that came. */
+  /** Sweeps continue after the socket has closed, until the application has read every datagram. */
   #sweep(): void {
     for (const [host, byPort] of this.#byHost) {
       for (const [port, sender] of byPort) {

@@ -119,13 +119,14 @@ export class UdpService implements UdpCommands, Service {
   }
 
   /**
-   * A sender may have as much waiting as there is room left, as in the shared buffer of a switch.
-   * One alone gets `maxUnreadBytes`, and a few that flood leave room for the quiet ones.
+   * A source may have as many bytes unread as there is room left, as in a switch's shared buffer. A
+   * single source gets `maxUnreadBytes`, and a few that flood leave room for the quiet ones.
    */
   #hasRoomFor({ unread }: Sender): boolean {
     const own = unread.value;
     if (own >= 2 * this.#settings.maxUnreadBytes - this.#unread.value) return false;
-    // Likewise in the pump's backlog: half for one alone, and the last quarter for no datagram.
+    // Likewise for the pump's backlog: one source gets half, and datagrams never get the last
+    // quarter.
     return !this.#context.isFilledTo(3 / 4, own / 2);
   }
 }

@@ -4,7 +4,7 @@ import { MAX_WAITING_PIECES } from "../sockets/small-pieces.js";
 import type { BodyFlow, BodyReceiver, Transaction } from "../http/transaction.js";
 
 export interface DecodedReceiver extends BodyReceiver {
-  /** Is told how many compressed bytes have come so far. */
+  /** Called with how many compressed bytes have come so far. */
   received(bytes: number): void;
   fail(error: Error): void;
 }
@@ -45,7 +45,7 @@ export class DecodedBody implements BodyFlow {
     this.#stream?.resume();
   }
 
-  /** Frees the decoder, and lets the rest of the body go by. */
+  /** Frees the decoder, and discards the rest of the body. */
   stop(): void {
     this.#stopped = true;
     this.#stream?.destroy();

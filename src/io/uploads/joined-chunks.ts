@@ -7,8 +7,9 @@ import { freeSpent } from "../sockets/spent-bytes.js";
 const READ_AHEAD_BYTES = 448 * KiB;
 
 /**
- * Gives all that has arrived as one chunk each time, as a stream's own iterator does, but leaves no
- * dead buffers: a chunk lasts until the next is asked for, and each of its pieces goes to `spend`.
+ * Yields all that has arrived as one chunk each time, as a stream's own iterator does, but frees
+ * the buffers. A chunk is valid until the next is asked for, and each of its pieces goes to
+ * `spend`.
  */
 export async function* joinedChunks(
   stream: Readable,

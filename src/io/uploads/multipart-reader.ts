@@ -47,7 +47,9 @@ export class MultipartReader {
   #outcome: "finished" | Error | undefined;
   #wake: (() => void) | undefined;
 
-  /** `checkSize` is told the size of the body so far, as sent and as decompressed, and may give an error. */
+  /**
+   * `checkSize` gets the body's size so far, both as sent and decompressed. It may return an error.
+   */
   constructor(
     transaction: Transaction,
     boundary: string,
@@ -57,7 +59,7 @@ export class MultipartReader {
     const contentType = `multipart/form-data; boundary="${boundary.replace(/["\\]/g, "\\$&")}"`;
     const parser = busboy({
       headers: { "content-type": contentType },
-      // Its queues count bytes alone, so they would hold far more in one-byte chunks.
+      // busboy's queues count bytes alone, so they would hold far more in one-byte chunks.
       highWaterMark: 1,
       fileHwm: 1,
     });
@@ -121,7 +123,9 @@ export class MultipartReader {
           });
   }
 
-  /** The next part, or `undefined` after the last. The one before must have been read to its end. */
+  /**
+   * The next part, or `undefined` after the last. The one before must have been read to its end.
+   */
   async next(): Promise<Part | undefined> {
     while (this.#waiting.length === 0 && this.#outcome === undefined) {
       await new Promise<void>((resolve) => (this.#wake = resolve));
@@ -134,7 +138,7 @@ export class MultipartReader {
     );
   }
 
-  /** Makes every read throw `error`, and lets the rest of the body go by. */
+  /** Makes every read throw `error`, and discards the rest of the body. */
   stop(error: Error): void {
     if (this.#outcome instanceof Error) return;
     this.#outcome = error;
@@ -179,7 +183,10 @@ export class MultipartReader {
     this.#parser.write(at > 0 ? chunk.subarray(0, at) : chunk);
   }
 
-  /** Keeps each part's headers, and shows busboy ones that make it stream the part as a file. */
+  /**
+   * Keeps each part's headers, and gives busboy fake headers that make it stream the part as a
+   * file.
+   */
   #interceptHeaders(): void {
     let current: HeaderParser | null = null;
     let intercepted = false;

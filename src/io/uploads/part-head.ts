@@ -1,3 +1,5 @@
+// Reads the name, file name, type and charset from the headers of one part of a multipart form.
+
 import { charsetOf, decodeText, decodeWithFallback } from "../../shared/http/charset.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
 
@@ -19,7 +21,9 @@ export interface Charsets {
   readonly fallback: string | undefined;
 }
 
-/** A quote ends a value only where a parameter can end, so hand-built `"5" disk.txt"` stays whole. */
+/**
+ * A quote ends a value only where a parameter can end, so hand-built `"5" disk.txt"` stays whole.
+ */
 const PARAMETER =
   /\s*;[\s;]*([^\s=;"]+)\s*=\s*(?:"((?:[^\\]|\\[^])*?(?:\\(?="\s*$))?)"(?=\s*(?:;|$))|([^";]*))/y;
 const TEXT_TYPE = /^(?:text\/|application\/(?:.+\+)?(?:json|xml|x-www-form-urlencoded)$)/;
@@ -94,7 +98,7 @@ function parameterText(
   const extended = /^([\w-]+)'[^']*'(.*)$/.exec(parameters.get(`${key}*`) ?? "");
   const plain = parameters.get(key) ?? parameters.get(`${key}*`);
   if (plain === undefined) return undefined;
-  // .NET writes names that are not ASCII as mail does.
+  // .NET writes names that are not ASCII as MIME encoded words (RFC 2047).
   const mailWord = /^=\?([\w-]+)\?B\?([\w+/=]*)\?=$/i.exec(plain);
 
   let text: string | undefined;

@@ -46,7 +46,7 @@ export class UploadReceiver implements UploadCommands, Service {
   readonly #boundary: string;
   readonly #decoder: Decoder | undefined;
   readonly #temp: TempFiles;
-  /** All that touches the temporary files. They are removed only after it. */
+  /** Pending work on the temporary files. They are removed only after it is done. */
   #work: Promise<unknown> = Promise.resolve();
   #reader: MultipartReader | undefined;
   #charset: string | undefined;
@@ -74,7 +74,7 @@ export class UploadReceiver implements UploadCommands, Service {
     const tooLarge = this.#checkSize(Number(transaction.header("content-length")));
     if (tooLarge !== undefined) throw tooLarge;
     const decoder = decoderOf(transaction);
-    // Any other word there is taken for a slip, as it is for a charset.
+    // An unknown value that names no compression is ignored as a client's mistake.
     const namesCoding = /gzip|deflate|br|zstd/i.test(transaction.header("content-encoding") ?? "");
     if (!(decoder instanceof HttpError)) this.#decoder = decoder;
     else if (namesCoding) throw decoder;
@@ -138,7 +138,7 @@ export class UploadReceiver implements UploadCommands, Service {
 
   async shutDown(): Promise<void> {
     this.stop();
-    // The reply may be one of these files. The application removes what is left, after the thread.
+    // The reply may be one of these files. The application removes them after this thread ends.
     await this.#work;
   }
 
@@ -284,7 +284,7 @@ export class UploadReceiver implements UploadCommands, Service {
     return new HttpError(413, message, { code: "LW_UPLOAD_TOO_LARGE" });
   }
 
-  /** Tells the application the cause, and gives what the client may know. */
+  /** Tells the application the cause, and returns the error for the client. */
   #storageError(error: unknown): HttpError {
     this.#host.reporter.fault(explain(error, "Cannot store an upload"));
     const isFull = ["ENOSPC", "EDQUOT", "EFBIG"].includes(codeOf(error) ?? "");

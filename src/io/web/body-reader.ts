@@ -19,7 +19,7 @@ function tooLarge({ maxBodyBytes }: WebSettings, maxBytes: number): HttpError {
   return new HttpError(413, message, { code: "LW_BODY_TOO_LARGE" });
 }
 
-/** Why the body cannot be taken, if the head shows that. */
+/** Returns the error if the head alone shows that the body must be refused. */
 export function refusalByHead(
   transaction: Transaction,
   settings: WebSettings,

@@ -24,7 +24,9 @@ type State =
   | "arriving"
   /** The application has it, and has yet to finish it. */
   | "pending"
-  /** A folder answers it for the application. It is pending again if that has no file. */
+  /**
+   * A folder answers it for the application. It is pending again if the folder has no such file.
+   */
   | "serving"
   /** The application is done with it, and its reply is leaving. */
   | "replying"
@@ -38,7 +40,7 @@ export interface ExchangeHost extends OutgoingHost, UploadHost {
   readonly webSockets: WebSocketAcceptor;
   readonly redis: RedisBackend | undefined;
   readonly admitsBeforeBodies: boolean;
-  /** Why the application can be given nothing more, if it cannot. */
+  /** Returns the error if the application can take no more requests. */
   overload(): HttpError | undefined;
   /** Whether the application can be given another request. If not, refuses it. */
   admits(transaction: Transaction): boolean;
@@ -53,7 +55,7 @@ interface GuardedFile {
   readonly isMissing?: boolean;
 }
 
-/** One request's way to the application, and who has it at each moment. */
+/** Carries one request to the application and its reply back, and tracks who has the request. */
 export class Exchange implements RequestCommands, TransactionObserver {
   readonly id: number;
   readonly #host: ExchangeHost;
@@ -114,7 +116,10 @@ export class Exchange implements RequestCommands, TransactionObserver {
     });
   }
 
-  /** No byte of the reply leaves before `work` is done. If that gives an error, it is the reply. */
+  /**
+   * No byte of the reply leaves before `work` is done. If `work` resolves to an error, that is the
+   * reply.
+   */
   holdReply(work: Promise<HttpError | undefined>): void {
     this.#reply.waitFor(work);
   }
@@ -153,7 +158,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
       this.#reply.startStream(this.id, head, this.#host.context.gauges.open(gaugeId));
       return;
     }
-    // The reply is whole, so the application hears that nobody is listening to the rest.
+    // This reply has no body, so the application is told that nobody reads the stream.
     this.#withdraw();
     void this.#reply.ready().then((isWanted) => isWanted && transaction.send(head, undefined));
   }
@@ -186,7 +191,10 @@ export class Exchange implements RequestCommands, TransactionObserver {
     });
   }
 
-  /** Ends the exchange, and gives its transaction to `takeOver`; unless it is gone, or has its error. */
+  /**
+   * Ends the exchange, and passes its transaction to `takeOver`. Calls `otherwise` instead if the
+   * client leaves, or an error is sent, while the reply is held.
+   */
   detach(
     takeOver: (transaction: Transaction, peerEnded: boolean) => void,
     otherwise?: () => void,
@@ -261,7 +269,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
     this.#reader.read(this.#transaction);
   }
 
-  /** Gives the application a request that is all there. */
+  /** Sends the application a complete request. */
   #deliver(body: Buffer | undefined): void {
     const transaction = this.#transaction;
     this.#withFacts((facts) => {
@@ -272,7 +280,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
     });
   }
 
-  /** Gives it one whose body is read only if it asks for that. */
+  /** Sends the application only the head. The body is read if the application asks for it. */
   #deliverHead(): void {
     const host = this.#host;
     const refusal = refusalByHead(this.#transaction, host.settings);
@@ -342,7 +350,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
     };
   }
 
-  /** Gives the head, which the caller sends to the application. */
+  /** Makes the exchange pending, and returns the encoded head for the caller to send. */
   #introduce(): string {
     this.#enter("pending");
     return encodeHead(this.#transaction);

@@ -34,7 +34,7 @@ export function inject(
   const end = (): void => {
     client.destroy();
     server.destroy();
-    // By then the application has been sent what follows, such as its `onDisconnect`.
+    // Close later, so that the application is first sent events such as `onDisconnect`.
     setImmediate(() => {
       context.outbox.flush();
       ours.close();
@@ -47,7 +47,7 @@ export function inject(
     const { statusCode = 0, statusMessage = "", rawHeaders } = incoming;
     tell({ status: statusCode, statusText: statusMessage, headers: rawHeaders });
     incoming.on("data", (chunk: Buffer) => {
-      // A view would take all of its buffer along.
+      // Copied, since posting a view would clone its whole buffer.
       tell(new Uint8Array(chunk));
       incoming.pause();
     });

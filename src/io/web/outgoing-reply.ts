@@ -41,7 +41,7 @@ export class OutgoingReply {
     return this.#awaited !== undefined;
   }
 
-  /** No byte leaves before `work` is done. If that gives an error, it is the reply. */
+  /** No byte leaves before `work` is done. If `work` resolves to an error, that is the reply. */
   waitFor(work: Promise<HttpError | undefined>): void {
     this.#awaited = Promise.all([this.#awaited, work]).then(([earlier, later]) => earlier ?? later);
   }
@@ -111,7 +111,7 @@ export class OutgoingReply {
     }
   }
 
-  /** Counts a reply against its connection, so that one cannot ask for many and read none. */
+  /** Counts a reply against its connection, so that a client cannot ask for many and read none. */
   #reserve(text: string, parts: readonly BodyPart[] = NO_PARTS): boolean {
     const { unsent, peer } = this.#transaction;
     const { maxQueuedBytes } = this.#host.settings;

@@ -9,7 +9,7 @@ import type { Transaction } from "../http/transaction.js";
 import type { Peer } from "../sockets/listener.js";
 import type { Reporter } from "../thread/reporter.js";
 
-/** What holds for every request of a webserver, whoever goes on to answer it. */
+/** The rules for every request: trusted proxies, HTTPS, client certificates and CORS. */
 export class Policy {
   readonly #settings: PolicySettings;
   readonly #proxies: TrustedProxies | undefined;
@@ -23,7 +23,7 @@ export class Policy {
     this.#proxies = settings.trustedProxies && new TrustedProxies(settings.trustedProxies);
   }
 
-  /** Gives true if it has answered the request itself. May throw an `HttpError`. */
+  /** Returns true if it has answered the request itself. May throw an `HttpError`. */
   apply(transaction: Transaction, path: string, securePort: number | undefined): boolean {
     const { hsts, cors, redirectToHttps } = this.#settings;
     if (this.#proxies?.has(transaction.peer.host)) {
@@ -45,7 +45,9 @@ export class Policy {
   }
 }
 
-/** Each proxy appends the peer that it saw. All to the left of the first stranger is hearsay. */
+/**
+ * Each proxy appends the peer that it saw. Entries left of the last untrusted one may be forged.
+ */
 function believeProxy(transaction: Transaction, proxies: TrustedProxies): void {
   const hops = transaction.header("x-forwarded-for")?.split(",") ?? [];
   while (proxies.has(transaction.peer.host)) {

@@ -1,3 +1,5 @@
+// Encodes a request's head and body for the bridge.
+
 import { isAscii } from "node:buffer";
 import { charsetOf, guessJsonCharset } from "../../shared/http/charset.js";
 import { KiB } from "../../util/bytes.js";

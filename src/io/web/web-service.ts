@@ -97,7 +97,7 @@ export class WebService
     this.#mounts = new Mounts(this);
   }
 
-  /** Starts to take commands. Those that it has no method for are `RequestCommands`. */
+  /** Starts to take commands. A command with no method here is one of the `RequestCommands`. */
   register(): void {
     this.context.receivers.register(this.remote.id, this, (name, args) =>
       callMethod(this.pending.get(args[0] as number), name, args.slice(1)),

@@ -33,7 +33,7 @@ export class WebSocketAcceptor {
     this.#settings = settings;
   }
 
-  /** Why the request must not reach the application, if it must not. */
+  /** Returns the error if the request must not reach the application. */
   refusal(transaction: Transaction): HttpError | undefined {
     if (transaction.header("sec-websocket-version") !== "13") {
       transaction.addReplyHeader("Sec-WebSocket-Version", "13");
@@ -75,7 +75,7 @@ export class WebSocketAcceptor {
     this.#loneFrames = new LoneFrames(library, this.#settings.maxMessageBytes);
   }
 
-  /** The counterpart that takes the application's commands, from before the upgrade on. */
+  /** Creates the counterpart, which takes the application's commands even before the upgrade. */
   create(id: number, gauge: Gauge): MessageSocket {
     const socket = new MessageSocket(this.#context, id, this.#settings, gauge, true);
     this.sockets.set(id, socket);
@@ -96,7 +96,7 @@ export class WebSocketAcceptor {
       this.#reply = { protocol, headers: upgrade.headers };
       // The library writes the 101 as a string, and a head is Latin-1. Frames are bytes.
       upgrade.socket.setDefaultEncoding("latin1");
-      // It calls back at once, or never if the client has left.
+      // The library calls back at once, or never if the client has left.
       server.handleUpgrade(
         messageOf(transaction, upgrade.socket),
         upgrade.socket,

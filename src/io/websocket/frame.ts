@@ -31,7 +31,7 @@ export class Frame {
 
   get bytes(): Buffer {
     if (this.#bytes !== undefined) return this.#bytes;
-    // Not from the pool, of which each small frame that waits for a slow peer would pin a slab.
+    // Not from Node's buffer pool: a small frame that waits for a slow peer would pin a slab.
     this.#bytes = Buffer.allocUnsafeSlow(frameLength(this.payloadBytes));
     writeFrame(this.#bytes, this.data, this.payloadBytes);
     return this.#bytes;

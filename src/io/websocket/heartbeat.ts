@@ -4,9 +4,9 @@ import type { MessageSettings } from "../../shared/options/websocket.js";
 import { StallTimer } from "../sockets/connection-set.js";
 import { sliceWrites } from "../sockets/sliced-writes.js";
 
-/** Bounds the wait for a goodbye also where pings may go unanswered for ever. */
+/** Limits the closing handshake, even if `pingTimeoutMs` is `Infinity`. */
 const LONGEST_GOODBYE_MS = 30_000;
-/** On Windows `writeQueueSize` stands still until a whole write is done. */
+/** On Windows `writeQueueSize` does not change until a whole write is done. */
 const SLICES_WRITES = process.platform === "win32";
 
 interface Handle {
@@ -36,13 +36,13 @@ export class Heartbeat {
     if (SLICES_WRITES) sliceWrites(socket, () => (this.#sliceWasTaken = true));
   }
 
-  /** Pings if it is time to. Gives false once the peer is to be given up. */
+  /** Pings if it is time to. Returns false once the peer should be dropped. */
   beat(now: number): boolean {
     const ws = this.#ws;
     const { pingIntervalMs, pingTimeoutMs } = this.#settings;
     const stalledMs = this.#stalledMs(now);
     if (ws.readyState !== ws.OPEN) {
-      // Input counts for nothing now, or a peer could stay by talking on.
+      // While closing, input is no sign of life, or a peer could stay by sending on.
       const waitedMs = Math.min(stalledMs, this.#closing.durationMs(0, now));
       return waitedMs < Math.min(pingTimeoutMs, LONGEST_GOODBYE_MS);
     }
@@ -52,7 +52,7 @@ export class Heartbeat {
       this.#pingInFlight = true;
       ws.ping(undefined, undefined, () => (this.#pingInFlight = false));
     }
-    // While we do not read, the silence is of our own making.
+    // While we do not read, the silence is not the peer's fault.
     if (ws.isPaused) this.#reading.reset();
     const silentMs = this.#reading.durationMs(this.#socket.bytesRead, now);
     return Math.min(silentMs, stalledMs) < pingIntervalMs + pingTimeoutMs;
@@ -69,7 +69,10 @@ export class Heartbeat {
   }
 }
 
-/** Undocumented, but a write's callback comes only at its end, and all that is queued is one write. */
+/**
+ * `writeQueueSize` is undocumented, but nothing else shows progress: all queued data is one write,
+ * whose callback comes only at its end.
+ */
 function unsentBytes(socket: Socket): number {
   const handle = (socket as { _handle?: Handle | null })._handle;
   return (handle?._parent ?? handle)?.writeQueueSize ?? 0;

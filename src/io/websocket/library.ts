@@ -1,3 +1,5 @@
+// Loads and configures `ws`, and translates its errors.
+
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import process from "node:process";

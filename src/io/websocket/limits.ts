@@ -2,7 +2,7 @@ import type { MessageSettings } from "../../shared/options/websocket.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import { timerDelay } from "../thread/timers.js";
 
-/** A waiting piece takes about this much beside its bytes, so the pieces at most double a message. */
+/** A buffered piece's overhead. It sets how many pieces a large message may come in. */
 const PIECE_BYTES = 256;
 const LARGEST_INT32 = 2 ** 31 - 1;
 
@@ -24,7 +24,7 @@ export function libraryOptions({ maxMessageBytes }: MessageSettings): LibraryOpt
     maxBufferedChunks: Math.max(2 ** 18, pieces),
     perMessageDeflate: false,
     autoPong: false,
-    // The heartbeat times the goodbye. The library's clock would cut off a reader in mid-backlog.
+    // `Heartbeat` times the closing handshake. The library's timer would cut off a slow reader.
     closeTimeout: timerDelay(Infinity),
   };
 }

@@ -25,9 +25,13 @@ const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
 const POLICY_VIOLATION = 1008;
 
-/** The library parses all of a piece of input at once. This much is a millisecond of tiny messages. */
+/**
+ * The library parses all of a piece of input at once. This much is a millisecond of tiny messages.
+ */
 const PIECE_BYTES = 16 * KiB;
-/** Where a small message is framed. The system nearly always takes it from there. */
+/**
+ * Small messages are framed here. The kernel nearly always takes them at once, so no copy is kept.
+ */
 const scratch = Buffer.allocUnsafeSlow(16 * KiB);
 
 interface Attachment {
@@ -50,8 +54,9 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   #attached: Attachment | undefined;
   #loneFrames: LoneFrames | undefined;
   /**
-   * What its own parser was given, less the shortest frames for all that came out. At 0 that holds
-   * nothing. A fragmented message leaves it above 0 for good, which only costs speed.
+   * The bytes given to this socket's own parser, minus the shortest possible frame for each thing
+   * parsed. At 0 the parser holds nothing. A fragmented message leaves this above 0 for good, which
+   * only costs speed.
    */
   #unparsedBytes = 0;
   #early: (() => void)[] = [];
@@ -81,7 +86,9 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     return this.#ending;
   }
 
-  /** Direct input is a part of a larger buffer, which a parser that keeps pieces would keep alive. */
+  /**
+   * Direct input is a part of a larger buffer, which a parser that keeps pieces would keep alive.
+   */
   get takesInputDirectly(): boolean {
     return this.#unparsedBytes === 0;
   }
@@ -104,7 +111,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     });
     if (this.#isServer) shareReads(socket, this, PIECE_BYTES);
     ws.on("error", (error) => {
-      // From here on the library lets all input go by.
+      // From here on the library discards all input.
       socket.on("data", freeSpent);
       this.#fault(protocolError(error, this.#settings));
     });
@@ -159,7 +166,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     }
   }
 
-  /** Sends a channel's message, and does for it what the application's side does for its own. */
+  /** Sends a channel's message. Applies the queue limits, as the application does for its own. */
   deliver(frame: Frame): void {
     if (this.#ending) return;
     const { maxQueuedBytes, highWaterBytes } = this.#settings;
@@ -197,7 +204,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
       this.#attached?.ws.close(code, reason);
     };
     if (this.#attached !== undefined) close();
-    // A client with nothing to say need not wait for a server to say goodbye to.
+    // A client with nothing queued need not finish connecting only to close.
     else if (!this.#isServer && this.#early.length === 0) this.finish();
     else this.#early.push(close);
   }
@@ -231,7 +238,9 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     this.destroy();
   }
 
-  /** With compression off, `ws` writes each of its own frames whole and at once, so none interleave. */
+  /**
+   * With compression off, `ws` writes each of its own frames whole and at once, so none interleave.
+   */
   #writeWire(attached: Attachment, wire: Buffer, length: number, weight: number): void {
     const { ws, sink } = attached;
     if (ws.readyState !== ws.OPEN) return;
@@ -242,7 +251,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     }
     let rest = taken === 0 ? wire : wire.subarray(taken);
     if (wire === scratch) {
-      // Not from the pool, of which each small frame that waits for a slow peer would pin a slab.
+      // Not from Node's buffer pool: a small frame that waits for a slow peer would pin a slab.
       rest = Buffer.allocUnsafeSlow(length - taken);
       scratch.copy(rest, 0, taken, length);
     }
@@ -251,7 +260,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
 
   #whenSent({ socket }: Attachment, weight: number): (error?: Error | null) => void {
     return (error) => {
-      // What a broken connection throws away is no drain.
+      // Data that a broken connection discards must not cause a drain event.
       if (!error && !socket.destroyed) this.#sent(weight);
     };
   }
@@ -297,7 +306,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   #regulate(): void {
     if (this.#attached === undefined) return;
     const { ws, socket } = this.#attached;
-    // Input after our goodbye needs no room, but it still takes time.
+    // Input after our close frame needs no room, but it still takes time.
     const mayRead = this.#ending ? !this.#intake.slice.isOver : this.#intake.hasRoom();
     if (!mayRead) {
       packSmallPieces(socket);

@@ -23,7 +23,7 @@ type State =
   | "draining"
   /** Its last request asks for a WebSocket. Input after that is kept for the socket. */
   | "upgrading"
-  /** It has become a WebSocket, which is its successor. */
+  /** It has become a WebSocket, which `#successor` holds. */
   | "upgraded"
   /** It has sent all that it will. */
   | "closing";
@@ -36,12 +36,15 @@ export type Http1Settings = Pick<
 /** Long enough for a request that crossed our last reply on the wire. */
 const BRIEF_LINGER_MS = 1000;
 
-/** A request or a piece of a body can hide many lines or parts, so its bytes count as work too. */
+/** A request or a piece of a body can hold many lines or parts, so its bytes count as work too. */
 const BYTES_PER_STEP = 512;
-/** More than an ordinary request takes, so that a connection with one at a time needs no slice. */
+/** More work than an ordinary request takes, so that most connections need no `TimeSlice`. */
 const FREE_STEPS = 16;
 
-/** The listeners are shared by all sockets, since closures would add a tenth to each connection. */
+/**
+ * Links a socket to its connection, so that all sockets can share their listeners. Closures would
+ * add a tenth to each connection's memory.
+ */
 const OWNER = Symbol("connection");
 type OwnedSocket = Socket & { [OWNER]?: Http1Connection };
 
@@ -60,17 +63,24 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   #state: State = "open";
   /** Requests whose reply has not been sent whole, oldest first. */
   #open: Http1Transaction[] = [];
-  /** How many of them were started, and how many have given the socket all of their reply. */
+  /**
+   * How many of `#open` were started, and how many have written their whole reply to the socket.
+   */
   #started = 0;
   #written = 0;
   #requests = 0;
   #isAdvancing = false;
-  /** Whether the client is sending what will never be read, or has not asked for the end and may. */
+  /**
+   * Whether the client sends input that will never be read, which calls for a lingering close. It
+   * is "possible" when we end a connection that the client wanted to keep.
+   */
   #unreadInput: "none" | "possible" | "seen" = "none";
   #successor: Connection | undefined;
   #reading: StallTimer | undefined;
   #writing: StallTimer | undefined;
-  /** The work since it last had nothing to do. Past `FREE_STEPS`, the slice counts instead. */
+  /**
+   * Work units since the connection was last idle. Past `FREE_WORK_UNITS`, `#slice` counts them.
+   */
   #steps = 0;
   #slice: TimeSlice | undefined;
 
@@ -119,7 +129,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     return this.#state === "open" && !this.#parser.isInRequest;
   }
 
-  /** Whether it has to let other connections have a turn before it takes on more. */
+  /** Whether the time slice is used up, so that other connections must go first. */
   #mustWait(): boolean {
     return this.#slice?.isOver === true;
   }
@@ -136,14 +146,17 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.advance();
   }
 
-  /** Each step may call back into this, so only the outermost call loops, and none recurses. */
+  /**
+   * Does all the work that is possible now. Callbacks may re-enter, so only the outermost call
+   * loops.
+   */
   advance(): void {
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;
     while (this.#parse() || this.#start() || this.#deliver() || this.#write() || this.#retire());
     this.#isAdvancing = false;
     if (this.#state === "closing" || this.#state === "upgraded") return;
-    // What cannot be parsed yet stays with the system, and so holds the client up.
+    // While input waits to be parsed, stop reading. That applies backpressure to the client.
     if (this.#parser.hasInput) this.#pause();
     else if (this.#socket.readableFlowing === false) this.#socket.resume();
   }
@@ -235,7 +248,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     else this.advance();
   }
 
-  /** Takes one thing from the parser. Like the other steps, gives whether it did anything. */
+  /** Takes one item from the parser. Like the other parts of `advance`, returns whether it did. */
   #parse(): boolean {
     if (this.#mustWait()) return false;
     const last = this.#open.at(-1);
@@ -275,7 +288,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
 
   #accept(request: RequestHead): Http1Transaction {
     const transaction = new Http1Transaction(this, request);
-    // A literal has room for one, where a push would make room for seventeen.
+    // An array literal allocates one slot, where a first `push` would allocate seventeen.
     if (this.#open.length === 0) this.#open = [transaction];
     else this.#open.push(transaction);
     this.#requests++;
@@ -294,7 +307,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     return this.#parser.hasInput || headerOf(text, "content-type") !== undefined;
   }
 
-  /** Input could not be parsed, or did not come. It is answered after the requests before it. */
+  /** Input was malformed or timed out. The error is sent after the replies to earlier requests. */
   #fail(fault: HttpError): void {
     const last = this.#open.at(-1);
     const failed = last?.isComplete === false ? last : this.#accept(standIn(this.#parser.method));
@@ -310,7 +323,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   #start(): boolean {
     const at = this.#started;
     if (at >= this.#open.length || at >= this.#settings.maxPipelinedRequests) return false;
-    // Its body may be here but unparsed, and a reply before that would close the connection.
+    // The next request's body may still be unparsed, and an early reply would close the connection.
     if (this.#mustWait()) return false;
     const next = this.#open[at];
     // A WebSocket takes the whole connection, so it waits until it is alone.
@@ -337,7 +350,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     // Pipelined replies tend to come in one batch, and then share a write.
     if (this.#open.length > 1) this.#sink.cork();
     for (const { wire, done } of output) {
-      // A stream's writer judges its reader by when a write is done.
+      // A stream's writes are not deferred: its writer paces itself by their callbacks.
       if (isWhole) this.#sink.writeWithBatch(wire, done);
       else this.#sink.write(wire, done);
     }
@@ -368,7 +381,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   #checkIdle(now: number): void {
     const { headTimeoutMs, keepAliveTimeoutMs } = this.#settings;
     const hasBegun = this.#parser.isInRequest;
-    // The figure does not move with the bytes of a head, so trickling them buys no time.
+    // The progress value ignores the bytes of a head, so trickling them buys no time.
     const waitedMs = this.#waitedMs(hasBegun ? -2 : -1, now);
     if (hasBegun) {
       if (waitedMs >= headTimeoutMs) this.#timeOut(headStalled(headTimeoutMs));
@@ -406,7 +419,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   }
 }
 
-/** Stands for a request whose head could not be read, so that its refusal is a reply like any other. */
+/** Replaces a head that could not be parsed, so that the error is sent like any other reply. */
 function standIn(method = "GET"): RequestHead {
   return {
     text: `${method} / HTTP/1.1\r\n`,

@@ -1,4 +1,5 @@
-// What the lines of a request's head must look like, and what they say about its framing (RFC 9112).
+// What the lines of a request's head must look like, and what they say about its framing (RFC
+// 9112).
 import { joinValues, lineStart, trimBlanks } from "../../../shared/http/request-head.js";
 import { badRequest, HttpError, show } from "../../../util/errors.js";
 import { noProxy } from "../refusals.js";
@@ -26,7 +27,7 @@ const WELL_FORMED = new RegExp(
 const FRAMING_NAMES = /\n(?:host|connection|content-length|transfer-encoding|expect|upgrade):/gi;
 const ABSOLUTE_TARGET = /^https?:\/\/([^/?#]+)([/?].*)?$/i;
 
-/** Whether every line would pass its own check. One expression is far cheaper than those. */
+/** Whether every line would pass its check below. One regular expression is far cheaper. */
 export function isWellFormed(head: string): boolean {
   return WELL_FORMED.test(head);
 }
@@ -144,7 +145,9 @@ function framingFields(text: string): FramingFields {
   return { host, connection, length, codings, expect, upgrade };
 }
 
-/** Section 6.3. Where that lets a server choose, this refuses: a proxy may have chosen otherwise. */
+/**
+ * Section 6.3. Where the RFC lets a server choose, this refuses: a proxy may choose differently.
+ */
 function bodyLengthOf(
   { length, codings }: FramingFields,
   isHttp10: boolean,

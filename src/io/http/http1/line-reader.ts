@@ -25,8 +25,8 @@ export class LineReader {
   }
 
   /**
-   * Takes bytes up to the end of a line or up to `end`, and gives where it stopped. Throws at a
-   * byte that no line may hold. An empty line may end with a bare LF if `allowsBareLf`.
+   * Takes bytes up to the end of a line or up to `end`, and returns the offset where it stopped.
+   * Throws at a byte that no line may hold. An empty line may end with a bare LF if `allowsBareLf`.
    */
   take(input: Buffer, start: number, end: number, allowsBareLf = false): number {
     let afterCr = this.#bytes[this.#length - 1] === CR;

@@ -1,8 +1,8 @@
 // Turns the bytes of an HTTP/1 connection into heads and bodies (RFC 9112). It does no I/O.
 //
 // It is strict: what two parsers could frame differently is refused, and nothing after a refusal is
-// read. What it gives, refusals included, does not depend on how the input was split, and it looks
-// at each byte a fixed number of times. docs/reference/http1.md lists where it differs from node:http.
+// read. Its output, refusals included, does not depend on how the input was split, and it looks at
+// each byte a fixed number of times. docs/reference/http1.md lists where it differs from node:http.
 import { badRequest, HttpError, show } from "../../../util/errors.js";
 import { headTooLarge } from "../refusals.js";
 import { LONGEST_MATCHED, TOKEN } from "../syntax.js";
@@ -34,7 +34,9 @@ type State =
   | "failed";
 
 const NO_INPUT = Buffer.alloc(0);
-/** Most heads are shorter, and so is what is decoded in vain for one that is followed by more. */
+/**
+ * How much is decoded to find a head's end. Most heads fit, and little is wasted on what follows.
+ */
 const FIRST_LOOK_BYTES = 2048;
 /** What a chunk's size and line breaks may take without counting as extensions. */
 const CHUNK_FRAME_BYTES = 32;
@@ -48,20 +50,20 @@ export class RequestParser {
   #state: State = "requestLine";
   #input: Buffer = NO_INPUT;
   #offset = 0;
-  /** There only while a head is incomplete or a body is chunked. */
+  /** Exists only while a head is incomplete or a body is chunked. */
   #lines: LineReader | undefined;
-  /** Of the body or the chunk. */
+  /** Bytes left in the body or in the current chunk. */
   #remainingBytes = 0;
   /** What the head, the chunks' own lines or the trailers have used of `maxHeadBytes`. */
   #spentBytes = 0;
-  /** The head that is being judged, or as much of it as there was when it was refused. */
+  /** The head that is being checked, or as much of it as there was when it was refused. */
   #headText = "";
 
   constructor(maxHeadBytes: number) {
     this.#maxHeadBytes = Math.floor(maxHeadBytes);
   }
 
-  /** Says so if the head that is being read or was refused is a HEAD's, whose reply has no body. */
+  /** "HEAD" if the current or refused request is a HEAD, whose reply must have no body. */
   get method(): "HEAD" | undefined {
     return this.#headSoFar().startsWith("HEAD ") ? "HEAD" : undefined;
   }
@@ -80,20 +82,20 @@ export class RequestParser {
     return this.#state !== "requestLine" || (this.#lines?.length ?? 0) > 0;
   }
 
-  /** Gives it more to parse, once it has used up what it had. */
+  /** Supplies more input. The previous input must be used up. */
   push(input: Buffer): void {
     if (this.hasInput) throw new Error("The parser still has input.");
     if (input.length > 0) this.#input = input;
   }
 
-  /** Takes away what it has not parsed. */
+  /** Removes and returns the unparsed input. */
   takeInput(): Buffer {
     const rest = this.#input.subarray(this.#offset);
     this.#advanceTo(this.#input.length);
     return rest;
   }
 
-  /** Gives `undefined` when it needs more input. */
+  /** Returns `undefined` when it needs more input. */
   next(): Parsed | undefined {
     if (this.#state === "body" && this.#remainingBytes === 0) return this.#endMessage();
     try {
@@ -108,7 +110,9 @@ export class RequestParser {
     }
   }
 
-  /** For when `next` needs more, and no more will come. Gives an error if a request is unfinished. */
+  /**
+   * For when `next` needs more, and no more will come. Returns an error if a request is unfinished.
+   */
   end(): HttpError | undefined {
     if (this.#state === "failed" || !this.isInRequest) return undefined;
     return this.#fail(badRequest("The request was cut short."));
@@ -143,7 +147,7 @@ export class RequestParser {
     return head;
   }
 
-  /** The usual case, in one go. Whatever it does not take is read line by line, to the same effect. */
+  /** The fast path, for a whole head in one piece. Anything else is read line by line instead. */
   #readWholeHead(): RequestHead | undefined {
     if (this.#lines !== undefined) return undefined;
     const start = this.#offset;
@@ -154,7 +158,7 @@ export class RequestParser {
       length = this.#input.indexOf("\r\n\r\n", start, "latin1") - start;
     }
     if (length < 0 || start + length + 4 > end) return undefined;
-    // A slice keeps all of its string alive, so one with much else in it is decoded afresh.
+    // A slice keeps its whole string alive, so a head that is a small part of it is decoded again.
     const isAlone = length + 4 <= text.length && text.length < 2 * length;
     text = isAlone
       ? text.slice(0, length + 2)
@@ -177,7 +181,7 @@ export class RequestParser {
     this.#state = "headers";
   }
 
-  /** Read one by one, a head's worth of them would keep the thread for milliseconds. */
+  /** Reading `maxHeadBytes` of empty lines one by one would block the thread for milliseconds. */
   #skipEmptyLines(): void {
     const input = this.#input;
     const start = this.#offset;
@@ -237,21 +241,23 @@ export class RequestParser {
     const digits = line.length > LONGEST_MATCHED ? undefined : CHUNK_LINE.exec(line)?.[1];
     const size = Number.parseInt(digits ?? "", 16);
     if (!Number.isSafeInteger(size)) throw notHttp(`${show(line)} is not the size of a chunk`);
-    // Data pays for extensions, so that a body may sign each of its chunks but not be all extensions.
+    // Chunk data earns room for extensions: a body may sign each chunk, but not be all extensions.
     this.#spentBytes = size === 0 ? 0 : Math.max(0, this.#spentBytes - size - CHUNK_FRAME_BYTES);
     this.#remainingBytes = size;
     this.#state = size === 0 ? "trailers" : "chunkData";
   }
 
   #readChunkEnd(): void {
-    // With no data left to count, `remainingBytes` counts the two bytes.
+    // With no data left to count, `remainingBytes` counts the bytes of the CRLF.
     const expected = "\r\n".charCodeAt(this.#remainingBytes++);
     if (this.#input[this.#offset] !== expected) throw notHttp("a chunk is longer than its size");
     this.#advanceTo(this.#offset + 1);
     if (this.#remainingBytes === 2) this.#state = "chunkSize";
   }
 
-  /** Trailers are checked and dropped: merged into the head, they would get past a proxy's checks. */
+  /**
+   * Trailers are checked and dropped: merged into the head, they would get past a proxy's checks.
+   */
   #readTrailer(): "bodyEnd" | undefined {
     const line = this.#readLine(trailersTooLarge);
     if (line === undefined) return undefined;
@@ -296,7 +302,7 @@ export class RequestParser {
   }
 }
 
-/** Blames the part that took the room (2.2 and 3). */
+/** Picks the status by the part of the request line that is too long (2.2 and 3). */
 function requestLineTooLong(maxHeadBytes: number, line: string): HttpError {
   if (line.length < maxHeadBytes / 2) return notHttp("it begins with too many empty lines");
   const [status, part] = line.includes(" ") ? [414, "address"] : [501, "method"];

@@ -5,7 +5,7 @@ import type { BodyFlow, BodyReceiver } from "../transaction.js";
 
 /** How much is parsed ahead of the receiver, so that a small body is whole before it is wanted. */
 const READ_AHEAD_BYTES = 16 * KiB;
-/** What a piece takes beside its bytes, so that a flood of tiny chunks is bounded too. */
+/** The overhead counted for each piece, so that a flood of tiny chunks is bounded too. */
 const PIECE_WEIGHT = 128;
 
 /** A body on its way from the parser to its receiver. */
@@ -18,7 +18,7 @@ export class RequestBody implements BodyFlow {
   #state: "unopened" | "flowing" | "paused" | "over" = "unopened";
   #receiver: BodyReceiver | undefined;
 
-  /** `onChange` is told when `deliver` may have something to do again. */
+  /** `onChange` is called when `deliver` may have something to do again. */
   constructor(onChange: () => void) {
     this.#onChange = onChange;
   }
@@ -58,7 +58,7 @@ export class RequestBody implements BodyFlow {
     this.#onChange();
   }
 
-  /** Gives the receiver the next piece, or the end. False if there is nothing to give. */
+  /** Passes the next piece, or the end, to the receiver. Returns false if there is nothing. */
   deliver(): boolean {
     if (this.#state !== "flowing") return false;
     const receiver = this.#receiver;
@@ -75,7 +75,7 @@ export class RequestBody implements BodyFlow {
     return true;
   }
 
-  /** Drops what has come, and lets the rest go by. */
+  /** Drops the queued pieces, and all that arrive later. */
   discard(): void {
     this.#state = "over";
     this.#receiver = undefined;

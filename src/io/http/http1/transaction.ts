@@ -33,17 +33,20 @@ export interface Pipeline extends TransactionConnection {
   advanceSoon(): void;
   /** Whether the reply to `transaction` will be the connection's last. */
   endsWith(transaction: Transaction): boolean;
-  /** Makes it so, though the client did not ask for that and may send more. */
+  /** Makes that reply the last, although the client did not ask for that and may send more. */
   endWith(transaction: Transaction): void;
   handOver(successor: Connection): Handover;
 }
 
+/**
+ * One HTTP/1 request and its reply. The reply's writes wait here until earlier replies are written.
+ */
 export class Http1Transaction extends BaseTransaction<Pipeline> implements Transaction {
   /** Its place among the connection's requests. Each starts when the one before is released. */
   phase: "queued" | "started" | "released" = "queued";
-  /** "whole" is all in `output` or on the socket, and "sent" is all with the system. */
+  /** "whole": the full reply is in `output` or on the socket. "sent": the kernel has all of it. */
   reply: "none" | "streaming" | "whole" | "sent" | "aborted" | "closed" = "none";
-  /** What waits for the replies before this one. */
+  /** Writes that wait for the replies before this one. */
   output: Write[] | undefined;
   readonly body: RequestBody | undefined;
   readonly #request: RequestHead;
@@ -91,7 +94,9 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
     else this.refuse(this.#fault);
   }
 
-  /** The request cannot be read to its end. It is answered with `fault`, in its turn. */
+  /**
+   * The request cannot be read to its end. It is answered with `fault`, after any earlier requests.
+   */
   fail(fault: HttpError): void {
     this.#fault = fault;
     this.body?.discard();
@@ -116,7 +121,7 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
     this.connection.advance();
   }
 
-  /** Gives its receiver a piece of the body, or else news of a half-close. False if there is none. */
+  /** Delivers a piece of the body, or else a half-close. Returns false if there is neither. */
   deliver(): boolean {
     if (this.body?.deliver()) return true;
     const isDue = this.connection.peerEnded && this.phase === "released" && this.isComplete;
@@ -145,7 +150,7 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
     this.connection.advance();
   }
 
-  /** The connection is done with it. */
+  /** Called when the connection is done with this transaction. */
   close(): void {
     this.reply = "closed";
     this.output = undefined;
@@ -205,7 +210,9 @@ export class Http1Transaction extends BaseTransaction<Pipeline> implements Trans
     };
   }
 
-  /** Decides whether the connection outlives this reply, and gives the line that says so, if any. */
+  /**
+   * Decides whether the connection outlives this reply, and returns the `Connection` line, if any.
+   */
   #persistence({ headers }: ReplyHead): string {
     const { connection } = this;
     // After a body that was not read, there is no telling where the next request starts.

@@ -17,7 +17,7 @@ import { Http2Transaction, type Multiplex } from "./transaction.js";
 
 const MAX_STRANDED_BYTES = 16 * MiB;
 
-/** HTTP/2 by way of `node:http2`, which is given sockets that have agreed on it. */
+/** HTTP/2 through `node:http2`, for sockets that have negotiated it by ALPN. */
 export class Http2Engine {
   readonly #settings: WebSettings;
   readonly #handler: TransactionHandler;
@@ -36,7 +36,7 @@ export class Http2Engine {
         maxConcurrentStreams: Math.ceil(Math.min(settings.maxConcurrentStreams, 2 ** 31)),
         // The default of 64 KiB holds an upload to that much for each round trip.
         initialWindowSize: MiB,
-        // Past this, a stream is reset with no word of why. Below it, we can answer 431.
+        // Past this, a stream is reset with no explanation. Below it, we can answer 431.
         maxHeaderListSize: Math.ceil(Math.min(8 * settings.maxHeadBytes, 2 ** 24 - 1)),
       },
     });
@@ -89,8 +89,9 @@ class Http2Connection implements Connection, Multiplex {
         this.#open.add(transaction);
         stream.on("close", () => {
           this.#open.delete(transaction);
-          // Node never stops counting the unsent part of a reset stream against the session's memory,
-          // and then refuses every request. So the client is sent to a new connection in good time.
+          // Node never stops counting the unsent part of a reset stream against the session's
+          // memory, and then refuses every request. So the client is sent to a new connection in
+          // good time.
           if (stream.rstCode) this.#strandedBytes += transaction.lastWriteBytes;
           if (this.#strandedBytes > MAX_STRANDED_BYTES) this.wrapUp();
         });
@@ -102,7 +103,7 @@ class Http2Connection implements Connection, Multiplex {
 
   checkTimeouts(now: number): void {
     const { idleTimeoutMs, keepAliveTimeoutMs, headTimeoutMs } = this.#settings;
-    // In case the write that it waited for was TLS's own, after which the session does nothing.
+    // The pacer may have waited for a write of TLS's own, after which the session does not resume.
     this.pacer.goOn();
     for (const transaction of this.#open) transaction.checkTimeouts(now, idleTimeoutMs);
     if (this.#open.size > 0) {
@@ -122,7 +123,7 @@ class Http2Connection implements Connection, Multiplex {
   }
 
   cut(): void {
-    // The replies that were just given get one turn of the loop in which to leave.
+    // The replies that were just given get one loop iteration in which to leave.
     setImmediate(() => {
       this.#session.destroy();
       this.#socket.destroy();

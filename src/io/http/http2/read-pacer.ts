@@ -8,8 +8,8 @@ interface TlsHandle {
 }
 
 /**
- * Holds an HTTP/2 connection to its time slice. The session reads from the socket's handle itself, so
- * `socket.pause()` has no effect, and what one read has brought is always parsed whole.
+ * Holds an HTTP/2 connection to its time slice. The session reads from the socket's handle itself,
+ * so `socket.pause()` has no effect, and what one read has brought is always parsed whole.
  */
 export class ReadPacer {
   readonly #socket: Socket;
@@ -31,11 +31,11 @@ export class ReadPacer {
     this.#handle.readStop?.();
   }
 
-  /** Reads again, if it has stopped and now may. */
+  /** Resumes reading, if it was stopped and no write is pending. */
   goOn(): void {
     if (!this.#isStopped || this.#socket.destroyed) return;
-    // A session does not read while it writes, which holds up a client that takes no replies. It
-    // starts again by itself.
+    // A session does not read while it writes, which is backpressure on a client that reads no
+    // replies. The session resumes by itself after the write.
     if (this.#handle?.writeQueueSize !== 0) return;
     this.#isStopped = false;
     this.#handle.readStart?.();

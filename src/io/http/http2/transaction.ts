@@ -15,7 +15,7 @@ import type { ReadPacer } from "./read-pacer.js";
 /** Headers about an HTTP/1.1 connection, which HTTP/2 forbids. */
 const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-settings"]);
 
-/** Streams share one line, so each must show progress on a small share of it. */
+/** Streams share one connection, so writes must be small for each stream to show progress. */
 const SLICE_BYTES = 32 * 1024;
 
 /** What a transaction needs of the connection that it shares with others. */
@@ -23,6 +23,7 @@ export interface Multiplex extends TransactionConnection {
   readonly pacer: ReadPacer;
 }
 
+/** One HTTP/2 stream as a `Transaction`. */
 export class Http2Transaction extends BaseTransaction<Multiplex> implements Transaction {
   readonly method: string;
   readonly target: string;
@@ -32,7 +33,9 @@ export class Http2Transaction extends BaseTransaction<Multiplex> implements Tran
   lastWriteBytes = 0;
   readonly #stream: ServerHttp2Stream;
   readonly #stall = new StallTimer();
-  /** Whether `head` says just what the client's fields did. nghttp2 should let no others by. */
+  /**
+   * Whether `head` matches the client's fields exactly. nghttp2 should reject any other request.
+   */
   #isWellFormed: boolean;
   #expectsContinue = false;
   /** Goes up with each piece that is read or written. */
@@ -233,7 +236,7 @@ export class Http2Transaction extends BaseTransaction<Multiplex> implements Tran
     this.#stream.end(body);
   }
 
-  /** Tells a client that is still sending that it has its answer. */
+  /** Tells a client that is still sending its body to stop, since it has its reply. */
   #stopUnreadBody(): void {
     const stream = this.#stream;
     if (!this.hasBody || stream.readableEnded) return;
