@@ -5,7 +5,7 @@ import { toError } from "../../util/errors.js";
 import { createDeadline } from "../thread/timers.js";
 import { Account, fetchDirectory, textIn } from "./account.js";
 import type { Access, Reply } from "./https.js";
-import { newKey, readIssued, type Issued } from "./issued.js";
+import { newKey, readIssued, type IssuedCertificate } from "./issued-certificate.js";
 import { fieldsOf, listOf, parseFields, type Fields } from "./json.js";
 import { failedChallenge, notAcme, OrderError, refusal } from "./order-error.js";
 import { signingRequest } from "./signing-request.js";
@@ -13,14 +13,14 @@ import { isToken, type Store } from "./store.js";
 
 const FIRST_POLL_MS = 250;
 const SLOWEST_POLL_MS = 5000;
-const PATIENCE_MS = 300_000;
+const POLL_TIMEOUT_MS = 300_000;
 
 /** Takes one order from the directory to the certificate: RFC 8555, sections 7.4, 7.5 and 8.3. */
 export async function order(
   settings: AcmeSettings,
   store: Store,
   signal: AbortSignal,
-): Promise<Issued> {
+): Promise<IssuedCertificate> {
   const { hosts } = settings;
   const account = await openAccount({ ca: settings.ca, signal }, settings, store);
   const identifiers = hosts.map((value) => ({ type: "dns", value }));
@@ -102,7 +102,7 @@ async function poll(
   first: Reply,
   ...waiting: string[]
 ): Promise<Fields> {
-  const patience = createDeadline(() => undefined).start(PATIENCE_MS);
+  const deadline = createDeadline(() => undefined).start(POLL_TIMEOUT_MS);
   try {
     let reply = first;
     for (let delayMs = FIRST_POLL_MS; ; delayMs = Math.min(delayMs * 2, SLOWEST_POLL_MS)) {
@@ -110,15 +110,15 @@ async function poll(
       if (!waiting.includes(textIn(fields, "status"))) return fields;
       const { retryAfterMs } = reply;
       const waitMs = Math.max(delayMs, retryAfterMs);
-      if (waitMs > patience.leftMs) {
-        const message = `the authority needs over ${PATIENCE_MS / 60_000} minutes to decide.`;
+      if (waitMs > deadline.leftMs) {
+        const message = `the authority needs over ${POLL_TIMEOUT_MS / 60_000} minutes to decide.`;
         throw new OrderError(message, { retryAfterMs });
       }
       await sleep(waitMs, undefined, { signal: account.access.signal });
       reply = await account.post(url);
     }
   } finally {
-    patience.stop();
+    deadline.stop();
   }
 }
 

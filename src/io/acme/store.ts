@@ -5,7 +5,13 @@ import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import { replaceFile } from "../../shared/files/replace-file.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
 import { formatBackOff, parseBackOff, type BackOff } from "./back-off.js";
-import { formatStored, parseKey, parseStored, pemOf, type Issued } from "./issued.js";
+import {
+  formatStored,
+  parseKey,
+  parseStored,
+  pemOf,
+  type IssuedCertificate,
+} from "./issued-certificate.js";
 import { Lock } from "./lock.js";
 
 /** Hidden, so that the keys stay private even within a folder that is served. */
@@ -27,7 +33,7 @@ export class Store {
   readonly #onDamage: (error: LacewingError) => void;
   readonly #answers: string;
   readonly #authority: string;
-  readonly #own: string;
+  readonly #certificateFolder: string;
   /** Each file's last text and value, so that it is parsed, and damage reported, only once. */
   readonly #parsed = new Map<string, { text: string; value: unknown }>();
 
@@ -37,14 +43,14 @@ export class Store {
     this.#onDamage = onDamage;
     this.#answers = join(folder, LAYOUT, "challenges");
     this.#authority = join(folder, LAYOUT, nameFor(new URL(directoryUrl).hostname, directoryUrl));
-    this.#own = join(this.#authority, nameFor(hosts[0] ?? "", hosts.join()));
-    this.retryFile = join(this.#own, "retry.json");
+    this.#certificateFolder = join(this.#authority, nameFor(hosts[0] ?? "", hosts.join()));
+    this.retryFile = join(this.#certificateFolder, "retry.json");
   }
 
   /** Makes the folders, and throws unless they can be written to. */
   prepare(): Promise<void> {
-    return this.#explained(async () => {
-      for (const folder of [this.#answers, this.#authority, this.#own]) {
+    return this.#withFolderError(async () => {
+      for (const folder of [this.#answers, this.#authority, this.#certificateFolder]) {
         await mkdir(folder, PRIVATE_FOLDER);
         await access(folder, constants.W_OK);
       }
@@ -53,25 +59,27 @@ export class Store {
 
   async takeLock(): Promise<Lock | undefined> {
     await this.prepare();
-    return this.#explained(() => Lock.take(this.#own));
+    return this.#withFolderError(() => Lock.take(this.#certificateFolder));
   }
 
   isLocked(): Promise<boolean> {
-    return Lock.isHeld(this.#own).catch(() => false);
+    return Lock.isHeld(this.#certificateFolder).catch(() => false);
   }
 
-  readCertificate(): Promise<Issued | undefined> {
+  readCertificate(): Promise<IssuedCertificate | undefined> {
     const { hosts } = this.#settings;
-    return this.#read(join(this.#own, CERTIFICATE), (text) => parseStored(text, hosts));
+    return this.#read(join(this.#certificateFolder, CERTIFICATE), (text) =>
+      parseStored(text, hosts),
+    );
   }
 
-  writeCertificate(issued: Issued): Promise<void> {
-    return this.#write(join(this.#own, CERTIFICATE), formatStored(issued));
+  writeCertificate(issued: IssuedCertificate): Promise<void> {
+    return this.#write(join(this.#certificateFolder, CERTIFICATE), formatStored(issued));
   }
 
   /** The undamaged certificates that this authority has issued for any list of hosts. */
-  async readAllCertificates(): Promise<Issued[]> {
-    const found: Issued[] = [];
+  async readAllCertificates(): Promise<IssuedCertificate[]> {
+    const found: IssuedCertificate[] = [];
     for (const name of await readdir(this.#authority).catch(() => [])) {
       try {
         found.push(
@@ -105,7 +113,7 @@ export class Store {
   }
 
   removeBackOff(): Promise<void> {
-    return this.#explained(() => rm(this.retryFile, { force: true }));
+    return this.#withFolderError(() => rm(this.retryFile, { force: true }));
   }
 
   readAnswer(token: string): Promise<Buffer | undefined> {
@@ -122,7 +130,7 @@ export class Store {
 
   /** Removes the answers and half-written files of processes that died. */
   async sweep(): Promise<void> {
-    for (const folder of [this.#answers, this.#authority, this.#own]) {
+    for (const folder of [this.#answers, this.#authority, this.#certificateFolder]) {
       const names = await readdir(folder).catch(() => []);
       const temporary = names.filter((name) => folder === this.#answers || name.endsWith(".tmp"));
       await Promise.allSettled(temporary.map((name) => removeIfAbandoned(join(folder, name))));
@@ -136,7 +144,7 @@ export class Store {
       text = await readFile(path, "utf8");
     } catch (error) {
       if (codeOf(error) === "ENOENT") return undefined;
-      throw this.#unusable(error);
+      throw this.#folderError(error);
     }
     const last = this.#parsed.get(path);
     if (last?.text === text) return last.value as Value | undefined;
@@ -152,7 +160,7 @@ export class Store {
   }
 
   #write(path: string, text: string): Promise<void> {
-    return this.#explained(async () => {
+    return this.#withFolderError(async () => {
       const draft = `${path}.${randomUUID()}.tmp`;
       await mkdir(dirname(path), PRIVATE_FOLDER);
       const file = await open(draft, "wx", 0o600);
@@ -169,15 +177,15 @@ export class Store {
     });
   }
 
-  async #explained<Value>(work: () => Promise<Value>): Promise<Value> {
+  async #withFolderError<Value>(work: () => Promise<Value>): Promise<Value> {
     try {
       return await work();
     } catch (error) {
-      throw this.#unusable(error);
+      throw this.#folderError(error);
     }
   }
 
-  #unusable(error: unknown): LacewingError {
+  #folderError(error: unknown): LacewingError {
     const message =
       `The folder ${this.#settings.folder} cannot keep certificates (${toError(error).message}). ` +
       "Let this process's user read and write it, or give another folder.";

@@ -13,7 +13,7 @@ export class Channel {
   arriving = 0;
   /** The history's size as last counted in the hub's total. */
   countedBytes = 0;
-  readonly #quietMs: number;
+  readonly #keepAliveMs: number;
   readonly #onUnused: (channel: Channel) => void;
   /** Both sets are ordered by `keepAliveAt`, to within one sweep. */
   readonly #polls = new Set<Subscriber>();
@@ -23,13 +23,13 @@ export class Channel {
   constructor(
     name: string,
     limits: HistoryLimits,
-    quietMs: number,
+    keepAliveMs: number,
     onUnused: (channel: Channel) => void,
   ) {
     this.#onUnused = onUnused;
     this.name = name;
     this.limits = limits;
-    this.#quietMs = quietMs;
+    this.#keepAliveMs = keepAliveMs;
   }
 
   get hasSubscribers(): boolean {
@@ -43,7 +43,7 @@ export class Channel {
   add(subscriber: Subscriber): void {
     subscriber.cursor ||= this.history.head;
     subscriber.channel = this;
-    subscriber.quietAt = performance.now() + this.#quietMs;
+    subscriber.keepAliveAt = performance.now() + this.#keepAliveMs;
     (subscriber.stays ? this.#streams : this.#polls).add(subscriber);
     // A new subscriber needs its cursor at once, and a stream needs a sign that it is open.
     const delivery = this.#deliveryAfter(subscriber.cursor);
@@ -77,9 +77,9 @@ export class Channel {
   keepAlive(now: number): void {
     for (const subscribers of [this.#polls, this.#streams]) {
       for (const subscriber of subscribers) {
-        if (subscriber.quietAt > now) break;
+        if (subscriber.keepAliveAt > now) break;
         subscriber.keepAlive(this.#deliveryAfter(subscriber.cursor));
-        subscriber.quietAt = now + this.#quietMs;
+        subscriber.keepAliveAt = now + this.#keepAliveMs;
         if (subscribers.delete(subscriber)) subscribers.add(subscriber);
       }
     }
@@ -93,7 +93,7 @@ export class Channel {
    * Dismisses a subscriber that has not been added yet. It gets no messages, since they may have
    * been published after its subscription was closed.
    */
-  turnAway(subscriber: Subscriber): void {
+  dismissBeforeJoin(subscriber: Subscriber): void {
     const cursor = subscriber.cursor || this.history.head;
     // The cursor comes from the client, and goes into JSON unescaped.
     const safe = /^[\d-]+$/.test(cursor) ? cursor : "0";

@@ -240,9 +240,9 @@ export class Hub implements ChannelCommands {
       return;
     }
     const join = (): void => {
-      if (!subscriber.gone && subscription.isClosing) channel.turnAway(subscriber);
+      if (!subscriber.gone && subscription.isClosing) channel.dismissBeforeJoin(subscriber);
       if (!subscriber.gone) channel.add(subscriber);
-      this.#rank(channel);
+      this.#updateLru(channel);
       if (this.#closing) channel.dismissAll();
     };
     const redis = this.#redis;
@@ -251,7 +251,7 @@ export class Hub implements ChannelCommands {
       return;
     }
     channel.arriving++;
-    this.#rank(channel);
+    this.#updateLru(channel);
     // Ask for the head separately, since a shared read may run after later publishes.
     const start = subscriber.isNew ? redis.head(name) : subscriber.cursor;
     // The subscriber's cursor may come from another process, and be ahead of our copy.
@@ -263,7 +263,7 @@ export class Hub implements ChannelCommands {
       },
       () => {
         channel.arriving--;
-        this.#rank(channel);
+        this.#updateLru(channel);
         if (!subscriber.gone) subscriber.refuse(redis.unavailable());
       },
     );
@@ -282,7 +282,7 @@ export class Hub implements ChannelCommands {
     channel.announce();
     history.trim(limits);
     this.#count(channel, history.bytes);
-    this.#rank(channel);
+    this.#updateLru(channel);
     const excess = (): number => this.#bytes - this.#settings.maxTotalBytes;
     while (excess() > 0 && this.#freeOldest(this.#unusedWithBytes, channel));
     if (excess() <= 0) return;
@@ -301,19 +301,19 @@ export class Hub implements ChannelCommands {
     if (channel === undefined) {
       if (this.#channels.size >= settings.maxChannels && !this.#freeOldest(this.#unused))
         return undefined;
-      channel = new Channel(name, settings, settings.pollTimeoutMs, this.#rank);
+      channel = new Channel(name, settings, settings.pollTimeoutMs, this.#updateLru);
       this.#channels.set(name, channel);
       const sweepMs = Math.min(1000, settings.pollTimeoutMs / 4, settings.unusedTimeoutMs / 4);
       this.#sweeper ??= setInterval(() => this.#sweep(), sweepMs);
     }
-    this.#rank(channel);
+    this.#updateLru(channel);
     channel.limits = limits ?? channel.limits;
     channel.usedAt = performance.now();
     return channel;
   }
 
   /** Updates the LRU lists after a use of the channel, or a change in whether it may be freed. */
-  readonly #rank = (channel: Channel): void => {
+  readonly #updateLru = (channel: Channel): void => {
     const mayBeFreed = channel.isUnused && this.#channels.get(channel.name) === channel;
     if (mayBeFreed) this.#unused.set(channel, true);
     else this.#unused.delete(channel);
@@ -332,7 +332,7 @@ export class Hub implements ChannelCommands {
 
   #free(channel: Channel): void {
     this.#channels.delete(channel.name);
-    this.#rank(channel);
+    this.#updateLru(channel);
     this.#count(channel, 0);
   }
 

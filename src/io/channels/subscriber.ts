@@ -14,7 +14,7 @@ export abstract class Subscriber {
   /** Whether it came with no cursor. */
   readonly isNew: boolean;
   /** When to send a keep-alive (an empty page), so that no proxy closes the idle connection. */
-  quietAt = Infinity;
+  keepAliveAt = Infinity;
   channel: JoinedChannel | undefined;
   subscription: { ended(): void } | undefined;
   /** Whether it has had its final answer, or its client has left. */

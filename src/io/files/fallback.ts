@@ -8,7 +8,7 @@ import type { Transaction } from "../http/transaction.js";
 const PAGE_DESTINATIONS = ["document", "iframe", "frame"];
 
 /** Whether the request is for a page. `vary` names the headers that decided; a 404 needs it too. */
-export function judgeRequest(
+export function classifyRequest(
   transaction: Transaction,
   names: readonly string[],
 ): { isPage: boolean; vary: string } {

@@ -13,7 +13,7 @@ import { loadFile, type FileBody } from "../replies/file-body.js";
 import { sendFile, sendFileError } from "../replies/file-reply.js";
 import { sendText } from "../replies/finished-reply.js";
 import { ReplyWriter, type ReplyHost } from "../replies/reply-writer.js";
-import { fallbackCacheControl, judgeRequest } from "./fallback.js";
+import { fallbackCacheControl, classifyRequest } from "./fallback.js";
 import { listingPage } from "./listing.js";
 import { locate, type Located } from "./locate.js";
 import { loadPrecompressed, originalOf, readCompressedName } from "./precompressed.js";
@@ -164,7 +164,7 @@ export class Folder {
     const { folder, fallback, cacheControl } = this.#settings;
     if (fallback === undefined || file.fallback === "off") return undefined;
     const names = file.relativePath.split("/").filter((name) => name !== "");
-    const { isPage, vary } = judgeRequest(transaction, names);
+    const { isPage, vary } = classifyRequest(transaction, names);
     // Set on the transaction, so that a 404 has the header too, whoever sends it.
     if (file.fallback === "on") transaction.addReplyHeader("Vary", vary);
     file.fallback = "tried";

@@ -13,7 +13,7 @@ export class RedisChannels implements SharedHistories {
   readonly #redis: RedisConnection;
   readonly #settings: ChannelSettings;
   #reader: ChannelReader | undefined;
-  #reminder: NodeJS.Timeout | undefined;
+  #resubscribeTimer: NodeJS.Timeout | undefined;
   #runId: string | undefined;
   /** When the present server last confirmed a publish. */
   #confirmedAt: number | undefined;
@@ -32,21 +32,21 @@ export class RedisChannels implements SharedHistories {
       notices,
       (name, cursor) => this.#run(READ, name, [cursor]) as Promise<[StreamEntry, ...StreamEntry[]]>,
     );
-    notices.onDoubt(() => copies.refreshAll());
+    notices.onPossibleLoss(() => copies.refreshAll());
     this.#redis.onReady((runId) => {
-      this.#arriveAt(runId);
+      this.#connectedTo(runId);
       copies.refreshAll();
     });
     // Each `subscribe` triggers a refresh, which keeps the histories in use from expiring.
     const { pollTimeoutMs, unusedTimeoutMs } = this.#settings;
-    this.#reminder = setInterval(
+    this.#resubscribeTimer = setInterval(
       () => void notices.subscribe(),
       timerDelay(Math.min(pollTimeoutMs, unusedTimeoutMs / 3)),
     );
   }
 
   close(): void {
-    clearInterval(this.#reminder);
+    clearInterval(this.#resubscribeTimer);
   }
 
   async publish(name: string, limits: HistoryLimits, json: string): Promise<void> {
@@ -71,7 +71,7 @@ export class RedisChannels implements SharedHistories {
    * already moved on and renewed the cursors. Those cursors must be voided again. A server that
    * hides its run id is treated as a new one each time.
    */
-  #arriveAt(runId: string | undefined): void {
+  #connectedTo(runId: string | undefined): void {
     if (runId === undefined) this.#lostUntil = performance.now();
     else if (runId !== this.#runId) this.#lostUntil = this.#confirmedAt ?? this.#lostUntil;
     if (runId !== this.#runId) this.#confirmedAt = undefined;

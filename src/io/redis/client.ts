@@ -43,10 +43,10 @@ export class RedisClient {
   /** Set once the connection is in use, unless the server refuses `INFO`. */
   server: ServerFacts | undefined;
   #failures = 0;
-  #revival: NodeJS.Timeout | undefined;
+  #reconnectTimer: NodeJS.Timeout | undefined;
   #closed = false;
 
-  constructor(library: typeof Redis, settings: RedisSettings, hearsElections: boolean) {
+  constructor(library: typeof Redis, settings: RedisSettings, detectsFailover: boolean) {
     const { url, path, ca, sentinels, timeoutMs } = settings;
     const { protocol, hostname } = new URL(url);
     const host = sentinels === undefined ? hostname.replace(/[[\]]/g, "") : undefined;
@@ -72,7 +72,7 @@ export class RedisClient {
       ...(isSecure && { tls: tlsOptions(host, settings), enableTLSForSentinelMode: true }),
       ...(sentinels && {
         ...sentinelOptions(sentinels, settings),
-        failoverDetector: hearsElections,
+        failoverDetector: detectsFailover,
       }),
     });
     if (sentinels === undefined) limitConnecting(this.commands, timeoutMs);
@@ -82,7 +82,7 @@ export class RedisClient {
     this.commands.on("end", () => {
       if (this.#closed) return;
       const connect = (): void => void this.commands.connect().catch(() => undefined);
-      this.#revival = setTimeout(connect, retryDelay(1));
+      this.#reconnectTimer = setTimeout(connect, retryDelay(1));
     });
   }
 
@@ -112,7 +112,7 @@ export class RedisClient {
 
   close(): void {
     this.#closed = true;
-    clearTimeout(this.#revival);
+    clearTimeout(this.#reconnectTimer);
     this.commands.removeAllListeners("close").disconnect();
   }
 }

@@ -46,7 +46,7 @@ export class RedisConnection {
   readonly #started: Promise<void>;
   readonly #prober: NodeJS.Timeout;
   #endStart = (): void => undefined;
-  #state: "starting" | "ready" | "away" | "closed" = "starting";
+  #state: "starting" | "ready" | "unavailable" | "closed" = "starting";
   #hasBeenReady = false;
   #pendingBytes = 0;
 
@@ -62,7 +62,7 @@ export class RedisConnection {
     this.#started = new Promise((resolve) => {
       // A Redis that is loading its data is neither ready nor gone.
       const deadline = createDeadline(() =>
-        this.#lose(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`),
+        this.#reportOutage(`it was not ready within timeoutMs (${settings.timeoutMs} ms)`),
       ).start(settings.timeoutMs);
       this.#endStart = () => {
         deadline.stop();
@@ -140,7 +140,7 @@ export class RedisConnection {
     if (server !== undefined && isOlder(server.version, OLDEST_REDIS)) {
       const what = `is version ${server.version}, and is not used. Upgrade it to ${OLDEST_REDIS} or later.`;
       this.#fault(what, "LW_REDIS_TOO_OLD");
-      this.#state = "away";
+      this.#state = "unavailable";
       this.#endStart();
       return;
     }
@@ -150,7 +150,7 @@ export class RedisConnection {
     }
     // Notices come only from the server that takes the commands.
     const mayHaveMoved = server === undefined && this.#hasBeenReady;
-    if (mayHaveMoved || this.#areApart()) this.#listener.reconnect();
+    if (mayHaveMoved || this.#areOnDifferentServers()) this.#listener.reconnect();
     this.#state = "ready";
     this.#hasBeenReady = true;
     client.resetBackOff();
@@ -162,12 +162,12 @@ export class RedisConnection {
     const listener = this.#listener;
     await listener.identify().catch(() => listener.reconnect());
     // The newer of the two connections knows better where the primary is.
-    if (this.#areApart()) this.#client.reconnect();
+    if (this.#areOnDifferentServers()) this.#client.reconnect();
     else listener.resetBackOff();
     await this.notices.subscribe();
   }
 
-  #areApart(): boolean {
+  #areOnDifferentServers(): boolean {
     const [one, other] = [this.#client.server, this.#listener.server];
     return one !== undefined && other !== undefined && one.runId !== other.runId;
   }
@@ -176,7 +176,7 @@ export class RedisConnection {
   async #isReplica(): Promise<boolean> {
     const writing = this.#client.commands.pexpire(this.key("probe"), 1);
     const isReplica = await writing.then(() => false, isFromReplica);
-    if (isReplica) this.#lose("it is a replica, and takes no writes");
+    if (isReplica) this.#reportOutage("it is a replica, and takes no writes");
     return isReplica;
   }
 
@@ -189,21 +189,21 @@ export class RedisConnection {
       if (cause?.startsWith("All sentinels") === true) {
         const reason = /Last error: (.*)/s.exec(cause)?.[1] ?? "no reason given";
         const advice = "Check the primary's name, and their addresses, password and certificates";
-        this.#lose(`no Sentinel gave its address (${reason}). ${advice}`);
+        this.#reportOutage(`no Sentinel gave its address (${reason}). ${advice}`);
       }
       if (error.command?.name !== "select") return;
       // The library would carry on in database 0.
-      this.#lose(`it refuses the URL's database (${cause})`);
+      this.#reportOutage(`it refuses the URL's database (${cause})`);
       commands.disconnect(true);
     });
     commands.on("ready", () => (cause = undefined));
-    commands.on("close", () => this.#lose(cause ?? "the connection was closed"));
+    commands.on("close", () => this.#reportOutage(cause ?? "the connection was closed"));
   }
 
   /** Reports each outage once. */
-  #lose(cause: string): void {
-    if (this.#state === "away" || this.#state === "closed") return;
-    this.#state = "away";
+  #reportOutage(cause: string): void {
+    if (this.#state === "unavailable" || this.#state === "closed") return;
+    this.#state = "unavailable";
     this.#report(cause);
     this.#endStart();
   }

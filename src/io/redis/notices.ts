@@ -19,7 +19,7 @@ export class Notices {
   readonly #client: RedisClient;
   readonly #reportRefusal: (cause: string) => void;
   readonly #nameHooks: ((name: string) => void)[] = [];
-  readonly #doubtHooks: (() => void)[] = [];
+  readonly #lossHooks: (() => void)[] = [];
   #messageHook: ((name: string, read: () => Announcement) => void) | undefined;
   #announcedName: string | undefined;
 
@@ -42,8 +42,8 @@ export class Notices {
   }
 
   /** `hook` runs whenever notices may have been lost. */
-  onDoubt(hook: () => void): void {
-    this.#doubtHooks.push(hook);
+  onPossibleLoss(hook: () => void): void {
+    this.#lossHooks.push(hook);
   }
 
   /** Subscribing again also detects a connection that has died silently. */
@@ -56,7 +56,7 @@ export class Notices {
       if (isRefusal(error) && !this.areRefused) this.#reportRefusal(toError(error).message);
       this.areRefused ||= isRefusal(error);
     }
-    for (const hook of this.#doubtHooks) hook();
+    for (const hook of this.#lossHooks) hook();
   }
 
   /** Resolves when all notices that Redis has sent until now have come, or never will. */

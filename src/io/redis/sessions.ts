@@ -55,7 +55,7 @@ export class RedisSessions implements SessionCommands, SharedSessions {
     const check = (): void => void this.#bindings.checkShared();
     this.#bindings.useShared(this);
     this.#redis.onReady(check);
-    this.#redis.notices.onDoubt(check);
+    this.#redis.notices.onPossibleLoss(check);
     // Other names are those of channels, which match no session's key.
     this.#redis.notices.onName((key) => this.#bindings.end(key));
   }

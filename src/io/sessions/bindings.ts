@@ -36,12 +36,12 @@ export interface SharedSessions {
 interface Binding {
   readonly requestId: number;
   readonly isListening: boolean;
-  session: Watched | undefined;
+  session: WatchedSession | undefined;
   successor: Revocable | undefined;
   grace: NodeJS.Timeout | undefined;
 }
 
-interface Watched {
+interface WatchedSession {
   readonly key: string;
   readonly bindings: Set<Binding>;
   expiresAt: number;
@@ -51,7 +51,7 @@ interface Watched {
 export class SessionBindings implements SessionBindingCommands {
   readonly #pending: PendingRequests;
   readonly #bindings = new Map<number, Binding>();
-  readonly #sessions = new Map<string, Watched>();
+  readonly #sessions = new Map<string, WatchedSession>();
   #shared: SharedSessions | undefined;
   #sweeper: NodeJS.Timeout | undefined;
   #checksRunning = 0;
@@ -79,7 +79,7 @@ export class SessionBindings implements SessionBindingCommands {
     this.#bindings.set(requestId, binding);
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
     if (session === undefined || session.expiresInMs <= 0) {
-      this.#lapse(binding);
+      this.#revokeAfterGrace(binding);
       return;
     }
     const shared = this.#shared;
@@ -115,7 +115,7 @@ export class SessionBindings implements SessionBindingCommands {
   }
 
   end(key: string): void {
-    for (const binding of this.#take(key)) this.#lapse(binding);
+    for (const binding of this.#take(key)) this.#revokeAfterGrace(binding);
   }
 
   /** A shared session was regenerated. */
@@ -150,7 +150,7 @@ export class SessionBindings implements SessionBindingCommands {
     return bindings;
   }
 
-  #lapse(binding: Binding): void {
+  #revokeAfterGrace(binding: Binding): void {
     binding.session = undefined;
     const graceMs = binding.isListening ? 0 : this.#graceEndsAt - performance.now();
     if (graceMs > 0) binding.grace = setTimeout(() => this.#revoke(binding), graceMs);

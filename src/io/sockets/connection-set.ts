@@ -22,7 +22,7 @@ export interface Handover {
 }
 
 /** A sweep may be this late from load alone. Any further delay counts as a pause of the process. */
-const LONGEST_TURN_MS = 250;
+const LONGEST_ITERATION_MS = 250;
 
 /** A service's open connections. One timer sweeps them all, which is cheaper than one for each. */
 export class ConnectionSet {
@@ -79,7 +79,7 @@ export class ConnectionSet {
   #sweep(): void {
     const now = performance.now();
     // While this thread was paused it read nothing and sent no ping, which is no peer's fault.
-    this.#clock += this.#pauses.count(now - this.#sweptAt, this.#sweepMs + LONGEST_TURN_MS);
+    this.#clock += this.#pauses.count(now - this.#sweptAt, this.#sweepMs + LONGEST_ITERATION_MS);
     this.#sweptAt = now;
     for (const connection of this.#open) connection.checkTimeouts(this.#clock);
     if (this.#open.size > 0) return;
@@ -92,19 +92,19 @@ export class ConnectionSet {
  * Measures, from sweep to sweep, how long a progress value such as a byte count has not changed.
  */
 export class StallTimer {
-  #figure = NaN;
+  #progress = NaN;
   #since = 0;
 
-  durationMs(figure: number, now: number): number {
-    if (figure !== this.#figure) {
-      this.#figure = figure;
+  durationMs(progress: number, now: number): number {
+    if (progress !== this.#progress) {
+      this.#progress = progress;
       this.#since = now;
     }
     return now - this.#since;
   }
 
   reset(): void {
-    this.#figure = NaN;
+    this.#progress = NaN;
   }
 }
 

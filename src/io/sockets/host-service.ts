@@ -53,7 +53,7 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   async host(options: ListenOptions): Promise<number> {
     const listener = this.#newListener(
       options,
-      () => this.securesFirstPort && this.#gate.isInForce,
+      () => this.securesFirstPort && this.#gate.isRequired,
     );
     const port = await listener.listen();
     this.#listener = listener;

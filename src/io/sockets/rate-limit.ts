@@ -1,12 +1,12 @@
 import { RateBudget } from "../../shared/network/rate-budget.js";
 import type { Rates } from "../../shared/options/rates.js";
-import type { Stalls } from "../thread/stalls.js";
+import type { LoopLag } from "../thread/loop-lag.js";
 
 /** Holds one peer to `maxMessagesPerSecond` and `maxBytesPerSecond`. */
 export class RateLimit {
   /** When the budget was last charged. `RateBudget` reads this as its clock. */
   now = performance.now();
-  readonly #stalls: Stalls;
+  readonly #loopLag: LoopLag;
   readonly #budget: RateBudget;
   #pausedMs = 0;
   #pausedAt: number | undefined;
@@ -16,15 +16,15 @@ export class RateLimit {
   /** Returns `undefined` if there are no limits, so that an unlimited peer costs nothing. */
   static of(
     { maxMessagesPerSecond = Infinity, maxBytesPerSecond = Infinity }: Partial<Rates>,
-    stalls: Stalls,
+    loopLag: LoopLag,
   ): RateLimit | undefined {
     if (maxMessagesPerSecond === Infinity && maxBytesPerSecond === Infinity) return undefined;
-    return new RateLimit({ maxMessagesPerSecond, maxBytesPerSecond }, stalls);
+    return new RateLimit({ maxMessagesPerSecond, maxBytesPerSecond }, loopLag);
   }
 
-  private constructor(rates: Rates, stalls: Stalls) {
-    this.#stalls = stalls;
-    this.#unreadMs = stalls.totalMs(this.now);
+  private constructor(rates: Rates, loopLag: LoopLag) {
+    this.#loopLag = loopLag;
+    this.#unreadMs = loopLag.totalMs(this.now);
     this.#budget = new RateBudget(this, rates, () => this.#unreadMs);
   }
 
@@ -54,7 +54,7 @@ export class RateLimit {
 
   #catchUp(): void {
     const now = performance.now();
-    const unreadMs = this.#stalls.totalMs(now) + this.#pausedMs;
+    const unreadMs = this.#loopLag.totalMs(now) + this.#pausedMs;
     const readMs = Math.max(0, now - this.now - (unreadMs - this.#unreadMs));
     this.now = now;
     this.#unreadMs = unreadMs;

@@ -1,7 +1,7 @@
 /** How long one connection may keep the I/O thread before the others have had a turn. */
 const SLICE_MS = 1;
 /** Work units between reads of the clock. Ordinary traffic seldom does this many in a row. */
-const STEPS_PER_LOOK = 16;
+const UNITS_PER_CLOCK_READ = 16;
 
 /**
  * One connection's share of an iteration of the thread's loop. libuv reads up to 2 MiB from a
@@ -9,7 +9,7 @@ const STEPS_PER_LOOK = 16;
  */
 export class TimeSlice {
   readonly #onNextSlice: () => void;
-  #steps = 0;
+  #workUnits = 0;
   #endsAt: number | undefined;
   #isOver = false;
 
@@ -24,9 +24,9 @@ export class TimeSlice {
   }
 
   /** Counts work units: small pieces of work, such as messages. */
-  step(count = 1): void {
-    if ((this.#steps += count) < STEPS_PER_LOOK) return;
-    this.#steps = 0;
+  countWork(units = 1): void {
+    if ((this.#workUnits += units) < UNITS_PER_CLOCK_READ) return;
+    this.#workUnits = 0;
     if (this.#endsAt === undefined) {
       this.#endsAt = performance.now() + SLICE_MS;
       setImmediate(TimeSlice.#renew, this);

@@ -34,8 +34,8 @@ function cannotConnect({ host, port }: Destination, code: string, cause: string)
 }
 
 /** `phase` is what was under way, such as "the TLS handshake". */
-export function connectTimeout(to: Destination, step: string): LacewingError {
-  const cause = `${step} did not finish within timeoutMs (${to.timeoutMs} ms).`;
+export function connectTimeout(to: Destination, phase: string): LacewingError {
+  const cause = `${phase} did not finish within timeoutMs (${to.timeoutMs} ms).`;
   return cannotConnect(to, "LW_TIMEOUT", `${cause} Check the address, or allow more time.`);
 }
 

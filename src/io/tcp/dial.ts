@@ -23,7 +23,7 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
   const socket = to.secure
     ? connectTls({ ...options, ...trustOptions(to.host, to) })
     : connect(options);
-  let step = isIP(to.host) === 0 ? "looking up the name" : "connecting";
+  let phase = isIP(to.host) === 0 ? "looking up the name" : "connecting";
   let reached = false;
 
   const fail = (error: Error): void => {
@@ -33,16 +33,16 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
   };
   const onError = (error: Error): void =>
     fail(reached ? handshakeError(to, error, socket) : connectError(to, error));
-  const deadline = createDeadline(() => fail(connectTimeout(to, step))).start(to.timeoutMs);
+  const deadline = createDeadline(() => fail(connectTimeout(to, phase))).start(to.timeoutMs);
 
   socket.cork();
   // Once it is open, a failure shows as "close", which follows.
   socket.on("error", () => undefined).once("error", onError);
   socket.once("close", () => deadline.stop());
-  socket.once("lookup", () => (step = "connecting"));
+  socket.once("lookup", () => (phase = "connecting"));
   socket.once("connect", () => {
     reached = true;
-    step = "the TLS handshake";
+    phase = "the TLS handshake";
     socket.setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_MS);
   });
   socket.once(to.secure ? "secureConnect" : "connect", () => {

@@ -6,7 +6,7 @@ import type { Framing } from "../../shared/options/framing.js";
 import type { TcpSettings } from "../../shared/options/tcp.js";
 import { LacewingError } from "../../util/errors.js";
 import { StallTimer, type Connection } from "../sockets/connection-set.js";
-import { Intake } from "../sockets/intake.js";
+import { FlowControl } from "../sockets/flow-control.js";
 import { closeLingering } from "../sockets/linger.js";
 import type { InputTaker } from "../sockets/shared-reads.js";
 import { packSmallPieces } from "../sockets/small-pieces.js";
@@ -42,7 +42,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   readonly #stall = new StallTimer();
   readonly #silence = new StallTimer();
   readonly #decoder: FrameDecoder | undefined;
-  readonly #intake: Intake;
+  readonly #flow: FlowControl;
   /** The peer has ended, but the application has yet to be told. */
   #endIsDue = false;
   #ending = false;
@@ -58,7 +58,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
     const { framing } = owner.settings;
     this.gauge = gauge;
     this.#decoder = framing && new FrameDecoder(framing);
-    this.#intake = new Intake(owner.context, owner.settings, () => this.#regulate());
+    this.#flow = new FlowControl(owner.context, owner.settings, () => this.#regulate());
     this.#owner = owner;
     this.#socket = socket;
     this.#peerHost = peerHost;
@@ -102,7 +102,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   }
 
   acknowledge(weight: number): void {
-    this.#intake.acknowledge(weight);
+    this.#flow.acknowledge(weight);
   }
 
   endWriting(): void {
@@ -178,13 +178,13 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
    * Passes data to the application. Returns false if the peer was dropped for exceeding its rate.
    */
   #pass(data: Buffer): boolean {
-    const exceeded = this.#intake.rate?.charge(data.length);
+    const exceeded = this.#flow.rate?.charge(data.length);
     if (exceeded !== undefined) {
       this.#drop("LW_RATE_LIMITED", `went over ${exceeded}`);
       return false;
     }
-    this.#intake.slice.step();
-    this.#intake.count(data);
+    this.#flow.slice.countWork();
+    this.#flow.count(data);
     this.#remote.send("data", data);
     return true;
   }
@@ -193,7 +193,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   #passWaiting(ignoreRoom: boolean): void {
     if (this.#ending) return;
     while (this.#decoder !== undefined) {
-      if (!ignoreRoom && !this.#intake.hasRoom()) return;
+      if (!ignoreRoom && !this.#flow.hasRoom()) return;
       const decoded = this.#decoder.next();
       if (decoded === "incomplete") break;
       if (decoded === "oversized") {
@@ -223,7 +223,7 @@ export class SocketStream implements TcpCommands, Connection, InputTaker {
   #regulate(): void {
     this.#passWaiting(false);
     if (this.#ending) return;
-    if (!this.#intake.hasRoom()) packSmallPieces(this.#socket.pause());
+    if (!this.#flow.hasRoom()) packSmallPieces(this.#socket.pause());
     else if (this.#socket.isPaused()) this.#socket.resume();
   }
 

@@ -8,7 +8,7 @@ const ROUND_MS = 10;
 const READING_MS = 3;
 /** This many commands run with no time limit, so that one tick's broadcasts share system calls. */
 const UNTIMED_COMMANDS = 256;
-const COMMANDS_PER_LOOK = 8;
+const COMMANDS_PER_CLOCK_READ = 8;
 
 /**
  * Runs the application's commands. Those that have piled up run in one round, so that their writes
@@ -51,7 +51,10 @@ export class CommandRunner {
     const inbox = this.#inbox;
     this.#run(Math.min(inbox.waiting, UNTIMED_COMMANDS));
     const endsAt = performance.now() + ROUND_MS;
-    while (this.#run(Math.min(inbox.waiting, COMMANDS_PER_LOOK)) && performance.now() < endsAt);
+    while (
+      this.#run(Math.min(inbox.waiting, COMMANDS_PER_CLOCK_READ)) &&
+      performance.now() < endsAt
+    );
     inbox.report();
     this.#roundEndedAt = performance.now();
   }

@@ -5,7 +5,7 @@ import { Outbox } from "../../bridge/outbox.js";
 import { Remote, type Sender } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { CommandRunner } from "./command-runner.js";
-import { Stalls } from "./stalls.js";
+import { LoopLag } from "./loop-lag.js";
 import { UnturnedPumpWarning } from "./unturned-pump.js";
 
 /** After this many events in one loop iteration, check whether commands are overdue. */
@@ -27,7 +27,7 @@ export class IoContext implements Sender {
   readonly commands: CommandRunner;
   readonly gauges: GaugeTable;
   readonly unturnedWarning: UnturnedPumpWarning;
-  readonly stalls = new Stalls();
+  readonly loopLag = new LoopLag();
   readonly services = new Set<Service>();
   readonly #startup: Startup;
   readonly #waitingForRoom = new Set<() => void>();

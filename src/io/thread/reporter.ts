@@ -5,7 +5,7 @@ import type { IoContext } from "./context.js";
 
 const REPORTS_PER_SECOND = 10;
 
-interface Tally {
+interface ReportCount {
   since: number;
   reported: number;
   withheld: number;
@@ -15,7 +15,7 @@ interface Tally {
 export class Reporter {
   readonly #context: IoContext;
   readonly #owner: Remote<OwnerEvents>;
-  readonly #tallies = new Map<string, Tally>();
+  readonly #counts = new Map<string, ReportCount>();
 
   constructor(context: IoContext, ownerId: number) {
     this.#context = context;
@@ -34,24 +34,24 @@ export class Reporter {
 
   #report(error: unknown, peerHost: string | undefined): void {
     const failure = toFailure(error);
-    const tally = this.#tallyOf(failure.code);
-    if (tally.reported >= REPORTS_PER_SECOND || this.#context.isFull) {
-      tally.withheld++;
+    const count = this.#countOf(failure.code);
+    if (count.reported >= REPORTS_PER_SECOND || this.#context.isFull) {
+      count.withheld++;
       return;
     }
     let { message } = failure;
     if (peerHost !== undefined) message += ` (peer: ${peerHost})`;
-    if (tally.withheld > 0) message += ` (${tally.withheld} more like this went unreported)`;
-    tally.reported++;
-    tally.withheld = 0;
+    if (count.withheld > 0) message += ` (${count.withheld} more like this went unreported)`;
+    count.reported++;
+    count.withheld = 0;
     this.#owner.send("failed", { ...failure, message }, peerHost !== undefined);
   }
 
-  #tallyOf(code: string): Tally {
+  #countOf(code: string): ReportCount {
     const now = performance.now();
-    const tally = this.#tallies.get(code) ?? { since: now, reported: 0, withheld: 0 };
-    this.#tallies.set(code, tally);
-    if (now - tally.since >= 1000) Object.assign(tally, { since: now, reported: 0 });
-    return tally;
+    const count = this.#counts.get(code) ?? { since: now, reported: 0, withheld: 0 };
+    this.#counts.set(code, count);
+    if (now - count.since >= 1000) Object.assign(count, { since: now, reported: 0 });
+    return count;
   }
 }

@@ -1,7 +1,7 @@
 import { TURNED_TOGGLES } from "../../bridge/startup.js";
 import { writeDirectly } from "../../util/direct-output.js";
 
-const PATIENCE_MS = 3000;
+const WARN_AFTER_MS = 3000;
 
 const MESSAGE =
   "lacewing-ts: LW_PUMP_NOT_TURNED: Nothing is turning this EventPump, so no hook runs and peers " +
@@ -20,8 +20,8 @@ export class UnturnedPumpWarning {
    * `TURNED_TOGGLES` when the timer started. If it has not changed by then, nobody has turned the
    * pump.
    */
-  #watched: number | undefined;
-  #hasComplained = false;
+  #togglesAtStart: number | undefined;
+  #hasWarned = false;
 
   /** With `isServing` false, nobody is kept waiting, and an idle pump is no mistake. */
   constructor(control: Int32Array, isServing: () => boolean) {
@@ -31,20 +31,20 @@ export class UnturnedPumpWarning {
 
   expectTicks(): void {
     const count = Atomics.load(this.#control, TURNED_TOGGLES);
-    if (count % 2 === 1 || count === this.#watched || this.#hasComplained) return;
+    if (count % 2 === 1 || count === this.#togglesAtStart || this.#hasWarned) return;
     // Any earlier timer is out of date: a loop has turned the pump since, and has ended.
     clearTimeout(this.#timer);
-    this.#watched = count;
+    this.#togglesAtStart = count;
     this.#timer = setTimeout(() => {
-      this.#watched = undefined;
+      this.#togglesAtStart = undefined;
       if (Atomics.load(this.#control, TURNED_TOGGLES) !== count || !this.#isServing()) return;
-      this.#hasComplained = true;
-      complain();
-    }, PATIENCE_MS);
+      this.#hasWarned = true;
+      warn();
+    }, WARN_AFTER_MS);
   }
 }
 
-function complain(): void {
+function warn(): void {
   try {
     writeDirectly(2, MESSAGE);
   } catch {

@@ -14,11 +14,11 @@ export function createEngine(
   alpnProtocols: readonly string[],
 ): Server {
   const pems = certificates.filter((one) => "cert" in one);
-  const sealed = certificates.filter((one) => "pfx" in one);
+  const pfxs = certificates.filter((one) => "pfx" in one);
   return createServer({
     cert: pems.map(({ cert }) => cert),
     key: pems.map(({ key }) => key),
-    pfx: sealed.map(({ pfx, passphrase }) => ({ buf: Buffer.from(pfx), passphrase })),
+    pfx: pfxs.map(({ pfx, passphrase }) => ({ buf: Buffer.from(pfx), passphrase })),
     minVersion: minVersion(settings.minVersion),
     ALPNProtocols: alpnProtocols.length > 0 ? [...alpnProtocols] : undefined,
     handshakeTimeout: timerDelay(Infinity),

@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
 import { codeOf } from "../../util/errors.js";
 
-const LOOK_EVERY_MS = 500;
+const POLL_INTERVAL_MS = 500;
 
 /**
  * Calls back when files have changed and then stopped changing, so that a renewal is read whole. It
@@ -16,12 +16,12 @@ export class FileWatch {
   /**
    * Unset at first, so the first state is reported too: it may differ from what the caller read.
    */
-  #told: string | undefined;
+  #reported: string | undefined;
 
   constructor(paths: readonly string[], onSettled: () => void) {
     this.#paths = paths;
     this.#onSettled = onSettled;
-    this.#timer = setTimeout(() => void this.#look(), LOOK_EVERY_MS);
+    this.#timer = setTimeout(() => void this.#poll(), POLL_INTERVAL_MS);
   }
 
   stop(): void {
@@ -29,11 +29,11 @@ export class FileWatch {
     this.#timer = undefined;
   }
 
-  async #look(): Promise<void> {
+  async #poll(): Promise<void> {
     const state = (await Promise.all(this.#paths.map(stateOf))).join();
     if (this.#timer === undefined) return;
-    if (state === this.#seen && state !== this.#told) {
-      this.#told = state;
+    if (state === this.#seen && state !== this.#reported) {
+      this.#reported = state;
       this.#onSettled();
     }
     this.#seen = state;

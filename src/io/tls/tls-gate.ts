@@ -13,7 +13,7 @@ export interface GateOwner extends HandshakeOwner {
   readonly alpnProtocols: readonly string[];
 }
 
-interface Presented {
+interface ServedCertificate {
   readonly credentials: Credentials;
   readonly engine: Server;
   /** A cached engine that holds this certificate and the others for the same names. */
@@ -30,7 +30,7 @@ export class TlsGate {
    * Each certificate has its own engine. Node's `SNICallback` would add the named certificate to
    * the default one, and a client could then get either if their keys are of different kinds.
    */
-  readonly #certificates = new CertificateTable<Presented>();
+  readonly #certificates = new CertificateTable<ServedCertificate>();
 
   constructor(owner: GateOwner, settings: TlsSettings) {
     this.#owner = owner;
@@ -38,7 +38,7 @@ export class TlsGate {
   }
 
   /** Whether TLS is now required on a port that could take either TLS or plain text. */
-  get isInForce(): boolean {
+  get isRequired(): boolean {
     return this.#certificates.size > 0 || this.#settings.clientCertificates !== undefined;
   }
 

@@ -18,7 +18,7 @@ import { Reporter } from "../thread/reporter.js";
 import { bindSocket } from "./bind.js";
 import { DatagramSender } from "./datagram-sender.js";
 import { PeerFilter } from "./peer-filter.js";
-import { Senders, type Sender } from "./senders.js";
+import { SourceTable, type Source } from "./source-table.js";
 
 const MAPPED = "::ffff:";
 
@@ -30,7 +30,7 @@ export class UdpService implements UdpCommands, Service {
   readonly #reporter: Reporter;
   readonly #queued: Gauge;
   readonly #unread: Gauge;
-  readonly #senders: Senders;
+  readonly #sources: SourceTable;
   #socket: Socket | undefined;
   #sender: DatagramSender | undefined;
   #filter: PeerFilter | undefined;
@@ -42,7 +42,7 @@ export class UdpService implements UdpCommands, Service {
     this.#reporter = new Reporter(context, id);
     this.#queued = context.gauges.open(settings.queued);
     this.#unread = context.gauges.open(settings.unread);
-    this.#senders = new Senders(context, settings);
+    this.#sources = new SourceTable(context, settings);
     context.services.add(this);
   }
 
@@ -97,32 +97,32 @@ export class UdpService implements UdpCommands, Service {
     if (port === 0 || this.#filter?.allows(host) === false) {
       context.count(Counter.datagramsRefused);
     } else {
-      this.#pass(this.#senders.find(host, port), host, port, data);
+      this.#pass(this.#sources.find(host, port), host, port, data);
     }
     freeSpent(data);
   }
 
-  #pass(sender: Sender, host: string, port: number, data: Buffer): void {
-    if (sender.rate?.charge(data.length) !== undefined) {
+  #pass(source: Source, host: string, port: number, data: Buffer): void {
+    if (source.rate?.charge(data.length) !== undefined) {
       this.#context.count(Counter.datagramsRefused);
       return;
     }
-    if (!this.#hasRoomFor(sender)) {
+    if (!this.#hasRoomFor(source)) {
       this.#context.count(Counter.datagramsDropped);
       return;
     }
     const weight = datagramWeight(data.length);
     this.#context.count(Counter.datagramsReceived);
     this.#unread.add(weight);
-    sender.unread.add(weight);
-    this.#remote.send("datagram", sender.unread.id, host, port, data);
+    source.unread.add(weight);
+    this.#remote.send("datagram", source.unread.id, host, port, data);
   }
 
   /**
    * A source may have as many bytes unread as there is room left, as in a switch's shared buffer. A
    * single source gets `maxUnreadBytes`, and a few that flood leave room for the quiet ones.
    */
-  #hasRoomFor({ unread }: Sender): boolean {
+  #hasRoomFor({ unread }: Source): boolean {
     const own = unread.value;
     if (own >= 2 * this.#settings.maxUnreadBytes - this.#unread.value) return false;
     // Likewise for the pump's backlog: one source gets half, and datagrams never get the last

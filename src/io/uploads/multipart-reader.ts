@@ -175,7 +175,7 @@ export class MultipartReader {
   #parseSome(chunk: Buffer): void {
     let at = -1;
     for (let found = 0; found < BOUNDARIES_PER_WRITE; found++) {
-      this.#slice.step();
+      this.#slice.countWork();
       at = chunk.indexOf(this.#delimiter, at + 1);
       if (at < 0) break;
     }

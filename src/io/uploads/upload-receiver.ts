@@ -229,7 +229,7 @@ export class UploadReceiver implements UploadCommands, Service {
     const { save, sendChunks } = this.#decided();
 
     let size = 0;
-    const pump = async (append?: (chunk: Buffer) => Promise<void>): Promise<void> => {
+    const consume = async (append?: (chunk: Buffer) => Promise<void>): Promise<void> => {
       for await (const chunk of content) {
         size += chunk.length;
         if (size > settings.maxFileBytes)
@@ -238,7 +238,7 @@ export class UploadReceiver implements UploadCommands, Service {
         await append?.(chunk);
       }
     };
-    await (save ? this.#temp.create(tempFile, pump) : pump());
+    await (save ? this.#temp.create(tempFile, consume) : consume());
     this.#remote.send("done", size);
   }
 

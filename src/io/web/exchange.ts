@@ -274,7 +274,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
     const transaction = this.#transaction;
     this.#withFacts((facts) => {
       const encoded = body && encodeBody(transaction, body);
-      this.#host.remote.send("request", this.id, this.#introduce(), facts, encoded);
+      this.#host.remote.send("request", this.id, this.#enterPending(), facts, encoded);
       if (body !== undefined) transaction.spend(body);
       transaction.release();
     });
@@ -288,7 +288,9 @@ export class Exchange implements RequestCommands, TransactionObserver {
       host.refuse(this.#transaction, refusal);
       return;
     }
-    this.#withFacts((facts) => host.remote.send("requestHead", this.id, this.#introduce(), facts));
+    this.#withFacts((facts) =>
+      host.remote.send("requestHead", this.id, this.#enterPending(), facts),
+    );
   }
 
   #startMultipart(): void {
@@ -301,7 +303,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
         host.refuse(this.#transaction, error);
         return;
       }
-      host.remote.send("multipartRequest", this.id, this.#introduce(), facts, this.#receiver.id);
+      host.remote.send("multipartRequest", this.id, this.#enterPending(), facts, this.#receiver.id);
     });
   }
 
@@ -309,7 +311,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
     const host = this.#host;
     const transaction = this.#transaction;
     const announce = (facts: RequestFacts | undefined): void => {
-      host.remote.send("webSocketRequest", this.id, this.#introduce(), facts);
+      host.remote.send("webSocketRequest", this.id, this.#enterPending(), facts);
       transaction.release();
     };
     host.webSockets.load().then(
@@ -351,7 +353,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
   }
 
   /** Makes the exchange pending, and returns the encoded head for the caller to send. */
-  #introduce(): string {
+  #enterPending(): string {
     this.#enter("pending");
     return encodeHead(this.#transaction);
   }

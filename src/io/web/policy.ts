@@ -27,8 +27,8 @@ export class Policy {
   apply(transaction: Transaction, path: string, securePort: number | undefined): boolean {
     const { hsts, cors, redirectToHttps } = this.#settings;
     if (this.#proxies?.has(transaction.peer.host)) {
-      believePrefix(transaction, this.#reporter);
-      believeProxy(transaction, this.#proxies);
+      applyForwardedPrefix(transaction, this.#reporter);
+      applyForwardedPeer(transaction, this.#proxies);
     }
     if (transaction.secure) {
       if (hsts !== undefined) transaction.addReplyHeader("Strict-Transport-Security", hsts);
@@ -48,7 +48,7 @@ export class Policy {
 /**
  * Each proxy appends the peer that it saw. Entries left of the last untrusted one may be forged.
  */
-function believeProxy(transaction: Transaction, proxies: TrustedProxies): void {
+function applyForwardedPeer(transaction: Transaction, proxies: TrustedProxies): void {
   const hops = transaction.header("x-forwarded-for")?.split(",") ?? [];
   while (proxies.has(transaction.peer.host)) {
     const hop = readHop(hops.pop()?.trim() ?? "");
@@ -60,7 +60,7 @@ function believeProxy(transaction: Transaction, proxies: TrustedProxies): void {
 }
 
 /** Only the last value is surely the proxy's own. */
-function believePrefix(transaction: Transaction, reporter: Reporter): void {
+function applyForwardedPrefix(transaction: Transaction, reporter: Reporter): void {
   const value = transaction.header("x-forwarded-prefix")?.split(",").pop();
   if (value === undefined) return;
   const prefix = readPrefix(trimBlanks(value));

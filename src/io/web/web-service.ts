@@ -15,7 +15,7 @@ import { Counter } from "../../bridge/startup.js";
 import { requestPath } from "../../shared/http/request-path.js";
 import { badRequest, HttpError, unavailable } from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
-import type { Keepers } from "../acme/keepers.js";
+import type { CertificateManager } from "../acme/certificate-manager.js";
 import { Hub } from "../channels/hub.js";
 import { Folder, type FileRequest } from "../files/folder.js";
 import { Mounts } from "../files/mounts.js";
@@ -65,7 +65,7 @@ export class WebService
   readonly #forget = (connection: Connection): void => this.connections.delete(connection);
   #http2: Http2Engine | undefined;
   #hub: Hub | undefined;
-  #keepers: Keepers | undefined;
+  #certificateManager: CertificateManager | undefined;
   #bindingsId: number | undefined;
   #securePort: number | undefined;
   #isClosing = false;
@@ -153,7 +153,7 @@ export class WebService
 
   protected override async closeConnections(deadlineMs: number): Promise<void> {
     this.#isClosing = true;
-    this.#keepers?.stop();
+    this.#certificateManager?.stop();
     const deadline = createDeadline(() => undefined).start(deadlineMs);
     const closing = super.closeConnections(deadlineMs, () => this.#giveUpPending());
     this.#hub?.dismissAll();
@@ -167,8 +167,8 @@ export class WebService
 
   handle(transaction: Transaction): void {
     this.context.count(Counter.requests);
-    if (this.#keepers?.isChallenge(transaction)) {
-      this.#keepers.answer(transaction, () => this.#route(transaction));
+    if (this.#certificateManager?.isChallenge(transaction)) {
+      this.#certificateManager.answer(transaction, () => this.#route(transaction));
     } else {
       this.#route(transaction);
     }
@@ -235,8 +235,8 @@ export class WebService
   }
 
   async obtainCertificate(settings: AcmeSettings): Promise<void> {
-    const { Keepers } = await import("../acme/keepers.js");
-    await (this.#keepers ??= new Keepers(this)).add(settings);
+    const { CertificateManager } = await import("../acme/certificate-manager.js");
+    await (this.#certificateManager ??= new CertificateManager(this)).add(settings);
   }
 
   serveFiles(mount: Mount): void {

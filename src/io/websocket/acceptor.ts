@@ -8,8 +8,7 @@ import { badRequest, HttpError, show } from "../../util/errors.js";
 import type { Transaction } from "../http/transaction.js";
 import type { IoContext } from "../thread/context.js";
 import { Frame } from "./frame.js";
-import { loadLibrary } from "./library.js";
-import { libraryOptions } from "./limits.js";
+import { libraryOptions, loadLibrary } from "./library.js";
 import { LoneFrames } from "./lone-frames.js";
 import { MessageSocket } from "./message-socket.js";
 
@@ -84,13 +83,13 @@ export class WebSocketAcceptor {
   }
 
   upgrade(
-    remote: MessageSocket,
+    messageSocket: MessageSocket,
     transaction: Transaction,
     protocol: string | undefined,
     headers: string[],
   ): void {
     const server = this.#server;
-    const upgrade = transaction.upgrade(remote, headers);
+    const upgrade = transaction.upgrade(messageSocket, headers);
     let attached = false as boolean;
     if (server !== undefined && upgrade !== undefined) {
       this.#reply = { protocol, headers: upgrade.headers };
@@ -103,12 +102,12 @@ export class WebSocketAcceptor {
         upgrade.earlyData,
         (ws) => {
           attached = true;
-          remote.attach(ws, upgrade.socket, this.#loneFrames);
+          messageSocket.attach(ws, upgrade.socket, this.#loneFrames);
           upgrade.socket.resume();
         },
       );
     }
-    if (!attached) remote.finish();
+    if (!attached) messageSocket.finish();
   }
 
   broadcast(ids: readonly number[], data: string | Buffer): void {

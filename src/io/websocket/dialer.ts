@@ -8,8 +8,7 @@ import { ConnectionSet } from "../sockets/connection-set.js";
 import type { IoContext, Service } from "../thread/context.js";
 import { createDeadline } from "../thread/timers.js";
 import { refusalByServer, refusalHint, trustOptions } from "../tls/trust.js";
-import { loadLibrary } from "./library.js";
-import { libraryOptions } from "./limits.js";
+import { libraryOptions, loadLibrary } from "./library.js";
 import { MessageSocket } from "./message-socket.js";
 
 /** Opens the connection of a `WebSocketClient`. */
@@ -19,7 +18,7 @@ export function dialWebSocket(
   settings: DialSettings,
   gauge: Gauge,
 ): void {
-  const remote = new MessageSocket(context, id, settings, gauge, false);
+  const messageSocket = new MessageSocket(context, id, settings, gauge, false);
   const connections = new ConnectionSet(1, [settings.pingIntervalMs, settings.pingTimeoutMs]);
   const service: Service = { shutDown: (deadlineMs) => connections.close(deadlineMs) };
   let connecting = true;
@@ -31,12 +30,12 @@ export function dialWebSocket(
     const cause = refusal ?? describe(error) + (hint && `.${hint}`);
     // The path and the user's part are left out, since they may hold a secret.
     const message = `Cannot connect to ${new URL(settings.url).origin}: ${cause}`;
-    remote.remote.send(
+    messageSocket.remote.send(
       "failed",
       toFailure(new LacewingError(code ?? "LW_BAD_WEBSOCKET", message)),
       false,
     );
-    remote.finish();
+    messageSocket.finish();
   };
   const timeOut = new LacewingError(
     "LW_TIMEOUT",
@@ -44,12 +43,12 @@ export function dialWebSocket(
   );
   const deadline = createDeadline(() => fail(timeOut)).start(settings.timeoutMs);
 
-  connections.add(remote);
+  connections.add(messageSocket);
   context.services.add(service);
-  remote.onGone.add(() => {
+  messageSocket.onGone.add(() => {
     connecting = false;
     deadline.stop();
-    connections.delete(remote);
+    connections.delete(messageSocket);
     context.services.delete(service);
   });
 
@@ -60,19 +59,19 @@ export function dialWebSocket(
       const host = new URL(url).hostname.replace(/^\[|\]$/g, "");
       const options = { ...libraryOptions(settings), ...trustOptions(host, settings), headers };
       const ws = new library.WebSocket(url, protocols, options);
-      remote.onGone.add(() => ws.terminate());
+      messageSocket.onGone.add(() => ws.terminate());
       ws.on("error", fail);
       ws.on("upgrade", ({ socket }: { socket: Socket }) => {
         ws.on("open", () => {
           connecting = false;
           deadline.stop();
-          remote.remote.send(
+          messageSocket.remote.send(
             "opened",
             ws.protocol,
             unmapIPv4(socket.remoteAddress ?? "0.0.0.0"),
             socket.remotePort ?? 0,
           );
-          remote.attach(ws, socket);
+          messageSocket.attach(ws, socket);
         });
       });
     })

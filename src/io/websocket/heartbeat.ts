@@ -5,7 +5,7 @@ import { StallTimer } from "../sockets/connection-set.js";
 import { sliceWrites } from "../sockets/sliced-writes.js";
 
 /** Limits the closing handshake, even if `pingTimeoutMs` is `Infinity`. */
-const LONGEST_GOODBYE_MS = 30_000;
+const LONGEST_CLOSE_MS = 30_000;
 /** On Windows `writeQueueSize` does not change until a whole write is done. */
 const SLICES_WRITES = process.platform === "win32";
 
@@ -27,7 +27,7 @@ export class Heartbeat {
   #pingInFlight = false;
   #backlog = 0;
   #sliceWasTaken = false;
-  #headway = 0;
+  #progress = 0;
 
   constructor(ws: WebSocket, socket: Socket, settings: MessageSettings) {
     this.#ws = ws;
@@ -44,7 +44,7 @@ export class Heartbeat {
     if (ws.readyState !== ws.OPEN) {
       // While closing, input is no sign of life, or a peer could stay by sending on.
       const waitedMs = Math.min(stalledMs, this.#closing.durationMs(0, now));
-      return waitedMs < Math.min(pingTimeoutMs, LONGEST_GOODBYE_MS);
+      return waitedMs < Math.min(pingTimeoutMs, LONGEST_CLOSE_MS);
     }
     this.#nextPingAt ??= now + pingIntervalMs;
     if (now >= this.#nextPingAt && !this.#pingInFlight) {
@@ -62,10 +62,10 @@ export class Heartbeat {
   #stalledMs(now: number): number {
     const backlog = SLICES_WRITES ? this.#socket.writableLength : unsentBytes(this.#socket);
     const hasMoved = SLICES_WRITES ? this.#sliceWasTaken : backlog !== this.#backlog;
-    if (this.#backlog > 0 && hasMoved) this.#headway++;
+    if (this.#backlog > 0 && hasMoved) this.#progress++;
     this.#backlog = backlog;
     this.#sliceWasTaken = false;
-    return this.#writing.durationMs(this.#headway, now);
+    return this.#writing.durationMs(this.#progress, now);
   }
 }
 

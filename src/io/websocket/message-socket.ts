@@ -9,7 +9,7 @@ import type { MessageSettings } from "../../shared/options/websocket.js";
 import { KiB } from "../../util/bytes.js";
 import { LacewingError } from "../../util/errors.js";
 import type { Connection } from "../sockets/connection-set.js";
-import { Intake } from "../sockets/intake.js";
+import { FlowControl } from "../sockets/flow-control.js";
 import { shareReads, type InputTaker } from "../sockets/shared-reads.js";
 import { packSmallPieces } from "../sockets/small-pieces.js";
 import { SocketSink } from "../sockets/socket-sink.js";
@@ -17,7 +17,7 @@ import { freeSpent } from "../sockets/spent-bytes.js";
 import type { IoContext } from "../thread/context.js";
 import { Frame, frameLength, writeFrame } from "./frame.js";
 import { Heartbeat } from "./heartbeat.js";
-import { protocolError } from "./limits.js";
+import { protocolError } from "./library.js";
 import { LoneFrames, MASK_BYTES } from "./lone-frames.js";
 
 const NORMAL = 1000;
@@ -50,7 +50,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   readonly #settings: MessageSettings;
   readonly #gauge: Gauge;
   readonly #isServer: boolean;
-  readonly #intake: Intake;
+  readonly #flow: FlowControl;
   #attached: Attachment | undefined;
   #loneFrames: LoneFrames | undefined;
   /**
@@ -78,7 +78,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     this.#settings = settings;
     this.#gauge = gauge;
     this.#isServer = isServer;
-    this.#intake = new Intake(context, settings, () => this.#regulate());
+    this.#flow = new FlowControl(context, settings, () => this.#regulate());
     context.receivers.register(id, this);
   }
 
@@ -188,7 +188,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
   }
 
   acknowledge(weight: number): void {
-    this.#intake.acknowledge(weight);
+    this.#flow.acknowledge(weight);
   }
 
   end(): void {
@@ -274,8 +274,8 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
 
   /** Counts pieces and not messages, since fragments and pongs take time too. */
   #countWork({ length }: Buffer): void {
-    this.#intake.slice.step(Math.ceil(length / KiB));
-    if (this.#intake.slice.isOver) this.#regulate();
+    this.#flow.slice.countWork(Math.ceil(length / KiB));
+    if (this.#flow.slice.isOver) this.#regulate();
   }
 
   #parsed(payload: Buffer): Buffer {
@@ -285,13 +285,13 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
 
   #received(data: Buffer, isText: boolean): void {
     if (this.#ending || !this.#isWithinRate(data)) return;
-    this.#intake.count(data);
+    this.#flow.count(data);
     this.remote.send("data", data, isText);
-    if (!this.#intake.hasRoom()) this.#regulate();
+    if (!this.#flow.hasRoom()) this.#regulate();
   }
 
   #isWithinRate({ length }: Buffer): boolean {
-    const exceeded = this.#ending ? undefined : this.#intake.rate?.charge(length);
+    const exceeded = this.#ending ? undefined : this.#flow.rate?.charge(length);
     if (exceeded === undefined) return true;
     const reason = "Too many messages, or too fast.";
     this.#fault(
@@ -307,7 +307,7 @@ export class MessageSocket implements WebSocketCommands, Connection, InputTaker 
     if (this.#attached === undefined) return;
     const { ws, socket } = this.#attached;
     // Input after our close frame needs no room, but it still takes time.
-    const mayRead = this.#ending ? !this.#intake.slice.isOver : this.#intake.hasRoom();
+    const mayRead = this.#ending ? !this.#flow.slice.isOver : this.#flow.hasRoom();
     if (!mayRead) {
       packSmallPieces(socket);
       ws.pause();

@@ -37,9 +37,9 @@ export type Http1Settings = Pick<
 const BRIEF_LINGER_MS = 1000;
 
 /** A request or a piece of a body can hold many lines or parts, so its bytes count as work too. */
-const BYTES_PER_STEP = 512;
+const BYTES_PER_WORK_UNIT = 512;
 /** More work than an ordinary request takes, so that most connections need no `TimeSlice`. */
-const FREE_STEPS = 16;
+const FREE_WORK_UNITS = 16;
 
 /**
  * Links a socket to its connection, so that all sockets can share their listeners. Closures would
@@ -81,7 +81,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   /**
    * Work units since the connection was last idle. Past `FREE_WORK_UNITS`, `#slice` counts them.
    */
-  #steps = 0;
+  #workUnits = 0;
   #slice: TimeSlice | undefined;
 
   constructor(
@@ -235,12 +235,12 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   }
 
   #countWork(bytes: number): void {
-    const steps = 1 + Math.floor(bytes / BYTES_PER_STEP);
+    const units = 1 + Math.floor(bytes / BYTES_PER_WORK_UNIT);
     if (this.#slice === undefined) {
-      if ((this.#steps += steps) <= FREE_STEPS) return;
+      if ((this.#workUnits += units) <= FREE_WORK_UNITS) return;
       this.#slice = new TimeSlice(this.#onNextSlice.bind(this));
     }
-    this.#slice.step(steps);
+    this.#slice.countWork(units);
   }
 
   #onNextSlice(): void {
@@ -310,7 +310,8 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
   /** Input was malformed or timed out. The error is sent after the replies to earlier requests. */
   #fail(fault: HttpError): void {
     const last = this.#open.at(-1);
-    const failed = last?.isComplete === false ? last : this.#accept(standIn(this.#parser.method));
+    const failed =
+      last?.isComplete === false ? last : this.#accept(placeholderHead(this.#parser.method));
     this.#stopReading();
     failed.fail(fault);
   }
@@ -373,7 +374,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.#started--;
     this.#written--;
     this.#reading = undefined;
-    if (this.#open.length === 0 && !this.#parser.hasInput) this.#steps = 0;
+    if (this.#open.length === 0 && !this.#parser.hasInput) this.#workUnits = 0;
     first.close();
     return true;
   }
@@ -420,7 +421,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
 }
 
 /** Replaces a head that could not be parsed, so that the error is sent like any other reply. */
-function standIn(method = "GET"): RequestHead {
+function placeholderHead(method = "GET"): RequestHead {
   return {
     text: `${method} / HTTP/1.1\r\n`,
     method,

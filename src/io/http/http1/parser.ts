@@ -100,7 +100,7 @@ export class RequestParser {
     if (this.#state === "body" && this.#remainingBytes === 0) return this.#endMessage();
     try {
       while (this.hasInput) {
-        const parsed = this.#step();
+        const parsed = this.#parseNext();
         if (parsed !== undefined) return parsed;
       }
       return undefined;
@@ -118,7 +118,7 @@ export class RequestParser {
     return this.#fail(badRequest("The request was cut short."));
   }
 
-  #step(): Parsed | undefined {
+  #parseNext(): Parsed | undefined {
     switch (this.#state) {
       case "requestLine":
         return this.#readHeadStart();

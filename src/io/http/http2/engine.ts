@@ -13,7 +13,7 @@ import type { Peer } from "../../sockets/listener.js";
 import { wasReset } from "../../sockets/reset-watch.js";
 import type { TransactionHandler } from "../transaction.js";
 import { ReadPacer } from "./read-pacer.js";
-import { Http2Transaction, type Multiplex } from "./transaction.js";
+import { Http2Transaction, type SharedConnection } from "./transaction.js";
 
 const MAX_STRANDED_BYTES = 16 * MiB;
 
@@ -51,7 +51,7 @@ export class Http2Engine {
   }
 }
 
-class Http2Connection implements Connection, Multiplex {
+class Http2Connection implements Connection, SharedConnection {
   readonly peer: Peer;
   readonly secure = true;
   readonly handler: TransactionHandler;
@@ -96,7 +96,7 @@ class Http2Connection implements Connection, Multiplex {
           if (this.#strandedBytes > MAX_STRANDED_BYTES) this.wrapUp();
         });
         transaction.start(settings);
-        this.pacer.step();
+        this.pacer.countWork();
       },
     );
   }
@@ -104,7 +104,7 @@ class Http2Connection implements Connection, Multiplex {
   checkTimeouts(now: number): void {
     const { idleTimeoutMs, keepAliveTimeoutMs, headTimeoutMs } = this.#settings;
     // The pacer may have waited for a write of TLS's own, after which the session does not resume.
-    this.pacer.goOn();
+    this.pacer.resume();
     for (const transaction of this.#open) transaction.checkTimeouts(now, idleTimeoutMs);
     if (this.#open.size > 0) {
       this.#idle.reset();

@@ -13,7 +13,7 @@ interface TlsHandle {
  */
 export class ReadPacer {
   readonly #socket: Socket;
-  readonly #slice = new TimeSlice(() => this.goOn());
+  readonly #slice = new TimeSlice(() => this.resume());
   #isStopped = false;
 
   constructor(socket: Socket) {
@@ -24,15 +24,15 @@ export class ReadPacer {
     return (this.#socket as { _handle?: TlsHandle | null })._handle;
   }
 
-  step(): void {
-    this.#slice.step();
+  countWork(): void {
+    this.#slice.countWork();
     if (!this.#slice.isOver || this.#handle?.writeQueueSize === undefined) return;
     this.#isStopped = true;
     this.#handle.readStop?.();
   }
 
   /** Resumes reading, if it was stopped and no write is pending. */
-  goOn(): void {
+  resume(): void {
     if (!this.#isStopped || this.#socket.destroyed) return;
     // A session does not read while it writes, which is backpressure on a client that reads no
     // replies. The session resumes by itself after the write.

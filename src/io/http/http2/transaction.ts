@@ -19,12 +19,12 @@ const HOP_HEADERS = new Set(["connection", "proxy-connection", "te", "http2-sett
 const SLICE_BYTES = 32 * 1024;
 
 /** What a transaction needs of the connection that it shares with others. */
-export interface Multiplex extends TransactionConnection {
+export interface SharedConnection extends TransactionConnection {
   readonly pacer: ReadPacer;
 }
 
 /** One HTTP/2 stream as a `Transaction`. */
-export class Http2Transaction extends BaseTransaction<Multiplex> implements Transaction {
+export class Http2Transaction extends BaseTransaction<SharedConnection> implements Transaction {
   readonly method: string;
   readonly target: string;
   readonly head: string;
@@ -43,7 +43,7 @@ export class Http2Transaction extends BaseTransaction<Multiplex> implements Tran
   #bodyOpened = false;
 
   constructor(
-    connection: Multiplex,
+    connection: SharedConnection,
     stream: ServerHttp2Stream,
     headers: IncomingHttpHeaders,
     raw: readonly string[],
@@ -64,7 +64,7 @@ export class Http2Transaction extends BaseTransaction<Multiplex> implements Tran
       else this.#isWellFormed = false;
     }
     this.head = head;
-    if (!stream.endAfterHeaders) packSmallPieces(stream, () => connection.pacer.step());
+    if (!stream.endAfterHeaders) packSmallPieces(stream, () => connection.pacer.countWork());
     // A reset also ends the body as if it were whole. "aborted" comes before that.
     const close = (): void => this.dropObserver();
     stream.on("aborted", close).on("error", close).on("close", close);

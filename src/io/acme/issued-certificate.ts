@@ -10,7 +10,7 @@ import { hostNamesOf } from "../../shared/network/certificate-names.js";
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
 /** A certificate that has been checked, with its chain and key as PEM. */
-export interface Issued {
+export interface IssuedCertificate {
   readonly cert: string;
   readonly key: string;
   readonly names: readonly string[];
@@ -28,7 +28,11 @@ export function pemOf(key: KeyObject): string {
 }
 
 /** Throws unless `chain` is whole, and is for this key and these hosts. */
-export function readIssued(chain: string, key: KeyObject, hosts: readonly string[]): Issued {
+export function readIssued(
+  chain: string,
+  key: KeyObject,
+  hosts: readonly string[],
+): IssuedCertificate {
   const certificates = (chain.match(CERTIFICATE) ?? []).map((pem) => new X509Certificate(pem));
   const [leaf, issuer] = certificates;
   if (leaf === undefined) throw new Error("it holds no certificate");
@@ -52,11 +56,11 @@ export function readIssued(chain: string, key: KeyObject, hosts: readonly string
  * Certificate and key share a file, so that one rename replaces both. The key comes last, so that a
  * truncated file lacks the key and is rejected.
  */
-export function formatStored({ cert, key }: Issued): string {
+export function formatStored({ cert, key }: IssuedCertificate): string {
   return cert + key;
 }
 
-export function parseStored(text: string, hosts: readonly string[]): Issued {
+export function parseStored(text: string, hosts: readonly string[]): IssuedCertificate {
   return readIssued(text, parseKey(text), hosts);
 }
 

@@ -4,11 +4,11 @@ import { RateLimit } from "../sockets/rate-limit.js";
 import type { IoContext } from "../thread/context.js";
 
 /** Source addresses can be forged, so the table has a limit. */
-const MOST_SENDERS = 65_536;
+const MOST_SOURCES = 65_536;
 const SWEEP_MS = 1000;
 
 /** What is known of one host and port. */
-export interface Sender {
+export interface Source {
   /** The weight of its datagrams that have yet to reach the application. */
   readonly unread: Gauge;
   readonly rate: RateLimit | undefined;
@@ -19,10 +19,10 @@ export interface Sender {
 /**
  * The recent sources of a socket's datagrams. While the table is full, new ones share one entry.
  */
-export class Senders {
+export class SourceTable {
   readonly #context: IoContext;
   readonly #rates: Rates;
-  readonly #byHost = new Map<string, Map<number, Sender>>();
+  readonly #byHost = new Map<string, Map<number, Source>>();
   #count = 0;
   #sweeper: NodeJS.Timeout | undefined;
 
@@ -31,42 +31,42 @@ export class Senders {
     this.#rates = rates;
   }
 
-  find(host: string, port: number): Sender {
-    const sender =
+  find(host: string, port: number): Source {
+    const source =
       this.#byHost.get(host)?.get(port) ??
-      (this.#count < MOST_SENDERS ? this.#add(host, port) : this.#crowd());
-    sender.isActive = true;
-    return sender;
+      (this.#count < MOST_SOURCES ? this.#add(host, port) : this.#overflowEntry());
+    source.isActive = true;
+    return source;
   }
 
-  #crowd(): Sender {
+  #overflowEntry(): Source {
     return this.#byHost.get("")?.get(0) ?? this.#add("", 0);
   }
 
-  #add(host: string, port: number): Sender {
-    const { gauges, stalls } = this.#context;
-    const sender = {
+  #add(host: string, port: number): Source {
+    const { gauges, loopLag } = this.#context;
+    const source = {
       unread: gauges.create(),
-      rate: RateLimit.of(this.#rates, stalls),
+      rate: RateLimit.of(this.#rates, loopLag),
       isActive: true,
     };
-    const byPort = this.#byHost.get(host) ?? new Map<number, Sender>();
-    this.#byHost.set(host, byPort.set(port, sender));
+    const byPort = this.#byHost.get(host) ?? new Map<number, Source>();
+    this.#byHost.set(host, byPort.set(port, source));
     this.#count++;
     this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
-    return sender;
+    return source;
   }
 
   /** Sweeps continue after the socket has closed, until the application has read every datagram. */
   #sweep(): void {
     for (const [host, byPort] of this.#byHost) {
-      for (const [port, sender] of byPort) {
-        if (!sender.isActive && sender.unread.value === 0 && sender.rate?.isSettled !== false) {
-          this.#context.gauges.free(sender.unread.id);
+      for (const [port, source] of byPort) {
+        if (!source.isActive && source.unread.value === 0 && source.rate?.isSettled !== false) {
+          this.#context.gauges.free(source.unread.id);
           byPort.delete(port);
           this.#count--;
         }
-        sender.isActive = false;
+        source.isActive = false;
       }
       if (byPort.size === 0) this.#byHost.delete(host);
     }

@@ -9,7 +9,7 @@ import { TimeSlice } from "./time-slice.js";
  * window is full of unacknowledged data, while the bridge is crowded, or when its time slice is
  * over.
  */
-export class Intake {
+export class FlowControl {
   readonly slice: TimeSlice;
   readonly rate: RateLimit | undefined;
   readonly #context: IoContext;
@@ -19,7 +19,7 @@ export class Intake {
   /** `onRoom` is called when it is worth asking `hasRoom` again. */
   constructor(context: IoContext, rates: Partial<Rates>, onRoom: () => void) {
     this.slice = new TimeSlice(onRoom);
-    this.rate = RateLimit.of(rates, context.stalls);
+    this.rate = RateLimit.of(rates, context.loopLag);
     this.#context = context;
     this.#onRoom = onRoom;
   }

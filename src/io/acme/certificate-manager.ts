@@ -1,14 +1,14 @@
 import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { Transaction } from "../http/transaction.js";
-import { Keeper, type AcmeHost } from "./keeper.js";
+import { ManagedCertificate, type AcmeHost } from "./managed-certificate.js";
 import { isToken } from "./store.js";
 
 const CHALLENGES = "/.well-known/acme-challenge/";
 
 /** All the certificates that one webserver obtains, and the answers to their challenges. */
-export class Keepers {
+export class CertificateManager {
   readonly #host: AcmeHost;
-  readonly #byHosts = new Map<string, Keeper>();
+  readonly #byHosts = new Map<string, ManagedCertificate>();
 
   constructor(host: AcmeHost) {
     this.#host = host;
@@ -16,16 +16,16 @@ export class Keepers {
 
   /** Replaces the managed certificate for the same hosts. If this throws, the old one stays. */
   async add(settings: AcmeSettings): Promise<void> {
-    const keeper = new Keeper(this.#host, settings);
-    await keeper.open();
+    const certificate = new ManagedCertificate(this.#host, settings);
+    await certificate.open();
     const key = settings.hosts.join();
     this.#byHosts.get(key)?.stop();
-    this.#byHosts.set(key, keeper);
-    void keeper.run();
+    this.#byHosts.set(key, certificate);
+    void certificate.run();
   }
 
   stop(): void {
-    for (const keeper of this.#byHosts.values()) keeper.stop();
+    for (const certificate of this.#byHosts.values()) certificate.stop();
   }
 
   /** Whether the request looks like an HTTP-01 challenge. */

@@ -4,7 +4,7 @@ const BEAT_MS = 250;
  * Adds up event-loop lag: the time in which this thread was blocked or paused. It starts on first
  * use.
  */
-export class Stalls {
+export class LoopLag {
   #totalMs = 0;
   #beatAt: number | undefined;
 

@@ -3,17 +3,17 @@ import type { AcmeSettings } from "../../bridge/protocol/acme.js";
 import type { Credentials } from "../../bridge/protocol/server.js";
 import { LacewingError } from "../../util/errors.js";
 import type { Reporter } from "../thread/reporter.js";
-import type { Issued } from "./issued.js";
-import type { Lock } from "./lock.js";
-import { order } from "./order.js";
-import { OrderError } from "./order-error.js";
 import { nextBackOff, type BackOff } from "./back-off.js";
+import type { IssuedCertificate } from "./issued-certificate.js";
+import type { Lock } from "./lock.js";
+import { OrderError } from "./order-error.js";
+import { order } from "./order.js";
 import { Store } from "./store.js";
 
 /** Sleeps are short, because timers stop during suspend and do not follow changes to the clock. */
-const LONGEST_REST_MS = 60_000;
+const LONGEST_SLEEP_MS = 60_000;
 /** How often the folder is polled while a certificate is due. */
-const LOOK_EVERY_MS = 500;
+const POLL_INTERVAL_MS = 500;
 /**
  * How long to wait before reporting that there is no plain port. Meanwhile the application may call
  * `host`, or another process may start an order.
@@ -31,20 +31,20 @@ export interface AcmeHost {
  * Obtains and renews one certificate. Each round starts from the files in the folder, so it picks
  * up the work of another process or of an earlier run.
  */
-export class Keeper {
+export class ManagedCertificate {
   readonly store: Store;
   readonly #host: AcmeHost;
   readonly #settings: AcmeSettings;
   readonly #subject: string;
   readonly #stopping = new AbortController();
-  #current: Issued | undefined;
+  #current: IssuedCertificate | undefined;
   /** A certificate that could not be saved, for example because the disk was full. */
-  #unsaved: Issued | undefined;
+  #unsaved: IssuedCertificate | undefined;
   #lock: Lock | undefined;
   /** The back-off, kept in memory when the folder cannot be written. */
   #unsavedBackOff: BackOff | undefined;
-  #toldRetryAt: number | undefined;
-  #portIsMissedAt: number | undefined;
+  #reportedRetryAt: number | undefined;
+  #reportPortAt: number | undefined;
 
   constructor(host: AcmeHost, settings: AcmeSettings) {
     this.#host = host;
@@ -68,9 +68,9 @@ export class Keeper {
   async run(): Promise<void> {
     const { signal } = this.#stopping;
     while (!signal.aborted) {
-      await this.#round().catch((error: unknown) => this.#failUnsaved(error));
-      const restMs = Math.min(Math.max(this.#dueInMs(), LOOK_EVERY_MS), LONGEST_REST_MS);
-      await sleep(restMs, undefined, { signal }).catch(() => "Stopped.");
+      await this.#round().catch((error: unknown) => this.#backOffInMemory(error));
+      const sleepMs = Math.min(Math.max(this.#dueInMs(), POLL_INTERVAL_MS), LONGEST_SLEEP_MS);
+      await sleep(sleepMs, undefined, { signal }).catch(() => "Stopped.");
     }
   }
 
@@ -85,10 +85,10 @@ export class Keeper {
 
   async #round(): Promise<void> {
     if (!(await this.#isTimeToOrder())) {
-      this.#portIsMissedAt = undefined;
+      this.#reportPortAt = undefined;
       return;
     }
-    if (!this.#host.hasPlainPort) return this.#missPort();
+    if (!this.#host.hasPlainPort) return this.#reportMissingPort();
     this.#lock = await this.store.takeLock();
     if (this.#lock === undefined) return;
     try {
@@ -109,7 +109,7 @@ export class Keeper {
     if (this.#dueInMs() > 0) return false;
     const backOff = await this.store.readBackOff();
     if (backOff === undefined || Date.now() >= backOff.retryAt) return true;
-    this.#tell(backOff, ` To try sooner, delete ${this.store.retryFile}.`);
+    this.#reportBackOff(backOff, ` To try sooner, delete ${this.store.retryFile}.`);
     return false;
   }
 
@@ -146,7 +146,7 @@ export class Keeper {
     );
   }
 
-  #adopt(issued: Issued): void {
+  #adopt(issued: IssuedCertificate): void {
     this.#serve(issued);
     this.#current = issued;
     this.#unsavedBackOff = undefined;
@@ -154,7 +154,7 @@ export class Keeper {
 
   /** After a host is added, serves an older certificate for the others until the new one comes. */
   async #serveStopgap(): Promise<void> {
-    const covered = ({ names }: Issued): number =>
+    const covered = ({ names }: IssuedCertificate): number =>
       this.#settings.hosts.filter((host) => names.includes(host)).length;
     const [best] = (await this.store.readAllCertificates())
       .filter((issued) => covered(issued) > 0 && issued.expiresAt > Date.now())
@@ -162,36 +162,36 @@ export class Keeper {
     if (best !== undefined) this.#serve(best);
   }
 
-  #serve({ cert, key, expiresAt }: Issued): void {
+  #serve({ cert, key, expiresAt }: IssuedCertificate): void {
     if (this.#stopping.signal.aborted) return;
     this.#host.setNamedCertificate(`obtained for ${this.#subject}`, { cert, key });
     Atomics.store(this.#settings.expiry, 0, BigInt(expiresAt));
   }
 
   /** Reports the missing port instead of ordering: failed orders count against rate limits. */
-  async #missPort(): Promise<void> {
+  async #reportMissingPort(): Promise<void> {
     if (await this.store.isLocked()) return;
-    this.#portIsMissedAt ??= performance.now() + PORT_GRACE_MS;
-    if (performance.now() < this.#portIsMissedAt) return;
-    this.#portIsMissedAt = performance.now() + REMIND_EVERY_MS;
+    this.#reportPortAt ??= performance.now() + PORT_GRACE_MS;
+    if (performance.now() < this.#reportPortAt) return;
+    this.#reportPortAt = performance.now() + REMIND_EVERY_MS;
     const message =
       `Cannot obtain a certificate for ${this.#subject}: this server has no plain HTTP port, ` +
       "where the authority would verify it. Host one on port 80, or on a port that 80 leads to.";
     this.#report(new OrderError(message));
   }
 
-  #failUnsaved(error: unknown): void {
+  #backOffInMemory(error: unknown): void {
     this.#keepUnsaved(nextBackOff(this.#unsavedBackOff, error, this.#current?.lifetimeMs));
   }
 
   #keepUnsaved(backOff: BackOff): void {
     this.#unsavedBackOff = backOff;
-    this.#tell(backOff, "");
+    this.#reportBackOff(backOff, "");
   }
 
-  #tell({ code, reason, retryAt }: BackOff, hint: string): void {
-    if (retryAt === this.#toldRetryAt) return;
-    this.#toldRetryAt = retryAt;
+  #reportBackOff({ code, reason, retryAt }: BackOff, hint: string): void {
+    if (retryAt === this.#reportedRetryAt) return;
+    this.#reportedRetryAt = retryAt;
     const expiry = this.#current && new Date(this.#current.expiresAt).toISOString();
     const failed =
       expiry === undefined
@@ -207,7 +207,7 @@ export class Keeper {
 }
 
 /** This counts as a failure. Otherwise a wrong clock would cause one order after another. */
-function dueAtOnce({ lifetimeMs }: Issued): OrderError {
+function dueAtOnce({ lifetimeMs }: IssuedCertificate): OrderError {
   const message = "the new certificate is already due for renewal. Check this machine's clock.";
   return new OrderError(message, { retryAfterMs: lifetimeMs / 3 });
 }
