@@ -39,10 +39,7 @@ export class RedisConnection {
   readonly #listener: RedisClient;
   readonly #readyHooks: ((runId: string | undefined) => void)[] = [];
   readonly #inFlight = new Set<Promise<unknown>>();
-  /**
-   * Settles with the first attempt to connect, or after `timeoutMs`. The first commands wait for
-   * it.
-   */
+  /** Settles after the first attempt to connect, or `timeoutMs`. Early commands wait for it. */
   readonly #started: Promise<void>;
   readonly #prober: NodeJS.Timeout;
   #endStart = (): void => undefined;

@@ -56,10 +56,7 @@ for index, key in ipairs(KEYS) do
   end
 end`;
 
-/**
- * Takes the idle time-out and the lifetime. Returns 1 if it took over the session at the second
- * key.
- */
+/** Takes the idle time-out and the lifetime. Returns 1 if it took over the second key's session. */
 export const CREATE = `${COMMON}
 local moves = KEYS[2] and redis.call('EXISTS', KEYS[2]) == 1
 if moves then

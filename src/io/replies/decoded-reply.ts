@@ -13,10 +13,7 @@ import { addValidators, failsPrecondition, isFresh } from "./conditions.js";
 import type { FileBody } from "./file-body.js";
 import type { ReplyWriter } from "./reply-writer.js";
 
-/**
- * For the whole I/O thread. Each stream holds a window of up to 16 MiB for as long as its reader
- * takes.
- */
+/** For the whole I/O thread. Each stream holds up to 16 MiB for as long as its reader takes. */
 const MAX_STREAMS = 16;
 let streams = 0;
 

@@ -83,8 +83,7 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
   }
 
   /**
-   * Also called on this thread. If OpenSSL refuses the certificate, this throws and changes
-   * nothing.
+   * Also called on this thread. Throws, and changes nothing, if OpenSSL refuses the certificate.
    */
   setNamedCertificate(key: string, credentials: Credentials): void {
     this.#gate.setCertificate(key, credentials);

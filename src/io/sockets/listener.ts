@@ -53,10 +53,7 @@ export interface Acceptor {
   accept(socket: Socket, peer: Peer): void;
 }
 
-/**
- * A listening TCP port or Unix socket, for every protocol. Hands on the connections that are
- * allowed in.
- */
+/** A listening TCP port or Unix socket, for any protocol. Hands on the allowed connections. */
 export class Listener {
   readonly #context: IoContext;
   readonly #acceptor: Acceptor;

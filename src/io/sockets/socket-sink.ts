@@ -155,8 +155,7 @@ export class SocketSink implements Sink {
   }
 
   /**
-   * `_handle.fd` is undocumented and may be missing; on Windows it is -1. Node's stream then
-   * writes.
+   * `_handle.fd` is undocumented, and -1 on Windows. Without it, Node's stream does the writing.
    */
   #descriptor(): number {
     const handle = (this.#socket as { _handle?: Handle })._handle;

@@ -43,8 +43,7 @@ export class TcpService extends HostService implements ServerCommands, StreamOwn
 
   broadcast(streamIds: number[], data: string | Buffer): void {
     const bytes = toWire(this.settings.framing, data);
-    // When more commands wait, some are likely for the same peers, and can share their system
-    // calls.
+    // Waiting commands are likely to be for the same peers, and can then share system calls.
     const gathers = this.context.inbox.waiting > 0;
     for (const id of streamIds) {
       const stream = this.#streams.get(id);

@@ -67,10 +67,7 @@ export class IoContext implements Sender {
     return new Remote(this, id);
   }
 
-  /**
-   * The events of one loop iteration are flushed together, since waking the application is the main
-   * cost.
-   */
+  /** One loop iteration's events are flushed together: waking the application is the main cost. */
   put(target: number, name: MessageName, args: readonly unknown[]): void {
     this.outbox.put(target, name, args);
     const count = ++this.#eventsInIteration;

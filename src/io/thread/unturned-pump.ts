@@ -16,10 +16,7 @@ export class UnturnedPumpWarning {
   readonly #control: Int32Array;
   readonly #isServing: () => boolean;
   #timer: NodeJS.Timeout | undefined;
-  /**
-   * `TURNED_TOGGLES` when the timer started. If it has not changed by then, nobody has turned the
-   * pump.
-   */
+  /** `TURNED_TOGGLES` when the timer started. If it stays the same, nobody has turned the pump. */
   #togglesAtStart: number | undefined;
   #hasWarned = false;
 

@@ -77,8 +77,7 @@ export class Handshake implements Connection {
   }
 
   checkTimeouts(): void {
-    // A handshake has its own timer: the sweep's interval is set before handshakeTimeoutMs is
-    // known.
+    // It has its own timer: the sweep's interval is set before handshakeTimeoutMs is known.
   }
 
   wrapUp(): void {

@@ -125,8 +125,7 @@ export class UdpService implements UdpCommands, Service {
   #hasRoomFor({ unread }: Source): boolean {
     const own = unread.value;
     if (own >= 2 * this.#settings.maxUnreadBytes - this.#unread.value) return false;
-    // Likewise for the pump's backlog: one source gets half, and datagrams never get the last
-    // quarter.
+    // Likewise in the pump's backlog: one source gets half, and no datagram gets the last quarter.
     return !this.#context.isFilledTo(3 / 4, own / 2);
   }
 }

@@ -184,8 +184,7 @@ export class MultipartReader {
   }
 
   /**
-   * Keeps each part's headers, and gives busboy fake headers that make it stream the part as a
-   * file.
+   * Keeps each part's headers, and gives busboy fake ones so that it streams the part as a file.
    */
   #interceptHeaders(): void {
     let current: HeaderParser | null = null;

@@ -116,10 +116,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
     });
   }
 
-  /**
-   * No byte of the reply leaves before `work` is done. If `work` resolves to an error, that is the
-   * reply.
-   */
+  /** No byte of the reply leaves before `work` is done. An error from `work` becomes the reply. */
   holdReply(work: Promise<HttpError | undefined>): void {
     this.#reply.waitFor(work);
   }

@@ -41,7 +41,7 @@ export class OutgoingReply {
     return this.#awaited !== undefined;
   }
 
-  /** No byte leaves before `work` is done. If `work` resolves to an error, that is the reply. */
+  /** No byte leaves before `work` is done. An error from `work` becomes the reply. */
   waitFor(work: Promise<HttpError | undefined>): void {
     this.#awaited = Promise.all([this.#awaited, work]).then(([earlier, later]) => earlier ?? later);
   }

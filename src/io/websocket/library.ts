@@ -22,7 +22,7 @@ function loadByPath(): Library {
   return load(join(dirname(load.resolve("ws/package.json")), "index.js")) as Library;
 }
 
-/** A buffered piece's overhead. It sets how many pieces a large message may come in. */
+/** The overhead of a buffered piece. One piece per this many bytes at most doubles a message. */
 const PIECE_BYTES = 256;
 const LARGEST_INT32 = 2 ** 31 - 1;
 

@@ -146,10 +146,7 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     this.advance();
   }
 
-  /**
-   * Does all the work that is possible now. Callbacks may re-enter, so only the outermost call
-   * loops.
-   */
+  /** Does all the work that it can. Callbacks may re-enter, so only the outermost call loops. */
   advance(): void {
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;

@@ -1,5 +1,4 @@
-// What the lines of a request's head must look like, and what they say about its framing (RFC
-// 9112).
+// The syntax of a request's head, and what it says about the body's framing (RFC 9112).
 import { joinValues, lineStart, trimBlanks } from "../../../shared/http/request-head.js";
 import { badRequest, HttpError, show } from "../../../util/errors.js";
 import { noProxy } from "../refusals.js";
