@@ -6,7 +6,7 @@ import { invalidArgument, refused, unusable } from "./errors.js";
 import { readSettings } from "./options.js";
 import type { ChannelClientOptions, ChannelTransport, Settings } from "./options.js";
 import { probe, sleep, TRANSPORTS, WrongReply, type Transport } from "./transports.js";
-import type { Page } from "./wire.js";
+import type { Batch } from "./wire.js";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 15_000;
@@ -123,9 +123,9 @@ export class ChannelClient<Message = unknown> {
   async #tryEachTransport(): Promise<boolean> {
     const { transports, connectTimeoutMs, silenceTimeoutMs } = this.#settings;
     for (const transport of transports) {
-      const firstPageMs = transport === transports.at(-1) ? silenceTimeoutMs : connectTimeoutMs;
+      const firstBatchMs = transport === transports.at(-1) ? silenceTimeoutMs : connectTimeoutMs;
       for (let failures = 0; failures < 2;) {
-        const outcome = await this.#connect(TRANSPORTS[transport], firstPageMs, transport);
+        const outcome = await this.#connect(TRANSPORTS[transport], firstBatchMs, transport);
         this.#setState("connecting");
         if (outcome.opened && outcome.lastedMs >= STEADY_MS) this.#retryMs = FIRST_RETRY_MS;
         if (outcome.opened && !outcome.stalled) {
@@ -151,7 +151,7 @@ export class ChannelClient<Message = unknown> {
   }
 
   /** Runs one connection to its end. With a `name`, its first page opens the client. */
-  async #connect(run: Transport, firstPageMs: number, name?: ChannelTransport): Promise<Outcome> {
+  async #connect(run: Transport, firstBatchMs: number, name?: ChannelTransport): Promise<Outcome> {
     const outcome: Outcome = { opened: false, stalled: false, lastedMs: 0, status: undefined };
     if (this.#isClosed()) return outcome;
     const { url, credentials, silenceTimeoutMs } = this.#settings;
@@ -162,21 +162,21 @@ export class ChannelClient<Message = unknown> {
       outcome.stalled = outcome.lastedMs < silenceTimeoutMs;
       ender.abort();
     };
-    let timer = setTimeout(timeOut, firstPageMs);
+    let timer = setTimeout(timeOut, firstBatchMs);
     const progress = (): void => {
       if (signal.aborted) return;
       outcome.lastedMs = performance.now() - startedAt;
       clearTimeout(timer);
-      timer = setTimeout(timeOut, outcome.opened ? silenceTimeoutMs : firstPageMs);
+      timer = setTimeout(timeOut, outcome.opened ? silenceTimeoutMs : firstBatchMs);
     };
-    const receive = (page: Page): void => {
+    const receive = (batch: Batch): void => {
       if (signal.aborted) return;
       outcome.opened = true;
       progress();
       // A hook for "open" can count on a cursor, unless it would be ahead of some messages.
-      if (page.messages.length === 0 && !page.missed) this.#cursor = page.cursor;
+      if (batch.messages.length === 0 && !batch.missed) this.#cursor = batch.cursor;
       if (name !== undefined) this.#setState("open", name);
-      this.#deliver(page);
+      this.#deliver(batch);
     };
     this.#closer.signal.addEventListener("abort", () => ender.abort(), { signal });
     try {
@@ -191,7 +191,7 @@ export class ChannelClient<Message = unknown> {
     return outcome;
   }
 
-  #deliver({ cursor, messages, missed }: Page): void {
+  #deliver({ cursor, messages, missed }: Batch): void {
     const calls = messages.map((message) => () => this.#onMessage?.(message as Message));
     if (missed) calls.unshift(() => this.#onMissed?.());
     for (const call of calls) {

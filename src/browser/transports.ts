@@ -1,5 +1,5 @@
 import type { ChannelTransport } from "./options.js";
-import { decodePage, EventDecoder, type Page } from "./wire.js";
+import { decodeBatch, EventDecoder, type Batch } from "./wire.js";
 
 /** An empty poll is not repeated faster than this, whatever answers it. */
 const MIN_EMPTY_POLL_MS = 250;
@@ -13,7 +13,7 @@ export interface Link {
   cursor(): string | undefined;
   /** Some bytes have come, perhaps not a whole page. */
   progress(): void;
-  receive(page: Page): void;
+  receive(batch: Batch): void;
 }
 
 /** Runs one connection, and settles when that ends for any reason, the link's signal included. */
@@ -34,8 +34,8 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
     const socket = new WebSocket(urlAt(link, link.cursor()).replace(/^http/, "ws"));
     socket.onmessage = ({ data }) => {
       // The application may send frames of its own on the same socket.
-      const page = typeof data === "string" ? decodePage(data) : undefined;
-      if (page !== undefined) link.receive(page);
+      const batch = typeof data === "string" ? decodeBatch(data) : undefined;
+      if (batch !== undefined) link.receive(batch);
     };
     return new Promise((resolve) => {
       socket.onclose = () => resolve();
@@ -51,7 +51,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
   async events(link) {
     const decoder = new EventDecoder();
     await get(link, link.cursor(), "text/event-stream", (text) => {
-      for (const page of decoder.push(text)) link.receive(page);
+      for (const batch of decoder.push(text)) link.receive(batch);
     });
   },
 
@@ -60,9 +60,9 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
     await probe(link);
     for (;;) {
       const startedAt = performance.now();
-      const page = await poll(link, link.cursor());
-      link.receive(page);
-      if (page.messages.length > 0) continue;
+      const batch = await poll(link, link.cursor());
+      link.receive(batch);
+      if (batch.messages.length > 0) continue;
       await sleep(startedAt + MIN_EMPTY_POLL_MS - performance.now(), link.signal);
     }
   },
@@ -70,9 +70,9 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
 
 /** Polls with no cursor, which is answered at once. A client that has a cursor stays at it. */
 export async function probe(link: Link): Promise<void> {
-  const page = await poll(link, undefined);
+  const batch = await poll(link, undefined);
   const cursor = link.cursor();
-  link.receive(cursor === undefined ? page : { cursor, messages: [], missed: false });
+  link.receive(cursor === undefined ? batch : { cursor, messages: [], missed: false });
 }
 
 /** Resolves after `ms`, or as soon as `signal` is aborted. */
@@ -89,12 +89,12 @@ export function sleep(ms: number, signal: AbortSignal): Promise<void> {
   });
 }
 
-async function poll(link: Link, cursor: string | undefined): Promise<Page> {
+async function poll(link: Link, cursor: string | undefined): Promise<Batch> {
   let body = "";
   await get(link, cursor, "application/json", (text) => (body += text));
-  const page = decodePage(body);
-  if (page === undefined) throw new WrongReply(200);
-  return page;
+  const batch = decodeBatch(body);
+  if (batch === undefined) throw new WrongReply(200);
+  return batch;
 }
 
 async function get(

@@ -1,15 +1,15 @@
 /** What the server sends, by any transport: messages, and the cursor that comes after them. */
-export interface Page {
+export interface Batch {
   readonly cursor: string;
   readonly messages: readonly unknown[];
   readonly missed: boolean;
 }
 
 /** Reads a poll's reply or a WebSocket's frame. Gives `undefined` for any other text. */
-export function decodePage(text: string): Page | undefined {
+export function decodeBatch(text: string): Batch | undefined {
   const { cursor, messages, missed } = (parseJson(text) ?? {}) as Record<string, unknown>;
-  const isPage = typeof cursor === "string" && Array.isArray(messages);
-  return isPage ? { cursor, messages, missed: missed === true } : undefined;
+  const isBatch = typeof cursor === "string" && Array.isArray(messages);
+  return isBatch ? { cursor, messages, missed: missed === true } : undefined;
 }
 
 /** Reads a channel's event stream, a page for each event. One that is cut short never comes out. */
@@ -17,7 +17,7 @@ export class EventDecoder {
   #unfinishedLine = "";
   readonly #fields = new Map<string, string>();
 
-  *push(text: string): Generator<Page> {
+  *push(text: string): Generator<Batch> {
     const lines = text.split("\n");
     lines[0] = this.#unfinishedLine + (lines[0] ?? "");
     this.#unfinishedLine = lines.pop() ?? "";

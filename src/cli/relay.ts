@@ -39,18 +39,18 @@ With --domain, --wss-port is 443 by default, and --ws-port, where the authority 
       ...OBTAIN_FLAGS,
     };
     const { values } = parseArgs({ args, options });
-    const obtaining = readObtainFlags(values);
-    if (obtaining !== undefined && values.host === undefined) throw missingHost();
+    const toObtain = readObtainFlags(values);
+    if (toObtain !== undefined && values.host === undefined) throw missingHost();
     const {
       port = "6121",
-      "ws-port": wsPort = obtaining && "80",
-      "wss-port": wssPort = obtaining && "443",
+      "ws-port": wsPort = toObtain && "80",
+      "wss-port": wssPort = toObtain && "443",
       cert,
       key,
       host = "127.0.0.1",
     } = values;
     if (
-      (wssPort === undefined) !== ((cert ?? obtaining) === undefined) ||
+      (wssPort === undefined) !== ((cert ?? toObtain) === undefined) ||
       (key !== undefined && cert === undefined)
     ) {
       throw usageError(
@@ -67,7 +67,7 @@ With --domain, --wss-port is 443 by default, and --ws-port, where the authority 
       const server = logging(new RelayServer(pump)).host(at(port));
       if (wsPort !== undefined) server.hostWebSocket(at(wsPort));
       if (cert !== undefined) server.loadCertificateFile(cert, { keyFile: key, watch: true });
-      if (obtaining !== undefined) server.obtainCertificate(obtaining);
+      if (toObtain !== undefined) server.obtainCertificate(toObtain);
       if (wssPort !== undefined) server.hostWebSocketSecure(at(wssPort));
       const running = runUntilSignal(pump, server);
       const ports = {
@@ -77,7 +77,7 @@ With --domain, --wss-port is 443 by default, and --ws-port, where the authority 
       };
       for (const [scheme, bound] of Object.entries(ports))
         if (bound !== undefined) announce(scheme, host, bound);
-      if (obtaining !== undefined) announceCertificates(pump, server);
+      if (toObtain !== undefined) announceCertificates(pump, server);
       await running;
     } finally {
       pump.close();

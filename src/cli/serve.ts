@@ -79,7 +79,7 @@ ${OBTAIN_HELP}
       options === undefined
         ? override(listenersOf(root), values)
         : withDomain(listenersOf(root), values, options);
-    const obtains = Boolean(listeners.obtaining?.length);
+    const obtains = Boolean(listeners.toObtain?.length);
     const named = values.handlers === undefined ? {} : await importHandlers(values.handlers);
     const setUp = (site: Site): void => {
       if (folder !== undefined) {
@@ -126,13 +126,13 @@ interface ListenFlags {
 
 /** The flags change one listener: the plain one, unless there is none or `--https` drops it. */
 function override(
-  { plain, secure, obtaining }: Listeners,
+  { plain, secure, toObtain }: Listeners,
   { port, host, https }: ListenFlags,
 ): Listeners {
   const changesSecure = https === true || plain === undefined;
   const given = (changesSecure ? secure : undefined) ?? plain ?? { where: DEFAULT_ADDRESS };
   const listener = moved(given, port, host);
-  return changesSecure ? { secure: listener, obtaining } : { plain: listener, secure, obtaining };
+  return changesSecure ? { secure: listener, toObtain } : { plain: listener, secure, toObtain };
 }
 
 /** With `--domain` there are both listeners: the file's, or else the usual ports. */
@@ -150,7 +150,7 @@ function withDomain(
   return {
     plain: moved(written[0] ?? at(80), port, host),
     secure: moved(written[1] ?? at(443), securePort, host),
-    obtaining: [{ options }],
+    toObtain: [{ options }],
     redirectToHttps: true,
   };
 }

@@ -13,9 +13,9 @@ export interface SupervisorStartup {
   /** Takes `Order`s and gives `Report`s. */
   readonly port: MessagePort;
   /** A handle of the pump. Each post makes a tick look at the reports. */
-  readonly doorbell: MessagePort;
+  readonly pumpWakePort: MessagePort;
   /** Rung for each other report, so that Node's loop reads it. */
-  readonly loopBell: MessagePort;
+  readonly loopWakePort: MessagePort;
   /** One shared cell: the id of the latest job that was given to a thread. */
   readonly lastBegun: BigInt64Array;
   /** With its preloads, which are for the job threads alone. */
@@ -35,7 +35,7 @@ export interface RunnerStartup {
   readonly networkDefaults: NetworkDefaults;
 }
 
-export interface RunOrder {
+export interface RunCommand {
   readonly kind: "run";
   /** Ids rise, and jobs begin in their order. */
   readonly id: number;
@@ -46,7 +46,7 @@ export interface RunOrder {
 }
 
 /** From the application to the supervisor. */
-export type Order = RunOrder | { readonly kind: "withdraw"; readonly id: number };
+export type PoolCommand = RunCommand | { readonly kind: "withdraw"; readonly id: number };
 
 /** From the supervisor to the application. */
 export type Report =

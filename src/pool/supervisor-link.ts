@@ -12,9 +12,9 @@ import type { LacewingError } from "../util/errors.js";
 import { describeFailure, rebuildFailure } from "./failures.js";
 import {
   HEAP_LIMITS,
-  type Order,
+  type PoolCommand,
   type Report,
-  type RunOrder,
+  type RunCommand,
   type SupervisorStartup,
 } from "./protocol.js";
 
@@ -24,7 +24,7 @@ export interface SupervisorEvents {
   /** Inside or outside a tick. */
   answered(id: number, error: LacewingError | null, result?: unknown): void;
   /** In a tick, after `answered`: once for each job that needs a tick. */
-  rang(): void;
+  woken(): void;
   /** The supervisor itself has ended, and its threads with it. */
   died(error: LacewingError): void;
 }
@@ -35,29 +35,29 @@ export class SupervisorLink {
   readonly #events: SupervisorEvents;
   readonly #worker: Worker;
   /** It has no listener: on Deno that would take a report early, and a tick would miss it. */
-  readonly #port: Port<Report, Order>;
-  readonly #loopBell: Port;
-  readonly #doorbellId: number;
+  readonly #port: Port<Report, PoolCommand>;
+  readonly #loopWakePort: Port;
+  readonly #pumpWakeId: number;
   readonly #lastBegun = new BigInt64Array(new SharedArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
   readonly #resultPorts = new Map<number, Port>();
   #closed = false;
 
   constructor(core: PumpCore, settings: PoolSettings, events: SupervisorEvents) {
     const { backend, link } = core;
-    const [port, theirPort] = backend.createPort<Report, Order>();
-    const [loopBell, theirLoopBell] = backend.createPort();
+    const [port, theirPort] = backend.createPort<Report, PoolCommand>();
+    const [loopWakePort, theirLoopWakePort] = backend.createPort();
     this.#core = core;
     this.#events = events;
     this.#port = port;
-    this.#loopBell = loopBell;
-    this.#doorbellId = link.newId();
+    this.#loopWakePort = loopWakePort;
+    this.#pumpWakeId = link.newId();
     this.#worker = startSupervisor({
       ...settings,
       poolRole: "supervisor",
       entry: findEntry(core),
       port: theirPort,
-      doorbell: link.call(link.root, "createPostPort", [this.#doorbellId]),
-      loopBell: theirLoopBell,
+      pumpWakePort: link.call(link.root, "createPostPort", [this.#pumpWakeId]),
+      loopWakePort: theirLoopWakePort,
       lastBegun: this.#lastBegun,
       nodeOptions: process.env.NODE_OPTIONS,
       startFolders,
@@ -65,23 +65,23 @@ export class SupervisorLink {
     });
 
     const ended = (): void => this.#died("it ran out of memory, or could not start");
-    link.register(this.#doorbellId, {
+    link.register(this.#pumpWakeId, {
       posted: () => {
         this.readReports();
-        events.rang();
+        events.woken();
       },
       // A blocked loop hears no `exit` event.
       closed: ended,
     } satisfies HandleEvents);
     this.#worker.on("error", (error) => this.#died(error)).on("exit", ended);
     this.#worker.unref();
-    loopBell.listen(() => this.readReports());
-    loopBell.unref();
+    loopWakePort.listen(() => this.readReports());
+    loopWakePort.unref();
   }
 
   /** Copies the input now, and throws if that cannot be done. */
-  run(order: RunOrder): void {
-    this.#port.post(order, order.transfer);
+  run(command: RunCommand): void {
+    this.#port.post(command, command.transfer);
   }
 
   /** False if the job has begun. It is then answered as usual. */
@@ -93,9 +93,9 @@ export class SupervisorLink {
 
   readReports(): void {
     // In a blocked loop its rings would pile up.
-    while (!this.#closed && this.#loopBell.receive());
+    while (!this.#closed && this.#loopWakePort.receive());
     for (let next; !this.#closed && (next = this.#port.receive());) {
-      this.#hear(next.message);
+      this.#handle(next.message);
     }
   }
 
@@ -106,14 +106,15 @@ export class SupervisorLink {
 
   close(): void {
     this.#closed = true;
-    this.#core.link.unregister(this.#doorbellId);
-    for (const port of [this.#port, this.#loopBell, ...this.#resultPorts.values()]) port.close();
+    this.#core.link.unregister(this.#pumpWakeId);
+    for (const port of [this.#port, this.#loopWakePort, ...this.#resultPorts.values()])
+      port.close();
     // Node ends a thread's own threads with it.
     void this.#worker.terminate();
     this.#worker.unref();
   }
 
-  #hear(report: Report): void {
+  #handle(report: Report): void {
     if (this.#closed) return;
     if (report.kind === "done") {
       this.#readResult(report.id, report.thread);
@@ -159,7 +160,7 @@ function startSupervisor(startup: SupervisorStartup): Worker {
         execArgv,
         resourceLimits: HEAP_LIMITS,
         workerData: startup,
-        transferList: [startup.port, startup.doorbell, startup.loopBell],
+        transferList: [startup.port, startup.pumpWakePort, startup.loopWakePort],
       }),
   );
 }

@@ -137,7 +137,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
     const supervisor = new SupervisorLink(this.#core, this.#settings, {
       answered: (id, error, result) => this.#answered(id, error, result),
       // One callback for each ring, so that a tick's maxEvents and budgetMs hold.
-      rang: () => this.#finished.shift()?.(),
+      woken: () => this.#finished.shift()?.(),
       died: (error) => this.#stop(error),
     });
     this.#core.closeListeners.add(this.#closeListener);

@@ -79,15 +79,18 @@ export class RelayServer<Tag = unknown> {
 
   /** The clients that it has accepted, oldest first. A snapshot. */
   get clients(): readonly RelayServerClient<Tag>[] {
-    const faces = Array.from(this.#relay.everyone, ({ face }) => face as RelayServerClient<Tag>);
-    return faces.filter(({ connected }) => connected);
+    const facades = Array.from(
+      this.#relay.clients,
+      ({ facade }) => facade as RelayServerClient<Tag>,
+    );
+    return facades.filter(({ connected }) => connected);
   }
 
   /** Its channels, hidden ones too, oldest first. A snapshot. */
   get channels(): readonly RelayServerChannel<Tag>[] {
     return Array.from(
-      this.#relay.roomsByKey.values(),
-      ({ face }) => face as RelayServerChannel<Tag>,
+      this.#relay.channelsByKey.values(),
+      ({ facade }) => facade as RelayServerChannel<Tag>,
     );
   }
 
@@ -291,9 +294,9 @@ export class RelayServer<Tag = unknown> {
     const { tcp, udp } = this.#native;
     this.#relay.closed = true;
     // All are closed first, so that nobody is told of the others' leaving.
-    for (const { link } of this.#relay.everyone) link.close(1001);
+    for (const { link } of this.#relay.clients) link.close(1001);
     this.#native.flush();
-    for (const participant of this.#relay.everyone) participant.leave();
+    for (const client of this.#relay.clients) client.leave();
     await Promise.all([tcp.close(options), udp.close(options), this.#web.close(options)]);
   }
 

@@ -63,7 +63,7 @@ type Outcome<Value> = () => Value;
 
 interface Waiter<Value> {
   readonly request: Request;
-  readonly tell: (outcome: Outcome<Value>) => void;
+  readonly notify: (outcome: Outcome<Value>) => void;
 }
 
 interface Pending<Value> {
@@ -157,7 +157,7 @@ export class Cache<Value> {
   async getAsync(request: Request, key: string): Promise<Value> {
     const found = this.#acquire(request, key);
     if (typeof found === "function") return found();
-    return (await new Promise<Outcome<Value>>((tell) => this.#wait(request, found, tell)))();
+    return (await new Promise<Outcome<Value>>((notify) => this.#wait(request, found, notify)))();
   }
 
   /** Removes a key, and returns whether it had a value. A value still being made is not kept. */
@@ -214,7 +214,7 @@ export class Cache<Value> {
       });
     }
     let outcome: Outcome<Value> | undefined;
-    const waiter: Waiter<Value> = { request, tell: (told) => (outcome = told) };
+    const waiter: Waiter<Value> = { request, notify: (result) => (outcome = result) };
     const { pump } = request.webserver;
     const pending: Pending<Value> = { pump, key, waiters: new Set([waiter]), beganAt: pump.now };
     this.#pending.add(pending);
@@ -234,10 +234,10 @@ export class Cache<Value> {
     this.#fail(pending, new HttpError(504, message, { code: "LW_CACHE_TIMEOUT" }));
   }
 
-  #wait(request: Request, { waiters }: Pending<Value>, tell: Waiter<Value>["tell"]): void {
-    const waiter = { request, tell };
+  #wait(request: Request, { waiters }: Pending<Value>, notify: Waiter<Value>["notify"]): void {
+    const waiter = { request, notify };
     waiters.add(waiter);
-    request.defer(() => waiters.delete(waiter) && tell(throwing(endedError())));
+    request.defer(() => waiters.delete(waiter) && notify(throwing(endedError())));
   }
 
   #make(pending: Pending<Value>): void {
@@ -287,8 +287,8 @@ export class Cache<Value> {
         this.#byAge.add(entry);
         this.#entries.set(key, entry, { size: Math.max(size, 1) });
       }
-      for (const { request, tell } of drain(pending.waiters)) {
-        tell(request.finished ? throwing(endedError()) : this.#hold(request, entry));
+      for (const { request, notify } of drain(pending.waiters)) {
+        notify(request.finished ? throwing(endedError()) : this.#hold(request, entry));
       }
     } catch (error) {
       this.#fail(pending, error);
@@ -306,7 +306,7 @@ export class Cache<Value> {
 
   #fail(pending: Pending<Value>, error: unknown): void {
     this.#settle(pending);
-    for (const { tell } of drain(pending.waiters)) tell(throwing(error));
+    for (const { notify } of drain(pending.waiters)) notify(throwing(error));
   }
 
   #hold(request: Request, entry: Entry<Value>): Outcome<Value> {

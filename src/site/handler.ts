@@ -35,7 +35,7 @@ export interface Module<Options = never, Instance = unknown> {
   /** @internal Runs after the filters for a POST whose body is still unread, and may refuse it. */
   admitBody?(request: Request, route: Route<Instance>): unknown;
   /** @internal Whether the body may go to another thread, so that an extra copy is worth making. */
-  mayGiveBodyAway?(route: Route<Instance>): boolean;
+  mayTransferBody?(route: Route<Instance>): boolean;
   /** Runs once for each mount, and returns its instance. It should throw for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
   /** @internal Can refuse or limit a multipart form that is for it, before that is read. */

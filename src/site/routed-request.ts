@@ -25,7 +25,7 @@ export class RoutedRequest implements Routing {
   query: URLSearchParams | undefined;
   readonly #tables: Tables;
   /** The filters that it has passed, or that are lined up ahead of whatever it does next. */
-  #lastInserted = NO_FILTERS;
+  #queuedFilters = NO_FILTERS;
   /** The route of the handler that is running. No other may rewrite. */
   #handling: Route<unknown> | undefined;
   #suspensions: (() => void)[] | undefined;
@@ -43,8 +43,8 @@ export class RoutedRequest implements Routing {
 
   filtersAhead(path: string): readonly FilterEntry[] {
     const filters = this.#tables.filters.covering(path);
-    if (filters.length === 0 || this.#lastInserted.length === 0) return filters;
-    const passed = new Set(this.#lastInserted);
+    if (filters.length === 0 || this.#queuedFilters.length === 0) return filters;
+    const passed = new Set(this.#queuedFilters);
     return filters.filter((filter) => !passed.has(filter));
   }
 
@@ -52,8 +52,8 @@ export class RoutedRequest implements Routing {
   queueFilters(path: string): void {
     const { request } = this;
     const filters = this.filtersAhead(path);
-    this.#lastInserted =
-      this.#lastInserted.length === 0 ? filters : this.#lastInserted.concat(filters);
+    this.#queuedFilters =
+      this.#queuedFilters.length === 0 ? filters : this.#queuedFilters.concat(filters);
     for (const { stage, pattern, data } of filters) {
       request.insertNext(stage, new Route(this, path, pattern, data));
     }
@@ -62,7 +62,7 @@ export class RoutedRequest implements Routing {
   /** Comes before the filters, since any of them may be what has the body read. */
   prepareForBody(): void {
     const found = this.#find();
-    if (found?.mayGiveBodyAway?.(this.#routeTo(found)) === true) askForBodyCopy(this.request);
+    if (found?.mayTransferBody?.(this.#routeTo(found)) === true) askForBodyCopy(this.request);
   }
 
   /** Lets the module that is to take the request refuse it while its body is unread. */

@@ -11,7 +11,7 @@ export const WEB_SOCKET = "WebSocket";
 export interface Entry {
   readonly handler: Handler<unknown>;
   readonly admitBody?: Handler<unknown> | undefined;
-  readonly mayGiveBodyAway?: ((route: Route<unknown>) => boolean) | undefined;
+  readonly mayTransferBody?: ((route: Route<unknown>) => boolean) | undefined;
   readonly data: unknown;
   readonly admitUpload?: Handler<unknown> | undefined;
   /** `undefined` takes all. */

@@ -252,7 +252,7 @@ export class Site {
     return {
       handler: markBodyUse(handler, module.readsBody !== false),
       admitBody: module.admitBody?.bind(module),
-      mayGiveBodyAway: module.mayGiveBodyAway?.bind(module),
+      mayTransferBody: module.mayTransferBody?.bind(module),
       data,
       methods: module.methods,
       admitUpload: module.admitUpload?.bind(module),

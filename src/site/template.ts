@@ -52,7 +52,7 @@ export class Template<View extends object = object> {
   #compile(name: string, source: string, chain: readonly string[]): void {
     if (typeof source !== "string")
       throw invalidArgument(`The source of ${name}`, "a string", source);
-    const mistake = (at: number, cause: string): LacewingError => {
+    const errorAt = (at: number, cause: string): LacewingError => {
       const line = source.slice(0, at).split("\n").length;
       return new LacewingError("LW_BAD_TEMPLATE", `${name}:${line}: ${cause}`);
     };
@@ -61,19 +61,19 @@ export class Template<View extends object = object> {
         if (type === ">") {
           const partial = this.#partials.get(tag);
           if (partial === undefined)
-            throw mistake(at, `There is no partial ${show(tag)}. Add it to partials.`);
+            throw errorAt(at, `There is no partial ${show(tag)}. Add it to partials.`);
           if (inSection) continue;
           if (chain.includes(tag))
-            throw mistake(at, `${show(tag)} includes itself without end. Put it in a section.`);
+            throw errorAt(at, `${show(tag)} includes itself without end. Put it in a section.`);
           this.#compile(`partial ${tag}`, partial, [...chain, tag]);
         } else if (["name", "&", "#", "^"].includes(type)) {
           if (!/^[^\s{}]+$/.test(tag))
-            throw mistake(at, `${show(tag)} is not a name. Check the tag's braces.`);
+            throw errorAt(at, `${show(tag)} is not a name. Check the tag's braces.`);
           const unknown = tag
             .split(".")
             .find((part) => part !== "" && this.#variables?.includes(part) === false);
           if (unknown !== undefined)
-            throw mistake(at, `${show(unknown)} is unknown. Mend it, or add it to variables.`);
+            throw errorAt(at, `${show(unknown)} is unknown. Mend it, or add it to variables.`);
           if (Array.isArray(children)) check(children as Token[], true);
         }
       }
@@ -83,7 +83,7 @@ export class Template<View extends object = object> {
       tokens = this.#writer.parse(source, TAGS) as Token[];
     } catch (error) {
       const [, cause = "", at = 0] = /^([^]*?)(?: at (\d+))?$/.exec((error as Error).message) ?? [];
-      throw mistake(Number(at), `${cause}. Give every tag and section its end.`);
+      throw errorAt(Number(at), `${cause}. Give every tag and section its end.`);
     }
     check(tokens, false);
   }

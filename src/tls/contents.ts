@@ -6,7 +6,7 @@ export interface Contents {
   readonly certificates: X509Certificate[];
   readonly keys: KeyObject[];
   /** A PFX that only OpenSSL can open. It has the key of `certificates[0]`, and keeps it. */
-  readonly sealed?: { readonly pfx: Uint8Array; readonly passphrase: string };
+  readonly opaquePfx?: { readonly pfx: Uint8Array; readonly passphrase: string };
 }
 
 /** `origin` is what a message calls the input: a quoted path, or an option's name. */

@@ -38,7 +38,7 @@ export function findInFolder(store: FilePath, name: string, passphrase?: string)
   for (const leaf of ranked(named, name)) {
     const home = files.find((file) => file.certificates.includes(leaf));
     if (home === undefined) continue;
-    if (home.sealed !== undefined) return [home.path];
+    if (home.opaquePfx !== undefined) return [home.path];
     // The nearest copy of a key is the one that will be renewed along with the certificate.
     const near = [home, ...files.filter(({ path }) => dirname(path) === dirname(home.path))];
     const key = [...near, ...files].find(({ keys }) => keys.some((k) => leaf.checkPrivateKey(k)));

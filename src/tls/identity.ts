@@ -12,7 +12,7 @@ const LONGEST_WARNING_MS = 30 * 86_400_000;
 export interface Identity {
   readonly leaf: X509Certificate;
   readonly credentials:
-    { readonly cert: string; readonly key: string } | NonNullable<Contents["sealed"]>;
+    { readonly cert: string; readonly key: string } | NonNullable<Contents["opaquePfx"]>;
 }
 
 /** Finds the leaf by its key. Node takes the first certificate, and may then fail every handshake. */
@@ -29,8 +29,8 @@ export function assemble(origin: string, parts: readonly Contents[], name?: stri
   }
 
   for (const leaf of ranked(named, name)) {
-    const sealed = parts.find((part) => part.certificates[0] === leaf)?.sealed;
-    if (sealed !== undefined) return { leaf, credentials: sealed };
+    const opaquePfx = parts.find((part) => part.certificates[0] === leaf)?.opaquePfx;
+    if (opaquePfx !== undefined) return { leaf, credentials: opaquePfx };
     const key = keys.find((one) => leaf.checkPrivateKey(one));
     if (key === undefined) continue;
     const credentials = {

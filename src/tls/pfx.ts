@@ -26,7 +26,7 @@ export function readPfx(origin: string, pfx: Buffer, passphrase = ""): Contents 
     if (contents !== undefined) return contents;
   }
   if (context !== undefined) {
-    return { certificates: [leafOf(context)], keys: [], sealed: { pfx, passphrase } };
+    return { certificates: [leafOf(context)], keys: [], opaquePfx: { pfx, passphrase } };
   }
   const why = `it is a damaged PFX, or one under a rare cipher (${toError(refusal).message}).`;
   throw badCertificate(origin, `${why} Export it again, with AES.`, refusal);

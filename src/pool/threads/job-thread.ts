@@ -5,7 +5,10 @@ import {
   Worker,
   type MessagePort,
 } from "node:worker_threads";
+import { LoopTimer } from "../../pump/loops/loop-timer.js";
 import { startThread } from "../../pump/thread/start-thread.js";
+import { now } from "../../shared/time/clock.js";
+import { Deadline, type DeadlineTimer } from "../../shared/time/deadline.js";
 import { describeFailure } from "../failures.js";
 import { preloadFlags } from "../preloads.js";
 import {
@@ -13,19 +16,18 @@ import {
   type PoolFailure,
   type Progress,
   type RunnerStartup,
-  type RunOrder,
+  type RunCommand,
   type SupervisorStartup,
 } from "../protocol.js";
-import { createDeadline } from "./deadline.js";
 
 /** A short `timeoutMs` is meant for jobs, and would leave no time to start a thread. */
 const LEAST_LOAD_MS = 30_000;
 
 export interface JobThreadEvents {
   ready(): void;
-  finished(thread: JobThread, job: RunOrder, failure?: PoolFailure): void;
+  finished(thread: JobThread, job: RunCommand, failure?: PoolFailure): void;
   /** The thread's last event. `job` is the one that it was running. */
-  ended(thread: JobThread, job: RunOrder | undefined, failure: PoolFailure): void;
+  ended(thread: JobThread, job: RunCommand | undefined, failure: PoolFailure): void;
 }
 
 /** A job thread as the supervisor sees it: gives it jobs, times them, and notices its end. */
@@ -40,8 +42,8 @@ export class JobThread {
   readonly #events: JobThreadEvents;
   readonly #deadline = createDeadline(() => this.#timeUp());
   /** What the present deadline would report. */
-  #ifLate: PoolFailure | undefined;
-  #job: RunOrder | undefined;
+  #timeoutFailure: PoolFailure | undefined;
+  #job: RunCommand | undefined;
   #ended = false;
 
   constructor(pool: SupervisorStartup, events: JobThreadEvents) {
@@ -55,7 +57,7 @@ export class JobThread {
     this.#timeoutMs = pool.timeoutMs;
     this.#events = events;
 
-    this.#port.on("message", (progress: Progress) => this.#hear(progress));
+    this.#port.on("message", (progress: Progress) => this.#handle(progress));
     this.#worker.on("error", (error) => this.#died(error));
     this.#worker.on("exit", (code) => this.#died(`it exited with code ${code}`));
     const loadMs = Math.max(pool.timeoutMs, LEAST_LOAD_MS);
@@ -63,7 +65,7 @@ export class JobThread {
   }
 
   /** Throws, and stays idle, if the input cannot be passed on. */
-  begin(job: RunOrder): void {
+  begin(job: RunCommand): void {
     const timeoutMs = this.#timeoutMs;
     this.#port.postMessage(job.input, job.transfer);
     this.#job = job;
@@ -72,21 +74,21 @@ export class JobThread {
   }
 
   #limit(limitMs: number, message: string): void {
-    this.#ifLate = { code: "LW_POOL_TIMEOUT", status: 504, message };
+    this.#timeoutFailure = { code: "LW_POOL_TIMEOUT", status: 504, message };
     this.#deadline.start(limitMs);
   }
 
   #timeUp(): void {
-    const failure = this.#ifLate;
-    this.#catchUp();
-    if (failure !== undefined && failure === this.#ifLate) this.#end(failure);
+    const failure = this.#timeoutFailure;
+    this.#drainPort();
+    if (failure !== undefined && failure === this.#timeoutFailure) this.#end(failure);
   }
 
-  #hear(progress: Progress): void {
+  #handle(progress: Progress): void {
     if (this.#ended) return;
     if (progress.kind === "ready") {
       this.#deadline.stop();
-      this.#ifLate = undefined;
+      this.#timeoutFailure = undefined;
       this.state = "idle";
       this.#events.ready();
     } else if (progress.kind === "loadFailed") {
@@ -98,16 +100,16 @@ export class JobThread {
   }
 
   /** What the thread has said in time counts, even if this thread was too busy to hear it. */
-  #catchUp(skip?: Progress["kind"]): void {
+  #drainPort(skip?: Progress["kind"]): void {
     for (let next; !this.#ended && (next = receiveMessageOnPort(this.#port));) {
       const progress = next.message as Progress;
-      if (progress.kind !== skip) this.#hear(progress);
+      if (progress.kind !== skip) this.#handle(progress);
     }
   }
 
   #died(cause: unknown): void {
     // A dead thread must not be given another job.
-    this.#catchUp("ready");
+    this.#drainPort("ready");
     const when = this.state === "loading" ? " while it was starting" : "";
     this.#end(describeFailure("LW_POOL_THREAD_DIED", `A pool's thread ended${when}`, cause));
   }
@@ -136,4 +138,22 @@ function startRunner(pool: SupervisorStartup, port: MessagePort, results: Messag
       }),
     startFolders,
   );
+}
+
+const CLOCK = {
+  get now(): number {
+    return now();
+  },
+};
+
+/** The supervisor's time-out for a job thread. It leaves out a pause of the process. */
+export function createDeadline(onExpiry: () => void): Deadline {
+  let fire = (): void => undefined;
+  const loopTimer = new LoopTimer(() => fire());
+  const timer: DeadlineTimer = {
+    onTick: (hook) => (fire = hook),
+    start: (delayMs) => loopTimer.set(delayMs),
+    stop: () => loopTimer.clear(),
+  };
+  return new Deadline(CLOCK, timer, onExpiry);
 }

@@ -1,10 +1,16 @@
 import process from "node:process";
 import type { RemotePost } from "../../bridge/protocol/root.js";
 import { describeFailure } from "../failures.js";
-import type { Order, PoolFailure, Report, RunOrder, SupervisorStartup } from "../protocol.js";
+import type {
+  PoolCommand,
+  PoolFailure,
+  Report,
+  RunCommand,
+  SupervisorStartup,
+} from "../protocol.js";
 import { JobThread, type JobThreadEvents } from "./job-thread.js";
 
-const RING: RemotePost = new Uint8Array(1);
+const WAKE_UP: RemotePost = new Uint8Array(1);
 
 /**
  * Holds a pool's queue, on a thread of its own whose loop always runs. The application's thread
@@ -13,7 +19,7 @@ const RING: RemotePost = new Uint8Array(1);
  */
 export class Supervisor implements JobThreadEvents {
   readonly #startup: SupervisorStartup;
-  readonly #queue = new Map<number, RunOrder>();
+  readonly #queue = new Map<number, RunCommand>();
   readonly #threads = new Set<JobThread>();
 
   constructor(startup: SupervisorStartup) {
@@ -23,9 +29,9 @@ export class Supervisor implements JobThreadEvents {
   start(): void {
     const { port, nodeOptions } = this.#startup;
     if (nodeOptions !== undefined) process.env.NODE_OPTIONS = nodeOptions;
-    port.on("message", (order: Order) => {
-      if (order.kind === "run") this.#queue.set(order.id, order);
-      else this.#queue.delete(order.id);
+    port.on("message", (command: PoolCommand) => {
+      if (command.kind === "run") this.#queue.set(command.id, command);
+      else this.#queue.delete(command.id);
       this.#handOut();
     });
   }
@@ -34,12 +40,12 @@ export class Supervisor implements JobThreadEvents {
     this.#handOut();
   }
 
-  finished(thread: JobThread, job: RunOrder, failure?: PoolFailure): void {
+  finished(thread: JobThread, job: RunCommand, failure?: PoolFailure): void {
     if (failure !== undefined) this.#fail(job, failure);
     else this.#report({ kind: "done", id: job.id, thread: thread.id }, job.needsTick);
   }
 
-  ended(thread: JobThread, job: RunOrder | undefined, failure: PoolFailure): void {
+  ended(thread: JobThread, job: RunCommand | undefined, failure: PoolFailure): void {
     this.#threads.delete(thread);
     this.#report({ kind: "threadEnded", thread: thread.id }, false);
     if (thread.state === "loading") this.#startFailed(failure);
@@ -70,7 +76,7 @@ export class Supervisor implements JobThreadEvents {
     }
   }
 
-  #takeNext(): RunOrder | undefined {
+  #takeNext(): RunCommand | undefined {
     const [job] = this.#queue.values();
     if (job !== undefined) this.#queue.delete(job.id);
     return job;
@@ -99,14 +105,14 @@ export class Supervisor implements JobThreadEvents {
   }
 
   /** With no job to carry it, the failure goes to the pump's `onError`. */
-  #fail(job: RunOrder | undefined, failure: PoolFailure): void {
+  #fail(job: RunCommand | undefined, failure: PoolFailure): void {
     this.#report({ kind: "failed", id: job?.id, failure }, job?.needsTick ?? true);
   }
 
   #report(report: Report, needsTick: boolean): void {
-    const { port, doorbell, loopBell } = this.#startup;
+    const { port, pumpWakePort, loopWakePort } = this.#startup;
     port.postMessage(report);
     // Not through a RemotePump, which may refuse a post. The pool's limits bound these.
-    (needsTick ? doorbell : loopBell).postMessage(RING);
+    (needsTick ? pumpWakePort : loopWakePort).postMessage(WAKE_UP);
   }
 }

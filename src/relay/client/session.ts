@@ -1,9 +1,15 @@
 import { textOf, utf8 } from "../wire/bytes.js";
-import { isSound, relayError, RelayMessage, toPayload, type RelayData } from "../wire/payload.js";
+import {
+  isWellFormed,
+  relayError,
+  RelayMessage,
+  toPayload,
+  type RelayData,
+} from "../wire/payload.js";
 import { decodeToClient, type RelayListing, type ToClient } from "../wire/to-client.js";
 import { encodeToServer, REVISION, type ToServer } from "../wire/to-server.js";
 import { RelayChannel, RelayPeer } from "./channel.js";
-import { NamelessJoins } from "./nameless-joins.js";
+import { JoinsAwaitingName } from "./joins-awaiting-name.js";
 import { PacketQueue } from "./packet-queue.js";
 import type { Transport, TransportListener } from "./transport.js";
 
@@ -58,7 +64,7 @@ export abstract class RelaySession {
   /** What is asked, and what comes, before `onConnect` waits for that. */
   #early:
     { sends: PacketQueue<[Uint8Array, boolean]>; events: PacketQueue<() => void> } | undefined;
-  readonly #namelessJoins = new NamelessJoins();
+  readonly #joinsAwaitingName = new JoinsAwaitingName();
   #connected = false;
 
   /** True from `onConnect` until the connection ends. */
@@ -157,14 +163,14 @@ export abstract class RelaySession {
   /** Asks for a name, which it needs before it can join. `onName` or `onDenied` follows. */
   setName(name: string): this {
     this.#request({ kind: "name", name: nameBytes(name) });
-    if (this.#name === undefined) this.#namelessJoins.nameAsked();
+    if (this.#name === undefined) this.#joinsAwaitingName.nameAsked();
     return this;
   }
 
   /** Asks to join a channel, which is made if need be. `onJoin` or `onDenied` follows. */
   join(name: string, { hidden = false, autoClose = false }: RelayJoinOptions = {}): this {
     this.#request({ kind: "join", name: nameBytes(name), hidden, autoClose });
-    if (this.#name !== undefined || this.#namelessJoins.joinAsked(name)) return this;
+    if (this.#name !== undefined || this.#joinsAwaitingName.joinAsked(name)) return this;
     const deny = (): void => this.#denyJoin(name);
     if (this.#early === undefined) this.later(deny);
     else this.#early.events.push(deny, name.length);
@@ -267,13 +273,13 @@ export abstract class RelaySession {
     // These were asked for before anything that the hook asks for.
     for (const [packet, blasted] of early.sends.take()) this.#transport?.send(packet, blasted);
     this.#emit("connect", this.#welcome);
-    for (const step of early.events.take()) if (this.connected) step();
+    for (const deliver of early.events.take()) if (this.connected) deliver();
   }
 
-  #afterConnect(step: () => void, bytes: number): void {
+  #afterConnect(deliver: () => void, bytes: number): void {
     if (this.#early === undefined) return;
     if (this.#early.events.bytes <= MAX_WAITING_BYTES) {
-      this.#early.events.push(step, bytes);
+      this.#early.events.push(deliver, bytes);
       return;
     }
     this.close();
@@ -288,7 +294,7 @@ export abstract class RelaySession {
   #closed(): void {
     for (const { state } of this.#channels.values()) state.joined = false;
     this.#channels.clear();
-    this.#namelessJoins.clear();
+    this.#joinsAwaitingName.clear();
     this.#transport = this.#early = this.#id = this.#name = undefined;
     this.#connected = false;
     this.#emit("disconnect");
@@ -319,20 +325,20 @@ export abstract class RelaySession {
     // A blast can overtake the news of its channel or sender, and is then dropped.
     const channel = "channel" in message ? this.#channels.get(message.channel) : undefined;
     if ("payload" in message) {
-      if (!isSound(message.payload)) return;
+      if (!isWellFormed(message.payload)) return;
       const received = new RelayMessage(message.payload, blasted);
       const peer = "sender" in message ? channel?.state.peers.get(message.sender) : undefined;
       if ("sender" in message && peer !== undefined) this.#emit(message.kind, peer, received);
       else if (message.kind === "serverMessage" || (channel && !("sender" in message)))
         this.#emit("serverMessage", received, channel);
     } else if (message.kind === "named") {
-      this.#namelessJoins.clear();
+      this.#joinsAwaitingName.clear();
       this.#emit("name", (this.#name = message.name));
     } else if (message.kind === "listed") {
       this.#emit("channelList", message.channels);
     } else if (message.kind === "denied") {
       const name = "name" in message ? textOf(message.name) : channel?.name;
-      const passedOver = message.request === "name" ? this.#namelessJoins.nameDenied() : [];
+      const passedOver = message.request === "name" ? this.#joinsAwaitingName.nameDenied() : [];
       this.#denied({ request: message.request, name, reason: message.reason });
       for (const channelName of passedOver) this.#denyJoin(channelName);
     } else if (message.kind === "joined") {

@@ -4,8 +4,8 @@ import type { ClientState, RelayServerClient } from "./client.js";
 
 /** What a channel needs of its `Room`. */
 export interface ChannelState {
-  readonly master: { readonly face: RelayServerClient } | undefined;
-  readonly members: ReadonlySet<{ readonly face: RelayServerClient }>;
+  readonly master: { readonly facade: RelayServerClient } | undefined;
+  readonly members: ReadonlySet<{ readonly facade: RelayServerClient }>;
   tell(message: ToClient, except: undefined, blasted: boolean): void;
   remove(client: ClientState): void;
   close(): void;
@@ -21,11 +21,11 @@ export class RelayServerChannel<Tag = unknown> {
   readonly hidden: boolean;
   /** Whether it closes when its master leaves. */
   readonly autoClose: boolean;
-  readonly #room: ChannelState;
+  readonly #core: ChannelState;
 
   /** @internal */
   constructor(
-    room: ChannelState,
+    core: ChannelState,
     id: number,
     { name, hidden, autoClose }: { name: string; hidden: boolean; autoClose: boolean },
   ) {
@@ -33,17 +33,17 @@ export class RelayServerChannel<Tag = unknown> {
     this.name = name;
     this.hidden = hidden;
     this.autoClose = autoClose;
-    this.#room = room;
+    this.#core = core;
   }
 
   /** The client that created it, until that client leaves. No other member takes its place. */
   get master(): RelayServerClient<Tag> | undefined {
-    return this.#room.master?.face as RelayServerClient<Tag> | undefined;
+    return this.#core.master?.facade as RelayServerClient<Tag> | undefined;
   }
 
   /** Its members, in the order that they joined. */
   get clients(): readonly RelayServerClient<Tag>[] {
-    return Array.from(this.#room.members, ({ face }) => face as RelayServerClient<Tag>);
+    return Array.from(this.#core.members, ({ facade }) => facade as RelayServerClient<Tag>);
   }
 
   /** Sends a server message to every member, reliably and in order. */
@@ -58,17 +58,17 @@ export class RelayServerChannel<Tag = unknown> {
 
   /** Makes one member leave. It stays connected. */
   remove(client: RelayServerClient<Tag>): void {
-    this.#room.remove(client.participant);
+    this.#core.remove(client.core);
   }
 
   /** Makes every member leave. */
   close(): void {
-    this.#room.close();
+    this.#core.close();
   }
 
   #tell(subchannel: number, data: RelayData, blasted: boolean): void {
     const payload = toPayload(subchannel, data, blasted);
-    this.#room.tell(
+    this.#core.tell(
       { kind: "serverChannelMessage", channel: this.id, payload },
       undefined,
       blasted,

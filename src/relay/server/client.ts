@@ -13,8 +13,8 @@ export interface ClientState {
   readonly link: Link;
   readonly isWebSocket: boolean;
   readonly implementation: string | undefined;
-  readonly stage: "new" | "accepted" | "gone";
-  readonly rooms: ReadonlySet<{ readonly face: RelayServerChannel }>;
+  readonly state: "new" | "accepted" | "gone";
+  readonly channels: ReadonlySet<{ readonly facade: RelayServerChannel }>;
   tell(message: ToClient, blasted?: boolean): void;
   refuse(reason: string): void;
   dismiss(): void;
@@ -25,46 +25,46 @@ export class RelayServerClient<Tag = unknown> {
   /** The application's own data for this client. */
   tag: Tag | undefined;
   /** @internal */
-  readonly participant: ClientState;
+  readonly core: ClientState;
 
   /** @internal */
-  constructor(participant: ClientState) {
-    this.participant = participant;
+  constructor(core: ClientState) {
+    this.core = core;
   }
 
   /** Its id, which peers see. The id may be reused after this client has disconnected. */
   get id(): number {
-    return this.participant.id;
+    return this.core.id;
   }
 
   /** Its name, once it has one. */
   get name(): string | undefined {
-    return this.participant.name;
+    return this.core.name;
   }
 
   /** Its network address. */
   get address(): Address {
-    return this.participant.link.connection.address;
+    return this.core.link.connection.address;
   }
 
   /** Whether it came by WebSocket. Peers cannot tell. */
   get isWebSocket(): boolean {
-    return this.participant.isWebSocket;
+    return this.core.isWebSocket;
   }
 
   /** The client library that it reports using, if it has reported one. */
   get implementation(): string | undefined {
-    return this.participant.implementation;
+    return this.core.implementation;
   }
 
   /** True from `onConnect` until it disconnects. */
   get connected(): boolean {
-    return this.participant.stage === "accepted";
+    return this.core.state === "accepted";
   }
 
   /** The channels that it is in, oldest first. */
   get channels(): readonly RelayServerChannel<Tag>[] {
-    return Array.from(this.participant.rooms, (room) => room.face as RelayServerChannel<Tag>);
+    return Array.from(this.core.channels, (channel) => channel.facade as RelayServerChannel<Tag>);
   }
 
   /** Sends it a server message, reliably and in order. */
@@ -82,16 +82,16 @@ export class RelayServerClient<Tag = unknown> {
    * client that has not been accepted yet is denied with that reason.
    */
   kick(reason?: string): void {
-    if (this.participant.stage === "new") {
-      this.participant.refuse(reason ?? DEFAULT_DENIAL);
+    if (this.core.state === "new") {
+      this.core.refuse(reason ?? DEFAULT_DENIAL);
       return;
     }
     if (reason !== undefined) this.send(0, reason);
-    this.participant.dismiss();
+    this.core.dismiss();
   }
 
   #tell(subchannel: number, data: RelayData, blasted: boolean): void {
     const payload = toPayload(subchannel, data, blasted);
-    if (this.connected) this.participant.tell({ kind: "serverMessage", payload }, blasted);
+    if (this.connected) this.core.tell({ kind: "serverMessage", payload }, blasted);
   }
 }

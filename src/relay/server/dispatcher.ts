@@ -7,7 +7,7 @@ import type { RelayDecision } from "./decision.js";
 
 /** The participant that a hook or an error is about. */
 interface Subject {
-  readonly face: Client;
+  readonly facade: Client;
 }
 
 export interface Hooks {
@@ -50,16 +50,16 @@ export class Dispatcher {
     this.#hooks = hooks;
   }
 
-  run(participant: Subject, callHook: () => unknown): void {
-    this.#pump.runHook(callHook, (error) => this.report(error, participant));
+  run(client: Subject, callHook: () => unknown): void {
+    this.#pump.runHook(callHook, (error) => this.report(error, client));
   }
 
   /** Runs a hook that may say no by giving `false`. One that throws or gives a promise has said no too. */
-  permits(participant: Subject, callHook: () => unknown): boolean {
+  permits(client: Subject, callHook: () => unknown): boolean {
     let permitted = false;
-    this.run(participant, () => {
+    this.run(client, () => {
       const result = callHook();
-      if (isThenable(result)) this.report(filterNotSynchronous(), participant);
+      if (isThenable(result)) this.report(filterNotSynchronous(), client);
       else permitted = result !== false;
       return result;
     });
@@ -67,12 +67,12 @@ export class Dispatcher {
   }
 
   /** Queues a hook. It runs when the relay's state is settled, and only inside a tick. */
-  notify(name: "onConnect" | "onName" | "onDisconnect", participant: Subject): void;
-  notify(name: "onJoin" | "onLeave", participant: Subject, channel: Channel): void;
-  notify(name: keyof Hooks, participant: Subject, channel?: Channel): void {
+  notify(name: "onConnect" | "onName" | "onDisconnect", client: Subject): void;
+  notify(name: "onJoin" | "onLeave", client: Subject, channel: Channel): void;
+  notify(name: keyof Hooks, client: Subject, channel?: Channel): void {
     const hook = this.#hooks[name] as ((client: Client, channel?: Channel) => unknown) | undefined;
     if (hook === undefined) return;
-    this.#queue(() => this.run(participant, () => hook(participant.face, channel)));
+    this.#queue(() => this.run(client, () => hook(client.facade, channel)));
   }
 
   /** Call only inside a tick. */
@@ -85,9 +85,9 @@ export class Dispatcher {
   }
 
   /** Without a hook this goes to the pump's. */
-  report(error: Error, participant: Subject | undefined): void {
+  report(error: Error, client: Subject | undefined): void {
     if (this.#hooks.onError !== undefined) {
-      this.reportPeerFault(error, participant);
+      this.reportPeerFault(error, client);
       return;
     }
     this.#pump.runHook(() => {
@@ -96,10 +96,10 @@ export class Dispatcher {
   }
 
   /** Without a hook this is dropped: strangers must not be able to fill standard error. */
-  reportPeerFault(error: Error, participant: Subject | undefined): void {
+  reportPeerFault(error: Error, client: Subject | undefined): void {
     const { onError } = this.#hooks;
     if (onError === undefined) return;
-    this.#queue(() => this.#pump.runHook(() => onError(error, participant?.face)));
+    this.#queue(() => this.#pump.runHook(() => onError(error, client?.facade)));
   }
 
   #queue(notice: () => void): void {

@@ -18,7 +18,7 @@ import { PING_FRAME, ReadWindow } from "./read-window.js";
 const BURST_MESSAGES = 200;
 const BURST_MS = 25;
 /** How long a burst waits for a client to say what it is. Not every client does. */
-const INTRODUCTION_MS = 1000;
+const IDENTIFY_TIMEOUT_MS = 1000;
 /** Less than this may only be on its way to the I/O thread, and says nothing about the reader. */
 const BACKLOG_BYTES = 64 * 1024;
 
@@ -151,7 +151,7 @@ export class NativeLink extends Link {
     this.#unansweredMs = 0;
     this.mayBeBlue = !implementation.startsWith("lacewing-ts");
     if (this.mayBeBlue) this.#window.enforce();
-    else this.#window.giveUp();
+    else this.#window.disable();
   }
 
   /** Gives whether it was asked for. */
@@ -162,7 +162,7 @@ export class NativeLink extends Link {
 
   /** Gives up the pacing, for a server that may not be ticked again. */
   flush(): void {
-    this.#window.giveUp();
+    this.#window.disable();
     this.#sendWaiting(Infinity);
   }
 
@@ -192,7 +192,7 @@ export class NativeLink extends Link {
     if (!this.connection.connected || this.#ports.pump.closed) return false;
     this.#waiting.push(frame);
     this.#waitingBytes += weightOf(frame.length);
-    this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#beat());
+    this.#pacer ??= new Timer(this.#ports.pump).onTick(() => this.#sendNextBurst());
     if (!this.#pacer.started) this.#pacer.start(BURST_MS);
     if (this.#waitingBytes > this.#ports.maxQueuedBytes) this.overflow();
     return false;
@@ -208,12 +208,12 @@ export class NativeLink extends Link {
     return frame;
   }
 
-  #beat(): void {
+  #sendNextBurst(): void {
     // No pong can come while we do not read, or while the ping has not left.
     const couldAnswer = this.#closing || (!this.connection.paused && this.connection.queued === 0);
     if (this.#window.isFull && couldAnswer) this.#unansweredMs += BURST_MS;
-    if (this.#unansweredMs > INTRODUCTION_MS) this.#window.excuseStranger();
-    if (this.#unansweredMs > 2 * this.#ports.pingIntervalMs) this.#window.giveUp();
+    if (this.#unansweredMs > IDENTIFY_TIMEOUT_MS) this.#window.exemptIfUnidentified();
+    if (this.#unansweredMs > 2 * this.#ports.pingIntervalMs) this.#window.disable();
     this.#sendWaiting(BURST_MESSAGES);
   }
 

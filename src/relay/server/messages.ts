@@ -1,15 +1,15 @@
 import { MAX_BLAST_BYTES } from "../wire/framing.js";
-import { isSound, RelayMessage, type Payload } from "../wire/payload.js";
 import type { Unusable } from "../wire/packet.js";
+import { isWellFormed, RelayMessage, type Payload } from "../wire/payload.js";
 import type { ToServer } from "../wire/to-server.js";
+import type { ClientCore } from "./client-core.js";
 import { NativeLink } from "./link.js";
-import type { Participant } from "./participant.js";
 import { connect, join, leave, list, rename, type RelayState } from "./requests.js";
 
 /** Does what one message from a client calls for. What Blue's server drops in silence, so does this. */
 export function handleMessage(
   relay: RelayState,
-  from: Participant,
+  from: ClientCore,
   message: ToServer | Unusable,
   blasted: boolean,
 ): void {
@@ -19,18 +19,18 @@ export function handleMessage(
 
 function act(
   relay: RelayState,
-  from: Participant,
+  from: ClientCore,
   message: ToServer | Unusable,
   blasted: boolean,
 ): void {
   const breach = (what: string): void => from.drop("LW_RELAY_PROTOCOL", `sent ${what}`);
   if (message.kind === "malformed") {
     breach(message.fault);
-  } else if (from.stage !== "accepted") {
+  } else if (from.state !== "accepted") {
     if (message.kind === "connect") connect(relay, from, message.version);
     else if (message.kind !== "pong") breach("a message before it was accepted");
   } else if ("payload" in message) {
-    if (!isSound(message.payload)) {
+    if (!isWellFormed(message.payload)) {
       if (message.kind === "serverMessage") breach("a number that is not 4 bytes long");
     } else if (!blasted || message.payload.data.length <= MAX_BLAST_BYTES) {
       passOn(relay, from, message, blasted);
@@ -53,7 +53,7 @@ function act(
 
 function passOn(
   relay: RelayState,
-  from: Participant,
+  from: ClientCore,
   message: Extract<ToServer, { payload: Payload }>,
   blasted: boolean,
 ): void {
@@ -62,30 +62,30 @@ function passOn(
   const view = (): RelayMessage => new RelayMessage(payload, blasted);
   if (message.kind === "serverMessage") {
     from.waited.inactiveMs = 0;
-    relay.dispatcher.run(from, () => hooks.onServerMessage?.(from.face, view()));
+    relay.dispatcher.run(from, () => hooks.onServerMessage?.(from.facade, view()));
     return;
   }
 
-  const { channel } = message;
-  const room = relay.rooms.get(channel);
-  if (!room?.members.has(from)) return;
+  const { channel: id } = message;
+  const channel = relay.channelsById.get(id);
+  if (!channel?.members.has(from)) return;
   // Membership is looked at again after a hook, which may have changed it.
   if (message.kind === "channelMessage") {
-    if (room.members.size > 1) from.waited.inactiveMs = 0;
+    if (channel.members.size > 1) from.waited.inactiveMs = 0;
     const passes = relay.dispatcher.permits(from, () =>
-      hooks.onChannelMessage?.(from.face, room.face, view()),
+      hooks.onChannelMessage?.(from.facade, channel.facade, view()),
     );
-    if (passes && room.members.has(from))
-      room.tell({ kind: message.kind, channel, sender: from.id, payload }, from, blasted);
+    if (passes && channel.members.has(from))
+      channel.tell({ kind: message.kind, channel: id, sender: from.id, payload }, from, blasted);
     return;
   }
-  const peer = relay.participants.get(message.peer);
-  if (peer === undefined || peer === from || !room.members.has(peer)) return;
+  const peer = relay.clientsById.get(message.peer);
+  if (peer === undefined || peer === from || !channel.members.has(peer)) return;
   from.waited.inactiveMs = 0;
   const passes = relay.dispatcher.permits(from, () =>
-    hooks.onPeerMessage?.(from.face, room.face, peer.face, view()),
+    hooks.onPeerMessage?.(from.facade, channel.facade, peer.facade, view()),
   );
-  if (passes && room.members.has(from) && room.members.has(peer)) {
-    peer.tell({ kind: message.kind, channel, sender: from.id, payload }, blasted);
+  if (passes && channel.members.has(from) && channel.members.has(peer)) {
+    peer.tell({ kind: message.kind, channel: id, sender: from.id, payload }, blasted);
   }
 }

@@ -9,11 +9,11 @@ import {
 } from "../../index.js";
 import { join, utf8 } from "../wire/bytes.js";
 import { BLASTED, FrameReader } from "../wire/framing.js";
-import { isSound } from "../wire/payload.js";
+import { isWellFormed } from "../wire/payload.js";
 import { decodeToServer } from "../wire/to-server.js";
+import type { ClientCore } from "./client-core.js";
 import { NativeLink, type NativePorts } from "./link.js";
 import { PAGE } from "./page.js";
-import type { Participant } from "./participant.js";
 import type { Relay } from "./relay.js";
 
 /** With port 0, the number that TCP is given may be taken on UDP. */
@@ -22,8 +22,8 @@ const BIND_ATTEMPTS = 20;
 const BUILDS = [39, 0, 105];
 const IGNORED = { kind: "ignored" } as const;
 
-interface Inlet {
-  readonly participant: Participant;
+interface TcpState {
+  readonly client: ClientCore;
   readonly link: NativeLink;
   readonly frames: FrameReader;
   opened: boolean;
@@ -33,7 +33,7 @@ interface Inlet {
 
 /** A relay's TCP and UDP port. */
 export class NativePort {
-  readonly tcp: Server<Inlet>;
+  readonly tcp: Server<TcpState>;
   readonly udp: Udp;
   readonly #relay: Relay;
   readonly #ports: NativePorts;
@@ -42,14 +42,16 @@ export class NativePort {
     const { pump, settings } = relay;
     const { maxQueuedBytes, pingIntervalMs } = settings;
     this.#relay = relay;
-    this.tcp = new Server<Inlet>(pump, { maxQueuedBytes });
+    this.tcp = new Server<TcpState>(pump, { maxQueuedBytes });
     this.udp = new Udp(pump);
     this.#ports = { pump, tcp: this.tcp as Server, udp: this.udp, maxQueuedBytes, pingIntervalMs };
-    this.tcp.onConnect((client) => this.#connected(client));
-    this.tcp.onData((client, data) => client.tag && this.#received(client, client.tag, data));
-    this.tcp.onDisconnect(({ tag }) => tag?.participant.connectionEnded());
-    this.tcp.onError((error, client) =>
-      relay.dispatcher.reportPeerFault(error, client?.tag?.participant),
+    this.tcp.onConnect((connection) => this.#connected(connection));
+    this.tcp.onData(
+      (connection, data) => connection.tag && this.#received(connection, connection.tag, data),
+    );
+    this.tcp.onDisconnect(({ tag }) => tag?.client.connectionEnded());
+    this.tcp.onError((error, connection) =>
+      relay.dispatcher.reportPeerFault(error, connection?.tag?.client),
     );
     this.udp.onData((address, data) => this.#receivedDatagram(address, data));
     this.udp.onError((error) => relay.dispatcher.reportPeerFault(error, undefined));
@@ -74,13 +76,13 @@ export class NativePort {
     for (const { tag } of this.tcp.clients) tag?.link.flush();
   }
 
-  #connected(client: ServerClient<Inlet>): void {
+  #connected(connection: ServerClient<TcpState>): void {
     const { maxMessageBytes } = this.#relay.settings;
-    const link = new NativeLink(this.#ports, client);
-    const participant = this.#relay.admit(link);
-    if (participant === undefined) return;
-    client.tag = {
-      participant,
+    const link = new NativeLink(this.#ports, connection);
+    const client = this.#relay.admit(link);
+    if (client === undefined) return;
+    connection.tag = {
+      client,
       link,
       frames: new FrameReader(maxMessageBytes),
       opened: false,
@@ -88,52 +90,49 @@ export class NativePort {
     };
   }
 
-  #received(client: ServerClient<Inlet>, inlet: Inlet, data: Buffer): void {
-    const { participant, link, frames } = inlet;
+  #received(connection: ServerClient<TcpState>, tcpState: TcpState, data: Buffer): void {
+    const { client, link, frames } = tcpState;
     // The connection stays open while its last messages are paced out, for which its pongs count.
-    if (inlet.isUnreadable) return;
-    if (!inlet.opened && data[0] !== 0) {
-      inlet.isUnreadable = true;
-      if (participant.stage !== "gone") this.#turnAway(client, participant, data);
+    if (tcpState.isUnreadable) return;
+    if (!tcpState.opened && data[0] !== 0) {
+      tcpState.isUnreadable = true;
+      if (client.state !== "gone") this.#turnAway(connection, client, data);
       return;
     }
-    frames.push(inlet.opened ? data : data.subarray(1));
-    inlet.opened = true;
+    frames.push(tcpState.opened ? data : data.subarray(1));
+    tcpState.opened = true;
     // A large message on a slow line is a sign of life too.
-    participant.waited.silentMs = 0;
+    client.waited.silentMs = 0;
     for (let next; (next = frames.next()).kind !== "incomplete";) {
       if (next.kind === "oversized") {
-        inlet.isUnreadable = true;
+        tcpState.isUnreadable = true;
         const limit = `maxMessageBytes (${this.#relay.settings.maxMessageBytes})`;
-        participant.drop(
-          "LW_MESSAGE_TOO_LARGE",
-          `announced ${next.declaredBytes} bytes, over ${limit}`,
-        );
+        client.drop("LW_MESSAGE_TOO_LARGE", `announced ${next.declaredBytes} bytes, over ${limit}`);
         return;
       }
       const { typeByte, body } = next;
       const message = (typeByte & BLASTED) === 0 ? decodeToServer(typeByte, body) : IGNORED;
       // The answers to our own pings do not count against its rates.
-      if (message.kind === "pong" && body.length === 0 && link.notePong()) participant.noteHeard();
-      else participant.receive(message, body.length, false);
+      if (message.kind === "pong" && body.length === 0 && link.notePong()) client.noteHeard();
+      else client.receive(message, body.length, false);
     }
   }
 
-  #turnAway(client: ServerClient<Inlet>, participant: Participant, data: Buffer): void {
+  #turnAway(connection: ServerClient<TcpState>, client: ClientCore, data: Buffer): void {
     if (data.toString("latin1", 0, 1) !== "G") {
-      participant.drop("LW_RELAY_PROTOCOL", "did not begin as a Relay client does");
+      client.drop("LW_RELAY_PROTOCOL", "did not begin as a Relay client does");
       return;
     }
     const head = `HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: ${PAGE.length}\r\nConnection: close`;
-    client.write(`${head}\r\n\r\n${PAGE}`);
-    participant.dismiss();
+    connection.write(`${head}\r\n\r\n${PAGE}`);
+    client.dismiss();
   }
 
   /** A datagram is easy to forge, so a bad one is dropped and never costs a client its connection. */
   #receivedDatagram(address: Address, data: Buffer): void {
     if (data.length < 3) return;
     const [typeByte, id] = [data.readUInt8(0), data.readUInt16LE(1)];
-    const { settings, participants } = this.#relay;
+    const { settings, clientsById } = this.#relay;
     if (settings.discovery && typeByte === 0xa0 && id === 0xffff && data.length > 3) {
       this.udp.send(
         address,
@@ -141,15 +140,15 @@ export class NativePort {
       );
       return;
     }
-    const sender = participants.get(id);
-    if (sender?.stage !== "accepted" || !(sender.link instanceof NativeLink)) return;
+    const sender = clientsById.get(id);
+    if (sender?.state !== "accepted" || !(sender.link instanceof NativeLink)) return;
     if (address.host !== sender.link.connection.address.host || (typeByte & BLASTED) !== 0) return;
     const message = decodeToServer(typeByte, data.subarray(3));
     if (sender.blastBudget.charge(data.length) !== undefined) return;
     if (!sender.link.noteDatagram(address, message.kind === "udpHello")) return;
     sender.waited.udpSilentMs = 0;
     if (message.kind === "udpHello") sender.tell({ kind: "udpWelcome" }, true);
-    else if ("payload" in message && isSound(message.payload))
+    else if ("payload" in message && isWellFormed(message.payload))
       sender.receiveDatagram(message, data.length);
   }
 }

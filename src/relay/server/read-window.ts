@@ -16,14 +16,14 @@ export class ReadWindow {
    * A `stranger` has not said what it is, and gets no pings. An `excused` one is not waited for
    * either. `off` is for good, since pongs can then no longer be matched to pings.
    */
-  #state: "stranger" | "excused" | "enforced" | "off" = "stranger";
+  #state: "unidentified" | "exempt" | "enforced" | "off" = "unidentified";
   #sent = 0;
   #read = 0;
   /** For each unanswered ping, how many frames had been sent with it. */
   #pings: number[] = [];
 
   get isFull(): boolean {
-    const applies = this.#state === "stranger" || this.#state === "enforced";
+    const applies = this.#state === "unidentified" || this.#state === "enforced";
     return applies && this.#sent - this.#read >= MAX_UNREAD;
   }
 
@@ -36,11 +36,11 @@ export class ReadWindow {
     if (this.#state !== "off") this.#state = "enforced";
   }
 
-  excuseStranger(): void {
-    if (this.#state === "stranger") this.#state = "excused";
+  exemptIfUnidentified(): void {
+    if (this.#state === "unidentified") this.#state = "exempt";
   }
 
-  giveUp(): void {
+  disable(): void {
     this.#state = "off";
     this.#pings = [];
   }
@@ -48,7 +48,7 @@ export class ReadWindow {
   noteSent(frame: Uint8Array): void {
     if (this.#state === "off") return;
     this.#sent++;
-    if (frame[0] === PING_FRAME[0] && this.#pings.push(this.#sent) > MAX_UNREAD) this.giveUp();
+    if (frame[0] === PING_FRAME[0] && this.#pings.push(this.#sent) > MAX_UNREAD) this.disable();
   }
 
   /** Gives whether a ping was waiting for it. */

@@ -2,30 +2,30 @@ import { LacewingError, type EventPump } from "../../index.js";
 import type { Unusable } from "../wire/packet.js";
 import { encodeToClient } from "../wire/to-client.js";
 import type { ToServer } from "../wire/to-server.js";
+import { ChannelCore, type ChannelHost } from "./channel-core.js";
+import { ClientCore, type ClientHost } from "./client-core.js";
 import { Dispatcher, type Hooks } from "./dispatcher.js";
 import { IdPool } from "./id-pool.js";
 import type { Link } from "./link.js";
 import { handleMessage } from "./messages.js";
 import { comparisonKey } from "./names.js";
 import type { Settings } from "./options.js";
-import { Participant, type ParticipantHost } from "./participant.js";
-import { Pulse } from "./pulse.js";
 import type { RelayState } from "./requests.js";
-import { Room, type RoomHost } from "./room.js";
+import { Timeouts } from "./timeouts.js";
 
 /** The inside of a `RelayServer`: who and what there is, whichever transport they came by. */
-export class Relay implements RelayState, ParticipantHost, RoomHost {
+export class Relay implements RelayState, ClientHost, ChannelHost {
   readonly pump: EventPump;
   readonly settings: Settings;
   readonly hooks: Hooks = {};
-  readonly participants = new IdPool<Participant>();
-  readonly everyone = new Set<Participant>();
-  readonly named = new Map<string, Participant>();
-  readonly rooms = new IdPool<Room>();
+  readonly clientsById = new IdPool<ClientCore>();
+  readonly clients = new Set<ClientCore>();
+  readonly clientsByName = new Map<string, ClientCore>();
+  readonly channelsById = new IdPool<ChannelCore>();
   /** In the order of creation. */
-  readonly roomsByKey = new Map<string, Room>();
+  readonly channelsByKey = new Map<string, ChannelCore>();
   readonly dispatcher: Dispatcher;
-  readonly pulse: Pulse;
+  readonly timeouts: Timeouts;
   closed = false;
   readonly #perAddress = new Map<string, number>();
 
@@ -33,19 +33,19 @@ export class Relay implements RelayState, ParticipantHost, RoomHost {
     this.pump = pump;
     this.settings = settings;
     this.dispatcher = new Dispatcher(pump, this.hooks);
-    this.pulse = new Pulse(pump, settings, this.everyone);
+    this.timeouts = new Timeouts(pump, settings, this.clients);
   }
 
   /** Gives `undefined`, having turned it away, if there is no room for another. */
-  admit(link: Link): Participant | undefined {
+  admit(link: Link): ClientCore | undefined {
     const { address } = link.connection;
     const { maxClientsPerAddress } = this.settings;
     const count = this.#perAddress.get(address.network) ?? 0;
     const hasRoom = count < maxClientsPerAddress && !this.closed;
-    const participant = hasRoom
-      ? this.participants.add((id) => new Participant(this, link, id))
+    const client = hasRoom
+      ? this.clientsById.add((id) => new ClientCore(this, link, id))
       : undefined;
-    if (participant === undefined) {
+    if (client === undefined) {
       const reason =
         count < maxClientsPerAddress
           ? "The server is full."
@@ -62,39 +62,41 @@ export class Relay implements RelayState, ParticipantHost, RoomHost {
     this.#perAddress.set(address.network, count + 1);
     link.onOverflow = () => {
       const message = `A Relay client was dropped: over maxQueuedBytes (${this.settings.maxQueuedBytes}) wait for it.`;
-      this.dispatcher.reportPeerFault(new LacewingError("LW_SLOW_PEER", message), participant);
+      this.dispatcher.reportPeerFault(new LacewingError("LW_SLOW_PEER", message), client);
     };
-    this.everyone.add(participant);
-    this.pulse.start();
-    return participant;
+    this.clients.add(client);
+    this.timeouts.start();
+    return client;
   }
 
-  handleMessage(from: Participant, message: ToServer | Unusable, blasted: boolean): void {
+  handleMessage(from: ClientCore, message: ToServer | Unusable, blasted: boolean): void {
     handleMessage(this, from, message, blasted);
   }
 
-  forget(participant: Participant): void {
-    const network = participant.link.connection.address.network;
+  forget(client: ClientCore): void {
+    const network = client.link.connection.address.network;
     const count = (this.#perAddress.get(network) ?? 1) - 1;
     if (count === 0) this.#perAddress.delete(network);
     else this.#perAddress.set(network, count);
-    if (participant.name !== undefined) this.named.delete(comparisonKey(participant.name));
-    this.participants.delete(participant.id);
-    this.everyone.delete(participant);
+    if (client.name !== undefined) this.clientsByName.delete(comparisonKey(client.name));
+    this.clientsById.delete(client.id);
+    this.clients.delete(client);
   }
 
   /** The channel of this key, made if need be. `undefined` if every id is taken. */
-  roomFor(
+  channelFor(
     key: string,
     facts: { name: string; hidden: boolean; autoClose: boolean },
-  ): Room | undefined {
-    const room = this.roomsByKey.get(key) ?? this.rooms.add((id) => new Room(this, id, key, facts));
-    if (room !== undefined) this.roomsByKey.set(key, room);
-    return room;
+  ): ChannelCore | undefined {
+    const channel =
+      this.channelsByKey.get(key) ??
+      this.channelsById.add((id) => new ChannelCore(this, id, key, facts));
+    if (channel !== undefined) this.channelsByKey.set(key, channel);
+    return channel;
   }
 
-  forgetRoom(room: Room): void {
-    this.roomsByKey.delete(room.key);
-    this.rooms.delete(room.face.id);
+  forgetChannel(channel: ChannelCore): void {
+    this.channelsByKey.delete(channel.key);
+    this.channelsById.delete(channel.facade.id);
   }
 }

@@ -1,26 +1,26 @@
 import { textOf } from "../wire/bytes.js";
 import { REVISION } from "../wire/to-server.js";
+import type { ChannelCore } from "./channel-core.js";
+import type { ClientCore } from "./client-core.js";
 import type { Dispatcher, Hooks } from "./dispatcher.js";
 import type { IdPool } from "./id-pool.js";
 import { NativeLink } from "./link.js";
 import { comparisonKey, forbiddenCharacter, MAX_NAME_BYTES, visibleName } from "./names.js";
 import type { Settings } from "./options.js";
-import type { Participant } from "./participant.js";
-import type { Room } from "./room.js";
 
 /** What a client's requests and messages need of the relay. */
 export interface RelayState {
   readonly settings: Settings;
   readonly hooks: Hooks;
   readonly dispatcher: Dispatcher;
-  readonly participants: IdPool<Participant>;
-  readonly named: Map<string, Participant>;
-  readonly rooms: IdPool<Room>;
-  readonly roomsByKey: ReadonlyMap<string, Room>;
-  roomFor(
+  readonly clientsById: IdPool<ClientCore>;
+  readonly clientsByName: Map<string, ClientCore>;
+  readonly channelsById: IdPool<ChannelCore>;
+  readonly channelsByKey: ReadonlyMap<string, ChannelCore>;
+  channelFor(
     key: string,
     facts: { name: string; hidden: boolean; autoClose: boolean },
-  ): Room | undefined;
+  ): ChannelCore | undefined;
 }
 
 // Each request is checked before its hook and again after it, since a hook may take its time.
@@ -28,25 +28,25 @@ export interface RelayState {
 /** Longer names are denied unread, so that cleaning one cannot take the frame. */
 const MAX_RAW_NAME_BYTES = 4096;
 
-export function connect(relay: RelayState, from: Participant, version: string): void {
+export function connect(relay: RelayState, from: ClientCore, version: string): void {
   const conclude = (reason: string | undefined): void => {
     if (reason !== undefined) {
       from.refuse(reason);
       return;
     }
-    from.stage = "accepted";
+    from.state = "accepted";
     from.tell({ kind: "connected", id: from.id, welcome: relay.settings.welcome });
     if (!from.isWebSocket) from.tell({ kind: "implementationRequest" });
     relay.dispatcher.notify("onConnect", from);
   };
   if (version !== REVISION) conclude("version mismatch");
-  else from.decide((decision) => relay.hooks.onConnectRequest?.(from.face, decision), conclude);
+  else from.decide((decision) => relay.hooks.onConnectRequest?.(from.facade, decision), conclude);
 }
 
 /** The visible name, or `undefined` after denying it or dropping its sender. */
 function readName(
   relay: RelayState,
-  from: Participant,
+  from: ClientCore,
   request: "name" | "join",
   bytes: Uint8Array,
 ): string | undefined {
@@ -75,13 +75,13 @@ function readName(
   return undefined;
 }
 
-export function rename(relay: RelayState, from: Participant, bytes: Uint8Array): void {
+export function rename(relay: RelayState, from: ClientCore, bytes: Uint8Array): void {
   const name = bytes.length === 0 ? undefined : readName(relay, from, "name", bytes);
   if (name === undefined) return;
   const key = comparisonKey(name);
   const obstacle = (): string | undefined => {
     if (name === from.name) return "Name set to what it was before";
-    return (relay.named.get(key) ?? from) === from ? undefined : "name already taken";
+    return (relay.clientsByName.get(key) ?? from) === from ? undefined : "name already taken";
   };
   const conclude = (denial: string | undefined): void => {
     const reason = denial ?? obstacle();
@@ -89,42 +89,43 @@ export function rename(relay: RelayState, from: Participant, bytes: Uint8Array):
       from.tell({ kind: "denied", request: "name", name: Buffer.from(name), reason });
       return;
     }
-    if (from.name !== undefined) relay.named.delete(comparisonKey(from.name));
-    relay.named.set(key, from);
+    if (from.name !== undefined) relay.clientsByName.delete(comparisonKey(from.name));
+    relay.clientsByName.set(key, from);
     from.name = name;
     from.tell({ kind: "named", name });
-    for (const room of from.rooms) room.announce(from);
+    for (const channel of from.channels) channel.announce(from);
     relay.dispatcher.notify("onName", from);
   };
   if (obstacle() !== undefined) conclude(undefined);
-  else from.decide((decision) => relay.hooks.onNameRequest?.(from.face, name, decision), conclude);
+  else
+    from.decide((decision) => relay.hooks.onNameRequest?.(from.facade, name, decision), conclude);
 }
 
 export function join(
   relay: RelayState,
-  from: Participant,
+  from: ClientCore,
   request: { name: Uint8Array; hidden: boolean; autoClose: boolean },
 ): void {
   const asked = from.name === undefined ? undefined : readName(relay, from, "join", request.name);
   if (asked === undefined) return;
   const key = comparisonKey(asked);
-  const target = relay.roomsByKey.get(key);
-  const name = target?.face.name ?? asked;
+  const target = relay.channelsByKey.get(key);
+  const name = target?.facade.name ?? asked;
   const obstacle = (): string | undefined => {
-    if (relay.roomsByKey.get(key)?.members.has(from)) return "You are already on this channel.";
-    return from.rooms.size < relay.settings.maxChannelsPerClient
+    if (relay.channelsByKey.get(key)?.members.has(from)) return "You are already on this channel.";
+    return from.channels.size < relay.settings.maxChannelsPerClient
       ? undefined
       : "You are on too many channels.";
   };
   const conclude = (denial: string | undefined): void => {
-    if (denial === undefined && relay.roomsByKey.get(key) !== target) {
+    if (denial === undefined && relay.channelsByKey.get(key) !== target) {
       // The channel was made or closed meanwhile, so this is not the join that the hook allowed.
       join(relay, from, request);
       return;
     }
     const reason = denial ?? obstacle();
-    const room = reason === undefined ? relay.roomFor(key, { ...request, name }) : undefined;
-    if (room !== undefined) room.add(from);
+    const channel = reason === undefined ? relay.channelFor(key, { ...request, name }) : undefined;
+    if (channel !== undefined) channel.add(from);
     else
       from.tell({
         kind: "denied",
@@ -134,30 +135,31 @@ export function join(
       });
   };
   if (obstacle() !== undefined) conclude(undefined);
-  else from.decide((decision) => relay.hooks.onJoinRequest?.(from.face, name, decision), conclude);
+  else
+    from.decide((decision) => relay.hooks.onJoinRequest?.(from.facade, name, decision), conclude);
 }
 
-export function leave(relay: RelayState, from: Participant, channel: number): void {
+export function leave(relay: RelayState, from: ClientCore, id: number): void {
   if (from.name === undefined) return;
   const deny = (reason: string): void =>
-    from.tell({ kind: "denied", request: "leave", channel, reason });
-  const room = relay.rooms.get(channel);
-  if (!room?.members.has(from)) {
+    from.tell({ kind: "denied", request: "leave", channel: id, reason });
+  const channel = relay.channelsById.get(id);
+  if (!channel?.members.has(from)) {
     deny("Channel ID is not in your client's joined channel list.");
     return;
   }
   from.decide(
-    (decision) => relay.hooks.onLeaveRequest?.(from.face, room.face, decision),
-    (denial) => (denial === undefined ? room.remove(from) : deny(denial)),
+    (decision) => relay.hooks.onLeaveRequest?.(from.facade, channel.facade, decision),
+    (denial) => (denial === undefined ? channel.remove(from) : deny(denial)),
   );
 }
 
-export function list(relay: RelayState, from: Participant): void {
+export function list(relay: RelayState, from: ClientCore): void {
   const { link } = from;
   if (relay.settings.channelListing) {
-    const visible = [...relay.roomsByKey.values()].filter(({ face }) => !face.hidden);
-    const channels = visible.map(({ face, members }) => ({
-      name: face.name,
+    const visible = [...relay.channelsByKey.values()].filter(({ facade }) => !facade.hidden);
+    const channels = visible.map(({ facade, members }) => ({
+      name: facade.name,
       members: members.size,
     }));
     // The answer can be far larger than the question, so it counts against the client's rate.

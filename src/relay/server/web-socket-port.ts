@@ -41,20 +41,20 @@ export function acceptWebSocket<Tag>(relay: Relay, request: Request<Tag>): void 
     throw new HttpError(400, `A Relay client must ask for the subprotocol ${SUBPROTOCOL}.`);
   const socket = request.acceptWebSocket({ protocol });
   const { maxMessageBytes, maxQueuedBytes } = relay.settings;
-  const participant = relay.admit(new WebSocketLink(socket, maxQueuedBytes));
-  if (participant === undefined) return;
-  socket.onClose(() => participant.connectionEnded());
+  const client = relay.admit(new WebSocketLink(socket, maxQueuedBytes));
+  if (client === undefined) return;
+  socket.onClose(() => client.connectionEnded());
   socket.onMessage((packet) => {
     if (typeof packet === "string" || packet.length === 0) {
-      participant.drop("LW_RELAY_PROTOCOL", "sent a frame that is text, or empty");
+      client.drop("LW_RELAY_PROTOCOL", "sent a frame that is text, or empty");
     } else if (packet.length - 1 > maxMessageBytes) {
-      participant.drop(
+      client.drop(
         "LW_MESSAGE_TOO_LARGE",
         `sent a message over maxMessageBytes (${maxMessageBytes})`,
       );
     } else {
       const typeByte = packet.readUInt8(0);
-      participant.receive(
+      client.receive(
         decodeToServer(typeByte, packet.subarray(1)),
         packet.length - 1,
         (typeByte & BLASTED) !== 0,

@@ -47,7 +47,7 @@ export function relayError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
 }
 
-export function isSound({ variant, data }: Payload): boolean {
+export function isWellFormed({ variant, data }: Payload): boolean {
   return variant !== Variant.number || data.length === 4;
 }
 
@@ -67,7 +67,11 @@ export function toPayload(subchannel: number, value: RelayData, blasted: boolean
     payload = { subchannel, variant: Variant.binary, data: value };
   } else {
     const { variant = -1, data } = Object(value) as Partial<Payload>;
-    if (!isBytes(data) || variant !== (variant & 7) || !isSound({ subchannel, variant, data })) {
+    if (
+      !isBytes(data) ||
+      variant !== (variant & 7) ||
+      !isWellFormed({ subchannel, variant, data })
+    ) {
       throw wrong("What is sent must be a string, a number, a Uint8Array or a received message.");
     }
     payload = { subchannel, variant, data };

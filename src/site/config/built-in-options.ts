@@ -3,7 +3,7 @@ import { Folder } from "../../index.js";
 import type { ModuleContext } from "../handler.js";
 import { rewrite, type RewriteRule } from "../modules/rewrite.js";
 import { KEY_CONDITIONS, sectionCondition } from "./conditions.js";
-import { blame, mistake } from "./mistakes.js";
+import { withPlace, configError } from "./errors.js";
 import { moduleOptions, type Converted, type OptionType } from "./module-options.js";
 import {
   allowSections,
@@ -78,7 +78,7 @@ function folderHeaders(section: Section): Record<string, string> {
   allowSections(section, []);
   for (const header of section.settings) {
     // Tried alone, so that a mistake is reported on its own line.
-    blame(
+    withPlace(
       header,
       () => new Folder(dirname(header.file), { headers: { [header.name]: header.value } }),
     );
@@ -92,7 +92,7 @@ function rewriteOptions(section: Section, context: Context): Converted {
   const rules = section.sections.map((pattern) => {
     const rule = ruleOf(pattern);
     // Tried alone, so that a mistake is reported on its own line.
-    blame(pattern, () => rewrite.create({ rules: [rule] }, context));
+    withPlace(pattern, () => rewrite.create({ rules: [rule] }, context));
     return rule;
   });
   return { options: { rules } };
@@ -100,11 +100,14 @@ function rewriteOptions(section: Section, context: Context): Converted {
 
 function ruleOf(section: Section): RewriteRule {
   const { argument: pattern, settings } = section;
-  if (pattern === "") throw mistake(section, "pattern needs a regular expression after it.");
+  if (pattern === "") throw configError(section, "pattern needs a regular expression after it.");
   const lua = LUA.exec(pattern)?.[0];
   if (lua !== undefined) {
     const remedy = String.raw`Write a regular expression: \d for %d, \. for %., .*? for .-, \% for %.`;
-    throw mistake(section, `"${lua}" is from Lua's patterns, which are not supported. ${remedy}`);
+    throw configError(
+      section,
+      `"${lua}" is from Lua's patterns, which are not supported. ${remedy}`,
+    );
   }
   allowSettings(section, ["redirect_to", "rewrite_as", "code", ...KEY_CONDITIONS.keys()]);
   allowSections(section, ["condition"]);
@@ -121,7 +124,7 @@ function ruleOf(section: Section): RewriteRule {
     { redirectTo: "text", rewriteAs: "text", code: "number" },
   );
   if ("code" in options && "rewriteAs" in options) {
-    throw mistake(section, "code goes with redirect_to, not with rewrite_as. Remove it.");
+    throw configError(section, "code goes with redirect_to, not with rewrite_as. Remove it.");
   }
   return {
     ...options,

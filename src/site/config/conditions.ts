@@ -2,7 +2,7 @@ import { dirname, resolve } from "node:path";
 import { fileExists, pathExists, type Request } from "../../index.js";
 import { countClimbs } from "../../shared/http/request-path.js";
 import { REFERENCE } from "../modules/rewrite.js";
-import { mistake } from "./mistakes.js";
+import { configError } from "./errors.js";
 import {
   allowSections,
   allowSettings,
@@ -38,11 +38,14 @@ export function sectionCondition(section: Section): Condition {
   const read = SECTION_CONDITIONS.get(section.argument);
   if (read === undefined) {
     const known = [...SECTION_CONDITIONS.keys()].join(", ");
-    throw mistake(section, `The condition "${section.argument}" is not supported. Use: ${known}.`);
+    throw configError(
+      section,
+      `The condition "${section.argument}" is not supported. Use: ${known}.`,
+    );
   }
   allowSections(section, []);
   if (section.settings.length > 0) return read(section);
-  throw mistake(section, 'This condition is empty. Give it a "name = value".');
+  throw configError(section, 'This condition is empty. Give it a "name = value".');
 }
 
 function expand(text: string, captures: RegExpExecArray): string {

@@ -1,7 +1,7 @@
 import type { FilterOptions, Webserver } from "../../index.js";
 import { show } from "../../util/errors.js";
-import { blame, mistake } from "./mistakes.js";
-import { obtainingOf, type Obtaining } from "./obtain.js";
+import { withPlace, configError } from "./errors.js";
+import { readObtainSection, type CertificateToObtain } from "./obtain.js";
 import {
   allowSections,
   allowSettings,
@@ -24,7 +24,7 @@ export interface Listeners {
   readonly plain?: Listener | undefined;
   readonly secure?: Listener | undefined;
   /** The certificates to obtain for `secure`. */
-  readonly obtaining?: readonly Obtaining[] | undefined;
+  readonly toObtain?: readonly CertificateToObtain[] | undefined;
   /** What holds if the file has no `redirect_to_https`. */
   readonly redirectToHttps?: boolean;
 }
@@ -37,28 +37,28 @@ export function listenersOf(root: Section): Listeners {
     allowSettings(secure, ["cert", "key", "hsts"]);
     allowSections(secure, ["obtain_certificate"]);
   }
-  const obtaining = secure?.sections.map(obtainingOf);
+  const toObtain = secure?.sections.map(readObtainSection);
   const [first] = secure?.sections ?? [];
   if (first !== undefined && plain === undefined) {
     const remedy = 'Add "listener *:80", where the authority can verify this server.';
-    throw mistake(first, `obtain_certificate needs a port for plain HTTP. ${remedy}`);
+    throw configError(first, `obtain_certificate needs a port for plain HTTP. ${remedy}`);
   }
-  return { plain: plain && listenerOf(plain), secure: secure && listenerOf(secure), obtaining };
+  return { plain: plain && listenerOf(plain), secure: secure && listenerOf(secure), toObtain };
 }
 
 export function loadCertificate(webserver: Webserver, root: Section, listeners: Listeners): void {
   const section = sectionOf(root, "tls_listener");
   if (section === undefined) return;
   const namesFiles = ["cert", "key"].some((name) => settingOf(section, name));
-  if (!namesFiles && listeners.obtaining?.length) return;
+  if (!namesFiles && listeners.toObtain?.length) return;
   const cert = toPath(requiredSetting(section, "cert"));
   const keyFile = toPath(requiredSetting(section, "key"));
-  blame(section, () => webserver.loadCertificateFile(cert, { keyFile }));
+  withPlace(section, () => webserver.loadCertificateFile(cert, { keyFile }));
 }
 
 export function listen(webserver: Webserver, { plain, secure }: Listeners): void {
   const open = ({ where, section }: Listener, how: "host" | "hostSecure"): unknown =>
-    section === undefined ? webserver[how](where) : blame(section, () => webserver[how](where));
+    section === undefined ? webserver[how](where) : withPlace(section, () => webserver[how](where));
   if (secure !== undefined) open(secure, "hostSecure");
   if (plain !== undefined) open(plain, "host");
 }
@@ -66,12 +66,12 @@ export function listen(webserver: Webserver, { plain, secure }: Listeners): void
 function listenerOf(section: Section): Listener {
   const { argument } = section;
   if (/^systemd(?::|$)/.test(argument)) {
-    throw mistake(section, "Sockets from systemd are not supported. Give ADDRESS:PORT.");
+    throw configError(section, "Sockets from systemd are not supported. Give ADDRESS:PORT.");
   }
   const [, ipv6, host, port] = /^(?:\[([^\]]+)\]|(\*|[\w.-]+)):(\d{1,5})$/.exec(argument) ?? [];
   if (port === undefined || Number(port) > 65535) {
     const expected = "ADDRESS:PORT, such as localhost:8080, *:80 or [::1]:8080";
-    throw mistake(section, `${section.name} needs ${expected}; got ${show(argument)}.`);
+    throw configError(section, `${section.name} needs ${expected}; got ${show(argument)}.`);
   }
   // Systems differ in which family "localhost" means.
   const address = host === "localhost" ? DEFAULT_ADDRESS.localAddress : (ipv6 ?? host);

@@ -4,8 +4,8 @@ import { invalidArgument } from "../../util/errors.js";
 import { isThenable, isUrl } from "../../util/type-guards.js";
 import type { Handler } from "../handler.js";
 import { Site } from "../site.js";
+import { withPlace } from "./errors.js";
 import { listen, listenersOf, loadCertificate, type Listeners } from "./listeners.js";
-import { blame } from "./mistakes.js";
 import type { ConfigurableModule } from "./module-options.js";
 import { obtain } from "./obtain.js";
 import { defaultFile, readConfig } from "./read.js";
@@ -55,7 +55,7 @@ export function startSite(
   for (const [name, handler] of named) checkFunction(`The handler ${name}`, handler);
   const { options, places } = serverOptions(root);
   options.redirectToHttps ??= listeners.redirectToHttps;
-  const webserver = blame(root, () => new Webserver(pump, options), places);
+  const webserver = withPlace(root, () => new Webserver(pump, options), places);
   const site = new Site(webserver);
   const giveUp = (error: unknown): never => {
     void webserver.close({ deadlineMs: 0 });
@@ -73,7 +73,7 @@ export function startSite(
     const context = { site, handlers: named, cacheControl: cacheControlOf(root) };
     for (const route of routesOf(root)) addRoute(route, context);
     loadCertificate(webserver, root, listeners);
-    for (const obtaining of listeners.obtaining ?? []) obtain(webserver, obtaining);
+    for (const certificate of listeners.toObtain ?? []) obtain(webserver, certificate);
     const settingUp = setUp?.(site);
     // Until it has ended, a filter that it has yet to add would guard nothing.
     if (isThenable(settingUp))

@@ -1,6 +1,6 @@
 import { show } from "../../util/errors.js";
 import type { Module } from "../handler.js";
-import { mistake, type Place } from "./mistakes.js";
+import { configError, type Place } from "./errors.js";
 import { refuseArgument, type Section, type Setting } from "./tree.js";
 import * as values from "./values.js";
 
@@ -46,7 +46,7 @@ export function moduleOptions(
   const places = new Map<string, Place>();
   const entries: [string, unknown][] = [];
   const add = (name: string, place: Place, value: unknown): void => {
-    if (places.has(name)) throw mistake(place, `${show(name)} is given twice. Keep one.`);
+    if (places.has(name)) throw configError(place, `${show(name)} is given twice. Keep one.`);
     places.set(name, place);
     entries.push([name, value]);
   };
@@ -79,7 +79,7 @@ function tableOf(
   const table = new Map(section.settings.map((each) => [each.name, convert(each)]));
   for (const child of section.sections) {
     if (table.has(child.name))
-      throw mistake(child, `${show(child.name)} is given twice. Keep one.`);
+      throw configError(child, `${show(child.name)} is given twice. Keep one.`);
     table.set(child.name, tableOf(child, type, findHandler));
   }
   return Object.fromEntries(table);

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import type { ObtainCertificateOptions, Webserver } from "../../index.js";
-import { blame, type Place } from "./mistakes.js";
+import { withPlace, type Place } from "./errors.js";
 import {
   allowSections,
   allowSettings,
@@ -12,14 +12,14 @@ import {
 import { toBoolean, toList, toPath, wrongValue } from "./values.js";
 
 /** A certificate to obtain. */
-export interface Obtaining {
+export interface CertificateToObtain {
   readonly options: ObtainCertificateOptions;
   /** `undefined` if no file asked for it. */
   readonly section?: Section;
 }
 
 /** Reads an `obtain_certificate` section. */
-export function obtainingOf(section: Section): Obtaining {
+export function readObtainSection(section: Section): CertificateToObtain {
   refuseArgument(section);
   allowSettings(section, ["hosts", "authority", "folder", "agree_to_terms", "email", "ca"]);
   allowSections(section, []);
@@ -32,13 +32,18 @@ export function obtainingOf(section: Section): Obtaining {
     folder: toPath(requiredSetting(section, "folder")),
     agreeToTerms: true,
     email: settingOf(section, "email")?.value,
-    ca: ca && blame(ca, () => readFileSync(toPath(ca))),
+    ca: ca && withPlace(ca, () => readFileSync(toPath(ca))),
   };
   return { options, section };
 }
 
-export function obtain(webserver: Webserver, { options, section }: Obtaining): void {
+export function obtain(webserver: Webserver, { options, section }: CertificateToObtain): void {
   const call = (): unknown => webserver.obtainCertificate(options);
   if (section === undefined) call();
-  else blame(section, call, new Map<string, Place>(section.settings.map((one) => [one.name, one])));
+  else
+    withPlace(
+      section,
+      call,
+      new Map<string, Place>(section.settings.map((one) => [one.name, one])),
+    );
 }

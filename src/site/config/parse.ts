@@ -1,5 +1,5 @@
 import { show } from "../../util/errors.js";
-import { mistake, type Place } from "./mistakes.js";
+import { configError, type Place } from "./errors.js";
 import { allowSections, refuseArgument, type Section } from "./tree.js";
 
 const MAX_DEPTH = 16;
@@ -40,7 +40,10 @@ class Parser {
     const control = this.#text.search(/[^\P{Cc}\t\n]/u);
     if (control >= 0) {
       this.#line = this.#text.slice(0, control).split("\n").length;
-      throw mistake(this.#place, "There is a control character here. Save the file as plain text.");
+      throw configError(
+        this.#place,
+        "There is a control character here. Save the file as plain text.",
+      );
     }
     const root = { ...this.#place, name: "The top level", argument: "" };
     return this.#body({ ...root, settings: [], sections: [] }, 0);
@@ -75,11 +78,14 @@ class Parser {
       const place = this.#place;
       if (this.#next === "") {
         if (depth === 0) return section;
-        throw mistake(section, `The section ${show(section.name)} is never closed. Add a }.`);
+        throw configError(section, `The section ${show(section.name)} is never closed. Add a }.`);
       }
       if (this.#take(/\}/y)) {
         if (depth > 0) return section;
-        throw mistake(place, "This } closes nothing. Remove it, or put its text in ''' quotes.");
+        throw configError(
+          place,
+          "This } closes nothing. Remove it, or put its text in ''' quotes.",
+        );
       }
       const name = this.#take(KEY)?.[1]?.trim().replace(/\s+/g, "_");
       if (name === undefined) {
@@ -91,9 +97,12 @@ class Parser {
         section.sections.push(child);
         continue;
       }
-      if (name === "") throw mistake(place, "There is no name before this =. Add one.");
+      if (name === "") throw configError(place, "There is no name before this =. Add one.");
       if (lines.has(name)) {
-        throw mistake(place, `${show(name)} is set on line ${lines.get(name)} already. Keep one.`);
+        throw configError(
+          place,
+          `${show(name)} is set on line ${lines.get(name)} already. Keep one.`,
+        );
       }
       lines.set(name, place.line);
       const setting = { ...place, name, ...this.#value(false) };
@@ -104,14 +113,14 @@ class Parser {
 
   #section(depth: number): Section {
     const place = this.#place;
-    if (depth > MAX_DEPTH) throw mistake(place, `Sections nest ${MAX_DEPTH} deep at most.`);
+    if (depth > MAX_DEPTH) throw configError(place, `Sections nest ${MAX_DEPTH} deep at most.`);
     const name = this.#take(NAME)?.[0];
-    if (name === undefined) throw mistake(place, "There is no name before this {. Add one.");
+    if (name === undefined) throw configError(place, "There is no name before this {. Add one.");
     const { value: argument, verbatim } = this.#value(true);
     const section = { ...place, name, argument, verbatim, settings: [], sections: [] };
     this.#skipSpace();
     if (this.#take(/\{(?=\d+(,\d*)?\})/y)) {
-      throw mistake(place, "Put a pattern that has braces in ''' quotes.");
+      throw configError(place, "Put a pattern that has braces in ''' quotes.");
     }
     return this.#take(/\{/y) ? this.#body(section, depth) : section;
   }
@@ -125,9 +134,9 @@ class Parser {
     if (quoted !== null) {
       this.#take(BLANKS);
       if (atEnd()) return { value: quoted[1] ?? quoted[2] ?? "", verbatim: true };
-      throw mistake(this.#place, "Text follows the closing quotes. Move it inside them.");
+      throw configError(this.#place, "Text follows the closing quotes. Move it inside them.");
     }
-    if (this.#take(/'''|"""/y)) throw mistake(this.#place, "These quotes are never closed.");
+    if (this.#take(/'''|"""/y)) throw configError(this.#place, "These quotes are never closed.");
 
     let value = "";
     for (let gap = ""; !atEnd(); gap = this.#take(BLANKS) ? " " : "") {
@@ -135,7 +144,7 @@ class Parser {
       // Lwan would cut "/page#part" short in silence.
       if (this.#next === "#") {
         const remedy = "Put a blank before a comment, or the value in ''' quotes.";
-        throw mistake(this.#place, `A # touches ${show(value)}. ${remedy}`);
+        throw configError(this.#place, `A # touches ${show(value)}. ${remedy}`);
       }
     }
     return { value, verbatim: false };
@@ -146,16 +155,16 @@ class Parser {
     if (name === undefined) {
       // An argument may end in "$" just before its section's "{".
       if (isArgument || !this.#text.startsWith("${", this.#at)) return this.#take(WORD)?.[0] ?? "";
-      throw mistake(this.#place, "Write a variable as ${NAME} or ${NAME:default}.");
+      throw configError(this.#place, "Write a variable as ${NAME} or ${NAME:default}.");
     }
     const inherited = Object.hasOwn(this.#environment, name) ? this.#environment[name] : undefined;
     const value = this.#constants.get(name) ?? inherited ?? fallback;
     if (value === undefined) {
       const remedy = "Set it in constants or the environment, or give a default after a colon.";
-      throw mistake(this.#place, `The variable ${name} is not set. ${remedy}`);
+      throw configError(this.#place, `The variable ${name} is not set. ${remedy}`);
     }
     this.#expanded += value.length;
     if (this.#expanded <= MAX_EXPANDED) return value;
-    throw mistake(this.#place, "The variables expand to more than 1 MiB in all. Shorten them.");
+    throw configError(this.#place, "The variables expand to more than 1 MiB in all. Shorten them.");
   }
 }

@@ -2,10 +2,9 @@ import { readFileSync, statSync } from "node:fs";
 import { dirname, parse as parsePath, resolve } from "node:path";
 import { fileExists, LacewingError, type FilePath } from "../../index.js";
 import { pathText } from "../../shared/files/paths.js";
-import { encodingOf } from "../encoding.js";
-import { messageOf, mistake } from "./mistakes.js";
+import { encodingOf } from "../text-files.js";
+import { configError, messageOf, type Place } from "./errors.js";
 import { parse } from "./parse.js";
-import { warnOfQuotes } from "./quotes.js";
 import type { Section } from "./tree.js";
 
 const MAX_BYTES = 1024 * 1024;
@@ -48,6 +47,40 @@ export function decode(bytes: Uint8Array, file: string): string {
     // A legacy code page cannot be told from another, so none is guessed.
     const [before = ""] = new TextDecoder(encoding).decode(bytes).split("\uFFFD");
     const line = before.split(/\r\n?|\n/).length;
-    throw mistake({ file, line }, `This is not ${encoding.toUpperCase()}. Save the file as UTF-8.`);
+    throw configError(
+      { file, line },
+      `This is not ${encoding.toUpperCase()}. Save the file as UTF-8.`,
+    );
   }
+}
+
+/** A value, or an item of a list, that begins with a quote which is closed later. */
+const QUOTED = /^(?:\[(?:[^"'`“”„‘’]*[\s,])?)?(["'`“”„‘’]).*["'`“”‘’]/;
+/** Headers whose own syntax has quotes. */
+const QUOTING_HEADERS = /^(?:etag|clear-site-data)$/i;
+
+/**
+ * Ordinary quotes are part of a value, which is seldom what their writer meant. The warning goes
+ * straight to standard error: a blocked loop would never print one of `process.emitWarning`.
+ */
+export function warnOfQuotes(section: Section): void {
+  for (const setting of section.settings) {
+    const { name, value, verbatim } = setting;
+    const isMeant = QUOTING_HEADERS.test(name) || (name === "body" && value.startsWith("["));
+    if (!verbatim && !isMeant) warnIfQuoted(setting, `the value of ${name}`, value);
+  }
+  for (const child of section.sections) {
+    if (!child.verbatim) warnIfQuoted(child, `the argument of ${child.name}`, child.argument);
+    warnOfQuotes(child);
+  }
+}
+
+/** The text itself is not shown, since it may be a secret. */
+function warnIfQuoted({ file, line }: Place, what: string, text: string): void {
+  const quote = QUOTED.exec(text)?.[1];
+  if (quote === undefined) return;
+  console.warn(
+    `lacewing-ts: ${file}:${line}: The quotes (${quote}) are part of ${what}. ` +
+      "Remove them, or if they are meant, put the whole in triple quotes.",
+  );
 }

@@ -3,7 +3,7 @@ import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http
 import type { Request } from "../../index.js";
 import type { Site } from "../site.js";
 import { Template } from "../template.js";
-import { blame, mistake } from "./mistakes.js";
+import { withPlace, configError } from "./errors.js";
 import { decode } from "./read.js";
 import {
   allowSections,
@@ -45,9 +45,9 @@ function headersOf(root: Section): readonly Setting[] {
   allowSections(section, []);
   for (const header of section.settings) {
     if (RESERVED.test(header.name)) {
-      throw mistake(header, `The header ${header.name} is set for each reply. Remove it here.`);
+      throw configError(header, `The header ${header.name} is set for each reply. Remove it here.`);
     }
-    blame(header, () => {
+    withPlace(header, () => {
       validateHeaderName(header.name);
       validateHeaderValue(header.name, header.value);
     });
@@ -59,7 +59,7 @@ function templateOf(root: Section): Template | undefined {
   const setting = settingOf(root, "error_template");
   if (setting === undefined) return undefined;
   const path = toPath(setting);
-  return blame(setting, () => {
+  return withPlace(setting, () => {
     // Triple braces escape in Lwan and do not in Mustache. A message may hold a client's text.
     const text = decode(readFileSync(path), path).replace(/\{\{\{([^{}]*)\}\}\}/g, "{{$1}}");
     return new Template(text, { name: path });

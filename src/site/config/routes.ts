@@ -1,11 +1,11 @@
 import { show } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
+import { BUILT_IN_MODULES } from "../modules/built-in.js";
 import { pages } from "../pages/pages.js";
 import type { Site } from "../site.js";
 import { BUILT_IN_OPTIONS } from "./built-in-options.js";
-import { blame, mistake, type Place } from "./mistakes.js";
+import { withPlace, configError, type Place } from "./errors.js";
 import { moduleOptions, type ConfigurableModule } from "./module-options.js";
-import { BUILT_IN_MODULES } from "../modules/built-in.js";
 import { allowSections, allowSettings, sectionOf, settingOf, type Section } from "./tree.js";
 import { toPath } from "./values.js";
 
@@ -20,7 +20,7 @@ export function addRoute(written: Section, context: RouteContext): void {
   if (written.name === "filter") {
     const [, name, argument] = /^(\S+) (.+)$/.exec(written.argument) ?? [];
     if (name === undefined || argument === undefined) {
-      throw mistake(written, 'Write a filter as "filter NAME /prefix".');
+      throw configError(written, 'Write a filter as "filter NAME /prefix".');
     }
     attach("filter", { ...written, name, argument }, context);
     return;
@@ -37,7 +37,7 @@ function modernize(section: Section): Section {
   const [handler, module] = [settingOf(section, "handler"), settingOf(section, "module")];
   const target = handler ?? module;
   if (target === undefined || (handler !== undefined && module !== undefined)) {
-    throw mistake(section, 'prefix needs exactly one of "handler = NAME" and "module = NAME".');
+    throw configError(section, 'prefix needs exactly one of "handler = NAME" and "module = NAME".');
   }
   return {
     ...section,
@@ -51,13 +51,16 @@ function attach(how: "mount" | "filter", section: Section, context: RouteContext
   const { name, argument: prefix } = section;
   const { site } = context;
   if (!prefix.startsWith("/")) {
-    throw mistake(section, `${show(name)} needs a prefix that begins with /; got ${show(prefix)}.`);
+    throw configError(
+      section,
+      `${show(name)} needs a prefix that begins with /; got ${show(prefix)}.`,
+    );
   }
   if (name.startsWith("&")) {
     const handler = handlerOf(name.slice(1), section, context) as Handler<unknown>;
     allowSections(section, []);
     const data = Object.fromEntries(section.settings.map((each) => [each.name, each.value]));
-    blame(section, () => site[how](prefix, handler, data));
+    withPlace(section, () => site[how](prefix, handler, data));
     return;
   }
   const module: ConfigurableModule | undefined = site.module(name);
@@ -65,14 +68,14 @@ function attach(how: "mount" | "filter", section: Section, context: RouteContext
   const isBuiltIn = BUILT_IN_MODULES.some(([, builtIn]) => builtIn === module);
   const read = isBuiltIn ? BUILT_IN_OPTIONS.get(name) : undefined;
   // The site reports an unknown name, with those that it knows.
-  if (module === undefined) blame(section, () => site[how](prefix, name));
+  if (module === undefined) withPlace(section, () => site[how](prefix, name));
   const { options, places } =
     read?.(section, { ...context, prefix }) ??
     moduleOptions(section, module?.optionTypes, (handler, place) =>
       handlerOf(handler, place, context),
     );
   if (module === pages) options.cacheControl ??= context.cacheControl;
-  blame(section, () => site[how](prefix, name, options), places);
+  withPlace(section, () => site[how](prefix, name, options), places);
 }
 
 function handlerOf(name: string, place: Place, { handlers }: RouteContext): Handler<never> {
@@ -80,12 +83,12 @@ function handlerOf(name: string, place: Place, { handlers }: RouteContext): Hand
   if (handler !== undefined) return handler;
   const known = [...handlers.keys()].join(", ");
   const remedy = known === "" ? "The program gave none." : `There are: ${known}.`;
-  throw mistake(place, `There is no handler ${show(name)}. ${remedy}`);
+  throw configError(place, `There is no handler ${show(name)}. ${remedy}`);
 }
 
 function authorize(section: Section, prefix: string, site: Site): void {
   if (section.argument !== "basic") {
-    throw mistake(section, 'The only scheme is basic. Write "authorization basic".');
+    throw configError(section, 'The only scheme is basic. Write "authorization basic".');
   }
   allowSettings(section, ["realm", "password_file"]);
   allowSections(section, []);
@@ -94,5 +97,5 @@ function authorize(section: Section, prefix: string, site: Site): void {
     realm: settingOf(section, "realm")?.value ?? "Lacewing",
     passwordFile: toPath(file ?? { ...section, value: "htpasswd", verbatim: false }),
   };
-  blame(section, () => site.filter(prefix, "basic_auth", options));
+  withPlace(section, () => site.filter(prefix, "basic_auth", options));
 }

@@ -1,5 +1,5 @@
 import type { WebserverOptions } from "../../index.js";
-import { mistake, type Place } from "./mistakes.js";
+import { configError, type Place } from "./errors.js";
 import { allowSettings, sectionOf, settingOf, type Section, type Setting } from "./tree.js";
 import { NUMBER, toBoolean, toList, toNumber, toPeriod } from "./values.js";
 
@@ -26,7 +26,7 @@ export function serverOptions(root: Section): {
   allowSettings(root, [...KEYS.keys(), "expires", "error_template", "quiet"]);
   const [post, put] = [settingOf(root, "max_post_data_size"), settingOf(root, "max_put_data_size")];
   if (post !== undefined && put !== undefined && post.value !== put.value) {
-    throw mistake(put, "POST and PUT share one limit. Give both the same size, or keep one.");
+    throw configError(put, "POST and PUT share one limit. Give both the same size, or keep one.");
   }
   // Read here so that it is checked even where nothing prints.
   isQuiet(root);
@@ -59,5 +59,5 @@ function secondsOrPeriod(setting: Setting): number {
 
 function proxyProtocol(setting: Setting): WebserverOptions {
   if (!toBoolean(setting)) return {};
-  throw mistake(setting, "The PROXY protocol is not supported. Use trusted_proxies.");
+  throw configError(setting, "The PROXY protocol is not supported. Use trusted_proxies.");
 }

@@ -1,5 +1,5 @@
 import { show } from "../../util/errors.js";
-import { mistake, type Place } from "./mistakes.js";
+import { configError, type Place } from "./errors.js";
 
 /** `name = value`. */
 export interface Setting extends Place {
@@ -25,7 +25,7 @@ export function settingOf(section: Section, name: string): Setting | undefined {
 
 export function requiredSetting(section: Section, name: string): Setting {
   const setting = settingOf(section, name);
-  if (setting === undefined) throw mistake(section, `${section.name} needs "${name} = ...".`);
+  if (setting === undefined) throw configError(section, `${section.name} needs "${name} = ...".`);
   return setting;
 }
 
@@ -33,7 +33,7 @@ export function requiredSetting(section: Section, name: string): Setting {
 export function sectionOf(parent: Section, name: string): Section | undefined {
   const [first, second] = parent.sections.filter((section) => section.name === name);
   if (first === undefined || second === undefined) return first;
-  throw mistake(second, `There is a ${name} section on line ${first.line} already. Keep one.`);
+  throw configError(second, `There is a ${name} section on line ${first.line} already. Keep one.`);
 }
 
 export function allowSettings(section: Section, known: readonly string[]): void {
@@ -41,7 +41,10 @@ export function allowSettings(section: Section, known: readonly string[]): void 
   for (const setting of section.settings.filter(({ verbatim }) => !verbatim)) {
     const second = known.find((name) => setting.value.includes(` ${name} =`));
     if (second === undefined) continue;
-    throw mistake(setting, `A value runs to the end of its line. Put ${second} on the next one.`);
+    throw configError(
+      setting,
+      `A value runs to the end of its line. Put ${second} on the next one.`,
+    );
   }
 }
 
@@ -51,7 +54,10 @@ export function allowSections(section: Section, known: readonly string[]): void 
 
 export function refuseArgument(section: Section): void {
   if (section.argument === "") return;
-  throw mistake(section, `${section.name} takes no argument. Remove ${show(section.argument)}.`);
+  throw configError(
+    section,
+    `${section.name} takes no argument. Remove ${show(section.argument)}.`,
+  );
 }
 
 function refuseOthers(
@@ -63,5 +69,5 @@ function refuseOthers(
   const other = items.find(({ name }) => !known.includes(name));
   if (other === undefined) return;
   const remedy = known.length > 0 ? `It has: ${known.join(", ")}.` : "Remove it.";
-  throw mistake(other, `${parent.name} has no ${kind} ${show(other.name)}. ${remedy}`);
+  throw configError(other, `${parent.name} has no ${kind} ${show(other.name)}. ${remedy}`);
 }

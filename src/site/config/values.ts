@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { show } from "../../util/errors.js";
-import { mistake } from "./mistakes.js";
+import { configError } from "./errors.js";
 import type { Setting } from "./tree.js";
 
 export const BOOLEAN = /^(?:(true|on|yes)|false|off|no)$/i;
@@ -22,7 +22,7 @@ const UNITS = new Map(
 );
 
 export function wrongValue(setting: Setting, expected: string): Error {
-  return mistake(setting, `${setting.name} must be ${expected}; got ${show(setting.value)}.`);
+  return configError(setting, `${setting.name} must be ${expected}; got ${show(setting.value)}.`);
 }
 
 export function toBoolean(setting: Setting): boolean {

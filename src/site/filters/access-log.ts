@@ -9,7 +9,7 @@ import {
 } from "../../shared/options/table.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
-import { requirePath } from "./checks.js";
+import { requirePath } from "../text-files.js";
 
 /** Options of the filter `access_log`. With neither `path` nor `write`, it uses standard output. */
 export interface AccessLogOptions {

@@ -9,8 +9,7 @@ import {
   type SettingsOf,
 } from "../../shared/options/table.js";
 import { PASSWORD_JOB } from "../../shared/passwords/job-name.js";
-import { Allowances } from "./allowances.js";
-import { readClientKey, type WithClient } from "./clients.js";
+import { readClientKey, TokenBuckets, type WithClient } from "./client-limits.js";
 import { readUsers } from "./users.js";
 
 /** Who may log in, and how often a client may try. Give one of `users` and `passwordFile`. */
@@ -58,7 +57,7 @@ export class Accounts {
   readonly #hashes: Map<string, string>;
   readonly #decoys: string[];
   readonly #longestName: number;
-  readonly #attempts: Allowances;
+  readonly #attempts: TokenBuckets;
   readonly #pool: ThreadPool<[password: string, hash: string | undefined], boolean>;
   readonly #secret = randomBytes(32);
   /** When each verified digest lapses. The cache's own `ttl` leans on Node's timers. */
@@ -74,7 +73,7 @@ export class Accounts {
       (most, { length }) => Math.max(most, length),
       0,
     );
-    this.#attempts = new Allowances(
+    this.#attempts = new TokenBuckets(
       settings.maxAttempts,
       settings.attemptWindowMs,
       MAX_CLIENTS,

@@ -1,8 +1,7 @@
 import type { Request } from "../../index.js";
 import { integer, limit, readOptions, type OptionTable } from "../../shared/options/table.js";
 import type { ConfigurableModule } from "../config/module-options.js";
-import { Allowances } from "./allowances.js";
-import { readClientKey, type WithClient } from "./clients.js";
+import { readClientKey, TokenBuckets, type WithClient } from "./client-limits.js";
 
 /** Options of the filter `rate_limit`. */
 export interface RateLimitOptions {
@@ -26,7 +25,7 @@ const OPTIONS = {
 } satisfies OptionTable<RateLimitOptions>;
 
 interface Instance {
-  readonly allowances: Allowances;
+  readonly buckets: TokenBuckets;
   readonly withClient: WithClient;
 }
 
@@ -37,11 +36,11 @@ export const rateLimit: ConfigurableModule<RateLimitOptions> = {
   optionTypes: { limit: "number", windowMs: "period", maxClients: "number" },
   create(options): Instance {
     const { limit, windowMs, maxClients, clientKey } = readOptions("rate_limit", options, OPTIONS);
-    const allowances = new Allowances(limit, windowMs, maxClients, "LW_RATE_LIMITED");
-    return { allowances, withClient: clientKey };
+    const buckets = new TokenBuckets(limit, windowMs, maxClients, "LW_RATE_LIMITED");
+    return { buckets, withClient: clientKey };
   },
   handle(request, { data }) {
-    const { allowances, withClient } = data as Instance;
-    withClient(request, (client) => allowances.take(client, request.webserver.pump.now));
+    const { buckets, withClient } = data as Instance;
+    withClient(request, (client) => buckets.take(client, request.webserver.pump.now));
   },
 };

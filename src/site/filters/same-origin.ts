@@ -1,7 +1,7 @@
-import { readOrigins } from "../../shared/http/origin.js";
+import { HttpError, type Request } from "../../index.js";
+import { isForeign, readOrigins } from "../../shared/http/origin.js";
 import { checkOptions } from "../../util/checks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
-import { refuseOtherOrigins } from "../origin.js";
 
 /** Options of the filter `same_origin`. */
 export interface SameOriginOptions {
@@ -27,3 +27,9 @@ export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
     if (!onlyReads || request.wantsWebSocket) refuseOtherOrigins(request, data as string[]);
   },
 };
+
+export function refuseOtherOrigins(request: Request, allowed: readonly string[] = []): void {
+  if (!isForeign(request, allowed)) return;
+  const message = "This request came from another site. Send it from this site's own pages.";
+  throw new HttpError(403, message, { code: "LW_CROSS_ORIGIN" });
+}

@@ -6,7 +6,6 @@ import { checkFunction } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { followUnawaited, refusePromise } from "../callbacks.js";
 import type { ConfigurableModule } from "../config/module-options.js";
-import { refuseOtherOrigins } from "../origin.js";
 import { mayNameAction } from "../pages/actions.js";
 import type { Route } from "../route.js";
 import {
@@ -17,6 +16,7 @@ import {
 } from "./accounts.js";
 import { MAX_FIELD_LENGTH, readLoginFields } from "./login-fields.js";
 import { defaultLoginPage, LOGIN_STYLES, STYLES_QUERY, type LoginForm } from "./login-page.js";
+import { refuseOtherOrigins } from "./same-origin.js";
 
 /** Options of the filter `session_login`. */
 export interface SessionLoginOptions extends AccountOptions {

@@ -3,8 +3,7 @@ import { fileURLToPath } from "node:url";
 import { LacewingError } from "../../index.js";
 import { HASH_REMEDY, isHash } from "../../shared/passwords/hashing.js";
 import { invalidArgument, show } from "../../util/errors.js";
-import { encodingOf } from "../encoding.js";
-import { requirePath } from "./checks.js";
+import { encodingOf, requirePath } from "../text-files.js";
 
 /** Hashes by name. No error shows what stood for a hash, as that may be a password. */
 export function readUsers(users: unknown, passwordFile: unknown): Map<string, string> {
@@ -35,12 +34,12 @@ function readFile(given: string | URL): Map<string, string> {
     .entries()) {
     const line = text.trim();
     if (line === "" || line.startsWith("#")) continue;
-    const mistake = (cause: string): LacewingError =>
+    const errorAt = (cause: string): LacewingError =>
       new LacewingError("LW_PASSWORD_FILE", `${path}:${index + 1}: ${cause}`);
     const [, name, hash] = /^([^:=]+?)\s*[:=]\s*(.*)$/.exec(line.normalize("NFC")) ?? [];
-    if (name === undefined) throw mistake('Write each line as "user:hash" or "user = hash".');
-    if (!isHash(hash)) throw mistake(noHash(name));
-    if (hashes.has(name)) throw mistake(`${show(name)} is listed twice. Remove one line.`);
+    if (name === undefined) throw errorAt('Write each line as "user:hash" or "user = hash".');
+    if (!isHash(hash)) throw errorAt(noHash(name));
+    if (hashes.has(name)) throw errorAt(`${show(name)} is listed twice. Remove one line.`);
     hashes.set(name, hash);
   }
   return hashes;

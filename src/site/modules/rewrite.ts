@@ -45,7 +45,7 @@ export const rewrite: Module<RewriteOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
   // A stranger's GET can have a large body, and may be rewritten to a service.
-  mayGiveBodyAway: () => true,
+  mayTransferBody: () => true,
   create(options): Rule[] {
     checkOptions("rewrite", options, ["rules"]);
     const rules: unknown = options.rules;

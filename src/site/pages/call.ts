@@ -3,10 +3,13 @@ import { isThenable } from "../../util/type-guards.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 
-export type Eventual<T> = T | PromiseLike<T>;
+export type MaybePromise<T> = T | PromiseLike<T>;
 
 /** As `then`, but it makes no promise of a plain value, and so also works in a blocked loop. */
-export function after<T, U>(value: Eventual<T>, then: (value: T) => Eventual<U>): Eventual<U> {
+export function after<T, U>(
+  value: MaybePromise<T>,
+  then: (value: T) => MaybePromise<U>,
+): MaybePromise<U> {
   return isThenable(value) ? Promise.resolve(value).then(then) : then(value);
 }
 

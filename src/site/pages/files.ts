@@ -12,7 +12,7 @@ import { join } from "node:path";
 import { HttpError, LacewingError } from "../../index.js";
 import { isMissing, isOpenAt, isPublicName, trueNames } from "../../shared/files/public-files.js";
 import { codeOf, isAccessDenied } from "../../util/errors.js";
-import { encodingOf } from "../encoding.js";
+import { encodingOf } from "../text-files.js";
 
 const PAGE = /\.html?$/i;
 /** A page, or a copy that a build or an editor left beside it. */

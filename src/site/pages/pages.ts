@@ -8,13 +8,13 @@ import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
+import { ActionGuards } from "./action-guards.js";
 import { checkCall, parseAction, runAction, type ActionCall } from "./actions.js";
 import { collect, type Control, type Handlers } from "./control.js";
 import { isPageName, locate, type Found } from "./files.js";
-import { Offers } from "./offers.js";
+import { FolderScanner } from "./folder-scanner.js";
 import { PageCache } from "./page-cache.js";
 import { renderPage } from "./render.js";
-import { Survey } from "./survey.js";
 
 /** Options of the module `pages`. `precompressed` and `cacheControl` do not apply to HTML files. */
 export interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cacheControl"> {
@@ -55,7 +55,7 @@ interface Instance {
   readonly index: string;
   readonly actions: Handlers;
   readonly cache: PageCache;
-  readonly offers: Offers;
+  readonly guards: ActionGuards;
 }
 
 /** Serves a folder whose HTML files call the application, through includes and actions. */
@@ -81,9 +81,9 @@ export const pages: ConfigurableModule<PagesOptions> = {
       throw invalidArgument("The option openActions", "an array of the names of actions", open);
     }
     const cache = new PageCache(includes, actions, maxPageBytes);
-    const survey = new Survey(root, cache);
-    const offers = new Offers(survey, actions, controls, openActions);
-    return { root, folder, index, actions, cache, offers };
+    const scanner = new FolderScanner(root, cache);
+    const guards = new ActionGuards(scanner, actions, controls, openActions);
+    return { root, folder, index, actions, cache, guards };
   },
   admitBody(request, route) {
     const instance = route.data as Instance;
@@ -118,7 +118,7 @@ function admitCall(
   // A filter on the action's plain address holds for its other spellings too.
   const paths = [`${route.prefix}/${call.name}.webem`, ...from.map((one) => truePath(route, one))];
   return route.afterFiltersOf(paths, () =>
-    instance.offers.guard(call.name, request, route, () => then(action)),
+    instance.guards.guard(call.name, request, route, () => then(action)),
   );
 }
 
@@ -152,7 +152,7 @@ function serve(instance: Instance, request: Request, route: Route<unknown>): unk
   return route.afterFiltersOf([truePath(route, found)], () =>
     found.kind === "page"
       ? renderPage(instance.cache.partsOf(found), request, route, (include, markup) =>
-          instance.offers.note(found, include, markup, request, route),
+          instance.guards.recordForms(found, include, markup, request, route),
         )
       : openFolder(instance, request, route),
   );

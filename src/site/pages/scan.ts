@@ -64,9 +64,9 @@ export function scanPage(
   includes: Handlers,
   actions: Handlers,
 ): Page {
-  let mistake: LacewingError | undefined;
+  let firstError: LacewingError | undefined;
   const fault = (at: number, code: string, cause: string): void => {
-    mistake ??= new LacewingError(
+    firstError ??= new LacewingError(
       code,
       `${file}:${source.slice(0, at + 1).split("\n").length}: ${cause}`,
     );
@@ -118,7 +118,7 @@ export function scanPage(
   const used = new Set(parts.filter((part) => typeof part === "function"));
   return {
     outline: { ...said, includes: used, hasCode: CODE.test(markup) },
-    parts: mistake ?? parts.map(encodeIfLong),
+    parts: firstError ?? parts.map(encodeIfLong),
   };
 }
 

@@ -2,7 +2,7 @@ import { LacewingError } from "../../index.js";
 import { checkFunction } from "../../util/checks.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import { isThenable } from "../../util/type-guards.js";
-import { after, type Eventual } from "./call.js";
+import { after, type MaybePromise } from "./call.js";
 
 /**
  * What the table control needs of an SQLite driver. Each `?` is bound to a parameter, in order.
@@ -40,7 +40,7 @@ export class SqlTable {
   readonly #columns: readonly string[];
   readonly #order: string;
   /** Until it has passed. A database that gives promises cannot be checked at the start. */
-  #check: (() => Eventual<void>) | undefined;
+  #check: (() => MaybePromise<void>) | undefined;
 
   constructor(database: SqlDatabase, table: string, columns: readonly string[], orderBy?: string) {
     const { all, run } = Object(database) as Record<string, unknown>;
@@ -63,12 +63,12 @@ export class SqlTable {
     if (isThenable(checked)) checked.then(undefined, () => undefined);
   }
 
-  count(): Eventual<number> {
+  count(): MaybePromise<number> {
     const sql = `SELECT count(*) AS n FROM ${this.#table}`;
     return after(this.#check?.(), () => after(this.#query(sql, []), ([row]) => Number(row?.n)));
   }
 
-  rows(offset: number, limit: number): Eventual<Row[]> {
+  rows(offset: number, limit: number): MaybePromise<Row[]> {
     const cells = this.#columns.map((name, at) => `CAST(${name} AS TEXT) AS c${at}`).join(", ");
     const sql = `SELECT CAST(_rowid_ AS TEXT) AS id, ${cells} FROM ${this.#table} ORDER BY ${this.#order} LIMIT ? OFFSET ?`;
     return after(this.#query(sql, [limit, offset]), (rows) =>
@@ -80,7 +80,7 @@ export class SqlTable {
   }
 
   /** An empty value is left to the column's default. Gives false if a constraint refuses. */
-  add(values: readonly string[]): Eventual<boolean> {
+  add(values: readonly string[]): MaybePromise<boolean> {
     const names = this.#columns.filter((_, at) => values[at] !== "");
     const what =
       names.length === 0
@@ -93,12 +93,12 @@ export class SqlTable {
   }
 
   /** Gives false if a constraint refuses. */
-  delete(id: string): Eventual<boolean> {
+  delete(id: string): MaybePromise<boolean> {
     return this.#change(`DELETE FROM ${this.#table} WHERE _rowid_ = ?`, [id]);
   }
 
   /** SQLite may take a quoted name that it does not know for a string, and say nothing. */
-  #verify(table: string, known: readonly unknown[], used: readonly string[]): Eventual<void> {
+  #verify(table: string, known: readonly unknown[], used: readonly string[]): MaybePromise<void> {
     if (known.length === 0) {
       throw new LacewingError(
         "LW_UNKNOWN_NAME",
@@ -121,11 +121,11 @@ export class SqlTable {
     );
   }
 
-  #query(sql: string, parameters: (string | number)[]): Eventual<Result> {
-    return this.#database.all(sql, parameters) as Eventual<Result>;
+  #query(sql: string, parameters: (string | number)[]): MaybePromise<Result> {
+    return this.#database.all(sql, parameters) as MaybePromise<Result>;
   }
 
-  #change(sql: string, parameters: string[]): Eventual<boolean> {
+  #change(sql: string, parameters: string[]): MaybePromise<boolean> {
     return after(this.#check?.(), () =>
       attempt(
         () => after(this.#database.run(sql, parameters), () => true),
@@ -138,7 +138,7 @@ export class SqlTable {
   }
 }
 
-function attempt<T>(work: () => Eventual<T>, recover: (error: unknown) => T): Eventual<T> {
+function attempt<T>(work: () => MaybePromise<T>, recover: (error: unknown) => T): MaybePromise<T> {
   try {
     const result = work();
     return isThenable(result) ? result.then(undefined, recover) : result;

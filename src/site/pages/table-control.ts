@@ -12,7 +12,7 @@ import { invalidArgument } from "../../util/errors.js";
 import type { Handler } from "../handler.js";
 import type { Route } from "../route.js";
 import { Template } from "../template.js";
-import { after, type Eventual } from "./call.js";
+import { after, type MaybePromise } from "./call.js";
 import { BODY_LIMITS, checkName, KNOWN_OFFERS, type Control } from "./control.js";
 import { SqlTable, type SqlDatabase } from "./sql-table.js";
 
@@ -109,7 +109,7 @@ export function tableControl(options: TableControlOptions): Control {
       const last = Math.max(1, Math.ceil(count / pageSize));
       const page = Math.min(last, Math.max(1, Math.trunc(Number(query.get(pageKey))) || 1));
       const kept = keptQuery(request, route);
-      const turnTo = (number: number): string => {
+      const queryForPage = (number: number): string => {
         kept.set(pageKey, String(number));
         return kept.toString();
       };
@@ -124,11 +124,11 @@ export function tableControl(options: TableControlOptions): Control {
             cells: cells.map((text) => ({ text: text ?? "" })),
           })),
           problem: PROBLEMS.get(query.get(problemKey) ?? ""),
-          previous: page > 1 && turnTo(page - 1),
-          next: page < last && turnTo(page + 1),
+          previous: page > 1 && queryForPage(page - 1),
+          next: page < last && queryForPage(page + 1),
           editable: !readOnly,
           action: request.forwardedPrefix + encodePath(`${path}/webem_${name}`),
-          state: turnTo(page),
+          state: queryForPage(page),
           maxLength: Number.isFinite(maxFieldLength) && maxFieldLength,
         }),
       );
@@ -136,7 +136,7 @@ export function tableControl(options: TableControlOptions): Control {
 
   /** `change` gives the key of its problem, if it has one. */
   const action =
-    (change: (request: Request) => Eventual<string | undefined>): Handler =>
+    (change: (request: Request) => MaybePromise<string | undefined>): Handler =>
     (request, route) => {
       if (request.method !== "POST")
         throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "POST" } });

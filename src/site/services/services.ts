@@ -57,7 +57,7 @@ export const services: ConfigurableModule<ServicesOptions> = {
   admitUpload(_request, route) {
     if (typeof handlerFor(route as Route<Instance>) === "string") throw takesNoForm();
   },
-  mayGiveBodyAway(route) {
+  mayTransferBody(route) {
     return typeof findHandler(route as Route<Instance>) === "string";
   },
   handle(request, route) {

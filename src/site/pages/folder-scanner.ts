@@ -15,7 +15,7 @@ const FRESH_MS = 1000;
 const MAX_NAMES = 100_000;
 const SCRIPT = /\.m?js$/i;
 
-export interface Surveyed {
+export interface ScannedFile {
   /** Its path below the mount, with a leading slash. */
   readonly path: string;
   /** Its true path, which differs for a link. */
@@ -27,19 +27,19 @@ export interface Surveyed {
 
 /** Each by its path below the mount. */
 export interface Contents {
-  readonly pages: Map<string, Surveyed>;
-  readonly scripts: Map<string, Surveyed>;
+  readonly pages: Map<string, ScannedFile>;
+  readonly scripts: Map<string, ScannedFile>;
 }
 
 interface Walk {
   readonly contents: Contents;
-  steps: Iterator<void> | undefined;
+  iterator: Iterator<void> | undefined;
   names: number;
   advancedAt: number;
 }
 
 /** Finds what all the pages and scripts of a folder say of actions. It reads only what has changed. */
-export class Survey {
+export class FolderScanner {
   readonly #root: string;
   readonly #cache: PageCache;
   #known: Contents | undefined;
@@ -71,18 +71,18 @@ export class Survey {
     const isShared = last !== undefined && last.names > FEW_NAMES;
     if (isShared && pump.now - last.advancedAt < FRESH_MS) return last;
     const contents = { pages: new Map(), scripts: new Map() };
-    const walk: Walk = { contents, steps: undefined, names: 0, advancedAt: pump.now };
-    walk.steps = this.#visit(walk, realpathSync.native(this.#root));
+    const walk: Walk = { contents, iterator: undefined, names: 0, advancedAt: pump.now };
+    walk.iterator = this.#visit(walk, realpathSync.native(this.#root));
     return (this.#walk = walk);
   }
 
   /** Tells whether the walk is over. */
   #advance(walk: Walk, pump: EventPump): boolean {
     const deadline = pump.now + SLICE_MS;
-    while (walk.steps !== undefined) {
-      const { done = false } = walk.steps.next();
+    while (walk.iterator !== undefined) {
+      const { done = false } = walk.iterator.next();
       walk.advancedAt = pump.now;
-      if (done) [walk.steps, this.#known] = [undefined, walk.contents];
+      if (done) [walk.iterator, this.#known] = [undefined, walk.contents];
       else if (walk.advancedAt > deadline) return false;
     }
     return true;

@@ -4,34 +4,34 @@ import { weightOf } from "../wire/bytes.js";
 import type { Unusable } from "../wire/packet.js";
 import { encodeToClient, type ToClient } from "../wire/to-client.js";
 import type { ToServer } from "../wire/to-server.js";
+import type { ChannelCore, ChannelMember } from "./channel-core.js";
 import { RelayServerClient } from "./client.js";
 import { RelayDecision } from "./decision.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { NativeLink, type Link } from "./link.js";
 import type { Settings } from "./options.js";
-import type { Room, RoomMember } from "./room.js";
 
 const UNSUPPORTED_DATA = 1003;
 /** A pause holds a stream back, but not datagrams. */
 const MAX_WAITING_DATAGRAM_BYTES = 256 * 1024;
 
 /** What a participant needs of its relay. */
-export interface ParticipantHost {
+export interface ClientHost {
   readonly pump: EventPump;
   readonly settings: Settings;
   readonly dispatcher: Dispatcher;
-  readonly pulse: { readonly stalledMs: number };
-  handleMessage(from: Participant, message: ToServer | Unusable, blasted: boolean): void;
-  forget(participant: Participant): void;
+  readonly timeouts: { readonly stalledMs: number };
+  handleMessage(from: ClientCore, message: ToServer | Unusable, blasted: boolean): void;
+  forget(client: ClientCore): void;
 }
 
 /** The inside of a client: where it stands, and the order of what it sends. */
-export class Participant implements RoomMember {
-  readonly face: RelayServerClient = new RelayServerClient(this);
+export class ClientCore implements ChannelMember {
+  readonly facade: RelayServerClient = new RelayServerClient(this);
   readonly link: Link;
   readonly id: number;
-  readonly rooms = new Set<Room>();
-  stage: "new" | "accepted" | "gone" = "new";
+  readonly channels = new Set<ChannelCore>();
+  state: "new" | "accepted" | "gone" = "new";
   name: string | undefined;
   implementation: string | undefined;
   /** Counted by the beats of the relay's timer, so that time in which we did not tick is not in them. */
@@ -40,7 +40,7 @@ export class Participant implements RoomMember {
   /** Apart from the other, since an excess of blasts must not cost it the connection. */
   readonly blastBudget: RateBudget;
   decision: RelayDecision | undefined;
-  readonly #relay: ParticipantHost;
+  readonly #relay: ClientHost;
   /** What came behind a request that has yet to be decided. */
   readonly #backlog: [message: ToServer | Unusable, blasted: boolean][] = [];
   #waitingDatagramBytes = 0;
@@ -48,11 +48,11 @@ export class Participant implements RoomMember {
   #heldMs = 0;
   #connectionEnded = false;
 
-  constructor(relay: ParticipantHost, link: Link, id: number) {
+  constructor(relay: ClientHost, link: Link, id: number) {
     this.#relay = relay;
     this.link = link;
     this.id = id;
-    const unreadMs = (): number => relay.pulse.stalledMs + this.#heldMs + this.#currentHoldMs;
+    const unreadMs = (): number => relay.timeouts.stalledMs + this.#heldMs + this.#currentHoldMs;
     this.sendBudget = new RateBudget(relay.pump, relay.settings, unreadMs);
     this.blastBudget = new RateBudget(relay.pump, relay.settings, unreadMs);
   }
@@ -70,7 +70,7 @@ export class Participant implements RoomMember {
   }
 
   tell(message: ToClient, blasted = false): void {
-    if (this.stage === "gone") return;
+    if (this.state === "gone") return;
     if (blasted) this.link.blast(encodeToClient(message));
     else this.link.send(encodeToClient(message));
   }
@@ -82,7 +82,7 @@ export class Participant implements RoomMember {
 
   /** Takes a message from its TCP stream or its WebSocket. */
   receive(message: ToServer | Unusable, bytes: number, blasted: boolean): void {
-    if (this.stage === "gone") return;
+    if (this.state === "gone") return;
     this.noteHeard();
     const exceeded = (blasted ? this.blastBudget : this.sendBudget).charge(bytes);
     if (exceeded !== undefined) {
@@ -121,7 +121,7 @@ export class Participant implements RoomMember {
       },
       () => decision.held || decision.allow(),
     );
-    if (this.stage === "gone") return;
+    if (this.state === "gone") return;
     if (outcome !== undefined) {
       conclude(outcome.denial);
       return;
@@ -142,14 +142,14 @@ export class Participant implements RoomMember {
 
   /** Ends the connection after what is queued. */
   dismiss(closeCode = 1000): void {
-    if (this.stage === "gone") return;
+    if (this.state === "gone") return;
     this.link.close(closeCode);
     this.leave();
   }
 
   /** Cuts the connection for a fault of its own, and says which. */
   drop(code: string, how: string): void {
-    if (this.stage === "gone") return;
+    if (this.state === "gone") return;
     const message = `The Relay client at ${this.link.connection.address.toString()} was dropped: it ${how}.`;
     if (code === "LW_TIMEOUT") this.link.close(1000);
     else this.link.connection.disconnect();
@@ -165,11 +165,11 @@ export class Participant implements RoomMember {
   }
 
   leave(): void {
-    if (this.stage === "gone") return;
-    const wasAccepted = this.stage === "accepted";
-    this.stage = "gone";
+    if (this.state === "gone") return;
+    const wasAccepted = this.state === "accepted";
+    this.state = "gone";
     this.#backlog.length = 0;
-    for (const room of [...this.rooms]) room.remove(this);
+    for (const channel of [...this.channels]) channel.remove(this);
     this.#relay.forget(this);
     if (wasAccepted) this.#relay.dispatcher.notify("onDisconnect", this);
   }
@@ -177,7 +177,7 @@ export class Participant implements RoomMember {
   #proceed(conclude: () => void): void {
     this.#heldMs += this.#currentHoldMs;
     this.decision = undefined;
-    if (this.stage !== "gone") conclude();
+    if (this.state !== "gone") conclude();
     this.#relay.dispatcher.runNotices();
     const isFree = (): boolean => this.decision === undefined;
     for (let next; isFree() && (next = this.#backlog.shift());)

@@ -2,7 +2,7 @@
  * A server answers a join with silence while the client has no name. This follows the joins that
  * were sent behind a request for a first name, so that the client can deny them itself.
  */
-export class NamelessJoins {
+export class JoinsAwaitingName {
   /** For each request for a name that is unanswered, the channels asked for behind it. */
   #behindNames: string[][] = [];
 

@@ -6,10 +6,14 @@ export interface Place {
   readonly line: number;
 }
 
-class Mistake extends LacewingError {}
+class ConfigError extends LacewingError {}
 
-export function mistake({ file, line }: Place, message: string, cause?: unknown): LacewingError {
-  return new Mistake("LW_CONFIG", `${file}:${line}: ${message}`, { cause });
+export function configError(
+  { file, line }: Place,
+  message: string,
+  cause?: unknown,
+): LacewingError {
+  return new ConfigError("LW_CONFIG", `${file}:${line}: ${message}`, { cause });
 }
 
 export function messageOf(error: unknown): string {
@@ -17,14 +21,14 @@ export function messageOf(error: unknown): string {
 }
 
 /** Gives what `work` throws a place: that of the option that it names, or else `place`. */
-export function blame<T>(place: Place, work: () => T, options?: ReadonlyMap<string, Place>): T {
+export function withPlace<T>(place: Place, work: () => T, options?: ReadonlyMap<string, Place>): T {
   try {
     return work();
   } catch (error) {
-    if (error instanceof Mistake) throw error;
+    if (error instanceof ConfigError) throw error;
     const message = messageOf(error);
     const names = [/\boption "?(\w+)/.exec(message)?.[1], /^\w+/.exec(message)?.[0]];
     const named = names.map((name) => options?.get(name ?? "")).find(Boolean);
-    throw mistake(named ?? place, message, error);
+    throw configError(named ?? place, message, error);
   }
 }

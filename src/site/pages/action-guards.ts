@@ -11,26 +11,26 @@ import type { Route } from "../route.js";
 import { HERE } from "./actions.js";
 import { KNOWN_OFFERS, type Control, type Handlers } from "./control.js";
 import type { Found } from "./files.js";
+import type { Contents, FolderScanner, ScannedFile } from "./folder-scanner.js";
 import { formsIn } from "./scan.js";
-import type { Contents, Survey, Surveyed } from "./survey.js";
 
 const MAX_SEEN_FORMS = 10_000;
 /** Stands for a client that sent no credentials. What it was shown, anybody can see. */
 const ANYBODY = "";
 
 /** One way to an action: the paths whose filters a request must all pass. */
-type Way = readonly string[];
+type PathSet = readonly string[];
 
 /** A form that an include has written. */
 interface SeenForm {
   readonly page: string;
   readonly include: Handler;
-  readonly way: Way;
+  readonly pathSet: PathSet;
 }
 
 /** Tells which filters guard each action of a mount. */
-export class Offers {
-  readonly #survey: Survey;
+export class ActionGuards {
+  readonly #scanner: FolderScanner;
   readonly #actions: Handlers;
   readonly #open: ReadonlySet<string>;
   /** By action, the includes of its control. */
@@ -42,12 +42,12 @@ export class Offers {
   });
 
   constructor(
-    survey: Survey,
+    scanner: FolderScanner,
     actions: Handlers,
     controls: readonly Control[],
     open: readonly string[],
   ) {
-    this.#survey = survey;
+    this.#scanner = scanner;
     this.#actions = actions;
     this.#open = new Set(open);
     for (const control of controls) {
@@ -60,15 +60,17 @@ export class Offers {
   guard(name: string, request: Request, route: Route<unknown>, then: () => unknown): unknown {
     // With no filter on a part of the mount, all of its pages are guarded alike.
     if (this.#open.has(name) || !route.filters.hasBelow(route.prefix)) return then();
-    return this.#survey.use(request, (contents) => {
-      let ways = this.#knownWays(name, contents, request, route);
-      if (ways.length === 0) ways = ownWays(name, route);
-      if (ways.length === 0) {
-        ways = [
-          this.#suspects(name, contents, request, route).flatMap((page) => pathsOf(page, route)),
+    return this.#scanner.use(request, (contents) => {
+      let pathSets = this.#knownPathSets(name, contents, request, route);
+      if (pathSets.length === 0) pathSets = ownPathSets(name, route);
+      if (pathSets.length === 0) {
+        pathSets = [
+          this.#candidatePages(name, contents, request, route).flatMap((page) =>
+            pathsOf(page, route),
+          ),
         ];
       }
-      return route.afterFiltersOf(choose(ways, request, route), then);
+      return route.afterFiltersOf(choose(pathSets, request, route), then);
     });
   }
 
@@ -76,7 +78,7 @@ export class Offers {
    * Takes note of the forms that an include has written. Its links do not count: their addresses
    * may well be a visitor's, who could then open any action.
    */
-  note(
+  recordForms(
     { names }: Found,
     include: Handler,
     markup: string,
@@ -91,52 +93,58 @@ export class Offers {
         ? targetsOf(address, route.path, request, route)
         : [];
       if (targets.length === 0) continue;
-      const way = [route.path, route.prefix + page, ...targets];
-      this.#seen.set(`${action} ${viewerOf(request)}`, { page, include, way });
+      const pathSet = [route.path, route.prefix + page, ...targets];
+      this.#seen.set(`${action} ${viewerOf(request)}`, { page, include, pathSet });
     }
   }
 
-  #knownWays(name: string, { pages }: Contents, request: Request, route: Route<unknown>): Way[] {
+  #knownPathSets(
+    name: string,
+    { pages }: Contents,
+    request: Request,
+    route: Route<unknown>,
+  ): PathSet[] {
     const action = this.#actions.get(name);
-    const ways: Way[] = [];
+    const pathSets: PathSet[] = [];
     for (const page of pages.values()) {
       if (page.outline === undefined) continue;
       for (const { action: named, address } of page.outline.references) {
         if (named !== name) continue;
         const targets = targetsOf(address, route.prefix + page.path, request, route);
-        if (targets.length > 0) ways.push([...pathsOf(page, route), ...targets]);
+        if (targets.length > 0) pathSets.push([...pathsOf(page, route), ...targets]);
       }
       for (const include of page.outline.includes) {
         const offered = KNOWN_OFFERS.get(include)?.some((one) => one === action);
-        if (offered === true) ways.push(pathsOf(page, route));
+        if (offered === true) pathSets.push(pathsOf(page, route));
       }
     }
     for (const viewer of new Set([ANYBODY, viewerOf(request)])) {
       const seen = this.#seen.get(`${name} ${viewer}`);
-      if (seen && pages.get(seen.page)?.outline?.includes.has(seen.include)) ways.push(seen.way);
+      if (seen && pages.get(seen.page)?.outline?.includes.has(seen.include))
+        pathSets.push(seen.pathSet);
     }
-    return ways;
+    return pathSets;
   }
 
   /** The pages that may offer an action which none is known to. */
-  #suspects(
+  #candidatePages(
     name: string,
     { pages, scripts }: Contents,
     request: Request,
     route: Route<unknown>,
-  ): Surveyed[] {
+  ): ScannedFile[] {
     const siblings = this.#siblings.get(name) ?? [];
     const callers = new Set<string>();
     for (const { path, outline } of scripts.values()) {
       if (outline?.mentions.has(name) === true) callers.add(route.prefix + path);
     }
-    const isLikely = ({ path, outline }: Surveyed): boolean =>
+    const isLikely = ({ path, outline }: ScannedFile): boolean =>
       siblings.some((include) => outline?.includes.has(include)) ||
       (callers.size > 0 &&
         outline?.scripts.some((src) =>
           targetsOf(src, route.prefix + path, request, route).some((one) => callers.has(one)),
         ) === true);
-    const isPossible = ({ outline }: Surveyed): boolean =>
+    const isPossible = ({ outline }: ScannedFile): boolean =>
       outline !== undefined &&
       (outline.hasCode || [...outline.includes].some((include) => !KNOWN_OFFERS.has(include)));
 
@@ -147,12 +155,12 @@ export class Offers {
   }
 }
 
-function pathsOf({ path, truePath }: Surveyed, { prefix }: Route<unknown>): string[] {
+function pathsOf({ path, truePath }: ScannedFile, { prefix }: Route<unknown>): string[] {
   return path === truePath ? [prefix + path] : [prefix + path, prefix + truePath];
 }
 
 /** The addresses of an action on which the application has put a guard of their own. */
-function ownWays(name: string, route: Route<unknown>): Way[] {
+function ownPathSets(name: string, route: Route<unknown>): PathSet[] {
   return [`${name}.webem`, `webem_${name}`]
     .flatMap((last) => route.filters.guardedPathsNamed(last))
     .filter((path) => foldName(path).startsWith(foldName(`${route.prefix}/`)))
@@ -160,15 +168,15 @@ function ownWays(name: string, route: Route<unknown>): Way[] {
 }
 
 /** Each way is enough, so the client may say by which page it came. */
-function choose(ways: readonly Way[], request: Request, route: Route<unknown>): Way {
-  if (ways.some((way) => !way.some((path) => route.hasFiltersAhead(path)))) return [];
+function choose(pathSets: readonly PathSet[], request: Request, route: Route<unknown>): PathSet {
+  if (pathSets.some((pathSet) => !pathSet.some((path) => route.hasFiltersAhead(path)))) return [];
   const referer = request.header("referer") ?? "";
   const from = URL.canParse(referer)
     ? withoutPrefix(unescape(new URL(referer).pathname), request)
     : undefined;
-  const isFrom = ([page = ""]: Way): boolean =>
+  const isFrom = ([page = ""]: PathSet): boolean =>
     page === from || page.slice(0, page.lastIndexOf("/") + 1) === from;
-  return ways.find(isFrom) ?? ways[0] ?? [];
+  return pathSets.find(isFrom) ?? pathSets[0] ?? [];
 }
 
 /**
