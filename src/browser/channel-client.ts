@@ -1,7 +1,7 @@
-// A page is not told why a WebSocket failed, and a buffering proxy looks like a slow server. So when
-// a transport fails, the client asks by a plain poll whether the server is there. It gives the
-// transport up only if it fails again between two such answers: the first failure may have met a
-// server that was just coming back.
+// A browser does not say why a WebSocket failed, and a buffering proxy looks like a slow server. So
+// when a transport fails, the client probes the server with a plain poll. It gives up on the
+// transport only after two failures that are each followed by an answered probe, because the first
+// failure may have met a server that was just restarting.
 import { invalidArgument, refused, unusable } from "./errors.js";
 import { readSettings } from "./options.js";
 import type { ChannelClientOptions, ChannelTransport, Settings } from "./options.js";
@@ -18,7 +18,7 @@ export type ChannelClientState = "connecting" | "open" | "closed";
 
 /** How one connection went. */
 interface Outcome {
-  /** Whether a page came. */
+  /** Whether a batch arrived. */
   opened: boolean;
   /** Whether it timed out before it had shown that it can carry keep-alives. */
   stalled: boolean;
@@ -94,7 +94,9 @@ export class ChannelClient<Message = unknown> {
     return this;
   }
 
-  /** Sets the hook for a `ChannelClientError`, and for what other hooks throw. Default: the console. */
+  /**
+   * Sets the hook for a `ChannelClientError`, and for what other hooks throw. Default: the console.
+   */
   onError(hook: (error: Error) => unknown): this {
     this.#onError = checkHook(hook);
     return this;
@@ -119,7 +121,10 @@ export class ChannelClient<Message = unknown> {
     }
   }
 
-  /** True if none got through. False after an outage: the network may be another one by its end. */
+  /**
+   * Returns true if the server answers but no transport works. Returns false after an outage, so
+   * that all are tried again: the network may have changed meanwhile.
+   */
   async #tryEachTransport(): Promise<boolean> {
     const { transports, connectTimeoutMs, silenceTimeoutMs } = this.#settings;
     for (const transport of transports) {
@@ -150,7 +155,7 @@ export class ChannelClient<Message = unknown> {
     return true;
   }
 
-  /** Runs one connection to its end. With a `name`, its first page opens the client. */
+  /** Runs one connection to its end. With a `name`, its first batch sets the state to "open". */
   async #connect(run: Transport, firstBatchMs: number, name?: ChannelTransport): Promise<Outcome> {
     const outcome: Outcome = { opened: false, stalled: false, lastedMs: 0, status: undefined };
     if (this.#isClosed()) return outcome;
@@ -173,7 +178,7 @@ export class ChannelClient<Message = unknown> {
       if (signal.aborted) return;
       outcome.opened = true;
       progress();
-      // A hook for "open" can count on a cursor, unless it would be ahead of some messages.
+      // Set the cursor before the "open" hook runs, unless it would skip undelivered messages.
       if (batch.messages.length === 0 && !batch.missed) this.#cursor = batch.cursor;
       if (name !== undefined) this.#setState("open", name);
       this.#deliver(batch);

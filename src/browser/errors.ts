@@ -11,7 +11,7 @@ export function invalidArgument(subject: string, expected: string): ChannelClien
   return Object.assign(error, { code: "LW_INVALID_ARGUMENT" } as const);
 }
 
-// These name the path alone, since the query may hold a token.
+// These errors show only the path, because the query may hold a token.
 
 export function refused(url: URL, status: number): ChannelClientError {
   const remedy = "Make a new client once the cause is gone.";

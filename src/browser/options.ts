@@ -91,7 +91,7 @@ function readUrl(where: unknown): URL {
       url.hash = "";
       if (/^https?:$/.test(url.protocol) && url.username + url.password === "") return url;
     } catch {
-      // It gets the same error as any other URL that will not do.
+      // Reported below.
     }
   }
   throw invalidArgument("A channel's URL", "a path, or an http: or https: URL with no user in it");

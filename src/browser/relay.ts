@@ -48,7 +48,7 @@ export class RelayClient extends RelaySession {
   }
 }
 
-/** A page's timer takes a longer delay for none. */
+/** A longer delay makes `setTimeout` fire at once. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
 function dial(url: string | URL, listener: FrameSocketListener): FrameSocket {
@@ -70,7 +70,7 @@ function dial(url: string | URL, listener: FrameSocketListener): FrameSocket {
     },
     close,
     cut: () => {
-      // A page cannot cut a socket, but it can stop listening.
+      // A browser cannot abort a WebSocket, so this closes it and stops listening.
       socket.onclose = socket.onmessage = null;
       close();
       queueMicrotask(() => listener.closed());

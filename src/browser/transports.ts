@@ -4,14 +4,14 @@ import { decodeBatch, EventDecoder, type Batch } from "./wire.js";
 /** An empty poll is not repeated faster than this, whatever answers it. */
 const MIN_EMPTY_POLL_MS = 250;
 
-/** All that a transport knows of the client. Time-outs and retries are on the other side. */
+/** What a transport needs from the client, which handles time-outs and retries itself. */
 export interface Link {
   /** The channel's URL, with no cursor. */
   readonly url: URL;
   readonly credentials: RequestCredentials;
   readonly signal: AbortSignal;
   cursor(): string | undefined;
-  /** Some bytes have come, perhaps not a whole page. */
+  /** Some bytes have come, perhaps not a whole batch. */
   progress(): void;
   receive(batch: Batch): void;
 }
@@ -19,7 +19,7 @@ export interface Link {
 /** Runs one connection, and settles when that ends for any reason, the link's signal included. */
 export type Transport = (link: Link) => Promise<void>;
 
-/** A reply came, but not a channel's. */
+/** Thrown for an HTTP reply that is not from a channel. */
 export class WrongReply extends Error {
   readonly status: number;
 
@@ -39,7 +39,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
     };
     return new Promise((resolve) => {
       socket.onclose = () => resolve();
-      // On a dead line the close event would be long in coming.
+      // On a dead connection the close event would take a long time.
       link.signal.addEventListener("abort", () => {
         socket.close();
         resolve();
@@ -56,7 +56,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
   },
 
   async polling(link) {
-    // A poll with a cursor may be held, and so would not show that the line is open.
+    // The server may hold a poll that has a cursor, so first check that it answers.
     await probe(link);
     for (;;) {
       const startedAt = performance.now();
@@ -68,7 +68,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
   },
 };
 
-/** Polls with no cursor, which is answered at once. A client that has a cursor stays at it. */
+/** Polls with no cursor, which is answered at once. A client that has a cursor keeps it. */
 export async function probe(link: Link): Promise<void> {
   const batch = await poll(link, undefined);
   const cursor = link.cursor();

@@ -5,14 +5,14 @@ export interface Batch {
   readonly missed: boolean;
 }
 
-/** Reads a poll's reply or a WebSocket's frame. Gives `undefined` for any other text. */
+/** Reads a poll's reply or a WebSocket's frame. Returns `undefined` for any other text. */
 export function decodeBatch(text: string): Batch | undefined {
   const { cursor, messages, missed } = (parseJson(text) ?? {}) as Record<string, unknown>;
   const isBatch = typeof cursor === "string" && Array.isArray(messages);
   return isBatch ? { cursor, messages, missed: missed === true } : undefined;
 }
 
-/** Reads a channel's event stream, a page for each event. One that is cut short never comes out. */
+/** Parses a channel's event stream into one batch for each event. A truncated event is dropped. */
 export class EventDecoder {
   #unfinishedLine = "";
   readonly #fields = new Map<string, string>();

@@ -1,6 +1,6 @@
 import { LacewingError } from "../index.js";
 
-/** One word after `lacewing`. */
+/** A subcommand of `lacewing`. */
 export interface Command {
   /** What follows `lacewing`, in one line. */
   readonly usage: string;

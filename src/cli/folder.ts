@@ -30,7 +30,7 @@ export function readFolderFlags(flags: FolderFlags, folder: string | undefined):
     if (name === undefined || value === undefined) {
       throw usageError(`Write --header "NAME: VALUE"; got ${JSON.stringify(line)}.`);
     }
-    // The command has no other flag for it.
+    // The command has no separate flag for Cache-Control.
     if (name.toLowerCase() === "cache-control") cacheControl = value.trim();
     else headers.set(name, [...(headers.get(name) ?? []), value.trim()]);
   }

@@ -3,7 +3,10 @@ import { pathToFileURL } from "node:url";
 import { fileExists, LacewingError } from "../index.js";
 import type { LoadSiteOptions } from "../site/index.js";
 
-/** A module's exports, or those of its default object: functions as handlers, and modules. */
+/**
+ * Imports the `--handlers` file. Its exports, and the members of a default export that is an
+ * object, become handlers if they are functions, and modules if they have `create` and `handle`.
+ */
 export async function importHandlers(file: string): Promise<LoadSiteOptions> {
   let namespace: { default?: unknown };
   try {

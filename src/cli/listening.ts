@@ -1,3 +1,4 @@
+// What `serve` and `relay` share: reading a port, printing an address, and running until a signal.
 import type { EventPump, Webserver } from "../index.js";
 import { usageError } from "./command.js";
 

@@ -1,3 +1,4 @@
+// The flags for obtaining a certificate, which `serve` and `relay` share.
 import { readFileSync } from "node:fs";
 import { Timer, type EventPump, type ObtainCertificateOptions, type Webserver } from "../index.js";
 import { usageError } from "./command.js";
@@ -29,7 +30,7 @@ interface Flags {
   "authority-ca"?: string;
 }
 
-/** Gives `undefined` if the flags ask for no certificate. `others` are further flags that need one. */
+/** Returns `undefined` without `--domain`. `others` lists further flags that need `--domain`. */
 export function readObtainFlags(
   flags: Flags,
   others: readonly string[] = [],
@@ -59,7 +60,10 @@ export function readObtainFlags(
   };
 }
 
-/** The default address is loopback, which no public authority reaches. Opening up is the user's call. */
+/**
+ * No public authority can reach the default loopback address, and exposing the server must be the
+ * user's choice.
+ */
 export function missingHost(): Error {
   return usageError(
     "--domain needs --host, so that the authority can connect. :: is every address.",

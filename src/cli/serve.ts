@@ -100,7 +100,7 @@ ${OBTAIN_HELP}
     try {
       if (obtains) pump.onError(reportRunning);
       site = startSite(pump, root, listeners, { ...named, setUp });
-      // Before the announcement, which tells a supervisor that it may send signals.
+      // Handle signals before printing the addresses, after which a process manager may send one.
       const running = runUntilSignal(pump, site.webserver);
       if (!isQuiet(root)) {
         const { port, portSecure } = site.webserver;
@@ -163,7 +163,7 @@ function moved(listener: Listener, port: string | undefined, host: string | unde
   return { where };
 }
 
-/** The stack of a failed order says nothing, but that of a handler's error does. */
+/** Prints a certificate error as one line, as its stack is useless. Other errors keep theirs. */
 function reportRunning(error: Error): void {
   if (error instanceof LacewingError && error.code.includes("CERTIFICATE")) report(error);
   else console.error("lacewing-ts:", error);

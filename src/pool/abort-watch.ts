@@ -2,7 +2,7 @@
 export class AbortWatch {
   readonly #watched = new Map<AbortSignal, { hooks: Set<() => void>; listener: () => void }>();
 
-  /** Gives the function that ends the watch. */
+  /** Returns a function that ends the watch. */
   add(signal: AbortSignal, onAbort: () => void): () => void {
     let entry = this.#watched.get(signal);
     if (entry === undefined) {

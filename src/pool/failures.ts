@@ -1,10 +1,10 @@
-// Takes errors apart on one thread, and puts them together on another.
+// Serializes errors on one thread, and rebuilds them on another.
 import { inspect, types } from "node:util";
 import { runInNewContext } from "node:vm";
 import { codeOf, HttpError, LacewingError } from "../util/errors.js";
 import type { ErrorCopy, PoolFailure } from "./protocol.js";
 
-/** Also ends a chain of causes that is a circle. */
+/** Also ends a circular chain of causes. */
 const MAX_CAUSES = 5;
 
 /** A failure whose message says what went wrong, and then what was thrown. */
@@ -37,8 +37,8 @@ function isError(value: unknown): value is Error {
 }
 
 /**
- * A bundled job has its own copy of the class. The name is not enough, since other packages use it
- * too, and their messages must not become replies.
+ * A bundled job has its own copy of `HttpError`, so `instanceof` can fail. The name alone is not
+ * enough: other packages use it too, and their messages must not become replies.
  */
 function isHttpError(value: unknown): value is HttpError {
   if (value instanceof HttpError) return true;
@@ -75,8 +75,8 @@ function rebuildError({ name, message, stack, fields, cause }: ErrorCopy): Error
 }
 
 /**
- * The file and line of a syntax error. For an ES module Node keeps those hidden, until the error
- * leaves a script: then it writes them at the top of the stack.
+ * Returns the file and line of a syntax error. For an ES module, Node hides them until the error is
+ * thrown out of a `vm` script, and then writes them at the top of the stack.
  */
 function placeOf(error: Error): string | undefined {
   const { stack } = error;

@@ -1,5 +1,5 @@
-// A thread looks for the preloads of NODE_OPTIONS in today's working directory, which may no longer
-// be the one in which the process found them.
+// A new thread resolves the preloads of NODE_OPTIONS from the current working directory, which may
+// have changed since the process started.
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import process from "node:process";
@@ -7,7 +7,7 @@ import { pathToFileURL } from "node:url";
 import type { Preload } from "../pump/thread/start-thread.js";
 import { codeOf } from "../util/errors.js";
 
-/** The flags that give a new thread those of `preloads` that can be found. */
+/** Returns the flags that load `preloads` in a new thread. Any that is not found is left out. */
 export function preloadFlags(preloads: readonly Preload[], folders: readonly string[]): string[] {
   return preloads.flatMap((preload) => {
     const found = locate(preload, folders);
@@ -23,13 +23,16 @@ function locate({ flag, specifier }: Preload, folders: readonly string[]): strin
       const file = resolveFrom(folder, specifier);
       return isImport ? pathToFileURL(file).href : file;
     } catch {
-      // It may be in the next.
+      // Try the next folder.
     }
   }
   return undefined;
 }
 
-/** A URL, or a package within reach. Node then picks the package's file for `import` itself. */
+/**
+ * True for a URL, or a package that resolves from the working directory. Node then picks the
+ * package's file for `import` itself.
+ */
 function needsNoHelp(specifier: string): boolean {
   if (/^[a-z][a-z\d+.-]+:/i.test(specifier)) return true;
   if (specifier.startsWith(".")) return false;

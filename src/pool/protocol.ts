@@ -10,15 +10,15 @@ export interface SupervisorStartup {
   readonly module: string;
   readonly threads: number;
   readonly timeoutMs: number;
-  /** Takes `Order`s and gives `Report`s. */
+  /** The supervisor receives `PoolCommand`s on this port, and sends `Report`s. */
   readonly port: MessagePort;
-  /** A handle of the pump. Each post makes a tick look at the reports. */
+  /** Each post to this port is an event of the pump, which makes a tick read the reports. */
   readonly pumpWakePort: MessagePort;
-  /** Rung for each other report, so that Node's loop reads it. */
+  /** Posted to for a report that needs no tick, so that Node's loop reads it. */
   readonly loopWakePort: MessagePort;
   /** One shared cell: the id of the latest job that was given to a thread. */
   readonly lastBegun: BigInt64Array;
-  /** With its preloads, which are for the job threads alone. */
+  /** `NODE_OPTIONS` with its preloads, which only the job threads load. */
   readonly nodeOptions: string | undefined;
   /** Where the process may have started, the likeliest first. */
   readonly startFolders: readonly string[];
@@ -28,9 +28,9 @@ export interface SupervisorStartup {
 export interface RunnerStartup {
   readonly poolRole: "runner";
   readonly module: string;
-  /** Takes each job's input, and gives `Progress`. */
+  /** The thread receives each job's input on this port, and sends `Progress`. */
   readonly port: MessagePort;
-  /** Leads straight to the application. */
+  /** Carries results straight to the application's thread. */
   readonly results: MessagePort;
   readonly networkDefaults: NetworkDefaults;
 }
@@ -41,7 +41,7 @@ export interface RunCommand {
   readonly id: number;
   readonly input: unknown;
   readonly transfer: ArrayBuffer[];
-  /** A promise needs no tick, and its rings would pile up in a pump that nobody turns. */
+  /** False for a promise: its wake-ups would pile up in a pump that nobody turns. */
   readonly needsTick: boolean;
 }
 
@@ -83,8 +83,8 @@ export interface ErrorCopy {
 }
 
 /**
- * For each of a pool's threads. Node lends a full heap 16 MB while it ends the thread. A collection
- * that moves more than that out of the young generation ends the process instead, and from Node 24
- * on the default size allows one.
+ * The heap limits of a pool's threads. When a heap is full, Node allows 16 MB more while it ends
+ * the thread. A garbage collection that promotes more than that from the young generation ends the
+ * whole process. From Node 24 on, the default young generation is large enough for that.
  */
 export const HEAP_LIMITS: ResourceLimits = { maxYoungGenerationSizeMb: 24 };

@@ -21,20 +21,20 @@ import {
 export type PoolSettings = Pick<SupervisorStartup, "module" | "threads" | "timeoutMs">;
 
 export interface SupervisorEvents {
-  /** Inside or outside a tick. */
+  /** A job has ended. Called inside or outside a tick. */
   answered(id: number, error: LacewingError | null, result?: unknown): void;
-  /** In a tick, after `answered`: once for each job that needs a tick. */
+  /** Called in a tick, after `answered`, once for each job that needs a tick. */
   woken(): void;
   /** The supervisor itself has ended, and its threads with it. */
   died(error: LacewingError): void;
 }
 
-/** A pool's supervisor as the application sees it. It is heard in a tick, or on Node's loop. */
+/** The application's side of a pool's supervisor. Reports are read in a tick or on Node's loop. */
 export class SupervisorLink {
   readonly #core: PumpCore;
   readonly #events: SupervisorEvents;
   readonly #worker: Worker;
-  /** It has no listener: on Deno that would take a report early, and a tick would miss it. */
+  /** Polled, with no listener: on Deno a listener would take a report early, and a tick miss it. */
   readonly #port: Port<Report, PoolCommand>;
   readonly #loopWakePort: Port;
   readonly #pumpWakeId: number;
@@ -70,7 +70,7 @@ export class SupervisorLink {
         this.readReports();
         events.woken();
       },
-      // A blocked loop hears no `exit` event.
+      // A blocked loop gets no `exit` event, but does see the port close.
       closed: ended,
     } satisfies HandleEvents);
     this.#worker.on("error", (error) => this.#died(error)).on("exit", ended);
@@ -84,7 +84,7 @@ export class SupervisorLink {
     this.#port.post(command, command.transfer);
   }
 
-  /** False if the job has begun. It is then answered as usual. */
+  /** Removes a queued job. Returns false if the job has begun; it is then answered as usual. */
   withdraw(id: number): boolean {
     if (id <= this.#core.backend.readShared(this.#lastBegun, 0)) return false;
     this.#port.post({ kind: "withdraw", id });
@@ -92,7 +92,7 @@ export class SupervisorLink {
   }
 
   readReports(): void {
-    // In a blocked loop its rings would pile up.
+    // Discards the wake-ups, which would pile up in a blocked loop.
     while (!this.#closed && this.#loopWakePort.receive());
     for (let next; !this.#closed && (next = this.#port.receive());) {
       this.#handle(next.message);
@@ -136,7 +136,7 @@ export class SupervisorLink {
     try {
       result = port?.receive()?.message;
     } catch (error) {
-      // A thread has a larger stack, and so can write a value that is too deep to read here.
+      // A worker has a larger stack, and so can send a value that is too deep to read here.
       const failure = describeFailure("LW_POOL_JOB_FAILED", "A job's result cannot be read", error);
       this.#events.answered(id, rebuildFailure(failure));
       return;

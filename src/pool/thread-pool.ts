@@ -17,7 +17,7 @@ interface Job {
   readonly id: number;
   /** True for a callback, and false for a promise. */
   readonly needsTick: boolean;
-  /** Gone once it is used, so that no job is answered twice. */
+  /** Unset once it is used, so that no job is answered twice. */
   answer: Answer | undefined;
   stopWatching?: () => void;
 }
@@ -30,7 +30,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   readonly #core: PumpCore;
   readonly #settings: PoolSettings;
   readonly #capacity: number;
-  /** The jobs that take up room: queued, running, or finished and waiting for a tick. */
+  /** The jobs that count against the capacity: queued, running, or waiting for a tick. */
   readonly #jobs = new Map<number, Job>();
   readonly #finished = new Queue<() => void>();
   readonly #aborts = new AbortWatch();
@@ -128,7 +128,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   }
 
   #isFull(): boolean {
-    // Jobs that need no tick may have ended unheard.
+    // Jobs with promises may have finished, with their reports still unread.
     if (this.#jobs.size >= this.#capacity) this.#supervisor?.readReports();
     return this.#jobs.size >= this.#capacity;
   }
@@ -136,7 +136,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
   #start(): SupervisorLink {
     const supervisor = new SupervisorLink(this.#core, this.#settings, {
       answered: (id, error, result) => this.#answered(id, error, result),
-      // One callback for each ring, so that a tick's maxEvents and budgetMs hold.
+      // One callback for each wake-up, so that a tick's maxEvents and budgetMs hold.
       woken: () => this.#finished.shift()?.(),
       died: (error) => this.#stop(error),
     });

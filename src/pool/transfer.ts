@@ -1,7 +1,7 @@
 import { types } from "node:util";
 import { invalidArgument } from "../util/errors.js";
 
-/** The buffers to move, each once. A shared one needs no moving. */
+/** Returns the buffers to transfer, without duplicates. Shared buffers need no transfer. */
 export function readTransfer(buffers: unknown): ArrayBuffer[] {
   if (!Array.isArray(buffers)) throw invalidArgument("The option transfer", "an array", buffers);
   const toMove = new Set<ArrayBuffer>();

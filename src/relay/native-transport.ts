@@ -119,7 +119,7 @@ export class NativeTransport implements Transport {
   }
 
   #serverEnded(error?: Error): void {
-    // UDP will not answer now, and what the server said meanwhile may be why it hung up.
+    // UDP will not answer now. Deliver the queued messages, which may say why the server closed.
     if (!this.#closed && this.#udp !== undefined) this.#ready();
     if (error === undefined) this.#finish();
     else this.#fail(error);

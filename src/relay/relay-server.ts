@@ -293,7 +293,7 @@ export class RelayServer<Tag = unknown> {
   async close(options?: CloseOptions): Promise<void> {
     const { tcp, udp } = this.#native;
     this.#relay.closed = true;
-    // All are closed first, so that nobody is told of the others' leaving.
+    // All links are closed first, so that no client is told that the others left.
     for (const { link } of this.#relay.clients) link.close(1001);
     this.#native.flush();
     for (const client of this.#relay.clients) client.leave();
@@ -312,7 +312,7 @@ export class RelayServer<Tag = unknown> {
   }
 }
 
-/** Clients meet only within one process, so a cluster's workers must not split them by default. */
+/** Turns `sharePort` off by default: clients on different cluster workers could not meet. */
 function unshared(where: number | FilterOptions | undefined): FilterOptions {
   const filter = typeof where === "object" ? where : { localPort: where };
   return { ...filter, sharePort: filter.sharePort ?? false };

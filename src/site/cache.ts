@@ -54,11 +54,11 @@ interface Entry<Value> {
   readonly key: string;
   readonly value: Value;
   readonly expiresAt: number;
-  /** Requests, and the cache itself. */
+  /** The reference count: one for each request that uses the value, and one for the cache. */
   holders: number;
 }
 
-/** Gives the value, or throws what its making threw. */
+/** Returns the value, or throws the error from creating it. */
 type Outcome<Value> = () => Value;
 
 interface Waiter<Value> {
@@ -66,13 +66,14 @@ interface Waiter<Value> {
   readonly notify: (outcome: Outcome<Value>) => void;
 }
 
+/** A value that is being created. */
 interface Pending<Value> {
-  /** That of the request that asked first. It follows the callbacks' promises. */
+  /** The pump of the request that asked first. It watches the callbacks' promises. */
   readonly pump: EventPump;
   readonly key: string;
   readonly waiters: Set<Waiter<Value>>;
   readonly beganAt: number;
-  /** Only a making that outlasts its call needs one. */
+  /** Set only if the value is not ready when `create` or `load` returns. */
   deadline?: Deadline;
 }
 
@@ -85,9 +86,12 @@ export class Cache<Value> {
   readonly #entries: LRUCache<string, Entry<Value>>;
   /** Oldest first, which with one lifetime for all is the order of expiry. */
   readonly #byAge = new Set<Entry<Value>>();
-  /** Every making under way, oldest first. */
+  /** Every value that is being created, oldest first. */
   readonly #pending = new Set<Pending<Value>>();
-  /** Those that a miss may join. One begun before a `delete` may be made from what has changed. */
+  /**
+   * The pending values that a miss may wait for. `delete` removes a key from here, because a value
+   * begun earlier may come from stale data.
+   */
   readonly #current = new Map<string, Pending<Value>>();
   #closed = false;
 
@@ -197,7 +201,7 @@ export class Cache<Value> {
     this.close();
   }
 
-  /** Gives the making to wait for, if the value is not there yet. */
+  /** Returns the outcome if it is known, or else the pending value to wait for. */
   #acquire(request: Request, key: string): Outcome<Value> | Pending<Value> {
     if (!(request instanceof Request)) throw invalidArgument("The holder", "a Request", request);
     if (typeof key !== "string") throw invalidArgument("A key", "a string", key);
@@ -273,7 +277,7 @@ export class Cache<Value> {
 
   #store(pending: Pending<Value>, value: Value): void {
     const { key, pump } = pending;
-    // Held by this call, so that a value that nobody keeps or wants is destroyed as it ends.
+    // This call holds one reference, so a value that nothing else holds is destroyed at its end.
     const entry = { pump, key, value, expiresAt: pump.now + this.#lifetimeMs, holders: 1 };
     try {
       if (!this.#pending.has(pending)) return;
@@ -297,7 +301,7 @@ export class Cache<Value> {
     }
   }
 
-  /** Ends a making, and tells whether it was still the current one of its key. */
+  /** Ends a pending value. Returns whether it was still the current one for its key. */
   #settle(pending: Pending<Value>): boolean {
     this.#pending.delete(pending);
     pending.deadline?.stop();

@@ -1,7 +1,8 @@
-// A body for another thread. The request's own bytes cannot go there: a hook may yet read them.
+// Copies a request's body for another thread. The original cannot be transferred, because a hook
+// may still read it.
 import type { Request } from "../index.js";
 
-/** Fresh memory is slow to touch, so this much takes about as long as a login. */
+/** Fresh memory is slow to touch, so copying this much takes about as long as a login. */
 const BYTES_PER_TICK = 512 * 1024;
 
 /** Has the I/O thread make the copy of a large body that `copyBody` will need. */
@@ -10,8 +11,8 @@ export function askForBodyCopy(request: Request): void {
 }
 
 /**
- * Gives `then` a copy of the body that a thread can take over. That is the extra one, if there is
- * one. Otherwise a large body is copied a piece at a time, in later ticks.
+ * Calls `then` with a transferable copy of the body. Uses the I/O thread's copy if there is one.
+ * Otherwise a large body is copied in pieces, over several ticks.
  */
 export function copyBody(request: Request, then: (copy: Uint8Array<ArrayBuffer>) => void): void {
   // In this order, as reading `body` drops the copy.

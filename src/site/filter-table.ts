@@ -6,16 +6,19 @@ export interface FilterEntry {
   readonly stage: (route: Route<unknown>) => unknown;
   readonly data: unknown;
   readonly pattern: readonly string[];
-  /** Whether it is known not to ask who the client is, as a limit or a log does not. */
+  /** True if the filter is known not to authenticate, such as a rate limit or a log. */
   readonly admitsAnyone: boolean;
 }
 
 /** A site's filters: the shortest prefix first, and then in the order that they were added. */
 export class FilterTable {
   readonly #byPrefix = new PrefixTable<FilterEntry>();
-  /** Those on an index page, by its folder. A handler may show the same there, and says no file. */
+  /**
+   * The filters on index pages, by folder. They also cover the folder's own path, where a handler
+   * may serve the same page without naming the file.
+   */
   readonly #onIndexPages = new PrefixTable<FilterEntry>();
-  /** The prefixes of those that may be logins, by their last names. */
+  /** The prefixes of the filters that may be logins, by their last segment. */
   readonly #guardedByName = new Map<string, Set<string>>();
 
   add(entry: FilterEntry): void {
@@ -35,7 +38,7 @@ export class FilterTable {
     return this.#byPrefix.hasBelow(path);
   }
 
-  /** The paths that end in `name`, and have a filter of their very own that may be a login. */
+  /** Returns the paths that end in `name` and are the exact prefix of a possible login filter. */
   guardedPathsNamed(name: string): string[] {
     return [...(this.#guardedByName.get(foldName(name)) ?? [])];
   }

@@ -38,7 +38,7 @@ export interface Module<Options = never, Instance = unknown> {
   mayTransferBody?(route: Route<Instance>): boolean;
   /** Runs once for each mount, and returns its instance. It should throw for a wrong option. */
   create(options: Options, context: ModuleContext): Instance;
-  /** @internal Can refuse or limit a multipart form that is for it, before that is read. */
+  /** @internal Runs before a multipart form for this module is read, and may refuse or limit it. */
   admitUpload?(request: Request, route: Route<Instance>): void;
   /** Handles a request. */
   handle(request: Request, route: Route<Instance>): unknown;

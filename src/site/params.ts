@@ -6,25 +6,26 @@ type NamesIn<Path extends string, Found = never> = Path extends `${infer Segment
 /** `"id"` for `":id"`. */
 type NameOf<Segment extends string> = Segment extends `:${infer Name}` ? Name : never;
 
-/** Never for `string`, or for a template with a `string` in it: those may hold any parameter. */
+/** `never` for `string`, or a template with a `string` in it: those may hold any parameter. */
 type Spelled<Path extends string> = Path extends unknown
   ? Partial<Record<Path, true>> extends Record<Path, true | undefined>
     ? never
     : Path
   : never;
 
-/** For counting out `Many`. */
+/** Used to generate the members of `Many`. */
 type Digit = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9;
 
-/** A union of 400 objects. The compiler refuses to intersect two of them, before it does any work. */
+/** A union of 400 objects. The compiler refuses to intersect two such unions, without trying. */
 type Many<Side, Each = `${0 | 1 | 2 | 3}${Digit}${Digit}`> = Each extends unknown
   ? { noSuchParameter: Side; each: Each }
   : never;
 
 /**
- * Makes reading any other name an error, which the compiler words as "a union type that is too
- * complex". Both keys take a name that is written out, and neither takes a `string`. Merely leaving
- * other names out would forbid `params[name]` too, and no type for them is refused by `html` or `Number`.
+ * Makes reading an unknown parameter a compile error ("a union type that is too complex"). A
+ * literal name matches both index signatures, so the compiler must intersect their types. A plain
+ * `string` matches neither. Just omitting unknown names would also forbid `params[name]`, and there
+ * is no type to give them that `html` or `Number` would reject.
  */
 interface NoOtherNames {
   readonly [name: `${string & {}}${string}`]: Many<1>;

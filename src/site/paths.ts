@@ -7,7 +7,7 @@ export function patternSegments(pattern: string): string[] {
   return readSegments("A path", pattern);
 }
 
-/** Splits what a handler rewrites to. It cannot climb, whatever a client's text put into it. */
+/** Splits a rewrite's target into path and query. Refuses "..", which may come from a client. */
 export function splitTarget(target: string): { path: string; query: string | undefined } {
   const [, path = "", query] = /^([^?]*)(?:\?([^]*))?$/.exec(target) ?? [];
   if (!path.startsWith("/"))

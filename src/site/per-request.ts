@@ -1,6 +1,6 @@
 import type { Request } from "../index.js";
 
-/** A value for each request, kept on the request. A `WeakMap` of so many keys slows every collection. */
+/** Stores a value on each request. A `WeakMap` with so many keys slows every garbage collection. */
 export class PerRequest<Value> {
   readonly #key = Symbol("site");
 

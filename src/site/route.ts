@@ -10,7 +10,7 @@ export interface FilterLookup {
   guardedPathsNamed(name: string): string[];
 }
 
-/** What a route needs of the request's way through its site. */
+/** What a `Route` needs from `RoutedRequest`. */
 export interface Routing {
   readonly request: Request;
   readonly query: URLSearchParams | undefined;
@@ -25,7 +25,7 @@ const localsByRequest = new PerRequest<Record<string, unknown>>();
 
 const keysByParameter = new Map<string, string>();
 
-/** `"id"` for `":id"`. Always the same string, since a new one is slow to use as a key. */
+/** Returns `"id"` for `":id"`. Cached, because a fresh string is slow as a property key. */
 function keyOf(parameter: string): string {
   let key = keysByParameter.get(parameter);
   if (key === undefined) keysByParameter.set(parameter, (key = parameter.slice(1)));
@@ -127,12 +127,15 @@ export class Route<Data = undefined, Params = AnyParams> {
     return this.#routing.filtersAhead(path).length > 0;
   }
 
-  /** @internal Runs `then` once the request has passed the filters of `paths` too. Return the result. */
+  /**
+   * @internal Runs `then` once the request has also passed the filters of `paths`. The calling
+   * handler must return the result.
+   */
   afterFiltersOf(paths: readonly string[], then: () => unknown): unknown {
     const guarded = paths.filter((path) => this.hasFiltersAhead(path));
     if (guarded.length === 0) return then();
     for (const path of guarded) this.#routing.queueFilters(path);
-    // It fetches no body that the present stage did without.
+    // `beforeBody`, so that the extra stage does not cause the body to be read.
     this.#routing.request.continueWith(beforeBody(then));
     return undefined;
   }

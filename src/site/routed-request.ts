@@ -9,7 +9,7 @@ import { Route, type Routing } from "./route.js";
 
 const MAX_REWRITES = 10;
 const NO_FILTERS: readonly FilterEntry[] = [];
-/** No route names this, so only a handler for all methods takes it. */
+/** No route can have this method, so only a handler for all methods matches it. */
 const UNKNOWN_METHOD = "";
 
 export interface Tables {
@@ -18,13 +18,13 @@ export interface Tables {
   readonly fallback: Handler | undefined;
 }
 
-/** One request's way through the filters to a handler, by way of any rewrites. */
+/** Takes one request through the filters to a handler, and again after each rewrite. */
 export class RoutedRequest implements Routing {
   readonly request: Request;
   path: string;
   query: URLSearchParams | undefined;
   readonly #tables: Tables;
-  /** The filters that it has passed, or that are lined up ahead of whatever it does next. */
+  /** The filters that the request has passed, or that are queued as its next stages. */
   #queuedFilters = NO_FILTERS;
   /** The route of the handler that is running. No other may rewrite. */
   #handling: Route<unknown> | undefined;
@@ -59,7 +59,10 @@ export class RoutedRequest implements Routing {
     }
   }
 
-  /** Comes before the filters, since any of them may be what has the body read. */
+  /**
+   * Asks for a copy of the body if the handler may send it to a thread. Call it before the filters,
+   * because any of them may cause the body to be read.
+   */
   prepareForBody(): void {
     const found = this.#find();
     if (found?.mayTransferBody?.(this.#routeTo(found)) === true) askForBodyCopy(this.request);
@@ -121,7 +124,8 @@ export class RoutedRequest implements Routing {
   #yieldsToFallback(): boolean {
     const { request } = this;
     try {
-      // The site's own fallback is like a bare hook, which may leave a request unanswered.
+      // The site's own fallback may leave a request unanswered, as a plain hook may. The mount's
+      // fallback then still applies.
       if (this.entry().handler !== this.#tables.fallback) request.forgoFallback();
       return false;
     } catch (error) {
@@ -149,7 +153,7 @@ export class RoutedRequest implements Routing {
     request.forgoFallback();
     this.path = path;
     if (query !== undefined) this.query = new URLSearchParams(query);
-    // The handler has said its last, so its waits end.
+    // A rewrite ends the handler, so its suspensions and its hold are released.
     for (const resume of this.#suspensions ?? []) resume();
     if (request.held) request.resume();
     this.queueFilters(path);
@@ -163,7 +167,7 @@ export class RoutedRequest implements Routing {
   }
 }
 
-/** HTTP/2 lets a client spell any method, also the one that stands for a WebSocket here. */
+/** An HTTP/2 client can send any method name, including the one reserved here for WebSockets. */
 function routedMethod({ method, wantsWebSocket }: Request): string {
   if (wantsWebSocket) return WEB_SOCKET;
   return method === WEB_SOCKET ? UNKNOWN_METHOD : method;

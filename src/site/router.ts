@@ -5,7 +5,7 @@ import type { Handler } from "./handler.js";
 import { patternSegments } from "./paths.js";
 import type { Route } from "./route.js";
 
-/** Stands for the method of a request for a WebSocket, which only its own routes take. */
+/** The pseudo-method of a WebSocket request, which only WebSocket routes match. */
 export const WEB_SOCKET = "WebSocket";
 
 export interface Entry {
@@ -14,12 +14,12 @@ export interface Entry {
   readonly mayTransferBody?: ((route: Route<unknown>) => boolean) | undefined;
   readonly data: unknown;
   readonly admitUpload?: Handler<unknown> | undefined;
-  /** `undefined` takes all. */
+  /** `undefined` means every method. */
   readonly methods: readonly string[] | undefined;
   readonly pattern: readonly string[];
 }
 
-/** An entry, or else the methods that the path would have taken, if any. */
+/** The matching entry, or else the methods that the path does allow, if any. */
 export type Found = Entry | string[];
 
 interface Search {
@@ -70,14 +70,14 @@ export class Router {
     node[kind].push({ ...entry, pattern });
   }
 
-  /** The longest match wins. Of equally long ones, a route beats a mount, and a literal a parameter. */
+  /** The longest match wins. In a tie, a route beats a mount, and a literal beats a parameter. */
   find(method: string, path: string): Found {
     const search: Search = { method, path, allowed: [], isWhole: false, masked: false };
     return descend(this.#root, 0, search) ?? search.allowed;
   }
 }
 
-/** `from` is how much of the path has led to `node`. */
+/** `from` is the offset in the path up to which `node` has matched. */
 function descend(node: Node, from: number, search: Search): Entry | undefined {
   const { path } = search;
   const start = segmentStart(path, from);
@@ -94,7 +94,7 @@ function descend(node: Node, from: number, search: Search): Entry | undefined {
       if ((other?.pattern.length ?? -1) > (found?.pattern.length ?? -1)) found = other;
     }
   }
-  // A longer mount that refuses the method masks its subtree all the same.
+  // A mount that refuses the method still hides the shorter mounts above it.
   if (found === undefined && !search.masked) {
     found = choose(node.subtree, search.method, search.allowed);
     search.masked = found === undefined && node.subtree.length > 0;

@@ -14,11 +14,14 @@ import { RoutedRequest } from "./routed-request.js";
 import { Router, WEB_SOCKET, type Entry } from "./router.js";
 import { Route } from "./route.js";
 
-/** The `object` makes it no plain callback, so that a subclass's method may still take a `Handler`. */
+/**
+ * With `& object` the compiler does not compare this as a plain callback, so a subclass's method
+ * may still take a `Handler`.
+ */
 type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathParams<NoInfer<Path>>> &
   object;
 
-/** The site that has each webserver's hooks. */
+/** The newest site of each webserver, which is the one that owns its hooks. */
 const latestSites = new WeakMap<Webserver, Site>();
 
 /**
@@ -259,12 +262,18 @@ export class Site {
     };
   }
 
-  /** An open site's filters guard its webserver for good. A closed one's 503 yields to a new site. */
+  /**
+   * Removes the guard once this site is both closed and replaced. Until then an open site's filters
+   * keep applying, and a closed site answers 503.
+   */
   #leaveIfReplaced(): void {
     if (this.#closed && latestSites.get(this.webserver) !== this) this.#removeGuard();
   }
 
-  /** Runs again if the request turns out to be for a file whose true path has further filters. */
+  /**
+   * The webserver's guard: queues the request's filters. It runs again if the request is for a file
+   * whose real path has further filters.
+   */
   #admit(request: Request): void {
     if (this.#closed) throw new HttpError(503, "The site is closed.", { code: "LW_CLOSED" });
     const routed = this.#routed(request);

@@ -3,8 +3,8 @@ import { Html, HtmlBuilder } from "../shared/html/html.js";
 import { Literal } from "../shared/html/scanner/position.js";
 
 /**
- * Lets Mustache walk a template, but hands each piece to an `HtmlBuilder`, which knows where in the
- * page it stands. So the methods that would give Mustache a piece give it nothing.
+ * Lets Mustache walk a template, but sends the output to an `HtmlBuilder`, which escapes each value
+ * for its position in the page. The overridden methods therefore return "" to Mustache.
  */
 export class TemplateWriter extends Mustache.Writer {
   readonly #literals = new WeakMap<object, Literal>();
@@ -26,7 +26,7 @@ export class TemplateWriter extends Mustache.Writer {
   }
 
   override renderSection(...args: Parameters<Mustache.Writer["renderSection"]>): string {
-    // All else has gone to the builder, so what is left is a lambda's result.
+    // All other output has gone to the builder, so any text returned here is a lambda's result.
     return this.#addMarkup(super.renderSection(...args));
   }
 
@@ -55,7 +55,9 @@ export class TemplateWriter extends Mustache.Writer {
     return "";
   }
 
-  /** A function of the view may render this same template. */
+  /**
+   * Restores the previous builder afterwards, because a view's function may render this template.
+   */
   #build(builder: HtmlBuilder, walk: () => void): Html {
     const outer = this.#builder;
     this.#builder = builder;

@@ -15,12 +15,12 @@ export interface TemplateOptions {
 
 type Token = [type: string, name: string, start: number, end: number, children?: unknown];
 
-// Given each time, since any other user of the package can change its defaults.
+// Passed on every call, because any other user of Mustache can change its default tags.
 const TAGS: [string, string] = ["{{", "}}"];
 
 /** A Mustache template, compiled once. `{{name}}` is escaped by the same rules as in `html`. */
 export class Template<View extends object = object> {
-  /** Its own, so that what it compiles is freed with it. */
+  /** One writer for each template, so that the writer's cache is freed with the template. */
   readonly #writer = new TemplateWriter();
   readonly #source: string;
   readonly #partials: ReadonlyMap<string, string>;
@@ -48,7 +48,7 @@ export class Template<View extends object = object> {
     return this.#writer.renderHtml(this.#source, view, partial, { tags: TAGS });
   }
 
-  /** `chain` is the partials that lead here whatever the view holds. */
+  /** `chain` lists the partials that lead here unconditionally, to detect endless recursion. */
   #compile(name: string, source: string, chain: readonly string[]): void {
     if (typeof source !== "string")
       throw invalidArgument(`The source of ${name}`, "a string", source);

@@ -1,10 +1,11 @@
+// Helpers for the text files that a site uses: config files, pages, password files and logs.
 import { pathText } from "../shared/files/paths.js";
 import { invalidArgument } from "../util/errors.js";
 import { isUrl } from "../util/type-guards.js";
 
-/** How an editor saved a text file that begins with an ASCII character or a byte-order mark. */
+/** Detects the encoding of a file that begins with an ASCII character or a byte-order mark. */
 export function encodingOf([first, second]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
-  // With no mark, the zero half of the first character gives UTF-16 away.
+  // Without a mark, UTF-16 shows in the zero byte of the first character.
   if ((first === 0xff && second === 0xfe) || second === 0) return "utf-16le";
   return (first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8";
 }

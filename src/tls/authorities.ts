@@ -5,7 +5,10 @@ import { badCertificate } from "./contents.js";
 import { readContents } from "./formats.js";
 import { namesOf } from "./identity.js";
 
-/** Gives each certificate as PEM, and never none: Node would then trust the system's roots. */
+/**
+ * Returns each certificate as PEM. Throws if there are none, because Node would then trust the
+ * system's roots.
+ */
 export function loadAuthorities(option: string, inputs: readonly Data[]): string[] {
   const origin = `the option ${option}`;
   const parts = inputs.map(

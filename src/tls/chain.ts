@@ -10,7 +10,7 @@ export function isFor(certificate: X509Certificate, name: string, wildcards = tr
   return certificate.checkHost(name, { wildcards }) !== undefined;
 }
 
-/** Best first: valid today, then for `name` by more than a wildcard, then the last to expire. */
+/** Sorts the best first: valid now, then matching `name` without a wildcard, then expiring last. */
 export function ranked(certificates: readonly X509Certificate[], name?: string): X509Certificate[] {
   const today = wallClock();
   const merit = (one: X509Certificate): number =>
@@ -21,11 +21,14 @@ export function ranked(certificates: readonly X509Certificate[], name?: string):
   );
 }
 
-/** The leaf, then its issuers upward. Cross-signed ones all stay; strangers and repeats go. */
+/**
+ * Returns the leaf and then its issuers, in order. Cross-signed issuers are all kept. Unrelated
+ * certificates and duplicates are dropped.
+ */
 export function chainOf(leaf: X509Certificate, all: readonly X509Certificate[]): X509Certificate[] {
   const chain = new Map([[leaf.fingerprint256, leaf]]);
   const candidates = ranked(all);
-  // A Map's iterator also visits what is added on the way.
+  // A Map's iterator also visits the entries that are added during the loop.
   for (const subject of chain.values()) {
     if (subject.issuer === subject.subject && subject.verify(subject.publicKey)) continue;
     for (const issuer of candidates) {

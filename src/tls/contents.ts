@@ -5,11 +5,14 @@ import { LacewingError } from "../util/errors.js";
 export interface Contents {
   readonly certificates: X509Certificate[];
   readonly keys: KeyObject[];
-  /** A PFX that only OpenSSL can open. It has the key of `certificates[0]`, and keeps it. */
+  /**
+   * A PFX that OpenSSL can use but node-forge cannot unpack. It holds the key of `certificates[0]`,
+   * which cannot be extracted.
+   */
   readonly opaquePfx?: { readonly pfx: Uint8Array; readonly passphrase: string };
 }
 
-/** `origin` is what a message calls the input: a quoted path, or an option's name. */
+/** `origin` names the input in the message: a quoted path, or an option's name. */
 export function badCertificate(origin: string, why: string, cause?: unknown): LacewingError {
   const options = cause === undefined ? undefined : { cause };
   return new LacewingError("LW_BAD_CERTIFICATE", `Cannot load ${origin}: ${why}`, options);

@@ -16,7 +16,7 @@ type File = Contents & { readonly path: string };
 /** The files that hold the best certificate for `name`, its issuers and its key. */
 export function findInFolder(store: FilePath, name: string, passphrase?: string): string[] {
   const folder = /^my$/i.test(String(store)) ? CERTBOT_FOLDER : absolutePath(store);
-  // What cannot be read may be some other site's, so it matters only if nothing is found.
+  // An unreadable file may belong to another site, so it is reported only if nothing is found.
   const skipped: string[] = [];
   const attempt = <Item>(read: () => Item[]): Item[] => {
     try {

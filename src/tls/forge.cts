@@ -1,4 +1,4 @@
-// CommonJS, because `require` is the one way to load late, synchronously, and in sight of bundlers.
+// CommonJS, because only `require` loads lazily and synchronously, and is still seen by bundlers.
 import type Forge from "node-forge";
 
 function loadForge(): typeof Forge {

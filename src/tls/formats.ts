@@ -30,7 +30,10 @@ export function readContents(origin: string, bytes: Buffer, passphrase?: string)
   throw badCertificate(origin, `it holds ${holds}. Give a certificate as PEM, DER or PFX.`);
 }
 
-/** PEM is ASCII, so dropping marks and zero bytes reads UTF-16 too, even joined to other text. */
+/**
+ * PEM is ASCII, so dropping byte-order marks and zero bytes also decodes UTF-16, even when it was
+ * appended to text in another encoding.
+ */
 function asciiOf(bytes: Buffer): string {
   return bytes
     .toString("latin1")
@@ -39,13 +42,16 @@ function asciiOf(bytes: Buffer): string {
     .replace(/\xc2?\xa0/g, " ");
 }
 
-/** Text may begin with "0" as well, but not go on with a long length or with an INTEGER. */
+/**
+ * The SEQUENCE tag is also the character "0", so the next bytes are checked too: a long-form length
+ * or an INTEGER tag does not occur in text.
+ */
 function isDer(bytes: Buffer): boolean {
   const length = bytes[1] ?? 0;
   return bytes[0] === SEQUENCE && ((length >= 0x80 && length <= 0x84) || bytes[2] === 0x02);
 }
 
-/** The sizes of the first value's header and content. BER may leave the latter open. */
+/** The sizes of the first value's header and content. In BER the length may be indefinite. */
 function measure(bytes: Buffer): { header: number; length: number } {
   const first = bytes[1] ?? 0;
   if (first < 0x80) return { header: 2, length: first };
@@ -75,7 +81,7 @@ function addDerValue(to: Contents, origin: string, der: Buffer, passphrase?: str
     to.certificates.push(new X509Certificate(der));
     return;
   } catch {
-    // A key, then.
+    // Not a certificate, so try it as a key.
   }
   let isEncrypted = false;
   for (const secret of [undefined, passphrase ?? ""]) {

@@ -15,7 +15,10 @@ export interface Identity {
     { readonly cert: string; readonly key: string } | NonNullable<Contents["opaquePfx"]>;
 }
 
-/** Finds the leaf by its key. Node takes the first certificate, and may then fail every handshake. */
+/**
+ * Builds an identity whose leaf is the certificate that matches a private key. Node would take the
+ * first certificate as the leaf, and might then fail every handshake.
+ */
 export function assemble(origin: string, parts: readonly Contents[], name?: string): Identity {
   const certificates = parts.flatMap((part) => part.certificates);
   const keys = parts.flatMap((part) => part.keys);
@@ -66,7 +69,10 @@ export function hasExpired(identity: Identity): boolean {
   return expiryOf(identity).getTime() < wallClock();
 }
 
-/** With a sixth of its life left. Tools renew at a third, so one that works is never warned of. */
+/**
+ * When to warn of expiry: with a sixth of the lifetime left, and 30 days at most. Renewal tools act
+ * with a third left, so a working one never causes a warning.
+ */
 export function warningTimeOf({ leaf }: Identity): number {
   const end = Date.parse(leaf.validTo);
   return end - Math.min((end - Date.parse(leaf.validFrom)) / 6, LONGEST_WARNING_MS);
@@ -79,7 +85,10 @@ export function expiringError(identity: Identity): LacewingError {
   return new LacewingError("LW_CERTIFICATE_EXPIRING", message);
 }
 
-/** For an end that verifies its peers. Node would trust the issuers in a PFX to vouch for them. */
+/**
+ * Returns the credentials as PEM, and throws for a PFX that could not be unpacked. Needed where
+ * peers are verified, because Node would add the issuers in a PFX to the trusted authorities.
+ */
 export function unsealed({ leaf, credentials }: Identity): { cert: string; key: string } {
   if ("cert" in credentials) return credentials;
   const why =
@@ -88,7 +97,7 @@ export function unsealed({ leaf, credentials }: Identity): { cert: string; key: 
   throw badCertificate(`the certificate for ${nameOf(leaf)}`, why);
 }
 
-/** Why clients would refuse it today, if its dates are the reason. */
+/** Returns an error if the certificate has expired or is not yet valid. */
 export function validityError(identity: Identity): LacewingError | undefined {
   const subject = `The certificate for ${nameOf(identity.leaf)}`;
   if (hasExpired(identity)) {

@@ -37,7 +37,7 @@ export function loadFiles(paths: readonly string[], passphrase?: string, name?: 
   return assemble(origin, parts, name);
 }
 
-/** `inputs` are named as the options that they came in. */
+/** Each input is paired with the name of its option, for error messages. */
 export function loadMemory(inputs: readonly [string, Data][], passphrase?: string): Identity {
   const parts = inputs.map(([name, data]) => {
     const bytes = Buffer.from(textOrBytes(`The option ${name}`, data));

@@ -21,7 +21,7 @@ export function readPem(origin: string, raw: string, passphrase: string | undefi
     .replace(/\\+[rn]/g, "\n")
     .replaceAll("\\/", "/")
     .replace(/[^\S\r\n]+/g, " ");
-  // Loading the whole blocks of a half-written chain would drop an issuer without a word.
+  // Otherwise a half-written chain would load, and silently lack an issuer.
   if (/-----(BEGIN|END)|(^|\n)-{1,5}(B|BE|BEG|BEGI)?$/.test(text.replace(BLOCK, ""))) {
     throw badCertificate(origin, "a PEM block in it is cut off. Write or copy it again.");
   }
@@ -42,7 +42,7 @@ export function readPem(origin: string, raw: string, passphrase: string | undefi
   throw badCertificate(origin, `${why} ${advice ?? "Check that it is the right one."}`);
 }
 
-/** The block in the one spelling that OpenSSL is sure to take. */
+/** Returns the block in the standard layout, which OpenSSL is sure to accept. */
 function rewrap(label: string, body: string): string {
   const cipher = CIPHER_HEADERS.exec(body)?.[1];
   const headers = cipher === undefined ? "" : `Proc-Type: 4,ENCRYPTED\nDEK-Info: ${cipher}\n\n`;

@@ -7,8 +7,9 @@ import { badCertificate, badPassphrase, type Contents } from "./contents.js";
 import { loadForge } from "./load-forge.js";
 
 /**
- * Node judges the password, and opens modern ciphers, but hands out neither key nor chain.
- * node-forge does, which lets the chain be put in order, and it has RC2, which Node lacks.
+ * Reads a PFX with both Node and node-forge. Node checks the password and supports modern ciphers,
+ * but exposes neither the key nor the chain. node-forge exposes both, so the chain can be put in
+ * order, and it supports RC2, which Node lacks.
  */
 export function readPfx(origin: string, pfx: Buffer, passphrase = ""): Contents {
   let context: SecureContext | undefined;
@@ -20,7 +21,7 @@ export function readPfx(origin: string, pfx: Buffer, passphrase = ""): Contents 
     refusal = error;
   }
 
-  // The old ciphers take a password as UTF-16. AES takes UTF-8, which node-forge leaves to us.
+  // The old ciphers take a password as UTF-16. AES takes UTF-8, which node-forge does not encode.
   for (const password of new Set([passphrase, Buffer.from(passphrase).toString("latin1")])) {
     const contents = unpack(pfx, password);
     if (contents !== undefined) return contents;
@@ -59,7 +60,10 @@ function unpack(pfx: Buffer, password: string): Contents | undefined {
   }
 }
 
-/** node-forge would spell the signature's algorithm its own way; the signed part has the original. */
+/**
+ * Returns the certificate's ASN.1 as it was signed. node-forge would re-encode the signature
+ * algorithm, so the original is copied from the signed part.
+ */
 function asSigned(certificate: Forge.pki.Certificate): Forge.asn1.Asn1 {
   const { asn1, pki } = loadForge();
   const whole = pki.certificateToAsn1(certificate);
@@ -69,7 +73,7 @@ function asSigned(certificate: Forge.pki.Certificate): Forge.asn1.Asn1 {
   return whole;
 }
 
-/** Node shows a context's certificate only through a `TLSSocket`. This one leads nowhere. */
+/** Node exposes a context's certificate only through a `TLSSocket`, so this makes a dummy one. */
 function leafOf(secureContext: SecureContext): X509Certificate {
   const socket = new TLSSocket(new PassThrough(), { secureContext, isServer: true });
   const { raw } = socket.getCertificate() as { raw: Buffer };

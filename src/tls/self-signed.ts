@@ -57,14 +57,14 @@ function readHost(host: unknown): string {
   checkString("A host", host);
   const bare = host.replace(/^\[(.*)\]$/, "$1");
   if (isIP(bare) === 4) return bare;
-  // A URL spells an IPv4 tail in hexadecimal, which is all that node-forge reads.
+  // URL syntax turns an embedded IPv4 address into hexadecimal, the only form node-forge reads.
   if (isIP(bare) === 6 && !bare.includes("%")) return domainToASCII(`[${bare}]`).slice(1, -1);
   const name = /[/\\?#%\s]/.test(host) ? "" : domainToASCII(host).replace(/\.$/, "");
   if (DNS_NAME.test(name) && isIP(name) === 0) return name;
   throw invalidArgument("A host", "a DNS name or an IP address, with no scheme or port", host);
 }
 
-/** Lays the fields out as RFC 5280 does, since node-forge's own certificates are RSA alone. */
+/** Builds the RFC 5280 structure by hand, because node-forge makes only RSA certificates. */
 function encode(hosts: string[], publicKey: Buffer, signer: (signed: Buffer) => Buffer): Buffer {
   const { asn1, util } = loadForge();
   const { Class, Type } = asn1;
@@ -110,7 +110,7 @@ function encode(hosts: string[], publicKey: Buffer, signer: (signed: Buffer) => 
     sequence(inDays(-1), inDays(365)),
     name,
     asn1.fromDer(publicKey.toString("latin1")),
-    // No basicConstraints or keyUsage: it must pass both as a server's and as its own trusted root.
+    // No basicConstraints or keyUsage: the certificate is both a server's and its own root.
     tagged(3, [
       sequence(
         extension(OID.subjectAltName, sequence(...altNames)),

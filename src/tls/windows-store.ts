@@ -9,7 +9,7 @@ const TIMEOUT_MS = 30_000;
 const NOT_FOUND = 3;
 const NOT_EXPORTABLE = 4;
 
-/** A constant: the names reach it through the environment, so that none can be taken for code. */
+/** The names reach the script through the environment, so they cannot inject code. */
 const SCRIPT = `
 $ErrorActionPreference = 'Stop'
 $ProgressPreference = 'SilentlyContinue'

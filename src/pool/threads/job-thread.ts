@@ -30,7 +30,7 @@ export interface JobThreadEvents {
   ended(thread: JobThread, job: RunCommand | undefined, failure: PoolFailure): void;
 }
 
-/** A job thread as the supervisor sees it: gives it jobs, times them, and notices its end. */
+/** The supervisor's side of a job thread: sends it jobs, times them, and notices its end. */
 export class JobThread {
   readonly id: number;
   /** The application's end of the port for results. */
@@ -41,7 +41,7 @@ export class JobThread {
   readonly #timeoutMs: number;
   readonly #events: JobThreadEvents;
   readonly #deadline = createDeadline(() => this.#timeUp());
-  /** What the present deadline would report. */
+  /** The failure to report if the current deadline expires. */
   #timeoutFailure: PoolFailure | undefined;
   #job: RunCommand | undefined;
   #ended = false;
@@ -99,7 +99,9 @@ export class JobThread {
     }
   }
 
-  /** What the thread has said in time counts, even if this thread was too busy to hear it. */
+  /**
+   * Handles unread messages, which count even if the supervisor was too busy to read them in time.
+   */
   #drainPort(skip?: Progress["kind"]): void {
     for (let next; !this.#ended && (next = receiveMessageOnPort(this.#port));) {
       const progress = next.message as Progress;

@@ -3,13 +3,16 @@ import { writeDirectly } from "../../util/direct-output.js";
 
 type Done = (error?: Error | null) => void;
 
-/** Node passes a thread's output through the main loop, which may never run. This goes round it. */
+/**
+ * Makes a thread write straight to standard output and error. Node would pass the output through
+ * the main thread's loop, which may be blocked.
+ */
 export function writeOutputDirectly(): void {
   redirect(process.stdout, 1);
   redirect(process.stderr, 2);
 }
 
-/** The stream itself stays, since `console` may hold it already. */
+/** Replaces only `write`, because `console` may already hold the stream. */
 function redirect(stream: NodeJS.WriteStream, descriptor: 1 | 2): void {
   stream.write = (data: string | Uint8Array, second?: BufferEncoding | Done, third?: Done) => {
     const [encoding, done] = typeof second === "function" ? [undefined, second] : [second, third];
@@ -18,7 +21,7 @@ function redirect(stream: NodeJS.WriteStream, descriptor: 1 | 2): void {
     try {
       writeDirectly(descriptor, bytes);
     } catch (error) {
-      // That nobody reads the output is no reason to fail a job.
+      // A closed output must not fail the job.
       failure = error;
     }
     if (done !== undefined) process.nextTick(done, failure);

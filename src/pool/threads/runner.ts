@@ -21,7 +21,7 @@ export async function runJobs(startup: RunnerStartup): Promise<void> {
   hideThreadOnlyFlags();
   adoptNetworkDefaults(startup.networkDefaults);
   const tell = (progress: Progress): void => port.postMessage(progress);
-  // A rejection that was left unhandled ends the thread first, and so costs no other job.
+  // Waits one loop iteration, so an unhandled rejection ends the thread before it gets another job.
   const askForJob = (): void => void nextLoopIteration().then(() => tell({ kind: "ready" }));
   let job: JobFunction;
   try {

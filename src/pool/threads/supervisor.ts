@@ -94,7 +94,7 @@ export class Supervisor implements JobThreadEvents {
     }
   }
 
-  /** Each failed start costs a job, or threads would be started for ever. */
+  /** Each failed start fails a job. Otherwise threads would be restarted for ever. */
   #startFailed(failure: PoolFailure): void {
     if ([...this.#threads].some(({ state }) => state !== "loading")) {
       this.#fail(this.#takeNext(), failure);
@@ -104,7 +104,7 @@ export class Supervisor implements JobThreadEvents {
     }
   }
 
-  /** With no job to carry it, the failure goes to the pump's `onError`. */
+  /** Without a job, the failure goes to the pump's `onError`. */
   #fail(job: RunCommand | undefined, failure: PoolFailure): void {
     this.#report({ kind: "failed", id: job?.id, failure }, job?.needsTick ?? true);
   }

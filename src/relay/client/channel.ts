@@ -24,7 +24,7 @@ export class RelayChannel {
     this.id = id;
     this.name = name;
     this.isMaster = isMaster;
-    // Its id is soon given to another channel.
+    // The server soon reuses the id, so nothing may be sent after leaving.
     const whileJoined: Transmit = (...args) => (this.state.joined ? transmit(...args) : undefined);
     this.state = { joined: true, peers: new Map(), transmit: whileJoined };
   }

@@ -1,21 +1,21 @@
 /**
- * A server answers a join with silence while the client has no name. This follows the joins that
- * were sent behind a request for a first name, so that the client can deny them itself.
+ * A server ignores a join from a client that has no name. This tracks the joins sent while the
+ * first name is unconfirmed, so that the client can deny them itself if the name is denied.
  */
 export class JoinsAwaitingName {
-  /** For each request for a name that is unanswered, the channels asked for behind it. */
+  /** For each unanswered name request, the channels that were requested after it. */
   #behindNames: string[][] = [];
 
   nameAsked(): void {
     this.#behindNames.push([]);
   }
 
-  /** Gives false if no name is on its way. */
+  /** Returns false if no name request is pending. */
   joinAsked(channel: string): boolean {
     return this.#behindNames.at(-1)?.push(channel) !== undefined;
   }
 
-  /** Gives the joins that the server will pass over. */
+  /** Returns the channels whose joins the server will ignore. */
   nameDenied(): string[] {
     return this.#behindNames.shift() ?? [];
   }

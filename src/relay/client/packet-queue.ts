@@ -1,6 +1,6 @@
 import { weightOf } from "../wire/bytes.js";
 
-/** A queue that knows what the packets in it weigh. */
+/** A queue that tracks the total size of its packets. */
 export class PacketQueue<Item> {
   readonly #entries: [item: Item, weight: number][] = [];
   #bytes = 0;

@@ -13,7 +13,7 @@ import { JoinsAwaitingName } from "./joins-awaiting-name.js";
 import { PacketQueue } from "./packet-queue.js";
 import type { Transport, TransportListener } from "./transport.js";
 
-/** What a client holds back itself, each way. */
+/** The most that a client queues in each direction. */
 const MAX_WAITING_BYTES = 32 * 2 ** 20;
 const MAX_WAITING = "32 MiB";
 
@@ -61,7 +61,7 @@ export abstract class RelaySession {
   #id: number | undefined;
   #name: string | undefined;
   #welcome = "";
-  /** What is asked, and what comes, before `onConnect` waits for that. */
+  /** Requests made and messages received before `onConnect`, which are queued until then. */
   #early:
     { sends: PacketQueue<[Uint8Array, boolean]>; events: PacketQueue<() => void> } | undefined;
   readonly #joinsAwaitingName = new JoinsAwaitingName();
@@ -199,7 +199,10 @@ export abstract class RelaySession {
     this.#transport?.close();
   }
 
-  /** @internal Calls a hook and follows its promise. Without `onError`, a failure is the host's to show. */
+  /**
+   * @internal Calls a hook and watches its promise. Without `onError`, a failure goes to the pump
+   * or the browser.
+   */
   protected abstract runHook(hook: () => unknown, onError?: (error: Error) => void): void;
 
   /** @internal Runs `work` soon, at a time when hooks may run. */
@@ -240,7 +243,7 @@ export abstract class RelaySession {
     });
   };
 
-  /** What is asked while it connects waits for that. */
+  /** Sends a message, or queues it while the client is connecting. */
   #request(message: ToServer, blasted = false): this {
     if (this.#transport === undefined)
       throw relayError("LW_NOT_CONNECTED", "This client is not connected. Call connect() first.");
@@ -270,7 +273,7 @@ export abstract class RelaySession {
     if (early === undefined) return;
     this.#early = undefined;
     this.#connected = true;
-    // These were asked for before anything that the hook asks for.
+    // Sent first, so that they precede any request that the `onConnect` hook makes.
     for (const [packet, blasted] of early.sends.take()) this.#transport?.send(packet, blasted);
     this.#emit("connect", this.#welcome);
     for (const deliver of early.events.take()) if (this.connected) deliver();
@@ -322,7 +325,7 @@ export abstract class RelaySession {
   }
 
   #apply(message: ToClient, blasted: boolean): void {
-    // A blast can overtake the news of its channel or sender, and is then dropped.
+    // A blast can arrive before its channel or sender is announced, and is then dropped.
     const channel = "channel" in message ? this.#channels.get(message.channel) : undefined;
     if ("payload" in message) {
       if (!isWellFormed(message.payload)) return;
@@ -396,7 +399,7 @@ function checkHook<Hook>(hook: Hook): Hook {
   throw relayError("LW_INVALID_ARGUMENT", "A hook must be a function.");
 }
 
-/** A server answers an empty name with silence, and one with a NUL by hanging up. */
+/** A server ignores an empty name, and disconnects a client whose name has a NUL. */
 function nameBytes(name: string): Uint8Array {
   if (typeof name === "string" && name !== "" && !name.includes("\0")) return utf8(name);
   throw relayError(

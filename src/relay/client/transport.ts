@@ -1,6 +1,6 @@
 /** How a client reaches its server. */
 export interface Transport {
-  /** What it holds back itself, if it ever does. */
+  /** The bytes in the transport's own queue, if it has one. */
   readonly waitingBytes?: number;
   send(packet: Uint8Array, blasted: boolean): void;
   /** The server has accepted. The transport calls `ready` when it can also blast. */

@@ -3,16 +3,16 @@ import { relayError } from "../wire/payload.js";
 import { PacketQueue } from "./packet-queue.js";
 import type { RelayWebSocketOptions, Transport, TransportListener } from "./transport.js";
 
-/** A WebSocket and a clock: Node's on the pump, or a page's. */
+/** A WebSocket with timers, implemented on the pump in Node and natively in a browser. */
 export interface FrameSocket {
   send(frame: Uint8Array): void;
   /** Ends it after what was sent. */
   close(): void;
   /** Ends it without waiting for the server. */
   cut(): void;
-  /** Calls `work` once, unless the function that this gives is called first. */
+  /** Calls `work` after the delay. Returns a function that cancels the call. */
   after(delayMs: number, work: () => void): () => void;
-  /** As `after`, but a pause of the process does not count. A page has none. */
+  /** Like `after`, but a pause of the process does not count. Absent in browsers. */
   deadline?(timeoutMs: number, work: () => void): () => void;
 }
 
@@ -23,7 +23,10 @@ export interface FrameSocketListener {
   closed(): void;
 }
 
-/** One WebSocket for all. Frames wait until it is open, and are kept apart if that was asked for. */
+/**
+ * Sends messages and blasts over one WebSocket. Frames are queued until it opens, and are spaced by
+ * `frameGapMs`.
+ */
 export class WebSocketTransport implements Transport {
   readonly #listener: TransportListener;
   readonly #socket: FrameSocket;

@@ -4,20 +4,21 @@ import type { ClientState, RelayServerClient } from "./client.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { NativeLink, type Link } from "./link.js";
 
-/** What a room needs of its relay. */
+/** What a channel needs from its relay. */
 export interface ChannelHost {
   readonly dispatcher: Dispatcher;
   forgetChannel(channel: ChannelCore): void;
 }
 
-/** What a room needs of each participant in it. */
+/** What a channel needs from each member. */
 export interface ChannelMember extends ClientState {
   readonly facade: RelayServerClient;
   readonly channels: Set<ChannelCore>;
 }
 
-/** The inside of a channel: its members, and what they are told as they come and go. */
+/** The state behind a `RelayServerChannel`. It tells the members who joins and leaves. */
 export class ChannelCore implements ChannelState {
+  /** The public object that hooks receive. */
   readonly facade: RelayServerChannel;
   readonly key: string;
   readonly members = new Set<ChannelMember>();

@@ -2,7 +2,7 @@ import { toPayload, type RelayData } from "../wire/payload.js";
 import type { ToClient } from "../wire/to-client.js";
 import type { ClientState, RelayServerClient } from "./client.js";
 
-/** What a channel needs of its `Room`. */
+/** What a `RelayServerChannel` needs from its `ChannelCore`. */
 export interface ChannelState {
   readonly master: { readonly facade: RelayServerClient } | undefined;
   readonly members: ReadonlySet<{ readonly facade: RelayServerClient }>;

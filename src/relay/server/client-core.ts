@@ -12,10 +12,10 @@ import { NativeLink, type Link } from "./link.js";
 import type { Settings } from "./options.js";
 
 const UNSUPPORTED_DATA = 1003;
-/** A pause holds a stream back, but not datagrams. */
+/** Bounds the datagrams queued during a decision, because a pause does not stop UDP. */
 const MAX_WAITING_DATAGRAM_BYTES = 256 * 1024;
 
-/** What a participant needs of its relay. */
+/** What a client needs from its relay. */
 export interface ClientHost {
   readonly pump: EventPump;
   readonly settings: Settings;
@@ -25,8 +25,9 @@ export interface ClientHost {
   forget(client: ClientCore): void;
 }
 
-/** The inside of a client: where it stands, and the order of what it sends. */
+/** The state behind a `RelayServerClient`. It keeps the client's messages in order. */
 export class ClientCore implements ChannelMember {
+  /** The public object that hooks receive. */
   readonly facade: RelayServerClient = new RelayServerClient(this);
   readonly link: Link;
   readonly id: number;
@@ -34,14 +35,14 @@ export class ClientCore implements ChannelMember {
   state: "new" | "accepted" | "gone" = "new";
   name: string | undefined;
   implementation: string | undefined;
-  /** Counted by the beats of the relay's timer, so that time in which we did not tick is not in them. */
+  /** Advanced by `Timeouts`, so time in which the pump was not turned does not count. */
   readonly waited = { silentMs: 0, udpSilentMs: 0, inactiveMs: 0, decisionMs: 0, pinged: false };
   readonly sendBudget: RateBudget;
-  /** Apart from the other, since an excess of blasts must not cost it the connection. */
+  /** Separate from `sendBudget`, because too many blasts must not disconnect the client. */
   readonly blastBudget: RateBudget;
   decision: RelayDecision | undefined;
   readonly #relay: ClientHost;
-  /** What came behind a request that has yet to be decided. */
+  /** The messages that arrived after a request that is not yet decided. */
   readonly #backlog: [message: ToServer | Unusable, blasted: boolean][] = [];
   #waitingDatagramBytes = 0;
   #heldSince = 0;
@@ -104,7 +105,7 @@ export class ClientCore implements ChannelMember {
     }
   }
 
-  /** Lets `ask` put a request to a hook, and then calls `conclude` with the denial, if any. */
+  /** Calls a hook through `ask`, and then `conclude` with the reason for a denial, if any. */
   decide(
     ask: (decision: RelayDecision) => unknown,
     conclude: (denial: string | undefined) => void,
@@ -126,7 +127,7 @@ export class ClientCore implements ChannelMember {
       conclude(outcome.denial);
       return;
     }
-    // Responses carry no number, so nothing may overtake this one.
+    // Responses carry no request id, so later messages must wait for this decision.
     this.decision = decision;
     this.waited.decisionMs = 0;
     this.#heldSince = pump.now;
@@ -147,7 +148,7 @@ export class ClientCore implements ChannelMember {
     this.leave();
   }
 
-  /** Cuts the connection for a fault of its own, and says which. */
+  /** Disconnects the client for a fault, and reports it. `how` completes the sentence "it ...". */
   drop(code: string, how: string): void {
     if (this.state === "gone") return;
     const message = `The Relay client at ${this.link.connection.address.toString()} was dropped: it ${how}.`;
@@ -157,7 +158,7 @@ export class ClientCore implements ChannelMember {
     this.leave();
   }
 
-  /** Its connection is over. What it sent behind a held request still counts, so that comes first. */
+  /** Called when the connection ends. Messages queued behind a held request are handled first. */
   connectionEnded(): void {
     this.#connectionEnded = true;
     if (this.decision === undefined) this.leave();

@@ -6,7 +6,7 @@ import type { RelayServerChannel } from "./channel.js";
 import { DEFAULT_DENIAL } from "./decision.js";
 import type { Link } from "./link.js";
 
-/** What a client needs of its `Participant`. */
+/** What a `RelayServerClient` needs from its `ClientCore`. */
 export interface ClientState {
   readonly id: number;
   readonly name: string | undefined;

@@ -5,7 +5,7 @@ import type { RelayServerChannel as Channel } from "./channel.js";
 import type { RelayServerClient as Client } from "./client.js";
 import type { RelayDecision } from "./decision.js";
 
-/** The participant that a hook or an error is about. */
+/** The client that a hook or an error is about. */
 interface Subject {
   readonly facade: Client;
 }
@@ -54,7 +54,7 @@ export class Dispatcher {
     this.#pump.runHook(callHook, (error) => this.report(error, client));
   }
 
-  /** Runs a hook that may say no by giving `false`. One that throws or gives a promise has said no too. */
+  /** Runs a hook that may refuse by returning `false`. A throw or a promise also refuses. */
   permits(client: Subject, callHook: () => unknown): boolean {
     let permitted = false;
     this.run(client, () => {
@@ -75,7 +75,7 @@ export class Dispatcher {
     this.#queue(() => this.run(client, () => hook(client.facade, channel)));
   }
 
-  /** Call only inside a tick. */
+  /** Runs the queued hooks. Call it only inside a tick. */
   runNotices(): void {
     for (let notice; !this.#pump.closed && (notice = this.#notices.shift());) notice();
   }
@@ -84,7 +84,7 @@ export class Dispatcher {
     if (!this.#pump.closed) this.#pump.post(work);
   }
 
-  /** Without a hook this goes to the pump's. */
+  /** Reports an error to the relay's `onError`, or else to the pump's. */
   report(error: Error, client: Subject | undefined): void {
     if (this.#hooks.onError !== undefined) {
       this.reportPeerFault(error, client);
@@ -95,7 +95,10 @@ export class Dispatcher {
     });
   }
 
-  /** Without a hook this is dropped: strangers must not be able to fill standard error. */
+  /**
+   * Reports a peer's fault to `onError`. Without that hook the error is dropped, so that peers
+   * cannot flood standard error.
+   */
   reportPeerFault(error: Error, client: Subject | undefined): void {
     const { onError } = this.#hooks;
     if (onError === undefined) return;

@@ -1,6 +1,6 @@
 const RESERVED_ID = 0xffff;
 
-/** Things by 16-bit id, where each new one gets the lowest that is free. */
+/** Stores items by 16-bit id. A new item gets the lowest free id. */
 export class IdPool<Item> {
   readonly #items: (Item | undefined)[] = [];
   /** No id below this is free. */
@@ -10,7 +10,7 @@ export class IdPool<Item> {
     return this.#items[id];
   }
 
-  /** Gives `undefined` if every id is taken. */
+  /** Returns `undefined` if every id is taken. */
   add(make: (id: number) => Item): Item | undefined {
     while (this.#items[this.#lowest] !== undefined) this.#lowest++;
     if (this.#lowest >= RESERVED_ID) return undefined;

@@ -12,31 +12,32 @@ import { asBlast, toFrame } from "../wire/framing.js";
 import { PING_FRAME, ReadWindow } from "./read-window.js";
 
 /**
- * Blue's client throws away all but 300 of the messages that one read gives it. A `ReadWindow`
- * prevents that. This pace is all that protects a client that does not answer.
+ * The client of Lacewing Blue, the C++ library that existing games use, keeps only 300 messages
+ * from one read. A `ReadWindow` keeps below that. For a client that answers no pings, this pacing
+ * is the only protection.
  */
 const BURST_MESSAGES = 200;
 const BURST_MS = 25;
-/** How long a burst waits for a client to say what it is. Not every client does. */
+/** How long a full window waits for a client to name its implementation. Not every client does. */
 const IDENTIFY_TIMEOUT_MS = 1000;
-/** Less than this may only be on its way to the I/O thread, and says nothing about the reader. */
+/** A smaller queue may just be on its way to the I/O thread, and does not mean a slow reader. */
 const BACKLOG_BYTES = 64 * 1024;
 
-/** The way to one client. */
+/** Sends packets to one client, over TCP and UDP or over a WebSocket. */
 export abstract class Link {
   abstract readonly connection: ServerClient | WebSocket;
-  /** Told that it was cut for reading too slowly. That can be in the middle of a delivery to many. */
+  /** Called when the client is dropped for reading too slowly, possibly during a broadcast. */
   onOverflow: (() => void) | undefined;
-  /** What was sent since `checkProgress`. */
+  /** Bytes sent since the last `checkProgress`. */
   protected addedBytes = 0;
   #lastQueued = 0;
 
   abstract send(packet: Uint8Array): void;
   abstract blast(packet: Uint8Array): void;
-  /** Ends it after what is queued. The code is for a WebSocket. */
+  /** Closes the connection once the queue is sent. `code` is a WebSocket close code. */
   abstract close(code: number): void;
 
-  /** Whether it had a backlog at the last call, and has taken some of that since. */
+  /** Returns whether the client had a backlog at the last call, and has read some of it since. */
   checkProgress(): boolean {
     const { queued } = this;
     const moved = this.#lastQueued >= BACKLOG_BYTES && queued < this.#lastQueued + this.addedBytes;
@@ -91,11 +92,13 @@ export interface NativePorts {
 
 export class NativeLink extends Link {
   readonly connection: ServerClient;
-  /** Whether it may be Blue's client, and must be spared bursts and a denied list. */
+  /** Whether this may be Blue's client, which mishandles bursts and a denied channel list. */
   mayBeBlue = true;
   readonly #ports: NativePorts;
   readonly #window = new ReadWindow();
-  /** Counted in the pacer's beats, so that a stall of our own is not in it. */
+  /**
+   * The wait for an answer, counted in the pacer's intervals to leave out stalls of this process.
+   */
   #unansweredMs = 0;
   #udpAddress: Address | undefined;
   #udpConfirmed = false;
@@ -142,11 +145,11 @@ export class NativeLink extends Link {
   close(): void {
     this.#closing = true;
     if (this.#waiting.length === 0) this.connection.close();
-    // What waits needs its pongs.
+    // The queued frames can leave only if the client's pongs are read.
     else this.connection.resume();
   }
 
-  /** It has said what it is, as Blue's client does at once. */
+  /** Records the implementation that the client reports. Blue's client reports it at once. */
   identify(implementation: string): void {
     this.#unansweredMs = 0;
     this.mayBeBlue = !implementation.startsWith("lacewing-ts");
@@ -154,21 +157,22 @@ export class NativeLink extends Link {
     else this.#window.disable();
   }
 
-  /** Gives whether it was asked for. */
+  /** Returns whether the pong answers a ping of the read window. */
   notePong(): boolean {
     this.#unansweredMs = 0;
     return this.#window.notePong();
   }
 
-  /** Gives up the pacing, for a server that may not be ticked again. */
+  /** Sends all queued frames without pacing, for a server that may not be ticked again. */
   flush(): void {
     this.#window.disable();
     this.#sendWaiting(Infinity);
   }
 
   /**
-   * Learns where its blasts go, and gives whether the datagram can be its own. Ids are reused at
-   * once, so what comes before its hello is the last owner's, and so may an early hello be.
+   * Records the client's UDP address, and returns whether the datagram can be from this client. Ids
+   * are reused at once, so a datagram before the client's hello is from the id's previous owner. An
+   * early hello may be too, so the address can change until another datagram confirms it.
    */
   noteDatagram(from: Address, isHello: boolean): boolean {
     if (!isHello) this.#udpConfirmed ||= this.#udpAddress?.equals(from) ?? false;
@@ -180,7 +184,7 @@ export class NativeLink extends Link {
     return this.connection.queued + this.#waitingBytes;
   }
 
-  /** Gives true if the frame may leave now, and otherwise queues it. */
+  /** Returns true if the frame may be written now, and otherwise queues it. */
   #admit(frame: Uint8Array, time: number): boolean {
     this.addedBytes += frame.length;
     if (time - this.#burstBegan >= BURST_MS) [this.#burstBegan, this.#burst] = [time, 0];

@@ -6,7 +6,7 @@ import type { ClientCore } from "./client-core.js";
 import { NativeLink } from "./link.js";
 import { connect, join, leave, list, rename, type RelayState } from "./requests.js";
 
-/** Does what one message from a client calls for. What Blue's server drops in silence, so does this. */
+/** Handles one message from a client. Messages that Blue's server ignores are ignored here too. */
 export function handleMessage(
   relay: RelayState,
   from: ClientCore,

@@ -4,7 +4,7 @@ import { textOf } from "../wire/bytes.js";
 
 export const MAX_NAME_BYTES = 255;
 
-/** The name as others will see it, perhaps empty. `undefined` for bytes that are no text at all. */
+/** Returns the cleaned name, which may be empty, or `undefined` if the bytes are not valid text. */
 export function visibleName(bytes: Uint8Array): string | undefined {
   const text = textOf(bytes);
   if (!isUtf8(bytes) || /[\0\p{Cn}]/u.test(text)) return undefined;
@@ -53,10 +53,10 @@ export function isSameRelayName(one: string, other: string): boolean {
   return comparisonKey(one) === comparisonKey(other);
 }
 
-/** Two names are the same when their keys are, so that nobody can pass for another by a look-alike. */
+/** Names with equal keys count as the same, so nobody can impersonate another with a look-alike. */
 export function comparisonKey(name: string): string {
-  // JavaScript has no case folding. Down, up and down again comes to the same, but for final sigma
-  // and for the dotless ı, which would come back with a dot.
+  // JavaScript has no case folding. Lower, upper and lower case again is equivalent, except for
+  // final sigma and for the dotless ı, which would gain a dot.
   const folded = name
     .normalize("NFKD")
     .replace(/[^ı]+/g, (run) => run.toLowerCase().toUpperCase().toLowerCase())

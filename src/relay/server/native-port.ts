@@ -18,16 +18,17 @@ import type { Relay } from "./relay.js";
 
 /** With port 0, the number that TCP is given may be taken on UDP. */
 const BIND_ATTEMPTS = 20;
-/** The builds of Blue that discovery names: its server, and its oldest and newest clients. */
+/** The build numbers of Lacewing Blue in a discovery reply: server, oldest and newest client. */
 const BUILDS = [39, 0, 105];
 const IGNORED = { kind: "ignored" } as const;
 
+/** What the relay keeps for each TCP connection, as its `tag`. */
 interface TcpState {
   readonly client: ClientCore;
   readonly link: NativeLink;
   readonly frames: FrameReader;
   opened: boolean;
-  /** It sent what cannot be framed. */
+  /** Set once the client has sent bytes that are not valid frames. Further input is ignored. */
   isUnreadable: boolean;
 }
 
@@ -71,7 +72,7 @@ export class NativePort {
     }
   }
 
-  /** Sends at once all that waits to be paced out. */
+  /** Sends all queued frames at once, without pacing. */
   flush(): void {
     for (const { tag } of this.tcp.clients) tag?.link.flush();
   }
@@ -92,7 +93,8 @@ export class NativePort {
 
   #received(connection: ServerClient<TcpState>, tcpState: TcpState, data: Buffer): void {
     const { client, link, frames } = tcpState;
-    // The connection stays open while its last messages are paced out, for which its pongs count.
+    // Input is still read after the client has left, because pacing its last frames needs its
+    // pongs.
     if (tcpState.isUnreadable) return;
     if (!tcpState.opened && data[0] !== 0) {
       tcpState.isUnreadable = true;
@@ -112,7 +114,7 @@ export class NativePort {
       }
       const { typeByte, body } = next;
       const message = (typeByte & BLASTED) === 0 ? decodeToServer(typeByte, body) : IGNORED;
-      // The answers to our own pings do not count against its rates.
+      // Answers to the read window's pings do not count against the client's rate limits.
       if (message.kind === "pong" && body.length === 0 && link.notePong()) client.noteHeard();
       else client.receive(message, body.length, false);
     }
@@ -128,7 +130,7 @@ export class NativePort {
     client.dismiss();
   }
 
-  /** A datagram is easy to forge, so a bad one is dropped and never costs a client its connection. */
+  /** Datagrams are easy to forge, so a bad one is dropped and never disconnects a client. */
   #receivedDatagram(address: Address, data: Buffer): void {
     if (data.length < 3) return;
     const [typeByte, id] = [data.readUInt8(0), data.readUInt16LE(1)];

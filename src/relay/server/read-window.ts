@@ -8,18 +8,19 @@ const MAX_UNREAD = 280;
 const PING_EVERY = 100;
 
 /**
- * How many frames a client may have yet to read. It answers each ping as it reads it, so its nth
- * pong shows that it has read all up to the nth ping.
+ * Limits how many frames a client has been sent but has not yet read. The client answers each ping
+ * as it reads it, so its nth pong shows that it has read everything up to the nth ping.
  */
 export class ReadWindow {
   /**
-   * A `stranger` has not said what it is, and gets no pings. An `excused` one is not waited for
-   * either. `off` is for good, since pongs can then no longer be matched to pings.
+   * An `unidentified` client has not named its implementation, and gets no pings. An `exempt` one
+   * gets none either, and has no limit. `off` is final, because pongs can then no longer be matched
+   * to pings.
    */
   #state: "unidentified" | "exempt" | "enforced" | "off" = "unidentified";
   #sent = 0;
   #read = 0;
-  /** For each unanswered ping, how many frames had been sent with it. */
+  /** For each unanswered ping, the count of frames sent up to and including it. */
   #pings: number[] = [];
 
   get isFull(): boolean {
@@ -51,7 +52,7 @@ export class ReadWindow {
     if (frame[0] === PING_FRAME[0] && this.#pings.push(this.#sent) > MAX_UNREAD) this.disable();
   }
 
-  /** Gives whether a ping was waiting for it. */
+  /** Returns whether a ping was waiting for this pong. */
   notePong(): boolean {
     const read = this.#pings.shift();
     this.#read = read ?? this.#read;

@@ -13,7 +13,7 @@ import type { Settings } from "./options.js";
 import type { RelayState } from "./requests.js";
 import { Timeouts } from "./timeouts.js";
 
-/** The inside of a `RelayServer`: who and what there is, whichever transport they came by. */
+/** The state behind a `RelayServer`: its clients and channels, on every transport. */
 export class Relay implements RelayState, ClientHost, ChannelHost {
   readonly pump: EventPump;
   readonly settings: Settings;
@@ -36,7 +36,7 @@ export class Relay implements RelayState, ClientHost, ChannelHost {
     this.timeouts = new Timeouts(pump, settings, this.clients);
   }
 
-  /** Gives `undefined`, having turned it away, if there is no room for another. */
+  /** Adds a client. If a limit is reached, refuses the connection and returns `undefined`. */
   admit(link: Link): ClientCore | undefined {
     const { address } = link.connection;
     const { maxClientsPerAddress } = this.settings;
@@ -83,7 +83,7 @@ export class Relay implements RelayState, ClientHost, ChannelHost {
     this.clients.delete(client);
   }
 
-  /** The channel of this key, made if need be. `undefined` if every id is taken. */
+  /** Returns the channel with this key, creating it if needed, or `undefined` if no id is free. */
   channelFor(
     key: string,
     facts: { name: string; hidden: boolean; autoClose: boolean },

@@ -23,9 +23,9 @@ export interface RelayState {
   ): ChannelCore | undefined;
 }
 
-// Each request is checked before its hook and again after it, since a hook may take its time.
+// Each request is checked before its hook and again after it, because a hook may decide later.
 
-/** Longer names are denied unread, so that cleaning one cannot take the frame. */
+/** Longer names are denied without being cleaned, which could take a whole game frame. */
 const MAX_RAW_NAME_BYTES = 4096;
 
 export function connect(relay: RelayState, from: ClientCore, version: string): void {
@@ -43,7 +43,7 @@ export function connect(relay: RelayState, from: ClientCore, version: string): v
   else from.decide((decision) => relay.hooks.onConnectRequest?.(from.facade, decision), conclude);
 }
 
-/** The visible name, or `undefined` after denying it or dropping its sender. */
+/** Returns the cleaned name, or `undefined` after denying the request or dropping the client. */
 function readName(
   relay: RelayState,
   from: ClientCore,

@@ -5,8 +5,8 @@ import type { Settings } from "./options.js";
 const UDP_PING = Uint8Array.of(0xb0, 0xff, 0xff);
 
 /**
- * A relay's time-outs. Time is counted in a timer's beats, and the beats that a stall of
- * our own makes it miss come as one, so such a stall times nobody out.
+ * A relay's pings and time-outs. Each periodic check adds one interval to a client's waits, however
+ * late the timer fires. So a stall of this process times nobody out.
  */
 export class Timeouts {
   readonly #pump: EventPump;
@@ -34,7 +34,7 @@ export class Timeouts {
     this.#timer.start(this.#intervalMs);
   }
 
-  /** A running total of the time by which beats came late. */
+  /** The total time by which the checks have run late. */
   get stalledMs(): number {
     if (!this.#timer.started) return this.#stalledMs;
     return this.#stalledMs + Math.max(0, this.#pump.now - this.#lastCheckAt - this.#intervalMs);
@@ -52,14 +52,14 @@ export class Timeouts {
       this.#settings;
     const { waited, decision } = client;
     if (decision !== undefined) {
-      // We are not reading, so its silence means nothing.
+      // The connection is paused during a decision, so the client's silence means nothing.
       if ((waited.decisionMs += this.#intervalMs) > decisionTimeoutMs)
         decision.deny("The server took too long to decide.");
       return;
     }
     client.sendBudget.drainCredit(this.#intervalMs);
     client.blastBudget.drainCredit(this.#intervalMs);
-    // A ping waits behind the backlog, so reading that has to do for an answer.
+    // A ping is queued behind the backlog, so progress in reading the backlog counts as an answer.
     waited.silentMs = client.link.checkProgress() ? 0 : waited.silentMs + this.#intervalMs;
     waited.udpSilentMs += this.#intervalMs;
     waited.inactiveMs += this.#intervalMs;

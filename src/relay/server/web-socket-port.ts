@@ -6,13 +6,16 @@ import { WebSocketLink } from "./link.js";
 import { PAGE } from "./page.js";
 import type { Relay } from "./relay.js";
 
-/** A webserver's errors name no socket, so its limit is the wider one and ours is met first. */
+/**
+ * Added to the webserver's message limit, so that the relay's own limit is hit first. The
+ * webserver's error would not say which client it was.
+ */
 const HEADROOM_BYTES = 2 ** 20;
 
 /** The webserver behind a relay's own WebSocket ports. */
 export function createWebserver({ pump, settings, dispatcher }: Relay): Webserver {
   const { maxMessageBytes, maxQueuedBytes, minVersion, handshakeTimeoutMs } = settings;
-  // No cookie counts for anything here, so a game's page may be on any site.
+  // The relay uses no cookies, so it is safe to accept pages from any origin.
   const webSocket = {
     origins: "*",
     maxMessageBytes: maxMessageBytes + HEADROOM_BYTES,

@@ -1,4 +1,4 @@
-// Nothing in this folder does I/O or uses Node, so that pages can share it.
+// Nothing in this folder does I/O or uses Node, so that browsers can share it.
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
@@ -13,12 +13,12 @@ export function textOf(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }
 
-/** What a packet of this size costs to keep in a queue. */
+/** The memory that a queued packet of this size is counted for, with its overhead. */
 export function weightOf(bytes: number): number {
   return bytes + 128;
 }
 
-/** Numbers are single bytes. */
+/** Concatenates the parts. A number is written as one byte. */
 export function join(parts: readonly (number | Uint8Array)[]): Uint8Array {
   let size = 0;
   for (const part of parts) size += typeof part === "number" ? 1 : part.length;
@@ -41,7 +41,7 @@ export function str8(text: string | Uint8Array): [length: number, bytes: Uint8Ar
   return [bytes.length, bytes];
 }
 
-/** Reads a body. Past its end it gives zeros, and `overran` says so, so that it never throws. */
+/** Reads a packet's body. It never throws: past the end it returns zeros and sets `overran`. */
 export class Reader {
   readonly #bytes: Uint8Array;
   #at = 0;

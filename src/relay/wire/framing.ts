@@ -2,7 +2,7 @@ import { join, NO_BYTES, u16 } from "./bytes.js";
 
 // A packet is a type byte and a body, as in a WebSocket's frame. TCP and UDP wrap it further.
 
-/** In the type byte of a WebSocket's packet: it stands for a datagram. */
+/** A bit of the type byte. Over a WebSocket, it marks a packet as a blast. */
 export const BLASTED = 0x08;
 /** The most data that a blast carries. */
 export const MAX_BLAST_BYTES = 65_475;
@@ -34,7 +34,7 @@ export type Framed =
 
 const INCOMPLETE = { kind: "incomplete" } as const;
 
-/** Finds the frames in a TCP stream. It holds only bytes that have come, never what a size declares. */
+/** Splits a TCP stream into frames. Memory grows with the bytes received, not a declared size. */
 export class FrameReader {
   readonly #maxBodyBytes: number;
   #buffer = NO_BYTES;
@@ -45,7 +45,7 @@ export class FrameReader {
     this.#maxBodyBytes = maxBodyBytes;
   }
 
-  /** Takes `chunk` over. Bodies that were given out earlier stay as they are. */
+  /** Takes ownership of `chunk`. Bodies that were returned earlier stay valid. */
   push(chunk: Uint8Array): void {
     const waiting = this.#end - this.#start;
     if (waiting === 0) {

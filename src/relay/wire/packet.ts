@@ -1,13 +1,13 @@
 import { Reader } from "./bytes.js";
 import type { Payload } from "./payload.js";
 
-// What the two directions have in common.
+// The parts of the packet format that both directions share.
 
 export const DEFAULT_PORT = 6121;
 
 export const RequestKind = { connect: 0, name: 1, join: 2, leave: 3, list: 4 } as const;
 
-/** What the protocol names but nobody implements, and what it forbids. */
+/** A message that the protocol defines but nobody implements, or one that it forbids. */
 export type Unusable = { kind: "ignored" } | { kind: "malformed"; fault: string };
 
 export function dataPacket(
@@ -23,7 +23,10 @@ export function dataPacket(
   return packet;
 }
 
-/** Reads a data message of type 1 to 4. `other` is the sender or the recipient, by the direction. */
+/**
+ * Reads a data message of type 1 to 4. `other` is the sender's id in a message to a client, and the
+ * recipient's in one to the server.
+ */
 export function readData(
   reader: Reader,
   variant: number,

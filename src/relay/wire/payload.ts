@@ -10,7 +10,9 @@ export interface Payload {
   readonly data: Uint8Array;
 }
 
-/** What can be sent: text, a 32-bit integer, bytes, or a received message's data with its variant. */
+/**
+ * What can be sent: text, a 32-bit integer, bytes, or a received message's data with its variant.
+ */
 export type RelayData =
   string | number | Uint8Array | { readonly variant: number; readonly data: Uint8Array };
 
@@ -18,7 +20,9 @@ export type RelayData =
 export class RelayMessage {
   /** From 0 to 255. Its meaning is the application's. */
   readonly subchannel: number;
-  /** 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are. */
+  /**
+   * 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are.
+   */
   readonly variant: number;
   /** The raw bytes, whatever the variant. You may keep them after the hook returns. */
   readonly data: Uint8Array;
@@ -42,7 +46,7 @@ export class RelayMessage {
   }
 }
 
-/** Pages have no `LacewingError`, so here it is the code alone that marks an error as ours. */
+/** Makes a plain `Error` with a code, because browsers have no `LacewingError`. */
 export function relayError(code: string, message: string): Error {
   return Object.assign(new Error(message), { code });
 }
@@ -85,7 +89,7 @@ export function toPayload(subchannel: number, value: RelayData, blasted: boolean
   return payload;
 }
 
-/** Not by its class, which a test environment or another frame of a page has a counterpart of. */
+/** Avoids `instanceof`: a test environment or another frame has its own `Uint8Array` class. */
 function isBytes(value: unknown): value is Uint8Array {
   return Object.prototype.toString.call(value) === "[object Uint8Array]";
 }

@@ -7,7 +7,7 @@ export const REVISION = "revision 3";
 const HIDDEN = 1;
 const AUTO_CLOSE = 2;
 
-/** Names stay bytes, because it is the server that judges them. */
+/** A message to the server. Names stay as bytes, because the server must validate them. */
 export type ToServer =
   | { kind: "connect"; version: string }
   | { kind: "name"; name: Uint8Array }

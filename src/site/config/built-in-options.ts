@@ -21,7 +21,7 @@ interface Context extends ModuleContext {
   readonly cacheControl: string | undefined;
 }
 
-/** Lwan's options for the modules that it has too, as ours. */
+/** Translates Lwan's option names to ours, for the modules that both have. */
 export const BUILT_IN_OPTIONS = new Map<string, (section: Section, context: Context) => Converted>([
   ["serve_files", serveFilesOptions],
   ["redirect", (section) => only(section, { to: "text", code: "number" })],
@@ -29,7 +29,7 @@ export const BUILT_IN_OPTIONS = new Map<string, (section: Section, context: Cont
   ["rewrite", rewriteOptions],
 ]);
 
-/** `%d`, `%.` or a lazy `.-)`, unless escaped. */
+/** Detects Lua pattern syntax: `%d`, `%.` or a lazy `.-)`, unless escaped. */
 const LUA = /(?<!\\)(?:%[acdglpsuwxADSW.+*?-]|\.-\))/;
 
 function only(section: Section, types: Record<string, OptionType>): Converted {

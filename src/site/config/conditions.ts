@@ -1,3 +1,4 @@
+// The conditions of a rewrite rule in a config file.
 import { dirname, resolve } from "node:path";
 import { fileExists, pathExists, type Request } from "../../index.js";
 import { countClimbs } from "../../shared/http/request-path.js";
@@ -89,7 +90,7 @@ function stat(section: Section): Condition {
   });
   const base = /^[$%]\d/.test(value) ? "./" : "";
   return (_request, captures) => {
-    // Captures are a client's text: they may neither climb nor start again at the root.
+    // Captures come from the client, so they may neither add ".." nor make the path absolute.
     const expanded = base + expand(value, captures);
     if (countClimbs(expanded) > countClimbs(value)) return false;
     const path = resolve(dirname(file), expanded);
@@ -109,7 +110,7 @@ function encoding(section: Section): Condition {
     const tokens = (request.header("accept-encoding") ?? "")
       .toLowerCase()
       .split(",")
-      // First, so that a list of thousands of other names costs little.
+      // Filtered first, so that a header with thousands of other names costs little.
       .filter((item) => wanted.some(({ token }) => item.includes(token)))
       .filter((item) => !/;\s*q=0(?:\.0*)?\s*$/.test(item))
       .map((item) => item.split(";")[0]?.trim());

@@ -1,6 +1,6 @@
 import { LacewingError } from "../../index.js";
 
-/** Where something is written. */
+/** A position in a config file. */
 export interface Place {
   readonly file: string;
   readonly line: number;
@@ -20,7 +20,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Gives what `work` throws a place: that of the option that it names, or else `place`. */
+/**
+ * Runs `work`, and rethrows its error as a config error with a file and line. The place is that of
+ * the option named in the message, if `options` has it, and otherwise `place`.
+ */
 export function withPlace<T>(place: Place, work: () => T, options?: ReadonlyMap<string, Place>): T {
   try {
     return work();

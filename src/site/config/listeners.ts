@@ -25,7 +25,7 @@ export interface Listeners {
   readonly secure?: Listener | undefined;
   /** The certificates to obtain for `secure`. */
   readonly toObtain?: readonly CertificateToObtain[] | undefined;
-  /** What holds if the file has no `redirect_to_https`. */
+  /** The default, used if the file has no `redirect_to_https`. */
   readonly redirectToHttps?: boolean;
 }
 

@@ -43,7 +43,7 @@ export function loadSite(pump: EventPump, options: LoadSiteOptions = {}): Site {
   return startSite(pump, root, listenersOf(root), options);
 }
 
-/** The listeners come apart from the file, because the command line may override them. */
+/** `listeners` is separate from `root`, because the command line may override the file's. */
 export function startSite(
   pump: EventPump,
   root: Section,
@@ -75,7 +75,7 @@ export function startSite(
     loadCertificate(webserver, root, listeners);
     for (const certificate of listeners.toObtain ?? []) obtain(webserver, certificate);
     const settingUp = setUp?.(site);
-    // Until it has ended, a filter that it has yet to add would guard nothing.
+    // Listening waits for an async `setUp`, or requests would miss the filters that it adds later.
     if (isThenable(settingUp))
       pump.runHook(
         () => settingUp,

@@ -19,7 +19,7 @@ export interface ConfigurableModule<Options = never, Instance = unknown> extends
   readonly optionTypes?: Readonly<Record<string, OptionType>>;
 }
 
-/** Options for code, and where each was written. */
+/** A module's options as code would pass them, and where each was written. */
 export interface Converted {
   readonly options: Record<string, unknown>;
   readonly places?: ReadonlyMap<string, Place>;
@@ -65,7 +65,10 @@ export function moduleOptions(
   return { options: Object.fromEntries(entries), places };
 }
 
-/** Its names are data, such as a user's, and so are not changed. A value has the `type`, or is `&handler`. */
+/**
+ * Converts a nested section to an object. Its keys are data, such as user names, and so keep their
+ * spelling. Each value is converted to `type`, unless it is a `&handler`.
+ */
 function tableOf(
   section: Section,
   type: OptionType,

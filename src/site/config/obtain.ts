@@ -11,10 +11,10 @@ import {
 } from "./tree.js";
 import { toBoolean, toList, toPath, wrongValue } from "./values.js";
 
-/** A certificate to obtain. */
+/** A request for an ACME certificate, from a config file or the command line. */
 export interface CertificateToObtain {
   readonly options: ObtainCertificateOptions;
-  /** `undefined` if no file asked for it. */
+  /** `undefined` if the request came from the command line. */
   readonly section?: Section;
 }
 

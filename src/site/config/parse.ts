@@ -141,7 +141,7 @@ class Parser {
     let value = "";
     for (let gap = ""; !atEnd(); gap = this.#take(BLANKS) ? " " : "") {
       value += gap + this.#piece(isArgument);
-      // Lwan would cut "/page#part" short in silence.
+      // Lwan would silently truncate "/page#part".
       if (this.#next === "#") {
         const remedy = "Put a blank before a comment, or the value in ''' quotes.";
         throw configError(this.#place, `A # touches ${show(value)}. ${remedy}`);

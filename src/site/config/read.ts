@@ -17,7 +17,7 @@ export function defaultFile(): string | undefined {
   return [resolve(name), resolve(dirname(program), name)].find((path) => fileExists(path));
 }
 
-/** No file reads as an empty one. */
+/** Reads and parses a config file. Without a file, returns an empty configuration. */
 export function readConfig(file: FilePath | undefined): Section {
   if (file === undefined) return parse("", "(no config file)", {});
   const path = resolve(pathText(file));
@@ -60,8 +60,8 @@ const QUOTED = /^(?:\[(?:[^"'`“”„‘’]*[\s,])?)?(["'`“”„‘’]).*
 const QUOTING_HEADERS = /^(?:etag|clear-site-data)$/i;
 
 /**
- * Ordinary quotes are part of a value, which is seldom what their writer meant. The warning goes
- * straight to standard error: a blocked loop would never print one of `process.emitWarning`.
+ * Warns of ordinary quotes, which become part of a value and are seldom meant to. It writes
+ * straight to standard error, because `process.emitWarning` prints nothing in a blocked loop.
  */
 export function warnOfQuotes(section: Section): void {
   for (const setting of section.settings) {

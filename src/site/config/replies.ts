@@ -29,7 +29,7 @@ export function shapeReplies(site: Site, root: Section): void {
   else if (template === undefined) return;
 
   site.errorPage("*", (request, { data: error }) => {
-    // An error's reply starts afresh.
+    // An error discards the headers that were set so far.
     addHeaders(request);
     if (template === undefined) return request.writeError(error);
     const { status, message } = error;

@@ -67,7 +67,7 @@ function attach(how: "mount" | "filter", section: Section, context: RouteContext
   // An application's module may have taken a built-in one's name, and has its own options.
   const isBuiltIn = BUILT_IN_MODULES.some(([, builtIn]) => builtIn === module);
   const read = isBuiltIn ? BUILT_IN_OPTIONS.get(name) : undefined;
-  // The site reports an unknown name, with those that it knows.
+  // Lets the site throw its error for an unknown module, which lists the known ones.
   if (module === undefined) withPlace(section, () => site[how](prefix, name));
   const { options, places } =
     read?.(section, { ...context, prefix }) ??

@@ -1,3 +1,4 @@
+// The tree that a config file is parsed into, and helpers to look up and check its nodes.
 import { show } from "../../util/errors.js";
 import { configError, type Place } from "./errors.js";
 
@@ -29,7 +30,7 @@ export function requiredSetting(section: Section, name: string): Setting {
   return setting;
 }
 
-/** The section of this name, of which there may be one. */
+/** Returns the section of this name, if any. Throws if there are two. */
 export function sectionOf(parent: Section, name: string): Section | undefined {
   const [first, second] = parent.sections.filter((section) => section.name === name);
   if (first === undefined || second === undefined) return first;

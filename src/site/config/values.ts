@@ -1,3 +1,4 @@
+// Converts the text of a setting to a typed value.
 import { dirname, resolve } from "node:path";
 import { show } from "../../util/errors.js";
 import { configError } from "./errors.js";

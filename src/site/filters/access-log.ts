@@ -59,7 +59,7 @@ export const accessLog: ConfigurableModule<AccessLogOptions> = {
         address.host,
         typeof user === "string" ? quoted(cut(user)) : "-",
         method,
-        // The path as it was served, and all of it: its spelling is the client's to choose.
+        // Logs the whole path as it was served, not as sent: the client chooses the spelling.
         quoted(spellPath(path) + (query ? cut(/^[^?#]*(\?[^#]*)/.exec(target)?.[1] ?? "") : "")),
         sentStatus ?? "-",
         `${(pump.now - began).toFixed(1)}ms`,
@@ -93,7 +93,7 @@ function cut(text: string): string {
   return text.slice(0, MAX_FIELD_LENGTH);
 }
 
-/** A JSON string of printable ASCII, so that no text can end a line or steer a terminal. */
+/** A JSON string of printable ASCII, so that no text can end a line or control a terminal. */
 function quoted(text: string): string {
   return JSON.stringify(text).replace(
     /[^ -~]/g,

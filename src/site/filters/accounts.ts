@@ -45,7 +45,7 @@ const MAX_CLIENTS = 10_000;
 const MAX_REMEMBERED = 1000;
 const MAX_SHARING_A_CHECK = 256;
 const REMEMBER_MS = 60_000;
-/** NFC makes one character of four at most. */
+/** NFC composes at most four characters into one. */
 const MOST_COMPOSED = 4;
 
 type Waiter = (error: Error | null, isRight: boolean) => void;
@@ -60,9 +60,9 @@ export class Accounts {
   readonly #attempts: TokenBuckets;
   readonly #pool: ThreadPool<[password: string, hash: string | undefined], boolean>;
   readonly #secret = randomBytes(32);
-  /** When each verified digest lapses. The cache's own `ttl` leans on Node's timers. */
+  /** When each verified digest expires. The cache's own `ttl` would depend on Node's timers. */
   readonly #verified = new LRUCache<string, number>({ max: MAX_REMEMBERED });
-  /** A page's many requests share one check, and count as one attempt. */
+  /** The checks in progress. A page's parallel requests share one, and count as one attempt. */
   readonly #checking = new Map<string, Waiter[]>();
 
   constructor(pump: EventPump, settings: SettingsOf<typeof ACCOUNT_OPTIONS>) {
@@ -87,7 +87,10 @@ export class Accounts {
     return typeof user === "string" && this.#hashes.has(user);
   }
 
-  /** Calls `then`, now or after suspending the request, with the user if the password is right. */
+  /**
+   * Calls `then` with the user's name, or with `undefined` for wrong credentials. The request is
+   * suspended if the password has to be hashed.
+   */
   check(
     request: Request,
     client: string,
@@ -98,7 +101,8 @@ export class Accounts {
     const digest = this.#digest(JSON.stringify([user, credentials.password])).toString("base64");
     let waiting = this.#checking.get(digest + client);
     if (waiting === undefined) {
-      // Before the check, so that parallel guesses count; before the cache, or it would test guesses.
+      // The attempt is counted before the check, so that parallel guesses count, and before the
+      // look-up in `#verified`, which would otherwise test guesses without limit.
       this.#attempts.take(client, this.#pump.now);
       if ((this.#verified.get(digest) ?? 0) > this.#pump.now) {
         this.#attempts.giveBack(client);
@@ -128,12 +132,14 @@ export class Accounts {
 
   #begin(client: string, digest: string, user: string, password: string): Waiter[] {
     const waiting: Waiter[] = [];
-    // An unknown name costs what some real one does, and the same each time.
+    // An unknown name is checked against a real user's hash, always the same one, so that timing
+    // does not reveal which names exist.
     const decoy = this.#decoys[this.#digest(user).readUInt32BE() % this.#decoys.length];
     const hash = this.#hashes.get(user) ?? decoy;
     this.#pool.run([password, hash], (error, matches) => {
       this.#checking.delete(digest + client);
-      // After an error the attempt stays counted, or a full queue would make guesses at the cache free.
+      // After an error the attempt stays counted. Otherwise a client could fill the queue, and then
+      // test guesses against `#verified` without limit.
       const isRight = error === null && matches && this.has(user);
       if (isRight) {
         this.#verified.set(digest, this.#pump.now + REMEMBER_MS);
@@ -150,7 +156,7 @@ export class Accounts {
   }
 }
 
-/** Sorting a run of accents takes quadratic time, so a name too long to be anyone's is left alone. */
+/** Normalizing a run of accents takes quadratic time, so a name too long to match is skipped. */
 function normalized(name: string, longestName: number): string {
   return name.length > longestName * MOST_COMPOSED ? name : name.normalize("NFC");
 }

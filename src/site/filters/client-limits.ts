@@ -1,3 +1,4 @@
+// What the rate limit and the logins share: identifying a client, and counting its attempts.
 import { LRUCache } from "lru-cache";
 import { HttpError, type Request } from "../../index.js";
 import { checkFunction } from "../../util/checks.js";
@@ -23,7 +24,7 @@ export class TokenBuckets {
     this.#code = code;
   }
 
-  /** Uses one up, or throws the 429. `time` is the pump's `now`. */
+  /** Takes a token, or throws a 429 if there is none. `time` is the pump's `now`. */
   take(client: string, time: number): void {
     let bucket = this.#buckets.get(client);
     if (bucket === undefined) this.#buckets.set(client, (bucket = { left: this.#limit, at: time }));
@@ -45,13 +46,13 @@ export class TokenBuckets {
   }
 }
 
-/** Calls `then` with what tells the request's client from others, now or in a later stage. */
+/** Calls `then` with the key that identifies the request's client, now or in a later stage. */
 export type WithClient = (request: Request, then: (client: string) => void) => void;
 
 export function readClientKey(given: ((request: Request) => string) | undefined): WithClient {
   if (given === undefined) return (request, then) => then(request.address.network);
   checkFunction("The option clientKey", given);
-  // In a stage of its own, which waits for the body: the application's function may read that.
+  // A stage of its own waits for the body, which the application's function may read.
   return (request, then) =>
     request.continueWith(() => {
       const key: unknown = refusePromise(request, "clientKey", given(request));

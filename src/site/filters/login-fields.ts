@@ -8,11 +8,11 @@ export interface LoginFields {
   readonly name: string;
   readonly password: string;
   readonly next: string | undefined;
-  /** A script sent it, which has no use for a page or a redirect. */
+  /** True if a script sent the login as JSON. It then gets JSON, not a page or a redirect. */
   readonly isJson: boolean;
 }
 
-/** Reads a form or a JSON object. A post that lacks its fields is told so, and costs no attempt. */
+/** Reads a form or a JSON object. Missing fields get a 400, and do not count as an attempt. */
 export function readLoginFields(request: Request): LoginFields {
   const isJson = holdsJson(request);
   const json = isJson ? (Object(request.json()) as Record<string, unknown>) : undefined;

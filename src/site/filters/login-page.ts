@@ -13,7 +13,7 @@ export interface LoginForm {
 }
 
 /**
- * The login address with this query gives `LOGIN_STYLES`. They are not inline, because the usual
+ * The login address with this query serves `LOGIN_STYLES`. They are not inline, because the usual
  * Content-Security-Policy, `default-src 'self'`, forbids that.
  */
 export const STYLES_QUERY = "stylesheet";

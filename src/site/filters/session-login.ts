@@ -72,7 +72,8 @@ export const sessionLogin: ConfigurableModule<SessionLoginOptions> = {
       requireOwnPost(request, isLogin ? "GET, HEAD, POST" : "POST");
     if (isLogin && request.awaitsUploads)
       throw new HttpError(415, "Post the login as a URL-encoded form, or as JSON.");
-    // A stranger's body is parsed here, so it must be small. The next stage waits for it.
+    // The body of a client that is not logged in is parsed here, so it must be small. The next
+    // stage waits for the body.
     request.limitBody(MAX_BODY_BYTES);
     request.continueWith(() => (isLogin ? logIn(request, route) : logOut(request, route.data)));
   },
@@ -178,7 +179,10 @@ function requireOwnPost(request: Request, allowed: string): void {
   refuseOtherOrigins(request);
 }
 
-/** Browsers read a backslash as a slash and drop tabs, so either could hide a second slash. */
+/**
+ * Returns where to go after a login: `wanted` if it is a local path, or else the prefix. Browsers
+ * read a backslash as a slash and drop tabs, so either could hide a leading `//`.
+ */
 function returnAddress(
   wanted: string | null | undefined,
   { forwardedPrefix }: Request,
@@ -187,7 +191,7 @@ function returnAddress(
   const path = wanted ?? "";
   const isLocal =
     /^\/(?!\/)[!-~]*$/.test(path) && !path.includes("\\") && staysUnder(forwardedPrefix, path);
-  // Another site's link to an action would otherwise run, as our own, once the user has logged in.
+  // Otherwise another site's link to an action would run as a same-origin request after the login.
   return isLocal && path.length <= MAX_FIELD_LENGTH && !mayNameAction(path)
     ? path
     : `${forwardedPrefix}${base}/`;

@@ -5,7 +5,7 @@ import { HASH_REMEDY, isHash } from "../../shared/passwords/hashing.js";
 import { invalidArgument, show } from "../../util/errors.js";
 import { encodingOf, requirePath } from "../text-files.js";
 
-/** Hashes by name. No error shows what stood for a hash, as that may be a password. */
+/** Returns the hashes by user name. Errors never show an invalid hash: it may be a password. */
 export function readUsers(users: unknown, passwordFile: unknown): Map<string, string> {
   if ((users === undefined) === (passwordFile === undefined)) {
     throw new LacewingError(

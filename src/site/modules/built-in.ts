@@ -30,5 +30,5 @@ export const BUILT_IN_MODULES: readonly (readonly [string, Module])[] = [
   ["metrics", metrics],
 ];
 
-/** Filters that do not ask who the client is, and so cannot stand in for a login. */
+/** Filters that do not authenticate the client, and so never count as a login. */
 export const ADMITTING_ANYONE = new Set<unknown>([rateLimit, bodyLimit, sameOrigin, accessLog]);

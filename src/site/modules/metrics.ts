@@ -16,7 +16,7 @@ interface Instance {
   readonly labels: readonly string[];
 }
 
-/** As in Prometheus's own custom, a name that ends in `_total` is a counter. The rest are gauges. */
+/** By Prometheus's convention, a name that ends in `_total` is a counter. The rest are gauges. */
 const FIGURES: Record<keyof PumpStats, [name: string, help: string]> = {
   ticks: ["ticks_total", "Times the pump was turned."],
   events: ["events_total", "Events handled, timers and posts among them."],

@@ -11,7 +11,9 @@ import { checkRedirectCode } from "./redirect.js";
 export interface RewriteRule {
   /** Tried on the decoded path below the mount, which has no leading slash. */
   pattern: RegExp | string;
-  /** Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`. */
+  /**
+   * Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`.
+   */
   redirectTo?: string;
   /** The path to route the request to instead. It may have a query, and captures such as `$1`. */
   rewriteAs?: string;
@@ -44,7 +46,7 @@ export const REFERENCE = /\$\$|\$(\d)|%(\d)(?![\da-fA-F])/g;
 export const rewrite: Module<RewriteOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
-  // A stranger's GET can have a large body, and may be rewritten to a service.
+  // Any client's GET can have a large body, and may be rewritten to a service on a thread.
   mayTransferBody: () => true,
   create(options): Rule[] {
     checkOptions("rewrite", options, ["rules"]);
@@ -112,13 +114,19 @@ function toRegExp(pattern: RegExp | string): RegExp {
   throw invalidArgument("A rule's pattern", "a regular expression", pattern);
 }
 
-/** As `encodeURIComponent`, but for `/`. Most paths need no thousands of slashes put back. */
+/**
+ * Like `encodeURIComponent`, but keeps `/`. `encodeURI` is used where it gives the same result,
+ * because restoring thousands of slashes is slow.
+ */
 function encodeKeepingSlashes(text: string): string {
   if (!/[#$&+,:;=?@]/.test(text)) return encodeURI(text);
   return encodeURIComponent(text).replaceAll("%2F", "/");
 }
 
-/** Captures are a client's text: they are encoded, so that they add no query, field or host. */
+/**
+ * Fills in the captures. They come from the client, so they are encoded, and cannot add a query, a
+ * field or a host.
+ */
 function expand(target: string, captures: RegExpExecArray): string {
   const queryAt = target.includes("?") ? target.indexOf("?") : target.length;
   const expanded = target.replace(

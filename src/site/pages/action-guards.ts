@@ -1,5 +1,6 @@
-// An action is guarded as the pages that offer it are. Where those are known, the filters of any one
-// of them will do. Where they are not, the request must pass those of every page that may be one.
+// An action is guarded by the filters of the pages that offer it (that have a form or link for it).
+// If those pages are known, a request must pass the filters of any one of them. Otherwise it must
+// pass the filters of every page that might offer the action.
 import { createHash } from "node:crypto";
 import { unescape } from "node:querystring";
 import { LRUCache } from "lru-cache";
@@ -15,10 +16,10 @@ import type { Contents, FolderScanner, ScannedFile } from "./folder-scanner.js";
 import { formsIn } from "./scan.js";
 
 const MAX_SEEN_FORMS = 10_000;
-/** Stands for a client that sent no credentials. What it was shown, anybody can see. */
+/** The viewer key of a client without credentials. A form that it was shown is public. */
 const ANYBODY = "";
 
-/** One way to an action: the paths whose filters a request must all pass. */
+/** Paths whose filters a request must all pass. Passing any one such set permits the action. */
 type PathSet = readonly string[];
 
 /** A form that an include has written. */
@@ -28,12 +29,12 @@ interface SeenForm {
   readonly pathSet: PathSet;
 }
 
-/** Tells which filters guard each action of a mount. */
+/** Works out which filters guard each action of a mount, and runs them. */
 export class ActionGuards {
   readonly #scanner: FolderScanner;
   readonly #actions: Handlers;
   readonly #open: ReadonlySet<string>;
-  /** By action, the includes of its control. */
+  /** For each action, the includes of the same control. */
   readonly #siblings = new Map<string, readonly Handler[]>();
   /** By action and viewer, since an include may show a form to some users only. */
   readonly #seen = new LRUCache<string, SeenForm>({
@@ -56,7 +57,10 @@ export class ActionGuards {
     }
   }
 
-  /** Runs `then` once the request has passed the filters that guard the action. Return the result. */
+  /**
+   * Runs `then` once the request has passed the filters that guard the action. The calling handler
+   * must return the result.
+   */
   guard(name: string, request: Request, route: Route<unknown>, then: () => unknown): unknown {
     // With no filter on a part of the mount, all of its pages are guarded alike.
     if (this.#open.has(name) || !route.filters.hasBelow(route.prefix)) return then();
@@ -75,8 +79,8 @@ export class ActionGuards {
   }
 
   /**
-   * Takes note of the forms that an include has written. Its links do not count: their addresses
-   * may well be a visitor's, who could then open any action.
+   * Records the forms that an include has written. Links do not count: a visitor may have supplied
+   * their addresses, and could then unlock any action.
    */
   recordForms(
     { names }: Found,
@@ -126,7 +130,7 @@ export class ActionGuards {
     return pathSets;
   }
 
-  /** The pages that may offer an action which none is known to. */
+  /** Returns the pages that might offer an action, for when no page is known to. */
   #candidatePages(
     name: string,
     { pages, scripts }: Contents,
@@ -159,7 +163,7 @@ function pathsOf({ path, truePath }: ScannedFile, { prefix }: Route<unknown>): s
   return path === truePath ? [prefix + path] : [prefix + path, prefix + truePath];
 }
 
-/** The addresses of an action on which the application has put a guard of their own. */
+/** Returns the action's addresses that have a possible login filter on exactly that path. */
 function ownPathSets(name: string, route: Route<unknown>): PathSet[] {
   return [`${name}.webem`, `webem_${name}`]
     .flatMap((last) => route.filters.guardedPathsNamed(last))
@@ -167,7 +171,10 @@ function ownPathSets(name: string, route: Route<unknown>): PathSet[] {
     .map((path) => [path]);
 }
 
-/** Each way is enough, so the client may say by which page it came. */
+/**
+ * Picks the set whose filters must run. Any one set is enough, so it is safe to choose by the
+ * client's `Referer`.
+ */
 function choose(pathSets: readonly PathSet[], request: Request, route: Route<unknown>): PathSet {
   if (pathSets.some((pathSet) => !pathSet.some((path) => route.hasFiltersAhead(path)))) return [];
   const referer = request.header("referer") ?? "";
@@ -180,8 +187,8 @@ function choose(pathSets: readonly PathSet[], request: Request, route: Route<unk
 }
 
 /**
- * The paths in the mount that an address on a page may lead to. One that begins with a proxy's
- * prefix is read both ways, so that the prefix can add a guard to it but never take one away.
+ * Returns the paths in the mount that an address on a page may lead to. An address that begins with
+ * a proxy's prefix is read with and without it, so the prefix can add a guard but never remove one.
  */
 function targetsOf(
   address: string,
@@ -197,7 +204,7 @@ function targetsOf(
   return [...paths].filter((one) => one.startsWith(`${prefix}/`));
 }
 
-/** A decoded path that a browser knows, as the application does. */
+/** Removes the proxy's prefix from a decoded path. */
 function withoutPrefix(path: string, { forwardedPrefix }: Request): string {
   const prefix = unescape(forwardedPrefix);
   return isUnder(prefix, path) ? path.slice(prefix.length) : path;

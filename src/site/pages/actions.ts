@@ -8,7 +8,7 @@ import type { Route } from "../route.js";
 import { callThen } from "./call.js";
 import { BODY_LIMITS, type Handlers } from "./control.js";
 
-/** Stands for this site while an address is resolved. Nothing connects to it. */
+/** A placeholder origin for resolving relative addresses. Nothing connects to it. */
 export const HERE = "http://site.invalid";
 
 export interface ActionCall {
@@ -35,7 +35,7 @@ export function mayNameAction(address: string): boolean {
   return /\.webem|webem_/.test(unescape(address.replace(/[?#].*/, "")));
 }
 
-/** The action that a request may run, as far as its head can tell. Else it throws the refusal. */
+/** Returns the action if the request's method and headers allow it, and otherwise throws. */
 export function checkCall(actions: Handlers, { name }: ActionCall, request: Request): Handler {
   const action = actions.get(name);
   if (action === undefined) {
@@ -57,7 +57,10 @@ export function checkCall(actions: Handlers, { name }: ActionCall, request: Requ
   return action;
 }
 
-/** Runs an action, and redirects: the page then passes its own filters, and a reload repeats nothing. */
+/**
+ * Runs an action, and then redirects. The next page thus passes its own filters, and a reload does
+ * not repeat the action.
+ */
 export function runAction(
   action: Handler,
   { name, from }: ActionCall,
@@ -70,7 +73,9 @@ export function runAction(
   );
 }
 
-/** Silence is refused: over plain HTTP, another site's link can come with none of these headers. */
+/**
+ * A request that shows no origin is refused: over plain HTTP, another site's link can send none.
+ */
 function isFromThisSite(request: Request): boolean {
   const source = request.header("origin") ?? request.header("referer") ?? "";
   return isFromOwnPage(request, URL.canParse(source) ? new URL(source).origin : "null") === true;

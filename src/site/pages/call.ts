@@ -1,3 +1,4 @@
+// Calls includes, actions and database drivers, which may or may not return promises.
 import type { Request } from "../../index.js";
 import { isThenable } from "../../util/type-guards.js";
 import type { Handler } from "../handler.js";
@@ -5,7 +6,7 @@ import type { Route } from "../route.js";
 
 export type MaybePromise<T> = T | PromiseLike<T>;
 
-/** As `then`, but it makes no promise of a plain value, and so also works in a blocked loop. */
+/** Like `Promise.then`, but synchronous for a plain value, so it also works in a blocked loop. */
 export function after<T, U>(
   value: MaybePromise<T>,
   then: (value: T) => MaybePromise<U>,
@@ -14,8 +15,8 @@ export function after<T, U>(
 }
 
 /**
- * Makes a stage of an include or an action, so that it may wait in any way, and gives its result to
- * `then` in the next stage. If the handler answers or rewrites, `then` is not called.
+ * Runs an include or an action as a stage of the request, so that it may wait in any way. Calls
+ * `then` with its result in the next stage, unless the handler answers or rewrites.
  */
 export function callThen(
   handler: Handler,
@@ -27,7 +28,7 @@ export function callThen(
     if (route.hasRewritten) return undefined;
     const result = request.lastResult;
     if (!isThenable(result)) return then(result);
-    // A promise that is seen to be fulfilled ends its stage, but gives its value only to a callback.
+    // An already fulfilled promise ends its stage, but its value can be read only through `then`.
     request.continueWith(takeResult);
     return result.then((value) => value);
   };

@@ -1,3 +1,4 @@
+// Finds and reads the files of a `pages` folder.
 import {
   closeSync,
   constants,
@@ -20,9 +21,9 @@ const SOURCE = /\.html?(\.(gz|br|zst|bak|old|orig|tmp)|[~#])?$/i;
 
 export interface Found {
   readonly kind: "page" | "folder" | "file";
-  /** With no link left in it. */
+  /** The absolute path, with symbolic links resolved. */
   readonly path: string;
-  /** What leads to it from the root in truth, which may not be what was asked for. */
+  /** The segments of the real path below the root, which may differ from those requested. */
   readonly names: readonly string[];
   readonly stats: Stats;
 }
@@ -31,7 +32,10 @@ export function isPageName(name: string): boolean {
   return PAGE.test(name);
 }
 
-/** What `asked` leads to, by the rules of `serveFiles`. A page under another name is missing too. */
+/**
+ * Resolves the segments `asked` by the rules of `serveFiles`. A page's backup copy, or a link to a
+ * page under a name that is not a page's, counts as missing.
+ */
 export function locate(root: string, asked: readonly string[]): Found | undefined {
   if (!asked.every(isPublicName)) return undefined;
   try {
@@ -58,7 +62,7 @@ function kindOf(name: string, path: string, stats: Stats): Found["kind"] | undef
 export function readBytes(path: string, maxBytes: number): Buffer {
   let file: number | undefined;
   try {
-    // What was swapped in since `locate` must neither lead elsewhere nor block this thread.
+    // The file may have been replaced since `locate`, so follow no link and do not block on a FIFO.
     file = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     const stats = fstatSync(file);
     if (!stats.isFile() || !isOpenAt(file, path)) throw new HttpError(404, "Not Found");

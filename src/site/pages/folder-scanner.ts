@@ -9,7 +9,7 @@ import type { Outline } from "./scan.js";
 
 /** How long one request walks the folder in one tick. */
 const SLICE_MS = 1;
-/** A folder with more names than this is not walked for each request, but once in `FRESH_MS`. */
+/** A folder with more entries than this is walked once in `FRESH_MS`, not for each request. */
 const FEW_NAMES = 200;
 const FRESH_MS = 1000;
 const MAX_NAMES = 100_000;
@@ -18,14 +18,14 @@ const SCRIPT = /\.m?js$/i;
 export interface ScannedFile {
   /** Its path below the mount, with a leading slash. */
   readonly path: string;
-  /** Its true path, which differs for a link. */
+  /** Its real path, which differs for a symbolic link. */
   readonly truePath: string;
   /** `undefined` for a page or a folder that cannot be read. */
   readonly outline: Outline | undefined;
   readonly version?: string | undefined;
 }
 
-/** Each by its path below the mount. */
+/** The pages and scripts of a folder, by their paths below the mount. */
 export interface Contents {
   readonly pages: Map<string, ScannedFile>;
   readonly scripts: Map<string, ScannedFile>;
@@ -38,7 +38,7 @@ interface Walk {
   advancedAt: number;
 }
 
-/** Finds what all the pages and scripts of a folder say of actions. It reads only what has changed. */
+/** Finds the references to actions in a folder's pages and scripts. Rereads only changed files. */
 export class FolderScanner {
   readonly #root: string;
   readonly #cache: PageCache;
@@ -50,7 +50,10 @@ export class FolderScanner {
     this.#cache = cache;
   }
 
-  /** Gives `then` the contents, in a later tick if they take long to find. Return the result. */
+  /**
+   * Calls `then` with the contents, in a later tick if the walk is long. The calling handler must
+   * return the result.
+   */
   use(request: Request, then: (contents: Contents) => unknown): unknown {
     const { pump } = request.webserver;
     const walk = this.#currentWalk(pump);
@@ -76,7 +79,7 @@ export class FolderScanner {
     return (this.#walk = walk);
   }
 
-  /** Tells whether the walk is over. */
+  /** Continues the walk for up to `SLICE_MS`. Returns whether it is finished. */
   #advance(walk: Walk, pump: EventPump): boolean {
     const deadline = pump.now + SLICE_MS;
     while (walk.iterator !== undefined) {
@@ -88,7 +91,9 @@ export class FolderScanner {
     return true;
   }
 
-  /** It follows no link to a folder: what may be served there is inside the root as well. */
+  /**
+   * Skips links to folders: a target that may be served is inside the root, and is walked there.
+   */
   *#visit(walk: Walk, realRoot: string): Iterator<void> {
     const folders = [""];
     for (const folder of folders) {
@@ -131,7 +136,7 @@ export class FolderScanner {
       outline ??= isPage ? this.#cache.outlineOfPage(file) : this.#cache.outlineOfScript(file);
       contents[kind].set(path, { path, truePath, outline, version });
     } catch (error) {
-      // Whoever loads it is told the cause. Here it only means that it may offer anything.
+      // A request for the file reports the error. Here the file counts as offering any action.
       if (!isMissing(error)) contents[kind].set(path, { path, truePath, outline: undefined });
     }
   }

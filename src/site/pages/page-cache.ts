@@ -5,7 +5,7 @@ import type { Handlers } from "./control.js";
 import { decode, readBytes, type Found } from "./files.js";
 import { scanPage, scanScript, type Outline, type Page, type Part } from "./scan.js";
 
-/** Of the pages as they are on disk. */
+/** Counts each page by its size on disk. */
 const MAX_CACHED_BYTES = 32 * 1024 * 1024;
 const ENTRY_BYTES = 1024;
 
@@ -26,7 +26,7 @@ export class PageCache {
     this.#maxPageBytes = maxPageBytes;
   }
 
-  /** Throws the page's first mistake. */
+  /** Throws the page's first error, if it has one. */
   partsOf(file: File): readonly Part[] {
     const { parts } = this.#load(file);
     if (parts instanceof LacewingError) throw parts;
@@ -53,7 +53,9 @@ export class PageCache {
     return page;
   }
 
-  /** Bad text stays bad until it is edited, so its error is kept. A failed read is tried again. */
+  /**
+   * Returns an error in the page's text, so that it is cached. Throws a read error, which is not.
+   */
   #scan(path: string): Page | LacewingError {
     const bytes = readBytes(path, this.#maxPageBytes);
     try {

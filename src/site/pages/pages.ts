@@ -22,7 +22,9 @@ export interface PagesOptions extends Control, Pick<FileOptions, "precompressed"
   path: FilePath;
   /** Further includes and actions. */
   controls?: readonly Control[];
-  /** Actions that anyone may run, whichever pages offer them. Filters on their own paths still run. */
+  /**
+   * Actions that anyone may run, whichever pages offer them. Filters on their own paths still run.
+   */
   openActions?: readonly string[];
   /** The page to serve when a folder is requested. Default: `"index.html"`. */
   index?: string;
@@ -94,7 +96,7 @@ export const pages: ConfigurableModule<PagesOptions> = {
   },
   handle(request, route) {
     const instance = route.data as Instance;
-    // Under `enableManualFinish`, nobody else would end the hold.
+    // Under `enableManualFinish` the request is held, and no application code would resume it.
     if (request.held) request.resume();
     const call = parseAction(route.path);
     if (call === undefined) return serve(instance, request, route);
@@ -104,7 +106,7 @@ export const pages: ConfigurableModule<PagesOptions> = {
   },
 };
 
-/** Gives `then` the action, once the request has passed all that guards it. */
+/** Calls `then` with the action, once the request has passed every filter that guards it. */
 function admitCall(
   instance: Instance,
   call: ActionCall,
@@ -122,7 +124,9 @@ function admitCall(
   );
 }
 
-/** What is at `path`, and for a folder its index page too. Throws the 404 if either is missing. */
+/**
+ * Returns the entry at `path`, and for a folder its index page. Throws 404 if either is missing.
+ */
 function find({ root, index }: Instance, route: Route<unknown>, path: string): [Found, ...Found[]] {
   const names = segmentsOf(path.slice(route.prefix.length));
   const found = locate(root, names);

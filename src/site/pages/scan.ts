@@ -21,7 +21,7 @@ const LOCAL_ACTION =
   /^(?:\.\/)?[\p{L}\p{M}\p{N}_-]+\.(?:webem|html?\/webem_[\p{L}\p{M}\p{N}_-]+)$/iu;
 const ENDS_ADDRESS = /[\s"'`<>(),;=]/;
 const MAX_ADDRESS_LENGTH = 1024;
-/** Longer text is kept as bytes, which cross to the I/O thread for far less. */
+/** Longer text is kept as bytes, which are far cheaper to send to the I/O thread. */
 const LONG_TEXT = 16 * 1024;
 
 export type Part = string | Buffer | Handler;
@@ -32,9 +32,9 @@ export interface Reference {
   readonly address: string;
 }
 
-/** What a page or a script says of actions. */
+/** How a page or a script refers to actions. */
 export interface Outline {
-  /** Those of its tags and of the scripts that stand in it. */
+  /** The references in its tags and inline scripts. */
   readonly references: readonly Reference[];
   /** The actions that it names anywhere, in prose and comments too. */
   readonly mentions: ReadonlySet<string>;
@@ -47,7 +47,7 @@ export interface Outline {
 
 export interface Page {
   readonly outline: Outline;
-  /** The page split at its includes, or else its first mistake. */
+  /** The page split at its includes, or else its first error. */
   readonly parts: readonly Part[] | LacewingError;
 }
 
@@ -139,7 +139,10 @@ export function formsIn(markup: string): Reference[] {
     .flatMap(({ value }) => referenceAt(value));
 }
 
-/** What an include adds to an address is not known, so the filler is no part of a name. */
+/**
+ * Blanks out comments and includes, keeping offsets. The filler is `*`, which no action's name can
+ * contain, because what an include adds to an address is unknown.
+ */
 function withoutComments(source: string): string {
   return source.replace(MARK, (comment) => "*".repeat(comment.length));
 }
@@ -164,14 +167,14 @@ function mentionsIn(text: string): Set<string> {
   return new Set(Array.from(referencesIn(text), ({ action }) => action));
 }
 
-/** None, if the address names no action. */
+/** Returns the address as one reference, or none if it names no action. */
 function referenceAt(written: string): Reference[] {
   const address = written.trim().replace(/[?#][^]*/, "");
   const call = parseAction(unescape(address));
   return call === undefined ? [] : [{ action: call.name, address }];
 }
 
-/** Those that stand among other words, as in code. */
+/** Finds references in free text, such as code. */
 function* referencesIn(text: string): Iterable<Reference> {
   for (let at = text.indexOf("webem"); at >= 0;) {
     let [start, end] = [at, at];

@@ -33,13 +33,15 @@ function identifier(name: string): string {
   throw invalidArgument("The name of a table or a column", "a string that is not empty", name);
 }
 
-/** The SQL of the table control. Values cross as text, so that no driver rounds a large integer. */
+/** The SQL of the table control. Cells are read as text, so no driver rounds a large integer. */
 export class SqlTable {
   readonly #database: SqlDatabase;
   readonly #table: string;
   readonly #columns: readonly string[];
   readonly #order: string;
-  /** Until it has passed. A database that gives promises cannot be checked at the start. */
+  /**
+   * Checks the schema, and is unset once that passes. An async driver cannot be checked up front.
+   */
   #check: (() => MaybePromise<void>) | undefined;
 
   constructor(database: SqlDatabase, table: string, columns: readonly string[], orderBy?: string) {
@@ -59,7 +61,7 @@ export class SqlTable {
         return this.#verify(table, known, columns.concat(orderBy ?? []));
       });
     const checked = this.#check();
-    // It is made again at the first use, where a failure has a request to go to.
+    // The check runs again at first use, where a request can report the failure.
     if (isThenable(checked)) checked.then(undefined, () => undefined);
   }
 
@@ -79,7 +81,7 @@ export class SqlTable {
     );
   }
 
-  /** An empty value is left to the column's default. Gives false if a constraint refuses. */
+  /** An empty value is left to the column's default. Returns false if a constraint refuses. */
   add(values: readonly string[]): MaybePromise<boolean> {
     const names = this.#columns.filter((_, at) => values[at] !== "");
     const what =
@@ -92,7 +94,7 @@ export class SqlTable {
     );
   }
 
-  /** Gives false if a constraint refuses. */
+  /** Returns false if a constraint refuses. */
   delete(id: string): MaybePromise<boolean> {
     return this.#change(`DELETE FROM ${this.#table} WHERE _rowid_ = ?`, [id]);
   }

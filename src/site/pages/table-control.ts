@@ -54,11 +54,11 @@ const OPTIONS = {
   maxFieldLength: limit(1000),
 } satisfies OptionTable<TableControlOptions>;
 
-/** Each row repeats the query, so a stranger's long one would cost that many times over. */
+/** Each row repeats the query, so a client's long query would be multiplied by the row count. */
 const MAX_KEPT_ADDRESS = 1024;
-/** What a UTF-16 unit can take in a URL-encoded form. */
+/** The most bytes that a UTF-16 unit takes in a URL-encoded form. */
 const MOST_BYTES_PER_UNIT = 9;
-/** Room for a multipart form's heads, and for the fields that a page's own form may add. */
+/** Room for a multipart form's part headers, and for the fields that a page's own form may add. */
 const BODY_MARGIN_BYTES = 16 * 1024;
 
 /** The address carries only the key, so that no link can put its own words on the page. */
@@ -134,7 +134,7 @@ export function tableControl(options: TableControlOptions): Control {
       );
     });
 
-  /** `change` gives the key of its problem, if it has one. */
+  /** Makes an action from `change`, which returns a key of `PROBLEMS` if it fails. */
   const action =
     (change: (request: Request) => MaybePromise<string | undefined>): Handler =>
     (request, route) => {

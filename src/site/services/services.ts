@@ -40,7 +40,7 @@ const OPTIONS = {
 interface Instance {
   /** A string is a module's URL. */
   readonly handlers: Map<string, Handler<ServiceCall> | string>;
-  /** Made only if a handler needs it, since a bundled application lacks the job's file. */
+  /** Created only if a service runs on a thread, because a bundle lacks the job's file. */
   readonly pool: ThreadPool<ServiceJob, ServiceReply> | undefined;
 }
 
