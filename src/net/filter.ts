@@ -30,6 +30,16 @@ export interface FilterOptions {
   path?: FilePath | undefined;
 }
 
+const FILTER_OPTIONS = {
+  localPort: asGiven<number | undefined>,
+  localAddress: optional((address: string) => new Address(address)),
+  remoteAddress: optional(readRemoteAddresses),
+  ipv6: flag(true),
+  reuse: flag(false),
+  sharePort: optional(flag()),
+  path: asGiven<FilePath | undefined>,
+} satisfies OptionTable<FilterOptions>;
+
 /**
  * `FilterOptions` as a class that validates them. `host` reads it once, so later changes do not
  * affect a server that is listening.
@@ -61,16 +71,6 @@ export class Filter implements FilterOptions {
     this.path = options.path;
   }
 }
-
-const FILTER_OPTIONS = {
-  localPort: asGiven<number | undefined>,
-  localAddress: optional((address: string) => new Address(address)),
-  remoteAddress: optional(readRemoteAddresses),
-  ipv6: flag(true),
-  reuse: flag(false),
-  sharePort: optional(flag()),
-  path: asGiven<FilePath | undefined>,
-} satisfies OptionTable<FilterOptions>;
 
 export function listenOptions(
   where: number | FilterOptions | undefined,

@@ -27,7 +27,7 @@ export interface StreamListener {
 }
 
 /** Takes data, end and drain in the listener's place. */
-export interface DuplexListener extends Pick<StreamListener, "ended" | "drained"> {
+interface DuplexListener extends Pick<StreamListener, "ended" | "drained"> {
   data(data: Buffer): void;
   /** After `endWriting`, all has been sent. A stream that cannot half-close only says `gone`. */
   flushed(): void;

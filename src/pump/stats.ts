@@ -46,6 +46,19 @@ export interface PumpTimings {
   readonly stepLateness: Histogram;
 }
 
+/** A distribution of durations, counted since the pump was created. */
+export interface Histogram {
+  /** How many durations there were. */
+  readonly count: number;
+  /** Their total. */
+  readonly sumMs: number;
+  /** Cumulative buckets, lowest first. Each counts the durations up to its `upToMs`. */
+  readonly buckets: readonly { readonly upToMs: number; readonly count: number }[];
+}
+
+/** From what a punctual step is late by, past the length of a frame, to a stall. */
+const BOUNDS_MS = [0.05, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32, 64, 125, 250, 500, 1000, 4000];
+
 export function readStats(
   { ticks, events, busyMs }: Pick<PumpStats, "ticks" | "events" | "busyMs">,
   backend: Backend,
@@ -62,19 +75,6 @@ export function readStats(
     ...counted,
   };
 }
-
-/** A distribution of durations, counted since the pump was created. */
-export interface Histogram {
-  /** How many durations there were. */
-  readonly count: number;
-  /** Their total. */
-  readonly sumMs: number;
-  /** Cumulative buckets, lowest first. Each counts the durations up to its `upToMs`. */
-  readonly buckets: readonly { readonly upToMs: number; readonly count: number }[];
-}
-
-/** From what a punctual step is late by, past the length of a frame, to a stall. */
-const BOUNDS_MS = [0.05, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32, 64, 125, 250, 500, 1000, 4000];
 
 /** Sorts durations into fixed buckets, and so never grows. */
 export class HistogramRecorder {

@@ -42,6 +42,11 @@ const COMMAND_RING_BYTES = 32 * MiB;
 /** How long a blocking call sleeps before it checks that the thread is still there. */
 const LONGEST_SLEEP_MS = 250;
 
+/** A quarter of Node 20's default. More serves no more requests, and a crowd would fill it. */
+const YOUNG_MB = 12;
+/** Allowed 2 GiB or more, V8 lets a heap grow to four times what lives in it; below, to twice. */
+const OLD_MB = 2000;
+
 /** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
 export class IoThread {
   readonly entry: string;
@@ -207,13 +212,8 @@ export class IoThread {
   }
 }
 
-/** A quarter of Node 20's default. More serves no more requests, and a crowd would fill it. */
-const YOUNG_MB = 12;
-/** Allowed 2 GiB or more, V8 lets a heap grow to four times what lives in it; below, to twice. */
-const OLD_MB = 2000;
-
 /** Keeps the garbage of a flood small. Node's own flags, such as --max-old-space-size, win. */
-export function ioHeapLimits(): ResourceLimits {
+function ioHeapLimits(): ResourceLimits {
   const isRoomy = getHeapStatistics().heap_size_limit > OLD_MB * MiB;
   return { maxYoungGenerationSizeMb: YOUNG_MB, ...(isRoomy && { maxOldGenerationSizeMb: OLD_MB }) };
 }

@@ -17,16 +17,10 @@ const FLAGS = new Map<string, Preload["flag"]>([
   ["--experimental_loader", "--loader"],
 ]);
 
-/** As Node reads them: blanks separate, double quotes group, and inside those a backslash escapes. */
-function split(options: string): string[] {
-  return (options.match(/(?:"(?:\\[^]|[^"\\])*"|[^ "])+/g) ?? []).map((word) =>
-    word.replace(/"((?:\\[^]|[^"\\])*)"/g, (_, inner: string) => inner.replace(/\\([^])/g, "$1")),
-  );
-}
-
-function quote(word: string): string {
-  return `"${word.replace(/["\\]/g, "\\$&")}"`;
-}
+/** Where the process may have started. `chdir` leaves the shell's `PWD` as it was. */
+export const startFolders = [workingDirectory(), process.env.PWD].filter(
+  (folder): folder is string => folder !== undefined && isAbsolute(folder),
+);
 
 /**
  * Calls `start`, which makes a `Worker`, with the flags that keep it under this thread's
@@ -66,15 +60,21 @@ export function startThread<Result>(
   }
 }
 
+/** As Node reads them: blanks separate, double quotes group, and inside those a backslash escapes. */
+function split(options: string): string[] {
+  return (options.match(/(?:"(?:\\[^]|[^"\\])*"|[^ "])+/g) ?? []).map((word) =>
+    word.replace(/"((?:\\[^]|[^"\\])*)"/g, (_, inner: string) => inner.replace(/\\([^])/g, "$1")),
+  );
+}
+
+function quote(word: string): string {
+  return `"${word.replace(/["\\]/g, "\\$&")}"`;
+}
+
 /** Under Yarn's Plug'n'Play no package can be found without these. Their paths are absolute. */
 function isPackageResolver({ specifier }: Preload): boolean {
   return /[\\/]\.pnp\.(?:c?js|loader\.mjs)$/.test(specifier);
 }
-
-/** Where the process may have started. `chdir` leaves the shell's `PWD` as it was. */
-export const startFolders = [workingDirectory(), process.env.PWD].filter(
-  (folder): folder is string => folder !== undefined && isAbsolute(folder),
-);
 
 function workingDirectory(): string | undefined {
   try {
