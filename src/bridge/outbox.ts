@@ -19,10 +19,10 @@ import { ValueWriter } from "./values.js";
 /** What a message weighs beside its arguments, so that a flood of empty ones is bounded too. */
 const MESSAGE_WEIGHT = 96;
 /** Keeps the 32-bit sums of weights from wrapping over one giant write. */
-const HEAVIEST = 256 * MiB;
+const MAX_MESSAGE_WEIGHT = 256 * MiB;
 /** So much leaves with no `flush`, so that the other thread can start while this one goes on. */
-const EARLY_MESSAGES = 256;
-const EARLY_WEIGHT = 256 * KiB;
+const AUTO_FLUSH_MESSAGES = 256;
+const AUTO_FLUSH_WEIGHT = 256 * KiB;
 
 const CODES = new Map(MESSAGE_NAMES.map((name, code) => [name, code]));
 
@@ -88,8 +88,8 @@ export class Outbox {
     this.#count = (this.#count + 1) | 0;
     this.#weight = (this.#weight + weight) | 0;
     if (
-      ((this.#count - this.#sentCount) | 0) >= EARLY_MESSAGES ||
-      ((this.#weight - this.#sentWeight) | 0) >= EARLY_WEIGHT
+      ((this.#count - this.#sentCount) | 0) >= AUTO_FLUSH_MESSAGES ||
+      ((this.#weight - this.#sentWeight) | 0) >= AUTO_FLUSH_WEIGHT
     ) {
       this.flush();
     }
@@ -123,14 +123,14 @@ export class Outbox {
     const weight = MESSAGE_WEIGHT + values.weight;
     this.#words[(start >> 2) + WEIGHT_WORD] = weight;
     this.#bytes[start + NAME_AT] = CODES.get(name) ?? MESSAGE_NAMES.length;
-    this.#words[(start >> 2) + NEXT_WORD] = this.#offset = this.#placeAfter(values.offset);
+    this.#words[(start >> 2) + NEXT_WORD] = this.#offset = this.#offsetAfter(values.offset);
     // The reader will look there too, and old bytes must not pass for a later message's number.
     this.#words[start >> 2] = this.#words[this.#offset >> 2] = this.#count + 1;
     return weight;
   }
 
   /** Where the next record begins. None is split by the end of the ring. */
-  #placeAfter(end: number): number {
+  #offsetAfter(end: number): number {
     const next = (end + 7) & ~7;
     if (next + this.#largestRecord > this.#ringBytes) return 0;
     if (next < this.#usualBytes) return next;
@@ -148,7 +148,7 @@ export class Outbox {
   #putInParcel(target: number, name: MessageName, given: readonly unknown[]): number {
     const parcel = (this.#parcel ??= new Parcel());
     const [args, argumentsWeight] = parcel.pack(given);
-    const weight = Math.min(MESSAGE_WEIGHT + argumentsWeight, HEAVIEST);
+    const weight = Math.min(MESSAGE_WEIGHT + argumentsWeight, MAX_MESSAGE_WEIGHT);
     parcel.messages.push({ target, name, args, weight });
     return weight;
   }

@@ -28,7 +28,7 @@ export const TURNED_TOGGLES = 2;
 
 export const State = { starting: 0, running: 1, dead: 2 } as const;
 
-export type Answer = { value: unknown } | { failure: Failure } | { lastWords: Failure };
+export type Answer = { value: unknown } | { failure: Failure } | { exitReason: Failure };
 
 export const Counter = {
   connections: 0,

@@ -16,8 +16,8 @@ export class Hosting<Subject> implements CloseListener {
   readonly certificates: CertificateSet;
   readonly asksForClientCertificates: boolean;
   /** Where it is listening: a port, or the path of a Unix socket. */
-  place: number | string | undefined;
-  securePlace: number | string | undefined;
+  endpoint: number | string | undefined;
+  secureEndpoint: number | string | undefined;
   /** Whether the last connection has ended, after `close`. */
   closed = false;
   /** Whether the I/O thread obtains a certificate, so that `hostSecure` need not wait for one. */
@@ -41,24 +41,24 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   get port(): number | undefined {
-    return typeof this.place === "number" ? this.place : undefined;
+    return typeof this.endpoint === "number" ? this.endpoint : undefined;
   }
 
   get portSecure(): number | undefined {
-    return typeof this.securePlace === "number" ? this.securePlace : undefined;
+    return typeof this.secureEndpoint === "number" ? this.secureEndpoint : undefined;
   }
 
   /**
    * Starts to take the counterpart's events: those of every owner, and the given ones. `peerIds` names the
    * counterparts whose events must be handled before it counts as closed.
    */
-  listen<Events extends OwnerEvents>(
+  receiveEvents<Events extends OwnerEvents>(
     events: Omit<Events, keyof HostEvents>,
-    peerIds: () => number[],
+    connectionIds: () => number[],
   ): void {
     const common: HostEvents = {
       failed: (failure, byPeer) => this.#failed(failure, byPeer),
-      closed: () => this.#core.afterEventsOf(peerIds(), () => this.#closed()),
+      closed: () => this.#core.afterEventsOf(connectionIds(), () => this.#closed()),
       filesChanged: (key) => this.certificates.filesChanged(key),
     };
     this.#core.link.register(this.id, events, (name, args) => callMethod(common, name, args));
@@ -80,14 +80,14 @@ export class Hosting<Subject> implements CloseListener {
   host(where: number | FilterOptions | undefined, defaultPort?: number): void {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
-    this.#assertVacant(this.place, "unhost");
+    this.#assertNotHosting(this.endpoint, "unhost");
     const port = this.#core.link.call(this.#remote, "host", [options]);
-    this.place = options.path ?? port;
+    this.endpoint = options.path ?? port;
     this.#core.retain();
   }
 
   unhost(): void {
-    if (this.place === undefined) return;
+    if (this.endpoint === undefined) return;
     this.#forgetPort();
     if (!this.#core.closed) this.#core.link.call(this.#remote, "unhost", []);
   }
@@ -95,22 +95,23 @@ export class Hosting<Subject> implements CloseListener {
   hostSecure(where: number | FilterOptions | undefined, defaultPort?: number): void {
     this.assertOpen();
     const options = listenOptions(where, defaultPort);
-    this.#assertVacant(this.securePlace, "unhostSecure");
+    this.#assertNotHosting(this.secureEndpoint, "unhostSecure");
     this.assertCertificate();
     const port = this.#core.link.call(this.#remote, "hostSecure", [options]);
-    this.securePlace = options.path ?? port;
+    this.secureEndpoint = options.path ?? port;
     this.#core.retain();
   }
 
   unhostSecure(): void {
-    if (this.securePlace === undefined) return;
+    if (this.secureEndpoint === undefined) return;
     this.#forgetSecurePort();
     if (!this.#core.closed) this.#core.link.call(this.#remote, "unhostSecure", []);
   }
 
   /** Has the application told if it is listening, and then does not turn the pump. */
   expectTicks(): void {
-    if ((this.place ?? this.securePlace) !== undefined) this.#core.link.root.send("expectTicks");
+    if ((this.endpoint ?? this.secureEndpoint) !== undefined)
+      this.#core.link.root.send("expectTicks");
   }
 
   close(deadlineMs: number): Promise<void> {
@@ -118,14 +119,14 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   pumpClosed(): void {
-    this.place = this.securePlace = undefined;
+    this.endpoint = this.secureEndpoint = undefined;
     this.closed = true;
     this.#onGone();
   }
 
-  #assertVacant(place: number | string | undefined, undo: string): void {
-    if (place === undefined) return;
-    const where = typeof place === "number" ? `port ${place}` : place;
+  #assertNotHosting(endpoint: number | string | undefined, undo: string): void {
+    if (endpoint === undefined) return;
+    const where = typeof endpoint === "number" ? `port ${endpoint}` : endpoint;
     const message = `This ${this.#name} is already hosting on ${where}. Call ${undo}() first.`;
     throw new LacewingError("LW_ALREADY_HOSTING", message);
   }
@@ -153,13 +154,13 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   #forgetPort(): void {
-    if (this.place !== undefined) this.#core.release();
-    this.place = undefined;
+    if (this.endpoint !== undefined) this.#core.release();
+    this.endpoint = undefined;
   }
 
   #forgetSecurePort(): void {
-    if (this.securePlace !== undefined) this.#core.release();
-    this.securePlace = undefined;
+    if (this.secureEndpoint !== undefined) this.#core.release();
+    this.secureEndpoint = undefined;
   }
 
   #failed(failure: Failure, byPeer: boolean): void {

@@ -13,7 +13,7 @@ import type { LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { byteLength, WriteQueue, type WriteLimits } from "./write-queue.js";
 
-type Arrival = { readonly data: Buffer; readonly isText: boolean } | "end";
+type HeldItem = { readonly data: Buffer; readonly isText: boolean } | "end";
 
 const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 
@@ -54,7 +54,7 @@ export abstract class Stream implements StreamEvents {
   readonly #remote: Remote<StreamCommands>;
   readonly #listener: StreamListener;
   /** What was already on its way when the application paused. It is never empty. */
-  #held: Queue<Arrival> | undefined;
+  #held: Queue<HeldItem> | undefined;
   #unacknowledged = 0;
   #deliveryPosted = false;
   /** The counterpart has gone, though what is held may have yet to be delivered. */
@@ -181,7 +181,7 @@ export abstract class Stream implements StreamEvents {
     return this.paused || this.#held !== undefined;
   }
 
-  #hold(item: Arrival): void {
+  #hold(item: HeldItem): void {
     (this.#held ??= new Queue()).push(item);
   }
 

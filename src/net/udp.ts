@@ -37,7 +37,7 @@ export class Udp {
       for (const gauge of [this.#queued, this.#unread]) core.link.releaseGauge(gauge);
     });
     this.#remote = core.link.remote(this.#hosting.id);
-    this.#hosting.listen<UdpEvents>(
+    this.#hosting.receiveEvents<UdpEvents>(
       {
         datagram: (sender, host, port, data) => this.#received(sender, host, port, data),
       },

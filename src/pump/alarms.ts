@@ -3,10 +3,10 @@ export class Alarm {
   dueAt = Infinity;
   /** Where it stands in the heap, or -1 while it is not set. */
   position = -1;
-  readonly ring: () => void;
+  readonly fire: () => void;
 
-  constructor(ring: () => void) {
-    this.ring = ring;
+  constructor(fire: () => void) {
+    this.fire = fire;
   }
 
   get isSet(): boolean {

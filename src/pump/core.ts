@@ -48,9 +48,9 @@ export class PumpCore {
   readonly #posts = new Queue<() => void>();
   readonly #events: EventQueue;
   readonly #alarms = new Alarms();
-  #leftAt: number;
-  #leftInTick = 0;
-  #keepers = 0;
+  #returnedAt: number;
+  #ticksAtReturn = 0;
+  #retainCount = 0;
   #isTurned = false;
   #afterTick: (() => void) | undefined;
 
@@ -58,7 +58,7 @@ export class PumpCore {
     this.backend = backend;
     this.link = new Link(backend);
     this.#events = new EventQueue(backend, this.link);
-    this.#leftAt = backend.now();
+    this.#returnedAt = backend.now();
     this.watchdog = new Watchdog(() => {
       this.backend.probe();
       this.blockedLoop.check();
@@ -108,7 +108,7 @@ export class PumpCore {
 
   /** Runs `work` when all events that have been taken for these counterparts are handled, perhaps at once. */
   afterEventsOf(ids: readonly number[], work: () => void): void {
-    this.#events.afterLinesOf(ids, work);
+    this.#events.afterQueuesOf(ids, work);
   }
 
   setAlarm(alarm: Alarm, dueAt: number): void {
@@ -127,11 +127,11 @@ export class PumpCore {
 
   /** Keeps the process alive until the matching `release`. */
   retain(): void {
-    if (this.#keepers++ === 0 && !this.closed) this.backend.keepProcessAlive(true);
+    if (this.#retainCount++ === 0 && !this.closed) this.backend.keepProcessAlive(true);
   }
 
   release(): void {
-    if (--this.#keepers === 0 && !this.closed) this.backend.keepProcessAlive(false);
+    if (--this.#retainCount === 0 && !this.closed) this.backend.keepProcessAlive(false);
   }
 
   /** Tells the I/O thread whether somebody turns this pump, so that it can speak up if nobody does. */
@@ -155,8 +155,8 @@ export class PumpCore {
   }
 
   /** Running totals of the messages heard from peers, and of the commands given. */
-  get traffic(): { heard: number; sent: number } {
-    return { heard: this.#events.peerMessages, sent: this.link.commands };
+  get traffic(): { received: number; sent: number } {
+    return { received: this.#events.peerMessages, sent: this.link.commands };
   }
 
   /** Whether a wait for work is over. A tick is also what tells of the I/O thread's death. */
@@ -173,7 +173,7 @@ export class PumpCore {
       if (time >= until) return;
       const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
       if (!this.backend.sleep(sleepMs)) this.watchdog.probeIfDue();
-      this.#leave();
+      this.#recordReturn();
     }
     this.backend.assertAlive();
   }
@@ -216,7 +216,7 @@ export class PumpCore {
         let outcome: Outcome;
         if (source % 3 === 0) outcome = posts-- > 0 ? this.#runPost() : "none";
         else if (source % 3 === 1) outcome = this.#events.runNext();
-        else outcome = this.#ringAlarm(began);
+        else outcome = this.#fireAlarm(began);
 
         if (outcome === "none") source++;
         else if (outcome === "handled" && ++handled >= maxEvents) break;
@@ -226,7 +226,7 @@ export class PumpCore {
       this.isTicking = false;
       this.link.endTick();
       this.events += handled;
-      const tookMs = this.#leave() - began;
+      const tookMs = this.#recordReturn() - began;
       this.busyMs += tookMs;
       this.tickTime.record(tookMs);
       this.#afterTick?.();
@@ -242,14 +242,14 @@ export class PumpCore {
    * fifth of the thread, at any frame rate.
    */
   #defaultFlood(time: number): FloodLimits {
-    const betweenMs = (time - this.#leftAt) / (this.ticks - this.#leftInTick);
+    const betweenMs = (time - this.#returnedAt) / (this.ticks - this.#ticksAtReturn);
     return { extraMs: Math.max(betweenMs / 4, BRIEF_FLOOD.extraMs), totalMs: Infinity };
   }
 
   /** The thread goes back to its caller. An empty tick says nothing, since it reads no clock. */
-  #leave(): number {
-    this.#leftInTick = this.ticks;
-    return (this.#leftAt = this.now());
+  #recordReturn(): number {
+    this.#ticksAtReturn = this.ticks;
+    return (this.#returnedAt = this.now());
   }
 
   #runPost(): Outcome {
@@ -258,9 +258,9 @@ export class PumpCore {
     return work === undefined ? "none" : "handled";
   }
 
-  #ringAlarm(time: number): Outcome {
+  #fireAlarm(time: number): Outcome {
     const alarm = this.#alarms.takeDue(time);
-    alarm?.ring();
+    alarm?.fire();
     return alarm === undefined ? "none" : "handled";
   }
 }

@@ -1,6 +1,6 @@
 import { checkFunction } from "../util/checks.js";
 import { toError } from "../util/errors.js";
-import { callHook, tryHook, Unsettled, type HookHost } from "./run-hook.js";
+import { callHook, tryHook, ThrowOrPromise, type HookHost } from "./run-hook.js";
 
 type ErrorHook<Subject> = (error: Error, subject?: Subject) => unknown;
 
@@ -27,7 +27,7 @@ export class ErrorRoute<Subject = never> {
   ): void {
     if (hook === undefined || this.#core.closed) return;
     const outcome = tryHook(hook, ...args);
-    if (outcome instanceof Unsettled) this.#follow(outcome, subject);
+    if (outcome instanceof ThrowOrPromise) this.#follow(outcome, subject);
   }
 
   report(thrown: unknown, subject?: Subject): void {
@@ -58,7 +58,7 @@ export class ErrorRoute<Subject = never> {
   }
 
   /** Apart from `run`, which would otherwise allocate this closure's context for every message. */
-  #follow(outcome: Unsettled, subject: Subject | undefined): void {
+  #follow(outcome: ThrowOrPromise, subject: Subject | undefined): void {
     outcome.follow(this.#core, (error) => this.report(error, subject), undefined);
   }
 }

@@ -258,7 +258,7 @@ export class EventPump {
     try {
       pacer.start();
       while (!pacer.isOver()) {
-        pacer.openGap();
+        pacer.beginWait();
         while (!pacer.isOver() && pacer.blockUntilTickOrDue());
         const next = pacer.takeStep();
         const result = next !== undefined && step(next);
@@ -352,7 +352,7 @@ export class EventPump {
 
   /** @internal Turns the pump whenever no mode does, until the result is called. */
   keepTurning(onStuck: (error: Error) => void): () => void {
-    return this.#autoTicker.engage(onStuck);
+    return this.#autoTicker.acquire(onStuck);
   }
 
   /** Calls `close`. */

@@ -8,7 +8,7 @@ const SHARE = 32;
 const LATE_SHARE = 2;
 
 /** The events of one peer that are beyond its share, oldest first. */
-interface Line {
+interface PeerQueue {
   readonly peer: number;
   /** The connection, or the `Udp` that the peer sends to. */
   readonly target: number;
@@ -41,17 +41,17 @@ export class EventQueue {
   readonly #receivers: Receivers;
   /** How many messages each peer has had in this round. */
   readonly #counts = new Map<number, number>();
-  readonly #lines = new Map<number, Line>();
-  readonly #rotation = new Queue<Line>();
+  readonly #peerQueues = new Map<number, PeerQueue>();
+  readonly #rotation = new Queue<PeerQueue>();
   #waiters: { readonly peers: number[]; readonly work: () => void }[] = [];
   #leftInTick = 0;
-  #leftInRound = 0;
+  #leftInBatch = 0;
   /** A pass gives each line one turn. These are what is left of the round's. */
-  #passesLeft = 0;
-  #leftInPass = 0;
+  #cyclesLeft = 0;
+  #leftInCycle = 0;
   #extraMs = 0;
   #extraEndsAt: number | undefined;
-  #linesEndAt = 0;
+  #queuesEndAt = 0;
 
   constructor(backend: Backend, receivers: Receivers) {
     this.#backend = backend;
@@ -64,20 +64,20 @@ export class EventQueue {
 
   /** Whether the last tick left some of what was waiting for it. */
   get isBehind(): boolean {
-    return this.#leftInTick > 0 || this.#lines.size > 0;
+    return this.#leftInTick > 0 || this.#peerQueues.size > 0;
   }
 
   /** Runs `work` as an event of the connection `id`, when it is that one's turn. */
   defer(id: number, work: () => void): void {
-    this.#lineOf(id, id).events.push(work);
+    this.#queueOf(id, id).events.push(work);
   }
 
   /** Runs `work` once these counterparts have no line. Until then, no tick stops for want of extra time. */
-  afterLinesOf(targets: readonly number[], work: () => void): void {
+  afterQueuesOf(targets: readonly number[], work: () => void): void {
     const wanted = new Set(targets);
-    const lines = [...this.#lines.values()].filter(({ target }) => wanted.has(target));
-    if (lines.length === 0) work();
-    else this.#waiters.push({ peers: lines.map(({ peer }) => peer), work });
+    const queues = [...this.#peerQueues.values()].filter(({ target }) => wanted.has(target));
+    if (queues.length === 0) work();
+    else this.#waiters.push({ peers: queues.map(({ peer }) => peer), work });
   }
 
   /** What arrives from `time` on is for the next tick. */
@@ -85,76 +85,76 @@ export class EventQueue {
     this.#leftInTick = this.#backend.eventsWaiting;
     this.#extraMs = extraMs;
     this.#extraEndsAt = undefined;
-    this.#linesEndAt = time + totalMs;
-    if (this.#leftInTick === 0) this.#endRound();
+    this.#queuesEndAt = time + totalMs;
+    if (this.#leftInTick === 0) this.#endBatch();
   }
 
   runNext(): Outcome {
-    if (this.#isLineOwed()) return this.#runLine();
+    if (this.#takeQueueTurn()) return this.#runQueued();
     const event = this.#leftInTick > 0 ? this.#backend.takeEvent() : undefined;
-    if (event === undefined) return this.#hasExtraTime() ? this.#runLine() : "none";
-    if (this.#leftInRound === 0) {
-      this.#leftInRound = this.#leftInTick;
+    if (event === undefined) return this.#hasExtraTime() ? this.#runQueued() : "none";
+    if (this.#leftInBatch === 0) {
+      this.#leftInBatch = this.#leftInTick;
       if (this.#counts.size > 0) this.#counts.clear();
     }
     this.#leftInTick--;
-    const isDeferred = this.#deferIfDue(event);
-    if (--this.#leftInRound === 0) this.#endRound();
+    const isDeferred = this.#deferIfOverShare(event);
+    if (--this.#leftInBatch === 0) this.#endBatch();
     if (isDeferred) return "deferred";
     this.#deliver(event);
     return "handled";
   }
 
   clear(): void {
-    this.#lines.clear();
+    this.#peerQueues.clear();
     this.#rotation.clear();
     this.#waiters = [];
   }
 
-  #endRound(): void {
-    this.#passesLeft = this.#lines.size > 0 ? SHARE : 0;
-    this.#leftInPass = this.#lines.size;
+  #endBatch(): void {
+    this.#cyclesLeft = this.#peerQueues.size > 0 ? SHARE : 0;
+    this.#leftInCycle = this.#peerQueues.size;
   }
 
-  #deferIfDue(event: Message): boolean {
+  #deferIfOverShare(event: Message): boolean {
     const { name, target } = event;
     // A `Udp` has many peers. Each has a gauge, whose id is made negative to tell it from a counterpart's.
     const peer = name === "datagram" ? -(event.args[0] as number) : target;
-    if (this.#lines.size === 0 || !this.#lines.has(peer)) {
+    if (this.#peerQueues.size === 0 || !this.#peerQueues.has(peer)) {
       // A connection has only so many requests open, and only a few events of any other kind.
       if (name !== "data" && name !== "datagram") return false;
       this.peerMessages++;
       const count = this.#counts.get(peer) ?? 0;
       this.#counts.set(peer, count + 1);
-      if (count < LATE_SHARE || (count < SHARE && !this.#isPast(this.#linesEndAt))) return false;
+      if (count < LATE_SHARE || (count < SHARE && !this.#isPast(this.#queuesEndAt))) return false;
     }
-    this.#lineOf(peer, target).events.push(event);
+    this.#queueOf(peer, target).events.push(event);
     return true;
   }
 
-  #lineOf(peer: number, target: number): Line {
-    let line = this.#lines.get(peer);
-    if (line === undefined) {
-      this.#lines.set(peer, (line = { peer, target, events: new Queue() }));
-      this.#rotation.push(line);
+  #queueOf(peer: number, target: number): PeerQueue {
+    let queue = this.#peerQueues.get(peer);
+    if (queue === undefined) {
+      this.#peerQueues.set(peer, (queue = { peer, target, events: new Queue() }));
+      this.#rotation.push(queue);
     }
-    return line;
+    return queue;
   }
 
   /** Whether the round has a turn left for a line. If so, that turn is counted. */
-  #isLineOwed(): boolean {
-    if (this.#passesLeft === 0) return false;
-    if (this.#leftInPass === 0) {
-      this.#passesLeft--;
-      this.#leftInPass = this.#lines.size;
+  #takeQueueTurn(): boolean {
+    if (this.#cyclesLeft === 0) return false;
+    if (this.#leftInCycle === 0) {
+      this.#cyclesLeft--;
+      this.#leftInCycle = this.#peerQueues.size;
     }
-    if (this.#lines.size === 0 || this.#isPast(this.#linesEndAt)) this.#passesLeft = 0;
-    this.#leftInPass--;
-    return this.#passesLeft > 0;
+    if (this.#peerQueues.size === 0 || this.#isPast(this.#queuesEndAt)) this.#cyclesLeft = 0;
+    this.#leftInCycle--;
+    return this.#cyclesLeft > 0;
   }
 
   #hasExtraTime(): boolean {
-    if (this.#lines.size === 0 || this.#isPast(this.#linesEndAt)) return false;
+    if (this.#peerQueues.size === 0 || this.#isPast(this.#queuesEndAt)) return false;
     this.#extraEndsAt ??= this.#backend.now() + this.#extraMs;
     return this.#waiters.length > 0 || !this.#isPast(this.#extraEndsAt);
   }
@@ -163,21 +163,21 @@ export class EventQueue {
     return time !== Infinity && this.#backend.now() >= time;
   }
 
-  #runLine(): Outcome {
-    const line = this.#rotation.shift();
-    const event = line?.events.shift();
-    if (line === undefined || event === undefined) return "none";
-    if (line.events.length > 0) this.#rotation.push(line);
-    else this.#lines.delete(line.peer);
+  #runQueued(): Outcome {
+    const queue = this.#rotation.shift();
+    const event = queue?.events.shift();
+    if (queue === undefined || event === undefined) return "none";
+    if (queue.events.length > 0) this.#rotation.push(queue);
+    else this.#peerQueues.delete(queue.peer);
     if (typeof event === "function") event();
     else this.#deliver(event);
-    if (this.#waiters.length > 0 && !this.#lines.has(line.peer)) this.#releaseWaiters();
+    if (this.#waiters.length > 0 && !this.#peerQueues.has(queue.peer)) this.#releaseWaiters();
     return "handled";
   }
 
   #releaseWaiters(): void {
     for (const waiter of this.#waiters.splice(0)) {
-      if (waiter.peers.some((peer) => this.#lines.has(peer))) this.#waiters.push(waiter);
+      if (waiter.peers.some((peer) => this.#peerQueues.has(peer))) this.#waiters.push(waiter);
       else waiter.work();
     }
   }

@@ -15,7 +15,7 @@ export interface HookHost {
 }
 
 /** How a hook ended if it gave no plain value: it threw, or it gave a promise. */
-export class Unsettled {
+export class ThrowOrPromise {
   readonly promise: PromiseLike<unknown> | undefined;
   readonly #thrown: unknown;
 
@@ -45,9 +45,9 @@ export function tryHook<Args extends unknown[]>(
 ): unknown {
   try {
     const result = hook(...args);
-    return isThenable(result) ? new Unsettled(result, undefined) : result;
+    return isThenable(result) ? new ThrowOrPromise(result, undefined) : result;
   } catch (thrown) {
-    return new Unsettled(undefined, thrown);
+    return new ThrowOrPromise(undefined, thrown);
   }
 }
 
@@ -59,7 +59,7 @@ export function callHook(
   onDone?: (...promised: unknown[]) => void,
 ): void {
   const outcome = tryHook(hook);
-  if (outcome instanceof Unsettled) outcome.follow(core, onFailed, onDone);
+  if (outcome instanceof ThrowOrPromise) outcome.follow(core, onFailed, onDone);
   else onDone?.();
 }
 

@@ -7,7 +7,7 @@ import { coreOf, type EventPump } from "./event-pump.js";
 /** Like `setInterval`, but its hook runs in a tick, so it also works in a blocked loop. */
 export class Timer {
   readonly #core: PumpCore;
-  readonly #alarm = new Alarm(() => this.#ring());
+  readonly #alarm = new Alarm(() => this.#fire());
   #intervalMs = 0;
   #onTick: ((timer: Timer) => unknown) | undefined;
 
@@ -64,7 +64,7 @@ export class Timer {
     this.close();
   }
 
-  #ring(): void {
+  #fire(): void {
     const time = this.#core.now();
     const sinceLastBeat = (time - this.#alarm.dueAt) % this.#intervalMs;
     // Set before the hook runs, so that the hook can stop it.

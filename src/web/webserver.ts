@@ -52,14 +52,14 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     const dispatcher: Dispatcher<Tag> = new Dispatcher(this, core, hosting, settings);
     this.#hosting = hosting;
     this.#dispatcher = dispatcher;
-    hosting.listen<WebEvents>(dispatcher, () =>
+    hosting.receiveEvents<WebEvents>(dispatcher, () =>
       dispatcher.webSockets.all.map(({ link }) => link.stream.id),
     );
   }
 
   /** Whether it is listening for HTTP. */
   get hosting(): boolean {
-    return this.#hosting.place !== undefined;
+    return this.#hosting.endpoint !== undefined;
   }
 
   /** The port on which it is listening for HTTP. A Unix socket has none. */
@@ -69,7 +69,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
 
   /** Whether it is listening for HTTPS. */
   get hostingSecure(): boolean {
-    return this.#hosting.securePlace !== undefined;
+    return this.#hosting.secureEndpoint !== undefined;
   }
 
   /** The port on which it is listening for HTTPS. */

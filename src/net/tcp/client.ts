@@ -20,7 +20,7 @@ export class Client extends Connection {
   readonly #settings: TcpSettings;
   #stream: ClientStream | undefined;
   /** A connection that was cut to make way for another, until its `onDisconnect` has run. */
-  #leaving: ClientStream | undefined;
+  #previous: ClientStream | undefined;
   #onConnect: (() => unknown) | undefined;
   #onData: ((data: Buffer) => unknown) | undefined;
   #onEnd: () => unknown = () => this.close();
@@ -137,10 +137,10 @@ export class Client extends Connection {
         "Call disconnect() first, or wait for onDisconnect.";
       throw new LacewingError("LW_ALREADY_CONNECTED", message);
     }
-    if (this.#stream?.isGone === false) this.#leaving = this.#stream;
+    if (this.#stream?.isGone === false) this.#previous = this.#stream;
     const errors = this.#errors;
     this.#stream = new ClientStream(this.#core, to, this.#settings, {
-      settling: () => this.#seeOffLeaving(),
+      settling: () => this.#finishPrevious(),
       connected: () => errors.run(undefined, this.#onConnect),
       data: (data) => errors.run(undefined, this.#onData, data),
       ended: () => errors.run(undefined, this.#onEnd),
@@ -154,9 +154,9 @@ export class Client extends Connection {
   }
 
   /** Windows can open the new socket before it has closed the old one. The hooks keep their order. */
-  #seeOffLeaving(): void {
-    const leaving = this.#leaving;
-    this.#leaving = undefined;
-    if (leaving?.isGone === false) leaving.disconnected();
+  #finishPrevious(): void {
+    const previous = this.#previous;
+    this.#previous = undefined;
+    if (previous?.isGone === false) previous.disconnected();
   }
 }

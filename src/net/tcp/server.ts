@@ -46,7 +46,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
     this.#settings = settings;
     this.#hosting = new Hosting("Server", core, () => this.#pumpClosed(), settings);
     this.#remote = core.link.remote(this.#hosting.id);
-    this.#hosting.listen<ServerEvents>(
+    this.#hosting.receiveEvents<ServerEvents>(
       {
         connected: (id, host, port, gauge, certificate) =>
           this.#connected(
@@ -69,7 +69,7 @@ export class Server<Tag = unknown> extends CertificateOwner {
 
   /** Whether it is listening. */
   get hosting(): boolean {
-    return this.#hosting.place !== undefined;
+    return this.#hosting.endpoint !== undefined;
   }
 
   /** The port that it is listening on. A Unix socket has none. */

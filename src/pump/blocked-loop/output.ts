@@ -17,7 +17,7 @@ interface Chunk {
 }
 
 /** How many pumps of this thread may be out of Node's loop. */
-let absent = 0;
+let bypassCount = 0;
 const outputs = new Map<Writable, Output>();
 
 /** One of the two streams, which behaves as usual whenever Node's loop is known to run. */
@@ -40,7 +40,7 @@ class Output {
     this.#isRescued = true;
     const write = stream.write.bind(stream) as (...args: unknown[]) => boolean;
     stream.write = (chunk: Chunk["chunk"], ...rest: unknown[]): boolean => {
-      if (absent === 0) return write(chunk, ...rest);
+      if (bypassCount === 0) return write(chunk, ...rest);
       const encoding = rest.find((value) => typeof value === "string") as Chunk["encoding"];
       const done = rest.find((value) => typeof value === "function") as Done | undefined;
       this.#send([{ chunk, ...(encoding && { encoding }) }], done);
@@ -57,10 +57,10 @@ class Output {
     const write = stream._write.bind(stream);
     const writev = stream._writev?.bind(stream);
     stream._write = (chunk: Chunk["chunk"], encoding, done) =>
-      absent > 0 ? this.#send([{ chunk, encoding }], done) : write(chunk, encoding, done);
+      bypassCount > 0 ? this.#send([{ chunk, encoding }], done) : write(chunk, encoding, done);
     if (writev === undefined) return;
     stream._writev = (chunks, done) =>
-      absent > 0 ? this.#send(chunks, done) : writev(chunks, done);
+      bypassCount > 0 ? this.#send(chunks, done) : writev(chunks, done);
   }
 
   #send(chunks: readonly Chunk[], done: Done | undefined): void {
@@ -88,9 +88,9 @@ function eachOutput(): Output[] {
 /** Has output bypass Node's loop, until the result is called. */
 export function writeOutputDirectly(): () => void {
   if (outputs.size === 0 && isMainThread) eachOutput();
-  absent++;
+  bypassCount++;
   return () => {
-    absent--;
+    bypassCount--;
   };
 }
 

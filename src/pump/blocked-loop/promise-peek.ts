@@ -7,7 +7,7 @@ const { inspect } = util;
 const { isPromise } = util.types;
 
 /** Every option is given, since the application may change `inspect.defaultOptions`. */
-const PLAINLY: InspectOptions = {
+const INSPECT_OPTIONS: InspectOptions = {
   showHidden: false,
   depth: 0,
   colors: false,
@@ -32,7 +32,7 @@ const RESPONSE = /^\[?(?:[\w$]+ \[)?Response(?:\]| \{)/;
 
 /** What is printed from a promise's value on. */
 export function peekValue(promise: object): string {
-  const text = print(promise, PLAINLY);
+  const text = print(promise, INSPECT_OPTIONS);
   const opening = OPENING.exec(text)?.[0];
   return opening === undefined ? "<pending>" : text.slice(opening.length);
 }
@@ -50,23 +50,26 @@ const rejected = native(() => JSON.parse(""));
 rejected.catch(() => undefined);
 
 /** A runtime that prints promises in another way must not make them all look fulfilled. */
-const IS_LEGIBLE = stateIn(unsettled) === "pending" && stateIn(rejected) === "rejected";
+const CAN_PEEK = stateIn(unsettled) === "pending" && stateIn(rejected) === "rejected";
 
 export function peek(promise: PromiseLike<unknown>): PromiseState {
   // One with a `then` of its own, such as a lazy one, may not have begun its work.
-  const isPlain = IS_LEGIBLE && isPromise(promise) && promise.then === unsettled.then;
+  const isPlain = CAN_PEEK && isPromise(promise) && promise.then === unsettled.then;
   return isPlain ? stateIn(promise) : "pending";
 }
 
 export function ourErrorIn(promise: PromiseLike<unknown>): LacewingError | undefined {
   let ours: LacewingError | undefined;
   const found = (error: LacewingError): unknown => (ours ??= error);
-  print(promise, { ...PLAINLY, customInspect: true, found } as InspectOptions);
+  print(promise, { ...INSPECT_OPTIONS, customInspect: true, found } as InspectOptions);
   return ours;
 }
 
 export function describeRejection(promise: PromiseLike<unknown>): LacewingError {
-  const text = print(promise, { ...PLAINLY, depth: 1 }).replace(/^[^<]*<rejected> |\s*\}$/g, "");
+  const text = print(promise, { ...INSPECT_OPTIONS, depth: 1 }).replace(
+    /^[^<]*<rejected> |\s*\}$/g,
+    "",
+  );
   return new LacewingError("LW_HOOK_REJECTED", `An async hook failed: ${text}`);
 }
 

@@ -7,7 +7,7 @@ const MOST_TICKS = 32_768;
 export class Watchdog {
   readonly #probe: () => void;
   #probedInSecond = 0;
-  #ticksPerLook = FEWEST_TICKS;
+  #ticksPerClockRead = FEWEST_TICKS;
   #ticksLeft = FEWEST_TICKS;
 
   constructor(probe: () => void) {
@@ -17,7 +17,7 @@ export class Watchdog {
   countEmptyTick(): void {
     if (--this.#ticksLeft > 0) return;
     // A loop that spins looks at the clock ever more rarely.
-    this.#ticksLeft = this.#ticksPerLook = Math.min(2 * this.#ticksPerLook, MOST_TICKS);
+    this.#ticksLeft = this.#ticksPerClockRead = Math.min(2 * this.#ticksPerClockRead, MOST_TICKS);
     this.probeIfDue();
   }
 
@@ -25,7 +25,7 @@ export class Watchdog {
     const second = wholeSeconds();
     if (second === this.#probedInSecond) return;
     this.#probedInSecond = second;
-    this.#ticksLeft = this.#ticksPerLook = FEWEST_TICKS;
+    this.#ticksLeft = this.#ticksPerClockRead = FEWEST_TICKS;
     this.#probe();
   }
 }

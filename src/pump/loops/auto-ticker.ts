@@ -26,7 +26,7 @@ export class AutoTicker {
   }
 
   /** Lasts until the result is called. `onStuck` hears if a step's body keeps the pump from turning. */
-  engage(onStuck: (error: Error) => void): () => void {
+  acquire(onStuck: (error: Error) => void): () => void {
     const core = this.#core;
     let ticks = core.ticks;
     const watch = new LoopTimer(() => {

@@ -18,13 +18,13 @@ export function nextLoopIteration(): Promise<unknown> {
 
 /** Rings once after a delay. Like Node's own timers, it may be a millisecond early. */
 export class LoopTimer {
-  readonly #ring: () => void;
+  readonly #onFire: () => void;
   /** When the waits under way end, the earliest last. Node cannot cancel one, so they are reused. */
   readonly #waits: number[] = [];
   #dueAt = Infinity;
 
-  constructor(ring: () => void) {
-    this.#ring = ring;
+  constructor(onFire: () => void) {
+    this.#onFire = onFire;
   }
 
   /** Replaces an earlier setting. */
@@ -49,7 +49,7 @@ export class LoopTimer {
         this.#wait();
       } else {
         this.clear();
-        this.#ring();
+        this.#onFire();
       }
     });
   }

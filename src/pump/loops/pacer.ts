@@ -44,8 +44,8 @@ export class Pacer {
   #bodyMs = 0;
   /** When the last tick between steps ended, and the pump's traffic until then. */
   #tickedAt = 0;
-  #traffic = { heard: 0, sent: 0 };
-  #holdUntil = 0;
+  #traffic = { received: 0, sent: 0 };
+  #noTickUntil = 0;
 
   constructor(core: PumpCore, settings: LoopSettings, isOver: () => boolean) {
     this.isOver = isOver;
@@ -69,12 +69,12 @@ export class Pacer {
   }
 
   /** How long the next tick should wait for more to gather. */
-  get holdMs(): number {
-    return this.#holdUntil - this.#core.now();
+  get tickDelayMs(): number {
+    return this.#noTickUntil - this.#core.now();
   }
 
-  endHold(): void {
-    this.#holdUntil = 0;
+  endTickDelay(): void {
+    this.#noTickUntil = 0;
   }
 
   /** The first step is due now. */
@@ -83,7 +83,7 @@ export class Pacer {
   }
 
   /** Begins the time between two steps. */
-  openGap(): void {
+  beginWait(): void {
     this.#core.checkHealth();
     this.#bodyMs = this.#core.now() - this.#steppedAt;
     if (!this.ticksBetweenSteps) return;
@@ -97,8 +97,8 @@ export class Pacer {
   }
 
   /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
-  tickInGap(): boolean {
-    if (!this.ticksBetweenSteps || !this.#core.hasWork() || this.holdMs > 0) return false;
+  tickWhileWaiting(): boolean {
+    if (!this.ticksBetweenSteps || !this.#core.hasWork() || this.tickDelayMs > 0) return false;
     const leftMs = this.earlyMs - this.#quietMs;
     if (leftMs > 0) this.#tick(Math.min(this.#settings.budgetMs, leftMs), BRIEF_FLOOD);
     return leftMs > 0;
@@ -107,10 +107,10 @@ export class Pacer {
   /** Blocks until hooks have run (true), or until the step is due (false). */
   blockUntilTickOrDue(): boolean {
     while (this.earlyMs > 0) {
-      if (this.tickInGap()) return true;
-      const { sleepMs, holdMs } = this;
-      if (holdMs > 0 && holdMs < sleepMs) Atomics.wait(neverNotified, 0, 0, holdMs);
-      else if (sleepMs > 0) this.#sleep(sleepMs, holdMs <= 0);
+      if (this.tickWhileWaiting()) return true;
+      const { sleepMs, tickDelayMs } = this;
+      if (tickDelayMs > 0 && tickDelayMs < sleepMs) Atomics.wait(neverNotified, 0, 0, tickDelayMs);
+      else if (sleepMs > 0) this.#sleep(sleepMs, tickDelayMs <= 0);
     }
     return false;
   }
@@ -159,14 +159,15 @@ export class Pacer {
     core.tick(this.#settings.maxEvents, budgetMs, flood);
     const time = core.now();
     const traffic = core.traffic;
-    const heard = traffic.heard - this.#traffic.heard;
-    const isBusy = heard > time - this.#tickedAt && heard > 2 * (traffic.sent - this.#traffic.sent);
+    const received = traffic.received - this.#traffic.received;
+    const isBusy =
+      received > time - this.#tickedAt && received > 2 * (traffic.sent - this.#traffic.sent);
     const lastTickAt = this.#dueAt - 2 * this.#quietMs;
     this.#tickedAt = time;
     this.#traffic = traffic;
-    if (!isBusy || core.isBehind) this.endHold();
-    else if (time >= lastTickAt) this.#holdUntil = this.#dueAt;
-    else this.#holdUntil = Math.min(time + BUSY_TICK_MS, lastTickAt);
+    if (!isBusy || core.isBehind) this.endTickDelay();
+    else if (time >= lastTickAt) this.#noTickUntil = this.#dueAt;
+    else this.#noTickUntil = Math.min(time + BUSY_TICK_MS, lastTickAt);
   }
 
   #sleep(sleepMs: number, wakesForWork: boolean): void {

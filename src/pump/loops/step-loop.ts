@@ -20,7 +20,7 @@ export class StepLoop {
   readonly #pacer: Pacer;
   readonly #waker: Waker;
   readonly #timer = new LoopTimer(() => this.wake());
-  #endRest: (() => void) | undefined;
+  #endSleep: (() => void) | undefined;
 
   constructor(core: PumpCore, pacer: Pacer, waker: Waker) {
     this.#core = core;
@@ -30,8 +30,8 @@ export class StepLoop {
 
   /** Has it look at once whether there is work, or the loop is over. */
   wake(): void {
-    this.#endRest?.();
-    this.#endRest = undefined;
+    this.#endSleep?.();
+    this.#endSleep = undefined;
     this.#timer.clear();
   }
 
@@ -41,15 +41,15 @@ export class StepLoop {
     if (pacer.isOver()) return undefined;
     // First, so that Node has its turn even when every step is late.
     await nextLoopIteration();
-    if (!pacer.isOver()) pacer.openGap();
+    if (!pacer.isOver()) pacer.beginWait();
     while (!pacer.isOver()) {
-      const restMs = pacer.sleepMs - LAST_STRETCH_MS;
-      if (restMs >= 1) {
-        if (!pacer.tickInGap()) await this.#rest(restMs);
-        else if (pacer.holdMs <= 0) await nextLoopIteration();
+      const sleepMs = pacer.sleepMs - LAST_STRETCH_MS;
+      if (sleepMs >= 1) {
+        if (!pacer.tickWhileWaiting()) await this.#sleep(sleepMs);
+        else if (pacer.tickDelayMs <= 0) await nextLoopIteration();
       } else if (pacer.earlyMs > LAST_STRETCH_MS + 1 && pacer.sleepMs < 0) {
         // A coarse timer makes for a long spin, which Node and the hooks may as well have.
-        pacer.tickInGap();
+        pacer.tickWhileWaiting();
         await nextLoopIteration();
       } else if (pacer.blockUntilTickOrDue()) {
         await nextLoopIteration();
@@ -60,19 +60,19 @@ export class StepLoop {
     return pacer.takeStep();
   }
 
-  async #rest(longestMs: number): Promise<void> {
-    const { holdMs } = this.#pacer;
-    const restMs = holdMs > 0 ? Math.min(holdMs, longestMs) : longestMs;
+  async #sleep(longestMs: number): Promise<void> {
+    const { tickDelayMs } = this.#pacer;
+    const sleepMs = tickDelayMs > 0 ? Math.min(tickDelayMs, longestMs) : longestMs;
     const idleBefore = nodeTiming.idleTime;
     await new Promise<void>((resolve) => {
-      this.#endRest = resolve;
-      this.#timer.set(restMs);
-      if (this.#pacer.ticksBetweenSteps && holdMs <= 0) this.#waker.arm();
+      this.#endSleep = resolve;
+      this.#timer.set(sleepMs);
+      if (this.#pacer.ticksBetweenSteps && tickDelayMs <= 0) this.#waker.arm();
     });
-    this.#pacer.endHold();
+    this.#pacer.endTickDelay();
     this.#core.checkHealth();
     // Only idle time counts: no spinning would help against the application's own callbacks.
-    const lateMs = nodeTiming.idleTime - idleBefore - restMs;
+    const lateMs = nodeTiming.idleTime - idleBefore - sleepMs;
     if (lateMs > LAST_STRETCH_MS) this.#pacer.overslept(lateMs - LAST_STRETCH_MS);
   }
 }

@@ -8,14 +8,14 @@ import { ANSWERED, State, STATE } from "../../bridge/startup.js";
  */
 export const IO_BOOTSTRAP = `
 const { entry, answers, control, events } = require("node:worker_threads").workerData;
-let lastWords;
+let exitReason;
 function die(code, message) {
-  lastWords ??= { code, message };
+  exitReason ??= { code, message };
   process.exit(1);
 }
 process.on("exit", (exitCode) => {
-  lastWords ??= { code: "LW_IO_THREAD_DIED", message: "it exited with code " + exitCode };
-  answers.postMessage({ lastWords });
+  exitReason ??= { code: "LW_IO_THREAD_DIED", message: "it exited with code " + exitCode };
+  answers.postMessage({ exitReason });
   Atomics.store(control, ${STATE}, ${State.dead});
   Atomics.add(control, ${ANSWERED}, 1);
   Atomics.notify(control, ${ANSWERED});

@@ -43,9 +43,9 @@ const COMMAND_RING_BYTES = 32 * MiB;
 const LONGEST_SLEEP_MS = 250;
 
 /** A quarter of Node 20's default. More serves no more requests, and a crowd would fill it. */
-const YOUNG_MB = 12;
+const YOUNG_GENERATION_MB = 12;
 /** Allowed 2 GiB or more, V8 lets a heap grow to four times what lives in it; below, to twice. */
-const OLD_MB = 2000;
+const OLD_GENERATION_MB = 2000;
 
 /** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
 export class IoThread {
@@ -151,8 +151,8 @@ export class IoThread {
     const hasAnswer = (): boolean => {
       answered = Atomics.load(control, ANSWERED);
       answer = receiveMessageOnPort(this.#answers)?.message as Answer | undefined;
-      if (answer === undefined || !("lastWords" in answer)) return answer !== undefined;
-      this.#declareDead("", answer.lastWords);
+      if (answer === undefined || !("exitReason" in answer)) return answer !== undefined;
+      this.#declareDead("", answer.exitReason);
       return false;
     };
     const sleep = (timeoutMs: number): boolean =>
@@ -188,32 +188,35 @@ export class IoThread {
     return post(undefined) === true;
   }
 
-  #declareDead(cause: string, lastWords?: Failure): void {
+  #declareDead(cause: string, exitReason?: Failure): void {
     if (this.#death !== undefined) return;
-    this.#death = this.#causeOfDeath(cause, lastWords);
+    this.#death = this.#causeOfDeath(cause, exitReason);
     Atomics.store(this.#control, STATE, State.dead);
     endLane(this.events);
     void this.#worker.terminate();
   }
 
-  #causeOfDeath(fallback: string, lastWords = this.#readLastWords()): LacewingError {
-    if (lastWords?.code === "LW_IO_ENTRY") return ioEntryError(lastWords.message);
+  #causeOfDeath(fallback: string, exitReason = this.#readExitReason()): LacewingError {
+    if (exitReason?.code === "LW_IO_ENTRY") return ioEntryError(exitReason.message);
     const remedy = "Its connections are lost; close this pump and create a new one.";
-    const message = `The I/O thread died. ${remedy} Cause: ${lastWords?.message ?? fallback}`;
+    const message = `The I/O thread died. ${remedy} Cause: ${exitReason?.message ?? fallback}`;
     return new LacewingError("LW_IO_THREAD_DIED", message);
   }
 
-  #readLastWords(): Failure | undefined {
+  #readExitReason(): Failure | undefined {
     for (;;) {
       const answer = receiveMessageOnPort(this.#answers)?.message as Answer | undefined;
       if (answer === undefined) return undefined;
-      if ("lastWords" in answer) return answer.lastWords;
+      if ("exitReason" in answer) return answer.exitReason;
     }
   }
 }
 
 /** Keeps the garbage of a flood small. Node's own flags, such as --max-old-space-size, win. */
 function ioHeapLimits(): ResourceLimits {
-  const isRoomy = getHeapStatistics().heap_size_limit > OLD_MB * MiB;
-  return { maxYoungGenerationSizeMb: YOUNG_MB, ...(isRoomy && { maxOldGenerationSizeMb: OLD_MB }) };
+  const isRoomy = getHeapStatistics().heap_size_limit > OLD_GENERATION_MB * MiB;
+  return {
+    maxYoungGenerationSizeMb: YOUNG_GENERATION_MB,
+    ...(isRoomy && { maxOldGenerationSizeMb: OLD_GENERATION_MB }),
+  };
 }

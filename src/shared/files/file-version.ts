@@ -9,6 +9,6 @@ export function versionOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
 /** `undefined` for a file changed so lately that a further edit could get the same time stamp. */
 export function settledVersion(stats: Stats): string | undefined {
   // Stamps move with the kernel's tick, or on old file systems in steps of up to two seconds.
-  const stepMs = stats.ctimeMs % 1000 === 0 ? 2000 : 50;
-  return wallClock() - stats.ctimeMs > stepMs ? versionOf(stats) : undefined;
+  const resolutionMs = stats.ctimeMs % 1000 === 0 ? 2000 : 50;
+  return wallClock() - stats.ctimeMs > resolutionMs ? versionOf(stats) : undefined;
 }

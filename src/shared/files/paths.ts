@@ -21,7 +21,7 @@ export function absolutePath(path: FilePath): string {
   return resolve(text);
 }
 
-function facts(path: FilePath): Stats | undefined {
+function statOf(path: FilePath): Stats | undefined {
   const text = pathText(path);
   try {
     return statSync(text, { throwIfNoEntry: false });
@@ -33,23 +33,23 @@ function facts(path: FilePath): Stats | undefined {
 
 /** Whether a file is at `path`. False for a folder. */
 export function fileExists(path: FilePath): boolean {
-  return facts(path)?.isFile() ?? false;
+  return statOf(path)?.isFile() ?? false;
 }
 
 /** Whether a folder is at `path`. False for a file. */
 export function pathExists(path: FilePath): boolean {
-  return facts(path)?.isDirectory() ?? false;
+  return statOf(path)?.isDirectory() ?? false;
 }
 
 /** The file's size in bytes, or -1 when there is no such file. */
 export function fileSize(path: FilePath): number {
-  const stats = facts(path);
+  const stats = statOf(path);
   return stats?.isFile() ? stats.size : -1;
 }
 
 /** When the file last changed, or `undefined` when there is no such file. */
 export function fileLastModified(path: FilePath): Date | undefined {
-  const stats = facts(path);
+  const stats = statOf(path);
   return stats?.isFile() ? stats.mtime : undefined;
 }
 

@@ -10,7 +10,7 @@ export function replaceFileSync(source: string, destination: string): void {
     renameSync(source, destination);
   } catch (error) {
     if (!isInUse(destination, error)) throw error;
-    replaceInTwoSteps(source, destination);
+    replaceOpenFile(source, destination);
   }
 }
 
@@ -19,7 +19,7 @@ export async function replaceFile(source: string, destination: string): Promise<
     await rename(source, destination);
   } catch (error) {
     if (!isInUse(destination, error)) throw error;
-    replaceInTwoSteps(source, destination);
+    replaceOpenFile(source, destination);
   }
 }
 
@@ -30,7 +30,7 @@ function isInUse(path: string, error: unknown): boolean {
 }
 
 /** Windows will not rename onto an open file, but lets one that Node has open be moved and removed. */
-function replaceInTwoSteps(source: string, destination: string): void {
+function replaceOpenFile(source: string, destination: string): void {
   // With a dot, so that a mounted folder does not serve it while its readers finish.
   const aside = join(dirname(destination), `.lacewing-${randomUUID()}`);
   renameSync(destination, aside);

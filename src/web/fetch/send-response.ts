@@ -7,7 +7,7 @@ import type { Request } from "../request/request.js";
 /** They describe one connection, which is the server's business. */
 const HOP_HEADERS = new Set(["keep-alive", "trailer", "transfer-encoding", "upgrade"]);
 /** A body that keeps coming lets Node's loop, and so the next frame, run after this much. */
-const BYTES_PER_TURN = 256 * KiB;
+const BYTES_PER_ITERATION = 256 * KiB;
 const LEAST_CHUNK_BYTES = KiB;
 
 let stateKey: symbol | null | undefined;
@@ -83,7 +83,7 @@ async function pipe<Tag>(
       if (done || reply.isOver) break;
       const hasRoom = request.write(value);
       bytes += Math.max(value.length, LEAST_CHUNK_BYTES);
-      if (hasRoom && bytes < BYTES_PER_TURN) continue;
+      if (hasRoom && bytes < BYTES_PER_ITERATION) continue;
       bytes = 0;
       await (hasRoom
         ? sharedLoopIteration()

@@ -19,7 +19,7 @@ import type { WebContext } from "../web-context.js";
 import { WebSocketSet } from "../websocket/web-socket.js";
 import { MultipartBody, PendingBody, type Body } from "./body.js";
 import { CleanUps } from "./clean-ups.js";
-import { OpenRequest, type Passed } from "./open-request.js";
+import { OpenRequest, type AfterGuards } from "./open-request.js";
 import type { Request } from "./request.js";
 
 /** Takes each request to its hook, and sees that it ends in one finish or one `onDisconnect`. */
@@ -41,7 +41,8 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly #errors: ErrorRoute<Request<Tag>>;
   /** Requests that outlived their hook. Most do not, and never pay for an entry. */
   readonly #open = new IdTable<OpenRequest<Tag>>();
-  readonly #handle: Passed<Tag> = (open) => open.handle(hookFor(this.hooks, open.request.method));
+  readonly #handle: AfterGuards<Tag> = (open) =>
+    open.handle(hookFor(this.hooks, open.request.method));
   /** The request whose hook is running. */
   #current: OpenRequest<Tag> | undefined;
   #hadUploads = false;
@@ -209,14 +210,18 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   }
 
   /** `passed` is what follows the guards, unless a mounted file answers. */
-  #dispatch(open: OpenRequest<Tag>, facts: RequestFacts | undefined, passed: Passed<Tag>): void {
+  #dispatch(
+    open: OpenRequest<Tag>,
+    facts: RequestFacts | undefined,
+    afterGuards: AfterGuards<Tag>,
+  ): void {
     if (facts !== undefined) {
       open.reply.fetchedSession = facts.session;
       open.hasFallback = facts.hasFallback;
       if (facts.truePath !== undefined) open.request.followPath(facts.truePath);
     }
     this.#current = open;
-    open.admit(facts?.isFile ? () => open.serveFile(() => passed(open)) : passed);
+    open.admit(facts?.isFile ? () => open.serveFile(() => afterGuards(open)) : afterGuards);
     this.#current = undefined;
     const { state } = open.machine;
     if (state !== "done" && state !== "dropped") this.#open.add(open);

@@ -11,16 +11,16 @@ import {
   type RequestState,
   type Resume,
   type Stage,
-  type Subject,
+  type MachineHost,
 } from "./request-machine.js";
 import { Request, type RequestRunner } from "./request.js";
 import { looksLikeContent, unsentValue } from "./returned-value.js";
 
 /** The stage that follows a request's guards. */
-export type Passed<Tag> = (open: OpenRequest<Tag>) => unknown;
+export type AfterGuards<Tag> = (open: OpenRequest<Tag>) => unknown;
 
 /** Gives a request's machine its stages, and does what the machine decides. */
-export class OpenRequest<Tag> implements Subject, RequestRunner {
+export class OpenRequest<Tag> implements MachineHost, RequestRunner {
   readonly id: number;
   readonly machine: RequestMachine;
   readonly reply: Reply;
@@ -56,16 +56,16 @@ export class OpenRequest<Tag> implements Subject, RequestRunner {
   }
 
   /** Takes it through the guards, and then to `passed`. */
-  admit(passed: Passed<Tag>): void {
+  admit(afterGuards: AfterGuards<Tag>): void {
     const { guards } = this.#web;
     const { machine, request } = this;
     if (guards.length === 0 && !this.awaitsBody) {
-      machine.run(passed, this);
+      machine.run(afterGuards, this);
       return;
     }
     machine.run(() => {
       for (const guard of guards) machine.continueWith(guard, request);
-      machine.continueWith(passed, this);
+      machine.continueWith(afterGuards, this);
     });
   }
 

@@ -91,14 +91,14 @@ export class Reply {
 
   /** Passes for a request that was dropped, since the application could not have known. */
   assertHeadOpen(): void {
-    if (this.#stream() === undefined) return;
+    if (this.#writeQueueOrThrow() === undefined) return;
     const message = "The head was sent by startStream(). Set status and headers before that.";
     throw new LacewingError("LW_HEAD_SENT", message);
   }
 
   /** Has the request end with a session. The first binding stays. */
   bindToSession(binding: SessionBinding): void {
-    this.#stream();
+    this.#writeQueueOrThrow();
     this.#binding ??= binding;
     this.updateBinding();
   }
@@ -140,7 +140,7 @@ export class Reply {
 
   /** Gives false if the client is gone, or a streamed reply's reader is behind. */
   write(data: string | Uint8Array, impliedType: string): boolean {
-    if (!this.isHeadOpen) return this.#stream()?.write(data) ?? false;
+    if (!this.isHeadOpen) return this.#writeQueueOrThrow()?.write(data) ?? false;
     this.#impliedType ??= impliedType;
     if (typeof data === "string") {
       this.#text += data;
@@ -153,7 +153,7 @@ export class Reply {
   }
 
   writeFile(path: string, impliedType: string): boolean {
-    if (!this.isHeadOpen) return this.#stream()?.writeFile(path) ?? false;
+    if (!this.isHeadOpen) return this.#writeQueueOrThrow()?.writeFile(path) ?? false;
     this.#impliedType ??= impliedType;
     this.#sendTextAhead();
     this.#web.remote.send("addFile", this.requestId, path);
@@ -162,7 +162,7 @@ export class Reply {
   }
 
   startStream(): void {
-    if (this.#stream() !== undefined || this.isOver) return;
+    if (this.#writeQueueOrThrow() !== undefined || this.isOver) return;
     const web = this.#web;
     const id = this.requestId;
     const gauge = web.core.backend.gauges.create();
@@ -281,7 +281,7 @@ export class Reply {
     this.#writeQueue = undefined;
   }
 
-  #stream(): WriteQueue | undefined {
+  #writeQueueOrThrow(): WriteQueue | undefined {
     const { state } = this.#machine;
     if (state === "done" || state === "serving") throw alreadyFinished();
     return this.#writeQueue;

@@ -6,7 +6,7 @@
 // one runs, unless the request has been answered. A stage that fails never gives its tokens back,
 // and so no stage after it can run.
 import type { PumpCore } from "../../pump/core.js";
-import { tryHook, Unsettled } from "../../pump/run-hook.js";
+import { tryHook, ThrowOrPromise } from "../../pump/run-hook.js";
 import { readsBody } from "../../shared/http/before-body.js";
 import { LacewingError } from "../../util/errors.js";
 import { StageList } from "./stage-list.js";
@@ -57,7 +57,7 @@ export type Stage = () => unknown;
 export type Resume = (rest?: Stage) => void;
 
 /** The request that a machine runs. */
-export interface Subject {
+export interface MachineHost {
   readonly isAnswered: boolean;
   readonly awaitsBody: boolean;
   /** Asks for the body. `bodyReceived` follows, unless the request ends first. */
@@ -74,7 +74,7 @@ export interface Subject {
 
 export class RequestMachine {
   readonly #core: PumpCore;
-  readonly #subject: Subject;
+  readonly #host: MachineHost;
   #state: RequestState = "admitting";
   #stages: StageList | undefined;
   /** Numbers the running stage. A token of any other stage is void. */
@@ -88,9 +88,9 @@ export class RequestMachine {
   /** How many calls of its code are on the stack. */
   #depth = 0;
 
-  constructor(core: PumpCore, subject: Subject) {
+  constructor(core: PumpCore, host: MachineHost) {
     this.#core = core;
-    this.#subject = subject;
+    this.#host = host;
   }
 
   get state(): RequestState {
@@ -208,10 +208,10 @@ export class RequestMachine {
     if (this.#holds < 0) this.#holds = 0;
     this.#tokens++;
     this.#depth++;
-    this.#subject.activityChanged();
+    this.#host.activityChanged();
     const outcome =
       argument === undefined ? tryHook(code as () => unknown) : tryHook(code, argument);
-    if (outcome instanceof Unsettled) {
+    if (outcome instanceof ThrowOrPromise) {
       this.#follow(outcome, stage);
     } else if (stage === this.#stage) {
       this.#result = outcome;
@@ -221,13 +221,13 @@ export class RequestMachine {
   }
 
   /** The code keeps its token until its promise is fulfilled, or for good if it fails. */
-  #follow(outcome: Unsettled, stage: number): void {
+  #follow(outcome: ThrowOrPromise, stage: number): void {
     const { promise } = outcome;
     if (promise !== undefined && stage === this.#stage) this.#result = promise;
     let hasReturned = false;
     outcome.follow(
       this.#core,
-      (error) => this.#subject.fail(error, stage !== this.#stage),
+      (error) => this.#host.fail(error, stage !== this.#stage),
       (...value) => {
         if (value.length > 0 && this.#result === promise) this.#result = value[0];
         // Until then it is the caller that advances.
@@ -246,19 +246,19 @@ export class RequestMachine {
 
   #advance(): void {
     this.#runStages();
-    this.#subject.activityChanged();
+    this.#host.activityChanged();
   }
 
   #runStages(): void {
     const core = this.#core;
-    const subject = this.#subject;
+    const host = this.#host;
     while (this.isOpen && this.#tokens === 0) {
       const next = this.#stages?.first;
       // Upload hooks may hold or write for the handler's sake, and their form goes on arriving.
       if (this.#state !== "receiving") {
         const isLast = next === undefined && this.#holds <= 0;
         const answer =
-          this.#result === undefined ? undefined : subject.answerWith(this.#result, isLast);
+          this.#result === undefined ? undefined : host.answerWith(this.#result, isLast);
         if (answer !== undefined) {
           this.#result = undefined;
           this.#call(answer, undefined);
@@ -266,8 +266,8 @@ export class RequestMachine {
         }
         if (this.#holds > 0) return;
         // A guard that redirects, and forgets to finish, must not let the request through.
-        if (next === undefined || subject.isAnswered) {
-          subject.finish();
+        if (next === undefined || host.isAnswered) {
+          host.finish();
           return;
         }
       }
@@ -276,10 +276,10 @@ export class RequestMachine {
         const stage = this.#stage;
         this.#tokens++;
         core.post(() => this.#returnToken(stage));
-      } else if (subject.awaitsBody && readsBody(next.code)) {
+      } else if (host.awaitsBody && readsBody(next.code)) {
         this.#tokens++;
         this.enter("receiving");
-        subject.receiveBody();
+        host.receiveBody();
       } else {
         this.#stages?.shift();
         this.#stage++;

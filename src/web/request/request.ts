@@ -388,11 +388,11 @@ export class Request<Tag = unknown> extends IncomingRequest {
     }
     // A file that a guard or an error page answers with is their own choice.
     const isHandler = this.#open.machine.state === "handling";
-    const place = isHandler
+    const folderPrefix = isHandler
       ? (prefix?.replace(/\/$/, "") ?? prefixBefore(path, this.path))
       : undefined;
     this.#open.serve((requestId, extras) => {
-      this.#web.remote.send("serveFrom", requestId, folder.settings, path, place, extras);
+      this.#web.remote.send("serveFrom", requestId, folder.settings, path, folderPrefix, extras);
     });
   }
 

@@ -58,10 +58,10 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   started(head: UploadHead): void {
     const { onUploadStart, onUploadChunk } = this.#web.hooks;
     const sendChunks = this.#askEach && onUploadChunk !== undefined;
-    const stage = this.#askEach ? "starting" : "arriving";
+    const phase = this.#askEach ? "starting" : "arriving";
     const state: UploadState = {
       head,
-      stage,
+      phase,
       size: 0,
       autosave: !sendChunks,
       destination: undefined,
@@ -72,7 +72,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     if (!this.#askEach) return;
     this.#then(() => onUploadStart?.(this.#open.request, upload));
     this.#then(() => {
-      state.stage = "arriving";
+      state.phase = "arriving";
       this.#remote.send("accept", state.autosave, sendChunks);
     });
   }
@@ -94,7 +94,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
     const { state, upload } = this.#latest;
     this.#then(() => {
       state.size = size;
-      state.stage = "done";
+      state.phase = "done";
       if (state.destination !== undefined) keep(state, this, state.destination);
       return this.#web.hooks.onUploadDone?.(this.#open.request, upload);
     });

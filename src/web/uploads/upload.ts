@@ -8,7 +8,7 @@ import { codeOf, explain, LacewingError } from "../../util/errors.js";
 /** What the library knows of an upload. `Upload` is its public face. */
 export interface UploadState {
   readonly head: UploadHead;
-  stage: "starting" | "arriving" | "done";
+  phase: "starting" | "arriving" | "done";
   size: number;
   autosave: boolean;
   destination: string | undefined;
@@ -51,8 +51,8 @@ export class Upload {
 
   /** The temporary file, until it is kept by `saveAs` or the request ends. */
   get autosaveFilename(): string | undefined {
-    const { autosave, destination, stage, head } = this.#state;
-    const isGone = this.#owner.discarded || (stage === "done" && destination !== undefined);
+    const { autosave, destination, phase, head } = this.#state;
+    const isGone = this.#owner.discarded || (phase === "done" && destination !== undefined);
     return autosave && !isGone ? head.tempFile : undefined;
   }
 
@@ -65,7 +65,7 @@ export class Upload {
 
   /** In `onUploadStart`: stores the file even though there is an `onUploadChunk` hook. */
   setAutosave(): this {
-    if (this.#state.stage === "starting") this.#state.autosave = true;
+    if (this.#state.phase === "starting") this.#state.autosave = true;
     if (!this.#state.autosave) {
       throw notSaved("it went to onUploadChunk alone. Call setAutosave() in onUploadStart");
     }
@@ -82,7 +82,7 @@ export class Upload {
     if (this.#owner.discarded) throw notSaved("its request is over. Call saveAs() before finish()");
     if (this.#state.destination !== undefined) throw notSaved("saveAs() has already moved it");
     this.setAutosave();
-    if (this.#state.stage === "done") keep(this.#state, this.#owner, destination);
+    if (this.#state.phase === "done") keep(this.#state, this.#owner, destination);
     this.#state.destination = destination;
   }
 

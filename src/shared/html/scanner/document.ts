@@ -64,7 +64,7 @@ export class Document implements Language {
    * For the common values that need only `escapeText` here, a short text that has the same effect on
    * what follows. That effect can then be worked out once for all the rows of a table.
    */
-  standInFor(text: string): string | undefined {
+  sampleFor(text: string): string | undefined {
     const { inner } = this;
     if (this.pending !== "" || this.isReadingType) return undefined;
     if (inner instanceof Address) {
@@ -84,7 +84,7 @@ export class Document implements Language {
       else if (this.state === "rawText" && this.pending === "") at = this.#readRawText(source, at);
       else if (this.state === "text") at = source.indexOf("<", at);
       if (at < 0) return;
-      this.#step(source.charAt(at));
+      this.#consume(source.charAt(at));
     }
   }
 
@@ -148,23 +148,23 @@ export class Document implements Language {
     return text;
   }
 
-  #step(character: string): void {
+  #consume(character: string): void {
     switch (this.state) {
       case "text":
         this.state = "tagOpen";
         return;
       case "tagOpen": {
-        this.#stepInTagOpen(character);
+        this.#consumeInTagOpen(character);
         return;
       }
       case "declaration":
       case "comment":
       case "bogusComment": {
-        this.#stepInComment(character);
+        this.#consumeInComment(character);
         return;
       }
       case "rawText": {
-        this.#stepInRawText(character);
+        this.#consumeInRawText(character);
         return;
       }
       case "beforeValue":
@@ -183,19 +183,19 @@ export class Document implements Language {
         if (character === ">") this.#endTag();
         return;
       default: {
-        this.#stepInTag(character);
+        this.#consumeInTag(character);
         return;
       }
     }
   }
 
-  #stepInTagOpen(character: string): void {
+  #consumeInTagOpen(character: string): void {
     if (/[a-z]/i.test(character)) {
       this.state = "tagName";
       this.tag += character.toLowerCase();
     } else if (this.tag === "/" || character === "?") {
       this.state = "bogusComment";
-      this.#step(character);
+      this.#consume(character);
     } else if (character === "/") {
       this.tag = "/";
     } else if (character === "!") {
@@ -205,7 +205,7 @@ export class Document implements Language {
     }
   }
 
-  #stepInTag(character: string): void {
+  #consumeInTag(character: string): void {
     const isSpace = SPACE.test(character);
     if (this.state === "tagName") {
       if (!isSpace && !"/>".includes(character)) return void (this.tag += character.toLowerCase());
@@ -228,7 +228,7 @@ export class Document implements Language {
     }
   }
 
-  #stepInComment(character: string): void {
+  #consumeInComment(character: string): void {
     const recent = this.pending + character;
     if (this.state === "declaration" && "--".startsWith(recent)) {
       // The dashes that open it count towards its end, as in <!-->.
@@ -244,14 +244,14 @@ export class Document implements Language {
     }
   }
 
-  #stepInRawText(character: string): void {
+  #consumeInRawText(character: string): void {
     const { pending, tag } = this;
     const endsName = SPACE.test(character) || "/>".includes(character);
     if (endsName && pending === `</${tag}`) {
       this.#enterText();
       this.tag = `/${tag}`;
       this.state = "tagName";
-      this.#step(character);
+      this.#consume(character);
       return;
     }
     if (endsName && pending === "<script" && this.isScriptEscaped) {

@@ -13,8 +13,8 @@ export class Position {
   /** Equal for equal positions. */
   readonly key: string;
   readonly #document: Document;
-  #afterNothing: [markup: string, position: Position] | undefined;
-  #afterStandIn: Position | undefined;
+  #afterEmptyText: [markup: string, position: Position] | undefined;
+  #afterSample: Position | undefined;
 
   private constructor(document: Document) {
     this.#document = document;
@@ -35,11 +35,11 @@ export class Position {
   /** The markup that stands for `text` here, and the position after it. */
   afterText(text: string): [markup: string, position: Position] {
     if (this.#document.isPlain) return [escapeText(text), this];
-    if (text === "") return (this.#afterNothing ??= this.write(text));
+    if (text === "") return (this.#afterEmptyText ??= this.write(text));
     // A position has one stand-in at most.
-    const standIn = this.#document.standInFor(text);
-    if (standIn === undefined) return this.write(text);
-    return [escapeText(text), (this.#afterStandIn ??= this.write(standIn)[1])];
+    const sample = this.#document.sampleFor(text);
+    if (sample === undefined) return this.write(text);
+    return [escapeText(text), (this.#afterSample ??= this.write(sample)[1])];
   }
 
   private write(text: string): [markup: string, position: Position] {
@@ -75,7 +75,7 @@ export class Literal {
 }
 
 function copy<Kind extends Language>(language: Kind): Kind {
-  const remote = Object.assign(new (language.constructor as new () => Kind)(), language);
-  if (language.inner !== undefined) remote.inner = copy(language.inner);
-  return remote;
+  const clone = Object.assign(new (language.constructor as new () => Kind)(), language);
+  if (language.inner !== undefined) clone.inner = copy(language.inner);
+  return clone;
 }

@@ -63,7 +63,7 @@ export class Script implements Language {
       if (afterBackslash) this.afterBackslash = character === "\r";
       if (!afterBackslash || (this.recent.endsWith("\r") && character !== "\n")) {
         this.afterBackslash = false;
-        this.#step(character);
+        this.#consume(character);
       }
       const isSpent = afterBackslash ? character !== "\r" : state !== this.state;
       this.recent = isSpent ? "" : this.recent.slice(-2) + character;
@@ -113,14 +113,14 @@ export class Script implements Language {
     return inert.replace(/%.?$/.test(this.recent) ? /^.|%/g : /%/g, toEscape);
   }
 
-  #step(character: string): void {
+  #consume(character: string): void {
     switch (this.state) {
       case "code": {
-        this.#stepInCode(character);
+        this.#consumeInCode(character);
         return;
       }
       case "slash": {
-        this.#stepAfterSlash(character);
+        this.#consumeAfterSlash(character);
         return;
       }
       case "lineComment":
@@ -132,13 +132,13 @@ export class Script implements Language {
       case "lost":
         return;
       default: {
-        this.#stepInLiteral(character);
+        this.#consumeInLiteral(character);
         return;
       }
     }
   }
 
-  #stepInLiteral(character: string): void {
+  #consumeInLiteral(character: string): void {
     const { state } = this;
     if (character === "\\") {
       this.afterBackslash = true;
@@ -156,7 +156,7 @@ export class Script implements Language {
     }
   }
 
-  #stepAfterSlash(character: string): void {
+  #consumeAfterSlash(character: string): void {
     if (character === "/") {
       this.state = "lineComment";
     } else if (character === "*") {
@@ -166,11 +166,11 @@ export class Script implements Language {
     } else {
       this.state = this.#expectsOperand() ? "regExp" : "code";
       this.quote = this.token = "/";
-      this.#step(character);
+      this.#consume(character);
     }
   }
 
-  #stepInCode(character: string): void {
+  #consumeInCode(character: string): void {
     if (WORD.test(character) && !/\s/.test(character)) {
       // No keyword is longer, and a state that stays small is met again.
       if (this.word.length < 12) this.word += character;

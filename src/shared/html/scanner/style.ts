@@ -20,7 +20,7 @@ export class Style implements Language {
       const { state } = this;
       if (this.afterBackslash) this.afterBackslash = false;
       else if (character === "\\" && state !== "comment") this.afterBackslash = true;
-      else this.#step(character);
+      else this.#consume(character);
       const continues = state === this.state && /[\w*/-]/.test(character);
       this.recent = continues ? this.recent.slice(-10) + character : "";
     }
@@ -54,7 +54,7 @@ export class Style implements Language {
     return depth === 0;
   }
 
-  #step(character: string): void {
+  #consume(character: string): void {
     const { state, recent } = this;
     if (state === "comment") {
       if (character === "/" && recent.endsWith("*")) this.state = "code";
