@@ -26,7 +26,9 @@ export interface ConnectOptions {
    * `false` accepts any certificate, so anyone in between can pose as the server. Default: true.
    */
   verify?: boolean;
-  /** A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key. */
+  /**
+   * A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key.
+   */
   cert?: Data | undefined;
   /** The private key of `cert`. */
   key?: Data | undefined;
@@ -51,7 +53,7 @@ export const CONNECT_OPTIONS = {
   passphrase: readPassphrase,
 } satisfies OptionTable<ConnectOptions>;
 
-/** Opens the client's certificate, if it has one. */
+/** Replaces `cert`, `key` and `passphrase` with the loaded client certificate, if there is one. */
 export function connectSettings<Settings extends SettingsOf<typeof CONNECT_OPTIONS>>({
   cert,
   key,

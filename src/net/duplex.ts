@@ -40,7 +40,7 @@ class ConnectionDuplex extends Duplex {
   #sources = 0;
 
   constructor(stream: Stream, allowHalfOpen: boolean) {
-    // Node would join messages that wait in a stream of bytes.
+    // Without object mode, Node would concatenate buffered messages.
     super({ readableObjectMode: stream.carriesMessages, decodeStrings: false });
     this.#stream = stream;
     // An error with no listener ends the process, which a peer must not be able to bring about.
@@ -67,7 +67,7 @@ class ConnectionDuplex extends Duplex {
   override _write(chunk: string | Buffer, encoding: BufferEncoding, callback: Callback): void {
     let hasRoom: boolean;
     try {
-      // Text stays text, which a WebSocket tells from bytes.
+      // Strings stay strings, because a WebSocket sends them as text messages.
       const isEncoded = typeof chunk === "string" && encoding !== "utf8" && encoding !== "utf-8";
       hasRoom = this.#stream.write(isEncoded ? Buffer.from(chunk, encoding) : chunk);
     } catch (error) {
@@ -86,7 +86,8 @@ class ConnectionDuplex extends Duplex {
   }
 
   override _destroy(error: Error | null, callback: Callback): void {
-    // `for await` destroys what it has read to the end. Writes that were accepted must still leave.
+    // `for await` destroys a stream after reading it to the end. Accepted writes must still be
+    // sent.
     if (this.readableEnded) this.#stream.close();
     else this.#stream.disconnect();
     this.#drained(error ?? this.#loss());

@@ -101,7 +101,7 @@ export function listenOptions(
 
 function readRemoteAddresses(given: NonNullable<FilterOptions["remoteAddress"]>): string[] {
   const ranges = [given].flat().map((peer) => (peer instanceof Address ? peer.host : peer));
-  // Made only so that a wrong range throws here, and not on the I/O thread.
+  // Constructed only so that a wrong range throws here, and not on the I/O thread.
   new IpRanges("remoteAddress", ranges);
   return ranges;
 }
@@ -118,7 +118,7 @@ function socketPathOf(filter: FilterOptions, path: FilePath): string {
   return checkSocketPath("The option path", absolutePath(path));
 }
 
-/** What the option `sharePort` comes to in this process. pm2's workers are those of `node:cluster`. */
+/** Resolves the option `sharePort` for this process. pm2's workers are `node:cluster` workers. */
 function portSharing(sharePort: boolean | undefined, port: number): PortSharing {
   if (sharePort === true) {
     if (canSharePorts()) return "asked";
@@ -127,7 +127,7 @@ function portSharing(sharePort: boolean | undefined, port: number): PortSharing 
       `Cannot share port ${port}. ${CANNOT_SHARE_PORTS}`,
     );
   }
-  // Port 0 is to give a port of one's own, and the system may give two sharers the same.
+  // Port 0 asks for an unused port, but the system may give two sharing sockets the same one.
   if (sharePort === false || port === 0 || !cluster.isWorker) return "off";
   return canSharePorts() ? "default" : "unavailable";
 }

@@ -9,7 +9,10 @@ import { closedError, LacewingError } from "../util/errors.js";
 import { CertificateSet } from "./certificates/certificate-set.js";
 import { listenOptions, type FilterOptions } from "./filter.js";
 
-/** What `Server` and `Webserver` share: a counterpart on the I/O thread, its ports, its errors, its end. */
+/**
+ * The part that `Server`, `Webserver` and `Udp` share: the counterpart on the I/O thread,
+ * listening, certificates, error reporting and closing.
+ */
 export class Hosting<Subject> implements CloseListener {
   readonly id: number;
   readonly errors: ErrorRoute<Subject>;
@@ -49,8 +52,9 @@ export class Hosting<Subject> implements CloseListener {
   }
 
   /**
-   * Starts to take the counterpart's events: those of every owner, and the given ones. `peerIds` names the
-   * counterparts whose events must be handled before it counts as closed.
+   * Starts to receive the counterpart's events. This class handles the `HostEvents`, and `events`
+   * handles the rest. The server counts as closed only after the queued events of the connections
+   * in `connectionIds` have been handled.
    */
   receiveEvents<Events extends OwnerEvents>(
     events: Omit<Events, keyof HostEvents>,
@@ -108,7 +112,7 @@ export class Hosting<Subject> implements CloseListener {
     if (!this.#core.closed) this.#core.link.call(this.#remote, "unhostSecure", []);
   }
 
-  /** Has the application told if it is listening, and then does not turn the pump. */
+  /** If the server is listening, asks the I/O thread to warn should the pump not be turned soon. */
   expectTicks(): void {
     if ((this.endpoint ?? this.secureEndpoint) !== undefined)
       this.#core.link.root.send("expectTicks");

@@ -26,10 +26,10 @@ export interface StreamListener {
   overflowed(error: LacewingError): void;
 }
 
-/** Takes data, end and drain in the listener's place. */
+/** Receives data, end and drain in place of the `StreamListener`, after `toDuplex`. */
 interface DuplexListener extends Pick<StreamListener, "ended" | "drained"> {
   data(data: Buffer): void;
-  /** After `endWriting`, all has been sent. A stream that cannot half-close only says `gone`. */
+  /** All has been sent after `endWriting`. A stream that cannot half-close calls only `gone`. */
   flushed(): void;
   /** The connection is over. This may come outside a tick, and must not throw. */
   gone(): void;
@@ -44,7 +44,7 @@ export abstract class Stream implements StreamEvents {
   open = true;
   paused = false;
   duplex: DuplexListener | undefined;
-  /** Whether the listener or the duplex has heard `ended`. */
+  /** Whether `ended` has been called on the listener or the duplex. */
   endDelivered = false;
   /** Whether `disconnect` was called. */
   wasCut = false;
@@ -53,11 +53,11 @@ export abstract class Stream implements StreamEvents {
   readonly #core: PumpCore;
   readonly #remote: Remote<StreamCommands>;
   readonly #listener: StreamListener;
-  /** What was already on its way when the application paused. It is never empty. */
+  /** What arrived while the stream was paused. An empty queue is replaced by `undefined`. */
   #held: Queue<HeldItem> | undefined;
   #unacknowledged = 0;
   #deliveryPosted = false;
-  /** The counterpart has gone, though what is held may have yet to be delivered. */
+  /** The counterpart has gone, though `#held` may have items left to deliver. */
   #remoteHasGone = false;
   #sawDisconnect = false;
   #gone = false;
@@ -92,7 +92,7 @@ export abstract class Stream implements StreamEvents {
     return this.#gone;
   }
 
-  /** Once it is gone: whether all that the peer meant to send has come. */
+  /** After the stream has gone: whether all that the peer meant to send has arrived. */
   get endedCleanly(): boolean {
     return !this.wasCut && this.#sawDisconnect;
   }
@@ -135,7 +135,7 @@ export abstract class Stream implements StreamEvents {
     this.open = false;
   }
 
-  /** There is no counterpart any more. */
+  /** Marks the stream as gone and releases its gauge, without telling the `StreamListener`. */
   abandon(): void {
     if (!this.#gone) this.#core.link.releaseGauge(this.writeQueue.gauge);
     this.open = false;
@@ -170,7 +170,7 @@ export abstract class Stream implements StreamEvents {
   /** Runs the application's hook. */
   protected abstract deliver(data: Buffer, isText: boolean): void;
 
-  /** Nothing is left to deliver but the disconnect. */
+  /** Delivers the disconnect. Call it when nothing else is left to deliver. */
   protected finish(): void {
     this.#sawDisconnect = true;
     this.abandon();
@@ -212,12 +212,15 @@ export abstract class Stream implements StreamEvents {
     if (this.duplex !== undefined) this.#core.errors.run(undefined, tell, this.duplex);
   }
 
-  /** An application that paused until a drain would wait for ever for a counterpart that has gone. */
+  /**
+   * Ignores `paused` once the counterpart has gone, or an application that paused until a drain
+   * would wait for ever.
+   */
   get #owesDelivery(): boolean {
     return !this.#gone && (this.#remoteHasGone || (!this.paused && this.#held !== undefined));
   }
 
-  /** Each held item is an event of its own, so that a tick's limits and fair turns hold for it. */
+  /** Posts each held item as an event of its own, so that a tick's limits and fair turns apply. */
   #postDelivery(): void {
     if (this.#deliveryPosted || !this.#owesDelivery) return;
     this.#deliveryPosted = true;
@@ -237,7 +240,9 @@ export abstract class Stream implements StreamEvents {
   }
 }
 
-/** Counts one write against each stream's queue, and has `send` give the one command for all. */
+/**
+ * Counts one write against each stream's queue. `send` then sends a single command for them all.
+ */
 export function writeToMany(
   streams: readonly Stream[],
   data: string | Uint8Array,

@@ -144,7 +144,7 @@ export class Udp {
     const weight = datagramWeight(data.length);
     this.#unread.add(-weight);
     this.#gauges.add(sender, -weight);
-    // It was under way when the port was freed. A hook that answered it would bind a new one.
+    // Drop a datagram that was in transit at `unhost`. A hook that answered would bind a new port.
     if (!this.hosting) return;
     const address = peerAddress(host, port);
     this.#hosting.errors.run(address, this.#onData, address, data);

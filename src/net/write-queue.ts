@@ -5,11 +5,11 @@ import type { QueueSettings } from "../shared/options/queue.js";
 import { invalidArgument, LacewingError } from "../util/errors.js";
 
 export interface WriteLimits extends QueueSettings {
-  /** What each write counts for beside its bytes. */
+  /** Added to the size of each write. */
   readonly overheadBytes?: number;
 }
 
-/** With both a write and the queue held to this, their sum fits the 32-bit gauge. */
+/** Limits both a single write and the queue, so that their sum fits the 32-bit gauge. */
 const MOST_BYTES = 2 ** 31 - 1;
 
 export function byteLength(data: string | Uint8Array): number {
@@ -60,7 +60,7 @@ export class WriteQueue {
     return this.hasRoomAt(queued);
   }
 
-  /** Counts bytes that are about to be sent, and gives the new total; `undefined` on overflow. */
+  /** Counts bytes that are about to be sent. Returns the new total, or `undefined` on overflow. */
   reserve(dataBytes: number): number | undefined {
     const bytes = dataBytes + this.#overheadBytes;
     const maxQueuedBytes = this.#maxQueuedBytes;
@@ -74,7 +74,7 @@ export class WriteQueue {
     return undefined;
   }
 
-  /** Call after the write was sent. If there is no room, a drain event is ordered. */
+  /** Call after sending the write command. If there is no room, asks for a drain event. */
   hasRoomAt(queued: number): boolean {
     if (queued < this.#highWaterBytes) return true;
     if (!this.#awaitingDrain) this.#remote.send("notifyWhenDrained");
@@ -82,7 +82,7 @@ export class WriteQueue {
     return false;
   }
 
-  /** Takes the counterpart's drain event. False if later writes have filled the queue again. */
+  /** Handles the counterpart's drain event. False if later writes have filled the queue again. */
   confirmDrained(): boolean {
     this.#awaitingDrain = false;
     return this.hasRoomAt(this.queued);

@@ -1,7 +1,7 @@
-/** Something to do at a time on the pump's clock. */
+/** A callback that a tick runs once the pump's clock has reached `dueAt`. */
 export class Alarm {
   dueAt = Infinity;
-  /** Where it stands in the heap, or -1 while it is not set. */
+  /** The alarm's index in the heap, or -1 while it is not set. */
   position = -1;
   readonly fire: () => void;
 
@@ -38,7 +38,7 @@ export class Alarms {
     alarm.position = -1;
   }
 
-  /** Removes and gives the earliest alarm, if it was due by `time`. */
+  /** Removes and returns the earliest alarm, if it was due by `time`. */
   takeDue(time: number): Alarm | undefined {
     const first = this.#heap[0];
     if (first === undefined || first.dueAt > time) return undefined;
@@ -68,7 +68,7 @@ export class Alarms {
     this.#move(alarm, position);
   }
 
-  /** Gives the position that `alarm` left. */
+  /** Returns the position that `alarm` had before. */
   #move(alarm: Alarm, position: number): number {
     const vacated = alarm.position;
     this.#heap[position] = alarm;

@@ -3,11 +3,11 @@ import type { Gauge, GaugeId } from "../bridge/gauge.js";
 import type { Message, MessageName } from "../bridge/messages.js";
 import type { CounterIndex } from "../bridge/startup.js";
 
-/** A line to another thread that needs no tick, such as the one for a pool's results. */
+/** A message port that works without a tick, such as the port for a pool's results. */
 export interface Port<Received = unknown, Sent = never> {
   /** Throws if `value` cannot be cloned. */
   post(value: Sent, transfer?: readonly ArrayBuffer[]): void;
-  /** Gives the oldest value that waits. It does not block. */
+  /** Returns the oldest waiting value, if any. It does not block. */
   receive(): { readonly message: Received } | undefined;
   /** Calls back from Node's loop, which the port then keeps alive until it closes or is unref'd. */
   listen(onMessage: (value: Received) => void, onClose?: () => void): void;
@@ -18,7 +18,7 @@ export interface Port<Received = unknown, Sent = never> {
 /** The pump's table of gauges. */
 export interface Gauges {
   create(): Gauge;
-  /** For one that the I/O thread made. */
+  /** Opens a gauge that the I/O thread created. */
   open(id: GaugeId): Gauge;
   add(id: GaugeId, change: number): void;
   close(id: GaugeId): void;
@@ -26,7 +26,7 @@ export interface Gauges {
 
 /**
  * All that a pump knows of the world outside its thread: events, answers, gauges, the time and
- * chance. It holds no policy. What runs when, and in which order, is decided above it.
+ * random ids. A backend holds no policy. The pump decides what runs when, and in which order.
  */
 export interface Backend {
   /** Milliseconds on a monotonic clock. */
@@ -37,27 +37,30 @@ export interface Backend {
   randomId(): string;
 
   /**
-   * Copies a command, which leaves by the next `flush`. Blocks while the backlog is full. If it
-   * throws, no other command is harmed.
+   * Copies a command, which is sent by the next `flush` at the latest. Blocks while the backlog is
+   * full. If it throws, other commands are not affected.
    */
   send(target: number, name: MessageName, args: readonly unknown[]): void;
   flush(): void;
-  /** Runs a command after those already sent, and blocks for its result. It may take `allowMs`. */
+  /**
+   * Runs a command after those already sent, and blocks for its result. `allowMs` is added to the
+   * time-out.
+   */
   call(target: number, name: MessageName, args: readonly unknown[], allowMs: number): unknown;
   readonly commandBacklog: number;
 
   /** How many events can be taken now. */
   readonly eventsWaiting: number;
-  /** Takes the oldest of them. `undefined` means that it is still on its way. */
+  /** Takes the oldest event. Returns `undefined` if that event is still on its way. */
   takeEvent(): Message | undefined;
-  /** An event counts in the backlog until this is called, in any order. */
+  /** Takes an event off the backlog. Events may be handled in any order. */
   eventHandled(event: Message): void;
-  /** A tick is over, so whoever waits for room in the backlog should look again. */
+  /** Tells the I/O thread what the tick has handled, in case it waits for room in the backlog. */
   tickEnded(): void;
   readonly eventBacklog: number;
   /** Blocks until an event arrives or the backend dies. False if neither happened in time. */
   sleep(timeoutMs: number): boolean;
-  /** The same, without blocking. It is a hint, and may resolve with no event. */
+  /** As `sleep`, without blocking. It is a hint, and may resolve with no event. */
   whenEventArrives(): Promise<unknown>;
 
   readonly gauges: Gauges;
@@ -66,20 +69,20 @@ export interface Backend {
   readShared(cells: Int8Array | BigInt64Array, index: number): number;
   /** Takes over this thread's end of a channel. */
   openPort<Received, Sent = never>(port: MessagePort): Port<Received, Sent>;
-  /** Makes a channel, and gives this thread's end and the one to hand over. */
+  /** Creates a channel. Returns this thread's end, and the end to transfer. */
   createPort<Received, Sent = never>(): [Port<Received, Sent>, MessagePort];
 
   /** The URL of the I/O thread's file. */
   readonly entry: string;
   /** Once true, always true. Commands then throw. */
   readonly isDead: boolean;
-  /** Throws the cause of its death. */
+  /** If the backend is dead, throws the cause. */
   assertAlive(): void;
   /** Looks for a death that nothing has reported. It is too slow for every tick. */
   probe(): void;
   /** Sets what Node's loop calls when the backend has gone. */
   onExit(listener: () => void): void;
-  /** Somebody has begun to turn the pump, or has ceased to. */
+  /** Call each time that the application starts or stops turning the pump. */
   toggleTurned(): void;
   keepProcessAlive(keep: boolean): void;
   stop(): void;

@@ -10,21 +10,21 @@ import { EventQueue, type FloodLimits, type Outcome } from "./event-queue.js";
 import { Link } from "./link.js";
 import { HistogramRecorder } from "./stats.js";
 
-/** The longest that a sleeper goes without checking that the backend is still there. */
+/** The longest that `sleep` goes without checking that the backend is alive. */
 const LIVENESS_CHECK_MS = 1000;
 
-/** What a flood gets of a tick that another will soon follow. */
+/** The flood limits for a tick that another tick will soon follow. */
 export const BRIEF_FLOOD: FloodLimits = { extraMs: 1, totalMs: Infinity };
 /** For a tick whose caller has set limits of its own. */
 export const ANY_FLOOD: FloodLimits = { extraMs: Infinity, totalMs: Infinity };
 
-/** Something that lives on a pump and must hear of its end. */
+/** An object that must be told when its pump closes. */
 export interface CloseListener {
   /** The I/O thread is gone. No hook may run from here on. */
   pumpClosed(): void;
 }
 
-/** The inside of an `EventPump`: its three sources of work, and the tick that runs them. */
+/** The internals of an `EventPump`: its posts, events and alarms, and the tick that runs them. */
 export class PumpCore {
   readonly backend: Backend;
   readonly link: Link;
@@ -33,9 +33,11 @@ export class PumpCore {
   readonly blockedLoop = new BlockedLoopDetector((error) => this.errors.report(error));
   readonly watchdog: Watchdog;
   readonly closeListeners = new Set<CloseListener>();
-  /** Told when work appears on this thread, and after each tick, while a mode runs on Node's loop. */
+  /** The `Waker`'s callback. Called after each tick, and when work is added outside a tick. */
   onChange: (() => void) | undefined;
-  /** Set while `startEventLoop` or `steps` runs, which also means that Node's loop is not blocked. */
+  /**
+   * Set while `startEventLoop` or `steps` runs, which also means that Node's loop is not blocked.
+   */
   tickOnNodeLoop: (() => void) | undefined;
   isTicking = false;
   closed = false;
@@ -63,7 +65,7 @@ export class PumpCore {
       this.backend.probe();
       this.blockedLoop.check();
     });
-    // What is printed between here and a blocked loop's first tick must not get stuck either.
+    // Output between here and a blocked loop's first tick must not get stuck either.
     this.blockedLoop.leaveNodeLoop();
   }
 
@@ -76,7 +78,7 @@ export class PumpCore {
     this.backend.assertAlive();
   }
 
-  /** Throws where a pump cannot be turned: when it is closed or dead, or already turning. */
+  /** Throws if the pump is closed, dead, or already in a tick. */
   assertCanTick(): void {
     this.assertOpen();
     if (this.isTicking) {
@@ -99,14 +101,16 @@ export class PumpCore {
     if (!this.isTicking) this.onChange?.();
   }
 
-  /** As `post`, but `work` counts as an event of the connection `id`, and waits for that one's turn. */
+  /**
+   * As `post`, but `work` counts as an event of the connection `id`, and waits for its fair turn.
+   */
   postFor(id: number, work: () => void): void {
     if (this.closed) return;
     this.#events.defer(id, work);
     if (!this.isTicking) this.onChange?.();
   }
 
-  /** Runs `work` when all events that have been taken for these counterparts are handled, perhaps at once. */
+  /** Runs `work` once these ids have no events left in the peer queues, which may be at once. */
   afterEventsOf(ids: readonly number[], work: () => void): void {
     this.#events.afterQueuesOf(ids, work);
   }
@@ -134,7 +138,7 @@ export class PumpCore {
     if (--this.#retainCount === 0 && !this.closed) this.backend.keepProcessAlive(false);
   }
 
-  /** Tells the I/O thread whether somebody turns this pump, so that it can speak up if nobody does. */
+  /** Tells the I/O thread whether this pump is being turned, so that it can warn if not. */
   setTurned(isTurned: boolean): void {
     if (isTurned === this.#isTurned || this.closed) return;
     this.#isTurned = isTurned;
@@ -149,17 +153,17 @@ export class PumpCore {
     );
   }
 
-  /** Whether the last tick left some of the events that were waiting for it. */
+  /** Whether the last tick left some events unhandled. */
   get isBehind(): boolean {
     return this.#events.isBehind;
   }
 
-  /** Running totals of the messages heard from peers, and of the commands given. */
+  /** Running totals of the messages received from peers, and of the commands sent. */
   get traffic(): { received: number; sent: number } {
     return { received: this.#events.peerMessages, sent: this.link.commands };
   }
 
-  /** Whether a wait for work is over. A tick is also what tells of the I/O thread's death. */
+  /** Whether to stop waiting and tick. A dead backend counts, because ticking reports its death. */
   needsTick(): boolean {
     return this.hasWork() || this.backend.isDead;
   }
@@ -179,8 +183,9 @@ export class PumpCore {
   }
 
   /**
-   * Handles what is waiting now, and none of what that brings about. Gives the count. Events beyond
-   * their peer's share are held to `flood`, and the rest of them stay for the next tick.
+   * Handles the work that is waiting now, but not the work that this causes. Returns how much it
+   * handled. `flood` limits the time for events beyond their peer's share; the rest of those stay
+   * for the next tick.
    */
   tick(maxEvents: number, budgetMs: number, flood?: FloodLimits): number {
     this.ticks++;
@@ -210,7 +215,7 @@ export class PumpCore {
     this.#events.beginTick(began, flood ?? this.#defaultFlood(began));
     this.link.beginTick();
     try {
-      // A capped tick starts with another source each time, so that no flood starves the others.
+      // A capped tick starts with a different source each time, so that none starves the others.
       const firstSource = maxEvents === Infinity && budgetMs === Infinity ? 0 : this.ticks % 3;
       for (let source = firstSource; source < firstSource + 3 && !this.closed;) {
         let outcome: Outcome;
@@ -232,21 +237,21 @@ export class PumpCore {
       this.#afterTick?.();
       this.onChange?.();
     }
-    // A loop that only ever runs timers would otherwise never look.
+    // Without this, a loop that always has timers to run would never probe the backend.
     this.watchdog.probeIfDue();
     return handled;
   }
 
   /**
-   * A quarter of the time that the caller spends on its own work between two ticks. So a flood can have a
-   * fifth of the thread, at any frame rate.
+   * Allows floods a quarter of the time that the caller spends on its own work between two ticks.
+   * So a flood can take a fifth of the thread, at any frame rate.
    */
   #defaultFlood(time: number): FloodLimits {
     const betweenMs = (time - this.#returnedAt) / (this.ticks - this.#ticksAtReturn);
     return { extraMs: Math.max(betweenMs / 4, BRIEF_FLOOD.extraMs), totalMs: Infinity };
   }
 
-  /** The thread goes back to its caller. An empty tick says nothing, since it reads no clock. */
+  /** Records and returns the time of a return to the caller. Empty ticks skip this clock read. */
   #recordReturn(): number {
     this.#ticksAtReturn = this.ticks;
     return (this.#returnedAt = this.now());

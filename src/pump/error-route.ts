@@ -4,7 +4,11 @@ import { callHook, tryHook, ThrowOrPromise, type HookHost } from "./run-hook.js"
 
 type ErrorHook<Subject> = (error: Error, subject?: Subject) => unknown;
 
-/** Runs an owner's hooks, and takes errors to its `onError`, else the pump's, else standard error. */
+/**
+ * Runs the hooks of one object, such as a server. Errors go to that object's `onError`, or else to
+ * the pump's, or else to standard error. `Subject` is the type of `onError`'s second argument: the
+ * client or request that the error is about.
+ */
 export class ErrorRoute<Subject = never> {
   readonly #core: HookHost;
   readonly #fallback: ErrorRoute | undefined;
@@ -36,7 +40,7 @@ export class ErrorRoute<Subject = never> {
     else core.post(() => this.reportNow(thrown, subject));
   }
 
-  /** Outside a tick, this is only for an error that may keep the next tick from coming. */
+  /** Calls `onError` at once. Outside a tick, use this only if the next tick may never come. */
   reportNow(thrown: unknown, subject?: Subject): void {
     const error = toError(thrown);
     const hook = this.#hook;
@@ -52,12 +56,12 @@ export class ErrorRoute<Subject = never> {
     callHook(this.#core, () => hook(error, subject), printBoth);
   }
 
-  /** For what a peer brought on itself. Strangers must not be able to fill standard error. */
+  /** Reports a peer's fault only if `onError` is set, so that peers cannot flood standard error. */
   reportPeerFault(error: Error, subject?: Subject): void {
     if (this.#hook !== undefined && !this.#core.closed) this.report(error, subject);
   }
 
-  /** Apart from `run`, which would otherwise allocate this closure's context for every message. */
+  /** A separate method, or `run` would allocate this closure's context for every message. */
   #follow(outcome: ThrowOrPromise, subject: Subject | undefined): void {
     outcome.follow(this.#core, (error) => this.report(error, subject), undefined);
   }

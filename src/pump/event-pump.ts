@@ -68,14 +68,16 @@ export interface CloseOptions {
   deadlineMs?: number;
 }
 
-/** Checked by hand, since a table would allocate in every tick. */
+/** `tick` checks these itself, because `readOptions` would allocate in every tick. */
 const TICK_OPTIONS = ["maxEvents", "budgetMs", "waitMs"];
 
 type Mode = "startEventLoop" | "startSleepyTicking" | "runFixedStep" | "steps";
 
 const cores = new WeakMap<object, PumpCore>();
 
-/** The inside of a pump, for the classes that live on it. */
+/**
+ * Returns a pump's internals, for the classes that use the pump. Throws if it is closed or dead.
+ */
 export function coreOf(pump: EventPump): PumpCore {
   const core = cores.get(pump);
   if (core === undefined) throw invalidArgument("The pump", "an EventPump", pump);
@@ -219,7 +221,7 @@ export class EventPump {
 
   /** Ends `steps`, `startEventLoop` or `runFixedStep`, once what was posted before it has run. */
   postEventLoopExit(): void {
-    // Shutting down twice is no mistake.
+    // Asking a closed pump to exit is not an error.
     if (!this.closed) this.post(() => (this.#exitPosted = true));
   }
 
@@ -231,7 +233,7 @@ export class EventPump {
     checkFunction("onTickNeeded", onTickNeeded);
     this.#enter("startSleepyTicking");
     const core = this.#core;
-    // One that fails has probably asked for no tick, so its error cannot wait for one.
+    // If `onTickNeeded` fails, it has probably arranged no tick, so report its error at once.
     this.#waker.start(() => callHook(core, onTickNeeded, (error) => core.errors.reportNow(error)));
   }
 
@@ -350,7 +352,7 @@ export class EventPump {
     this.#autoTicker.update();
   }
 
-  /** @internal Turns the pump whenever no mode does, until the result is called. */
+  /** @internal Turns the pump whenever no mode does, until the returned function is called. */
   keepTurning(onStuck: (error: Error) => void): () => void {
     return this.#autoTicker.acquire(onStuck);
   }
@@ -393,7 +395,7 @@ export class EventPump {
     return this.#exitPosted || this.closed;
   }
 
-  /** Has a loop that waits on Node's notice that it is over. */
+  /** Ends `startEventLoop`, or wakes `steps` so that it sees that it is over. */
   #interrupt(): void {
     this.#endEventLoop?.();
     this.#stepLoop?.wake();
@@ -426,7 +428,7 @@ export class EventPump {
     try {
       link.call(link.root, "shutDown", [deadlineMs], deadlineMs);
     } catch (error) {
-      // A dead thread has no sockets left, which is all that was asked for.
+      // A dead thread has no sockets left to close, so that is not a failure.
       if (!backend.isDead) throw error;
     } finally {
       backend.stop();

@@ -2,9 +2,9 @@ import type { Message, Receivers } from "../bridge/messages.js";
 import { Queue } from "../util/queue.js";
 import type { Backend } from "./backend.js";
 
-/** How many messages of one peer are handled in a round, before the others have had theirs. */
+/** How many messages of one peer are handled in a batch before the rest go to its queue. */
 const SHARE = 32;
-/** Once the tick's time for floods is up. A player seldom sends more in one step. */
+/** The share after `FloodLimits.totalMs` has passed. A player seldom sends more in one step. */
 const LATE_SHARE = 2;
 
 /** The events of one peer that are beyond its share, oldest first. */
@@ -15,38 +15,41 @@ interface PeerQueue {
   readonly events: Queue<Message | (() => void)>;
 }
 
-/** How much of a tick the lines may have. */
+/** How much of a tick the queues of flooding peers may take. */
 export interface FloodLimits {
-  /** Beyond their shares. */
+  /** The time for handling queued events after every queue has had its share. */
   readonly extraMs: number;
-  /** Their shares included, which add up when many peers flood. It counts from the tick's start. */
+  /**
+   * The limit that includes the shares, which add up if many flood. Counts from the tick's start.
+   */
   readonly totalMs: number;
 }
 
-/** An event that is `deferred` has joined its peer's line, and no hook has run. */
+/** `deferred` means that the event went to its peer's queue, and no hook has run. */
 export type Outcome = "handled" | "deferred" | "none";
 
 /**
  * Decides which event is next, so that no peer can hold up the others.
  *
- * A round takes the events that were waiting when it began. They are handled in the order of their
- * arrival, until a peer has had its share. That peer's further events go to a line of its own. The
- * lines then take turns, one event each. Each gets a share too, so that a peer with a line is never
- * worse off than one without. They go on beyond that if the tick has nothing else to do.
+ * A batch is the events that were waiting when it began. They are handled in order of arrival,
+ * until a peer has had its share. That peer's further events go to a queue of its own. After the
+ * batch, the queues take turns, one event each. Each queue gets a share too, so that a peer with a
+ * queue is never worse off than a peer without. The queues get more only if the tick has nothing
+ * else to do.
  */
 export class EventQueue {
   /** How many messages and datagrams of peers have been taken. */
   peerMessages = 0;
   readonly #backend: Backend;
   readonly #receivers: Receivers;
-  /** How many messages each peer has had in this round. */
+  /** How many messages each peer has had in this batch. */
   readonly #counts = new Map<number, number>();
   readonly #peerQueues = new Map<number, PeerQueue>();
   readonly #rotation = new Queue<PeerQueue>();
   #waiters: { readonly peers: number[]; readonly work: () => void }[] = [];
   #leftInTick = 0;
   #leftInBatch = 0;
-  /** A pass gives each line one turn. These are what is left of the round's. */
+  /** A cycle gives each queue one turn. Up to `SHARE` cycles follow each batch. */
   #cyclesLeft = 0;
   #leftInCycle = 0;
   #extraMs = 0;
@@ -62,17 +65,20 @@ export class EventQueue {
     return this.#backend.eventsWaiting > 0 || this.isBehind;
   }
 
-  /** Whether the last tick left some of what was waiting for it. */
+  /** Whether the last tick left some events unhandled. */
   get isBehind(): boolean {
     return this.#leftInTick > 0 || this.#peerQueues.size > 0;
   }
 
-  /** Runs `work` as an event of the connection `id`, when it is that one's turn. */
+  /** Queues `work` as an event of the connection `id`, to run in that connection's turn. */
   defer(id: number, work: () => void): void {
     this.#queueOf(id, id).events.push(work);
   }
 
-  /** Runs `work` once these counterparts have no line. Until then, no tick stops for want of extra time. */
+  /**
+   * Runs `work` once the queues of these targets are empty. Until then, ticks ignore
+   * `FloodLimits.extraMs`.
+   */
   afterQueuesOf(targets: readonly number[], work: () => void): void {
     const wanted = new Set(targets);
     const queues = [...this.#peerQueues.values()].filter(({ target }) => wanted.has(target));
@@ -80,7 +86,7 @@ export class EventQueue {
     else this.#waiters.push({ peers: queues.map(({ peer }) => peer), work });
   }
 
-  /** What arrives from `time` on is for the next tick. */
+  /** Events that arrive after this call are left for the next tick. */
   beginTick(time: number, { extraMs, totalMs }: FloodLimits): void {
     this.#leftInTick = this.#backend.eventsWaiting;
     this.#extraMs = extraMs;
@@ -118,10 +124,10 @@ export class EventQueue {
 
   #deferIfOverShare(event: Message): boolean {
     const { name, target } = event;
-    // A `Udp` has many peers. Each has a gauge, whose id is made negative to tell it from a counterpart's.
+    // A `Udp` has many peers, each known by its gauge's id. Negated, that cannot equal a target.
     const peer = name === "datagram" ? -(event.args[0] as number) : target;
     if (this.#peerQueues.size === 0 || !this.#peerQueues.has(peer)) {
-      // A connection has only so many requests open, and only a few events of any other kind.
+      // Only these can flood. A connection's open requests are limited, and other events are few.
       if (name !== "data" && name !== "datagram") return false;
       this.peerMessages++;
       const count = this.#counts.get(peer) ?? 0;
@@ -141,7 +147,7 @@ export class EventQueue {
     return queue;
   }
 
-  /** Whether the round has a turn left for a line. If so, that turn is counted. */
+  /** Uses up one of the turns that the queues are owed. Returns false if none is left. */
   #takeQueueTurn(): boolean {
     if (this.#cyclesLeft === 0) return false;
     if (this.#leftInCycle === 0) {
@@ -182,7 +188,7 @@ export class EventQueue {
     }
   }
 
-  /** All state is settled before this, because the receiver may throw or close the pump. */
+  /** Update all state before calling this, because the receiver may throw or close the pump. */
   #deliver(event: Message): void {
     this.#backend.eventHandled(event);
     this.#receivers.invoke(event.target, event.name, event.args);

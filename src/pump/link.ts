@@ -5,10 +5,10 @@ import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import { Remote, type ArgumentsOf, type ResultOf, type Sender } from "../bridge/remote.js";
 import type { Backend } from "./backend.js";
 
-/** The application's end of the bridge: its counterparts, and the typed way to command them. */
+/** The application's end of the bridge. Routes events to their receivers, and sends commands. */
 export class Link extends Receivers implements Sender {
   readonly root = new Remote<RootCommands>(this, ROOT);
-  /** How many commands were given. */
+  /** How many commands have been sent. */
   commands = 0;
   readonly #backend: Backend;
   readonly #networkDefaults = new SharedNetworkDefaults();
@@ -43,7 +43,7 @@ export class Link extends Receivers implements Sender {
   put(target: number, name: MessageName, args: readonly unknown[]): void {
     this.#backend.send(target, name, args);
     this.commands++;
-    // Outside a tick nothing says when this thread will next be free, so nothing may wait.
+    // Outside a tick there is no later flush to rely on, so send at once.
     if (!this.#isInTick) this.#backend.flush();
   }
 

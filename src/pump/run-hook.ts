@@ -14,7 +14,7 @@ export interface HookHost {
   post(work: () => void): void;
 }
 
-/** How a hook ended if it gave no plain value: it threw, or it gave a promise. */
+/** The outcome of a hook that did not return a plain value: it threw, or returned a promise. */
 export class ThrowOrPromise {
   readonly promise: PromiseLike<unknown> | undefined;
   readonly #thrown: unknown;
@@ -24,7 +24,7 @@ export class ThrowOrPromise {
     this.#thrown = thrown;
   }
 
-  /** Calls one of the two, once, inside or outside a tick. */
+  /** Calls either `onFailed` or `onDone`, once, inside or outside a tick. */
   follow(
     core: HookHost,
     onFailed: (thrown: unknown) => void,
@@ -36,8 +36,8 @@ export class ThrowOrPromise {
 }
 
 /**
- * The one place where the application's code is called. Gives its plain value, or an `Unsettled`.
- * Most hooks simply return, and so their caller need make no callbacks.
+ * Calls a hook, and returns its plain value or a `ThrowOrPromise`. Every hook is called through
+ * here. Most hooks simply return, and then the caller has no callbacks to allocate.
  */
 export function tryHook<Args extends unknown[]>(
   hook: (...args: Args) => unknown,
@@ -51,7 +51,7 @@ export function tryHook<Args extends unknown[]>(
   }
 }
 
-/** Calls `hook` now, follows its promise if it gives one, and then calls one of the other two. */
+/** Calls `hook` now, waits for its promise if it returns one, and calls `onFailed` or `onDone`. */
 export function callHook(
   core: HookHost,
   hook: () => unknown,
@@ -63,7 +63,7 @@ export function callHook(
   else onDone?.();
 }
 
-/** The inside of `EventPump.runHook`, whose `onError` and `onDone` are hooks themselves. */
+/** Implements `EventPump.runHook`, whose `onError` and `onDone` are hooks themselves. */
 export function runHook(
   core: HookHost,
   hook: () => unknown,

@@ -56,7 +56,7 @@ export interface Histogram {
   readonly buckets: readonly { readonly upToMs: number; readonly count: number }[];
 }
 
-/** From what a punctual step is late by, past the length of a frame, to a stall. */
+/** The buckets' upper bounds. They span a punctual step's lateness, a frame, and a stall. */
 const BOUNDS_MS = [0.05, 0.1, 0.25, 0.5, 1, 2, 4, 8, 16, 32, 64, 125, 250, 500, 1000, 4000];
 
 export function readStats(

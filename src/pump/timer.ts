@@ -67,7 +67,7 @@ export class Timer {
   #fire(): void {
     const time = this.#core.now();
     const sinceLastBeat = (time - this.#alarm.dueAt) % this.#intervalMs;
-    // Set before the hook runs, so that the hook can stop it.
+    // Set the alarm before the hook runs, so that the hook can stop the timer.
     this.#core.setAlarm(this.#alarm, time + (this.#intervalMs - sinceLastBeat));
     this.#core.errors.run(undefined, this.#onTick, this);
   }

@@ -61,8 +61,8 @@ export abstract class CertificateOwner {
   }
 
   /**
-   * Adds a certificate for the clients that ask for one of its names (SNI). It replaces one that was
-   * added for the same names with the same kind of key.
+   * Adds a certificate for the clients that ask for one of its names (SNI). It replaces one that
+   * was added for the same names with the same kind of key.
    */
   addCertificate(data: CertificateData): this {
     this.certificates.add(memorySource("addCertificate", data));

@@ -33,7 +33,7 @@ export class CertificateSet {
     return dates.sort((a, b) => a.getTime() - b.getTime())[0];
   }
 
-  /** Sets the default one. */
+  /** Sets the default certificate. */
   load(given: CertificateSource): void {
     this.#owner.assertOpen();
     const source = { ...given, read: () => this.#checkTrust(given.read()) };
@@ -84,7 +84,10 @@ function checkNamed(identity: Identity): Identity {
   throw badCertificate(`the certificate for ${nameOf(identity.leaf)}`, why);
 }
 
-/** One for the same names and kind of key, or an earlier state of the same file. */
+/**
+ * Returns a test for the slots that a new certificate replaces: those with the same names and kind
+ * of key, and those from the same file that share a name with it.
+ */
 function replacedBy(
   source: CertificateSource,
   { leaf }: Identity,

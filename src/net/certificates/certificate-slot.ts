@@ -14,7 +14,7 @@ export interface SlotOwner {
 
 /** One certificate that a server presents, and its renewal. A failed load changes nothing. */
 export class CertificateSlot {
-  /** What the I/O thread knows it by. The default one has none. */
+  /** The certificate's key on the I/O thread, or `undefined` for the default certificate. */
   readonly key: string | undefined;
   identity: Identity;
   source: CertificateSource;
@@ -24,7 +24,7 @@ export class CertificateSlot {
   readonly #expiry: ExpiryWatch;
   #stopped = false;
 
-  /** `identity` is what `source` has just given. */
+  /** `identity` is the result of `source.read()`. */
   constructor(
     core: PumpCore,
     owner: SlotOwner,

@@ -39,13 +39,13 @@ export type CertificateData =
 /** Where a certificate comes from. */
 export interface CertificateSource {
   readonly read: () => Identity;
-  /** The files whose change has it read again. */
+  /** A change to any of these files causes another `read`. */
   readonly watched?: readonly string[];
-  /** The same for each call that reads the same file in the same way. */
+  /** Equal for sources that read the same files with the same `commonName`. */
   readonly id?: string;
 }
 
-/** The method that messages name. Its counterpart for files ends in "File". */
+/** The method to name in error messages. The name of its variant for files adds "File". */
 type Call = "loadCertificate" | "addCertificate";
 
 export function fileSource(
@@ -79,7 +79,7 @@ export function memorySource(call: Call, data: CertificateData): CertificateSour
   return { read: () => loadMemory(inputs, data.passphrase) };
 }
 
-/** Unlike `invalidArgument`, does not quote what it was given, which would put a secret in a log. */
+/** Unlike `invalidArgument`, does not quote the value, which would put a secret in a log. */
 function secretArgument(message: string): LacewingError {
   return new LacewingError("LW_INVALID_ARGUMENT", message);
 }

@@ -33,10 +33,10 @@ export const SERVER_TLS_OPTIONS = {
   ),
 } satisfies OptionTable<ServerTlsOptions>;
 
-/** Parsing one takes longer than a whole request, and a client sends the same one with each. */
+/** Parsing takes longer than a whole request, and each of a client's requests has the same text. */
 const parsed = new LRUCache<string, X509Certificate>({ max: 256 });
 
-/** Takes a certificate that the I/O thread has verified, as DER in base64. */
+/** Parses a certificate that the I/O thread has verified. `encoded` is DER in base64. */
 export function parseClientCertificate(encoded: string): X509Certificate {
   const certificate = parsed.get(encoded) ?? new X509Certificate(Buffer.from(encoded, "base64"));
   parsed.set(encoded, certificate);

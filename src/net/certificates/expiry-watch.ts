@@ -8,10 +8,13 @@ import {
   type Identity,
 } from "../../tls/identity.js";
 
-/** Alarms go by a clock that misses a machine's sleep, and a date that is set anew. */
+/** Check hourly, because the pump's clock ignores system sleep and changes of the date. */
 const LONGEST_WAIT_MS = 3_600_000;
 
-/** Reports a certificate that is outside its dates, and once each as it nears and passes its end. */
+/**
+ * Reports a certificate that is not valid when it is loaded. Later it reports once when the expiry
+ * is near, and once when it has passed.
+ */
 export class ExpiryWatch {
   readonly #core: PumpCore;
   readonly #report: (error: Error) => void;
@@ -24,7 +27,7 @@ export class ExpiryWatch {
     this.#report = report;
   }
 
-  /** Takes the place of the last one. */
+  /** Watches `identity` in place of the previous certificate. */
   follow(identity: Identity): void {
     // A program that loads the same file every hour is warned only once.
     if (identity.leaf.fingerprint256 !== this.#identity?.leaf.fingerprint256) {
@@ -60,7 +63,7 @@ export class ExpiryWatch {
     }
     const warns = !this.#hasWarned && this.#core.backend.wallClock() >= warningTimeOf(identity);
     this.#hasWarned ||= warns;
-    // First, because the hook may load another certificate, or close the server.
+    // Set the alarm first, because the hook may load another certificate or close the server.
     this.#wait(identity);
     if (warns) this.#report(expiringError(identity));
   }

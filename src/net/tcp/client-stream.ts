@@ -6,7 +6,9 @@ import { peerAddress, type Address } from "../address.js";
 import { TcpStream, type TcpListener } from "./tcp-stream.js";
 
 export interface ClientListener extends TcpListener {
-  /** The attempt is about to succeed or fail. A hook that this runs may still give it up. */
+  /**
+   * Called just before the attempt succeeds or fails. A hook that this runs may still cancel it.
+   */
   settling(): void;
   connected(): void;
   failed(error: Error): void;
@@ -42,7 +44,7 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
 
   override disconnect(): void {
     super.disconnect();
-    // The outcome may be under way already, but nobody is waiting for it any more.
+    // End the attempt now. Its outcome may be on its way already, and will be ignored.
     if (this.connecting) this.disconnected();
   }
 
@@ -64,7 +66,7 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
     this.#listener.settling();
     if (this.isGone) return;
     const error = (this.lossCause = fromFailure(failure));
-    // First, so that the hook can try again.
+    // Disconnect first, so that the `onError` hook can connect again.
     this.disconnected();
     this.#listener.failed(error);
   }

@@ -19,7 +19,7 @@ export class Client extends Connection {
   readonly #errors: ErrorRoute;
   readonly #settings: TcpSettings;
   #stream: ClientStream | undefined;
-  /** A connection that was cut to make way for another, until its `onDisconnect` has run. */
+  /** A connection that was disconnected and replaced, until its `onDisconnect` has run. */
   #previous: ClientStream | undefined;
   #onConnect: (() => unknown) | undefined;
   #onData: ((data: Buffer) => unknown) | undefined;
@@ -100,7 +100,7 @@ export class Client extends Connection {
 
   /** Starts to connect in plain text. `onConnect` or `onError` follows. */
   connect(host: string, port: number, options: Pick<ConnectOptions, "timeoutMs"> = {}): this {
-    // To take `ca` or `verify` here would let a caller believe that the connection is encrypted.
+    // Accepting `ca` or `verify` here would let a caller believe that the connection is encrypted.
     checkOptions("connect (unlike connectSecure)", options, ["timeoutMs"]);
     return this.#connect(host, port, options, false);
   }
@@ -146,14 +146,17 @@ export class Client extends Connection {
       ended: () => errors.run(undefined, this.#onEnd),
       drained: () => errors.run(undefined, this.#onDrain),
       disconnected: () => errors.run(undefined, this.#onDisconnect),
-      // The application chose this peer, so unlike a stranger's, its faults are worth printing.
+      // The application chose this peer, so its faults are printed even without an `onError`.
       failed: (error) => errors.report(error),
       overflowed: (error) => errors.report(error),
     });
     return this;
   }
 
-  /** Windows can open the new socket before it has closed the old one. The hooks keep their order. */
+  /**
+   * Runs the previous connection's `onDisconnect` before any hook of the new one. On Windows, the
+   * new socket can open before the old one has closed.
+   */
   #finishPrevious(): void {
     const previous = this.#previous;
     this.#previous = undefined;

@@ -23,7 +23,10 @@ export interface ServerOptions extends ServerLimits, ServerTlsOptions {}
 
 const OPTIONS = { ...SERVER_OPTIONS, ...SERVER_TLS_OPTIONS } satisfies OptionTable<ServerOptions>;
 
-/** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
+/**
+ * A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients'
+ * `tag`.
+ */
 export class Server<Tag = unknown> extends CertificateOwner {
   readonly #core: PumpCore;
   readonly #hosting: Hosting<ServerClient<Tag>>;

@@ -15,7 +15,7 @@ export interface TcpListener extends StreamListener {
   data(data: Buffer): void;
 }
 
-/** What TCP adds to a stream: framing, and two directions that end one by one. */
+/** What TCP adds to a stream: framing, and half-closing. */
 export class TcpStream extends Stream implements TcpEvents {
   override readonly carriesMessages: boolean;
   readonly #remote: Remote<TcpCommands>;
@@ -73,7 +73,7 @@ export class TcpStream extends Stream implements TcpEvents {
   }
 }
 
-/** Throws for a message that the peer would not read back as one. */
+/** Throws for a message that the framing cannot carry as a single message. */
 export function checkMessage(framing: Framing, message: string | Uint8Array): void {
   if (framing.type === "lines") {
     if (typeof message === "string" ? !message.includes("\n") : !message.includes(LINE_FEED))

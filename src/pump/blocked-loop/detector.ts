@@ -5,13 +5,16 @@ import { LacewingError } from "../../util/errors.js";
 import { nextLoopIteration } from "../loops/loop-timer.js";
 import { rescueStuckOutput, writeOutputDirectly } from "./output.js";
 
-/** Checks come once a second. One long hook or frame accounts for two of them at most. */
+/** Checks come once a second. A single long hook or frame causes at most two in a row. */
 const CHECKS_UNTIL_BLOCKED = 3;
 
-/** Node listens for this one itself, whenever its output is a terminal. */
+/** Leaves out SIGWINCH, which Node itself listens for whenever its output is a terminal. */
 const SIGNALS = Object.keys(constants.signals).filter((name) => name !== "SIGWINCH");
 
-/** Makes up for Node's loop while the application keeps its thread out of it, or says what it cannot. */
+/**
+ * Detects that the application never returns to Node's loop. Keeps standard output and error
+ * working meanwhile, and reports that signal handlers cannot run.
+ */
 export class BlockedLoopDetector {
   readonly #report: (error: Error) => void;
   /** Set from when the thread may have left Node's loop until it is seen there again. */
@@ -23,7 +26,7 @@ export class BlockedLoopDetector {
     this.#report = report;
   }
 
-  /** For all that the pump knows, Node's loop may never run again. */
+  /** Call when Node's loop may never run again. The loop's next iteration undoes this. */
   leaveNodeLoop(): void {
     if (this.#restoreOutput !== undefined) return;
     this.#restoreOutput = writeOutputDirectly();

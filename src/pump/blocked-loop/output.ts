@@ -1,6 +1,7 @@
-// Node writes to a pipe what fits, and leaves the rest to its loop. In a blocked loop that rest
-// never leaves, and all later output queues behind it. So while the loop may be blocked, standard
-// output and error are written as a terminal or a file is: at once, waiting if need be.
+// Node writes as much as a pipe has room for, and leaves the rest to its loop. In a blocked loop
+// the rest is never written, and all later output queues behind it. So while the loop may be
+// blocked, standard output and error are written synchronously, as they are to a terminal or a
+// file.
 import { Socket } from "node:net";
 import process from "node:process";
 import type { Writable } from "node:stream";
@@ -16,11 +17,11 @@ interface Chunk {
   encoding?: BufferEncoding;
 }
 
-/** How many pumps of this thread may be out of Node's loop. */
+/** How many pumps of this thread may be in a blocked loop. Above 0, writes are synchronous. */
 let bypassCount = 0;
 const outputs = new Map<Writable, Output>();
 
-/** One of the two streams, which behaves as usual whenever Node's loop is known to run. */
+/** Patches standard output or error. The stream behaves as usual while `bypassCount` is 0. */
 class Output {
   readonly #stream: Writable & { readonly writableBuffer?: Chunk[] };
   readonly #descriptor: 1 | 2;
@@ -29,11 +30,14 @@ class Output {
   constructor(stream: Writable & { isTTY?: boolean }, descriptor: 1 | 2) {
     this.#stream = stream;
     this.#descriptor = descriptor;
-    // Files, terminals and the pipes of Windows block by themselves.
+    // Writes to files, terminals and Windows pipes are synchronous already.
     if (!stream.isTTY && stream instanceof Socket && process.platform !== "win32") this.#divert();
   }
 
-  /** Goes around a write that got stuck before there was a pump, or in a worker, where all do. */
+  /**
+   * Writes the stream's queue directly, and bypasses the queue from then on. A write can be stuck
+   * there from before the first pump existed. In a worker, every write gets stuck.
+   */
   rescue(): void {
     const stream = this.#stream;
     if (this.#isRescued || stream.writableLength === 0 || stream.writableCorked > 0) return;
@@ -48,7 +52,7 @@ class Output {
     };
     const queued = stream.writableBuffer ?? [];
     this.#send(queued, undefined);
-    // Or they would be printed again, should Node's loop ever run.
+    // Empty the chunks, or they would be printed again if Node's loop ever ran.
     for (const entry of queued) entry.chunk = entry.chunk.slice(0, 0);
   }
 
@@ -85,7 +89,7 @@ function eachOutput(): Output[] {
   });
 }
 
-/** Has output bypass Node's loop, until the result is called. */
+/** Makes output bypass Node's loop, until the returned function is called. */
 export function writeOutputDirectly(): () => void {
   if (outputs.size === 0 && isMainThread) eachOutput();
   bypassCount++;
@@ -94,7 +98,9 @@ export function writeOutputDirectly(): () => void {
   };
 }
 
-/** For a loop that has turned out to be blocked. */
+/**
+ * Writes the output that is stuck in Node's queues. Call it once the loop is known to be blocked.
+ */
 export function rescueStuckOutput(): void {
   for (const output of eachOutput()) output.rescue();
 }

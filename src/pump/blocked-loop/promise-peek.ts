@@ -1,5 +1,5 @@
-// Looks into a promise without waiting for it, which only `util.inspect` can. A guard's verdict
-// hangs on this, so whatever is not plainly a settled promise counts as pending.
+// Reads a promise's state synchronously, which only `util.inspect` can do. Whether a guard lets a
+// request through depends on the result, so anything not clearly settled counts as pending.
 import util, { type InspectOptions } from "node:util";
 import { LacewingError } from "../../util/errors.js";
 
@@ -22,15 +22,15 @@ const INSPECT_OPTIONS: InspectOptions = {
   numericSeparator: false,
 };
 
-/** Up to a promise's value: `Promise {`, or for a subclass `Task [Promise] {`. */
+/** The text before a promise's value: `Promise {`, or for a subclass `Task [Promise] {`. */
 const OPENING = /^[\w$]+ (?:\[[\w$]+\] )?\{\s+/;
 
 type PromiseState = "pending" | "fulfilled" | "rejected";
 
-/** A `Response` is a reply, and only `then` can hand it over. */
+/** A promise of a `Response` counts as pending, because only `then` can get the object to send. */
 const RESPONSE = /^\[?(?:[\w$]+ \[)?Response(?:\]| \{)/;
 
-/** What is printed from a promise's value on. */
+/** Returns the promise as `inspect` prints it, starting at its value. */
 export function peekValue(promise: object): string {
   const text = print(promise, INSPECT_OPTIONS);
   const opening = OPENING.exec(text)?.[0];
@@ -53,11 +53,12 @@ rejected.catch(() => undefined);
 const CAN_PEEK = stateIn(unsettled) === "pending" && stateIn(rejected) === "rejected";
 
 export function peek(promise: PromiseLike<unknown>): PromiseState {
-  // One with a `then` of its own, such as a lazy one, may not have begun its work.
+  // A promise that overrides `then`, such as a lazy one, may not have begun its work.
   const isPlain = CAN_PEEK && isPromise(promise) && promise.then === unsettled.then;
   return isPlain ? stateIn(promise) : "pending";
 }
 
+/** Returns the `LacewingError` in a rejected promise, through that class's custom inspector. */
 export function ourErrorIn(promise: PromiseLike<unknown>): LacewingError | undefined {
   let ours: LacewingError | undefined;
   const found = (error: LacewingError): unknown => (ours ??= error);

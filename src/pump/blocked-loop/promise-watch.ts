@@ -28,7 +28,10 @@ export class PromiseWatch {
     this.#core = core;
   }
 
-  /** Calls one of the two callbacks once, inside or outside a tick. A value that was only seen to be there is not passed. */
+  /**
+   * Calls one of the two callbacks once, inside or outside a tick. If `peek` finds the promise
+   * fulfilled, `onFulfilled` gets no argument, because `peek` cannot get the value.
+   */
   watch(
     promise: PromiseLike<unknown>,
     onFulfilled: ((...value: unknown[]) => void) | undefined,
@@ -41,7 +44,7 @@ export class PromiseWatch {
       return;
     }
 
-    // Forgotten after use, because a blocked loop keeps the promise's callbacks for ever.
+    // Cleared after use, because a blocked loop never frees the promise's callbacks.
     let listener: typeof onRejected | undefined = onRejected;
     const reject = (error: unknown): void => {
       const once = listener;
@@ -51,7 +54,8 @@ export class PromiseWatch {
     this.#follow(promise, state === "pending" ? onFulfilled : undefined, reject);
 
     if (state === "rejected") {
-      // Any other error is out of reach. If the next tick comes first, its text has to do.
+      // Only our own errors can be read from a promise. For any other, report the printed text,
+      // unless `then` delivers the error itself before the next tick.
       const ours = ourErrorIn(promise);
       if (ours !== undefined) reject(ours);
       else this.#core.post(() => reject(describeRejection(promise)));

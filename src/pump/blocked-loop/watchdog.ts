@@ -16,7 +16,7 @@ export class Watchdog {
 
   countEmptyTick(): void {
     if (--this.#ticksLeft > 0) return;
-    // A loop that spins looks at the clock ever more rarely.
+    // The faster a loop spins, the more ticks pass between two readings of the clock.
     this.#ticksLeft = this.#ticksPerClockRead = Math.min(2 * this.#ticksPerClockRead, MOST_TICKS);
     this.probeIfDue();
   }

@@ -11,7 +11,7 @@ export interface Modes {
   isInStepBody(): boolean;
 }
 
-/** Turns a pump from Node's loop on behalf of `inject`, for as long as none of its modes does. */
+/** Turns a pump from Node's loop for `inject`, while no mode (such as `steps`) is turning it. */
 export class AutoTicker {
   readonly #core: PumpCore;
   readonly #waker: Waker;
@@ -25,7 +25,10 @@ export class AutoTicker {
     this.#modes = modes;
   }
 
-  /** Lasts until the result is called. `onStuck` hears if a step's body keeps the pump from turning. */
+  /**
+   * Keeps the pump turning until the returned function is called. Calls `onStuck` if the body of a
+   * step keeps the pump from ticking.
+   */
   acquire(onStuck: (error: Error) => void): () => void {
     const core = this.#core;
     let ticks = core.ticks;
@@ -43,12 +46,12 @@ export class AutoTicker {
     };
     return () => {
       watch.clear();
-      // One more tick for the last events, and one for what they defer.
+      // Run two more ticks: one for the last events, and one for the work that they post.
       core.post(() => core.post(leave));
     };
   }
 
-  /** Call when a mode has begun or ended. A mode takes over the waker after this. */
+  /** Call when a mode begins or ends. A mode must call this before it starts the shared waker. */
   update(): void {
     const isWanted = this.#users > 0 && !this.#modes.isRunning() && !this.#core.closed;
     if (isWanted === this.#isTurning) return;

@@ -1,25 +1,27 @@
-// Ways to be called from Node's loop. They stand on `Atomics.waitAsync`, because test runners
-// replace `setTimeout` and `setImmediate`, also inside `node:timers`. None keeps the process alive.
+// Replacements for `setTimeout` and `setImmediate`, which test runners fake, even in `node:timers`.
+// They are built on `Atomics.waitAsync`, and do not keep the process alive.
 import { sharedCells } from "../../bridge/lane.js";
 import { now } from "../../shared/time/clock.js";
 
-/** A wait holds on to its owner until it ends, so a long delay is made of several. */
+/** A pending wait keeps its timer from being collected, so a long delay is split up. */
 const LONGEST_WAIT_MS = 60_000;
 
 const neverNotified = sharedCells(1);
 const notifiedAtOnce = sharedCells(1);
 
-/** Resolves once Node's timers, sockets and signals have had a turn. */
+/** Resolves once Node's loop has had an iteration for its timers, sockets and signals. */
 export function nextLoopIteration(): Promise<unknown> {
   const { value } = Atomics.waitAsync(notifiedAtOnce, 0, 0);
   Atomics.notify(notifiedAtOnce, 0);
   return value as Promise<unknown>;
 }
 
-/** Rings once after a delay. Like Node's own timers, it may be a millisecond early. */
+/** Fires once after a delay. Like Node's own timers, it may be a millisecond early. */
 export class LoopTimer {
   readonly #onFire: () => void;
-  /** When the waits under way end, the earliest last. Node cannot cancel one, so they are reused. */
+  /**
+   * When each pending wait ends, the earliest last. Waits cannot be cancelled, so they are reused.
+   */
   readonly #waits: number[] = [];
   #dueAt = Infinity;
 

@@ -1,12 +1,15 @@
-/** How many of the latest sleeps say what is usual: about a second's worth at 60 Hz. */
+/** How many recent sleeps the median is taken from: about a second's worth at 60 Hz. */
 const SAMPLES = 64;
-/** What is left of the worst sleep after each further one. It halves in 700 of them. */
+/** The worst oversleep decays by this factor with each sleep, and so halves in 700 sleeps. */
 const FADE = 0.999;
-/** Up to this share of a step is spun against rare long sleeps; beyond it, only against usual ones. */
+/**
+ * Spinning for this share of a step is cheap enough to guard against rare long sleeps. A longer
+ * spin must be justified by the median.
+ */
 const CHEAP_SHARE = 0.04;
-/** A timer that ticks at fixed times oversleeps by anything up to twice its median. */
+/** The worst oversleep to expect, in medians. A fixed-rate system timer alone causes up to 2. */
 const WORST_BY_MEDIAN = 3;
-/** A loop that only spins learns nothing, so after this long it risks one sleep. */
+/** A loop that only spins gets no new samples, so after this long it tries one sleep. */
 const RETRY_SLEEP_MS = 10_000;
 
 /**
@@ -27,12 +30,12 @@ export class Oversleep {
     this.#spinMs = this.#worstMs = Math.min(this.#cheapMs, 1, maxSpinMs);
   }
 
-  /** How long before its step a sleep that begins at `time` should end. */
+  /** How long before the step a sleep that begins at `time` should end. */
   spinMs(time: number): number {
     return time < this.#retrySleepAt ? this.#spinMs : Math.min(this.#spinMs, this.#cheapMs);
   }
 
-  /** A sleep ran its course, and ended `lateMs` after it should have. */
+  /** Records an uninterrupted sleep, which ended `lateMs` after it should have. */
   record(lateMs: number, time: number): void {
     const samples = this.#samples;
     const wentWell = lateMs < this.#spinMs / 8;

@@ -14,18 +14,21 @@ export interface Step {
   readonly lateMs: number;
 }
 
-/** No hook begins this close to a step: it would end, and its replies leave, after the due time. */
+/** No hook begins this close to a step, because the hook would end after the step is due. */
 const QUIET_MS = 0.3;
 
-/** Waking the thread costs as much as a hundred messages, so a steady stream is taken this often. */
+/**
+ * Under a steady stream of messages, tick only this often. Waking the thread costs as much as
+ * handling a hundred messages.
+ */
 const BUSY_TICK_MS = 4;
 
 const neverNotified = sharedCells(1);
 
 /**
- * Paces steps from one origin on the monotonic clock, so that errors do not add up, and fills the
- * time between them. Every step is preceded by one tick that hears each peer that is not flooding,
- * so that a loop which is always late still serves.
+ * Decides when a game loop steps, ticks and sleeps. Due times count from one origin on the
+ * monotonic clock, so that errors do not add up. Before every step, one tick handles the messages
+ * of each peer that is not flooding, so that a loop which is always late still serves its peers.
  */
 export class Pacer {
   readonly ticksBetweenSteps: boolean;
@@ -62,13 +65,13 @@ export class Pacer {
     return this.#dueAt - this.#core.now();
   }
 
-  /** How long it may sleep from now on, and still be on time. */
+  /** How long the loop may sleep from now on, and still be on time. */
   get sleepMs(): number {
     const time = this.#core.now();
     return this.#dueAt - this.#oversleep.spinMs(time) - time;
   }
 
-  /** How long the next tick should wait for more to gather. */
+  /** How long to delay the next tick, so that more messages gather for it. */
   get tickDelayMs(): number {
     return this.#noTickUntil - this.#core.now();
   }
@@ -77,26 +80,26 @@ export class Pacer {
     this.#noTickUntil = 0;
   }
 
-  /** The first step is due now. */
+  /** Makes the first step due now. */
   start(): void {
     this.#origin = this.#steppedAt = this.#core.now();
   }
 
-  /** Begins the time between two steps. */
+  /** Begins the wait for the next step. With `tickBetweenSteps`, runs the wait's first tick. */
   beginWait(): void {
     this.#core.checkHealth();
     this.#bodyMs = this.#core.now() - this.#steppedAt;
     if (!this.ticksBetweenSteps) return;
-    // What the step sent was no answer to a hook's message.
+    // Commands from the step's body must not count as answers to messages in `#tick`.
     this.#traffic = this.#core.traffic;
     const leftMs = this.earlyMs - this.#quietMs;
-    // Floods get only the time that is left. The others may make the step late, since their inputs
-    // would otherwise grow ever older.
+    // Flooding peers get only the time that is left. Other peers may make the step late, because
+    // their input would otherwise fall further and further behind.
     const flood = { ...BRIEF_FLOOD, totalMs: leftMs > 0 ? leftMs : this.#floodMsWhenLate() };
     this.#tick(Math.min(this.#settings.budgetMs, Math.max(this.#deltaMs, this.#bodyMs)), flood);
   }
 
-  /** Runs hooks, if there are any to run and there is time for them. Tells whether it did. */
+  /** Ticks, if there is work and time for it before the step. Returns whether it ticked. */
   tickWhileWaiting(): boolean {
     if (!this.ticksBetweenSteps || !this.#core.hasWork() || this.tickDelayMs > 0) return false;
     const leftMs = this.earlyMs - this.#quietMs;
@@ -119,13 +122,13 @@ export class Pacer {
     this.#oversleep.record(lateMs, this.#core.now());
   }
 
-  /** Ends the time between two steps. Gives the step, unless the loop is over. */
+  /** Ends the wait. Returns the step, or `undefined` if the loop is over. */
   takeStep(): Step | undefined {
     const firstDueAt = this.#dueAt;
     const lagMs = -this.earlyMs;
     if (lagMs > this.#settings.maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
     if (!this.ticksBetweenSteps && !this.isOver()) {
-      // This is the only tick, and it holds the step up. A loop that is late has less to spare.
+      // This step's only tick delays the step, so a late loop allows floods less time.
       const extraMs = Math.max(this.#deltaMs / 6 - lagMs, BRIEF_FLOOD.extraMs);
       const totalMs = Math.max(this.#deltaMs - this.#bodyMs, this.#floodMsWhenLate());
       this.#core.assertCanTick();
@@ -144,14 +147,18 @@ export class Pacer {
     return this.#origin + this.#slot * this.#deltaMs;
   }
 
-  /** Little enough for a loop with time to spare to catch up, and a third of any other. */
+  /**
+   * The time for flooding peers when the loop is late. A quarter of a step lets a loop with a short
+   * body catch up. A loop with a long body gives them a third of its time.
+   */
   #floodMsWhenLate(): number {
     return Math.max(this.#deltaMs / 4, this.#bodyMs / 2);
   }
 
   /**
-   * Holds the next tick back if this one heard over a message a millisecond. Not if many were
-   * answered, since those peers are waiting, and not past the last moment before the step.
+   * Ticks, and delays the next tick if more than one message arrived per millisecond. There is no
+   * delay if half or more were answered, since those peers are waiting. A delay never skips the
+   * last tick before the step.
    */
   #tick(budgetMs: number, flood: FloodLimits): void {
     const core = this.#core;

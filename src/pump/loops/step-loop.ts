@@ -4,17 +4,17 @@ import { LoopTimer, nextLoopIteration } from "./loop-timer.js";
 import type { Pacer, Step } from "./pacer.js";
 import type { Waker } from "./waker.js";
 
-/** Node's timers count whole milliseconds, and can be one off; the last stretch needs a finer wait. */
+/** The end of each wait blocks, since Node's timers count whole milliseconds and can be 1 off. */
 const LAST_STRETCH_MS = 2;
 
 const { nodeTiming } = performance;
 
 /**
- * The time between two bodies of `pump.steps`. Most of it is spent on Node's loop, from which the
- * pump's events wake it. The last stretch blocks, as `runFixedStep` does.
+ * Waits between the steps of `pump.steps`. Most of the wait is spent in Node's loop, and the pump's
+ * events interrupt it. The last stretch blocks, as `runFixedStep` does.
  */
 export class StepLoop {
-  /** Whether the application has a step, and has yet to ask for the next. */
+  /** Whether the application is running the loop's body. */
   inBody = false;
   readonly #core: PumpCore;
   readonly #pacer: Pacer;
@@ -28,18 +28,18 @@ export class StepLoop {
     this.#waker = waker;
   }
 
-  /** Has it look at once whether there is work, or the loop is over. */
+  /** Ends the current sleep, so that `next` checks for work and for the end of the loop. */
   wake(): void {
     this.#endSleep?.();
     this.#endSleep = undefined;
     this.#timer.clear();
   }
 
-  /** Waits for the next step. Gives `undefined` if the loop is over. */
+  /** Waits for the next step. Returns `undefined` if the loop is over. */
   async next(): Promise<Step | undefined> {
     const pacer = this.#pacer;
     if (pacer.isOver()) return undefined;
-    // First, so that Node has its turn even when every step is late.
+    // Yield first, so that Node's loop runs even when every step is late.
     await nextLoopIteration();
     if (!pacer.isOver()) pacer.beginWait();
     while (!pacer.isOver()) {
@@ -48,7 +48,7 @@ export class StepLoop {
         if (!pacer.tickWhileWaiting()) await this.#sleep(sleepMs);
         else if (pacer.tickDelayMs <= 0) await nextLoopIteration();
       } else if (pacer.earlyMs > LAST_STRETCH_MS + 1 && pacer.sleepMs < 0) {
-        // A coarse timer makes for a long spin, which Node and the hooks may as well have.
+        // A coarse system timer needs a long spin. Let hooks and Node's loop run meanwhile.
         pacer.tickWhileWaiting();
         await nextLoopIteration();
       } else if (pacer.blockUntilTickOrDue()) {

@@ -45,7 +45,7 @@ export class Waker {
     else this.#alarmTimer.set(this.#core.nextAlarmAt - this.#core.now());
   }
 
-  /** Going by way of Node's loop gives its timers and sockets their turn under a steady load. */
+  /** Yields to Node's loop before each callback, so that a steady load cannot starve that loop. */
   #awaitIteration(): void {
     this.#awaitingIteration = true;
     void nextLoopIteration().then(() => {

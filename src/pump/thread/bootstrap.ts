@@ -2,9 +2,9 @@ import { Reader, READER } from "../../bridge/lane.js";
 import { ANSWERED, State, STATE } from "../../bridge/startup.js";
 
 /**
- * The I/O thread's first code. A blocked parent hears no `error` or `exit` event, so this reports
- * every end through shared memory, even a failure to load the entry. It is a string so that no
- * bundler can rewrite it or leave it behind.
+ * The I/O thread's first code. A blocked parent gets no `error` or `exit` event, so this reports
+ * every exit through shared memory, even a failure to load the entry. It is a string so that no
+ * bundler can rewrite it or leave it out.
  */
 export const IO_BOOTSTRAP = `
 const { entry, answers, control, events } = require("node:worker_threads").workerData;
@@ -36,7 +36,7 @@ import(entry).then(
     }
     const message = String(error?.message ?? error);
     if (/^E[MN]FILE$/.test(error?.code)) die("LW_IO_THREAD_DIED", message);
-    // Node 26 gives it no such code when the file is a package.json.
+    // On Node 26 the error has no such code when the file is a package.json.
     if (/too many open files/.test(message)) die("LW_IO_THREAD_DIED", "EMFILE: " + message);
     die("LW_IO_ENTRY", message);
   },

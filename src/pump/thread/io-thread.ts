@@ -34,17 +34,20 @@ export interface IoThreadSettings {
   readonly ioTimeoutMs: number;
 }
 
-/** What a ring has no room for goes by its port. That costs events little, since they go together. */
+/** Can be small: events that do not fit go by the port in batches, which costs little. */
 const EVENT_RING_BYTES = 2 * MiB;
-/** Each command outside a tick would be a post, and slow both threads down when they are behind. */
+/**
+ * Large, because outside a tick each command that does not fit needs its own `postMessage`. That
+ * would slow both threads when they are already behind.
+ */
 const COMMAND_RING_BYTES = 32 * MiB;
 
 /** How long a blocking call sleeps before it checks that the thread is still there. */
 const LONGEST_SLEEP_MS = 250;
 
-/** A quarter of Node 20's default. More serves no more requests, and a crowd would fill it. */
+/** A quarter of Node 20's default. More is no faster, and many connections would fill it. */
 const YOUNG_GENERATION_MB = 12;
-/** Allowed 2 GiB or more, V8 lets a heap grow to four times what lives in it; below, to twice. */
+/** With a limit of 2 GiB or more, V8 lets a heap grow to 4 times its live data; below, to twice. */
 const OLD_GENERATION_MB = 2000;
 
 /** The I/O thread as the application sees it: starts it, waits for it, and notices its death. */
@@ -111,14 +114,14 @@ export class IoThread {
   }
 
   assertAlive(): void {
-    // Every command asks, and a plain read is cheaper than an atomic one. Death is never undone.
+    // This runs for every command, so the read is not atomic. The state never leaves `dead`.
     if (this.#control[STATE] !== State.dead) return;
     throw (this.#death ??= this.#causeOfDeath("it ended without a word"));
   }
 
   /**
-   * A thread that ran out of memory or was terminated cannot report that. Its ports close though,
-   * and posting to a closed one gives the fact away.
+   * Checks whether the thread is gone. A thread that ran out of memory or was terminated cannot
+   * report that, but its ports close, and `postMessage` shows whether a port is closed.
    */
   probe(): void {
     if (this.#canProbe && !this.#pingIsDelivered()) {
@@ -143,7 +146,7 @@ export class IoThread {
     for (const port of [this.commands.port, this.events.port, this.#answers]) port.close();
   }
 
-  /** Blocks until the call that was just sent is answered. `allowMs` is what it may take by right. */
+  /** Blocks until the call just sent is answered. `allowMs` is added to the time-out. */
   protected awaitAnswer(allowMs: number): unknown {
     const control = this.#control;
     let answered = 0;
@@ -162,13 +165,13 @@ export class IoThread {
     return (answer as { value: unknown }).value;
   }
 
-  /** `sleep` tells whether it was woken. Throws if the thread dies, or takes too long. */
+  /** `sleep` returns whether it was woken. Throws if the thread dies, or takes too long. */
   protected blockUntil(
     isDone: () => boolean,
     sleep: (timeoutMs: number) => boolean,
     allowMs = 0,
   ): void {
-    // Short enough that one sleep, which a stopped process may lose whole, is never all the time.
+    // A pause of the process can use up a whole sleep, so one sleep must not be the whole time-out.
     const sleepMs = Math.min(LONGEST_SLEEP_MS, this.#timeoutMs / 4);
     for (let leftMs = this.#timeoutMs + allowMs; !isDone();) {
       if (leftMs <= 0) {
@@ -177,7 +180,7 @@ export class IoThread {
       this.assertAlive();
       const began = now();
       if (!sleep(sleepMs)) this.probe();
-      // If the sleep lasted longer than was asked, the I/O thread has probably stood still too.
+      // Count no more than was asked for: after a longer sleep, both threads were probably paused.
       leftMs -= Math.min(now() - began, sleepMs);
     }
   }
@@ -212,7 +215,7 @@ export class IoThread {
   }
 }
 
-/** Keeps the garbage of a flood small. Node's own flags, such as --max-old-space-size, win. */
+/** Limits the garbage that a flood leaves. Flags such as --max-old-space-size override these. */
 function ioHeapLimits(): ResourceLimits {
   const isRoomy = getHeapStatistics().heap_size_limit > OLD_GENERATION_MB * MiB;
   return {

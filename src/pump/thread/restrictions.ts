@@ -1,5 +1,6 @@
-// A thread that is given flags of its own gets none of the process's, not even --permission. It
-// cannot be given all of them: Node refuses some, and others, such as --input-type, break it.
+// Picks the process's flags that a new thread must inherit. A thread that is given `execArgv`
+// inherits none, not even --permission. Passing all of them does not work: Node refuses some, and
+// others, such as --input-type, break the thread.
 import { isAbsolute, resolve } from "node:path";
 import process from "node:process";
 
@@ -13,7 +14,7 @@ const PATH_GRANT = /^--allow[-_]fs[-_](read|write)(?:=([^]*))?$/;
 /** The flags without a value that restrict a thread, or lift a restriction. */
 const SWITCH =
   /^--(?:no-)?(?:allow-[\w-]+|addons|frozen-intrinsics|global-search-paths|use-env-proxy)$/;
-/** By their flags, the scopes that `process.permission.drop` can take away. */
+/** The scopes that `process.permission.drop` can revoke, by the name in their `--allow-` flag. */
 const SCOPES = {
   "child-process": "child",
   net: "net",
@@ -23,12 +24,13 @@ const SCOPES = {
 };
 
 /**
- * Node 22 and 24 let a thread read its entry file, take that to be "", and so grant it the whole
- * working directory. With this flag they look for none. A thread does not run its value.
+ * Node 22 and 24 grant a thread read access to its entry file. They take that path to be "", and so
+ * grant the whole working directory. With this flag they assume no entry file. A thread does not
+ * run the flag's value.
  */
 const NO_ENTRY_FILE = "--eval=0";
 
-/** On a job's thread: `fork` passes `execArgv` on, and a process would run that value. */
+/** Call on a job's thread. `fork` passes `execArgv` on, and a child process would run `--eval`. */
 export function hideThreadOnlyFlags(): void {
   process.execArgv = process.execArgv.filter((flag) => flag !== NO_ENTRY_FILE);
 }
@@ -37,7 +39,7 @@ function permission(): Permission | undefined {
   return (process as { permission?: Permission }).permission;
 }
 
-/** Whether Node's permission model refuses this. */
+/** Whether Node's permission model forbids `scope`. */
 export function isForbidden(scope: string): boolean {
   return permission()?.has(scope) === false && !isAuditOnly();
 }
@@ -51,7 +53,8 @@ export function restrictionFlags(folders: readonly string[]): string[] {
   });
   const model = permission();
   if (model === undefined) return flags;
-  // Whatever switched it on. Grants that cannot be found are then missing, and not unlimited.
+  // Turn the model on however it was turned on here. If a grant's flag was not found, the thread
+  // then lacks that access, instead of having all access.
   flags.push(modelFlag(), NO_ENTRY_FILE, "--disable-warning=SecurityWarning");
   if (model.drop === undefined) return flags;
   for (const [name, scope] of Object.entries(SCOPES)) {
@@ -62,8 +65,9 @@ export function restrictionFlags(folders: readonly string[]): string[] {
 }
 
 /**
- * Gives each `--allow-fs-` flag an absolute path that this thread may use, or leaves it out. A new
- * thread would read a relative one from today's working directory, and so be granted another place.
+ * Makes the path of each `--allow-fs-` flag absolute, and drops the flag if this thread may not use
+ * that path. A new thread would resolve a relative path against the current working directory,
+ * which may have changed, and so be granted a different folder.
  */
 export function pinGrants(words: readonly string[], folders: readonly string[]): string[] {
   const rest = [...words];

@@ -1,15 +1,15 @@
-// A thread that fails before its first line tells only Node's loop why. For a blocked one, the
-// usual causes are looked for here.
+// When a thread fails before its first line, the reason arrives only through Node's loop. A blocked
+// loop never gets it, so these functions check for the usual causes.
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 import process from "node:process";
 import { codeOf } from "../../util/errors.js";
 import { isForbidden } from "./restrictions.js";
 
-/** What a thread's own event loop takes. */
+/** The file descriptors that a thread's own event loop needs. */
 const DESCRIPTORS_NEEDED = 5;
 
-/** Why a thread cannot be started now, if that is for want of file descriptors. */
+/** Returns an explanation if too few file descriptors are left to start a thread. */
 export function lackOfDescriptors(): string | undefined {
   const open: number[] = [];
   try {

@@ -23,10 +23,10 @@ export const startFolders = [workingDirectory(), process.env.PWD].filter(
 );
 
 /**
- * Calls `start`, which makes a `Worker`, with the flags that keep it under this thread's
- * restrictions. Meanwhile `NODE_OPTIONS` holds no preload but a package resolver; `start` is given
- * the others. A thread would load them again from today's working directory, and one that fails
- * there ends it before it can tell a blocked loop why.
+ * Calls `start`, which creates a `Worker`, with the flags that give the worker this thread's
+ * restrictions. During the call, preloads other than a package resolver are removed from
+ * `NODE_OPTIONS` and passed to `start`. Otherwise the worker would load them again from the current
+ * working directory, and a failure there would end it before it could tell a blocked loop why.
  */
 export function startThread<Result>(
   start: (execArgv: string[], removed: Preload[]) => Result,
@@ -51,7 +51,7 @@ export function startThread<Result>(
   }
   if (kept.join(" ") === given.join(" ")) return start(execArgv, removed);
 
-  // Not the Worker's option `env`: with that, Node refuses flags such as --max-old-space-size.
+  // The Worker's `env` option is no use: with it, Node refuses flags such as --max-old-space-size.
   process.env.NODE_OPTIONS = kept.map(quote).join(" ");
   try {
     return start(execArgv, removed);
@@ -60,7 +60,7 @@ export function startThread<Result>(
   }
 }
 
-/** As Node reads them: blanks separate, double quotes group, and inside those a backslash escapes. */
+/** Splits `NODE_OPTIONS` as Node does: at spaces, except in double quotes, where `\` escapes. */
 function split(options: string): string[] {
   return (options.match(/(?:"(?:\\[^]|[^"\\])*"|[^ "])+/g) ?? []).map((word) =>
     word.replace(/"((?:\\[^]|[^"\\])*)"/g, (_, inner: string) => inner.replace(/\\([^])/g, "$1")),
@@ -71,7 +71,7 @@ function quote(word: string): string {
   return `"${word.replace(/["\\]/g, "\\$&")}"`;
 }
 
-/** Under Yarn's Plug'n'Play no package can be found without these. Their paths are absolute. */
+/** Whether this is Yarn's Plug'n'Play loader, which imports need. Its path is absolute. */
 function isPackageResolver({ specifier }: Preload): boolean {
   return /[\\/]\.pnp\.(?:c?js|loader\.mjs)$/.test(specifier);
 }

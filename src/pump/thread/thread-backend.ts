@@ -10,7 +10,7 @@ import { now, wallClock } from "../../shared/time/clock.js";
 import type { Backend, Port } from "../backend.js";
 import { IoThread, type IoThreadSettings } from "./io-thread.js";
 
-/** The real world: an I/O thread at the other end of two rings, and the system's clock. */
+/** The real `Backend`: an I/O thread at the other end of two lanes, and the system's clock. */
 export class ThreadBackend extends IoThread implements Backend {
   readonly gauges: GaugeTable;
   readonly #inbox: Inbox;
@@ -20,7 +20,7 @@ export class ThreadBackend extends IoThread implements Backend {
   constructor(settings: IoThreadSettings) {
     super(settings);
     this.gauges = new GaugeTable(this.gaugeCells, 1);
-    // Memory of its own for each buffer, since a hook may keep it or transfer it away.
+    // Buffers are not pooled, since a hook may keep one or transfer its memory to another thread.
     this.#inbox = new Inbox(this.events, (length) => Buffer.allocUnsafeSlow(length));
     this.#outbox = new Outbox(this.commands);
     this.#maxBacklogBytes = settings.maxBacklogBytes;
