@@ -2,7 +2,7 @@ import { withCharset } from "../shared/http/mime.js";
 import { checkString } from "../util/checks.js";
 import { LacewingError, show } from "../util/errors.js";
 
-// These run in the caller's hook, so that the I/O thread is never given what it cannot send.
+// These checks throw in the caller's hook, so that the I/O thread never gets an invalid header.
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const MIME_TYPE = /^[\w!#$&+.^-]+\/[\w!#$&+.^-]+\s*(?:;|$)/;
@@ -18,7 +18,7 @@ export function isToken(text: unknown): boolean {
   return typeof text === "string" && TOKEN.test(text);
 }
 
-/** Gives the name in lower case. */
+/** Returns the name in lower case. */
 export function checkHeaderName(name: string): string {
   checkString("A header's name", name);
   if (!TOKEN.test(name)) throw invalidHeader(`${show(name)} cannot be the name of a header.`);

@@ -10,9 +10,9 @@ export interface WebContext<Tag = unknown> extends RequestHost, ReplyHost {
   /** `onAdmit`, and then the guards that were added. */
   readonly guards: readonly RequestHook<Tag>[];
   readonly manualFinish: boolean;
-  /** Throws once the webserver has no counterpart any more. */
+  /** Throws once the webserver has finished closing. */
   assertNotClosed(): void;
-  /** Whether it has reported a handler that returned its content. */
+  /** Whether `LW_VALUE_NOT_SENT` has been reported, which happens only once. */
   toldOfUnsentValue: boolean;
   report(error: unknown, request: Request<Tag>): void;
 }

@@ -24,8 +24,8 @@ import { broadcast } from "./websocket/broadcast.js";
 import type { WebSocket } from "./websocket/web-socket.js";
 
 /**
- * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise settles,
- * unless it is held. `Tag` is the type of its requests' `tag`.
+ * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise
+ * settles, unless it is held. `Tag` is the type of its requests' `tag`.
  */
 export class Webserver<Tag = unknown> extends CertificateOwner {
   /** The pump that runs its hooks. */
@@ -163,7 +163,9 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this.#setHook("onUploadStart", hook);
   }
 
-  /** Sets the hook for a file's bytes. With it, files are not stored unless `setAutosave` says so. */
+  /**
+   * Sets the hook for a file's bytes. With it, files are not stored unless `setAutosave` says so.
+   */
   onUploadChunk(hook: (request: Request<Tag>, upload: Upload, data: Buffer) => unknown): this {
     return this.#setHook("onUploadChunk", hook);
   }
@@ -331,7 +333,10 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return this.#expectTicks();
   }
 
-  /** Nothing tells which request is calling, and it may be one of those that are to end. */
+  /**
+   * Call before closing a session. The calling request may be bound to it and still need to answer.
+   * Which request that is cannot be known, so all get a grace period.
+   */
   #allowGrace(): void {
     const { core, bindings } = this.#dispatcher;
     if (!core.backend.isDead) bindings.send("allowGrace");
@@ -347,7 +352,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     dispatcher.remote.send("admitBeforeBodies");
   }
 
-  /** A webserver with no hooks can serve its folders with no tick. */
+  /** A webserver with no hooks serves its folders without ticks, and so needs no warning. */
   #expectTicks(): this {
     if (Object.keys(this.#dispatcher.hooks).length > 0) this.#hosting.expectTicks();
     return this;

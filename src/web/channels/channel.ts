@@ -13,7 +13,7 @@ import { WebSocket } from "../websocket/web-socket.js";
 import type { Subscription } from "./subscription.js";
 
 const MAX_NAME_LENGTH = 512;
-/** A stranger's body is parsed for its cursor, so it must be small. */
+/** The limit on an untrusted body that is parsed only to find its cursor. */
 const MAX_CURSOR_BODY_BYTES = 16 * KiB;
 
 /** Options of `subscribe`. */
@@ -39,7 +39,7 @@ export class Channel {
     if (name.length > MAX_NAME_LENGTH) {
       throw invalidArgument("A channel's name", `${MAX_NAME_LENGTH} characters at most`, name);
     }
-    // UTF-8 cannot carry half a character, so in Redis it would be another channel's name.
+    // UTF-8 cannot encode a lone surrogate, so in Redis this would be another channel's name.
     if (/\p{Surrogate}/u.test(name))
       throw invalidArgument("A channel's name", "well-formed Unicode", name);
     this.name = name;

@@ -19,12 +19,17 @@ export interface HubHost {
   readonly errors: ErrorRoute;
 }
 
-/** The application's end of a webserver's channels. It keeps nothing for each channel. */
+/**
+ * The application's end of the hub, which keeps all of a webserver's channels on the I/O thread.
+ * This end has no state for each channel.
+ */
 export class HubLink implements ChannelEvents, SubscriptionOwner {
   readonly remote: Remote<ChannelCommands>;
   readonly #web: HubHost;
   readonly #callbacks = new Map<number, PublishCallback>();
-  /** Publishes neither stored nor reported. It is shared, since a closed pump takes no events. */
+  /**
+   * Publishes not yet stored or reported as failed. A gauge, since a closed pump gets no events.
+   */
   readonly #unconfirmed: Gauge;
   readonly #closeHooks = new Map<number, () => unknown>();
   #closedFlags: ClosedFlags | undefined;
@@ -46,7 +51,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     return this.#closed || core.closed || core.backend.isDead;
   }
 
-  /** `send` gives the command, and tells whether it did: the client may have left. */
+  /** `send` sends the command. It returns false if it did not, because the client has left. */
   subscribe(send: (subscriptionId: number) => boolean): Subscription {
     const id = this.#nextSubscriptionId;
     if (this.#closedFlags === undefined || flagIndex(id) === 0) {
@@ -104,7 +109,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     this.#web.core.link.releaseGauge(this.#unconfirmed);
   }
 
-  /** For the end, when no outcome can arrive any more. */
+  /** Reports the publishes that have no outcome. Call it when none can arrive any more. */
   reportUnconfirmed(): void {
     const count = this.#unconfirmed.value;
     if (count === 0) return;

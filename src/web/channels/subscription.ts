@@ -12,7 +12,7 @@ export interface SubscriptionOwner {
 export class Subscription {
   readonly #owner: SubscriptionOwner;
   readonly #id: number;
-  /** Missing once this thread knows that it has ended. */
+  /** `undefined` once this thread knows that the subscription has ended. */
   #flags: ClosedFlags | undefined;
 
   /** @internal */

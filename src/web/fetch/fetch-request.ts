@@ -14,7 +14,9 @@ export interface Destination {
 /** The standard forbids a `Request` to have these methods. */
 const FORBIDDEN_METHOD = /^(?:CONNECT|TRAC[EK])$/i;
 
-/** The standard form of a request. Its signal aborts if the request ends without its whole reply. */
+/**
+ * The standard form of a request. Its signal aborts if the request ends without its whole reply.
+ */
 export function toFetchRequest(
   request: Request,
   route: Partial<Destination> | undefined,
@@ -23,7 +25,7 @@ export function toFetchRequest(
   if (request.content instanceof MultipartBody) throw alreadyParsed();
   if (FORBIDDEN_METHOD.test(method)) throw new HttpError(501, "Not Implemented");
   const url = normalize(urlOf(request, route));
-  // The standard takes "get" for GET.
+  // The standard treats "get" as GET, which may have no body.
   const body = /^(?:GET|HEAD)$/i.test(method) ? null : request.body;
   let controller: AbortController | undefined;
   request.defer(() => {
@@ -70,7 +72,7 @@ function urlOf(request: Request, route: Partial<Destination> | undefined): strin
   }
   if (target === path) return origin + target;
   const [, sentPath = "", query = ""] = /^([^?#]*)([^#]*)/.exec(escapeHighBytes(target)) ?? [];
-  // The filters took "/admin/..%2Fnews" for "/news", so no other router may take it for "/admin/*".
+  // The filters saw "/admin/..%2Fnews" as "/news", so the handler must not route it as "/admin/*".
   const climbs = countClimbs(percentDecode(sentPath) ?? "..") > 0;
   return `${origin}${climbs ? spellPath(path) : sentPath}${query}`;
 }

@@ -9,7 +9,7 @@ import { KiB } from "../../util/bytes.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 import { requestClass } from "./request-class.js";
 
-/** So much of a reply is taken without being read, as a socket's buffer would. */
+/** How much of a reply is buffered before the caller reads it, as a socket would. */
 const READ_AHEAD_BYTES = 256 * KiB;
 const BODILESS_STATUSES = [204, 205, 304];
 
@@ -18,7 +18,7 @@ type ReplyPort = Port<InjectedReply, InjectedDemand>;
 /** What injecting needs of a webserver. */
 export interface InjectionHost {
   send(request: InjectedRequest): ReplyPort;
-  /** Has the pump turned until the result is called. `onStuck` hears if that cannot be done. */
+  /** Keeps the pump turning until the returned function is called. Calls `onStuck` if it cannot. */
   keepTurning(onStuck: (error: Error) => void): () => void;
 }
 

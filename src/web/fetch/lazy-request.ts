@@ -1,7 +1,8 @@
-// On Node 20 a standard `Request` with a signal costs more than all else that a small reply does, and
-// many handlers read only its method, URL and headers. Up to Node 22 a `Request` keeps its state under
-// symbols, so a stand-in that forwards those is accepted wherever a real one is, and makes the real one
-// only then. Later versions use private fields, and are given a real one at once.
+// On Node 20, creating a standard `Request` with a signal costs more than all the rest of a small
+// reply, and many handlers read only its method, URL and headers. Up to Node 22, a `Request` keeps
+// its state under symbols. So an object with getters for those symbols works wherever a real
+// `Request` does, and can create the real one on first use. Later versions use private fields, and
+// get a real `Request` at once.
 import { requestClass } from "./request-class.js";
 
 export interface RequestParts {
@@ -10,16 +11,19 @@ export interface RequestParts {
   readonly url: string;
   readonly body: Uint8Array | null;
   makeHeaders(): Headers;
-  /** Always gives the same one. */
+  /** Always returns the same signal. */
   signal(): AbortSignal;
 }
 
-/** Node follows a signal by a weak reference, so a copy would not abort once its original is collected. */
+/**
+ * Keeps each real `Request` alive as long as its signal. Node links the two by a weak reference, so
+ * a copy of the request would not abort once the original had been collected.
+ */
 const followers = new WeakMap<AbortSignal, Request>();
 let create: ((parts: RequestParts) => Request) | undefined;
 
 export function lazyRequest(parts: RequestParts): Request {
-  // Not sooner, since naming the global `Request` loads all of Node's `fetch`.
+  // Chosen on first use, since reading the global `Request` loads all of Node's `fetch`.
   return (create ??= chooseForm(requestClass()))(parts);
 }
 

@@ -4,16 +4,16 @@ import { KiB } from "../../util/bytes.js";
 import { invalidArgument, LacewingError } from "../../util/errors.js";
 import type { Request } from "../request/request.js";
 
-/** They describe one connection, which is the server's business. */
+/** Hop-by-hop headers describe a connection, so the server sets them itself. */
 const HOP_HEADERS = new Set(["keep-alive", "trailer", "transfer-encoding", "upgrade"]);
-/** A body that keeps coming lets Node's loop, and so the next frame, run after this much. */
+/** After this many bytes of a body, yield to Node's loop, so that the next frame can run. */
 const BYTES_PER_ITERATION = 256 * KiB;
 const LEAST_CHUNK_BYTES = KiB;
 
 let stateKey: symbol | null | undefined;
 let comingIteration: Promise<unknown> | undefined;
 
-/** By its tag, since `instanceof` would load Node's `fetch`, and miss another copy's class. */
+/** Checks the tag, since `instanceof` would load Node's `fetch` and miss other implementations. */
 export function isResponse(value: unknown): value is Response {
   return (value as { [Symbol.toStringTag]?: unknown } | null)?.[Symbol.toStringTag] === "Response";
 }
@@ -23,7 +23,7 @@ export function wasFetched(response: Response): boolean {
   return response.type !== "default" && response.type !== "error";
 }
 
-/** Answers with `response`, and finishes. Gives a promise if the body has yet to be read. */
+/** Answers with `response`, and finishes. Returns a promise if the body has yet to be read. */
 export function sendResponse<Tag>(
   request: Request<Tag>,
   response: Response,
@@ -45,7 +45,7 @@ export function sendResponse<Tag>(
 }
 
 function copyHeaders<Tag>(request: Request<Tag>, response: Response): void {
-  // `fetch` has decompressed its body, and had a connection of its own.
+  // `fetch` has already decompressed the body, and `Connection` was about its own connection.
   const stale = wasFetched(response) ? /^(?:content-encoding|connection)$/ : undefined;
   for (const [name, value] of response.headers) {
     if (name === "set-cookie" || name === "vary") request.addHeader(name, value);
@@ -53,7 +53,7 @@ function copyHeaders<Tag>(request: Request<Tag>, response: Response): void {
   }
 }
 
-/** The text or bytes that it was made of. Node 20 and 22 keep them where they can be found. */
+/** Returns the text or bytes that `response` was created from. Only Node 20 and 22 expose them. */
 function sourceOf(response: Response): string | Uint8Array | undefined {
   if (stateKey === undefined) {
     const keys = Object.getOwnPropertySymbols(new Response());
@@ -65,7 +65,7 @@ function sourceOf(response: Response): string | Uint8Array | undefined {
   return typeof source === "string" || isUint8Array(source) ? source : undefined;
 }
 
-/** A body that is whole at once is an ordinary reply, with a length. Any other is streamed. */
+/** A body that ends within one loop iteration is sent with a length. Any other is streamed. */
 async function pipe<Tag>(
   reader: ReadableStreamDefaultReader<Uint8Array>,
   request: Request<Tag>,

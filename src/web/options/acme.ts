@@ -100,7 +100,7 @@ function readEmail(email: unknown): string | undefined {
 function readRoots(ca: Data | readonly Data[]): string[] {
   const roots = [ca].flat().map((one) => Buffer.from(textOrBytes("The option ca", one)).toString());
   if (roots.length > 0 && roots.every((pem) => pem.includes("CERTIFICATE-----"))) return roots;
-  // What was given is not quoted, since it might be a key.
+  // The value is not quoted, since it might be a private key.
   const message = "The option ca must hold certificates as PEM, and not a file's name.";
   throw new LacewingError("LW_INVALID_ARGUMENT", message);
 }

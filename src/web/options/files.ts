@@ -89,7 +89,7 @@ function readFolder(folder: FilePath): string {
 }
 
 function readHeaders(headers: unknown = {}): string[] {
-  // A Map or a Headers would pass for an object with nothing in it.
+  // A Map or a Headers would be read as an empty object.
   if (Object.prototype.toString.call(headers) !== "[object Object]") {
     throw invalidArgument("headers", "a plain object of names and values", headers);
   }

@@ -78,7 +78,7 @@ const CORS_OPTIONS = {
 } satisfies OptionTable<CorsOptions>;
 
 function readProxies(proxies: readonly string[], what: string): readonly string[] {
-  // Made only so that a wrong range throws here, and not on the I/O thread.
+  // Constructed only so that a wrong range throws here, and not on the I/O thread.
   new TrustedProxies(checkList(what, proxies));
   return proxies;
 }
@@ -95,7 +95,7 @@ function readCors(options: CorsOptions): CorsSettings {
   if (credentials && origins === "*") {
     throw invalidArgument("cors.origins", "a list when credentials are allowed", origins);
   }
-  // Any site can give a frame of its own that origin.
+  // Any site can create a frame whose origin is "null".
   if (credentials && origins.includes("null")) {
     throw invalidArgument(
       "Each of cors.origins",

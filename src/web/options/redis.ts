@@ -8,11 +8,14 @@ import { LacewingError } from "../../util/errors.js";
 
 /** Where sessions and channels are kept when several processes share them. */
 export interface RedisOptions {
-  /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
+  /**
+   * Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or
+   * `"unix:///run/redis.sock"`.
+   */
   url: string;
   /**
-   * The Sentinels to ask for the primary, such as `["redis://10.0.0.1:26379"]`. The host in `url` is
-   * then the name by which they know it, as in `"redis://:password@mymaster"`.
+   * The Sentinels to ask for the primary, such as `["redis://10.0.0.1:26379"]`. The host in `url`
+   * is then the name by which they know it, as in `"redis://:password@mymaster"`.
    */
   sentinels?: readonly string[];
   /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
@@ -87,7 +90,7 @@ function wrong(what: string): Error {
   return new LacewingError("LW_INVALID_ARGUMENT", `The option redis must ${what}.`);
 }
 
-/** Takes a Unix socket's path out of its URL. What is left has the user, password and database. */
+/** Splits a Unix socket's path from its URL. The new URL keeps the user, password and database. */
 function splitSocket(url: string): { url: string; path: string | undefined } {
   if (!/^(?:redis\+)?unix:/.test(url)) return { url, path: undefined };
   const [, user = "", encoded, query = ""] =
@@ -106,7 +109,7 @@ function checkUrl(url: string): void {
   if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url))
     throw wrong('be a URL such as "redis://127.0.0.1:6379" or "unix:///run/redis.sock"');
   const { username, password, pathname, searchParams } = new URL(url);
-  // The library takes what is no number for database 0.
+  // ioredis would treat anything that is not a number as database 0.
   if (![pathname.slice(1), ...searchParams.getAll("db")].every((db) => /^\d*$/.test(db)))
     throw wrong('name its database by a number, as in "redis://127.0.0.1:6379/2"');
   try {

@@ -32,7 +32,9 @@ export interface WebserverOptions
   channels?: ChannelsOptions;
   /** Moves sessions and channels to Redis, for several processes to share. Needs `ioredis`. */
   redis?: string | RedisOptions | undefined;
-  /** The content type of replies that set none, in place of the one that the first write implies. */
+  /**
+   * The content type of replies that set none, in place of the one that the first write implies.
+   */
   defaultMimeType?: string;
 }
 

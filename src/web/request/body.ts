@@ -12,7 +12,7 @@ import type { Upload } from "../uploads/upload.js";
 
 const LEAST_PART_BYTES = 40;
 
-/** What takes the place of the body in a multipart request. It fills as the parts arrive. */
+/** The body of a multipart request. It fills as the parts arrive. */
 export class MultipartBody {
   readonly fields: { name: string; value: Buffer; charset: string | undefined }[] = [];
   readonly uploads: Upload[] = [];
@@ -23,13 +23,13 @@ export class MultipartBody {
   /** The value of the first field `_charset_`. */
   #declared: string | undefined;
 
-  /** The fields so far. Upload hooks may ask again and again, so only the new ones cost anything. */
+  /** The fields so far. Upload hooks may ask repeatedly, so only new fields are processed. */
   form({ fallbackCharset }: FieldSettings): Fields {
     if (this.#form.size === this.fields.length) return this.#form;
     if (this.#declared === undefined) {
       const added = this.fields.slice(this.#form.size);
       this.#declared = added.find(({ name }) => name === "_charset_")?.value.toString();
-      // It also holds for the fields before it, which may have been read without it.
+      // `_charset_` also applies to earlier fields, which may already have been decoded without it.
       if (this.#declared !== undefined) this.#table = undefined;
     }
     this.#table ??= this.#newTable(this.#declared || undefined, fallbackCharset);
@@ -51,17 +51,17 @@ export class MultipartBody {
   }
 }
 
-/** What takes the place of a body that may be large, until the guards have let it in. */
+/** A placeholder for a body that may be large, and is not read until a stage needs it. */
 export class PendingBody {
   maxBytes = Infinity;
-  /** A larger one is to come with an extra copy, which the I/O thread makes. */
+  /** For a body larger than this, the I/O thread also sends an `ExtraCopy`. */
   copyAboveBytes = Infinity;
 }
 
 /** A string is a short ASCII body that the I/O thread has decoded. */
 export type Body = Buffer | string | MultipartBody | PendingBody | undefined;
 
-/** How much of a body is here. Each part of a form counts for no less than its boundary and head. */
+/** The bytes received so far. Each part of a form adds a minimum for its boundary and headers. */
 export function bytesIn(body: Body): number {
   if (body === undefined || body instanceof PendingBody) return 0;
   if (!(body instanceof MultipartBody)) return body.length;

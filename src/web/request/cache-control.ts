@@ -1,4 +1,4 @@
-/** What one part of an application may have forbidden, and no other may allow again in passing. */
+/** Directives that are kept once set, so that other code cannot lift them by accident. */
 const RESTRICTIONS = ["private", "no-store", "no-transform"];
 
 function namesIn(values: readonly string[]): string[] {
@@ -9,7 +9,7 @@ export function isPrivate(values: readonly string[]): boolean {
   return namesIn(values).includes("private");
 }
 
-/** A `Cache-Control` of these directives, with the restrictions of the values that it replaces. */
+/** Returns `directives` plus the restrictions in the `earlier` values of `Cache-Control`. */
 export function withRestrictions(directives: string, earlier: readonly string[]): string {
   if (earlier.length === 0) return directives;
   const kept = namesIn(earlier).filter((name) => RESTRICTIONS.includes(name));

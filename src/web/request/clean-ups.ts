@@ -3,7 +3,10 @@ import type { ErrorRoute } from "../../pump/error-route.js";
 import { callHook } from "../../pump/run-hook.js";
 import { Queue } from "../../util/queue.js";
 
-/** What ended requests have deferred. It runs after the hook that ended them, even if the pump closes. */
+/**
+ * Runs the functions that ended requests passed to `defer`. They run after the hook that ended the
+ * request, even if the pump closes.
+ */
 export class CleanUps implements CloseListener {
   readonly #core: PumpCore;
   readonly #errors: ErrorRoute;
@@ -15,7 +18,7 @@ export class CleanUps implements CloseListener {
     this.#errors = errors;
   }
 
-  /** `soon` says that the caller will `run` them itself. */
+  /** `soon` means that the caller will call `run` itself. */
   add(cleanUps: readonly (() => unknown)[], soon: boolean): void {
     for (const cleanUp of cleanUps.toReversed()) this.#due.push(cleanUp);
     if (soon || this.#posted) return;

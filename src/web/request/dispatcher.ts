@@ -22,7 +22,7 @@ import { CleanUps } from "./clean-ups.js";
 import { OpenRequest, type AfterGuards } from "./open-request.js";
 import type { Request } from "./request.js";
 
-/** Takes each request to its hook, and sees that it ends in one finish or one `onDisconnect`. */
+/** Routes each request to its hook, and ensures that it ends once: finished, or disconnected. */
 export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly core: PumpCore;
   readonly remote: Remote<WebCommands>;
@@ -39,7 +39,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   readonly #hosting: Hosting<Request<Tag>>;
   readonly #cleanUps: CleanUps;
   readonly #errors: ErrorRoute<Request<Tag>>;
-  /** Requests that outlived their hook. Most do not, and never pay for an entry. */
+  /** Requests that are still open after their hook returned. Most are not, and need no entry. */
   readonly #open = new IdTable<OpenRequest<Tag>>();
   readonly #handle: AfterGuards<Tag> = (open) =>
     open.handle(hookFor(this.hooks, open.request.method));
@@ -111,7 +111,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     this.#dispatch(open, facts, () => {
       const hook = multipartHookFor(this.hooks, open.request.method);
       if (hook !== undefined && takesRawBody(hook)) open.keepBodyRaw();
-      // What nobody would take is refused before it is stored.
+      // Refuse a form that no hook handles before its files are stored.
       if (hook === undefined) open.handle(undefined);
       else if (open.request.awaitsUploads) multipart.begin();
       else open.machine.continueWith(() => open.handle(hook));
@@ -151,7 +151,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     const open = this.#take(id);
     if (open === undefined) return;
     open.reply.abandon();
-    // No hook that could want to know has seen a request whose body never came.
+    // If the body never came, only `beforeBody` hooks saw the request, so skip `onDisconnect`.
     if (open.awaitsBody) this.#dispose(open);
     else this.#notifyDisconnect(open);
   }
@@ -174,7 +174,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
   }
 
   report(error: unknown, request: Request<Tag>): void {
-    // An outage of Redis is reported once by itself, and need not be for each request.
+    // A Redis outage has a report of its own, so it need not be printed for each request.
     const isExpected =
       error instanceof HttpError &&
       (error.status < 500 ||
@@ -209,7 +209,7 @@ export class Dispatcher<Tag> implements WebContext<Tag> {
     return open;
   }
 
-  /** `passed` is what follows the guards, unless a mounted file answers. */
+  /** `afterGuards` runs when the guards have passed, unless a mounted file answers the request. */
   #dispatch(
     open: OpenRequest<Tag>,
     facts: RequestFacts | undefined,

@@ -19,22 +19,22 @@ import { looksLikeContent, unsentValue } from "./returned-value.js";
 /** The stage that follows a request's guards. */
 export type AfterGuards<Tag> = (open: OpenRequest<Tag>) => unknown;
 
-/** Gives a request's machine its stages, and does what the machine decides. */
+/** Connects one request's parts: supplies its machine's stages, and acts on what that decides. */
 export class OpenRequest<Tag> implements MachineHost, RequestRunner {
   readonly id: number;
   readonly machine: RequestMachine;
   readonly reply: Reply;
   readonly request: Request<Tag>;
-  /** What is to run when the request has ended. */
+  /** The functions that were passed to `request.defer`. */
   deferred: (() => unknown)[] | undefined;
-  /** Its files, if it is a multipart form. */
+  /** The receiver of the uploads, if the request is a multipart form. */
   multipart: { discard(): void } | undefined;
-  /** Whether a mount's fallback gets it, should its hook leave it unanswered. */
+  /** Whether a mount's fallback file is the reply if the hook does not answer. */
   hasFallback = false;
   readonly #web: WebContext<Tag>;
-  /** What the guards set. A type that the hook then sets is for replies of its own. */
+  /** The content type that the guards set. A fallback gets this, and not a type set by the hook. */
   #guardsContentType: string | undefined;
-  /** The state from which it went to a folder, and what follows if that has no such file. */
+  /** The state before `serving`, and what to run if the folder has no such file. */
   #beforeServing: { state: RequestState; ifMissing: (() => unknown) | undefined } | undefined;
   #halfClose: Alarm | undefined;
   #boundedWaits = 0;
@@ -55,7 +55,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     return this.request.content instanceof PendingBody;
   }
 
-  /** Takes it through the guards, and then to `passed`. */
+  /** Runs the guards, and then `afterGuards`. */
   admit(afterGuards: AfterGuards<Tag>): void {
     const { guards } = this.#web;
     const { machine, request } = this;
@@ -69,7 +69,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     });
   }
 
-  /** The stage that ends admission, or an upload. */
+  /** Runs the handler. This stage follows the guards, or the last upload. */
   handle(hook: RequestHook<Tag> | undefined): unknown {
     const { machine, request } = this;
     this.#guardsContentType = this.reply.contentType;
@@ -82,7 +82,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     return hook(request);
   }
 
-  /** Nothing takes the request. `error` is its reply, unless a mount's fallback is. */
+  /** No hook handles the request. Replies with a mount's fallback, or else with `error`. */
   decline(error: HttpError): void {
     if (!this.hasFallback) {
       this.showError(error);
@@ -96,13 +96,13 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     );
   }
 
-  /** Leaves the reply to a folder. `send` gives the command. */
+  /** Asks the I/O thread to answer with a file. `send` sends the command. */
   serve(send: Parameters<Reply["serve"]>[0], ifMissing?: () => unknown): void {
     const { state } = this.machine;
     if (this.reply.serve(send)) this.#beforeServing = { state, ifMissing };
   }
 
-  /** The file has a true name with guards of its own, which it must pass before it is served. */
+  /** The file's real path has guards of its own, so run the guards again for that path. */
   fileGuarded(truePath: string): void {
     const { ifMissing } = this.#beforeServing ?? {};
     this.machine.enter("admitting");
@@ -110,7 +110,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     this.admit(() => this.serveFile(ifMissing));
   }
 
-  /** Has the I/O thread serve the file that it holds the request for. */
+  /** Tells the I/O thread to serve the guarded file that it has found for this request. */
   serveFile(ifMissing: (() => unknown) | undefined): void {
     this.serve((id, extras) => this.#web.remote.send("serveFile", id, extras), ifMissing);
   }
@@ -148,7 +148,10 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     };
   }
 
-  /** A FIN can mean "I have left" or "that was all, now answer", so a hook at work gets a moment. */
+  /**
+   * The client sent a FIN, which can mean "I have left" or "that was all, now answer". A parked
+   * request ends at once, and any other gets `halfCloseGraceMs` to finish.
+   */
   peerEnded(): void {
     if (this.machine.isParked) {
       this.reply.disconnect();
@@ -167,7 +170,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     if (!reply.isBlank) return undefined;
     const isHandlers = isLast && this.machine.state !== "admitting";
     if (isResponse(result)) {
-      // A guard that ends with `return fetch(...)` has asked another server, and has not answered.
+      // A guard that ends with `return fetch(...)` is calling another server, not replying.
       return isHandlers || !wasFetched(result) ? () => sendResponse(request, result) : undefined;
     }
     const mayHaveBody = reply.status < 300 ? reply.status !== 204 : reply.status >= 400;
@@ -178,7 +181,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     return undefined;
   }
 
-  /** Has its multipart form read as one body, like any other. */
+  /** Makes a multipart form arrive unparsed, like any other body. */
   keepBodyRaw(): void {
     const { content } = this.request;
     if (!(content instanceof MultipartBody) || content.admitted) return;
@@ -228,7 +231,7 @@ export class OpenRequest<Tag> implements MachineHost, RequestRunner {
     if (core.isTicking || onErrorPage === undefined) {
       machine.run(page);
     } else {
-      // At once, so that nothing can send what the failed stage wrote.
+      // Reset now, so that nothing can send what the failed stage wrote.
       reply.reset(error.status);
       machine.suspend()(page);
     }

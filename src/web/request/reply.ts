@@ -19,7 +19,7 @@ export interface ReplyHost {
   readonly core: PumpCore;
   readonly remote: Remote<WebCommands>;
   readonly settings: Settings;
-  /** The request got its reply, or the last of it. */
+  /** The reply is complete. */
   finished(requestId: number): void;
   /** The application cut the request off, or its reader was too slow. */
   cutOff(requestId: number, cause?: LacewingError): void;
@@ -27,31 +27,33 @@ export interface ReplyHost {
 }
 
 /**
- * A reply being put together. Text gathers here; bytes and files go ahead to the I/O thread, which
- * keeps them until the reply is finished, so that they are copied only once.
+ * A reply under construction. Text is buffered here. Bytes and file names are sent ahead, so that
+ * bytes are copied only once, and the I/O thread keeps them until the reply is finished.
  */
 export class Reply {
   readonly requestId: number;
   status = 200;
   statusMessage: string | undefined;
   contentType: string | undefined;
-  /** Apart from the other headers, because an error reply must carry it too. */
+  /** Kept apart from the other headers, because an error reply must carry it too. */
   sessionCookie: string | undefined;
-  /** What Redis had for the request's cookie. */
+  /** The session that the I/O thread fetched from Redis for the request's cookie. */
   fetchedSession: FetchedSession | undefined;
   /** Whether the request asks for a WebSocket. */
   isUpgrade = false;
-  /** What is sent in place of 200. An `onWebSocket` that neither accepts nor sets a status refuses. */
+  /**
+   * Sent in place of 200. It is 403 for `onWebSocket`, so that a hook that does nothing refuses.
+   */
   defaultStatus = 200;
   sentStatus: number | undefined;
-  /** Called beside the hook `onDrain`. */
+  /** Called in addition to the `onDrain` hook. */
   onDrained: (() => void) | undefined;
   readonly #web: ReplyHost;
   readonly #machine: RequestMachine;
   #impliedType: string | undefined;
   #headers: string[] | undefined;
   #text = "";
-  /** What the parts that went ahead would count for in a queue; -1 while there are none. */
+  /** The queued size of the parts that were sent ahead, or -1 if there are none. */
   #bytesAhead = -1;
   /** Where the body goes, from `startStream` on. */
   #writeQueue: WriteQueue | undefined;
@@ -80,7 +82,7 @@ export class Reply {
     return this.#impliedType === undefined && this.isHeadOpen;
   }
 
-  /** Whether it ended in a way that its handler did not choose. */
+  /** Whether the request ended in a way that its handler did not choose. */
   get wasDropped(): boolean {
     return this.#machine.state === "dropped";
   }
@@ -89,28 +91,28 @@ export class Reply {
     return this.#writeQueue?.queued ?? 0;
   }
 
-  /** Passes for a request that was dropped, since the application could not have known. */
+  /** Does not throw for a dropped request, since the application could not have known. */
   assertHeadOpen(): void {
     if (this.#writeQueueOrThrow() === undefined) return;
     const message = "The head was sent by startStream(). Set status and headers before that.";
     throw new LacewingError("LW_HEAD_SENT", message);
   }
 
-  /** Has the request end with a session. The first binding stays. */
+  /** Makes the request end when a session does. Only the first binding counts. */
   bindToSession(binding: SessionBinding): void {
     this.#writeQueueOrThrow();
     this.#binding ??= binding;
     this.updateBinding();
   }
 
-  /** The request itself ends its session, and must still be able to answer. */
+  /** Removes the binding, so that a request which ends its own session can still answer. */
   unbind(): void {
     if (!this.isHeadOpen) return;
     this.#binding?.unbind();
     this.#binding = undefined;
   }
 
-  /** Tells the I/O thread whether a bound request now waits for news, or is at work on its reply. */
+  /** Tells the I/O thread whether a bound request is listening or working. See `SessionBinding`. */
   updateBinding(): void {
     const binding = this.#binding;
     const machine = this.#machine;
@@ -138,7 +140,7 @@ export class Reply {
     this.addHeader("Cache-Control", value);
   }
 
-  /** Gives false if the client is gone, or a streamed reply's reader is behind. */
+  /** Returns false if the client is gone, or a streamed reply's reader is behind. */
   write(data: string | Uint8Array, impliedType: string): boolean {
     if (!this.isHeadOpen) return this.#writeQueueOrThrow()?.write(data) ?? false;
     this.#impliedType ??= impliedType;
@@ -204,7 +206,10 @@ export class Reply {
     this.#web.finished(id);
   }
 
-  /** Makes it a subscriber or a WebSocket, by a command of the caller's. False if the client has left. */
+  /**
+   * Hands the request to the I/O thread as a subscriber or a WebSocket. `send` sends the command.
+   * Returns false if the client has left.
+   */
   handOver(send: (requestId: number, extras: ReplyExtras | undefined) => void): boolean {
     this.assertHeadOpen();
     if (this.isOver) return false;
@@ -216,11 +221,13 @@ export class Reply {
     return true;
   }
 
-  /** Leaves the reply to a folder, by a command of the caller's. False if the client has left. */
+  /**
+   * Asks the I/O thread to answer with a file. `send` sends the command. False if the client left.
+   */
   serve(send: (requestId: number, extras: ReplyExtras | undefined) => void): boolean {
     this.assertHeadOpen();
     if (this.isOver) return false;
-    // If it comes back, it is bound anew.
+    // If the I/O thread hands the request back, `updateBinding` binds it again.
     this.#binding?.unbind();
     const extras = this.#extras();
     const type = this.contentType === undefined ? [] : ["Content-Type", this.contentType];
@@ -230,12 +237,12 @@ export class Reply {
     return true;
   }
 
-  /** Forgets all that was set and written, for an error to take its place. */
+  /** Discards all that was set and written, to make way for an error reply. */
   reset(status: number): void {
     if (this.#bytesAhead >= 0) this.#web.remote.send("discardBody", this.requestId);
     const wasPrivate = isPrivate(this.#cacheControl());
     this.#headers = this.statusMessage = this.contentType = this.#impliedType = undefined;
-    // An error page behind a login may show as much of its user as any other.
+    // An error page behind a login may reveal as much about its user as any other page.
     if (wasPrivate) this.addHeader("Cache-Control", "private, no-store");
     this.#bytesAhead = -1;
     this.#text = "";
@@ -265,13 +272,15 @@ export class Reply {
     this.#web.cutOff(this.requestId, cause);
   }
 
-  /** There is nobody left to reply to. */
+  /** Ends the reply without sending anything, because the client has gone. */
   abandon(): void {
     const { state } = this.#machine;
     if (state !== "done" && state !== "dropped") this.#end("dropped");
   }
 
-  /** After an error page, the failed hook may yet write, and cannot know that it is too late. */
+  /**
+   * An error page ends as `dropped`, because the failed hook may still write and must not throw.
+   */
   #end(state: "done" | "dropped" = this.#machine.state === "errorPage" ? "dropped" : "done"): void {
     this.#machine.enter(state);
     this.#text = "";
@@ -281,6 +290,9 @@ export class Reply {
     this.#writeQueue = undefined;
   }
 
+  /**
+   * Returns the write queue, if the reply is streamed. Throws if the application has finished it.
+   */
   #writeQueueOrThrow(): WriteQueue | undefined {
     const { state } = this.#machine;
     if (state === "done" || state === "serving") throw alreadyFinished();

@@ -1,10 +1,10 @@
 // A request's life on the application's thread: its states, its stages, and the waits between them.
 //
-// A request has a list of stages: its guards, then its handler, and whatever they line up with
-// `continueWith`. One stage runs at a time. Each way to wait takes a token from that stage, and a
-// token ends only its own wait, once. The stage is over when all of its tokens are. Then the next
-// one runs, unless the request has been answered. A stage that fails never gives its tokens back,
-// and so no stage after it can run.
+// A request has a list of stages: its guards, then its handler, and whatever they add with
+// `continueWith`. One stage runs at a time. Each wait (a promise, a `hold`, a `suspend`) takes a
+// token from that stage, and returns it once, when the wait ends. The stage is over when all of its
+// tokens are back. Then the next stage runs, unless the request has been answered. A stage that
+// fails never returns its token, so no later stage can run.
 import type { PumpCore } from "../../pump/core.js";
 import { tryHook, ThrowOrPromise } from "../../pump/run-hook.js";
 import { readsBody } from "../../shared/http/before-body.js";
@@ -50,13 +50,13 @@ function mayFollow(from: RequestState, to: RequestState): boolean {
   }
 }
 
-/** It may give a promise. Unless it is marked by `beforeBody`, it waits for the request's body. */
+/** A stage may return a promise. It waits for the request's body, unless `beforeBody` marked it. */
 export type Stage = () => unknown;
 
 /** Ends one wait in the next tick, after running `rest` as a part of the stage that waited. */
 export type Resume = (rest?: Stage) => void;
 
-/** The request that a machine runs. */
+/** What a `RequestMachine` needs of its request. */
 export interface MachineHost {
   readonly isAnswered: boolean;
   readonly awaitsBody: boolean;
@@ -64,11 +64,11 @@ export interface MachineHost {
   receiveBody(): void;
   /** A stage's code is about to run, or the request has begun to wait. */
   activityChanged(): void;
-  /** A stage has given `result`. Gives code that answers with it, if it is a reply. */
+  /** A stage has returned `result`. If that is a reply, returns code that sends it. */
   answerWith(result: unknown, isLast: boolean): Stage | undefined;
   /** No stage is left to run. */
   finish(): void;
-  /** `isStale` says that the stage had been given up, so that there is only an error to report. */
+  /** `isStale` means that the stage was already abandoned, so the error is only to be reported. */
   fail(thrown: unknown, isStale: boolean): void;
 }
 
@@ -77,15 +77,15 @@ export class RequestMachine {
   readonly #host: MachineHost;
   #state: RequestState = "admitting";
   #stages: StageList | undefined;
-  /** Numbers the running stage. A token of any other stage is void. */
+  /** The running stage's number. Tokens of any other stage are ignored. */
   #stage = 0;
-  /** The running stage's tokens: its code while that runs, its promises, and its suspensions. */
+  /** The running stage's open tokens: one for each running call, pending promise and suspension. */
   #tokens = 0;
   #suspensions = 0;
-  /** Its tokens that have no name, from `hold`. Below zero, a `resume` has come before its hold. */
+  /** Calls of `hold` that await a `resume`. Negative if a `resume` came before its `hold`. */
   #holds = 0;
   #result: unknown;
-  /** How many calls of its code are on the stack. */
+  /** How many calls of stage code are on the stack. */
   #depth = 0;
 
   constructor(core: PumpCore, host: MachineHost) {
@@ -107,17 +107,17 @@ export class RequestMachine {
     return this.#depth > 0;
   }
 
-  /** Whether it waits for a call of the application's, and not merely for a promise. */
+  /** Whether the request waits for the application to resume it, and not merely for a promise. */
   get isHeld(): boolean {
     return this.#holds > 0 || this.#suspensions > 0;
   }
 
-  /** Whether its last stage holds it, as a long poll's does: nothing says that it will ever end. */
+  /** Whether the last stage holds the request, as in a long poll, which may never end. */
   get isParked(): boolean {
     return this.#holds > 0 && this.#stages?.first === undefined;
   }
 
-  /** What the code that ran last gave. A promise's value, unless that was never called back. */
+  /** What the last code returned. For a promise, its value once `then` has delivered that. */
   get result(): unknown {
     return this.#result;
   }
@@ -128,7 +128,7 @@ export class RequestMachine {
     }
     this.#state = state;
     if (state === "admitting" || state === "receiving" || state === "handling") return;
-    // The running stage is given up, with all that was to follow it.
+    // Abandon the running stage and all that were to follow it.
     this.#stage++;
     this.#stages = undefined;
     this.#tokens = 0;
@@ -163,12 +163,14 @@ export class RequestMachine {
     if (this.isOpen) this.#holds++;
   }
 
-  /** Holds it for a reason that only `finish` or `resume` ends, unless it is held already. */
+  /** As `hold`, but adds nothing if the request is already held. */
   keepHeld(): void {
     if (this.isOpen) this.#holds = Math.max(this.#holds, 1);
   }
 
-  /** Ends one `hold`. Where no stage follows, nothing can be let through, so it ends them all. */
+  /**
+   * Ends one `hold`. In the last stage it ends them all, since no later stage could start early.
+   */
   resume(rest: Stage): void {
     if (!this.isOpen) return;
     if (this.#stages?.first === undefined) this.#holds = Math.min(this.#holds, 1);
@@ -204,7 +206,7 @@ export class RequestMachine {
 
   #call(code: (argument: unknown) => unknown, argument: unknown): void {
     const stage = this.#stage;
-    // A resume that came early counts only for the code that was running then.
+    // A `resume` that came before its `hold` counts only for the code that was running then.
     if (this.#holds < 0) this.#holds = 0;
     this.#tokens++;
     this.#depth++;
@@ -230,7 +232,7 @@ export class RequestMachine {
       (error) => this.#host.fail(error, stage !== this.#stage),
       (...value) => {
         if (value.length > 0 && this.#result === promise) this.#result = value[0];
-        // Until then it is the caller that advances.
+        // If this callback runs synchronously, the caller of `#call` advances the machine.
         if (hasReturned) this.#returnToken(stage);
         else if (stage === this.#stage) this.#tokens--;
       },
@@ -254,7 +256,8 @@ export class RequestMachine {
     const host = this.#host;
     while (this.isOpen && this.#tokens === 0) {
       const next = this.#stages?.first;
-      // Upload hooks may hold or write for the handler's sake, and their form goes on arriving.
+      // While a form arrives, a hold or a write by an upload hook must not stop or finish the
+      // request.
       if (this.#state !== "receiving") {
         const isLast = next === undefined && this.#holds <= 0;
         const answer =

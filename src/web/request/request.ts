@@ -47,7 +47,7 @@ export interface RequestHost extends WebSocketHost {
   readonly settings: Settings;
   readonly sessions: SessionStore;
   readonly bindings: Remote<SessionBindingCommands>;
-  /** Runs what a request that has ended defers. */
+  /** Runs a function that was passed to `defer` after its request had ended. */
   cleanUp(cleanUp: () => unknown): void;
 }
 
@@ -110,27 +110,27 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.#reply;
   }
 
-  /** @internal In a hook of `continueWith`: what the one before it gave. */
+  /** @internal In a hook of `continueWith`: what the previous stage returned. */
   get lastResult(): unknown {
     return this.#open.machine.result;
   }
 
-  /** @internal Whether its body has yet to be read, be it a multipart form or not. */
+  /** @internal Whether the body, multipart or not, has yet to be read. */
   get awaitsBody(): boolean {
     return this.#open.awaitsBody || this.awaitsUploads;
   }
 
-  /** @internal Whether a mount's fallback gets it, should its hook leave it unanswered. */
+  /** @internal Whether a mount's fallback file is the reply if the hook does not answer. */
   get hasFallback(): boolean {
     return this.#open.hasFallback;
   }
 
-  /** @internal A route takes it, even if that writes nothing. */
+  /** @internal Rules out the fallback, because a route matched, even if that writes nothing. */
   forgoFallback(): void {
     this.#open.hasFallback = false;
   }
 
-  /** @internal No route takes it. `error` is its reply, unless a mount's fallback is. */
+  /** @internal No route matched. Replies with a mount's fallback, or else with `error`. */
   decline(error: HttpError): void {
     this.#open.decline(error);
   }
@@ -254,12 +254,12 @@ export class Request<Tag = unknown> extends IncomingRequest {
     return this.restrictCache("no-store");
   }
 
-  /** @internal In a guard: has a multipart form read as one body, like any other. */
+  /** @internal In a guard: makes a multipart form arrive unparsed, like any other body. */
   keepBodyRaw(): void {
     this.#open.keepBodyRaw();
   }
 
-  /** @internal Sets `Cache-Control`, and keeps whatever that has forbidden so far. */
+  /** @internal Sets `Cache-Control`, but keeps the restrictions that the header already has. */
   restrictCache(directives: string): this {
     this.#reply.assertHeadOpen();
     this.#reply.restrictCache(directives);
@@ -338,7 +338,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     this.#open.machine.continueWith(checkFunction("What continues", hook));
   }
 
-  /** @internal As `continueWith`, for a stage that many requests share. */
+  /** @internal As `continueWith`, with an argument, so that requests can share one function. */
   insertNext<Argument>(stage: (argument: Argument) => unknown, argument: Argument): void {
     this.#open.machine.continueWith(stage, argument);
   }
@@ -386,7 +386,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     if (this.method !== "GET" && this.method !== "HEAD") {
       throw new HttpError(405, "Method Not Allowed", { headers: { Allow: "GET, HEAD" } });
     }
-    // A file that a guard or an error page answers with is their own choice.
+    // Only a handler's file is checked for guards. A guard or an error page may send any file.
     const isHandler = this.#open.machine.state === "handling";
     const folderPrefix = isHandler
       ? (prefix?.replace(/\/$/, "") ?? prefixBefore(path, this.path))
@@ -426,7 +426,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
     web.core.assertOpen();
     const socket = new WebSocket<SocketTag>(web, this.address, protocol, this.GET("cursor"));
     const { stream } = socket.link;
-    // A client that has left meanwhile makes a socket that closes at once.
+    // If the client has already left, return a socket that closes in the next tick.
     if (this.finished) web.core.post(() => stream.disconnected());
     this.#reply.handOver((requestId, extras) => {
       web.remote.send(

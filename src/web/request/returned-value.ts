@@ -3,7 +3,9 @@ import { peekValue } from "../../pump/blocked-loop/promise-peek.js";
 import { Html } from "../../shared/html/html.js";
 import { LacewingError } from "../../util/errors.js";
 
-/** How `inspect` begins text, an object, an array or bytes that lie in a promise. */
+/**
+ * How `inspect` starts to print a promise's value if that is text, an object, an array or bytes.
+ */
 const PRINTED_CONTENT = /^(?:(['"`])(?!\1)|\[?(?:Object|Array|Html|Buffer|Uint8Array)\b|[[{][\]}])/;
 
 /** Whether a handler seems to have meant `value` as its reply, as in other frameworks. */

@@ -1,15 +1,15 @@
-/** A stage that is still to run. One that takes an argument needs no closure for each request. */
+/** A stage that has yet to run. `argument` saves allocating a closure for each request. */
 export interface ListedStage {
   readonly code: (argument: unknown) => unknown;
   readonly argument: unknown;
   next: ListedStage | undefined;
 }
 
-/** A request's stages to come. The running stage puts its own ahead of the rest, in their order. */
+/** A request's remaining stages. Those that the running stage inserts go first, in call order. */
 export class StageList {
   #first: ListedStage | undefined;
   #last: ListedStage | undefined;
-  /** The last of those that the running stage has put at the front. */
+  /** The last stage that the running stage has inserted. */
   #lastInserted: ListedStage | undefined;
 
   get first(): ListedStage | undefined {
@@ -28,7 +28,7 @@ export class StageList {
     );
   }
 
-  /** The first stage begins to run. */
+  /** Removes the first stage, which is about to run. */
   shift(): void {
     this.#first = this.#first?.next;
     this.#lastInserted = undefined;

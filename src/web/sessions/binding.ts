@@ -5,14 +5,17 @@ import type {
 import type { Remote } from "../../bridge/remote.js";
 
 /**
- * What `endWithSession` makes. The I/O thread is told of it only when the request outlives its
- * hook, so a request that is answered at once pays nothing.
+ * Binds a request to its session, for `endWithSession`. The I/O thread is told only when the
+ * request outlives its hook, so a request that is answered at once costs nothing.
+ *
+ * A request is "listening" if it is a poll, a stream or a WebSocket, and is then cut off as soon as
+ * the session ends. Otherwise it is "working" on its reply, and may get a grace period.
  */
 export class SessionBinding {
   readonly #remote: Remote<SessionBindingCommands>;
   readonly #requestId: number;
   readonly #session: () => BoundSession | undefined;
-  /** What the I/O thread takes the request for. */
+  /** The state that the I/O thread was last told. */
   #told: "working" | "listening" | undefined;
 
   constructor(
@@ -35,7 +38,7 @@ export class SessionBinding {
     this.#remote.send("bind", this.#requestId, this.#session(), state === "listening");
   }
 
-  /** Until the next `tell`. */
+  /** Removes the binding until the next `tell`. */
   unbind(): void {
     if (this.#told !== undefined) this.#remote.send("unbind", this.#requestId);
     this.#told = undefined;

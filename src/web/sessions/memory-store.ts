@@ -8,15 +8,15 @@ import type { PumpCore } from "../../pump/core.js";
 import type { SessionSettings } from "./options.js";
 import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";
 
-/** The most that one sweep ends, so that a crowd that expires together does not take a frame. */
+/** The most sessions that one sweep ends, so that a mass expiry does not take a whole frame. */
 const SWEEP_BATCH = 1000;
-/** The I/O thread is told an expiry this much too late, so that it need not hear of every use. */
+/** Added to the expiry that the I/O thread is told, so that not every use needs a command. */
 const EXPIRY_SLACK_MS = 100;
 
-/** One session through all of its ids. */
+/** What stays the same when `regenerate` gives a session a new id. */
 interface SessionIdentity {
   readonly serial: number;
-  /** None once the session has ended. */
+  /** `undefined` once the session has ended. */
   current: Entry | undefined;
   /** The expiry that the I/O thread knows, if a request was ever bound to it. */
   toldExpiresAt: number | undefined;
@@ -32,8 +32,9 @@ interface Entry extends SessionRecord {
 export class MemoryStore implements SessionStore {
   readonly #core: PumpCore;
   readonly #settings: SessionSettings;
-  // Both are in the order of last use. Sessions whose cookie never came back are evicted first, so
-  // that a flood of them can take no more than a quarter of the store from the others.
+  // A session is proven once its cookie has come back. Both maps are in order of last use. Unproven
+  // sessions are evicted first, so that a flood of them can take at most a quarter of the store
+  // from the others.
   readonly #unproven = new Map<string, Entry>();
   readonly #proven = new Map<string, Entry>();
   readonly #owned = new Map<string, Set<Entry>>();
@@ -185,7 +186,7 @@ export class MemoryStore implements SessionStore {
     const { maxSessions, maxTotalBytes } = this.#settings;
     const fits = (): boolean => this.count <= maxSessions && this.#bytes <= maxTotalBytes;
     while (!fits()) {
-      // New sessions keep a share, or in a full store each login would end the one before it.
+      // Unproven sessions keep a share, or in a full store each login would evict the previous one.
       const lists = [this.#unproven, this.#proven];
       if (this.#unproven.size <= Math.max(2, this.count / 4)) lists.reverse();
       const victim = lists

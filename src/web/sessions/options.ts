@@ -64,7 +64,7 @@ export function readSessionSettings(options: SessionOptions = {}): SessionSettin
   }
   const maxAgeMs = persistent ? lifetimeMs : undefined;
   const cookie = { path, domain, secure, sameSite, partitioned, maxAgeMs };
-  // A cookie that cannot be set should stop the start, not the first login.
+  // Invalid cookie options should throw at startup, not at the first login.
   cookieLine(settings.cookieName, "", cookie, false);
   return { ...settings, cookie };
 }

@@ -5,7 +5,7 @@ import type { PumpCore } from "../../pump/core.js";
 import { HttpError } from "../../util/errors.js";
 import { applyWrite, type SessionRecord, type SessionStore } from "./store.js";
 
-/** Sessions in Redis, by way of the I/O thread. Each request has a copy, and writes go key by key. */
+/** Sessions in Redis, through the I/O thread. Each request has a copy, and writes single keys. */
 export class RedisStore implements SessionStore {
   readonly count = undefined;
   readonly #core: PumpCore;
@@ -19,7 +19,7 @@ export class RedisStore implements SessionStore {
   find(_ids: readonly string[], fetched: FetchedSession | undefined): SessionRecord | undefined {
     if (fetched === undefined) return undefined;
     if (fetched === "unavailable") {
-      // An empty session would pass for a logout.
+      // An empty session would look like a logout.
       throw new HttpError(503, "The server's store is unavailable. Try again shortly.", {
         code: "LW_REDIS_UNAVAILABLE",
       });

@@ -33,7 +33,7 @@ export class Session {
     this.#settings = settings;
     this.#request = request;
     this.#reply = reply;
-    // A stranger can send thousands of shorter ones, which are not worth decoding.
+    // A client can send thousands of cookies that are too short to be an id. Skip decoding those.
     const cookies = parseCookies(request.header("cookie"), ID_LENGTH);
     this.#record = store.find(cookies.getAll(settings.cookieName), reply.fetchedSession);
   }
@@ -104,7 +104,7 @@ export class Session {
   /** Moves the values to a new id, and ends the old one. Call it at every login. */
   regenerate(): this {
     this.#reply.assertHeadOpen();
-    // With nobody left to give the cookie to, a new session could only leak.
+    // The cookie can no longer be sent, so a new session would only leak.
     if (this.#reply.isOver) return this;
     const { cookieName, cookie } = this.#settings;
     this.#record = this.#store.create(this.#reply.requestId, this.#live);

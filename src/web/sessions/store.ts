@@ -6,7 +6,7 @@ export interface SessionRecord {
   readonly id: string;
   /** JSON by key. */
   readonly values: Map<string, string>;
-  /** What `values` weighs. */
+  /** The size of `values`, keys included. */
   bytes: number;
   owner: string | undefined;
   /** False once the store knows that it has ended. Nothing brings it back. */
@@ -14,27 +14,33 @@ export interface SessionRecord {
 }
 
 /**
- * Where sessions are kept. Every call is synchronous, since hooks may run in a blocked loop. A store
- * that is elsewhere has a request's session fetched before its hook runs, and holds back the reply
- * to `requestId` until that request's changes are stored.
+ * Where sessions are kept. Every call is synchronous, since hooks may run in a blocked loop. With a
+ * remote store, the I/O thread fetches a request's session before the hook runs, and delays the
+ * reply to `requestId` until that request's changes are stored.
  */
 export interface SessionStore {
   /** How many sessions it has, if it can tell. */
   readonly count: number | undefined;
   /** The first of these ids that is a live session, which then counts as used. */
   find(ids: readonly string[], fetched: FetchedSession | undefined): SessionRecord | undefined;
-  /** A session with a new id. It takes over the values, owner and bindings of `predecessor`, whose id ends. */
+  /**
+   * Creates a session with a new id. It takes over the values, owner and bindings of `predecessor`,
+   * whose id stops working.
+   */
   create(requestId: number, predecessor: SessionRecord | undefined): SessionRecord;
   /** Sets one key, or deletes it. Writing to a session that has ended does not bring it back. */
   write(requestId: number, record: SessionRecord, key: string, json: string | undefined): void;
   setOwner(requestId: number, record: SessionRecord, owner: string): void;
   close(requestId: number | undefined, id: string): void;
   closeOwned(owner: string): void;
-  /** Names the session for a binding, unless it has ended. From now on the I/O thread will learn of its end. */
+  /**
+   * Returns what a binding needs to name the session, or `undefined` if the session has ended. From
+   * now on, the I/O thread learns when the session ends.
+   */
   watch(record: SessionRecord): BoundSession | undefined;
 }
 
-/** By how much a write would change the record's weight. */
+/** How many bytes a write would add to the record. */
 export function growthOf(
   record: SessionRecord | undefined,
   key: string,

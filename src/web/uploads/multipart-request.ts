@@ -80,7 +80,7 @@ export class MultipartRequest<Tag> implements UploadEvents, UploadOwner {
   chunk(data: Buffer): void {
     if (this.#latest === undefined) return;
     const { state, upload } = this.#latest;
-    // First, since the hook may transfer the data away.
+    // Measure it now, since the hook may transfer the buffer to another thread.
     const weight = chunkWeight(data);
     this.#then(() => {
       state.size += data.length;

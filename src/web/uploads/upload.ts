@@ -5,7 +5,7 @@ import { replaceFileSync } from "../../shared/files/replace-file.js";
 import { checkInteger, checkString } from "../../util/checks.js";
 import { codeOf, explain, LacewingError } from "../../util/errors.js";
 
-/** What the library knows of an upload. `Upload` is its public face. */
+/** An upload's internal state. `Upload` is the public view of it. */
 export interface UploadState {
   readonly head: UploadHead;
   phase: "starting" | "arriving" | "done";
@@ -15,7 +15,7 @@ export interface UploadState {
 }
 
 export interface UploadOwner {
-  /** Whether the temporary files have been given up. */
+  /** Whether the temporary files have been discarded. */
   readonly discarded: boolean;
   copy(tempFile: string, destination: string): void;
   refuse(status: number, message: string): void;
@@ -44,7 +44,9 @@ export class Upload {
     this.#owner = owner;
   }
 
-  /** The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given. */
+  /**
+   * The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given.
+   */
   get size(): number {
     return this.#state.size;
   }
@@ -93,6 +95,7 @@ export class Upload {
   }
 }
 
+/** Moves a finished upload to `destination`. Across file systems, the I/O thread copies it. */
 export function keep({ head }: UploadState, owner: UploadOwner, destination: string): void {
   try {
     replaceFileSync(head.tempFile, destination);

@@ -6,7 +6,7 @@ import { WebSocket } from "./web-socket.js";
 
 export function broadcast(web: WebContext, message: Data, sockets: Iterable<WebSocket>): void {
   const checked = textOrBytes("What is broadcast", message);
-  // Array.from takes a lone socket for an empty list.
+  // Array.from would treat a single socket as an empty list.
   if (!(Symbol.iterator in Object(sockets))) {
     throw invalidArgument("The receivers", "a list of WebSockets", sockets);
   }

@@ -15,9 +15,11 @@ export interface MessageListener extends StreamListener {
   failed(error: LacewingError, byPeer: boolean): void;
 }
 
-/** The application's end of a WebSocket: a stream whose writes are messages, and whose end has a code. */
+/** The application's end of a WebSocket: a stream of messages that ends with a close code. */
 export class MessageStream extends Stream implements WebSocketEvents {
-  /** Here and not behind the listener, since each further object costs every message a cache miss. */
+  /**
+   * Kept here and not in the listener, since each extra object costs every message a cache miss.
+   */
   onMessage: MessageHook | undefined;
   closeCode = 1006;
   closeReason = "";

@@ -77,7 +77,9 @@ export class WebSocketClient extends WebSocketConnection {
     return this;
   }
 
-  /** Sets the hook for a failed `connect`, which `onClose` follows, and for what other hooks throw. */
+  /**
+   * Sets the hook for a failed `connect`, which `onClose` follows, and for what other hooks throw.
+   */
   onError(hook: (error: Error) => unknown): this {
     this.#errors.setHook(hook);
     return this;

@@ -13,7 +13,9 @@ export interface WebSocketHost {
   readonly webSockets: WebSocketSet;
 }
 
-/** A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`. */
+/**
+ * A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`.
+ */
 export class WebSocket<Tag = unknown> extends WebSocketConnection {
   /** Where the peer is. */
   readonly address: Address;
