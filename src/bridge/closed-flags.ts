@@ -1,6 +1,6 @@
-// Whether a subscription has closed is a byte of shared memory, so that answering a crowd of polls
-// sends the application no event. The bytes come in blocks, and none is used twice: the collector
-// frees a block when neither thread has a subscription in it any more.
+// Each subscription has a "closed" flag in a byte of shared memory, so that answering many polls
+// sends no events to the application. The flags come in blocks and are never reused. The garbage
+// collector frees a block once neither thread has a subscription in it.
 
 const BLOCK_FLAGS = 4096;
 
@@ -11,7 +11,7 @@ export function createClosedFlags(): ClosedFlags {
   return new Int8Array(new SharedArrayBuffer(BLOCK_FLAGS));
 }
 
-/** Where a subscription's flag is in its block. Ids go up in twos, as all of the bridge's do. */
+/** The index of a subscription's flag in its block. Like all ids on the bridge, these rise by 2. */
 export function flagIndex(subscriptionId: number): number {
   return (subscriptionId / 2) % BLOCK_FLAGS;
 }

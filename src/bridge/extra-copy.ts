@@ -1,6 +1,6 @@
 /**
  * A second copy of bytes that are sent in the same message. It arrives as an `ArrayBuffer`. The
- * backlog does not count it, so that it cannot have other requests refused.
+ * backlog does not count it, so that it cannot cause other requests to be refused.
  */
 export class ExtraCopy {
   readonly buffer: ArrayBuffer;

@@ -4,12 +4,12 @@ import { Queue } from "../util/queue.js";
 /** What a queued file counts as, whatever its size: it holds one read buffer at a time. */
 export const QUEUED_FILE_BYTES = 64 * 1024;
 
-/** More than either thread's heap has room for connections. Cells never used take no memory. */
+/** More than the connections that either thread's heap can hold. Unused cells take no memory. */
 const CELLS = 2 ** 21;
-/** In a cell that neither thread will touch again. */
+/** Marks a cell that both threads have finished with, and that can be reused. */
 const FREE = 2 ** 32 - 1;
 
-/** A gauge as it crosses the bridge: its place in the table. */
+/** A gauge's index in the table. Messages name a gauge by it. */
 export type GaugeId = number;
 
 /**
@@ -20,7 +20,7 @@ export type GaugeId = number;
 export interface Gauge {
   readonly id: GaugeId;
   readonly value: number;
-  /** Gives the new value. */
+  /** Returns the new value. */
   add(change: number): number;
 }
 
@@ -42,7 +42,7 @@ class Cell implements Gauge {
     return Atomics.add(this.#cells, this.#index, change) + change;
   }
 
-  /** Goes on with a private copy, so that a late callback cannot reach the cell's next owner. */
+  /** Switches to a private copy, so that a late callback cannot change the cell after its reuse. */
   detach(): void {
     this.#cells = Uint32Array.of(this.value);
     this.#index = 0;
@@ -65,7 +65,9 @@ export function createGaugeCells(): Uint32Array {
 export class GaugeTable {
   readonly #cells: Uint32Array;
   readonly #open = new Map<GaugeId, Cell>();
-  /** Those of this thread's making that it has closed, oldest first. */
+  /**
+   * The gauges that this thread created and has closed, oldest first. They are reused once free.
+   */
   readonly #closed = new Queue<GaugeId>();
   #unused: GaugeId;
 
@@ -74,7 +76,7 @@ export class GaugeTable {
     this.#unused = firstId;
   }
 
-  /** Makes one that stands at 0. */
+  /** Creates a gauge with the value 0. */
   create(): Gauge {
     const oldest = this.#closed.first;
     if (oldest !== undefined && Atomics.compareExchange(this.#cells, oldest, FREE, 0) === FREE) {
@@ -88,7 +90,7 @@ export class GaugeTable {
     return this.open((this.#unused += 2) - 2);
   }
 
-  /** Gives this thread's handle on a gauge. */
+  /** Returns this thread's handle on a gauge. */
   open(id: GaugeId): Gauge {
     const gauge = this.#open.get(id) ?? new Cell(this.#cells, id);
     this.#open.set(id, gauge);
@@ -100,14 +102,14 @@ export class GaugeTable {
     Atomics.add(this.#cells, id, change);
   }
 
-  /** This thread is done with it. Its handle keeps the last value. */
+  /** Call when this thread is done with a gauge. Its handle keeps the last value. */
   close(id: GaugeId): void {
     this.#open.get(id)?.detach();
     this.#open.delete(id);
     if (id % 2 === this.#unused % 2) this.#closed.push(id);
   }
 
-  /** Both threads are done with it. */
+  /** Call when both threads are done with a gauge. */
   free(id: GaugeId): void {
     this.close(id);
     Atomics.store(this.#cells, id, FREE);

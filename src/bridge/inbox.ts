@@ -16,7 +16,7 @@ import {
 } from "./lane.js";
 import { ValueReader } from "./values.js";
 
-/** After taking or handling this much, the writer is told with no `report`. */
+/** `report` runs by itself after this much weight has been taken or handled. */
 const REPORT_WEIGHT = 128 * KiB;
 const HEAVY_MESSAGE = 32 * KiB;
 
@@ -27,7 +27,7 @@ export class Inbox {
   readonly #view: DataView;
   readonly #words: Int32Array;
   readonly #values: ValueReader;
-  /** What is left of the last parcel, the next message last. */
+  /** The remaining messages of the last parcel, in reverse order. */
   #unpacked: Message[] = [];
   #offset = 0;
   #taken = 0;
@@ -54,8 +54,8 @@ export class Inbox {
   }
 
   /**
-   * Takes one of those that `waiting` has counted. Gives `undefined` if the port has yet to deliver
-   * it, which Node's never does.
+   * Takes the next message; call it only if `waiting` is above 0. Returns `undefined` if the port
+   * has yet to deliver the message, which never happens with Node's ports.
    */
   take(): Message | undefined {
     const number = (this.#taken + 1) | 0;
@@ -81,18 +81,20 @@ export class Inbox {
     Atomics.notify(this.#cells, HANDLED_WEIGHT);
   }
 
-  /** Says that this thread is about to sleep, unless a message has come. The writer then wakes it. */
+  /** Asks the writer for a wake-up. Returns false if a message is already waiting. */
   maySleep(): boolean {
     Atomics.compareExchange(this.#cells, READER, Reader.awake, Reader.asleep);
     return this.waiting === 0;
   }
 
-  /** After `maySleep`: blocks until a message is sent or the lane has ended. False on a time-out. */
+  /**
+   * After `maySleep`: blocks until a message is sent or the lane has ended. False on a time-out.
+   */
   sleep(timeoutMs: number): boolean {
     return Atomics.wait(this.#cells, READER, Reader.asleep, timeoutMs) !== "timed-out";
   }
 
-  /** The same, without blocking. It may resolve with nothing sent, and keeps no thread alive. */
+  /** As `sleep`, without blocking. It may resolve with nothing sent, and keeps no thread alive. */
   whenWoken(): Promise<unknown> {
     return Promise.resolve(Atomics.waitAsync(this.#cells, READER, Reader.asleep).value);
   }
@@ -121,8 +123,8 @@ export class Inbox {
     }
     const message = this.#unpacked.pop();
     if (message === undefined) return undefined;
-    // V8 weighs a thread's young buffers only when one is allocated, and transferred ones never are.
-    // Left to itself, it would let twice as many pile up, and then collect the whole heap.
+    // V8 checks the size of a thread's young buffers only when it allocates one, not when one is
+    // transferred in. Without this, twice as many would pile up, and cause a full collection.
     if (message.weight >= HEAVY_MESSAGE) new ArrayBuffer(1);
     const { target, name, args, weight } = message;
     return { target, name, args: args.map(asBuffer), weight };

@@ -1,7 +1,7 @@
-// A lane is one direction of the bridge: a ring in shared memory, and a port beside it. Messages are
-// numbered from 1, and each lies in one of the two. A record in the ring starts with its number, so
-// the reader looks there first: any other number means that the next message is on the port. That
-// keeps the two ways in one order, and the writer never has to wait for room.
+// A lane is one direction of the bridge: a ring in shared memory, and a port beside it. Messages
+// are numbered from 1, and each travels by one of the two. A record in the ring starts with its
+// number. The reader looks there first, and any number but the next means that the next message is
+// on the port. So the order is kept, and the writer never has to wait for room in the ring.
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 
 /** What one thread holds of a lane. It can be sent to a worker, with `port` transferred. */
@@ -12,8 +12,8 @@ export interface Lane {
   readonly port: MessagePort;
 }
 
-// The cells. Counts and weights wrap, and are compared by their difference. Those that different
-// threads write are a cache line apart.
+// Indexes into `cells`. Counts and weights wrap, so compare them by their difference. Cells that
+// different threads write are a cache line apart.
 
 /** The number of the last message that the reader may take. */
 export const SENT = 0;
@@ -25,13 +25,13 @@ export const HANDLED_WEIGHT = 33;
 /** Holds a `Reader`. A reader with nothing to do sleeps on this. */
 export const READER = 64;
 
-/** `ended` is for good, and says that the writer's thread is gone. */
+/** `ended` is permanent, and means that the writer's thread is gone. */
 export const Reader = { awake: 0, asleep: 1, ended: 2 } as const;
 
 /** A record begins with three words: its number, its weight, and where the next one begins. */
 export const WEIGHT_WORD = 1;
 export const NEXT_WORD = 2;
-/** Its name takes one byte, and its values follow. */
+/** Byte offsets in a record. The name takes one byte, and the values follow. */
 export const NAME_AT = 12;
 export const VALUES_AT = 13;
 
@@ -48,7 +48,7 @@ export function createLane(ringBytes: number): [Lane, Lane] {
   ];
 }
 
-/** Wakes the reader of a thread that is gone, and keeps it from sleeping again. */
+/** Call when the writer's thread is gone. Wakes the reader, and keeps it from sleeping again. */
 export function endLane({ cells }: Lane): void {
   Atomics.store(cells, READER, Reader.ended);
   Atomics.notify(cells, READER);

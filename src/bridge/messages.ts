@@ -108,13 +108,13 @@ export const MESSAGE_NAMES = [
 
 export type MessageName = (typeof MESSAGE_NAMES)[number];
 
-/** A call of a method on an object of the other thread. It needs no other message to make sense. */
+/** A call of a method on an object of the other thread. Each message is self-contained. */
 export interface Message {
   /** The id of that object. */
   readonly target: number;
   readonly name: MessageName;
   readonly args: readonly unknown[];
-  /** What it counts for in the backlog. */
+  /** The message's size in the backlog. */
   readonly weight: number;
 }
 

@@ -1,5 +1,6 @@
-// Node keeps these for each thread, and a new thread starts without them. They are copied as values,
-// which covers a flag, a variable, a config file and a call alike.
+// Copies Node's TLS and DNS defaults to another thread. Node keeps them for each thread, and a new
+// thread does not inherit them. Copying the values works however they were set: by a flag, a
+// variable, a config file or a call.
 import dns from "node:dns";
 import net from "node:net";
 import tls, { type SecureVersion } from "node:tls";
@@ -47,18 +48,19 @@ export function adoptNetworkDefaults(defaults: NetworkDefaults): void {
     dns.setDefaultResultOrder(defaults.resultOrder);
   }
   net.setDefaultAutoSelectFamily(defaults.autoSelectFamily);
-  // Under --use-openssl-ca the list leaves out OpenSSL's own, which setting it would throw away.
+  // Under --use-openssl-ca the list omits OpenSSL's roots, so setting it needlessly would lose
+  // them.
   if (authorities !== undefined && !isSameList(authorities, store.getCACertificates?.())) {
     store.setDefaultCACertificates?.(authorities);
   }
 }
 
-/** What another thread has been told of this thread's defaults. */
+/** Remembers which of this thread's defaults another thread has been sent. */
 export class SharedNetworkDefaults {
   #settings = "";
   #authorities: readonly string[] | undefined;
 
-  /** What to tell it now, if anything has changed. */
+  /** Returns the defaults to send, or `undefined` if nothing has changed. */
   takeChange(withAuthorities: boolean): NetworkDefaults | undefined {
     const { authorities, ...settings } = readNetworkDefaults(withAuthorities);
     const text = JSON.stringify(settings);

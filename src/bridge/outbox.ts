@@ -16,11 +16,14 @@ import {
 } from "./lane.js";
 import { ValueWriter } from "./values.js";
 
-/** What a message weighs beside its arguments, so that a flood of empty ones is bounded too. */
+/**
+ * A message's weight is its size in the backlog: the bytes of its arguments, plus this. So a flood
+ * of empty messages is bounded too.
+ */
 const MESSAGE_WEIGHT = 96;
 /** Keeps the 32-bit sums of weights from wrapping over one giant write. */
 const MAX_MESSAGE_WEIGHT = 256 * MiB;
-/** So much leaves with no `flush`, so that the other thread can start while this one goes on. */
+/** Flush after this many messages or this weight, so that the reader can start on them. */
 const AUTO_FLUSH_MESSAGES = 256;
 const AUTO_FLUSH_WEIGHT = 256 * KiB;
 
@@ -42,10 +45,10 @@ export class Outbox {
   /** The number of the last message, and the weight of all. */
   #count = 0;
   #weight = 0;
-  /** The same, at the last flush. */
+  /** `#count` and `#weight` at the last flush. */
   #sentCount = 0;
   #sentWeight = 0;
-  /** The reader's figures when last looked at. They can only have got better, so looks are rare. */
+  /** Cached copies of the reader's progress. A stale value is safe, so they are rarely reloaded. */
   #readOffset = 0;
   #handledWeight = 0;
 
@@ -71,7 +74,9 @@ export class Outbox {
     return (this.#weight - this.#handledWeight) >>> 0 >= weight && this.backlog >= weight;
   }
 
-  /** Sleeps until the reader has handled more than when `backlog` was read. False if it has not. */
+  /**
+   * Sleeps until the reader has handled more since `backlog` was last read. False on a time-out.
+   */
   sleepUntilHandled(timeoutMs: number): boolean {
     const outcome = Atomics.wait(this.#cells, HANDLED_WEIGHT, this.#handledWeight, timeoutMs);
     return outcome !== "timed-out";
@@ -104,13 +109,13 @@ export class Outbox {
     if (parcel?.messages.length) this.#lane.port.postMessage(parcel.messages, parcel.transfers);
     cells[SENT_WEIGHT] = this.#sentWeight = this.#weight;
     Atomics.store(cells, SENT, (this.#sentCount = this.#count));
-    // The reader says that it sleeps, and then looks at SENT. So one of the two sees the other.
+    // The reader sets READER and then reads SENT. This does the reverse, so no wake-up is lost.
     if (Atomics.compareExchange(cells, READER, Reader.asleep, Reader.awake) === Reader.asleep) {
       Atomics.notify(cells, READER);
     }
   }
 
-  /** Gives the message's weight, or 0 if it has to go by the port. */
+  /** Returns the message's weight, or 0 if it has to go by the port. */
   #putInRing(target: number, name: MessageName, args: readonly unknown[]): number {
     if (!this.#hasRoom()) {
       this.#readOffset = Atomics.load(this.#cells, READ_OFFSET);
@@ -124,12 +129,12 @@ export class Outbox {
     this.#words[(start >> 2) + WEIGHT_WORD] = weight;
     this.#bytes[start + NAME_AT] = CODES.get(name) ?? MESSAGE_NAMES.length;
     this.#words[(start >> 2) + NEXT_WORD] = this.#offset = this.#offsetAfter(values.offset);
-    // The reader will look there too, and old bytes must not pass for a later message's number.
+    // Stamp the next slot too, or the reader could mistake old bytes there for the next number.
     this.#words[start >> 2] = this.#words[this.#offset >> 2] = this.#count + 1;
     return weight;
   }
 
-  /** Where the next record begins. None is split by the end of the ring. */
+  /** Returns the offset of the next record. A record never wraps around the end of the ring. */
   #offsetAfter(end: number): number {
     const next = (end + 7) & ~7;
     if (next + this.#largestRecord > this.#ringBytes) return 0;
@@ -139,7 +144,7 @@ export class Outbox {
     return unreadBytes > 0 && unreadBytes < this.#usualBytes / 4 ? 0 : next;
   }
 
-  /** For the largest record, the end of the ring that may be skipped, and the next one's number. */
+  /** Whether the ring fits the largest record, a skipped end of the ring, and the next number. */
   #hasRoom(): boolean {
     const ahead = this.#readOffset - this.#offset;
     return (ahead > 0 ? ahead : ahead + this.#ringBytes) > 2 * this.#largestRecord + 8;

@@ -5,19 +5,19 @@ import { ExtraCopy, transferableCopy } from "./extra-copy.js";
 import type { Message } from "./messages.js";
 import { isRecord, ITEM_WEIGHT } from "./values.js";
 
-/** Moving a buffer costs more than cloning this much. */
+/** Up to this size, cloning a buffer is cheaper than transferring it. */
 const LARGEST_CLONED = KiB;
 
 /**
- * Messages that go by a lane's port, in one post. They are copied into plain data as they are
- * added. So one that cannot be sent throws there, and the post cannot fail for the others.
+ * Messages that go by a lane's port, in one `postMessage`. Each is copied into plain data when it
+ * is added. So a message that cannot be sent throws then, and cannot make the whole post fail.
  */
 export class Parcel {
   readonly messages: Message[] = [];
   readonly transfers: ArrayBuffer[] = [];
   #weight = 0;
 
-  /** Gives a copy of `args` to put in a message, and their weight. */
+  /** Returns a copy of `args` to put in a message, and their weight. */
   pack(args: readonly unknown[]): [args: unknown[], weight: number] {
     this.#weight = 0;
     return [args.map((value) => this.#copy(value)), this.#weight];

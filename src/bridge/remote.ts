@@ -21,9 +21,9 @@ export interface Sender {
 }
 
 /**
- * The typed face of an object on the other thread. Counterparts share one id: the application's thread
- * makes the odd ones, the I/O thread the even ones. `Protocol` is an interface from `protocol/`,
- * which the other counterpart implements.
+ * A typed handle for sending messages to an object's counterpart on the other thread. The two share
+ * one id. The application's thread allocates the odd ids, and the I/O thread the even ones.
+ * `Protocol` is an interface from `protocol/`, which the counterpart implements.
  */
 export class Remote<Protocol> {
   readonly id: number;

@@ -10,7 +10,9 @@ export interface Startup {
   readonly version: string;
   readonly commands: Lane;
   readonly events: Lane;
-  /** Carries an `Answer` for each synchronous call, and the thread's last words. */
+  /**
+   * Carries an `Answer` for each synchronous call, and finally the reason why the thread exited.
+   */
   readonly answers: MessagePort;
   /** Indexed by `STATE`, `ANSWERED` and `TURNED_TOGGLES`. */
   readonly control: Int32Array;
@@ -23,7 +25,7 @@ export interface Startup {
 
 export const STATE = 0;
 export const ANSWERED = 1;
-/** Counts how often the application began or ceased to turn the pump. It is odd while it does. */
+/** Counts the starts and stops of turning the pump, and so is odd while the pump is turned. */
 export const TURNED_TOGGLES = 2;
 
 export const State = { starting: 0, running: 1, dead: 2 } as const;

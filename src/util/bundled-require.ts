@@ -1,8 +1,8 @@
 import { createRequire } from "node:module";
 
 /**
- * In a bundle that is an ES module, CommonJS libraries look for a global `require` with which to load
- * Node's own modules. Sets one where that is so, and gives a function that removes it again.
+ * In a bundle that is an ES module, CommonJS libraries need a global `require` to load Node's own
+ * modules. Defines one in that case, and returns a function that removes it again.
  */
 export function provideRequire(): () => void {
   // A bundler that writes CommonJS leaves `import.meta` empty.

@@ -50,7 +50,7 @@ export function checkOptions(what: string, options: unknown, known: readonly str
   }
 }
 
-/** By its shape, since a test environment may have an `AbortSignal` class of its own. */
+/** Checks the shape, since a test environment may have an `AbortSignal` class of its own. */
 export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
   const { aborted, addEventListener } = Object(signal) as Partial<AbortSignal>;
   if (signal === undefined || (typeof aborted === "boolean" && addEventListener)) return signal;

@@ -13,7 +13,7 @@ export class LacewingError extends Error {
     this.code = code;
   }
 
-  /** @internal Lets `inspect` hand this error over from inside a promise. It prints as usual. */
+  /** @internal Lets `ourErrorIn` get this error out of a rejected promise. It prints as usual. */
   [inspect.custom](_depth: number, options: { found?: (error: LacewingError) => void }): this {
     options.found?.(this);
     return this;
@@ -61,7 +61,7 @@ export function closedError(what: string): LacewingError {
   return new LacewingError("LW_CLOSED", `This ${what} is closed. Create a new one.`);
 }
 
-/** A value as it may stand in a message: short, and with no line break to forge a log entry. */
+/** Formats a value for a message: short, and with no line break that could forge a log entry. */
 export function show(value: unknown): string {
   if (typeof value === "string") {
     return JSON.stringify(value.length > 120 ? `${value.slice(0, 120)}…` : value);
@@ -90,7 +90,7 @@ export function isAccessDenied(error: unknown): boolean {
   return ["EACCES", "EPERM", "ERR_ACCESS_DENIED"].includes(codeOf(error) ?? "");
 }
 
-/** The same error code under a message that says what was being done. */
+/** Wraps an error in one with the same code, whose message says what was being done. */
 export function explain(error: unknown, doing: string): LacewingError {
   const message = `${doing}: ${toError(error).message}`;
   return new LacewingError(codeOf(error) ?? "LW_INTERNAL", message, { cause: error });

@@ -1,9 +1,10 @@
 const SLOTS = 2048;
 
 /**
- * A map for things with rising ids, most of which are deleted soon. A `Map` under such churn keeps
+ * A map for items with rising ids, most of which are deleted soon. Under such churn a `Map` keeps
  * replacing its table, and each dead table points to the next, so the young-generation collector
- * must keep all that they ever held. Here only what lives long enough to be displaced goes to one.
+ * must keep all that they ever held. Here an item moves to a `Map` only if it is still present when
+ * a later id needs its slot.
  */
 export class IdTable<Item extends { readonly id: number }> {
   readonly #slots = new Array<Item | undefined>(SLOTS).fill(undefined);

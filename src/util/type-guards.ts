@@ -3,7 +3,9 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>>).then === "function";
 }
 
-/** By its shape, as Node does: an environment such as jsdom replaces the global class. */
+/**
+ * Checks the shape, as Node does, because an environment such as jsdom replaces the global `URL`.
+ */
 export function isUrl(value: unknown): value is URL {
   if (typeof value !== "object" || value === null) return false;
   const { href, searchParams } = value as Partial<URL>;

@@ -3,7 +3,7 @@ import type { ClosedFlags } from "../closed-flags.js";
 import type { Failure } from "../failure.js";
 import type { ReplyExtras } from "./reply.js";
 
-/** Each names its channel, which is made when first needed. `limits` replace the channel's own. */
+/** A channel is created when a command first needs it. `limits` replace the channel's limits. */
 export interface ChannelCommands {
   /** A `ticket` other than 0 asks for a `published` event also on success. */
   publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void;

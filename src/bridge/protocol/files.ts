@@ -7,9 +7,9 @@ export interface FolderSettings {
   readonly precompressed: boolean;
   readonly compressedByName: boolean;
   readonly cacheControl: string;
-  /** Names and values in turn. */
+  /** Alternating names and values. */
   readonly headers: readonly string[];
-  /** The names that lead from the folder to the page for paths that have no file. */
+  /** The path segments, below the folder, of the page to send for paths that have no file. */
   readonly fallback: readonly string[] | undefined;
 }
 

@@ -1,8 +1,8 @@
-/** A request that comes from the application itself, by no port. */
+/** A request from `webserver.inject`, which uses no network. */
 export interface InjectedRequest {
   readonly method: string;
   readonly target: string;
-  /** Names and values in turn. */
+  /** Alternating names and values. */
   readonly headers: string[];
   readonly body: Uint8Array | undefined;
   readonly secure: boolean;
@@ -14,7 +14,9 @@ export interface InjectedHead {
   readonly headers: string[];
 }
 
-/** What its port carries to the application, in this order. If it closes before "end", the reply was cut. */
+/**
+ * The messages of a reply, in this order. If the port closes before "end", the reply was cut off.
+ */
 export type InjectedReply = InjectedHead | Uint8Array | "end";
 
 /** What the application sends back. Each chunk of the body waits for a "more". */

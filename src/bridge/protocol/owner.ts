@@ -1,9 +1,9 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Failure } from "../failure.js";
 
-/** What every owner of sockets is told. */
+/** The events of every owner of sockets, such as a server or a `Udp`. */
 export interface OwnerEvents {
-  /** `byPeer` marks what a peer brought on itself, which is not worth a line on standard error. */
+  /** `byPeer` marks an error that is the peer's fault, which is not printed to standard error. */
   failed(failure: Failure, byPeer: boolean): void;
   /** The owner's last event. */
   closed(): void;

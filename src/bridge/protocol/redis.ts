@@ -24,7 +24,7 @@ export interface StoredSessionSettings {
   readonly lifetimeMs: number;
 }
 
-/** What Redis had for a request's cookie: keys and their JSON in turn. */
+/** The session in Redis for a request's cookie. `values` alternates keys and their JSON. */
 export type FetchedSession =
   | { readonly id: string; readonly values: string[]; readonly owner: string | undefined }
   | "unavailable";

@@ -20,7 +20,7 @@ export interface RootCommands {
   connect(id: number, to: Destination, settings: TcpSettings, gauge: GaugeId): void;
   createUdp(id: number, settings: UdpSettings): void;
   createWebserver(id: number, settings: WebSettings): void;
-  /** Gives the port on which another thread will post. Its values go to the receiver `id`. */
+  /** Returns the port on which another thread will post. Its values go to the receiver `id`. */
   createPostPort(id: number): MessagePort;
   /** The application is done with a gauge, whose cell can now be used again. */
   releaseGauge(gauge: GaugeId): void;
@@ -36,7 +36,7 @@ export interface RootEvents {
   exitPosted(): void;
 }
 
-/** What the receiver of a handle with a hook of its own is told. */
+/** The events of a handle that `createHandle` made with an `onPost` hook of its own. */
 export interface HandleEvents extends Pick<RootEvents, "posted"> {
   /** The handle's last event. */
   closed(): void;

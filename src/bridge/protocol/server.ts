@@ -4,11 +4,14 @@ import type { TLS_OPTIONS } from "../../shared/options/tls.js";
 import type { GaugeId } from "../gauge.js";
 import type { OwnerCommands, OwnerEvents } from "./owner.js";
 
-/** `"default"` is a cluster worker's, and `"unavailable"` that of one whose Node cannot share. */
+/**
+ * A cluster worker that did not set `sharePort` gets `"default"`, or `"unavailable"` if its Node or
+ * system cannot share ports.
+ */
 export type PortSharing = "off" | "asked" | "default" | "unavailable";
 
 export interface ListenOptions {
-  /** The absolute path of a Unix socket. With it, the rest does not count. */
+  /** The absolute path of a Unix socket. If it is set, the other options are ignored. */
   readonly path: string | undefined;
   /** Matters to TCP alone. */
   readonly sharing: PortSharing;
@@ -37,19 +40,19 @@ export interface TlsSettings extends SettingsOf<typeof TLS_OPTIONS> {
 }
 
 export interface HostCommands extends OwnerCommands {
-  /** Gives the port that was bound, or 0 for a Unix socket. */
+  /** Returns the port that was bound, or 0 for a Unix socket. */
   host(options: ListenOptions): Promise<number>;
   unhost(): void;
   /** A second port, for TLS. It refuses handshakes until there is a certificate. */
   hostSecure(options: ListenOptions): Promise<number>;
   unhostSecure(): void;
-  /** Sets the default one, for the handshakes that begin from now on. */
+  /** Sets the default certificate, for the handshakes that begin from now on. */
   setCertificate(credentials: Credentials): void;
-  /** Sets one for the names that it holds, in place of the last with this `key`. */
+  /** Sets a certificate for the names that it holds, replacing any with the same `key`. */
   setNamedCertificate(key: string, credentials: Credentials): void;
   /** Also ends the watch on its files. */
   removeNamedCertificate(key: string): void;
-  /** Orders `filesChanged` for a certificate's files, in place of its earlier ones. */
+  /** Asks for `filesChanged` when one of `paths` changes. Replaces the earlier paths for `key`. */
   watchFiles(key: string | undefined, paths: readonly string[]): void;
 }
 

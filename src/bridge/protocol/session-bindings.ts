@@ -1,8 +1,8 @@
 /** The session that a request is bound to. */
 export interface BoundSession {
-  /** In Redis, its id. In memory, a name that stays through `regenerate`. */
+  /** With Redis, the session's id. In memory, a name that `regenerate` does not change. */
   readonly name: string;
-  /** Redis keeps its own time, so there it is `Infinity`. */
+  /** `Infinity` with Redis, which expires sessions itself. */
   readonly expiresInMs: number;
 }
 
@@ -14,9 +14,12 @@ export interface SessionBindingCommands {
    */
   bind(requestId: number, session: BoundSession | undefined, isListening: boolean): void;
   unbind(requestId: number): void;
-  /** A session is about to be closed, perhaps by a request that is bound to it and has yet to answer. */
+  /**
+   * A session is about to be closed, perhaps by a request that is bound to it. For a short time,
+   * bound requests that are not listening may still answer.
+   */
   allowGrace(): void;
-  /** These two are for sessions in memory. */
+  /** `renew` and `end` are only for sessions in memory. */
   renew(name: string, expiresInMs: number): void;
   end(name: string): void;
 }

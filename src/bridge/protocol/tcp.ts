@@ -19,7 +19,10 @@ export interface Destination extends ConnectSettings {
   readonly secure: boolean;
 }
 
-/** A client's connection is its own owner. One of the two events below comes first. */
+/**
+ * A client has no server, so its connection gets `failed` itself. The first event is `connected` or
+ * `connectFailed`.
+ */
 export interface ClientEvents extends TcpEvents, Pick<OwnerEvents, "failed"> {
   connected(host: string, port: number): void;
   connectFailed(failure: Failure): void;

@@ -20,8 +20,8 @@ export interface UdpCommands extends Pick<HostCommands, "host" | "unhost" | "clo
 
 export interface UdpEvents extends OwnerEvents {
   /**
-   * `sender` counts the unread weight from this host and port. `host` is an IP address in the form
-   * that `Address` has.
+   * `sender` is the gauge of unread weight from this host and port. `host` is an IP address, in the
+   * form that `Address` uses.
    */
   datagram(sender: GaugeId, host: string, port: number, data: Buffer): void;
 }

@@ -33,6 +33,6 @@ export interface UploadEvents {
   started(head: UploadHead): void;
   chunk(data: Buffer): void;
   done(size: number): void;
-  /** The whole body has arrived, and was sound. */
+  /** The whole body has arrived, and was well-formed. */
   complete(): void;
 }

@@ -23,13 +23,15 @@ export interface WebSettings
 
 /** The commands for one request that the application has yet to finish. */
 export interface RequestCommands {
-  /** As `serveFrom`, for the file of a request that was admitted with `isFile`, or after `fileGuarded`. */
+  /**
+   * Serves the file of a request with `isFile`, or after `fileGuarded`. Ends as `serveFrom` does.
+   */
   serveFile(extras: ReplyExtras | undefined): void;
-  /** As `serveFile`, for a request with `hasFallback` that the application has left alone. */
+  /** As `serveFile`, for a request with `hasFallback` that the application did not answer. */
   serveFallback(extras: ReplyExtras | undefined): void;
   /**
-   * Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. A body of
-   * more than `copyAboveBytes` comes with an extra copy.
+   * Reads the body of a `requestHead`. `bodyReceived`, `served` or `disconnected` follows. A body
+   * of more than `copyAboveBytes` comes with an extra copy.
    */
   receiveBody(maxBytes: number, copyAboveBytes: number): void;
   /** Adds to the body of a reply that is not finished. */
@@ -56,8 +58,8 @@ export interface RequestCommands {
 }
 
 /**
- * Requests are too many and too brief to be registered one by one. So a command for one goes to its
- * webserver, with the request's id as the first argument.
+ * Requests are too many and too short-lived to register as receivers. So a request's commands go to
+ * its webserver, with the request's id as the first argument.
  */
 type ByRequestId = {
   [Name in keyof RequestCommands]: (
@@ -70,21 +72,21 @@ export type WebCommands = WebserverCommands & ByRequestId;
 
 export interface WebserverCommands extends HostCommands {
   /**
-   * Makes the counterpart that takes the commands for channels. The first command. The application counts
-   * each publish in `unconfirmed`, and the counterpart takes off those that are stored.
+   * Creates the hub, which takes `ChannelCommands`. This is a webserver's first command. The
+   * application adds each publish to `unconfirmed`, and the hub subtracts those that it stores.
    */
   createHub(hubId: number, unconfirmed: GaugeId): void;
   /** Gives this id to the counterpart that takes `SessionBindingCommands`. */
   createSessionBindings(bindingsId: number): void;
   /** Makes the counterpart that takes the commands for sessions, and moves channels to Redis. */
   useRedis(settings: RedisSettings, sessionsId: number): Promise<void>;
-  /** Serves the folder's certificate, if it has one, and from then on orders and renews. */
+  /** Uses the certificate stored in the folder, if any, and from then on orders and renews it. */
   obtainCertificate(settings: AcmeSettings): Promise<void>;
   /** Files under this prefix are served only once the application has admitted their request. */
   guardFiles(prefix: string): void;
   /**
-   * Answers from a folder, which stands at `prefix` among the paths, if it has a place there.
-   * `served`, `notServed`, `fileGuarded` or `disconnected` follows.
+   * Answers with a file from a folder. `prefix` is the folder's URL path, for finding the file's
+   * guards; without it, none apply. `served`, `notServed`, `fileGuarded` or `disconnected` follows.
    */
   serveFrom(
     requestId: number,
@@ -108,18 +110,18 @@ export interface WebserverCommands extends HostCommands {
   ): void;
   /** A `write` to each of these WebSockets, for which the data crosses the bridge once. */
   broadcast(socketIds: number[], data: string | Buffer): void;
-  /** Gives the port on which the reply will come. */
+  /** Returns the port on which the reply will come. */
   inject(request: InjectedRequest): MessagePort;
 }
 
-/** What the I/O thread has found out about a request. For most there is nothing. */
+/** What the I/O thread has found out about a request. Most requests have none of these. */
 export interface RequestFacts {
   readonly session: FetchedSession | undefined;
   /** Whether it is for a mounted file that is guarded. */
   readonly isFile: boolean;
   /** Another path of that file, whose guards it has to pass too. */
   readonly truePath: string | undefined;
-  /** Whether it is under a mount whose fallback gets it if no hook answers. */
+  /** Whether it is under a mount whose fallback file is the reply if no hook answers. */
   readonly hasFallback: boolean;
 }
 
@@ -128,10 +130,10 @@ export interface WebEvents extends OwnerEvents {
   requestHead(requestId: number, head: string, facts: RequestFacts | undefined): void;
   bodyReceived(requestId: number, body: Buffer | string, copy: ArrayBuffer | undefined): void;
   /**
-   * A `head` is as shared/http/request-head.ts describes it, followed by the client's host, its port,
-   * its verified certificate if it has one (DER in base64), the forwarded prefix if there is one
-   * (which alone begins with a slash) and the scheme, with spaces between. A
-   * `body` that is a string is ASCII, and says as text or JSON just what its bytes do.
+   * `head` has the form that shared/http/request-head.ts describes. These follow it, separated by
+   * spaces: the client's host, its port, its verified certificate if any (DER in base64), the
+   * forwarded prefix if any (the only item that begins with a slash), and the scheme. A `body` that
+   * is a string is ASCII, and means the same as its bytes when read as text or JSON.
    */
   request(
     requestId: number,
@@ -140,7 +142,9 @@ export interface WebEvents extends OwnerEvents {
     body: Buffer | string | undefined,
   ): void;
   webSocketRequest(requestId: number, head: string, facts: RequestFacts | undefined): void;
-  /** A request whose body will come from the counterpart `receiverId`, once that is told to begin. */
+  /**
+   * A request whose body will come from the counterpart `receiverId`, once that is told to begin.
+   */
   multipartRequest(
     requestId: number,
     head: string,
@@ -149,7 +153,9 @@ export interface WebEvents extends OwnerEvents {
   ): void;
   /** The client closed its sending side: it has left, or it is a script waiting for the reply. */
   peerEnded(requestId: number): void;
-  /** The last event of a request that the I/O thread answered. No status means that none was sent. */
+  /**
+   * The last event of a request that the I/O thread answered. `status` is the status sent, if any.
+   */
   served(requestId: number, status: number | undefined): void;
   /** There is no such file, and the request is the application's again. */
   notServed(requestId: number): void;

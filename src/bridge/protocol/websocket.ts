@@ -10,7 +10,7 @@ export interface DialSettings extends MessageSettings, ConnectSettings {
   readonly headers: Record<string, string>;
 }
 
-/** A command of the root. */
+/** Sent to `ROOT`, to open a client's WebSocket. */
 export interface DialCommands {
   dialWebSocket(id: number, settings: DialSettings, gauge: GaugeId): void;
 }

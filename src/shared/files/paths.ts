@@ -14,7 +14,7 @@ export function pathText(path: FilePath): string {
   throw invalidArgument("A path", "a string or a file: URL", path);
 }
 
-/** Pins a path to today's working directory, since the I/O thread opens it later. */
+/** Resolves a path now, since the working directory may change before the I/O thread opens it. */
 export function absolutePath(path: FilePath): string {
   const text = pathText(path);
   if (text.includes("\0")) throw invalidArgument("A path", "free of NUL characters", text);

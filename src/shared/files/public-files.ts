@@ -1,5 +1,5 @@
-// Which files of a folder may be served. The I/O thread looks them up in the background and `pages`
-// at once, but both go by these rules.
+// The rules for which files of a folder may be served. Both the I/O thread (asynchronously) and a
+// site's `pages` (synchronously) use them.
 import { existsSync, fstatSync, lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { isAbsolute, relative, sep } from "node:path";
 import { codeOf } from "../../util/errors.js";

@@ -29,7 +29,9 @@ function isInUse(path: string, error: unknown): boolean {
   return lstatSync(path, { throwIfNoEntry: false })?.isFile() === true;
 }
 
-/** Windows will not rename onto an open file, but lets one that Node has open be moved and removed. */
+/**
+ * Windows refuses to rename onto an open file, but lets a file open in Node be moved or deleted.
+ */
 function replaceOpenFile(source: string, destination: string): void {
   // With a dot, so that a mounted folder does not serve it while its readers finish.
   const aside = join(dirname(destination), `.lacewing-${randomUUID()}`);

@@ -3,7 +3,7 @@ import { checkString } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { Literal, Position } from "./scanner/position.js";
 
-/** A string is a value's text. */
+/** A part of an `Html`. A string is an interpolated value, not yet escaped. */
 type Piece = Literal | Html | string;
 
 const LONG_MARKUP = 4096;
@@ -34,12 +34,12 @@ export class Html {
     this.#end = end;
   }
 
-  /** @internal What it was made of, to write it anew where it does not begin between tags. */
+  /** @internal Its parts, to escape them again if it is inserted anywhere but between tags. */
   get pieces(): readonly Piece[] {
     return this.#pieces;
   }
 
-  /** @internal Where it ends, if it does begin between tags and that is known. */
+  /** @internal The position after it when it begins between tags, if that is known. */
   get end(): Position | undefined {
     return this.#end;
   }
@@ -110,7 +110,7 @@ export class HtmlBuilder {
 
   #writeLiteral(literal: Literal): void {
     if (literal.markup === "") return;
-    // Else the next attribute would be taken for this one's value.
+    // Without "", the next attribute would be parsed as this attribute's value.
     if (this.#lacksValue && /^\s/.test(literal.markup)) {
       this.#markup += '""';
       this.#position = this.#position.after('""');
@@ -126,7 +126,7 @@ const literalsByTemplate = new WeakMap<TemplateStringsArray, readonly Literal[]>
 function literalsOf(strings: TemplateStringsArray): readonly Literal[] {
   const known = literalsByTemplate.get(strings);
   if (known !== undefined) return known;
-  // Called as html(text), it would bless the very text it is meant to escape.
+  // Called as html(text), it would trust the very text that it is meant to escape.
   if (!Array.isArray((strings as Partial<TemplateStringsArray> | undefined)?.raw)) {
     throw invalidArgument("html", "used as a template tag, as in html`<p>${text}</p>`", strings);
   }

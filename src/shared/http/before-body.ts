@@ -1,6 +1,6 @@
 import { checkFunction } from "../../util/checks.js";
 
-/** A function that may say of itself that it has no need of a request's body. */
+/** A hook that may be marked as not reading the request's body. */
 export type MayReadBody<Hook> = Hook & { readonly readsBody?: boolean };
 
 /**

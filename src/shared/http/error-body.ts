@@ -14,18 +14,22 @@ const OFFERS = ["text/plain", "text/html", PROBLEM_JSON, "application/json"].map
 export interface ErrorBody {
   readonly contentType: string;
   readonly text: string;
-  /** Whether another `Accept` could have had another body. */
+  /** Whether the body depends on `Accept`, so that the reply needs `Vary`. */
   readonly varies: boolean;
 }
 
-/** A stream that ends at once. A blank line would be an event, and could clear the client's cursor. */
+/**
+ * An event stream that ends at once. It has no blank line, which could clear the client's cursor.
+ */
 export const RETRY_STREAM: ErrorBody = {
   contentType: "text/event-stream",
   text: "retry: 1000\n",
   varies: false,
 };
 
-/** An `EventSource` gives up for good at any status but 200, so in an outage it gets `RETRY_STREAM`. */
+/**
+ * An `EventSource` stops retrying at any status but 200, so in an outage it gets `RETRY_STREAM`.
+ */
 export function needsRetryStream(
   { code }: HttpError,
   request: { readonly method: string; header(name: string): string | undefined },
@@ -41,7 +45,7 @@ export function plainErrorBody({ message }: HttpError): ErrorBody {
   return { contentType: PLAIN_TEXT, text: `${message}\n`, varies: false };
 }
 
-/** The message as text, or with `problemDetails` as RFC 9457 has it for a client that prefers JSON. */
+/** The message as text. With `problemDetails`, a client that prefers JSON gets RFC 9457's form. */
 export function errorBody(
   error: HttpError,
   problemDetails: boolean,
@@ -50,7 +54,7 @@ export function errorBody(
   if (!problemDetails) return plainErrorBody(error);
   if (!prefersJson(request.header("accept"))) return { ...plainErrorBody(error), varies: true };
   const { status, message: detail } = error;
-  // The code of a server's own failure can tell its cause, as EMFILE does.
+  // The code of a server-side failure, such as EMFILE, would reveal its cause to the client.
   const code = status >= 500 || error.code === "LW_HTTP_ERROR" ? undefined : error.code;
   const problem = { type: "about:blank", title: STATUS_CODES[status], status, detail, code };
   return { contentType: PROBLEM_JSON, text: JSON.stringify(problem), varies: true };

@@ -3,10 +3,10 @@
 import { escapeHighBytes, isUnder } from "./request-path.js";
 
 export const MAX_PREFIX_LENGTH = 1024;
-/** No segment is empty or has a backslash, so an address that begins so cannot name another host. */
+/** No segment is empty or has a backslash, so a URL with this prefix cannot name another host. */
 const SEGMENTS = /^(?:\/(?:[\w.~!$&'()*+;=:@-]|%[\da-f]{2})+)*$/i;
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
-/** Stands for this site while an address is resolved. Nothing connects to it. */
+/** A dummy base for resolving URLs. Nothing connects to it. */
 const HERE = "http://site.invalid";
 
 /** The prefix that one value of `X-Forwarded-Prefix` names; `undefined` if it is no plain path. */
@@ -17,7 +17,7 @@ export function readPrefix(value: string): string | undefined {
   return isPlain ? prefix : undefined;
 }
 
-/** An address as the client must be given it. Only one that begins at the site's root changes. */
+/** Adds the prefix to a URL that begins at the site's root. Other URLs are returned unchanged. */
 export function addPrefix(prefix: string, address: string): string {
   if (prefix === "" || !/^\/(?![/\\])/.test(address)) return address;
   // Resolved first, so that no ".." climbs out of the prefix.
@@ -25,7 +25,9 @@ export function addPrefix(prefix: string, address: string): string {
   return prefix + pathname + search + hash;
 }
 
-/** Whether a browser stays under the prefix when it follows `address`, which begins with a slash. */
+/**
+ * Whether a browser stays under the prefix when it follows `address`, which begins with a slash.
+ */
 export function staysUnder(prefix: string, address: string): boolean {
   return isUnder(prefix, new URL(HERE + address).pathname);
 }

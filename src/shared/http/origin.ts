@@ -28,13 +28,13 @@ export function readOrigins(what: string, origins: unknown): string[] {
   });
 }
 
-/** Whether a browser says that one of this site's pages sent the request; `undefined` if none says. */
+/** Whether the request came from this site's own page, or `undefined` if no header tells. */
 export function isFromOwnPage(
   request: Message,
   origin = request.header("origin"),
 ): boolean | undefined {
   const site = request.header("sec-fetch-site");
-  // "none" is a bookmark or a typed address. With an Origin it is an extension, which that names.
+  // "none" means a bookmark or a typed URL. With an Origin, it means a browser extension.
   if (site === "none" && request.header("origin") === undefined) return true;
   if (site !== undefined && site !== "none") return site === "same-origin";
   return origin === undefined ? undefined : isOwnOrigin(origin, request);
@@ -42,10 +42,10 @@ export function isFromOwnPage(
 
 /** Whether a page of another origin, and not of an `allowed` one, may have sent the request. */
 export function isForeign(request: Message, allowed: readonly string[] | "*"): boolean {
-  // What says nothing is no browser, so it carries nobody else's credentials.
+  // A client that sends neither header is not a browser, so it has nobody else's credentials.
   if (allowed === "*" || isFromOwnPage(request) !== false) return false;
   const origin = normalize(request.header("origin") ?? "");
-  // This library for microcontrollers always claims that origin. No page can send its name.
+  // The Arduino client always sends this origin. A web page cannot forge its User-Agent.
   if (origin === "file://" && request.header("user-agent") === "arduino-WebSocket-Client") {
     return false;
   }

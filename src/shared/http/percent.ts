@@ -1,5 +1,5 @@
-// Percent-escapes, read without exceptions: a request can hold thousands of bad ones, and a throw
-// costs as much as a hundred fields. Text is Latin-1 here, so each character is a byte as it was sent.
+// Decodes percent-escapes without throwing. A request can hold thousands of bad ones, and a throw
+// costs as much as parsing a hundred fields. Input is Latin-1, so each character is one byte.
 import { isUtf8 } from "node:buffer";
 
 const STRAY_PERCENT = /%(?![\da-f]{2})/i;
@@ -14,7 +14,7 @@ const CHARACTER = [
 ].join("|");
 const DECODABLE = new RegExp(`^[^%]*(?:(?:${CHARACTER})[^%]*)*$`, "i");
 
-/** Whether `decodeURIComponent` would take it. For a short text, far cheaper than making a buffer. */
+/** Whether `decodeURIComponent` would accept `text`. For short text, far cheaper than a buffer. */
 export function canDecodeUri(text: string): boolean {
   return DECODABLE.test(text);
 }
@@ -41,7 +41,7 @@ export function unescapeBytes(text: string, plus: "+" | " "): Buffer {
   return length === bytes.length ? bytes : bytes.subarray(0, length);
 }
 
-/** The text that UTF-8 bytes spell, escaped or not; `undefined` for others, or for a stray `%`. */
+/** Decodes UTF-8 bytes, escaped or not. Returns `undefined` for invalid UTF-8 or a stray `%`. */
 export function percentDecode(text: string): string | undefined {
   if (!/[%\x80-\xff]/.test(text)) return text;
   if (STRAY_PERCENT.test(text)) return undefined;

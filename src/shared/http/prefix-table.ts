@@ -1,4 +1,4 @@
-/** Folding shortens a name to no less than an eighth, so a far longer one is not worth folding. */
+/** `foldName` shrinks a name by at most this factor, so a longer name cannot match. */
 const MOST_SHRINKAGE = 8;
 
 class Branch<Item> {
@@ -8,8 +8,8 @@ class Branch<Item> {
 }
 
 /**
- * Says which guards cover a path, for both threads. A prefix covers itself and all below it, in
- * every spelling that some file system takes for the same name.
+ * Finds the guards that cover a path, on either thread. A prefix covers itself and all below it, in
+ * every spelling that some file system treats as the same name.
  */
 export class PrefixTable<Item> {
   readonly #root = new Branch<Item>();
@@ -27,7 +27,7 @@ export class PrefixTable<Item> {
     branch.items.push(item);
   }
 
-  /** Those of the shortest prefix first, and then in the order that they were added. */
+  /** Returns the items that cover `path`: shortest prefix first, and then in the order added. */
   covering(path: string): readonly Item[] {
     let branch: Branch<Item> | undefined = this.#root;
     let found: readonly Item[] = branch.items;
@@ -53,7 +53,7 @@ export class PrefixTable<Item> {
     return branch !== undefined && branch.children.size > 0;
   }
 
-  /** Those that cover `path`, and none of the paths that were `passed`. */
+  /** Returns the items that cover `path` but none of the paths in `passed`. */
   beyond(path: string, passed: readonly string[]): readonly Item[] {
     const covering = this.covering(path);
     if (covering.length === 0 || passed.length === 0) return covering;
@@ -62,7 +62,9 @@ export class PrefixTable<Item> {
   }
 }
 
-/** One form for all cases and compositions of a name. Going down first takes ẞ by way of ß to ss. */
+/**
+ * Folds case and Unicode composition. Lower-casing comes first, so that ẞ becomes ß and then ss.
+ */
 export function foldName(name: string): string {
   if (/^[ -@[-~]*$/.test(name)) return name;
   return name.normalize("NFKC").toLowerCase().toUpperCase().toLowerCase().normalize("NFKC");

@@ -2,8 +2,8 @@
 //
 //   GET /path HTTP/1.1 CRLF  Name: value CRLF  Name: value CRLF
 //
-// Its engine has checked it, so these functions only look things up. Text after the last CRLF is
-// no part of it.
+// The HTTP parser has checked it, so these functions only look things up. Text after the last CRLF
+// is not part of the head.
 
 const LF = 0x0a;
 const COLON = 0x3a;

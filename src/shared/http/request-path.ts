@@ -7,7 +7,7 @@ const SEPARATOR = /[/\\]/;
 /** Without one of these a path is clean already, and thousands of segments need not be split. */
 const ODD_SEGMENT = /\\|\/\/|\/\.\.?(?:\/|$)|^\/[a-z]:/i;
 
-/** Node hands over a request's bytes as Latin-1; this turns those above ASCII into escapes. */
+/** A request's head is Latin-1 text. This percent-encodes its bytes above ASCII. */
 export function escapeHighBytes(text: string): string {
   return text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
 }
@@ -63,7 +63,7 @@ export function segmentsOf(path: string): string[] {
   return path.split("/").filter((name) => name !== "");
 }
 
-/** Where the next segment begins, at `from` or later. Routing walks a path, and so makes no list. */
+/** Where the next segment begins, at `from` or later. Lets routing walk a path without an array. */
 export function segmentStart(path: string, from: number): number {
   let start = from;
   while (start < path.length && path[start] === "/") start++;
@@ -75,7 +75,7 @@ export function segmentEnd(path: string, start: number): number {
   return slash < 0 ? path.length : slash;
 }
 
-/** The segments of a prefix or a route that the application gave. It must be able to match a cleaned path. */
+/** Splits the application's prefix or route. Throws if it could never match a cleaned path. */
 export function readSegments(what: string, path: unknown): string[] {
   if (
     typeof path !== "string" ||

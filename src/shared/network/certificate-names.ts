@@ -6,7 +6,7 @@ export function commonNameOf(certificate: X509Certificate): string | undefined {
   return /^CN=(.*)$/m.exec(subject ?? "")?.[1]?.replace(/\\(.)/g, "$1");
 }
 
-/** What a message calls a certificate. */
+/** A certificate's name for use in error messages. */
 export function nameOf(certificate: X509Certificate): string {
   return JSON.stringify(commonNameOf(certificate) ?? certificate.subjectAltName ?? "");
 }

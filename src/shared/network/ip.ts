@@ -1,7 +1,7 @@
 import { BlockList, isIP, isIPv4 } from "node:net";
 import { invalidArgument } from "../../util/errors.js";
 
-/** The host of a peer on a Unix socket. No IP address, so it never passes for a local client. */
+/** The host of a peer on a Unix socket. It is not an IP address, so it never counts as local. */
 export const UNIX_PEER = "unix";
 
 /** A dual-stack socket shows an IPv4 peer as `::ffff:1.2.3.4`. */
@@ -30,7 +30,7 @@ export class IpRanges {
   }
 }
 
-/** The option `trustedProxies`: addresses and ranges, and `"unix"` for whoever comes by a Unix socket. */
+/** The option `trustedProxies`: addresses, ranges, and `"unix"` for peers on a Unix socket. */
 export class TrustedProxies {
   readonly #ranges: IpRanges;
   readonly #trustsUnix: boolean;

@@ -1,10 +1,10 @@
 import type { Rates } from "../options/rates.js";
 
 const BURST_SECONDS = 2;
-/** So that no one answer can use up a burst. */
+/** Caps a surcharge, so that a single answer cannot use up a burst. */
 const MAX_SURCHARGE_SECONDS = 0.25;
 
-/** One rate. All is counted in seconds' worth of that rate, so an unlimited one costs nothing. */
+/** A leaky bucket for one rate. Amounts are in seconds at that rate, and so are 0 if unlimited. */
 class Bucket {
   load = 0;
   credit = 0;
@@ -22,8 +22,8 @@ class Bucket {
 }
 
 /**
- * What a peer may still send. What it sent at a fair pace while we did not read comes all at
- * once, so that time earns a credit, which drains again while we read.
+ * Limits a peer's messages and bytes per second. Data that the peer sent at a fair rate while we
+ * were not reading arrives all at once. So that time earns a credit, which drains while we read.
  */
 export class RateBudget {
   readonly #clock: { readonly now: number };
@@ -48,7 +48,7 @@ export class RateBudget {
     return this.#messages.load === 0 && this.#bytes.load === 0;
   }
 
-  /** Counts a message, or names the limit that it would go over. */
+  /** Counts a message. If it would exceed a limit, returns that limit's name instead. */
   charge(bytes: number): string | undefined {
     const { maxMessagesPerSecond, maxBytesPerSecond } = this.#rates;
     this.#catchUp();
@@ -67,7 +67,7 @@ export class RateBudget {
     this.#messages.add(Math.min(cost, MAX_SURCHARGE_SECONDS));
   }
 
-  /** We have been reading for this long. */
+  /** Reduces the credit, after `readMs` of reading. */
   drainCredit(readMs: number): void {
     for (const bucket of this.#buckets) bucket.credit = Math.max(0, bucket.credit - readMs / 1000);
     this.#catchUp();

@@ -1,9 +1,9 @@
 import { invalidArgument, LacewingError, show } from "../../util/errors.js";
 
-/** The size of `sun_path`, less its closing NUL. Some versions of Node cut a longer path in silence. */
+/** The size of `sun_path`, less its NUL. Some versions of Node silently truncate a longer path. */
 const MAX_BYTES = process.platform === "linux" ? 107 : 103;
 
-/** Gives back the absolute path of a Unix socket, if the system can take it. */
+/** Returns `path`, the absolute path of a Unix socket. Throws if the system cannot use it. */
 export function checkSocketPath(what: string, path: string): string {
   if (process.platform === "win32") {
     const message = `${what} names a Unix socket, which Node lacks on Windows. Use a port of 127.0.0.1.`;

@@ -24,7 +24,9 @@ export interface ChannelsOptions extends ChannelOptions {
   unusedTimeoutMs?: number;
   /** The largest message, as JSON; a larger one throws. Default: 1 MiB. */
   maxMessageBytes?: number;
-  /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
+  /**
+   * The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000.
+   */
   maxChannels?: number;
   /**
    * The memory for all histories. Beyond it, channels without subscribers are freed, and then old

@@ -11,7 +11,9 @@ import {
 } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 
-/** Checks the value given for one option, and returns the value to use. `what` names it in errors. */
+/**
+ * Checks the value given for an option, and returns the value to use. `what` names it in errors.
+ */
 export type OptionReader<Given, Setting> = (given: Given, what: string) => Setting;
 
 /** With `satisfies`, the compiler refuses a table that lacks an option or has one too many. */

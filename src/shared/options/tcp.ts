@@ -8,8 +8,8 @@ export interface ClientOptions extends QueueOptions {
   /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
   idleTimeoutMs?: number;
   /**
-   * A connection whose peer sends nothing for this long is dropped, whatever is sent to it. Default:
-   * `Infinity`.
+   * A connection whose peer sends nothing for this long is dropped, whatever is sent to it.
+   * Default: `Infinity`.
    */
   receiveTimeoutMs?: number;
   /**
@@ -35,7 +35,8 @@ export interface ServerLimits extends ClientOptions {
   maxConnections?: number;
   /**
    * How many messages each client may send in a second. A burst may be twice as many, and a client
-   * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
+   * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default:
+   * `Infinity`.
    */
   maxMessagesPerSecond?: number;
   /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */

@@ -9,8 +9,8 @@ export interface UdpOptions {
   /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
   maxQueuedBytes?: number;
   /**
-   * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
-   * together may have twice as much waiting. Default: 4 MiB.
+   * While this much of one sender's waits for a tick, its further datagrams are dropped. All
+   * senders together may have twice as much waiting. Default: 4 MiB.
    */
   maxUnreadBytes?: number;
   /**

@@ -33,7 +33,10 @@ export type MessageSettings = SettingsOf<typeof WEB_SOCKET_LIMITS>;
 
 /** A webserver's WebSockets. The queue options default to the webserver's own. */
 export interface WebSocketOptions extends WebSocketLimits {
-  /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
+  /**
+   * Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for
+   * all.
+   */
   origins?: readonly string[] | "*";
 }
 

@@ -4,7 +4,7 @@ import { runInNewContext } from "node:vm";
 
 const uptime = process.uptime.bind(process);
 
-/** The same reading as `hrtime`, from a source that nobody fakes, but that allocates. */
+/** A fallback for `hrtime`. Test runners do not fake `uptime`, but this version allocates. */
 function fromUptime(): [number, number] {
   const seconds = uptime();
   return [Math.floor(seconds), (seconds % 1) * 1e9];
@@ -19,7 +19,7 @@ const hrtime: () => [number, number] = isRunning(process.hrtime) ? process.hrtim
 
 /**
  * Milliseconds on a monotonic clock. `performance.now()` allocates its result, which an empty tick
- * must not; the compiler takes this array apart.
+ * must not do. V8 optimizes away the array that `hrtime` returns.
  */
 export function now(): number {
   const time = hrtime();

@@ -1,11 +1,11 @@
 // Time-outs that leave out pauses. While a process is stopped, by a signal, a debugger or its
 // container, the monotonic clock runs on. The only trace is a timer that fires late.
 
-/** A deadline looks at the clock this many times, and at least once in `LONGEST_SLICE_MS`. */
+/** A time-out is counted in this many slices, each no longer than `LONGEST_SLICE_MS`. */
 const SLICES = 8;
 const LONGEST_SLICE_MS = 500;
 
-/** Tells how much of the time between a timer's calls counts against those who were waited for. */
+/** Decides how much of the time between a timer's calls counts towards a time-out. */
 export class PauseFilter {
   #wasLate = false;
 
@@ -29,7 +29,7 @@ export interface DeadlineTimer {
   stop(): void;
 }
 
-/** Calls `onExpiry` once its thread has been running for a given time. A stopped one costs nothing. */
+/** Calls `onExpiry` once its thread has run for a given time. A stopped deadline costs nothing. */
 export class Deadline {
   readonly #clock: { readonly now: number };
   readonly #timer: DeadlineTimer;

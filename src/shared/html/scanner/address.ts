@@ -1,7 +1,7 @@
 import { Opaque, TRUST_IT, unsafeValue, type Language } from "./language.js";
 import { Script } from "./script.js";
 
-/** What an element does with the address: shows it, loads it as `<link>` does, opens it, or runs it. */
+/** What an element does with a URL: shows it, loads it as `<link>` does, opens it, or runs it. */
 export type Use = "media" | "link" | "page" | "code";
 
 const ACTIVE_SCHEMES = ["javascript:", "vbscript:", "data:"];
@@ -12,14 +12,14 @@ const ACTIVE_TYPE = /html|xml$|xsl|script|css$|unknown|flash|^(?:multipart|messa
 const IDLE_LINK = /^javascript:(?:void ?\(0\)|void 0)?;?$/;
 const MAX_START_LENGTH = 100;
 
-/** Follows a URL until its scheme is known, in however many pieces that comes. */
+/** Scans a URL, which may come in several pieces, until its scheme is known. */
 export class Address implements Language {
   readonly use: Use;
   /** Whether a semicolon begins another address, as in an SVG animation. */
   readonly isList: boolean;
   /** The URL so far as a browser reads it, while it can still turn out to be code. */
   start: string | undefined = "";
-  /** Whether a value has had a part in `start`. */
+  /** Whether an interpolated value is part of `start`. */
   isTainted = false;
   inner: Language | undefined;
 

@@ -1,5 +1,6 @@
-// The states of HTML's tokenizer (https://html.spec.whatwg.org/multipage/parsing.html#tokenization),
-// less those that make no difference to how a value must be written.
+// The states of HTML's tokenizer
+// (https://html.spec.whatwg.org/multipage/parsing.html#tokenization), less those that make no
+// difference to how a value must be written.
 import { Address } from "./address.js";
 import { decodeReferences, escapeText, toReference } from "./entities.js";
 import { Opaque, TRUST_IT, unsafeValue, type Language } from "./language.js";
@@ -29,21 +30,21 @@ const RAW_TEXT = /^(?:script|style|textarea|title|xmp|iframe|noembed|noframes)$/
 const ACTIVE_ELEMENT =
   /^(?:object|embed|frame|frameset|base|link|meta|svg|math|set|animate|noscript|plaintext)$/;
 const URL_ATTRIBUTE = /^(?:\w+:)?(?:href|src|action|formaction|data|poster|background|codebase)$/;
-/** Any `on…` may be an event some day, but for ordinary words and names with a hyphen. */
+/** Any `on…` may become an event handler, except ordinary words and names with a hyphen. */
 const HANDLER_ATTRIBUTE = /^on(?!(?:e|ce|ly|line)?$)[a-z]+$/;
 const MEDIA_ELEMENT = /^(?:img|image|input|source|audio|video|track)$/;
 const UNFINISHED_REFERENCE = /&#?\w*$/;
 
-/** Follows HTML, and hands the scripts, styles and addresses in it to their own languages. */
+/** Scans HTML, and passes embedded scripts, styles and URLs to their own scanners. */
 export class Document implements Language {
   state: State = "text";
   /** The tag that is being read, with its slash if it is an end tag, or the raw text's element. */
   tag = "";
   attribute = "";
   quote = "";
-  /** Whether a value has had a part in the name that is being read. */
+  /** Whether an interpolated value is part of the name that is being read. */
   isTainted = false;
-  /** The start of a mark that is not complete yet: a character reference, `-->` or an end tag. */
+  /** An incomplete character reference, `-->` or end tag. */
   pending = "";
   scriptType: string | undefined;
   isReadingType = false;
@@ -61,8 +62,8 @@ export class Document implements Language {
   }
 
   /**
-   * For the common values that need only `escapeText` here, a short text that has the same effect on
-   * what follows. That effect can then be worked out once for all the rows of a table.
+   * For common values that need only `escapeText` here, returns a short sample that leads to the
+   * same state. That state can then be computed once for all the rows of a table.
    */
   sampleFor(text: string): string | undefined {
     const { inner } = this;
@@ -255,7 +256,7 @@ export class Document implements Language {
       return;
     }
     if (endsName && pending === "<script" && this.isScriptEscaped) {
-      // No end tag matches this name, so the rest of the page is given up too.
+      // No end tag matches this name, so the rest of the page stays opaque too.
       this.tag = "script, after <!-- and <script";
       this.inner = new Opaque("after a script that holds both <!-- and <script>");
     }
@@ -267,20 +268,20 @@ export class Document implements Language {
     this.pending = isUnfinished ? joined : "";
   }
 
-  /** What changes where the raw text ends. */
+  /** The character sequences that end the raw text, or change where it ends. */
   #marks(): string[] {
     if (this.tag !== "script") return [`</${this.tag}`];
     return ["</script", this.isScriptEscaped ? "<script" : "<!--"];
   }
 
-  /** Reads raw text up to a `<`, and gives where that is, or -1. */
+  /** Reads raw text up to a `<`, and returns where that is, or -1. */
   #readRawText(source: string, from: number): number {
     const end = source.indexOf("<", from);
     this.inner?.read(source.slice(from, end < 0 ? undefined : end));
     return end;
   }
 
-  /** Reads an attribute's value, and gives where it ends, or -1. */
+  /** Reads an attribute's value, and returns where it ends, or -1. */
   #readValue(source: string, from: number): number {
     const rest = source.slice(from);
     const length = this.quote === "" ? rest.search(/[ \t\n\f\r>]/) : rest.indexOf(this.quote);

@@ -49,7 +49,7 @@ export function toReference(character: string): string {
   return `&#${character.charCodeAt(0)};`;
 }
 
-/** An attribute's value as the language in it sees it. Beyond ASCII, references are left as they are. */
+/** Decodes an attribute's value for its embedded language. References beyond ASCII are kept. */
 export function decodeReferences(source: string): string {
   return source.replace(REFERENCE, (all, digits?: string, name?: string, bareName?: string) => {
     if (digits === undefined) return CHARACTERS.get(name ?? bareName ?? "") ?? all;

@@ -1,15 +1,15 @@
 import { LacewingError } from "../../../util/errors.js";
 
 /**
- * Follows one of a page's languages, so as to know how a value must be written where it has got to.
- * Its state is plain public fields, which lets a `Position` copy it and compare it.
+ * Scans one of a page's languages, to know how a value must be escaped at the current point. Its
+ * state is in plain public fields, so that a `Position` can copy and compare it.
  */
 export interface Language {
   /** The language that is embedded here, such as an attribute's URL. */
   inner?: Language | undefined;
-  /** Moves on over `source`, which is the template's own or what `escape` gave. */
+  /** Advances over `source`, which is the template's own markup or a result of `escape`. */
   read(source: string): void;
-  /** Source that means `text` here, and nothing more. Throws if there is none. */
+  /** Returns source that means exactly `text` at this point. Throws if there is none. */
   escape(text: string): string;
 }
 
@@ -26,7 +26,7 @@ export function isNumeral(text: string): boolean {
   return /^-?(?:(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?|0x[\da-fA-F]+|\d+n|Infinity|NaN)$/.test(text);
 }
 
-/** A place that cannot be followed, or where nothing but a number is harmless. */
+/** A context that cannot be scanned, or in which only a number is harmless. */
 export class Opaque implements Language {
   readonly where: string;
 

@@ -2,10 +2,10 @@ import { Document } from "./document.js";
 import { escapeText } from "./entities.js";
 import type { Language } from "./language.js";
 
-/** Values can lead to ever new positions, so a literal remembers only so many. */
+/** Values can produce endless new positions, so a literal caches only this many. */
 const MAX_REMEMBERED = 32;
 
-/** How far a page has got, as a value that never changes. */
+/** An immutable snapshot of the scanner's state at one point in a page. */
 export class Position {
   /** Between tags, where every template begins. */
   static readonly START = new Position(new Document());
@@ -36,7 +36,7 @@ export class Position {
   afterText(text: string): [markup: string, position: Position] {
     if (this.#document.isPlain) return [escapeText(text), this];
     if (text === "") return (this.#afterEmptyText ??= this.write(text));
-    // A position has one stand-in at most.
+    // A position has at most one sample, so the position after it can be cached.
     const sample = this.#document.sampleFor(text);
     if (sample === undefined) return this.write(text);
     return [escapeText(text), (this.#afterSample ??= this.write(sample)[1])];

@@ -10,10 +10,10 @@ type State =
   | "regExpClass"
   | "lineComment"
   | "blockComment"
-  /** After a `/` that only a full parser could tell to divide or to begin a regular expression. */
+  /** After a `/` that may be a division or a regular expression. Only a full parser could tell. */
   | "lost";
 
-/** What stands around the script, and so what else a value must not hold. */
+/** Where the script is embedded, which decides what else must be escaped. */
 type Host = "element" | "attribute" | "url";
 
 const WORD = /[\w$\u00aa-\u1fff\u2070-\ufefe]/;
@@ -26,7 +26,7 @@ const BEFORE_DATA = /^(?:[=(,[:?+|&<>]|return|case|\$\{)$/;
 /** Stands for any token that ends an operand. */
 const OPERAND = "operand";
 
-/** Follows JavaScript, or JSON, far enough to know its strings, comments and regular expressions. */
+/** Scans JavaScript or JSON just enough to recognize strings, comments and regular expressions. */
 export class Script implements Language {
   readonly host: Host;
   readonly isJson: boolean;
@@ -35,7 +35,7 @@ export class Script implements Language {
   /** The last token of code, and the word that is being read. */
   token = "";
   word = "";
-  /** The last characters, for the marks that have more than one. */
+  /** The last few characters, for recognizing sequences such as `<!--` and `${`. */
   recent = "";
   afterBackslash = false;
   /** The open brackets. `$` is a template's `${`, and `?` the parenthesis of a condition. */
@@ -172,7 +172,7 @@ export class Script implements Language {
 
   #consumeInCode(character: string): void {
     if (WORD.test(character) && !/\s/.test(character)) {
-      // No keyword is longer, and a state that stays small is met again.
+      // No keyword is longer, and fewer distinct states make for more cache hits.
       if (this.word.length < 12) this.word += character;
       return;
     }

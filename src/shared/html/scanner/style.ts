@@ -5,7 +5,7 @@ const ACTIVE_FUNCTION = /(?:url|src|image|image-set|expression|element|paint|att
 const PLAIN_STRING = /"[\p{L}\p{N} .,_-]*"|'[\p{L}\p{N} .,_-]*'/gu;
 const PLAIN_VALUE = /^[\w\s#%.,+*/!():;\u0080-\uffff-]*$/;
 
-/** Follows CSS far enough to know its strings, comments, addresses and declarations. */
+/** Scans CSS just enough to recognize its strings, comments, URLs and declarations. */
 export class Style implements Language {
   state: "code" | "string" | "url" | "comment" = "code";
   quote = "";
