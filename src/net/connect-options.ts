@@ -8,7 +8,7 @@ import {
   type OptionTable,
   type SettingsOf,
 } from "../shared/options/table.js";
-import { unsealed } from "../tls/identity.js";
+import { asPem } from "../tls/identity.js";
 import { loadMemory } from "../tls/load.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import { LacewingError } from "../util/errors.js";
@@ -75,5 +75,5 @@ function readCredentials({
   }
   const inputs: [string, Data][] = [["cert", cert]];
   if (key !== undefined) inputs.push(["key", key]);
-  return unsealed(loadMemory(inputs, passphrase));
+  return asPem(loadMemory(inputs, passphrase));
 }

@@ -89,7 +89,7 @@ export function expiringError(identity: Identity): LacewingError {
  * Returns the credentials as PEM, and throws for a PFX that could not be unpacked. Needed where
  * peers are verified, because Node would add the issuers in a PFX to the trusted authorities.
  */
-export function unsealed({ leaf, credentials }: Identity): { cert: string; key: string } {
+export function asPem({ leaf, credentials }: Identity): { cert: string; key: string } {
   if ("cert" in credentials) return credentials;
   const why =
     "it is a PFX under a rare cipher, which cannot be used together with client certificates. " +

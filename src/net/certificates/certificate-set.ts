@@ -3,7 +3,7 @@ import type { HostCommands } from "../../bridge/protocol/server.js";
 import type { PumpCore } from "../../pump/core.js";
 import { hostNamesOf, nameOf } from "../../shared/network/certificate-names.js";
 import { badCertificate } from "../../tls/contents.js";
-import { expiryOf, unsealed, type Identity } from "../../tls/identity.js";
+import { expiryOf, asPem, type Identity } from "../../tls/identity.js";
 import { CertificateSlot, type SlotOwner } from "./certificate-slot.js";
 import type { CertificateSource } from "./certificate-source.js";
 
@@ -73,7 +73,7 @@ export class CertificateSet {
   }
 
   #checkTrust(identity: Identity): Identity {
-    if (this.#owner.asksForClientCertificates) unsealed(identity);
+    if (this.#owner.asksForClientCertificates) asPem(identity);
     return identity;
   }
 }

@@ -7,14 +7,14 @@ export interface Place {
 }
 
 /** An error that already has its file and line. */
-class Mistake extends LacewingError {}
+class ConfigError extends LacewingError {}
 
 export function configError(
   { file, line }: Place,
   message: string,
   cause?: unknown,
 ): LacewingError {
-  return new Mistake("LW_CONFIG", `${file}:${line}: ${message}`, { cause });
+  return new ConfigError("LW_CONFIG", `${file}:${line}: ${message}`, { cause });
 }
 
 export function messageOf(error: unknown): string {
@@ -29,7 +29,7 @@ export function withPlace<T>(place: Place, work: () => T, options?: ReadonlyMap<
   try {
     return work();
   } catch (error) {
-    if (error instanceof Mistake) throw error;
+    if (error instanceof ConfigError) throw error;
     const message = messageOf(error);
     const names = [/\boption "?(\w+)/.exec(message)?.[1], /^\w+/.exec(message)?.[0]];
     const named = names.map((name) => options?.get(name ?? "")).find(Boolean);
