@@ -73,6 +73,18 @@ describe("The manual", () => {
     expect(["README.md", ...linked]).to.include.members(PAGES);
   });
 
+  it("names every folder of the source in its architecture, and no path that is missing", () => {
+    const named = [...read("docs/architecture.md").matchAll(/`([\w/-]+(?:\/|\.ts))`/g)].map(
+      ([, path]) => path,
+    );
+    expect(named.filter((path) => !existsSync(join(ROOT, "src", path)))).to.deep.equal([]);
+    const foldersIn = (parent) =>
+      readdirSync(join(ROOT, "src", parent), { withFileTypes: true })
+        .filter((entry) => entry.isDirectory())
+        .map(({ name }) => `${parent}${name}/`);
+    expect(named).to.include.members(foldersIn("").flatMap((top) => [top, ...foldersIn(top)]));
+  });
+
   it("describes every example", () => {
     const text = read("docs/examples.md");
     const missing = readdirSync(join(ROOT, "examples"))
