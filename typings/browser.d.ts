@@ -55,7 +55,9 @@ declare class ChannelClient<Message = unknown> {
     onMissed(hook: () => unknown): this;
     /** Sets the hook for each change of `state`. */
     onStateChange(hook: (state: ChannelClientState) => unknown): this;
-    /** Sets the hook for a `ChannelClientError`, and for what other hooks throw. Default: the console. */
+    /**
+     * Sets the hook for a `ChannelClientError`, and for what other hooks throw. Default: the console.
+     */
     onError(hook: (error: Error) => unknown): this;
     /**
      * Disconnects permanently. No further message is delivered, even one that has already arrived.

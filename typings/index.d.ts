@@ -70,8 +70,8 @@ interface ClientOptions extends QueueOptions {
     /** A connection with no traffic either way for this long is dropped. Default: `Infinity`. */
     idleTimeoutMs?: number;
     /**
-     * A connection whose peer sends nothing for this long is dropped, whatever is sent to it. Default:
-     * `Infinity`.
+     * A connection whose peer sends nothing for this long is dropped, whatever is sent to it.
+     * Default: `Infinity`.
      */
     receiveTimeoutMs?: number;
     /**
@@ -88,7 +88,8 @@ interface ServerLimits extends ClientOptions {
     maxConnections?: number;
     /**
      * How many messages each client may send in a second. A burst may be twice as many, and a client
-     * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default: `Infinity`.
+     * that sends more is dropped. Without `framing`, each piece for `onData` is one. Default:
+     * `Infinity`.
      */
     maxMessagesPerSecond?: number;
     /** Like `maxMessagesPerSecond`, but counts the messages' bytes. Default: `Infinity`. */
@@ -110,8 +111,8 @@ interface UdpOptions {
     /** While this much waits to be sent, `send` drops its datagram. Default: 16 MiB. */
     maxQueuedBytes?: number;
     /**
-     * While this much of one sender's waits for a tick, its further datagrams are dropped. All senders
-     * together may have twice as much waiting. Default: 4 MiB.
+     * While this much of one sender's waits for a tick, its further datagrams are dropped. All
+     * senders together may have twice as much waiting. Default: 4 MiB.
      */
     maxUnreadBytes?: number;
     /**
@@ -138,7 +139,9 @@ interface ChannelsOptions extends ChannelOptions {
     unusedTimeoutMs?: number;
     /** The largest message, as JSON; a larger one throws. Default: 1 MiB. */
     maxMessageBytes?: number;
-    /** The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000. */
+    /**
+     * The most channels in this process. Beyond it, unused ones are freed early. Default: 100,000.
+     */
     maxChannels?: number;
     /**
      * The memory for all histories. Beyond it, channels without subscribers are freed, and then old
@@ -213,7 +216,10 @@ interface WebSocketLimits extends QueueOptions {
 }
 /** A webserver's WebSockets. The queue options default to the webserver's own. */
 interface WebSocketOptions extends WebSocketLimits {
-    /** Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for all. */
+    /**
+     * Other origins that may connect, such as `"https://app.example"` or `"file://"`, or `"*"` for
+     * all.
+     */
     origins?: readonly string[] | "*";
 }
 
@@ -612,8 +618,8 @@ declare abstract class CertificateOwner {
     /** Loads the default certificate from PEM, DER or PFX in memory. */
     loadCertificate(data: CertificateData): this;
     /**
-     * Adds a certificate for the clients that ask for one of its names (SNI). It replaces one that was
-     * added for the same names with the same kind of key.
+     * Adds a certificate for the clients that ask for one of its names (SNI). It replaces one that
+     * was added for the same names with the same kind of key.
      */
     addCertificate(data: CertificateData): this;
     /**
@@ -652,7 +658,9 @@ interface ConnectOptions {
      * `false` accepts any certificate, so anyone in between can pose as the server. Default: true.
      */
     verify?: boolean;
-    /** A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key. */
+    /**
+     * A client certificate, for a server that asks: PEM, DER or PFX. It may hold its chain and key.
+     */
     cert?: Data | undefined;
     /** The private key of `cert`. */
     key?: Data | undefined;
@@ -795,7 +803,10 @@ declare class ServerClient<Tag = unknown> extends Connection {
 /** Options of a `Server`. `Infinity` turns a limit off. */
 interface ServerOptions extends ServerLimits, ServerTlsOptions {
 }
-/** A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients' `tag`. */
+/**
+ * A TCP server, which speaks TLS once it has a certificate. `Tag` is the type of its clients'
+ * `tag`.
+ */
 declare class Server<Tag = unknown> extends CertificateOwner {
     #private;
     constructor(pump: EventPump, options?: ServerOptions);
@@ -1029,11 +1040,14 @@ interface SessionOptions extends Pick<CookieOptions, "path" | "domain" | "secure
 
 /** Where sessions and channels are kept when several processes share them. */
 interface RedisOptions {
-    /** Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or `"unix:///run/redis.sock"`. */
+    /**
+     * Such as `"redis://:password@127.0.0.1:6379/0"`, `rediss://` for TLS, or
+     * `"unix:///run/redis.sock"`.
+     */
     url: string;
     /**
-     * The Sentinels to ask for the primary, such as `["redis://10.0.0.1:26379"]`. The host in `url` is
-     * then the name by which they know it, as in `"redis://:password@mymaster"`.
+     * The Sentinels to ask for the primary, such as `["redis://10.0.0.1:26379"]`. The host in `url`
+     * is then the name by which they know it, as in `"redis://:password@mymaster"`.
      */
     sentinels?: readonly string[];
     /** What every key begins with. Give each application its own. Default: `"lacewing:"`. */
@@ -1058,7 +1072,9 @@ interface WebserverOptions extends HttpOptions, UploadOptions, PolicyOptions, Se
     channels?: ChannelsOptions;
     /** Moves sessions and channels to Redis, for several processes to share. Needs `ioredis`. */
     redis?: string | RedisOptions | undefined;
-    /** The content type of replies that set none, in place of the one that the first write implies. */
+    /**
+     * The content type of replies that set none, in place of the one that the first write implies.
+     */
     defaultMimeType?: string;
 }
 
@@ -1104,7 +1120,9 @@ declare class Upload {
     readonly sentPath: string;
     /** The type that the client claims, in lower case and without parameters. */
     readonly mimeType: string;
-    /** The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given. */
+    /**
+     * The size in bytes, from `onUploadDone` on. Before that, what `onUploadChunk` has been given.
+     */
     get size(): number;
     /** The temporary file, until it is kept by `saveAs` or the request ends. */
     get autosaveFilename(): string | undefined;
@@ -1163,7 +1181,9 @@ declare abstract class WebSocketConnection extends Connection {
     close(code?: number, reason?: string): void;
 }
 
-/** A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`. */
+/**
+ * A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`.
+ */
 declare class WebSocket<Tag = unknown> extends WebSocketConnection {
     protected constructor();
     /** Where the peer is. */
@@ -1175,8 +1195,8 @@ declare class WebSocket<Tag = unknown> extends WebSocketConnection {
 }
 
 /**
- * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise settles,
- * unless it is held. `Tag` is the type of its requests' `tag`.
+ * An HTTP and HTTPS server. A request is finished when its hook returns, or when the hook's promise
+ * settles, unless it is held. `Tag` is the type of its requests' `tag`.
  */
 declare class Webserver<Tag = unknown> extends CertificateOwner {
     #private;
@@ -1224,7 +1244,9 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     onRequest(hook: RequestHook<Tag>): this;
     /** Sets the hook for each file of a multipart form, before a byte of it is stored. */
     onUploadStart(hook: (request: Request<Tag>, upload: Upload) => unknown): this;
-    /** Sets the hook for a file's bytes. With it, files are not stored unless `setAutosave` says so. */
+    /**
+     * Sets the hook for a file's bytes. With it, files are not stored unless `setAutosave` says so.
+     */
     onUploadChunk(hook: (request: Request<Tag>, upload: Upload, data: Buffer) => unknown): this;
     /** Sets the hook for each file that has arrived whole. The rest of its form may yet fail. */
     onUploadDone(hook: (request: Request<Tag>, upload: Upload) => unknown): this;
@@ -1552,7 +1574,9 @@ declare class WebSocketClient extends WebSocketConnection {
     get protocol(): string | undefined;
     /** Sets the hook for the server's acceptance. */
     onConnect(hook: () => unknown): this;
-    /** Sets the hook for a failed `connect`, which `onClose` follows, and for what other hooks throw. */
+    /**
+     * Sets the hook for a failed `connect`, which `onClose` follows, and for what other hooks throw.
+     */
     onError(hook: (error: Error) => unknown): this;
     /** Starts to connect to a `ws://` or `wss://` URL. */
     connect(url: string | URL, options?: WebSocketConnectOptions): this;

@@ -2,7 +2,9 @@
 /// <reference lib="esnext.disposable" />
 import { EventPump, ConnectOptions, Address, TlsOptions, FilterOptions, Webserver, Request, FilePath, CertificateFileOptions, CertificateData, ObtainCertificateOptions, CloseOptions } from './index.js';
 
-/** What can be sent: text, a 32-bit integer, bytes, or a received message's data with its variant. */
+/**
+ * What can be sent: text, a 32-bit integer, bytes, or a received message's data with its variant.
+ */
 type RelayData = string | number | Uint8Array | {
     readonly variant: number;
     readonly data: Uint8Array;
@@ -12,7 +14,9 @@ declare class RelayMessage {
     protected constructor();
     /** From 0 to 255. Its meaning is the application's. */
     readonly subchannel: number;
-    /** 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are. */
+    /**
+     * 0 for text, 1 for a number, 2 for binary. 3 to 7 have no meaning, and are relayed as they are.
+     */
     readonly variant: number;
     /** The raw bytes, whatever the variant. You may keep them after the hook returns. */
     readonly data: Uint8Array;

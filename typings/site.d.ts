@@ -6,19 +6,20 @@ import { Fields, Request, Webserver, HttpError, Html, FileOptions, FilePath, Eve
 type NamesIn<Path extends string, Found = never> = Path extends `${infer Segment}/${infer Rest}` ? NamesIn<Rest, Found | NameOf<Segment>> : Found | NameOf<Path>;
 /** `"id"` for `":id"`. */
 type NameOf<Segment extends string> = Segment extends `:${infer Name}` ? Name : never;
-/** Never for `string`, or for a template with a `string` in it: those may hold any parameter. */
+/** `never` for `string`, or a template with a `string` in it: those may hold any parameter. */
 type Spelled<Path extends string> = Path extends unknown ? Partial<Record<Path, true>> extends Record<Path, true | undefined> ? never : Path : never;
-/** For counting out `Many`. */
+/** Used to generate the members of `Many`. */
 type Digit = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9;
-/** A union of 400 objects. The compiler refuses to intersect two of them, before it does any work. */
+/** A union of 400 objects. The compiler refuses to intersect two such unions, without trying. */
 type Many<Side, Each = `${0 | 1 | 2 | 3}${Digit}${Digit}`> = Each extends unknown ? {
     noSuchParameter: Side;
     each: Each;
 } : never;
 /**
- * Makes reading any other name an error, which the compiler words as "a union type that is too
- * complex". Both keys take a name that is written out, and neither takes a `string`. Merely leaving
- * other names out would forbid `params[name]` too, and no type for them is refused by `html` or `Number`.
+ * Makes reading an unknown parameter a compile error ("a union type that is too complex"). A
+ * literal name matches both index signatures, so the compiler must intersect their types. A plain
+ * `string` matches neither. Just omitting unknown names would also forbid `params[name]`, and there
+ * is no type to give them that `html` or `Number` would reject.
  */
 interface NoOtherNames {
     readonly [name: `${string & {}}${string}`]: Many<1>;
@@ -112,7 +113,10 @@ declare class Cache<Value> {
     [Symbol.dispose](): void;
 }
 
-/** The `object` makes it no plain callback, so that a subclass's method may still take a `Handler`. */
+/**
+ * With `& object` the compiler does not compare this as a plain callback, so a subclass's method
+ * may still take a `Handler`.
+ */
 type PathHandler<Path extends string, Data = undefined> = Handler<Data, PathParams<NoInfer<Path>>> & object;
 /**
  * A router for a webserver, with routes, filters and modules. It sets the webserver's `onRequest`,
@@ -260,7 +264,9 @@ declare const response: Module<ResponseOptions>;
 interface RewriteRule {
     /** Tried on the decoded path below the mount, which has no leading slash. */
     pattern: RegExp | string;
-    /** Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`. */
+    /**
+     * Where to send the client. `$1` or `%1` stands for a capture, `$0` for the match, `$$` for `$`.
+     */
     redirectTo?: string;
     /** The path to route the request to instead. It may have a query, and captures such as `$1`. */
     rewriteAs?: string;
@@ -472,7 +478,9 @@ interface PagesOptions extends Control, Pick<FileOptions, "precompressed" | "cac
     path: FilePath;
     /** Further includes and actions. */
     controls?: readonly Control[];
-    /** Actions that anyone may run, whichever pages offer them. Filters on their own paths still run. */
+    /**
+     * Actions that anyone may run, whichever pages offer them. Filters on their own paths still run.
+     */
     openActions?: readonly string[];
     /** The page to serve when a folder is requested. Default: `"index.html"`. */
     index?: string;

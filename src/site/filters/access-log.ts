@@ -23,7 +23,7 @@ export interface AccessLogOptions {
 
 const OPTIONS = {
   path: optional((path: unknown, what) => requirePath(what, path)),
-  write: optionalFunction<AccessLogOptions["write"]>,
+  write: (write, what) => optionalFunction(write ?? undefined, what),
   query: flag(false),
 } satisfies OptionTable<AccessLogOptions>;
 

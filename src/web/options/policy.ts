@@ -72,8 +72,8 @@ const CORS_OPTIONS = {
   credentials: flag(false),
   methods: (methods, what) =>
     joinList(methods ?? ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"], what),
-  headers: optional(joinList),
-  exposeHeaders: optional(joinList),
+  headers: (names, what) => names && joinList(names, what),
+  exposeHeaders: (names, what) => names && joinList(names, what),
   maxAgeMs: integer(600_000, 0),
 } satisfies OptionTable<CorsOptions>;
 
