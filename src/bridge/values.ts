@@ -22,7 +22,7 @@ const LONGEST_HEAD = 12;
 /** Up to this length a loop is faster than a call into Node. */
 const SHORT = 32;
 
-/** What an item of a list or a record weighs, beside its text and bytes. */
+/** What an item of a list or a record counts for in the backlog, beside its text and bytes. */
 export const ITEM_WEIGHT = 16;
 
 /** Whether `value` is nothing but its fields, unlike a `Map`, a `Date` or a buffer. */
@@ -30,11 +30,11 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === "[object Object]";
 }
 
-/** Its methods give false for what does not fit, and for what is no plain data. */
+/** Writes values into a ring. Returns false for one that does not fit, or is not plain data. */
 export class ValueWriter {
   /** Where the next value goes. */
   offset = 0;
-  /** Of all that was written since `begin`. */
+  /** The backlog's count for all that was written since `begin`. */
   weight = 0;
   readonly #bytes: Buffer;
   readonly #view: DataView;
@@ -65,7 +65,7 @@ export class ValueWriter {
     return true;
   }
 
-  /** A message's arguments, whose places weigh nothing. */
+  /** Like a list, except that a message's arguments add no `ITEM_WEIGHT`. */
   writeArguments(args: readonly unknown[]): boolean {
     this.#tag(args.length);
     for (const value of args) if (!this.write(value)) return false;
@@ -106,7 +106,7 @@ export class ValueWriter {
     return true;
   }
 
-  /** Gives false if `text` is not ASCII. */
+  /** Returns false if `text` is not ASCII. */
   #writeAscii(text: string, start: number): boolean {
     const bytes = this.#bytes;
     const { length } = text;
@@ -145,7 +145,7 @@ export class ValueWriter {
   }
 }
 
-/** What it gives shares no memory with the ring. */
+/** Reads values from a ring. They are copies, and share no memory with it. */
 export class ValueReader {
   /** Where the next value is. */
   offset = 0;
@@ -153,8 +153,6 @@ export class ValueReader {
   readonly #bytes: Buffer;
   readonly #view: DataView;
   readonly #allocate: (length: number) => Buffer;
-  /** Short strings, such as types and hosts, come again and again. Making one is a call into Node. */
-  readonly #recent = new Array<string>(256).fill("");
 
   constructor(memory: ArrayBufferLike, allocate: (length: number) => Buffer) {
     this.#memory = memory;
@@ -178,7 +176,7 @@ export class ValueReader {
       case FLOAT:
         return this.#view.getFloat64(this.#skip(8), true);
       case ASCII:
-        return this.#ascii(this.#integer());
+        return this.#bytes.toString("latin1", this.#skip(this.#integer()), this.offset);
       case UTF16:
         return this.#bytes.toString("utf16le", this.#skip(2 * this.#integer()), this.offset);
       case BYTES:
@@ -196,25 +194,13 @@ export class ValueReader {
     return this.#items(this.#view.getUint8(this.offset++));
   }
 
-  /** Gives where the skipped bytes begin. */
+  /** Returns where the skipped bytes begin. */
   #skip(length: number): number {
     return (this.offset += length) - length;
   }
 
   #integer(): number {
     return this.#view.getInt32(this.#skip(4), true);
-  }
-
-  #ascii(length: number): string {
-    const bytes = this.#bytes;
-    const start = this.#skip(length);
-    if (length > SHORT) return bytes.toString("latin1", start, this.offset);
-    const slot = (length * 31 + (bytes[this.offset - 1] ?? 0)) % this.#recent.length;
-    const recent = this.#recent[slot] ?? "";
-    let same = recent.length === length ? 0 : -1;
-    while (same >= 0 && same < length && recent.charCodeAt(same) === bytes[start + same]) same++;
-    if (same === length) return recent;
-    return (this.#recent[slot] = bytes.toString("latin1", start, this.offset));
   }
 
   #copy(length: number): Buffer {

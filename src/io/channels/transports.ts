@@ -11,15 +11,6 @@ import { Subscriber } from "./subscriber.js";
 
 const TRY_AGAIN_LATER = 1013;
 
-let lastHeaders: readonly string[] = [];
-
-/** Most subscribers have the same headers, and need not each keep a copy. */
-function shared(headers: readonly string[]): readonly string[] {
-  const isSame =
-    headers.length === lastHeaders.length && headers.every((text, at) => text === lastHeaders[at]);
-  return isSame ? lastHeaders : (lastHeaders = headers);
-}
-
 abstract class RequestSubscriber extends Subscriber implements TransactionObserver {
   protected readonly transaction: Transaction;
   protected readonly headers: readonly string[];
@@ -33,7 +24,7 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
   ) {
     super(cursor);
     this.transaction = transaction;
-    this.headers = shared(headers);
+    this.headers = headers;
     this.#peerEnded = peerEnded;
     transaction.observer = this;
   }
@@ -48,7 +39,7 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
   }
 
   wait(): void {
-    // A client that half-closed gets what there is at once. To wait, it must be there.
+    // A client that has half-closed may have left, so it gets only the messages that are ready.
     if (!this.#peerEnded || this.gone) return;
     this.leave();
     this.transaction.abort();
@@ -60,7 +51,7 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
 
   refuse(error: HttpError): void {
     this.leave();
-    // With its own headers, which may be what lets a page of another origin read it.
+    // With the subscriber's headers, since a page of another origin may need them to read it.
     if (needsRetryStream(error, this.transaction)) sendRetryStream(this.transaction, this.headers);
     else sendError(this.transaction, error);
   }
@@ -159,7 +150,7 @@ export class WebSocketSubscriber extends Subscriber {
   }
 
   wait(): void {
-    // The socket's own pings see to it that it is still there.
+    // Nothing to do: the socket's own pings notice a peer that has gone.
   }
 
   keepAlive(empty: Delivery): void {

@@ -18,15 +18,13 @@ export interface TransactionConnection {
   readonly handler: TransactionHandler;
 }
 
-/** Of these a repeat is a client's slip, and no list. */
+/** These headers cannot be lists, so if a client repeats one, only the first counts. */
 const SINGLE_HEADERS = /^(?:content-type|if-(?:un)?modified-since)$/;
 
 const DEAD_SINK: ReplySink = {
   write: (_chunk, callback) => callback(new Error("The reply is over.")),
   end: () => undefined,
 };
-
-let lastGoodHead: ReplyHead | undefined;
 
 /** The part of a `Transaction` that is the same in every engine. */
 export abstract class BaseTransaction<Connection extends TransactionConnection> {
@@ -105,14 +103,13 @@ export abstract class BaseTransaction<Connection extends TransactionConnection> 
     observer?.closed();
   }
 
-  /** Gives the head to send, if any. One that cannot be sent is reported, and replaced with a 500. */
+  /** Returns the head to send, if any. An invalid head is reported, and a 500 is sent instead. */
   #check(given: ReplyHead): ReplyHead | undefined {
     if (this.isOver || this.sentStatus !== undefined) return undefined;
     const headers = this.withReplyHeaders(given.headers);
     const head = headers === given.headers ? given : { ...given, headers };
-    const fault = head === lastGoodHead ? undefined : faultIn(head);
+    const fault = faultIn(head);
     if (fault === undefined) {
-      lastGoodHead = head;
       this.sentStatus = head.status;
       return head;
     }

@@ -8,8 +8,8 @@ export function allowsBody(status: number): boolean {
 }
 
 /**
- * Why a head must not go on the wire, if it must not. The application's thread checks what a hook
- * sets, with better words. This is the last check, and covers every other source too.
+ * Returns why a head cannot be sent, if it cannot. The application's thread has already checked
+ * what a hook sets, with clearer messages. This last check covers every other source too.
  */
 export function faultIn({ status, statusMessage, headers }: ReplyHead): LacewingError | undefined {
   if (!Number.isInteger(status) || status < 200 || status > 599) {
@@ -21,9 +21,6 @@ export function faultIn({ status, statusMessage, headers }: ReplyHead): Lacewing
   return faultInHeaders(headers);
 }
 
-/** Most replies have the type of the one before. */
-let lastGoodType = "";
-
 export function faultInHeaders(headers: readonly string[]): LacewingError | undefined {
   let hasLength = false;
   for (let at = 0; at < headers.length; at += 2) {
@@ -33,9 +30,6 @@ export function faultInHeaders(headers: readonly string[]): LacewingError | unde
     if (isNamed(name, "Content-Length", "content-length")) {
       isSendable = !hasLength && /^\d+$/.test(value);
       hasLength = true;
-    } else if (name === "Content-Type") {
-      isSendable = value === lastGoodType || isFieldValue(value);
-      if (isSendable) lastGoodType = value;
     } else {
       // The framing is the engine's to choose.
       const isFraming = isNamed(name, "Transfer-Encoding", "transfer-encoding");
@@ -46,12 +40,12 @@ export function faultInHeaders(headers: readonly string[]): LacewingError | unde
   return undefined;
 }
 
-/** The usual spelling is tried first, which spares most names a change of case. */
+/** The usual spelling is tried first, so that most names need no change of case. */
 export function isNamed(name: string, usual: string, lowerCase: string): boolean {
   return name.length === usual.length && (name === usual || name.toLowerCase() === lowerCase);
 }
 
-/** A client would take the difference for a part of the next reply, or end its HTTP/2 session. */
+/** If such a reply were sent, a client would misread the next one, or end its HTTP/2 session. */
 export function wrongLength(stated: string | undefined): LacewingError {
   const message = `A reply was cut off: its body is not the ${stated ?? 0} bytes that its Content-Length states.`;
   return new LacewingError("LW_INVALID_HEADER", message);

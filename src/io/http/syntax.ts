@@ -4,12 +4,12 @@ import { trimBlanks } from "../../shared/http/request-head.js";
 import { MiB } from "../../util/bytes.js";
 import { badRequest, HttpError, show } from "../../util/errors.js";
 
-/** Sources for larger expressions. Targets with raw UTF-8 are no URIs, but clients send them. */
+/** Parts of regular expressions. Raw UTF-8 is not valid in a target, but clients send it. */
 export const TOKEN = "[\\w!#$%&'*+.^`|~-]+";
 export const TARGET = "[\\x21-\\x7e\\x80-\\xff]+";
 export const FIELD_VALUE = "[\\t\\x20-\\x7e\\x80-\\xff]*";
 
-/** An expression that repeats a group overflows its stack at a few times this many characters. */
+/** A regular expression with a repeated group overflows the stack at a few times this length. */
 export const LONGEST_MATCHED = MiB;
 
 const WHOLE_TOKEN = new RegExp(`^${TOKEN}$`);
@@ -30,19 +30,14 @@ export function isFieldValue(text: string): boolean {
   return WHOLE_VALUE.test(text);
 }
 
-/** Nearly every request names the host that the one before it did. */
-let lastGoodHost = "";
-
 /** Throws a 400 unless it is a host with an optional port, or is empty. */
 export function checkHost(host: string): void {
-  // `===` would leave compiled code for a slice of a head.
-  if (host === "" || (host.length === lastGoodHost.length && host.includes(lastGoodHost))) return;
+  if (host === "") return;
   const match = host.length > LONGEST_MATCHED ? null : HOST.exec(host);
   const [, address, port = 0] = match ?? [];
   if (match === null || Number(port) > 65535 || (address !== undefined && !isIPv6(address))) {
     throw badRequest(`The Host ${show(host)} is no host name or address with an optional port.`);
   }
-  lastGoodHost = host;
 }
 
 /** Whether the client waits for `100 Continue`. Throws a 417 if it expects anything else. */

@@ -1,12 +1,12 @@
-// Node gives every read 64 KiB of its own, shrinks that, and passes it through a stream. Its option
-// `onread` avoids all three, but is offered only for sockets that we dial. This sets the same fields
-// on an accepted one. Where they are missing, the socket's "data" events carry everything.
+// Node allocates 64 KiB for every read, shrinks that, and passes it through a stream. Its option
+// `onread` avoids all three, but exists only for outgoing connections. This file sets the same
+// fields on an accepted socket. If Node lacks those fields, input comes by "data" events as usual.
 import type { Socket } from "node:net";
 import { Readable } from "node:stream";
 import { KiB } from "../../util/bytes.js";
 
 export interface InputTaker {
-  /** Whether input may come by `takeInput`, which spares it the stream. If not, it comes as "data". */
+  /** Whether input may bypass the stream and go to `takeInput`. If not, it comes as "data". */
   readonly takesInputDirectly: boolean;
   takeInput(input: Buffer): void;
 }
@@ -49,12 +49,12 @@ function findFields(socket: Socket): NonNullable<typeof fields> {
   return { buffer: find("kBuffer"), callback: find("kBufferCb") };
 }
 
-/** Gives whether to go on reading. */
+/** Returns whether to go on reading. */
 function onRead(this: ReadingSocket, length: number): boolean {
   const taker = this[TAKER] as InputTaker;
   const isDirect =
     taker.takesInputDirectly && this.readableFlowing === true && this.readableLength === 0;
-  // What outlives this call must not pin a slab of Node's pool, and little that comes directly does.
+  // Input that waits in the stream would keep a whole slab of Node's buffer pool alive.
   const input = isDirect ? Buffer.allocUnsafe(length) : Buffer.allocUnsafeSlow(length);
   input.set(new Uint8Array(sharedMemory, 0, length));
   if (!isDirect) return this.push(input);

@@ -12,8 +12,8 @@ type ReceiverClass = new (options: { isServer: boolean }) => Writable;
 
 /**
  * Parses the reads that are exactly one message, as nearly all of a game's are. Such a read leaves
- * nothing behind in a parser, so one of the library's serves all sockets. It stays in the processor's
- * cache, which a thousand parsers with their streams and listeners do not.
+ * no state in a parser, so all sockets can share one parser of `ws`. That parser stays in the
+ * processor's cache, which a thousand of them do not.
  */
 export class LoneFrames {
   readonly #Receiver: ReceiverClass;
@@ -32,16 +32,16 @@ export class LoneFrames {
     return frame[0] === WHOLE_TEXT;
   }
 
-  /** Gives the message. Anything else, a faulty message too, is left to the socket's own parser. */
+  /** Returns the message. Other input, even an invalid message, is for the socket's own parser. */
   parse(input: Buffer): Buffer | undefined {
     const payloadAt = this.#findPayload(input);
     if (payloadAt === undefined) return undefined;
-    // Past the stream, which would only queue a callback.
+    // Bypasses the stream, which would only queue a callback.
     this.#receiver._write(input, "binary", ignore);
     const message = this.#message;
     this.#message = undefined;
     if (message !== undefined) return message;
-    // It is text that is not UTF-8. It has been unmasked, so a mask of zeros makes it the same frame.
+    // The text is not UTF-8. It was unmasked in place, so a mask of zeros keeps the frame intact.
     input.fill(0, payloadAt - MASK_BYTES, payloadAt);
     this.#receiver = this.#createReceiver();
     return undefined;

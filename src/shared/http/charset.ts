@@ -25,7 +25,7 @@ const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 /** A form's fields are decoded one by one, and making a decoder costs more than using it. */
 let latest: { charset: string; decoder: TextDecoder } | undefined;
 
-/** The text, or `undefined` where the bytes are not of that charset. Throws 415 for an unknown one. */
+/** Returns `undefined` if the bytes are invalid in the charset. Throws 415 for an unknown one. */
 export function decodeText(bytes: Uint8Array, charset: string): string | undefined {
   if (UTF_8.test(charset)) return isUtf8(bytes) ? utf8.decode(bytes) : undefined;
   if (latest?.charset !== charset) latest = { charset, decoder: decoderFor(charset) };

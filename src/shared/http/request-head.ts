@@ -20,13 +20,6 @@ function isBlank(code: number): boolean {
   return code === 0x20 || code === 0x09;
 }
 
-/** Where the line that holds `at` begins. For a short one, this is faster than `lastIndexOf`. */
-export function lineStart(head: string, at: number): number {
-  let start = at;
-  while (start > 0 && head.charCodeAt(start - 1) !== LF) start--;
-  return start;
-}
-
 /** Joins the values of a header that was sent more than once. `name` is in lower case. */
 export function joinValues(name: string, earlier: string | undefined, value: string): string {
   return earlier === undefined ? value : `${earlier}${name === "cookie" ? "; " : ", "}${value}`;

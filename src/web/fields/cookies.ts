@@ -64,7 +64,7 @@ function cookieName(pair: string): string {
   return withoutBlanks(text, 0, text.indexOf("="));
 }
 
-/** Bytes that are not UTF-8 are read as Latin-1, and a value with a bad escape keeps all of them. */
+/** Bytes that are not UTF-8 are read as Latin-1. A value with a bad escape is not decoded. */
 function cookieValue(pair: string): string {
   const text = asUtf8(pair);
   const value = withoutBlanks(text, text.indexOf("=") + 1, text.length);

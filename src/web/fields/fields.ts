@@ -106,12 +106,12 @@ export interface FieldSettings {
   readonly fallbackCharset: string | undefined;
 }
 
-/** Fields as they were sent. Each is decoded only if it is asked for, so a stranger's cost little. */
+/** Fields as they were sent. Each is decoded on demand, so unread fields cost little. */
 export interface FieldSource {
-  /** It may grow. */
+  /** It grows while a multipart form arrives. */
   readonly size: number;
   nameAt(at: number): string;
-  /** `undefined` if it cannot be decoded. That is an error only for whoever reads it. */
+  /** `undefined` if it cannot be decoded. That is an error only if a hook reads it. */
   valueAt(at: number): string | undefined;
   /** Rules a field out without decoding it. `word` is printable ASCII with no `%`. */
   mayBeNamed?(at: number, word: string): boolean;
@@ -121,7 +121,7 @@ export interface FieldSource {
 const SEARCHES_BEFORE_INDEX = 8;
 const WORD = /^[ -$&-~]*$/;
 
-/** Finds a source's fields by name, in time that grows with the fields plus the look-ups. */
+/** Finds a source's fields by name, and builds an index once there have been many look-ups. */
 export class FieldTable {
   readonly source: FieldSource;
   readonly #values: (string | undefined)[] = [];

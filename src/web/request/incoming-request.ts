@@ -1,7 +1,7 @@
 import type { X509Certificate } from "node:crypto";
 import { Address, peerAddress } from "../../net/address.js";
 import { parseClientCertificate } from "../../net/certificates/client-certificates.js";
-import { forEachHeader, headerOf, headersOf, lineStart } from "../../shared/http/request-head.js";
+import { forEachHeader, headerOf, headersOf } from "../../shared/http/request-head.js";
 import { requestPath } from "../../shared/http/request-path.js";
 import { checkNotNegative, checkString } from "../../util/checks.js";
 import { bodyOverLimit, LacewingError } from "../../util/errors.js";
@@ -46,7 +46,7 @@ export class IncomingRequest {
 
   /** @internal */
   constructor(settings: Settings, head: string, body: Body) {
-    this.method = methodOf(head);
+    this.method = head.slice(0, head.indexOf(" "));
     this.#settings = settings;
     this.#head = head;
     this.#body = body;
@@ -102,7 +102,7 @@ export class IncomingRequest {
   get address(): Address {
     if (this.#address !== undefined) return this.#address;
     const head = this.#head;
-    const start = lineStart(head, head.length);
+    const start = head.lastIndexOf("\n") + 1;
     const space = head.indexOf(" ", start);
     const host = head.slice(start, space);
     let port = 0;
@@ -152,7 +152,7 @@ export class IncomingRequest {
   /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
   get body(): Buffer {
     if (this.#body instanceof PendingBody) throw bodyPending();
-    // Whoever has the bytes may change them.
+    // The caller may change the bytes, and the copy would then be out of date.
     this.#bodyCopy = undefined;
     if (typeof this.#body === "string") this.#body = Buffer.from(this.#body, "latin1");
     return this.#body instanceof MultipartBody ? NO_BODY : (this.#body ?? NO_BODY);
@@ -234,25 +234,20 @@ export class IncomingRequest {
     return this;
   }
 
-  /** @internal Spares the object of `headers`. */
+  /** @internal Cheaper than `headers`, which builds an object. */
   forEachHeader(take: (name: string, value: string) => void): void {
     forEachHeader(this.#head, take);
   }
 
-  /** @internal It has turned out to be for a file whose true path is this. */
+  /** @internal Sets `path` to the true path of the file that the request leads to. */
   followPath(truePath: string): void {
     this.#path = truePath;
   }
 }
 
-/** The words that the I/O thread has added after the last header. */
+/** The facts about the client that the I/O thread has added after the last header. */
 function peerFieldsOf(head: string): string[] {
-  return head.slice(lineStart(head, head.length)).split(" ");
-}
-
-function methodOf(head: string): string {
-  if (head.startsWith("GET ")) return "GET";
-  return head.startsWith("POST ") ? "POST" : head.slice(0, head.indexOf(" "));
+  return head.slice(head.lastIndexOf("\n") + 1).split(" ");
 }
 
 function bodyPending(): LacewingError {

@@ -27,28 +27,19 @@ export type RequestState =
   /** It has ended in a way that the application could not foresee. Writing to it does nothing. */
   | "dropped";
 
-/** The transitions. Each request makes two or more, and a table is slower to ask. */
-function mayFollow(from: RequestState, to: RequestState): boolean {
-  // An error page may follow itself, as the plain error that stands in for a page that failed.
-  if (to === "errorPage" || to === "dropped") return from !== "done" && from !== "dropped";
-  switch (from) {
-    case "admitting":
-      return to === "receiving" || to === "handling" || to === "serving" || to === "done";
-    case "handling":
-      return to === "serving" || to === "done";
-    case "receiving":
-      // Back to admitting, when it was a guard that needed the body.
-      return to === "admitting" || to === "handling" || to === "serving" || to === "done";
-    case "serving":
-      // To admitting if the file's true name has guards of its own, and onwards if there is no file.
-      return to === "admitting" || to === "handling" || to === "done";
-    case "errorPage":
-      return to === "serving";
-    case "done":
-    case "dropped":
-      return false;
-  }
-}
+/** For each state, the states that may follow it. */
+const TRANSITIONS: Record<RequestState, readonly RequestState[]> = {
+  admitting: ["receiving", "handling", "serving", "errorPage", "done", "dropped"],
+  // Back to admitting, when it was a guard that needed the body.
+  receiving: ["admitting", "handling", "serving", "errorPage", "done", "dropped"],
+  handling: ["serving", "errorPage", "done", "dropped"],
+  // To admitting if the file's true path has guards of its own, and to handling if it is missing.
+  serving: ["admitting", "handling", "errorPage", "done", "dropped"],
+  // To itself when the error page fails, and a plain error replaces it.
+  errorPage: ["serving", "errorPage", "dropped"],
+  done: [],
+  dropped: [],
+};
 
 /** A stage may return a promise. It waits for the request's body, unless `beforeBody` marked it. */
 export type Stage = () => unknown;
@@ -123,7 +114,7 @@ export class RequestMachine {
   }
 
   enter(state: RequestState): void {
-    if (!mayFollow(this.#state, state)) {
+    if (!TRANSITIONS[this.#state].includes(state)) {
       throw new LacewingError("LW_INTERNAL", `A request went from ${this.#state} to ${state}.`);
     }
     this.#state = state;

@@ -1,5 +1,5 @@
 // The syntax of a request's head, and what it says about the body's framing (RFC 9112).
-import { joinValues, lineStart, trimBlanks } from "../../../shared/http/request-head.js";
+import { joinValues, trimBlanks } from "../../../shared/http/request-head.js";
 import { badRequest, HttpError, show } from "../../../util/errors.js";
 import { noProxy } from "../refusals.js";
 import { checkHost, expectsContinue, FIELD_VALUE, isToken, TARGET, TOKEN } from "../syntax.js";
@@ -120,7 +120,7 @@ function framingFields(text: string): FramingFields {
     const start = FRAMING_NAMES.lastIndex;
     const value = trimBlanks(text, start, text.indexOf("\r", start));
     // No two of the names are equally long.
-    switch (start - lineStart(text, start) - ":".length) {
+    switch (start - text.lastIndexOf("\n", start - 1) - "\n:".length) {
       case "host".length:
         if (host !== undefined) throw oneHost();
         host = value;

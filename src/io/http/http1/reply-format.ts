@@ -28,47 +28,14 @@ function currentDateLine(): string {
   return dateLine;
 }
 
-/** A head's text on either side of its length, and what that was made from. */
-interface Template {
-  readonly head: ReplyHead;
-  readonly framing: string;
-  readonly date: string;
-  readonly start: string;
-  readonly end: string;
-}
-
-/** Most replies have the head of the one before, but for their length. */
-let last: Template | undefined;
-
-/** `framing` is the engine's own lines, whose word on the connection's end overrules a header's. */
-export function formatHead(head: ReplyHead, framing: string): string {
-  const date = currentDateLine();
-  if (last?.framing !== framing || last.date !== date || !isAlike(head, last.head)) {
-    last = templateFor(head, framing, date);
-  }
-  return last.start + (lengthAtEnd(head.headers) ?? "") + last.end;
-}
-
-function lengthAtEnd(headers: readonly string[]): string | undefined {
-  const { length } = headers;
-  return length > 0 && headers[length - 2] === "Content-Length" ? headers[length - 1] : undefined;
-}
-
-function isAlike({ status, statusMessage, headers }: ReplyHead, other: ReplyHead): boolean {
-  if (status !== other.status || statusMessage !== other.statusMessage) return false;
-  if (headers.length !== other.headers.length) return false;
-  const compared = headers.length - (lengthAtEnd(headers) === undefined ? 0 : 1);
-  for (let at = 0; at < compared; at++) if (headers[at] !== other.headers[at]) return false;
-  return true;
-}
-
-/** `join` gives text in one piece. What `+` gives would be pieced together again at each write. */
-function templateFor(head: ReplyHead, framing: string, date: string): Template {
-  const { status, statusMessage, headers } = head;
-  const endsWithLength = lengthAtEnd(headers) !== undefined;
-  const start = [`HTTP/1.1 ${status} ${statusMessage ?? STATUS_CODES[status] ?? "unknown"}\r\n`];
+/**
+ * `framing` holds the engine's own header lines. If they include `Connection`, that overrules a
+ * `close` or `keep-alive` among the reply's headers.
+ */
+export function formatHead({ status, statusMessage, headers }: ReplyHead, framing: string): string {
+  let text = `HTTP/1.1 ${status} ${statusMessage ?? STATUS_CODES[status] ?? "unknown"}\r\n`;
   let hasDate = false;
-  for (let at = 0; at < headers.length - (endsWithLength ? 2 : 0); at += 2) {
+  for (let at = 0; at < headers.length; at += 2) {
     const name = headers[at] ?? "";
     const value = headers[at + 1] ?? "";
     if (isNamed(name, "Date", "date")) hasDate = true;
@@ -76,16 +43,9 @@ function templateFor(head: ReplyHead, framing: string, date: string): Template {
       isNamed(name, "Connection", "connection") &&
       framing.includes("Connection") &&
       /close|keep-alive/i.test(value);
-    if (!isOverruled) start.push(name, ": ", value, "\r\n");
+    if (!isOverruled) text += `${name}: ${value}\r\n`;
   }
-  if (endsWithLength) start.push("Content-Length: ");
-  return {
-    head: { status, statusMessage, headers: [...headers] },
-    framing,
-    date,
-    start: start.join(""),
-    end: [endsWithLength ? "\r\n" : "", hasDate ? "" : date, framing, "\r\n"].join(""),
-  };
+  return `${text}${hasDate ? "" : currentDateLine()}${framing}\r\n`;
 }
 
 /** A head and a body, which is UTF-8 if it is text. `bodyBytes` is its length in bytes. */
