@@ -4,7 +4,7 @@ import type { Peer } from "../sockets/listener.js";
 import type { Sink } from "../sockets/stream-writer.js";
 import type { Reporter } from "../thread/reporter.js";
 
-/** A head must not change once it is sent. Reusing one head for many transactions saves work. */
+/** A head must not change once it is sent, since many transactions may share it. */
 export interface ReplyHead {
   status: number;
   statusMessage: string | undefined;
