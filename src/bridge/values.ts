@@ -153,6 +153,8 @@ export class ValueReader {
   readonly #bytes: Buffer;
   readonly #view: DataView;
   readonly #allocate: (length: number) => Buffer;
+  /** Short strings, such as a datagram's host, repeat often, and making one is a call into Node. */
+  readonly #recent = new Array<string>(256).fill("");
 
   constructor(memory: ArrayBufferLike, allocate: (length: number) => Buffer) {
     this.#memory = memory;
@@ -176,7 +178,7 @@ export class ValueReader {
       case FLOAT:
         return this.#view.getFloat64(this.#skip(8), true);
       case ASCII:
-        return this.#bytes.toString("latin1", this.#skip(this.#integer()), this.offset);
+        return this.#ascii(this.#integer());
       case UTF16:
         return this.#bytes.toString("utf16le", this.#skip(2 * this.#integer()), this.offset);
       case BYTES:
@@ -201,6 +203,18 @@ export class ValueReader {
 
   #integer(): number {
     return this.#view.getInt32(this.#skip(4), true);
+  }
+
+  #ascii(length: number): string {
+    const bytes = this.#bytes;
+    const start = this.#skip(length);
+    if (length > SHORT) return bytes.toString("latin1", start, this.offset);
+    const slot = (length * 31 + (bytes[this.offset - 1] ?? 0)) % this.#recent.length;
+    const recent = this.#recent[slot] ?? "";
+    let same = recent.length === length ? 0 : -1;
+    while (same >= 0 && same < length && recent.charCodeAt(same) === bytes[start + same]) same++;
+    if (same === length) return recent;
+    return (this.#recent[slot] = bytes.toString("latin1", start, this.offset));
   }
 
   #copy(length: number): Buffer {

@@ -16,7 +16,8 @@ const WHOLE_TOKEN = new RegExp(`^${TOKEN}$`);
 const WHOLE_TARGET = new RegExp(`^${TARGET}$`);
 const WHOLE_VALUE = new RegExp(`^${FIELD_VALUE}$`);
 /** RFC 3986, 3.2.2, but for the comma, which would pass for two `Host` headers joined. */
-const HOST = /^(?:(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})+|\[([\da-f:.]+)(?:%[\w.~-]+)?\])(?::(\d*))?$/i;
+const HOST_NAME = /^(?:[\w.~!$&'()*+;=-]|%[\da-f]{2})+(?::\d*)?$/i;
+const HOST_ADDRESS = /^\[([\da-f:.]+)(?:%[\w.~-]+)?\](?::\d*)?$/i;
 
 export function isToken(text: string): boolean {
   return WHOLE_TOKEN.test(text);
@@ -32,12 +33,15 @@ export function isFieldValue(text: string): boolean {
 
 /** Throws a 400 unless it is a host with an optional port, or is empty. */
 export function checkHost(host: string): void {
-  if (host === "") return;
-  const match = host.length > LONGEST_MATCHED ? null : HOST.exec(host);
-  const [, address, port = 0] = match ?? [];
-  if (match === null || Number(port) > 65535 || (address !== undefined && !isIPv6(address))) {
-    throw badRequest(`The Host ${show(host)} is no host name or address with an optional port.`);
-  }
+  if (host === "" || isHost(host)) return;
+  throw badRequest(`The Host ${show(host)} is no host name or address with an optional port.`);
+}
+
+function isHost(host: string): boolean {
+  if (host.length > LONGEST_MATCHED) return false;
+  if (!HOST_NAME.test(host) && !isIPv6(HOST_ADDRESS.exec(host)?.[1] ?? "")) return false;
+  const colon = host.indexOf(":", host.indexOf("]") + 1);
+  return colon < 0 || Number(host.slice(colon + 1)) <= 65535;
 }
 
 /** Whether the client waits for `100 Continue`. Throws a 417 if it expects anything else. */

@@ -168,7 +168,7 @@ export class SocketSink implements Sink {
   }
 
   /**
-   * Returns how many bytes the kernel took. Bypassing Node's stream saves a fifth of a broadcast.
+   * Returns how many bytes the kernel took. Bypassing Node's stream makes a broadcast faster.
    */
   #writeDirectly(chunk: string | Buffer, length = chunk.length): number | Error {
     const socket = this.#socket;
