@@ -5,7 +5,6 @@
 // The HTTP parser has checked it, so these functions only look things up. Text after the last CRLF
 // is not part of the head.
 
-const LF = 0x0a;
 const COLON = 0x3a;
 const LOWER_CASE_BIT = 0x20;
 
