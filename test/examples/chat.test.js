@@ -1,6 +1,7 @@
 import { expect } from "chai";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { until } from "../support/mailbox.js";
+import { freePort } from "../support/hosts.js";
 import { startExample } from "../support/processes.js";
 import { RedisServer } from "../support/redis.js";
 
@@ -176,7 +177,8 @@ describe("The chat example, in Chromium", () => {
   it("shows who is online on other processes, until one of them dies", async function () {
     const context = await (await launchBrowser(this)).newContext();
     const env = { REDIS_URL: (await RedisServer.start(this)).url };
-    const [a, b] = await Promise.all([startChat(env), startChat(env)]);
+    const again = { ...env, PORT: await freePort() };
+    const [a, b] = await Promise.all([startChat(env), startChat(again)]);
     const [ann, bob] = [await joinIn(context, a.url, "Ann"), await joinIn(context, b.url, "Bob")];
     for (const page of [ann, bob]) await untilOnline(page, ["Ann", "Bob"]);
     await type(ann, "Message", "across");
@@ -186,13 +188,13 @@ describe("The chat example, in Chromium", () => {
     await b.signal("SIGKILL");
     await ann.getByText("Online: 1").waitFor({ timeout: 60_000 });
     await untilOnline(ann, ["Ann"]);
-    await startChat({ ...env, PORT: b.port });
+    await startChat(again);
     await ann.getByText("Online: 2").waitFor();
   });
 
   it("lets two users talk by keyboard, with rooms, history and a restart", async function () {
     const browser = await launchBrowser(this);
-    const chat = await startChat();
+    const chat = await startChat({ PORT: await freePort() });
     const [one, two] = [await openPage(browser, chat.url), await openPage(browser, chat.url)];
     await two.setViewportSize({ width: 375, height: 667 });
     const texts = ["<em>a & b</em>", "w".repeat(80)];

@@ -8,6 +8,7 @@ import WebSocket from "ws";
 import { World } from "../../examples/game/world.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
+import { freePort } from "../support/hosts.js";
 import { Mailbox, until } from "../support/mailbox.js";
 import { requireSignals } from "../support/platform.js";
 import { startExample } from "../support/processes.js";
@@ -15,8 +16,9 @@ import { startExample } from "../support/processes.js";
 const fileIn = (folder) => joinPath(folder, "scores.json");
 const savedIn = (folder) => new Map(JSON.parse(readFileSync(fileIn(folder), "utf8")));
 
-async function startGame(bots = 0, { folder = scratchFolder(), port = 0, flooders = 0 } = {}) {
-  const env = { BOTS: bots, FLOODERS: flooders, PORT: port };
+/** Given an earlier game as its options, it starts that one again, on the same port. */
+async function startGame(bots = 0, { folder = scratchFolder(), port, flooders = 0 } = {}) {
+  const env = { BOTS: bots, FLOODERS: flooders, PORT: port ?? (await freePort()) };
   const game = await startExample("game", { args: [folder], env });
   return { ...game, folder };
 }

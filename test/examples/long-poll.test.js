@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { App, MODES } from "../support/app.js";
 import { launchBrowser, openPage } from "../support/browser.js";
+import { freePort } from "../support/hosts.js";
 import { until } from "../support/mailbox.js";
 import { ROOT, startExample } from "../support/processes.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
@@ -145,7 +146,7 @@ describe("The long-poll example, in Chromium", () => {
 
   it("carries on after the server restarts", async function () {
     const browser = await launchBrowser(this);
-    const old = await startExample("long-poll");
+    const old = await startExample("long-poll", { env: { PORT: await freePort() } });
     const page = await openPage(browser, old.url);
     await send(page, "Ada", "before");
     await linesOf(page, 1);

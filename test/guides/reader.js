@@ -1,11 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { dirname, join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { expect } from "chai";
 import { afterTest } from "../support/cleanup.js";
+import { freePort } from "../support/hosts.js";
 import { NPM_ENV } from "../support/project-copy.js";
 import { patternOf } from "./steps.js";
 
@@ -69,11 +69,8 @@ class Command {
 }
 
 async function freePortsFor(steps) {
-  const named = [...new Set(JSON.stringify(steps).match(PORT))];
-  const servers = named.map(() => createServer().listen(0, "127.0.0.1"));
-  await Promise.all(servers.map((server) => once(server, "listening")));
-  const ports = new Map(named.map((port, at) => [port, servers[at].address().port]));
-  await Promise.all(servers.map((server) => once(server.close(), "close")));
+  const ports = new Map();
+  for (const port of new Set(JSON.stringify(steps).match(PORT))) ports.set(port, await freePort());
   return ports;
 }
 

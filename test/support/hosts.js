@@ -1,15 +1,41 @@
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { request } from "node:http";
 import { createServer } from "node:net";
 import { text } from "node:stream/consumers";
+import { afterTest } from "./cleanup.js";
 
-/** A loopback port that was free a moment ago, for a program that must be told its number. */
+// No system picks a port for port 0 or for a connection from this range, or from that of its twins.
+const FIRST_PORT = 20_000;
+const PORT_COUNT = 6000;
+
+/** Gives a listening server, or `undefined` if the port cannot be had. */
+async function tryToListen(port) {
+  const server = createServer().listen(port, "127.0.0.1");
+  return once(server, "listening").then(
+    () => server,
+    (error) => {
+      // Windows keeps some ranges for itself, and answers EACCES there.
+      if (!["EADDRINUSE", "EACCES"].includes(error.code)) throw error;
+    },
+  );
+}
+
+/**
+ * A free loopback port, for a program that must be told its number or that starts twice. Until the
+ * current test ends, no test in any process is given it: this one listens on its twin meanwhile.
+ */
 export async function freePort() {
-  const probe = createServer();
-  await once(probe.listen(0, "127.0.0.1"), "listening");
-  const { port } = probe.address();
-  await once(probe.close(), "close");
-  return port;
+  for (;;) {
+    const port = FIRST_PORT + randomInt(PORT_COUNT);
+    const twin = await tryToListen(port + PORT_COUNT);
+    if (twin === undefined) continue;
+    afterTest(() => void twin.close());
+    const probe = await tryToListen(port);
+    if (probe === undefined) continue;
+    await once(probe.close(), "close");
+    return port;
+  }
 }
 
 /** One request on a connection of its own. `options` are those of `http.request`. */

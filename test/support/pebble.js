@@ -4,6 +4,7 @@ import { createServer as createHttpsServer, request } from "node:https";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { afterTest, scratchFolder } from "./cleanup.js";
+import { freePort } from "./hosts.js";
 import { localCertificate } from "./https.js";
 import { until } from "./mailbox.js";
 import { start } from "./processes.js";
@@ -21,13 +22,6 @@ async function listen(server) {
   });
   await once(server.listen(0, HOST), "listening");
   return server.address().port;
-}
-
-async function freePorts(count) {
-  const probes = Array.from({ length: count }, () => createServer());
-  const ports = await Promise.all(probes.map(listen));
-  await Promise.all(probes.map((probe) => once(probe.close(), "close")));
-  return ports;
 }
 
 function accepts(port) {
@@ -94,7 +88,9 @@ export async function startFrontDoor(port) {
 export async function startPebble(test, { lifetimeSeconds = 86_400, env } = {}) {
   const programs = ["pebble", "pebble-challtestsrv"].map((name) => requireProgram(test, name));
   test.timeout(60_000);
-  const [acmePort, adminPort, dnsPort, dnsAdminPort, tlsPort] = await freePorts(5);
+  const [acmePort, adminPort, dnsPort, dnsAdminPort, tlsPort] = await Promise.all(
+    Array.from({ length: 5 }, freePort),
+  );
   const pebble = await startFrontDoor(acmePort);
   const httpPort = await listen(
     createServer((near) => {

@@ -6,19 +6,13 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Redis } from "ioredis";
 import { afterTest, scratchFolder } from "./cleanup.js";
+import { freePort } from "./hosts.js";
 import { until } from "./mailbox.js";
 import { requireProgram } from "./programs.js";
 
 async function listen(server) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   return server.address().port;
-}
-
-async function freePort() {
-  const probe = createServer();
-  const port = await listen(probe);
-  await once(probe.close(), "close");
-  return port;
 }
 
 /** A `redis-server` of the current test's own, on a free loopback port. */
