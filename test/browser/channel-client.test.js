@@ -2,7 +2,6 @@
 import { expect } from "chai";
 import { startWeb } from "../support/app.js";
 import { launchBrowser, openPage } from "../support/browser.js";
-import { afterTest } from "../support/cleanup.js";
 import { Mailbox, until } from "../support/mailbox.js";
 import { FaultyProxy } from "./proxy.js";
 
@@ -44,22 +43,17 @@ const setState = (app, values) =>
 
 describe("ChannelClient, in Chromium", function () {
   this.timeout(60_000);
-  let browser, closeBrowser;
+  let browser;
 
-  before(async function () {
+  beforeEach(async function () {
     browser = await launchBrowser(this);
-    // It would be closed after the first test, and all of these share it.
-    closeBrowser = browser.close.bind(browser);
-    browser.close = () => {};
   });
-  after(() => closeBrowser?.());
 
   /** A server, a proxy and a page. `states` has the transport's name in place of "open". */
   async function setUp(channels) {
     const app = await startServer(channels);
     const proxy = await FaultyProxy.start(app.port);
     const page = await openPage(browser, proxy.url);
-    afterTest(() => page.close());
     const told = { message: new Mailbox(), state: new Mailbox(), error: new Mailbox() };
     await page.exposeFunction("tell", (name, value) => told[name].put(value));
     const follow = (...args) => page.evaluate((args) => void window.follow(...args), args);

@@ -1,18 +1,33 @@
-import { afterTest } from "./cleanup.js";
+import { afterAllTests, afterTest } from "./cleanup.js";
 import { requireProgram } from "./programs.js";
 
-/** A headless Chromium for the current test, which is skipped if there is none. */
-export async function launchBrowser(test, args = [], env = {}) {
+const FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"];
+
+let shared;
+
+/**
+ * A headless Chromium for the current test, which is skipped if there is none. Starting one takes
+ * seconds, so tests that give no `args` or `env` share it. Each has contexts of its own, and so its
+ * own cookies, storage, cache and connections.
+ */
+export async function launchBrowser(test, args, env) {
   const executablePath = requireProgram(test, "chromium", "chromium-browser", "google-chrome");
   test.timeout(90_000);
-  const { chromium } = await import("playwright-core");
-  const browser = await chromium.launch({
-    executablePath,
-    env: { ...process.env, ...env },
-    args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", ...args],
-  });
-  afterTest(() => browser.close());
-  return browser;
+  const launch = async (closeWhen) => {
+    const { chromium } = await import("playwright-core");
+    const browser = await chromium.launch({
+      executablePath,
+      env: { ...process.env, ...env },
+      args: [...FLAGS, ...(args ?? [])],
+    });
+    closeWhen(() => browser.close());
+    return browser;
+  };
+  if (args !== undefined || env !== undefined) return launch(afterTest);
+
+  if (!shared?.isConnected()) shared = await launch(afterAllTests);
+  afterTest(() => Promise.all(shared.contexts().map((context) => context.close())));
+  return shared;
 }
 
 /** Opens a tab. `page.problems` collects its console errors and uncaught exceptions. */

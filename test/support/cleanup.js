@@ -3,10 +3,20 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 
 const pending = [];
+const pendingAtTheEnd = [];
+
+async function undoAll(list) {
+  while (list.length > 0) await list.pop()();
+}
 
 /** Runs `undo` when the current test ends, whether it passes or not. The latest comes first. */
 export function afterTest(undo) {
   pending.push(undo);
+}
+
+/** Runs `undo` after the last test of this process. It is for what several tests share. */
+export function afterAllTests(undo) {
+  pendingAtTheEnd.push(undo);
 }
 
 /** Runs `start` once, before a suite's tests. What it gives to `afterTest` waits for the last one. */
@@ -19,9 +29,7 @@ export function beforeSuite(start) {
       kept = pending.splice(0);
     }
   });
-  after(async () => {
-    while (kept.length > 0) await kept.pop()();
-  });
+  after(() => undoAll(kept));
 }
 
 /** An empty folder that lasts for the current test. */
@@ -32,7 +40,10 @@ export function scratchFolder() {
 }
 
 export const mochaHooks = {
-  async afterEach() {
-    while (pending.length > 0) await pending.pop()();
+  afterEach: () => undoAll(pending),
+  async afterAll() {
+    // A `before` hook that failed or skipped may have had no test after it.
+    await undoAll(pending);
+    await undoAll(pendingAtTheEnd);
   },
 };
