@@ -40,6 +40,8 @@ describe("The guide", function () {
     requireProgram(this, "bash");
     const copy = await copyProject(this);
     symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"), "junction");
+    // It is then newer than its sources, so packing does not build again. install.test.js does that.
+    cpSync(join(ROOT, "lib"), join(copy, "lib"), { recursive: true });
     await npm(copy, "pack");
     tarball = { folder: copy, name: readdirSync(copy).find((name) => name.endsWith(".tgz")) };
   });

@@ -5,6 +5,7 @@ import { Webserver } from "lacewing-ts";
 import { afterTest } from "./cleanup.js";
 import { onJsonLines } from "./json-lines.js";
 import { Mailbox } from "./mailbox.js";
+import { localEnv } from "./processes.js";
 
 const MAIN = fileURLToPath(new URL("app-main.js", import.meta.url));
 
@@ -23,7 +24,7 @@ export class App {
   constructor({ mode = "blocked", pump = {}, env, cwd, main = MAIN } = {}) {
     this.child = spawn(process.execPath, ["--expose-gc", main, mode, JSON.stringify(pump)], {
       stdio: ["pipe", "inherit", "pipe", "pipe"],
-      env: { ...process.env, ...env },
+      env: localEnv(env),
       cwd,
     });
     this.child.stderr.setEncoding("utf8").on("data", (text) => (this.stderr += text));

@@ -10,6 +10,12 @@ import { IS_WINDOWS } from "./platform.js";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /**
+ * The environment of a child that talks only to loopback. Node 20 would parse the machine's extra
+ * authorities at each start, which is a tenth of what a test costs.
+ */
+export const localEnv = (env) => ({ ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env });
+
+/**
  * Starts a program that lasts for the current test at most. `lines` is its output, and `ended`
  * resolves to `{ code, stdout, stderr }`. With `group`, its own children are ended with it.
  */

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { afterTest } from "./cleanup.js";
 import { onJsonLines } from "./json-lines.js";
 import { Mailbox } from "./mailbox.js";
-import { ROOT } from "./processes.js";
+import { localEnv, ROOT } from "./processes.js";
 
 /** How most scripts begin: a pump and a hosting webserver, whose port they tell. */
 export const HOSTING = `
@@ -25,7 +25,7 @@ export function startScript(source, { env, cwd = ROOT, wrapper = [], paused = fa
   const [program, ...args] = [...wrapper, process.execPath, "--input-type=module", "-e"];
   const child = spawn(program, [...args, PRELUDE + source], {
     cwd,
-    env: { ...process.env, ...env },
+    env: localEnv(env),
     stdio: ["ignore", "pipe", "pipe", "pipe"],
   });
   const script = { child, told: new Mailbox(), stdout: "", stderr: "" };
