@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
+export const mocha = join(root, "node_modules/mocha/bin/mocha.js");
 
 /** What pages load: each name becomes one file, `lib/NAME.js`, from this module of src/. */
 export const BROWSER_ENTRIES = { browser: "browser/index", "relay-browser": "browser/relay" };

@@ -2,7 +2,7 @@
 import { randomInt } from "node:crypto";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { root, run } from "./project.js";
+import { mocha, root, run } from "./project.js";
 
 function readOptions() {
   const { values } = parseArgs({
@@ -29,7 +29,6 @@ try {
 const { seed, minutes, grep } = options;
 run(process.execPath, [join(root, "scripts/setup.js")]);
 console.log(`Seed ${seed}; mixed traffic lasts ${minutes} minutes.`);
-const mocha = join(root, "node_modules/mocha/bin/mocha.js");
 const files = ["test/soak", "test/bridge/ring.test.js", "test/io/http/http1/parser.test.js"];
 run(process.execPath, [mocha, ...files, "--fail-zero", "--grep", grep], {
   stdio: "inherit",

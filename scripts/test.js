@@ -1,49 +1,39 @@
-// `npm test` runs the quick part of the suite, and `npm run test:slow` all the rest.
-// Other arguments go to mocha. If they name files or folders of test/, just those are run.
-import { existsSync, readdirSync } from "node:fs";
+// `npm test` runs the quick part of the suite, and `npm run test:slow` all the rest. If arguments
+// name files or folders of test/, just those are run. Files run side by side, `--jobs N` at once.
+// Any other argument goes to mocha, which then runs the files itself, one after another.
+import { existsSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { root, run } from "./project.js";
+import { mocha, root, run } from "./project.js";
+import { filesAt, filesOfPart } from "./suite/files.js";
+import { runFiles } from "./suite/run-files.js";
 
-/**
- * The main tests of each layer, by the beginnings of their paths. Together with a fresh clone's
- * set-up they must stay under four minutes on two slow cores.
- */
-const QUICK = [
-  "bridge/ring.test.js",
-  "io/http/http1/conformance-",
-  "io/http/transaction.test.js",
-  "net/address.test.js",
-  "net/server.test.js",
-  "package/docs.test.js",
-  "package/exports.test.js",
-  "pool/programs.test.js",
-  "pump/event-pump.test.js",
-  "pump/modes.test.js",
-  "pump/steps.test.js",
-  "relay/hooks.test.js",
-  "site/site.test.js",
-  "site/template.test.js",
-  "util/",
-  "web/cookies.test.js",
-  "web/https.test.js",
-  "web/reply.test.js",
-  "web/request.test.js",
-  "web/sessions/",
-  "web/websocket/websocket.test.js",
-];
+/** Tests wait for about a third of their time. More jobs than this only slow each other down. */
+const JOBS_PER_CORE = 1.5;
 
-function filesOf(part) {
-  const all = readdirSync(join(root, "test"), { recursive: true })
-    .map((path) => path.replaceAll("\\", "/"))
-    .filter((path) => path.endsWith(".test.js"));
-  const lost = QUICK.find((entry) => !all.some((path) => path.startsWith(entry)));
-  if (lost !== undefined) throw new Error(`There is no test/${lost}. Correct the list QUICK.`);
-  const isQuick = (path) => QUICK.some((entry) => path.startsWith(entry));
-  return all.filter((path) => isQuick(path) === (part === "quick")).map((path) => `test/${path}`);
+function refuse(message) {
+  console.error(message);
+  process.exit(2);
+}
+
+/** Removes `--jobs N` from `args`, and gives the number. */
+function takeJobs(args) {
+  const at = args.indexOf("--jobs");
+  if (at === -1) return Math.floor(availableParallelism() * JOBS_PER_CORE);
+  const [, value = ""] = args.splice(at, 2);
+  if (!/^[1-9]\d{0,2}$/.test(value)) refuse("--jobs takes a whole number from 1 to 999.");
+  return Number(value);
 }
 
 const [part, ...args] = process.argv.slice(2);
-const namesFiles = args.some((arg) => /^(\.[\\/])?test\b/.test(arg) && existsSync(join(root, arg)));
-const files = namesFiles ? [] : filesOf(part).sort();
-const mocha = join(root, "node_modules/mocha/bin/mocha.js");
-run(process.execPath, [mocha, ...files, "--fail-zero", ...args], { stdio: "inherit" });
+const jobs = takeJobs(args);
+const paths = args.filter((arg) => /^(\.[\\/])?test\b/.test(arg) && existsSync(join(root, arg)));
+const files = paths.length > 0 ? filesAt(paths) : filesOfPart(part);
+
+if (files.length === 0) refuse(`There is no test file in ${paths.join(", ")}.`);
+if (args.length > paths.length || files.length === 1) {
+  const chosen = paths.length > 0 ? [] : files;
+  run(process.execPath, [mocha, ...chosen, "--fail-zero", ...args], { stdio: "inherit" });
+} else {
+  process.exitCode = await runFiles(files, jobs);
+}

@@ -1,0 +1,75 @@
+// Which test files there are, and how they are run. A file that no list names is in the slow part,
+// and runs beside others. The lists hold the beginnings of paths under test/.
+import { readdirSync, statSync } from "node:fs";
+import { join, relative, resolve, sep } from "node:path";
+import { root } from "../project.js";
+
+/**
+ * The main tests of each layer. Together with a fresh clone's set-up they must stay under two
+ * minutes on two cores.
+ */
+const QUICK = [
+  "bridge/ring.test.js",
+  "cli/cli.test.js",
+  "io/files/serve-files.test.js",
+  "io/http/http1/conformance-",
+  "io/http/transaction.test.js",
+  "net/address.test.js",
+  "net/server.test.js",
+  "net/udp.test.js",
+  "package/docs.test.js",
+  "package/exports.test.js",
+  "pool/programs.test.js",
+  "pump/event-pump.test.js",
+  "pump/modes.test.js",
+  "pump/steps.test.js",
+  "relay/hooks.test.js",
+  "site/site.test.js",
+  "site/template.test.js",
+  "util/",
+  "web/channels/channels.test.js",
+  "web/cookies.test.js",
+  "web/https.test.js",
+  "web/reply.test.js",
+  "web/request.test.js",
+  "web/sessions/",
+  "web/websocket/websocket.test.js",
+];
+
+/** These take far longer than their size suggests. Started late, one would be left running alone. */
+const LONG = ["guides/guides.test.js", "package/install.test.js", "pump/paused-process.test.js"];
+
+/** These measure what a loop gets done in a given time, so nothing else runs meanwhile. */
+const ALONE = ["pump/fair-turns.test.js", "pump/punctuality.test.js"];
+
+const isIn = (list, file) => list.some((entry) => file.startsWith(`test/${entry}`));
+
+/** The test files at these paths, which are files or folders. Each is spelt `test/a/b.test.js`. */
+export function filesAt(paths) {
+  const found = paths.flatMap((given) => {
+    const path = resolve(root, given);
+    if (!statSync(path).isDirectory()) return [path];
+    return readdirSync(path, { recursive: true })
+      .filter((name) => name.endsWith(".test.js"))
+      .map((name) => join(path, name));
+  });
+  return [...new Set(found.map((path) => relative(root, path).replaceAll(sep, "/")))].sort();
+}
+
+/** `part` is "quick" or "slow". */
+export function filesOfPart(part) {
+  const all = filesAt(["test"]);
+  for (const [name, list] of Object.entries({ QUICK, LONG, ALONE })) {
+    const lost = list.find((entry) => !all.some((file) => isIn([entry], file)));
+    if (lost !== undefined) throw new Error(`There is no test/${lost}. Correct the list ${name}.`);
+  }
+  return all.filter((file) => isIn(QUICK, file) === (part === "quick"));
+}
+
+export const runsAlone = (file) => isIn(ALONE, file);
+
+/** The longest first, as far as a file's size tells. */
+export function inStartingOrder(files) {
+  const sizeOf = (file) => statSync(join(root, file)).size;
+  return files.toSorted((a, b) => isIn(LONG, b) - isIn(LONG, a) || sizeOf(b) - sizeOf(a));
+}
