@@ -87,7 +87,8 @@ async function runMocha(node, args, folder) {
     WINEDLLOVERRIDES: "mscoree,mshtml,winemenubuilder.exe=",
     // Wine 8 calls itself Windows 7, on which Node refuses to start.
     NODE_SKIP_PLATFORM_CHECK: "1",
-    NODE_OPTIONS: `--require ${JSON.stringify(`Z:${join(root, "test/support/wine.cjs")}`)}`,
+    // Wine shows no links, and looking for them in every module's path slows each start by a third.
+    NODE_OPTIONS: `--preserve-symlinks --require ${JSON.stringify(`Z:${join(root, "test/support/wine.cjs")}`)}`,
     // Both are about Linux's programs, which a Windows process cannot drive.
     LACEWING_REQUIRE_PROGRAMS: undefined,
     LACEWING_NEWER_NODE: undefined,

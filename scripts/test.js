@@ -8,7 +8,7 @@ import { mocha, root, run } from "./project.js";
 import { filesAt, filesOfPart } from "./suite/files.js";
 import { runFiles } from "./suite/run-files.js";
 
-/** Tests wait for about a third of their time. More jobs than this only slow each other down. */
+/** A busy file for each core, and a waiting one for every two. More only slow each other down. */
 const JOBS_PER_CORE = 1.5;
 
 function refuse(message) {

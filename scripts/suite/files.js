@@ -37,7 +37,30 @@ const QUICK = [
 ];
 
 /** These take far longer than their size suggests. Started late, one would be left running alone. */
-const LONG = ["guides/guides.test.js", "package/install.test.js", "pump/paused-process.test.js"];
+const LONG = [
+  "guides/guides.test.js",
+  "package/install.test.js",
+  "package/start.test.js",
+  "pump/runtimes.test.js",
+];
+
+/** These spend much of their time waiting for time-outs, so they fit beside files that keep busy. */
+const WAITING = [
+  "browser/channel-client.test.js",
+  "examples/chat.test.js",
+  "examples/game.test.js",
+  "io/redis/sentinel.test.js",
+  "net/rate-limits.test.js",
+  "pump/blocked-loop.test.js",
+  "pump/paused-process.test.js",
+  "relay/bursts.test.js",
+  "relay/hooks.test.js",
+  "relay/wire/wire.test.js",
+  "tls/serving.test.js",
+  "web/channels/channels.test.js",
+  "web/sessions/sessions.test.js",
+  "web/websocket/websocket-flow.test.js",
+];
 
 /** These measure what a loop gets done in a given time, so nothing else runs meanwhile. */
 const ALONE = ["pump/fair-turns.test.js", "pump/punctuality.test.js"];
@@ -59,17 +82,23 @@ export function filesAt(paths) {
 /** `part` is "quick" or "slow". */
 export function filesOfPart(part) {
   const all = filesAt(["test"]);
-  for (const [name, list] of Object.entries({ QUICK, LONG, ALONE })) {
+  for (const [name, list] of Object.entries({ QUICK, LONG, WAITING, ALONE })) {
     const lost = list.find((entry) => !all.some((file) => isIn([entry], file)));
     if (lost !== undefined) throw new Error(`There is no test/${lost}. Correct the list ${name}.`);
   }
   return all.filter((file) => isIn(QUICK, file) === (part === "quick"));
 }
 
-export const runsAlone = (file) => isIn(ALONE, file);
-
-/** The longest first, as far as a file's size tells. */
-export function inStartingOrder(files) {
+/** Gives `{ busy, waiting, alone }`. Each has its longest files first, as far as their size tells. */
+export function sortIntoQueues(files) {
   const sizeOf = (file) => statSync(join(root, file)).size;
-  return files.toSorted((a, b) => isIn(LONG, b) - isIn(LONG, a) || sizeOf(b) - sizeOf(a));
+  const queues = { busy: [], waiting: [], alone: [] };
+  for (const file of files.toSorted(
+    (a, b) => isIn(LONG, b) - isIn(LONG, a) || sizeOf(b) - sizeOf(a),
+  )) {
+    if (isIn(ALONE, file)) queues.alone.push(file);
+    else if (isIn(WAITING, file)) queues.waiting.push(file);
+    else queues.busy.push(file);
+  }
+  return queues;
 }

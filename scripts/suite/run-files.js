@@ -1,7 +1,7 @@
 // Runs test files side by side.
 import { setMaxListeners } from "node:events";
 import { constants } from "node:os";
-import { inStartingOrder, runsAlone } from "./files.js";
+import { sortIntoQueues } from "./files.js";
 import { runFile } from "./run-file.js";
 import { hasFailed, printFile, printSummary } from "./summary.js";
 
@@ -27,9 +27,14 @@ export async function runFiles(files, jobs) {
     }
   };
 
-  const together = inStartingOrder(files.filter((file) => !runsAlone(file)));
-  await Promise.all(Array.from({ length: jobs }, () => workThrough(together)));
-  await workThrough(files.filter(runsAlone));
+  const { busy, waiting, alone } = sortIntoQueues(files);
+  // One job in three begins with the files that wait, which keeps the load even.
+  const startJob = async (_, index) => {
+    for (const queue of index % 3 === 1 ? [waiting, busy] : [busy, waiting])
+      await workThrough(queue);
+  };
+  await Promise.all(Array.from({ length: jobs }, startJob));
+  await workThrough(alone);
 
   printSummary(results, (performance.now() - startedAt) / 1000);
   if (!stop.aborted) return results.some(hasFailed) ? 1 : 0;
