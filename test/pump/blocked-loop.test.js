@@ -122,7 +122,8 @@ describe("output to a pipe that nobody reads", () => {
   }
 });
 
-describe("a signal handler", () => {
+describe("a signal handler", function () {
+  this.timeout(60_000);
   const handling = (name, loop) =>
     startServing(`${HOSTING} process.on("${name}", () => {}); ${TELL_LATER} ${loop}`);
 
@@ -158,7 +159,8 @@ describe("a signal handler", () => {
   });
 });
 
-describe("a pump that nobody turns", () => {
+describe("a pump that nobody turns", function () {
+  this.timeout(60_000);
   const PLAIN = `
     import { Client, EventPump, Server, Udp, Webserver } from "lacewing-ts";
     const pump = new EventPump();

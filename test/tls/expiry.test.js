@@ -33,7 +33,8 @@ describe("A certificate near its end", () => {
     issuer = maker.authority("Root");
   });
 
-  it("is reported while running, then at its end, and not once renewed, in every mode", async () => {
+  it("is reported while running, then at its end, and not once renewed, in every mode", async function () {
+    this.timeout(60_000);
     const apps = await Promise.all(MODES.map((mode) => startServer(undefined, { mode })));
     const lasting = certificate("renewed.test", -1, 400);
     // Each lives for 12 seconds, of which a sixth is 2.

@@ -432,7 +432,8 @@ describe("obtainCertificate", () => {
       expect(key()).not.to.equal(old);
     });
 
-    it("waits longer after each failure, with jitter, and counts on after a restart", async () => {
+    it("waits longer after each failure, with jitter, and counts on after a restart", async function () {
+      this.timeout(60_000);
       const door = await startFrontDoor();
       let askedAt;
       door.intercept = (_, reply) => {

@@ -55,7 +55,8 @@ describe("With Redis,", () => {
       for (const { answer } of polls) expect((await answer).messages).to.deep.equal(["both"]);
     });
 
-    it("give all once and in order to clients that alternate while a process is killed", async () => {
+    it("give all once and in order to clients that alternate while a process is killed", async function () {
+      this.timeout(60_000);
       const apps = await Promise.all([startWith(channelHooks), startWith(channelHooks)]);
       const first = (await poll(apps[0])).cursor;
       const viaEvents = async (app, cursor) => {

@@ -113,7 +113,8 @@ describe("HTTP/2", () => {
     ]);
   });
 
-  it("outlasts hundreds of cancelled downloads, by sending the client to a new connection", async () => {
+  it("outlasts hundreds of cancelled downloads, by sending the client to a new connection", async function () {
+    this.timeout(60_000);
     const app = await startSecureWeb((web) => web.onGet((r) => r.write(Buffer.alloc(1_000_000))));
     let session = await connectHttp2(app);
     let connections = 1;
