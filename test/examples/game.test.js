@@ -13,6 +13,9 @@ import { Mailbox, until } from "../support/mailbox.js";
 import { requireSignals } from "../support/platform.js";
 import { startExample } from "../support/processes.js";
 
+/** Coins appear at random, so the time that it takes to collect a few varies widely. */
+const SCORING_MS = 60_000;
+
 const fileIn = (folder) => joinPath(folder, "scores.json");
 const savedIn = (folder) => new Map(JSON.parse(readFileSync(fileIn(folder), "utf8")));
 
@@ -179,13 +182,14 @@ describe("The game example's scores", () => {
   for (const signal of ["SIGINT", "SIGTERM"]) {
     it(`are kept across ${signal} and a restart, for browsers and bots`, async function () {
       requireSignals(this);
+      this.timeout(SCORING_MS + 20_000);
       const names = ["__proto__", "Bot 1"];
       const first = await startGame(1);
       const peer = await join(first, names[0]);
       await until(() => {
         peer.socket.send(JSON.stringify(towardsCoin(peer, names[0])));
         return names.every((name) => peer.find(name)?.score >= 2);
-      });
+      }, SCORING_MS);
       expect(await first.signal(signal)).to.include({ code: 0, stderr: "" });
       await peer.closed;
       expect(readdirSync(first.folder)).to.eql(["scores.json"]);
@@ -348,7 +352,10 @@ describe("The game example, in Chromium", () => {
     await pointAt({ x: 300, y: 300 });
     await page.mouse.down();
     // More than it could land on by luck when it joins again.
-    await until(() => pointAt(watcher.latest.coins[0]).then(() => watcher.find(name).score >= 4));
+    await until(
+      () => pointAt(watcher.latest.coins[0]).then(() => watcher.find(name).score >= 4),
+      SCORING_MS,
+    );
     await page.mouse.up();
     expect((await first.signal("SIGINT")).code).to.equal(0);
     await page.getByText("Reconnecting").waitFor();

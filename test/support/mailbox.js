@@ -28,8 +28,8 @@ export class Mailbox {
 }
 
 /** For a state that no event announces. The test's time-out bounds the wait. */
-export async function until(condition) {
-  const giveUpAt = Date.now() + 15_000;
+export async function until(condition, patienceMs = 15_000) {
+  const giveUpAt = Date.now() + patienceMs;
   for (;;) {
     const result = await condition();
     if (result) return result;
