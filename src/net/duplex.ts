@@ -1,5 +1,5 @@
 import { Duplex } from "node:stream";
-import { flag, readOptions } from "../shared/options/table.js";
+import { flag, readOptions, type OptionTable } from "../shared/options/table.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import type { Stream } from "./stream.js";
 import { Connection, notConnected } from "./tcp/connection.js";
@@ -15,6 +15,10 @@ export interface DuplexOptions {
   allowHalfOpen?: boolean;
 }
 
+const OPTIONS = {
+  allowHalfOpen: flag(false),
+} satisfies OptionTable<DuplexOptions>;
+
 /**
  * Wraps a connection in a Node stream, which replaces its hooks for data, drain and end. The stream
  * needs both ticks and Node's event loop, so it does not work in a blocked loop.
@@ -23,7 +27,7 @@ export function toDuplex(connection: Connection, options: DuplexOptions = {}): D
   if (!(connection instanceof Connection)) {
     throw invalidArgument("What toDuplex takes", "a connection", connection);
   }
-  const { allowHalfOpen } = readOptions("toDuplex", options, { allowHalfOpen: flag(false) });
+  const { allowHalfOpen } = readOptions("toDuplex", options, OPTIONS);
   const { stream } = connection;
   if (stream === undefined) throw notConnected();
   if (stream.duplex !== undefined) {

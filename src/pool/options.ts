@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { integer, limit, type OptionTable } from "../shared/options/table.js";
-import { checkSignal } from "../util/checks.js";
+import { checkInteger, checkSignal } from "../util/checks.js";
 import { readTransfer } from "./transfer.js";
 
 /** Options of a `ThreadPool`. */
@@ -28,7 +28,8 @@ export interface JobContext {
 }
 
 export const POOL_OPTIONS = {
-  threads: integer(Math.min(Math.max(availableParallelism() - 1, 1), 4), 1),
+  threads: (threads = Math.min(Math.max(availableParallelism() - 1, 1), 4), what) =>
+    checkInteger(what, threads, 1),
   maxQueued: integer(1024, 0),
   timeoutMs: limit(30_000),
 } satisfies OptionTable<ThreadPoolOptions>;

@@ -1,5 +1,5 @@
 import { LacewingError, type Html } from "../index.js";
-import { checkOptions } from "../util/checks.js";
+import { readOptions, type OptionTable } from "../shared/options/table.js";
 import { invalidArgument, show } from "../util/errors.js";
 import { TemplateWriter } from "./template-writer.js";
 
@@ -12,6 +12,19 @@ export interface TemplateOptions {
   /** The only names that tags may use. For `{{a.b}}`, list both `a` and `b`. Default: any name. */
   variables?: readonly string[];
 }
+
+const OPTIONS = {
+  name: (name = "template") => name,
+  partials: (partials = {}, what) => {
+    if (Object(partials) === partials) return partials;
+    throw invalidArgument(what, "an object", partials);
+  },
+  variables: (variables, what) => {
+    const given: unknown = variables;
+    if (given === undefined || Array.isArray(given)) return variables;
+    throw invalidArgument(what, "an array of names", given);
+  },
+} satisfies OptionTable<TemplateOptions>;
 
 type Token = [type: string, name: string, start: number, end: number, children?: unknown];
 
@@ -28,12 +41,7 @@ export class Template<View extends object = object> {
 
   /** Throws `LW_BAD_TEMPLATE`, with the line, for a mistake in the source or in a partial. */
   constructor(source: string, options: TemplateOptions = {}) {
-    checkOptions("Template", options, ["name", "partials", "variables"]);
-    const { name = "template", partials = {}, variables } = options;
-    if (Object(partials) !== partials) throw invalidArgument("partials", "an object", partials);
-    if (variables !== undefined && !Array.isArray(variables)) {
-      throw invalidArgument("variables", "an array of names", variables);
-    }
+    const { name, partials, variables } = readOptions("Template", options, OPTIONS);
     this.#source = source;
     this.#partials = new Map(Object.entries(partials));
     this.#variables = variables;

@@ -2,8 +2,9 @@ import { createHash, generateKeyPairSync, randomBytes, sign, X509Certificate } f
 import { isIP } from "node:net";
 import { domainToASCII } from "node:url";
 import type Forge from "node-forge";
+import { readOptions, type OptionTable } from "../shared/options/table.js";
 import { wallClock } from "../shared/time/clock.js";
-import { checkOptions, checkString } from "../util/checks.js";
+import { checkString } from "../util/checks.js";
 import { invalidArgument } from "../util/errors.js";
 import { loadForge } from "./load-forge.js";
 
@@ -12,6 +13,10 @@ export interface SelfSignedOptions {
   /** DNS names, wildcards and IP addresses. Default: `localhost`, `127.0.0.1` and `::1`. */
   hosts?: readonly string[];
 }
+
+const OPTIONS = {
+  hosts: (hosts) => readHosts(hosts ?? ["localhost", "127.0.0.1", "::1"]),
+} satisfies OptionTable<SelfSignedOptions>;
 
 const DAY_MS = 86_400_000;
 const LONGEST_COMMON_NAME = 64;
@@ -33,8 +38,7 @@ export function createSelfSignedCertificate(options: SelfSignedOptions = {}): {
   cert: string;
   key: string;
 } {
-  checkOptions("createSelfSignedCertificate", options, ["hosts"]);
-  const hosts = readHosts(options.hosts ?? ["localhost", "127.0.0.1", "::1"]);
+  const { hosts } = readOptions("createSelfSignedCertificate", options, OPTIONS);
   const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   return {
     cert: new X509Certificate(

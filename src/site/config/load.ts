@@ -1,5 +1,6 @@
 import { Webserver, type EventPump, type FilePath } from "../../index.js";
-import { checkFunction, checkOptions } from "../../util/checks.js";
+import { asGiven, readOptions, type OptionTable } from "../../shared/options/table.js";
+import { checkFunction } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { isThenable, isUrl } from "../../util/type-guards.js";
 import type { Handler } from "../handler.js";
@@ -29,16 +30,22 @@ export interface LoadSiteOptions {
   setUp?: (site: Site) => unknown;
 }
 
+const OPTIONS = {
+  file: (file = defaultFile(), what) => {
+    if (file === undefined || typeof file === "string" || isUrl(file)) return file;
+    throw invalidArgument(what, "a path or a URL", file);
+  },
+  handlers: asGiven<LoadSiteOptions["handlers"]>,
+  modules: asGiven<LoadSiteOptions["modules"]>,
+  setUp: asGiven<LoadSiteOptions["setUp"]>,
+} satisfies OptionTable<LoadSiteOptions>;
+
 /**
  * Makes a webserver and its site from a config file, and starts to listen. A mistake in the file
  * throws `LW_CONFIG`, with file, line and cause, and leaves nothing listening.
  */
 export function loadSite(pump: EventPump, options: LoadSiteOptions = {}): Site {
-  checkOptions("loadSite", options, ["file", "handlers", "modules", "setUp"]);
-  const { file = defaultFile() } = options;
-  if (file !== undefined && typeof file !== "string" && !isUrl(file)) {
-    throw invalidArgument("The option file", "a path or a URL", file);
-  }
+  const { file } = readOptions("loadSite", options, OPTIONS);
   const root = readConfig(file);
   return startSite(pump, root, listenersOf(root), options);
 }

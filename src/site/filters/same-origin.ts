@@ -1,6 +1,6 @@
 import { HttpError, type Request } from "../../index.js";
 import { isForeign, readOrigins } from "../../shared/http/origin.js";
-import { checkOptions } from "../../util/checks.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 
 /** Options of the filter `same_origin`. */
@@ -8,6 +8,10 @@ export interface SameOriginOptions {
   /** Other origins to trust, such as `"https://app.example.com"`. */
   allow?: readonly string[];
 }
+
+const OPTIONS = {
+  allow: (allow) => readOrigins("the option allow", allow ?? []),
+} satisfies OptionTable<SameOriginOptions>;
 
 /**
  * Protects against cross-site request forgery. Answers 403 when another origin opens a WebSocket,
@@ -18,8 +22,7 @@ export const sameOrigin: ConfigurableModule<SameOriginOptions> = {
   readsBody: false,
   optionTypes: { allow: "list" },
   create(options): string[] {
-    checkOptions("same_origin", options, ["allow"]);
-    return readOrigins("the option allow", options.allow ?? []);
+    return readOptions("same_origin", options, OPTIONS).allow;
   },
   handle(request, { data }) {
     const { method } = request;

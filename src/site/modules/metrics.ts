@@ -1,5 +1,6 @@
 import { HttpError, type EventPump, type Histogram, type PumpStats } from "../../index.js";
-import { checkOptions, checkString } from "../../util/checks.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
+import { checkString } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { ConfigurableModule } from "../config/module-options.js";
 import { limitUnusedUpload } from "./no-uploads.js";
@@ -9,6 +10,10 @@ export interface MetricsOptions {
   /** Added to every sample, such as `{ worker: "2" }` where processes share a port. */
   labels?: Readonly<Record<string, string>>;
 }
+
+const OPTIONS = {
+  labels: (labels) => readLabels(labels ?? {}),
+} satisfies OptionTable<MetricsOptions>;
 
 interface Instance {
   readonly pump: EventPump;
@@ -40,8 +45,7 @@ export const metrics: ConfigurableModule<MetricsOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
   create(options, { site }): Instance {
-    checkOptions("metrics", options, ["labels"]);
-    return { pump: site.webserver.pump, labels: readLabels(options.labels ?? {}) };
+    return { pump: site.webserver.pump, ...readOptions("metrics", options, OPTIONS) };
   },
   handle(request, { data, rest }) {
     if (rest !== "") throw new HttpError(404, "Not Found");

@@ -1,5 +1,5 @@
 import { addPrefix } from "../../shared/http/forwarded-prefix.js";
-import { checkOptions } from "../../util/checks.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";
@@ -12,6 +12,14 @@ export interface RedirectOptions {
   code?: number;
 }
 
+const OPTIONS = {
+  to: (to: unknown, what) => {
+    if (typeof to === "string" && to !== "") return to;
+    throw invalidArgument(what, "an address", to);
+  },
+  code: (code = 301) => checkRedirectCode(code),
+} satisfies OptionTable<RedirectOptions>;
+
 export function checkRedirectCode(code: number): number {
   if ([301, 302, 303, 307, 308].includes(code)) return code;
   throw invalidArgument("A redirect's code", "301, 302, 303, 307 or 308", code);
@@ -22,11 +30,7 @@ export const redirect: Module<RedirectOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
   create(options): Required<RedirectOptions> {
-    checkOptions("redirect", options, ["to", "code"]);
-    const { to, code = 301 } = options;
-    if (typeof to !== "string" || to === "")
-      throw invalidArgument("The option to", "an address", to);
-    return { to, code: checkRedirectCode(code) };
+    return readOptions("redirect", options, OPTIONS);
   },
   handle(request, { data }) {
     const { to, code } = data as Required<RedirectOptions>;

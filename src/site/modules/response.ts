@@ -1,6 +1,6 @@
 import { STATUS_CODES } from "node:http";
 import { HttpError } from "../../index.js";
-import { checkOptions } from "../../util/checks.js";
+import { optional, readOptions, text, type OptionTable } from "../../shared/options/table.js";
 import { invalidArgument } from "../../util/errors.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";
@@ -13,19 +13,20 @@ export interface ResponseOptions {
   body?: string;
 }
 
+const OPTIONS = {
+  code: (code, what) => {
+    if (Number.isInteger(code) && code >= 200 && code <= 599) return code;
+    throw invalidArgument(what, "a status from 200 to 599", code);
+  },
+  body: optional(text()),
+} satisfies OptionTable<ResponseOptions>;
+
 /** Sends one fixed reply under its prefix, for a health check or to hide part of another mount. */
 export const response: Module<ResponseOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
   create(options): ResponseOptions {
-    checkOptions("response", options, ["code", "body"]);
-    const { code, body } = options;
-    if (!Number.isInteger(code) || code < 200 || code > 599) {
-      throw invalidArgument("The option code", "a status from 200 to 599", code);
-    }
-    if (body !== undefined && typeof body !== "string")
-      throw invalidArgument("The option body", "a string", body);
-    return { code, body };
+    return readOptions("response", options, OPTIONS);
   },
   handle(request, { data }) {
     const { code, body } = data as ResponseOptions;

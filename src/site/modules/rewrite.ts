@@ -1,5 +1,6 @@
 import { HttpError, type Request } from "../../index.js";
 import { addPrefix } from "../../shared/http/forwarded-prefix.js";
+import { readOptions, type OptionTable } from "../../shared/options/table.js";
 import { checkFunction, checkOptions } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
 import { refusePromise } from "../callbacks.js";
@@ -31,6 +32,14 @@ export interface RewriteOptions {
   rules: readonly RewriteRule[];
 }
 
+const OPTIONS = {
+  rules: (rules, what) => {
+    const given: unknown = rules;
+    if (Array.isArray(given)) return rules.map(compile);
+    throw invalidArgument(what, "an array", given);
+  },
+} satisfies OptionTable<RewriteOptions>;
+
 interface Rule {
   readonly pattern: RegExp;
   readonly target: string;
@@ -49,10 +58,7 @@ export const rewrite: Module<RewriteOptions> = {
   // Any client's GET can have a large body, and may be rewritten to a service on a thread.
   mayTransferBody: () => true,
   create(options): Rule[] {
-    checkOptions("rewrite", options, ["rules"]);
-    const rules: unknown = options.rules;
-    if (!Array.isArray(rules)) throw invalidArgument("The option rules", "an array", rules);
-    return options.rules.map(compile);
+    return readOptions("rewrite", options, OPTIONS).rules;
   },
   handle(request, route) {
     for (const { pattern, target, code, when } of route.data as Rule[]) {

@@ -1,4 +1,5 @@
 import { Folder, type FileOptions, type FilePath } from "../../index.js";
+import { asGiven, type OptionTable } from "../../shared/options/table.js";
 import { checkOptions } from "../../util/checks.js";
 import type { Module } from "../handler.js";
 import { limitUnusedUpload } from "./no-uploads.js";
@@ -9,6 +10,18 @@ export interface ServeFilesOptions extends FileOptions {
   path: FilePath;
 }
 
+/** `Folder` has the defaults and the checks. */
+const OPTIONS = {
+  path: asGiven,
+  index: asGiven,
+  listings: asGiven,
+  precompressed: asGiven,
+  cacheControl: asGiven,
+  headers: asGiven,
+  fallback: asGiven,
+  compressedByName: asGiven,
+} satisfies OptionTable<ServeFilesOptions>;
+
 /**
  * Serves a folder as `Webserver.serveFiles` does, but is matched like any other mount of the site.
  */
@@ -16,16 +29,7 @@ export const serveFiles: Module<ServeFilesOptions> = {
   methods: ["GET", "HEAD"],
   admitUpload: limitUnusedUpload,
   create(options) {
-    checkOptions("serve_files", options, [
-      "path",
-      "index",
-      "listings",
-      "precompressed",
-      "cacheControl",
-      "headers",
-      "fallback",
-      "compressedByName",
-    ]);
+    checkOptions("serve_files", options, Object.keys(OPTIONS));
     const { path, ...fileOptions } = options;
     return new Folder(path, fileOptions);
   },
