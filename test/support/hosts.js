@@ -5,7 +5,7 @@ import { createServer } from "node:net";
 import { text } from "node:stream/consumers";
 import { afterTest } from "./cleanup.js";
 
-// No system picks a port for port 0 or for a connection from this range, or from that of its twins.
+// No system picks a port for port 0 or for a connection from this range, or from the one after it.
 const FIRST_PORT = 20_000;
 const PORT_COUNT = 6000;
 
@@ -23,14 +23,14 @@ async function tryToListen(port) {
 
 /**
  * A free loopback port, for a program that must be told its number or that starts twice. Until the
- * current test ends, no test in any process is given it: this one listens on its twin meanwhile.
+ * current test ends, no test in any process is given it: this process reserves a partner port meanwhile.
  */
 export async function freePort() {
   for (;;) {
     const port = FIRST_PORT + randomInt(PORT_COUNT);
-    const twin = await tryToListen(port + PORT_COUNT);
-    if (twin === undefined) continue;
-    afterTest(() => void twin.close());
+    const partner = await tryToListen(port + PORT_COUNT);
+    if (partner === undefined) continue;
+    afterTest(() => void partner.close());
     const probe = await tryToListen(port);
     if (probe === undefined) continue;
     await once(probe.close(), "close");
