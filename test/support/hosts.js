@@ -23,7 +23,7 @@ async function tryToListen(port) {
 
 /**
  * A free loopback port, for a program that must be told its number or that starts twice. Until the
- * current test ends, no test in any process is given it: this process reserves a partner port meanwhile.
+ * current test ends, no test in any process is given it: this process holds its partner port.
  */
 export async function freePort() {
   for (;;) {

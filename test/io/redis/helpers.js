@@ -18,4 +18,8 @@ export const publishOnceBack = (app, value, name) =>
 
 /** Resolves when `count` webservers listen for notices on `redis`. */
 export const listening = (redis, count) =>
-  until(async () => (await redis.call("PUBSUB", "NUMSUB", "lacewing:v1:published"))[1] === count);
+  until(async () => {
+    // A Sentinel closes every connection of the server that it promotes, this one too.
+    const answer = await redis.call("PUBSUB", "NUMSUB", "lacewing:v1:published").catch(() => []);
+    return answer[1] === count;
+  });
