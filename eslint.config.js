@@ -19,8 +19,8 @@ const LAYERS = {
   site: ["index", "shared", "util"],
   relay: ["index", "shared", "util"],
   cli: ["index", "site", "relay"],
-  // Only its parts that are free of Node compile there.
-  browser: ["relay"],
+  // Only their parts that are free of Node compile there.
+  browser: ["relay", "shared"],
 };
 
 const SOCKETS = ["thread", "sockets", "tls"];
@@ -31,6 +31,7 @@ const INNER_LAYERS = {
     time: [],
     html: [],
     passwords: [],
+    resume: [],
     files: ["time"],
     http: ["files"],
     options: ["http", "files"],

@@ -17,6 +17,8 @@ export { Channel, type SubscribeOptions } from "./web/channels/channel.js";
 export type { ChannelOptions } from "./shared/options/channels.js";
 export type { ChannelsOptions } from "./shared/options/channels.js";
 export { Subscription } from "./web/channels/subscription.js";
+export type { AcceptWebSocketOptions } from "./web/websocket/accept.js";
+export type { UnhostOptions } from "./web/options/webserver.js";
 export type { RedisOptions } from "./web/options/redis.js";
 export type { WebSocketLimits } from "./shared/options/websocket.js";
 export type { WebSocketOptions } from "./shared/options/websocket.js";

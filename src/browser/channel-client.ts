@@ -2,7 +2,8 @@
 // when a transport fails, the client probes the server with a plain poll. It gives up on the
 // transport only after two failures that are each followed by an answered probe, because the first
 // failure may have met a server that was just restarting.
-import { invalidArgument, refused, unusable } from "./errors.js";
+import { refused, unusable } from "./errors.js";
+import { checkHook, HookRunner } from "./hooks.js";
 import { readSettings } from "./options.js";
 import type { ChannelClientOptions, ChannelTransport, Settings } from "./options.js";
 import { probe, sleep, TRANSPORTS, WrongReply, type Transport } from "./transports.js";
@@ -37,6 +38,7 @@ interface Outcome {
  */
 export class ChannelClient<Message = unknown> {
   readonly #settings: Settings;
+  readonly #hooks = new HookRunner();
   readonly #closer = new AbortController();
   #state: ChannelClientState = "connecting";
   #transport: ChannelTransport | undefined;
@@ -45,7 +47,6 @@ export class ChannelClient<Message = unknown> {
   #onMessage: ((message: Message) => unknown) | undefined;
   #onMissed: (() => unknown) | undefined;
   #onStateChange: ((state: ChannelClientState) => unknown) | undefined;
-  #onError: ((error: Error) => unknown) | undefined;
 
   /** `url` is where the server calls `subscribe`. It may be relative to the page. */
   constructor(url: string | URL, options: ChannelClientOptions = {}) {
@@ -98,7 +99,7 @@ export class ChannelClient<Message = unknown> {
    * Sets the hook for a `ChannelClientError`, and for what other hooks throw. Default: the console.
    */
   onError(hook: (error: Error) => unknown): this {
-    this.#onError = checkHook(hook);
+    this.#hooks.onError = checkHook(hook);
     return this;
   }
 
@@ -147,7 +148,7 @@ export class ChannelClient<Message = unknown> {
         }
         if (++failures === 2 && isRefusal(status)) {
           this.close();
-          this.#fail(refused(this.#settings.url, status));
+          this.#hooks.report(refused(this.#settings.url, status));
           return false;
         }
       }
@@ -202,7 +203,7 @@ export class ChannelClient<Message = unknown> {
     for (const call of calls) {
       if (this.#isClosed()) return;
       if (call === calls.at(-1)) this.#cursor = cursor;
-      guard(call, (error) => this.#fail(error));
+      this.#hooks.run(call);
     }
   }
 
@@ -221,37 +222,15 @@ export class ChannelClient<Message = unknown> {
     if (this.#isClosed() || state === this.#state) return;
     this.#state = state;
     this.#transport = transport;
-    guard(
-      () => this.#onStateChange?.(state),
-      (error) => this.#fail(error),
-    );
+    this.#hooks.run(() => this.#onStateChange?.(state));
   }
 
   #report(error: Error): void {
-    if (!this.#isClosed()) this.#fail(error);
-  }
-
-  #fail(thrown: unknown): void {
-    const error = thrown instanceof Error ? thrown : new Error("A hook threw.", { cause: thrown });
-    guard(() => (this.#onError ?? console.error)(error), console.error);
+    if (!this.#isClosed()) this.#hooks.report(error);
   }
 }
 
 /** 408 and 429 ask for another try. */
 function isRefusal(status: number): boolean {
   return status >= 400 && status < 500 && status !== 408 && status !== 429;
-}
-
-function checkHook<Hook>(hook: Hook): Hook {
-  if (typeof hook !== "function") throw invalidArgument("A hook", "a function");
-  return hook;
-}
-
-function guard(call: () => unknown, onFailure: (thrown: unknown) => void): void {
-  try {
-    const result = call();
-    if (result instanceof Promise) result.catch(onFailure);
-  } catch (thrown) {
-    onFailure(thrown);
-  }
 }

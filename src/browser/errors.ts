@@ -23,3 +23,17 @@ export function unusable(url: URL, why: string): ChannelClientError {
   const error = new Error(`The server answers at ${url.pathname}, but ${why}`);
   return Object.assign(error, { code: "LW_CHANNEL_UNUSABLE" } as const);
 }
+
+/** Why a `ResumableSocket` has ended. Match on `code`, which is stable; the message may improve. */
+export interface ResumableSocketError extends Error {
+  /** Which error it is. */
+  readonly code: "LW_CONNECT_FAILED" | "LW_RESUME_FAILED" | "LW_BAD_WEBSOCKET" | "LW_SLOW_PEER";
+}
+
+export function socketError(
+  code: ResumableSocketError["code"],
+  url: URL,
+  cause: string,
+): ResumableSocketError {
+  return Object.assign(new Error(`The socket to ${url.pathname} has ended. ${cause}`), { code });
+}

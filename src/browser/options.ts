@@ -36,10 +36,16 @@ export interface Settings {
 
 const TRANSPORTS: readonly ChannelTransport[] = ["websocket", "events", "polling"];
 /** A longer delay makes `setTimeout` fire at once. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
+export const MAX_DELAY_MS = 2 ** 31 - 1;
 
 export function readSettings(where: string | URL, options: ChannelClientOptions): Settings {
-  const url = readUrl(where);
+  const url = resolveUrl(where, /^https?:$/);
+  if (url === undefined) {
+    throw invalidArgument(
+      "A channel's URL",
+      "a path, or an http: or https: URL with no user in it",
+    );
+  }
   if (Object(options) !== options) throw invalidArgument("The options", "an object");
   const {
     transports = TRANSPORTS,
@@ -82,17 +88,16 @@ function isTransportList(value: unknown): boolean {
   return Array.isArray(value) && value.length > 0 && value.every(isKnown);
 }
 
-function readUrl(where: unknown): URL {
+/** Returns `undefined` unless `where` is a URL of these schemes with no user in it. */
+export function resolveUrl(where: unknown, schemes: RegExp): URL | undefined {
   // A worker has no document.
   const scope: { document?: Document; location?: Location } = globalThis;
-  if (typeof where === "string" || where instanceof URL) {
-    try {
-      const url = new URL(where, scope.document?.baseURI ?? scope.location?.href);
-      url.hash = "";
-      if (/^https?:$/.test(url.protocol) && url.username + url.password === "") return url;
-    } catch {
-      // Reported below.
-    }
+  if (typeof where !== "string" && !(where instanceof URL)) return undefined;
+  try {
+    const url = new URL(where, scope.document?.baseURI ?? scope.location?.href);
+    url.hash = "";
+    return schemes.test(url.protocol) && url.username + url.password === "" ? url : undefined;
+  } catch {
+    return undefined;
   }
-  throw invalidArgument("A channel's URL", "a path, or an http: or https: URL with no user in it");
 }

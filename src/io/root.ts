@@ -7,7 +7,7 @@ import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import type { ServerSettings } from "../bridge/protocol/server.js";
 import type { Destination } from "../bridge/protocol/tcp.js";
 import type { UdpSettings } from "../bridge/protocol/udp.js";
-import type { DialCommands, DialSettings } from "../bridge/protocol/websocket.js";
+import type { DialCommands, DialSettings, SocketIds } from "../bridge/protocol/websocket.js";
 import type { WebSettings } from "../bridge/protocol/web.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
 import type { TcpSettings } from "../shared/options/tcp.js";
@@ -19,6 +19,7 @@ import { openPostPort } from "./thread/post-port.js";
 import { UdpService } from "./udp/udp-service.js";
 import { WebService } from "./web/web-service.js";
 import { dialWebSocket } from "./websocket/dialer.js";
+import { openLink } from "./websocket/message-socket.js";
 
 /** The I/O thread itself: takes in commands, answers calls, and makes the services. */
 export class Root implements RootCommands, DialCommands {
@@ -68,8 +69,8 @@ export class Root implements RootCommands, DialCommands {
     new WebService(this.#context, id, settings).register();
   }
 
-  dialWebSocket(id: number, settings: DialSettings, gauge: GaugeId): void {
-    dialWebSocket(this.#context, id, settings, this.#context.gauges.open(gauge));
+  dialWebSocket(ids: SocketIds, settings: DialSettings): void {
+    dialWebSocket(this.#context, openLink(this.#context, ids), settings);
   }
 
   createPostPort(id: number): MessagePort {

@@ -90,10 +90,10 @@ export class Hosting<Subject> implements CloseListener {
     this.#core.retain();
   }
 
-  unhost(): void {
+  unhost(keepWebSockets = false): void {
     if (this.endpoint === undefined) return;
     this.#forgetPort();
-    if (!this.#core.closed) this.#core.link.call(this.#remote, "unhost", []);
+    if (!this.#core.closed) this.#core.link.call(this.#remote, "unhost", [keepWebSockets]);
   }
 
   hostSecure(where: number | FilterOptions | undefined, defaultPort?: number): void {
@@ -106,10 +106,10 @@ export class Hosting<Subject> implements CloseListener {
     this.#core.retain();
   }
 
-  unhostSecure(): void {
+  unhostSecure(keepWebSockets = false): void {
     if (this.secureEndpoint === undefined) return;
     this.#forgetSecurePort();
-    if (!this.#core.closed) this.#core.link.call(this.#remote, "unhostSecure", []);
+    if (!this.#core.closed) this.#core.link.call(this.#remote, "unhostSecure", [keepWebSockets]);
   }
 
   /** If the server is listening, asks the I/O thread to warn should the pump not be turned soon. */

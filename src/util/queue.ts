@@ -26,6 +26,10 @@ export class Queue<Item> {
     return item;
   }
 
+  toArray(): Item[] {
+    return this.#items.slice(this.#head) as Item[];
+  }
+
   clear(): void {
     this.#items = [];
     this.#head = 0;

@@ -7,6 +7,7 @@ import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump
 import type { FilePath } from "../shared/files/paths.js";
 import { readsBody } from "../shared/http/before-body.js";
 import type { ChannelOptions } from "../shared/options/channels.js";
+import { readOptions } from "../shared/options/table.js";
 import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { HttpError } from "../util/errors.js";
@@ -15,12 +16,17 @@ import { inject, type InjectionHost } from "./fetch/inject.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
 import { readAcmeSettings, type ObtainCertificateOptions } from "./options/acme.js";
 import { readFolderSettings, readPrefix, type FileOptions } from "./options/files.js";
-import { readSettings, type WebserverOptions } from "./options/webserver.js";
+import {
+  readSettings,
+  UNHOST_OPTIONS,
+  type UnhostOptions,
+  type WebserverOptions,
+} from "./options/webserver.js";
 import { Dispatcher } from "./request/dispatcher.js";
 import type { Request } from "./request/request.js";
 import type { Upload } from "./uploads/upload.js";
 import { WebContext } from "./web-context.js";
-import { broadcast } from "./websocket/broadcast.js";
+import { broadcast, broadcastLatest } from "./websocket/broadcast.js";
 import type { WebSocket } from "./websocket/web-socket.js";
 
 /**
@@ -221,6 +227,15 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     broadcast(this.#web, message, sockets);
   }
 
+  /** As `broadcast`, by each socket's `sendLatest`. */
+  broadcastLatest(
+    message: Data,
+    sockets: Iterable<WebSocket> = this.webSockets,
+    key?: string,
+  ): void {
+    broadcastLatest(this.#web, message, sockets, key);
+  }
+
   /** Ends a session, as its logout would. */
   closeSession(id: string): void {
     checkString("A session's id", id);
@@ -297,8 +312,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   }
 
   /** Stops listening, and frees the port. Each connection closes after its open requests. */
-  unhost(): void {
-    this.#hosting.unhost();
+  unhost(options: UnhostOptions = {}): void {
+    this.#hosting.unhost(readOptions("unhost", options, UNHOST_OPTIONS).keepWebSockets);
   }
 
   /** As `host`, for HTTPS, on port 443 by default. Load or obtain a certificate first. */
@@ -308,8 +323,8 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
   }
 
   /** As `unhost`, for HTTPS. */
-  unhostSecure(): void {
-    this.#hosting.unhostSecure();
+  unhostSecure(options: UnhostOptions = {}): void {
+    this.#hosting.unhostSecure(readOptions("unhostSecure", options, UNHOST_OPTIONS).keepWebSockets);
   }
 
   /**

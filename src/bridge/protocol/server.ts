@@ -42,10 +42,10 @@ export interface TlsSettings extends SettingsOf<typeof TLS_OPTIONS> {
 export interface HostCommands extends OwnerCommands {
   /** Returns the port that was bound, or 0 for a Unix socket. */
   host(options: ListenOptions): Promise<number>;
-  unhost(): void;
+  unhost(keepWebSockets: boolean): void;
   /** A second port, for TLS. It refuses handshakes until there is a certificate. */
   hostSecure(options: ListenOptions): Promise<number>;
-  unhostSecure(): void;
+  unhostSecure(keepWebSockets: boolean): void;
   /** Sets the default certificate, for the handshakes that begin from now on. */
   setCertificate(credentials: Credentials): void;
   /** Sets a certificate for the names that it holds, replacing any with the same `key`. */

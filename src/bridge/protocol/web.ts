@@ -13,6 +13,7 @@ import type { FetchedSession, RedisSettings, StoredSessionSettings } from "./red
 import type { ReplyExtras } from "./reply.js";
 import type { HostCommands, TlsSettings } from "./server.js";
 import type { UploadSettings } from "./upload.js";
+import type { ResumeSettings, SocketIds } from "./websocket.js";
 
 export interface WebSettings
   extends SettingsOf<typeof HTTP_OPTIONS>, UploadSettings, PolicySettings, TlsSettings {
@@ -102,16 +103,19 @@ export interface WebserverCommands extends HostCommands {
   serveFiles(mount: Mount): void;
   /** Whether a GET that no folder answers is worth passing on to the application. */
   setHandlesGet(handlesGet: boolean): void;
-  /** Upgrades the request. From here on `socketId` is the id of a WebSocket. */
+  /** Upgrades the request, to a new WebSocket. */
   acceptWebSocket(
     requestId: number,
-    socketId: number,
+    ids: SocketIds,
     protocol: string | undefined,
+    resume: ResumeSettings | undefined,
     extras: ReplyExtras | undefined,
-    gauge: GaugeId,
   ): void;
+  /** Upgrades a request that has `resumesAfter`, for the socket whose secret it shows. */
+  resumeWebSocket(requestId: number, extras: ReplyExtras | undefined): void;
   /** A `write` to each of these WebSockets, for which the data crosses the bridge once. */
   broadcast(socketIds: number[], data: string | Buffer): void;
+  broadcastLatest(socketIds: number[], data: string | Buffer, key: string | undefined): void;
   /** Returns the port on which the reply will come. */
   inject(request: InjectedRequest): MessagePort;
 }
@@ -125,6 +129,8 @@ export interface RequestFacts {
   readonly truePath: string | undefined;
   /** Whether it is under a mount whose fallback file is the reply if no hook answers. */
   readonly hasFallback: boolean;
+  /** Set if it returns to a WebSocket: that socket's `leadingHandlers`. */
+  readonly resumesAfter: number | undefined;
 }
 
 export interface WebEvents extends OwnerEvents {

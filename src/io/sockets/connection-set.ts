@@ -7,6 +7,8 @@ import { createDeadline } from "../thread/timers.js";
 export interface Connection {
   /** Whether it came by a webserver's secure port. */
   readonly secure?: boolean;
+  /** Whether it has become a WebSocket. */
+  readonly isUpgraded?: boolean;
   /** Ends the connection if it has been stuck for too long. `now` is on the sweeps' own clock. */
   checkTimeouts(now: number): void;
   /** Closes gracefully: ends the connection once its current work is done. */

@@ -52,6 +52,11 @@ export class RateLimit {
     }
   }
 
+  /** As a pause of this length that has just ended. */
+  addUnread(unreadMs: number): void {
+    this.#pausedMs += unreadMs;
+  }
+
   #catchUp(): void {
     const now = performance.now();
     const unreadMs = this.#loopLag.totalMs(now) + this.#pausedMs;

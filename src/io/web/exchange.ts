@@ -61,6 +61,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
   #state: State = "arriving";
   #peerEnded = false;
   #file: GuardedFile | undefined;
+  #resumesAfter: number | undefined;
   #receiver: UploadReceiver | undefined;
   #reader: BodyReader | undefined;
   /** Made when first needed, so that a held request has none. */
@@ -316,7 +317,14 @@ export class Exchange implements RequestCommands, TransactionObserver {
       transaction.release();
     };
     host.webSockets.load().then(
-      () => this.#withFacts(announce),
+      () => {
+        this.#resumesAfter = host.webSockets.resumable.find(transaction)?.leadingHandlers;
+        // A secret that fits no socket needs no guard, and its client learns so without a tick.
+        const isLost = this.#resumesAfter === undefined && host.webSockets.isReturning(transaction);
+        if (!isLost) this.#withFacts(announce);
+        else if (this.#state === "arriving")
+          this.detach(() => host.webSockets.resume(transaction, []));
+      },
       (error: unknown) => {
         const busy = busyReply(error);
         if (busy === undefined) {
@@ -344,9 +352,11 @@ export class Exchange implements RequestCommands, TransactionObserver {
 
   #facts(session: FetchedSession | undefined): RequestFacts | undefined {
     const file = this.#file;
-    if (session === undefined && file === undefined) return undefined;
+    const resumesAfter = this.#resumesAfter;
+    if (session === undefined && file === undefined && resumesAfter === undefined) return undefined;
     return {
       session,
+      resumesAfter,
       isFile: file !== undefined && file.isMissing !== true,
       truePath: file?.truePath,
       hasFallback: file?.request.folder.hasFallback === true && file.request.fallback === "off",

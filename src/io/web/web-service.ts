@@ -10,6 +10,7 @@ import type { RedisSettings } from "../../bridge/protocol/redis.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import type { WebEvents, WebserverCommands, WebSettings } from "../../bridge/protocol/web.js";
+import type { ResumeSettings, SocketIds } from "../../bridge/protocol/websocket.js";
 import type { Remote } from "../../bridge/remote.js";
 import { Counter } from "../../bridge/startup.js";
 import { requestPath } from "../../shared/http/request-path.js";
@@ -35,6 +36,7 @@ import type { IoContext } from "../thread/context.js";
 import { createDeadline } from "../thread/timers.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
+import { openLink } from "../websocket/message-socket.js";
 import { Exchange, type ExchangeHost } from "./exchange.js";
 import { inject } from "./injection.js";
 import { Policy } from "./policy.js";
@@ -137,16 +139,16 @@ export class WebService
     return port;
   }
 
-  override unhost(): void {
+  override unhost(keepWebSockets = false): void {
     super.unhost();
     this.hasPlainPort = false;
-    this.connections.wrapUp(({ secure }) => secure === false);
+    this.#wrapUpPort(false, keepWebSockets);
   }
 
-  override unhostSecure(): void {
+  override unhostSecure(keepWebSockets = false): void {
     super.unhostSecure();
     this.#securePort = undefined;
-    this.connections.wrapUp(({ secure }) => secure === true);
+    this.#wrapUpPort(true, keepWebSockets);
   }
 
   override shutDown(deadlineMs: number): Promise<void> {
@@ -275,12 +277,12 @@ export class WebService
 
   acceptWebSocket(
     requestId: number,
-    socketId: number,
+    ids: SocketIds,
     protocol: string | undefined,
+    resume: ResumeSettings | undefined,
     extras: ReplyExtras | undefined,
-    gauge: GaugeId,
   ): void {
-    const socket = this.webSockets.create(socketId, this.context.gauges.open(gauge));
+    const socket = this.webSockets.create(openLink(this.context, ids), protocol, resume);
     const exchange = this.pending.get(requestId);
     if (exchange === undefined) socket.finish();
     this.bindings.passOn(requestId, socket);
@@ -293,8 +295,18 @@ export class WebService
     );
   }
 
+  resumeWebSocket(requestId: number, extras: ReplyExtras | undefined): void {
+    this.pending.get(requestId)?.detach((transaction) => {
+      this.webSockets.resume(transaction, extras?.headers ?? []);
+    });
+  }
+
   broadcast(socketIds: number[], data: string | Buffer): void {
     this.webSockets.broadcast(socketIds, data);
+  }
+
+  broadcastLatest(socketIds: number[], data: string | Buffer, key: string | undefined): void {
+    this.webSockets.broadcastLatest(socketIds, data, key);
   }
 
   inject(request: InjectedRequest): MessagePort {
@@ -304,6 +316,13 @@ export class WebService
         new Http1Connection(socket, peer, request.secure, this.settings, this, this.#forget),
       );
     });
+  }
+
+  #wrapUpPort(secure: boolean, keepWebSockets: boolean): void {
+    this.connections.wrapUp(
+      (each) => each.secure === secure && !(keepWebSockets && each.isUpgraded),
+    );
+    if (!keepWebSockets) this.webSockets.resumable.wrapUpAbsent(secure);
   }
 
   #passToApplication(transaction: Transaction, request?: FileRequest, truePath?: string): void {

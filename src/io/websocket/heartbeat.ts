@@ -12,9 +12,12 @@ const SLICES_WRITES = process.platform === "win32";
 
 /** Pings a WebSocket's peer, and tells one that is slow from one that is gone. */
 export class Heartbeat {
+  /** Set when a goodbye other than a close frame is under way. */
+  isClosing = false;
   readonly #ws: WebSocket;
   readonly #socket: Socket;
   readonly #settings: MessageSettings;
+  readonly #ping: (onSent: () => void) => void;
   readonly #reading = new StallTimer();
   readonly #writing = new StallTimer();
   readonly #closing = new StallTimer();
@@ -24,10 +27,16 @@ export class Heartbeat {
   #sliceWasTaken = false;
   #progress = 0;
 
-  constructor(ws: WebSocket, socket: Socket, settings: MessageSettings) {
+  constructor(
+    ws: WebSocket,
+    socket: Socket,
+    settings: MessageSettings,
+    ping: (onSent: () => void) => void,
+  ) {
     this.#ws = ws;
     this.#socket = socket;
     this.#settings = settings;
+    this.#ping = ping;
     if (SLICES_WRITES) sliceWrites(socket, () => (this.#sliceWasTaken = true));
   }
 
@@ -36,7 +45,7 @@ export class Heartbeat {
     const ws = this.#ws;
     const { pingIntervalMs, pingTimeoutMs } = this.#settings;
     const stalledMs = this.#stalledMs(now);
-    if (ws.readyState !== ws.OPEN) {
+    if (this.isClosing || ws.readyState !== ws.OPEN) {
       // While closing, input is no sign of life, or a peer could stay by sending on.
       const waitedMs = Math.min(stalledMs, this.#closing.durationMs(0, now));
       return waitedMs < Math.min(pingTimeoutMs, LONGEST_CLOSE_MS);
@@ -45,7 +54,7 @@ export class Heartbeat {
     if (now >= this.#nextPingAt && !this.#pingInFlight) {
       this.#nextPingAt = now + pingIntervalMs;
       this.#pingInFlight = true;
-      ws.ping(undefined, undefined, () => (this.#pingInFlight = false));
+      this.#ping(() => (this.#pingInFlight = false));
     }
     // While we do not read, the silence is not the peer's fault.
     if (ws.isPaused) this.#reading.reset();

@@ -35,7 +35,9 @@ interface LibraryOptions {
   closeTimeout: number;
 }
 
-export function libraryOptions({ maxMessageBytes }: MessageSettings): LibraryOptions {
+export type SizeLimit = Pick<MessageSettings, "maxMessageBytes">;
+
+export function libraryOptions({ maxMessageBytes }: SizeLimit): LibraryOptions {
   const maxPayload = Math.ceil(Math.min(maxMessageBytes, LARGEST_INT32));
   const pieces = Math.ceil(maxPayload / PIECE_BYTES);
   return {

@@ -1,17 +1,16 @@
 import type { Writable } from "node:stream";
+import { BINARY, PONG, TEXT } from "./frame.js";
 import type { Library } from "./library.js";
 
 export const MASK_BYTES = 4;
 
-const WHOLE_TEXT = 0x81;
-const WHOLE_BINARY = 0x82;
 const MASKED = 0x80;
 const LENGTH_FOLLOWS = 126;
 
 type ReceiverClass = new (options: { isServer: boolean }) => Writable;
 
 /**
- * Parses the reads that are exactly one message, as nearly all of a game's are. Such a read leaves
+ * Parses the reads that are exactly one message or pong, as nearly all of a game's are. Such a read leaves
  * no state in a parser, so all sockets can share one parser of `ws`. That parser stays in the
  * processor's cache, which a thousand of them do not.
  */
@@ -28,11 +27,7 @@ export class LoneFrames {
     this.#receiver = this.#createReceiver();
   }
 
-  static isText(frame: Buffer): boolean {
-    return frame[0] === WHOLE_TEXT;
-  }
-
-  /** Returns the message. Other input, even an invalid message, is for the socket's own parser. */
+  /** Returns the payload. Other input, even an invalid message, is for the socket's own parser. */
   parse(input: Buffer): Buffer | undefined {
     const payloadAt = this.#findPayload(input);
     if (payloadAt === undefined) return undefined;
@@ -49,9 +44,11 @@ export class LoneFrames {
 
   #findPayload(input: Buffer): number | undefined {
     const first = input[0];
-    if ((first !== WHOLE_TEXT && first !== WHOLE_BINARY) || input.length < 6) return undefined;
+    if ((first !== TEXT && first !== BINARY && first !== PONG) || input.length < 6)
+      return undefined;
     const short = (input[1] ?? 0) - MASKED;
-    if (short < 0 || short > LENGTH_FOLLOWS) return undefined;
+    if (short < 0 || short > (first === PONG ? LENGTH_FOLLOWS - 1 : LENGTH_FOLLOWS))
+      return undefined;
     const bytes = short === LENGTH_FOLLOWS ? input.readUInt16BE(2) : short;
     const payloadAt = (short === LENGTH_FOLLOWS ? 4 : 2) + MASK_BYTES;
     const isLone = payloadAt + bytes === input.length && bytes <= this.#maxMessageBytes;
@@ -60,7 +57,8 @@ export class LoneFrames {
 
   #createReceiver(): Writable {
     const receiver = new this.#Receiver({ isServer: true });
-    return receiver.on("message", (message: Buffer) => (this.#message = message));
+    const keep = (payload: Buffer): void => void (this.#message = payload);
+    return receiver.on("message", keep).on("pong", keep);
   }
 }
 

@@ -2,7 +2,7 @@ import { MiB } from "../../util/bytes.js";
 import { readOrigins } from "../http/origin.js";
 import { QUEUE_OPTIONS, type QueueOptions } from "./queue.js";
 import { RATE_OPTIONS } from "./rates.js";
-import { limit, type OptionTable, type SettingsOf } from "./table.js";
+import { integer, limit, type OptionTable, type SettingsOf } from "./table.js";
 
 /** Limits of a WebSocket, on either side. `Infinity` lifts one. */
 export interface WebSocketLimits extends QueueOptions {
@@ -38,12 +38,21 @@ export interface WebSocketOptions extends WebSocketLimits {
    * all.
    */
   origins?: readonly string[] | "*";
+  /** A socket that resumes counts as dropped after this much silence, at both ends. Default: 4000. */
+  dropTimeoutMs?: number;
+  /**
+   * The most that is kept for all dropped sockets together. Beyond it, the one that keeps the most
+   * is ended. Default: 256 MiB.
+   */
+  maxAbsentBytes?: number;
 }
 
 export const WEB_SOCKET_OPTIONS = {
   ...WEB_SOCKET_LIMITS,
   origins: (origins) =>
     origins === "*" ? origins : readOrigins("webSocket.origins", origins ?? []),
+  dropTimeoutMs: integer(4000, 1, 2 ** 31 - 1),
+  maxAbsentBytes: limit(256 * MiB),
 } satisfies OptionTable<WebSocketOptions>;
 
 export type WebSocketSettings = SettingsOf<typeof WEB_SOCKET_OPTIONS>;

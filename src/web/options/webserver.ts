@@ -9,6 +9,7 @@ import { CHANNELS_OPTIONS, type ChannelsOptions } from "../../shared/options/cha
 import { HTTP_OPTIONS, type HttpOptions } from "../../shared/options/http.js";
 import {
   asGiven,
+  flag,
   optional,
   readOptions,
   type OptionTable,
@@ -69,3 +70,11 @@ export function readSettings(options: WebserverOptions): Settings {
     tempPrefix: join(tempFolder, `lacewing-upload-${uuid()}-`),
   };
 }
+
+/** Options of a webserver's `unhost` and `unhostSecure`. */
+export interface UnhostOptions {
+  /** Leaves the port's WebSockets open, so that matches can end before a deploy. Default: false. */
+  keepWebSockets?: boolean;
+}
+
+export const UNHOST_OPTIONS = { keepWebSockets: flag(false) } satisfies OptionTable<UnhostOptions>;

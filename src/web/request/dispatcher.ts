@@ -6,6 +6,7 @@ import { hookFor, multipartHookFor, unhandled, type RequestHook } from "../hooks
 import { removeLeftoversAtEnd } from "../uploads/leftovers.js";
 import { MultipartRequest } from "../uploads/multipart-request.js";
 import type { WebContext } from "../web-context.js";
+import { resumeAfterGuards } from "../websocket/accept.js";
 import { MultipartBody, PendingBody, type Body } from "./body.js";
 import { Request } from "./request.js";
 
@@ -30,6 +31,8 @@ export class Dispatcher {
   webSocketRequest(id: number, head: string, facts: RequestFacts | undefined): void {
     const { hooks } = this.#web;
     const request = new Request(this.#web, id, head, undefined, facts?.session, true);
+    if (facts?.resumesAfter !== undefined)
+      resumeAfterGuards(this.#web, request.lifecycle, facts.resumesAfter);
     this.#begin(request, facts, () => {
       if (hooks.onWebSocket !== undefined) request.lifecycle.reply.defaultStatus = 403;
       return this.#handle(request, hooks.onWebSocket ?? hookFor(hooks, "GET"));

@@ -76,6 +76,11 @@ export class Lifecycle<Request extends IncomingRequest> {
   /** Whether a stage was dropped whose other parts may still run, and write. */
   #wasCutShort = false;
 
+  /** How many stages of the state "handling" have begun, and how many had when a guard last began. */
+  #handlers = 0;
+  #leadingHandlers = 0;
+  #replacement: { readonly after: number; readonly stage: Hook } | undefined;
+
   #observer: Observer | undefined;
   #onDeclined: ((error: HttpError) => void) | undefined;
   #onHandedBack: ((guardedPath: string | undefined) => void) | undefined;
@@ -128,13 +133,19 @@ export class Lifecycle<Request extends IncomingRequest> {
     return this.#result;
   }
 
+  /** How many handlers have only led to further guards, as one that rewrites does. */
+  get leadingHandlers(): number {
+    return this.#leadingHandlers;
+  }
+
   // Stages
 
   /** Runs the webserver's guards, and then `handler`. */
   admit(handler: (request: Request) => unknown): void {
     const { guards } = this.#web;
-    if (guards.length === 0 && !this.awaitsBody) {
+    if (guards.length === 0 && !this.awaitsBody && this.#replacement === undefined) {
       this.#state = "handling";
+      this.#handlers++;
       this.#runPart(handler as Code, this.request);
     } else {
       for (const guard of guards) this.#add("admitting", guard as Code, true, undefined);
@@ -365,6 +376,11 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.#onDeclined = answer;
   }
 
+  /** Runs `stage` in place of the handler that follows `after` others. Call it before `admit`. */
+  replaceHandler(after: number, stage: Hook): void {
+    this.#replacement = { after, stage };
+  }
+
   /** Sets a listener that is called ahead of the hook `onDrain`. */
   ifDrained(listener: () => void): void {
     this.#onDrained = listener;
@@ -514,7 +530,11 @@ export class Lifecycle<Request extends IncomingRequest> {
     if (next === undefined) this.#lastStage = undefined;
     this.#stage++;
     this.#state = state;
-    if (!takesRequest) this.#runPart(code);
+    if (state === "admitting") this.#leadingHandlers = this.#handlers;
+    const replacement = this.#replacement;
+    if (state === "handling" && this.#handlers++ === replacement?.after)
+      this.#runPart(replacement.stage);
+    else if (!takesRequest) this.#runPart(code);
     else if (this.#needsHandle()) this.#runPart(code, this.#newHandle(), data);
     else this.#runPart(code, this.request, data);
   }

@@ -27,13 +27,18 @@ import { HttpError, invalidArgument, LacewingError } from "../../util/errors.js"
 import { isUrl } from "../../util/type-guards.js";
 import { cookieLine, EXPIRED, type CookieOptions } from "../fields/cookies.js";
 import { serveFile } from "../files/serve-file.js";
-import { checkHeaderName, checkHeaderValue, contentTypeFor, isToken } from "../header-checks.js";
+import { checkHeaderName, checkHeaderValue, contentTypeFor } from "../header-checks.js";
 import { Folder } from "../options/files.js";
 import { Session } from "../sessions/session.js";
 import type { SessionStore } from "../sessions/store.js";
 // eslint-disable-next-line local/no-import-cycle -- `Request.webserver` and the webserver's hooks are both public
 import type { Webserver } from "../webserver.js";
-import { WebSocket, type WebSocketHost } from "../websocket/web-socket.js";
+import {
+  acceptWebSocket,
+  applicationProtocols,
+  type AcceptWebSocketOptions,
+} from "../websocket/accept.js";
+import type { WebSocket, WebSocketHost } from "../websocket/web-socket.js";
 import type { Body } from "./body.js";
 import { IncomingRequest } from "./incoming-request.js";
 import { Lifecycle, type LifecycleHost } from "./lifecycle.js";
@@ -113,12 +118,7 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /** The subprotocols that a request for a WebSocket offers, the preferred first. */
   get webSocketProtocols(): string[] {
-    return (
-      this.header("sec-websocket-protocol")
-        ?.split(",")
-        .map((name) => name.trim())
-        .filter(isToken) ?? []
-    );
+    return applicationProtocols(this);
   }
 
   /** Whether it asks for a WebSocket. */
@@ -417,41 +417,12 @@ export class Request<Tag = unknown> extends IncomingRequest {
 
   /**
    * Accepts the WebSocket, which finishes the request. Call it in `onWebSocket`, or later if the
-   * request is held. Headers and cookies that you set go out with the 101. `protocol` is one of
-   * `webSocketProtocols`.
+   * request is held. Headers and cookies that you set go out with the 101.
    */
-  acceptWebSocket<SocketTag = unknown>(
-    options: { protocol?: string | undefined } = {},
-  ): WebSocket<SocketTag> {
-    checkOptions("acceptWebSocket", options, ["protocol"]);
-    const { protocol } = options;
-    const web = this.#web;
-    if (!this.#wantsWebSocket) {
-      throw new LacewingError(
-        "LW_NOT_WEBSOCKET",
-        "This request asks for no WebSocket. Accept in onWebSocket.",
-      );
-    }
-    if (protocol !== undefined && !this.webSocketProtocols.includes(protocol)) {
-      throw invalidArgument("The protocol", "one of request.webSocketProtocols", protocol);
-    }
-    this.#lifecycle.assertHeadOpen();
-    web.core.assertOpen();
-    const socket = new WebSocket<SocketTag>(web, this.address, protocol, this.GET("cursor"));
-    const { stream } = socket.link;
-    // If the client has already left, return a socket that closes in the next tick.
-    if (this.finished) web.core.post(() => stream.disconnected());
-    this.#lifecycle.handOver((requestId, extras) => {
-      web.remote.send(
-        "acceptWebSocket",
-        requestId,
-        stream.id,
-        protocol,
-        extras,
-        stream.writeQueue.gauge.id,
-      );
-    }, 101);
-    return socket;
+  acceptWebSocket<SocketTag = unknown>(options: AcceptWebSocketOptions = {}): WebSocket<SocketTag> {
+    if (this.#wantsWebSocket) return acceptWebSocket(this.#web, this.#lifecycle, options);
+    const message = "This request asks for no WebSocket. Accept in onWebSocket.";
+    throw new LacewingError("LW_NOT_WEBSOCKET", message);
   }
 
   /** Sends the reply. Does nothing if the request is already over. */

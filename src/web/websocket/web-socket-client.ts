@@ -9,7 +9,7 @@ import {
 import type { PumpCore } from "../../pump/core.js";
 import { ErrorRoute } from "../../pump/error-route.js";
 import { coreOf, type EventPump } from "../../pump/event-pump.js";
-import { readOptions, type OptionTable } from "../../shared/options/table.js";
+import { flag, readOptions, type OptionTable } from "../../shared/options/table.js";
 import {
   WEB_SOCKET_LIMITS,
   type MessageSettings,
@@ -26,12 +26,15 @@ export interface WebSocketConnectOptions extends ConnectOptions {
   protocols?: readonly string[];
   /** Further headers of the request, such as `Cookie` or `Origin`. */
   headers?: Readonly<Record<string, string>>;
+  /** Connects again after a drop, and loses no message. The server needs `resumeMs`. Default: false. */
+  resume?: boolean;
 }
 
 const OPTIONS = {
   ...CONNECT_OPTIONS,
   protocols: readProtocols,
   headers: readHeaders,
+  resume: flag(false),
 } satisfies OptionTable<WebSocketConnectOptions>;
 
 /** A WebSocket client whose hooks run when the pump is turned. After `onClose` it can reconnect. */
@@ -102,14 +105,13 @@ export class WebSocketClient extends WebSocketConnection {
         this.#address = new Address(host, port);
         if (stream.open) this.#errors.runIn(stream.context, undefined, this.#onConnect);
       },
+      moved: (address) => (this.#address = address),
       gone: () => (this.#state = "idle"),
     });
     this.#state = "connecting";
     this.#address = this.#protocol = undefined;
     this.#core.link.shareNetworkDefaults({ verifiesServers: true });
-    this.#core.link
-      .remote<DialCommands>(ROOT)
-      .send("dialWebSocket", stream.id, settings, stream.writeQueue.gauge.id);
+    this.#core.link.remote<DialCommands>(ROOT).send("dialWebSocket", stream.ids, settings);
     return this;
   }
 }

@@ -17,7 +17,7 @@ export interface WebSocketHost {
  * A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`.
  */
 export class WebSocket<Tag = unknown> extends WebSocketConnection {
-  /** Where the peer is. */
+  /** Where the peer is. It may change when the socket resumes. */
   readonly address: Address;
   /** The subprotocol that was chosen. */
   readonly protocol: string | undefined;
@@ -41,7 +41,8 @@ export class WebSocket<Tag = unknown> extends WebSocketConnection {
     this.address = address;
     this.protocol = protocol;
     const gone = (): void => web.webSockets.delete(this);
-    const stream = this.openStream(web.core, web.settings.webSocket, web.errors, { gone });
+    const moved = (address: Address): unknown => Object.assign(this, { address });
+    const stream = this.openStream(web.core, web.settings.webSocket, web.errors, { moved, gone });
     this.link = { web, stream, cursor };
     web.webSockets.add(this);
   }

@@ -190,6 +190,10 @@ export class Http1Connection implements Connection, Pipeline, InputTaker {
     return { socket, earlyData };
   }
 
+  get isUpgraded(): boolean {
+    return this.#successor !== undefined;
+  }
+
   wrapUp(): void {
     this.#successor?.wrapUp();
     if (this.#state === "open") this.#state = "draining";
