@@ -111,9 +111,10 @@ export class Inbox {
     const weight = this.#words[(start >> 2) + WEIGHT_WORD] ?? 0;
     values.offset = start + VALUES_AT;
     const target = values.read() as number;
+    const time = values.read() as number;
     const args = values.readArguments();
     this.#offset = this.#words[(start >> 2) + NEXT_WORD] ?? 0;
-    return { target, name, args, weight };
+    return { target, name, args, weight, time };
   }
 
   #fromPort(): Message | undefined {
@@ -126,8 +127,8 @@ export class Inbox {
     // V8 checks the size of a thread's young buffers only when it allocates one, not when one is
     // transferred in. Without this, twice as many would pile up, and cause a full collection.
     if (message.weight >= HEAVY_MESSAGE) new ArrayBuffer(1);
-    const { target, name, args, weight } = message;
-    return { target, name, args: args.map(asBuffer), weight };
+    const { target, name, args, weight, time } = message;
+    return { target, name, args: args.map(asBuffer), weight, time };
   }
 }
 

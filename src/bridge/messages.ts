@@ -125,6 +125,8 @@ export interface Message {
   readonly args: readonly unknown[];
   /** The message's size in the backlog. */
   readonly weight: number;
+  /** For an event: when the I/O thread read it, on the pump's clock. For a command it is 0. */
+  readonly time: number;
 }
 
 type Methods = Partial<Record<MessageName, () => unknown>>;

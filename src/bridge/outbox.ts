@@ -88,8 +88,9 @@ export class Outbox {
   }
 
   /** If it throws, nothing was added. */
-  put(target: number, name: MessageName, args: readonly unknown[]): void {
-    const weight = this.#putInRing(target, name, args) || this.#putInParcel(target, name, args);
+  put(target: number, name: MessageName, args: readonly unknown[], time = 0): void {
+    const weight =
+      this.#putInRing(target, name, args, time) || this.#putInParcel(target, name, args, time);
     this.#count = (this.#count + 1) | 0;
     this.#weight = (this.#weight + weight) | 0;
     if (
@@ -116,7 +117,7 @@ export class Outbox {
   }
 
   /** Returns the message's weight, or 0 if it has to go by the port. */
-  #putInRing(target: number, name: MessageName, args: readonly unknown[]): number {
+  #putInRing(target: number, name: MessageName, args: readonly unknown[], time: number): number {
     if (!this.#hasRoom()) {
       this.#readOffset = Atomics.load(this.#cells, READ_OFFSET);
       if (!this.#hasRoom()) return 0;
@@ -124,7 +125,7 @@ export class Outbox {
     const values = this.#values;
     const start = this.#offset;
     values.begin(start + VALUES_AT, start + this.#largestRecord);
-    if (!values.write(target) || !values.writeArguments(args)) return 0;
+    if (!values.write(target) || !values.write(time) || !values.writeArguments(args)) return 0;
     const weight = MESSAGE_WEIGHT + values.weight;
     this.#words[(start >> 2) + WEIGHT_WORD] = weight;
     this.#bytes[start + NAME_AT] = CODES.get(name) ?? MESSAGE_NAMES.length;
@@ -150,11 +151,11 @@ export class Outbox {
     return (ahead > 0 ? ahead : ahead + this.#ringBytes) > 2 * this.#largestRecord + 8;
   }
 
-  #putInParcel(target: number, name: MessageName, given: readonly unknown[]): number {
+  #putInParcel(target: number, name: MessageName, given: readonly unknown[], time: number): number {
     const parcel = (this.#parcel ??= new Parcel());
     const [args, argumentsWeight] = parcel.pack(given);
     const weight = Math.min(MESSAGE_WEIGHT + argumentsWeight, MAX_MESSAGE_WEIGHT);
-    parcel.messages.push({ target, name, args, weight });
+    parcel.messages.push({ target, name, args, weight, time });
     return weight;
   }
 }

@@ -21,6 +21,8 @@ export interface Startup {
   /** The cells of a `GaugeTable`. */
   readonly gauges: Uint32Array;
   readonly maxBacklogBytes: number;
+  /** `countsUptime` of the application's thread, whose clock the times of events must follow. */
+  readonly countsUptime: boolean;
 }
 
 export const STATE = 0;

@@ -14,7 +14,12 @@ import type { LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { byteLength, WriteQueue, type WriteLimits } from "./write-queue.js";
 
-type HeldItem = { readonly data: Buffer; readonly isText: boolean } | "end";
+interface HeldItem {
+  readonly data: Buffer | "end";
+  readonly isText: boolean;
+  /** The `eventTime` with which it arrived. */
+  readonly time: number;
+}
 
 const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 
@@ -62,6 +67,7 @@ export abstract class Stream implements StreamEvents {
   #deliveryPosted = false;
   /** The counterpart has gone, though `#held` may have items left to deliver. */
   #remoteHasGone = false;
+  #remoteWentAt = 0;
   #sawDisconnect = false;
   #gone = false;
 
@@ -151,12 +157,12 @@ export abstract class Stream implements StreamEvents {
   }
 
   data(data: Buffer, isText = false): void {
-    if (this.#isHolding()) this.#hold({ data, isText });
+    if (this.#isHolding()) this.#hold(data, isText);
     else this.#deliverData(data, isText);
   }
 
   peerEnded(): void {
-    if (this.#isHolding()) this.#hold("end");
+    if (this.#isHolding()) this.#hold("end", false);
     else this.#deliverEnd();
   }
 
@@ -169,6 +175,7 @@ export abstract class Stream implements StreamEvents {
   disconnected(): void {
     this.#core.link.unregister(this.id);
     this.#remoteHasGone = true;
+    this.#remoteWentAt = this.#core.eventTime;
     if (this.open && this.#held !== undefined && !this.#core.closed) this.#postDelivery();
     else this.finish();
   }
@@ -187,8 +194,8 @@ export abstract class Stream implements StreamEvents {
     return this.paused || this.#held !== undefined;
   }
 
-  #hold(item: HeldItem): void {
-    (this.#held ??= new Queue()).push(item);
+  #hold(data: HeldItem["data"], isText: boolean): void {
+    (this.#held ??= new Queue()).push({ data, isText, time: this.#core.eventTime });
   }
 
   #deliverEnd(): void {
@@ -240,7 +247,8 @@ export abstract class Stream implements StreamEvents {
     if (!this.open) this.#held = undefined;
     const item = this.#held?.shift();
     if (this.#held?.length === 0) this.#held = undefined;
-    if (item === "end") this.#deliverEnd();
+    this.#core.current.time = item?.time ?? this.#remoteWentAt;
+    if (item?.data === "end") this.#deliverEnd();
     else if (item !== undefined) this.#deliverData(item.data, item.isText);
     else if (this.#remoteHasGone) this.finish();
     this.#postDelivery();

@@ -6,6 +6,7 @@ import type { Backend } from "./backend.js";
 import { BlockedLoopDetector } from "./blocked-loop/detector.js";
 import { PromiseWatch } from "./blocked-loop/promise-watch.js";
 import { Watchdog } from "./blocked-loop/watchdog.js";
+import { CurrentEvent } from "./current-event.js";
 import { ErrorRoute } from "./error-route.js";
 import { EventQueue, type FloodLimits, type Outcome } from "./event-queue.js";
 import { Link } from "./link.js";
@@ -33,6 +34,7 @@ export class PumpCore {
   readonly promises: PromiseWatch = new PromiseWatch(this);
   readonly blockedLoop = new BlockedLoopDetector((error) => this.errors.reportApart(error));
   readonly watchdog: Watchdog;
+  readonly current = new CurrentEvent();
   readonly closeListeners = new Set<CloseListener>();
   /** The `Waker`'s callback. Called after each tick, and when work is added outside a tick. */
   onChange: (() => void) | undefined;
@@ -48,7 +50,7 @@ export class PumpCore {
   readonly tickTime = new HistogramRecorder();
   readonly stepLateness = new HistogramRecorder();
 
-  readonly #posts = new Queue<() => void>();
+  readonly #posts = new Queue<{ readonly work: () => void; readonly time: number }>();
   readonly #events: EventQueue;
   readonly #alarms = new Alarms();
   #returnedAt: number;
@@ -60,7 +62,7 @@ export class PumpCore {
   constructor(backend: Backend) {
     this.backend = backend;
     this.link = new Link(backend);
-    this.#events = new EventQueue(backend, this.link);
+    this.#events = new EventQueue(backend, this.link, this.current);
     this.#returnedAt = backend.now();
     this.watchdog = new Watchdog(() => {
       this.backend.probe();
@@ -72,6 +74,11 @@ export class PumpCore {
 
   now(): number {
     return this.backend.now();
+  }
+
+  get eventTime(): number {
+    const { time } = this.current;
+    return Number.isNaN(time) ? this.now() : time;
   }
 
   assertOpen(): void {
@@ -95,10 +102,10 @@ export class PumpCore {
     this.backend.assertAlive();
   }
 
-  /** Runs `work` in the next tick. It must not throw. */
+  /** Runs `work` in the next tick, with the present `eventTime`. It must not throw. */
   post(work: () => void): void {
     if (this.closed) return;
-    this.#posts.push(work);
+    this.#posts.push({ work, time: this.eventTime });
     if (!this.isTicking) this.onChange?.();
   }
 
@@ -110,6 +117,7 @@ export class PumpCore {
 
   /**
    * As `post`, but `work` counts as an event of the connection `id`, and waits for its fair turn.
+   * It must set `current.time`.
    */
   postFor(id: number, work: () => void): void {
     if (this.closed) return;
@@ -241,6 +249,7 @@ export class PumpCore {
       }
     } finally {
       this.isTicking = false;
+      this.current.time = NaN;
       this.link.endTick();
       this.events += handled;
       const tookMs = this.#recordReturn() - began;
@@ -270,14 +279,18 @@ export class PumpCore {
   }
 
   #runPost(): Outcome {
-    const work = this.#posts.shift();
-    work?.();
-    return work === undefined ? "none" : "handled";
+    const post = this.#posts.shift();
+    if (post === undefined) return "none";
+    this.current.time = post.time;
+    post.work();
+    return "handled";
   }
 
   #fireAlarm(time: number): Outcome {
     const alarm = this.#alarms.takeDue(time);
-    alarm?.fire();
-    return alarm === undefined ? "none" : "handled";
+    if (alarm === undefined) return "none";
+    this.current.time = alarm.dueAt;
+    alarm.fire();
+    return "handled";
   }
 }

@@ -143,6 +143,26 @@ export class EventPump {
     return this.#core.now();
   }
 
+  /**
+   * In a hook: when the I/O thread read the event, on the clock of `now`. In a `Timer`'s hook it is
+   * the due time, and in a posted function what it was at the `post`. Elsewhere it is `now`.
+   */
+  get eventTime(): number {
+    return this.#core.eventTime;
+  }
+
+  /** @internal Runs `work` with the `eventTime` of an event that was kept back. */
+  withEventTime(time: number, work: () => void): void {
+    const { current } = this.#core;
+    const outerTime = current.time;
+    current.time = time;
+    try {
+      work();
+    } finally {
+      current.time = outerTime;
+    }
+  }
+
   /** @internal Milliseconds since 1970. */
   get wallClock(): number {
     return this.#core.backend.wallClock();

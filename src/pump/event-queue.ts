@@ -1,6 +1,7 @@
 import type { Message, Receivers } from "../bridge/messages.js";
 import { Queue } from "../util/queue.js";
 import type { Backend } from "./backend.js";
+import type { CurrentEvent } from "./current-event.js";
 
 /** How many messages of one peer are handled in a batch before the rest go to its queue. */
 const SHARE = 32;
@@ -42,6 +43,7 @@ export class EventQueue {
   peerMessages = 0;
   readonly #backend: Backend;
   readonly #receivers: Receivers;
+  readonly #current: CurrentEvent;
   /** How many messages each peer has had in this batch. */
   readonly #counts = new Map<number, number>();
   readonly #peerQueues = new Map<number, PeerQueue>();
@@ -56,9 +58,10 @@ export class EventQueue {
   #extraEndsAt: number | undefined;
   #queuesEndAt = 0;
 
-  constructor(backend: Backend, receivers: Receivers) {
+  constructor(backend: Backend, receivers: Receivers, current: CurrentEvent) {
     this.#backend = backend;
     this.#receivers = receivers;
+    this.#current = current;
   }
 
   get hasEvents(): boolean {
@@ -191,6 +194,7 @@ export class EventQueue {
   /** Update all state before calling this, because the receiver may throw or close the pump. */
   #deliver(event: Message): void {
     this.#backend.eventHandled(event);
+    this.#current.time = event.time;
     this.#receivers.invoke(event.target, event.name, event.args);
   }
 }

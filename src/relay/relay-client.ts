@@ -16,6 +16,7 @@ import {
   type FrameSocketListener,
 } from "./client/web-socket-transport.js";
 import { NativeTransport } from "./native-transport.js";
+import { keepEventTime } from "./event-time.js";
 import { runHookIn } from "./run-hook.js";
 import { DEFAULT_PORT } from "./wire/packet.js";
 
@@ -75,6 +76,11 @@ export class RelayClient extends RelaySession {
   /** Calls `close`. */
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  /** @internal */
+  protected override keepBack(deliver: () => void): () => void {
+    return keepEventTime(this.#pump, deliver);
   }
 
   /** @internal */

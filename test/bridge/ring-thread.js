@@ -25,6 +25,7 @@ export function messagesOf(seed, ringBytes) {
   const argument = () => (below(3) > 0 ? value() : Buffer.alloc(size(), below(256)));
   return () => ({
     target: pick([0, 7, 2 ** 40]),
+    time: pick([0, 1234567.891]),
     name: pick(MESSAGE_NAMES),
     args: Array.from({ length: below(4) }, argument),
   });
@@ -36,8 +37,8 @@ const ROLES = {
     const [outbox, below] = [new Outbox(ring), seeded(seed + 1)];
     const next = messagesOf(seed, ring.memory.byteLength);
     for (let sent = 0; sent < count; sent++) {
-      const { target, name, args } = next();
-      outbox.put(target, name, args);
+      const { target, name, args, time } = next();
+      outbox.put(target, name, args, time);
       if (below(4) === 0) outbox.flush();
       if (below(40) > 0) continue;
       outbox.flush();

@@ -4,6 +4,7 @@ import { Receivers, type MessageName } from "../../bridge/messages.js";
 import { Outbox } from "../../bridge/outbox.js";
 import { Remote, type Sender } from "../../bridge/remote.js";
 import type { CounterIndex, Startup } from "../../bridge/startup.js";
+import { now, uptimeMs } from "../../shared/time/clock.js";
 import { CommandRunner } from "./command-runner.js";
 import { LoopLag } from "./loop-lag.js";
 import { UnturnedPumpWarning } from "./unturned-pump.js";
@@ -30,12 +31,15 @@ export class IoContext implements Sender {
   readonly loopLag = new LoopLag();
   readonly services = new Set<Service>();
   readonly #startup: Startup;
+  /** The clock of `pump.now`, which stamps each event. */
+  readonly #pumpNow: () => number;
   readonly #waitingForRoom = new Set<() => void>();
   #eventsInIteration = 0;
   #lastId = 0;
 
   constructor(startup: Startup) {
     this.#startup = startup;
+    this.#pumpNow = startup.countsUptime ? uptimeMs : now;
     this.unturnedWarning = new UnturnedPumpWarning(startup.control, () => this.services.size > 0);
     // From Node's buffer pool, since most of these bytes are written to a socket at once.
     this.inbox = new Inbox(startup.commands, (length) => Buffer.allocUnsafe(length));
@@ -69,7 +73,7 @@ export class IoContext implements Sender {
 
   /** One loop iteration's events are flushed together: waking the application is the main cost. */
   put(target: number, name: MessageName, args: readonly unknown[]): void {
-    this.outbox.put(target, name, args);
+    this.outbox.put(target, name, args, this.#pumpNow());
     const count = ++this.#eventsInIteration;
     if (count % MANY_EVENTS === 0) process.nextTick(this.commands.runIfOverdue);
     if (count > 1) return;

@@ -18,7 +18,7 @@ import {
   type Answer,
   type Startup,
 } from "../../bridge/startup.js";
-import { now } from "../../shared/time/clock.js";
+import { countsUptime, now } from "../../shared/time/clock.js";
 import { MiB } from "../../util/bytes.js";
 import { LacewingError } from "../../util/errors.js";
 import { version } from "../../util/version.js";
@@ -91,6 +91,7 @@ export class IoThread {
       counters: this.counters,
       gauges: this.gaugeCells,
       maxBacklogBytes,
+      countsUptime,
     };
     const options = {
       eval: true,

@@ -208,6 +208,11 @@ export abstract class RelaySession {
   /** @internal Runs `work` soon, at a time when hooks may run. */
   protected abstract later(work: () => void): void;
 
+  /** @internal Wraps the delivery of a message that has to wait. */
+  protected keepBack(deliver: () => void): () => void {
+    return deliver;
+  }
+
   /** @internal */
   protected open(implementation: string, dial: (listener: TransportListener) => Transport): void {
     if (this.#transport !== undefined) {
@@ -282,7 +287,7 @@ export abstract class RelaySession {
   #afterConnect(deliver: () => void, bytes: number): void {
     if (this.#early === undefined) return;
     if (this.#early.events.bytes <= MAX_WAITING_BYTES) {
-      this.#early.events.push(deliver, bytes);
+      this.#early.events.push(this.keepBack(deliver), bytes);
       return;
     }
     this.close();

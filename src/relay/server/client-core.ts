@@ -1,6 +1,7 @@
 import { LacewingError, type EventPump } from "../../index.js";
 import { RateBudget } from "../../shared/network/rate-budget.js";
 import type { AsyncContext } from "../../util/async-context.js";
+import { keepEventTime } from "../event-time.js";
 import { runHookIn } from "../run-hook.js";
 import { weightOf } from "../wire/bytes.js";
 import type { Unusable } from "../wire/packet.js";
@@ -47,11 +48,12 @@ export class ClientCore implements ChannelMember {
   decision: RelayDecision | undefined;
   readonly #relay: ClientHost;
   /** The messages that arrived after a request that is not yet decided. */
-  readonly #backlog: [message: ToServer | Unusable, blasted: boolean][] = [];
+  readonly #backlog: (() => void)[] = [];
   #waitingDatagramBytes = 0;
   #heldSince = 0;
   #heldMs = 0;
-  #connectionEnded = false;
+  /** Set once the connection has ended: handles that end. */
+  #handleEnd: (() => void) | undefined;
 
   constructor(relay: ClientHost, link: Link, id: number) {
     this.#relay = relay;
@@ -94,7 +96,7 @@ export class ClientCore implements ChannelMember {
     if (exceeded !== undefined) {
       if (!blasted) this.drop("LW_RATE_LIMITED", `went over ${exceeded}`);
     } else if (this.#isWaiting) {
-      this.#backlog.push([message, blasted]);
+      this.#keepBack(message, blasted);
     } else {
       this.#relay.handleMessage(this, message, blasted);
     }
@@ -106,7 +108,7 @@ export class ClientCore implements ChannelMember {
       this.#relay.handleMessage(this, message, true);
     } else if (this.#waitingDatagramBytes < MAX_WAITING_DATAGRAM_BYTES) {
       this.#waitingDatagramBytes += weightOf(bytes);
-      this.#backlog.push([message, true]);
+      this.#keepBack(message, true);
     }
   }
 
@@ -139,7 +141,11 @@ export class ClientCore implements ChannelMember {
     this.waited.decisionMs = 0;
     this.#heldSince = pump.now;
     this.link.connection.pause();
-    settle = (denial) => dispatcher.later(() => this.#proceed(() => conclude(denial)));
+    const proceed = keepEventTime(pump, () => this.#proceed(() => conclude(outcome?.denial)));
+    settle = (denial) => {
+      outcome = { denial };
+      dispatcher.later(proceed);
+    };
   }
 
   /** Answers its request to connect with a denial, and ends the connection. */
@@ -167,7 +173,7 @@ export class ClientCore implements ChannelMember {
 
   /** Called when the connection ends. Messages queued behind a held request are handled first. */
   connectionEnded(): void {
-    this.#connectionEnded = true;
+    this.#handleEnd ??= keepEventTime(this.#relay.pump, () => this.connectionEnded());
     if (this.decision === undefined) this.leave();
     this.#relay.dispatcher.runNotices();
   }
@@ -182,17 +188,23 @@ export class ClientCore implements ChannelMember {
     if (wasAccepted) this.#relay.dispatcher.notify("onDisconnect", this);
   }
 
+  #keepBack(message: ToServer | Unusable, blasted: boolean): void {
+    const relay = this.#relay;
+    this.#backlog.push(
+      keepEventTime(relay.pump, () => relay.handleMessage(this, message, blasted)),
+    );
+  }
+
   #proceed(conclude: () => void): void {
     this.#heldMs += this.#currentHoldMs;
     this.decision = undefined;
     if (this.state !== "gone") conclude();
     this.#relay.dispatcher.runNotices();
     const isFree = (): boolean => this.decision === undefined;
-    for (let next; isFree() && (next = this.#backlog.shift());)
-      this.#relay.handleMessage(this, ...next);
+    for (let next; isFree() && (next = this.#backlog.shift());) next();
     if (!isFree()) return;
     this.#waitingDatagramBytes = 0;
-    if (this.#connectionEnded) this.connectionEnded();
+    if (this.#handleEnd !== undefined) this.#handleEnd();
     else this.link.connection.resume();
   }
 }

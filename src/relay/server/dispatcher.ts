@@ -1,6 +1,7 @@
 import { LacewingError, type EventPump } from "../../index.js";
 import { AsyncContext } from "../../util/async-context.js";
 import { isThenable } from "../../util/type-guards.js";
+import { keepEventTime } from "../event-time.js";
 import { reportToPump, runHookIn } from "../run-hook.js";
 import type { RelayMessage } from "../wire/payload.js";
 import type { RelayServerChannel as Channel } from "./channel.js";
@@ -117,7 +118,7 @@ export class Dispatcher {
   }
 
   #queue(notice: () => void): void {
-    this.#notices.push(notice);
+    this.#notices.push(keepEventTime(this.#pump, notice));
     if (this.#noticesPosted) return;
     this.#noticesPosted = true;
     this.later(() => {

@@ -15,7 +15,10 @@ function isRunning(clock: () => [number, number]): boolean {
   return clock().join() !== clock().join();
 }
 
-const hrtime: () => [number, number] = isRunning(process.hrtime) ? process.hrtime : fromUptime;
+/** Whether `now` counts from the start of the process, because `hrtime` is faked on this thread. */
+export const countsUptime = !isRunning(process.hrtime);
+
+const hrtime: () => [number, number] = countsUptime ? fromUptime : process.hrtime;
 
 /**
  * Milliseconds on a monotonic clock. `performance.now()` allocates its result, which an empty tick
@@ -26,7 +29,12 @@ export function now(): number {
   return time[0] * 1e3 + time[1] / 1e6;
 }
 
-/** The same clock in whole seconds. */
+/** What `now` gives on a thread of this process where `countsUptime` is true. */
+export function uptimeMs(): number {
+  return uptime() * 1e3;
+}
+
+/** The clock of `now` in whole seconds. */
 export function wholeSeconds(): number {
   return hrtime()[0];
 }

@@ -50,6 +50,8 @@ export class Lifecycle<Request extends IncomingRequest> {
   readonly #web: LifecycleHost<Request>;
   readonly #context: AsyncContext;
   #state: State = "admitting";
+  /** The stages' `eventTime`: when the request was read, or the latest part of its body. */
+  #readAt: number;
 
   #firstStage: Stage | undefined;
   #lastStage: Stage | undefined;
@@ -95,6 +97,7 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.reply = new Reply(web, id);
     this.#web = web;
     this.#context = web.requestErrors.newContext();
+    this.#readAt = web.core.eventTime;
   }
 
   get state(): State {
@@ -179,7 +182,7 @@ export class Lifecycle<Request extends IncomingRequest> {
   addUploadStage(hook: Hook, state: "receiving" | "handling" = "receiving"): void {
     // Events may still be under way when an error page has taken over.
     if (this.#state !== "receiving" || this.#isSendingResponse) return;
-    this.#insert(this.#lastStage, state, hook, false, undefined);
+    this.#insert(this.#lastStage, state, hook, false, undefined).readAt = this.#web.core.eventTime;
     this.#advance();
   }
 
@@ -409,6 +412,7 @@ export class Lifecycle<Request extends IncomingRequest> {
     const { content } = this.request;
     if (!(content instanceof PendingBody)) return;
     this.request.content = body;
+    this.#readAt = this.#web.core.eventTime;
     content.onReceived?.();
   }
 
@@ -461,7 +465,7 @@ export class Lifecycle<Request extends IncomingRequest> {
     data: unknown,
   ): Stage {
     const next = previous === undefined ? this.#firstStage : previous.next;
-    const stage = { state, code, takesRequest, data, next };
+    const stage = { state, code, takesRequest, data, readAt: undefined, next };
     if (previous === undefined) this.#firstStage = stage;
     else previous.next = stage;
     if (next === undefined) this.#lastStage = stage;
@@ -524,7 +528,8 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.#web.remote.send("receiveBody", this.id, body.maxBytes);
   }
 
-  #begin({ state, code, takesRequest, data, next }: Stage): void {
+  #begin({ state, code, takesRequest, data, readAt, next }: Stage): void {
+    this.#readAt = readAt ?? this.#readAt;
     this.#firstStage = next;
     this.#lastAdded = this.#fetched = undefined;
     if (next === undefined) this.#lastStage = undefined;
@@ -583,10 +588,14 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.#waits++;
     this.#depth++;
     this.#tellObserver();
+    const { current } = this.#web.core;
+    const outerTime = current.time;
+    current.time = this.#readAt;
     const outcome =
       request === undefined
         ? this.#context.run(tryHook, code)
         : this.#context.run(tryHook, code, request, data);
+    current.time = outerTime;
     this.#noteRefusal();
     if (outcome instanceof ThrowOrPromise) this.#follow(outcome, stage);
     else this.#endPart(stage, outcome);

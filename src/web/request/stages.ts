@@ -41,5 +41,7 @@ export interface Stage {
   /** Whether `code` is given the request and `data`, which saves making a closure for each. */
   readonly takesRequest: boolean;
   readonly data: unknown;
+  /** Set if an event of its own brought the stage: when that was read. */
+  readAt: number | undefined;
   next: Stage | undefined;
 }
