@@ -12,6 +12,7 @@ import type { AsyncContext } from "../util/async-context.js";
 import { textOrBytes, type Data } from "../util/bytes.js";
 import type { LacewingError } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
+import type { Address } from "./address.js";
 import { byteLength, WriteQueue, type WriteLimits } from "./write-queue.js";
 
 interface HeldItem {
@@ -21,6 +22,7 @@ interface HeldItem {
   readonly time: number;
 }
 
+const MESSAGE_HOOKS = { data: "onMessage", disconnected: "onClose" };
 const ACKNOWLEDGE_EVERY = RECEIVE_WINDOW / 4;
 
 /** Each of these is called inside a tick, except `overflowed`. */
@@ -48,6 +50,8 @@ export abstract class Stream implements StreamEvents {
   readonly context: AsyncContext;
   /** Whether each `data` is a message, rather than a piece of a byte stream. */
   readonly carriesMessages: boolean = true;
+  /** Where the peer is. A client's stream has it once the attempt has succeeded. */
+  address: Address | undefined;
   /** False from the moment that either side ends it. Nothing is written or delivered after that. */
   open = true;
   paused = false;
@@ -58,6 +62,8 @@ export abstract class Stream implements StreamEvents {
   wasCut = false;
   /** Why the connection was lost, where that is known. */
   lossCause: Error | undefined;
+  /** What the application knows these hooks as, for the report of a late step. */
+  protected readonly hookNames = MESSAGE_HOOKS;
   readonly #core: PumpCore;
   readonly #remote: Remote<StreamCommands>;
   readonly #listener: StreamListener;
@@ -168,6 +174,7 @@ export abstract class Stream implements StreamEvents {
 
   drained(): void {
     if (!this.open || !this.writeQueue.confirmDrained()) return;
+    this.#core.observer?.hookBegan("onDrain", this.address);
     if (this.duplex === undefined) this.#listener.drained();
     else this.#notifyDuplex((duplex) => duplex.drained());
   }
@@ -187,6 +194,7 @@ export abstract class Stream implements StreamEvents {
   protected finish(): void {
     this.#sawDisconnect = true;
     this.abandon();
+    this.#core.observer?.hookBegan(this.hookNames.disconnected, this.address);
     this.#listener.disconnected();
   }
 
@@ -201,6 +209,7 @@ export abstract class Stream implements StreamEvents {
   #deliverEnd(): void {
     if (!this.open) return;
     this.endDelivered = true;
+    this.#core.observer?.hookBegan("onEnd", this.address);
     if (this.duplex === undefined) this.#listener.ended();
     else this.#notifyDuplex((duplex) => duplex.ended());
   }
@@ -212,6 +221,7 @@ export abstract class Stream implements StreamEvents {
       this.#remote.send("acknowledge", this.#unacknowledged);
       this.#unacknowledged = 0;
     }
+    this.#core.observer?.hookBegan(this.hookNames.data, this.address);
     if (this.duplex === undefined) this.deliver(data, isText);
     else this.#passToDuplex(data);
   }

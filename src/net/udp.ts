@@ -2,6 +2,7 @@ import type { Gauge, GaugeId } from "../bridge/gauge.js";
 import { datagramWeight, type UdpCommands, type UdpEvents } from "../bridge/protocol/udp.js";
 import type { Remote } from "../bridge/remote.js";
 import type { Gauges } from "../pump/backend.js";
+import type { PumpCore } from "../pump/core.js";
 import { coreOf, readDeadline, type CloseOptions, type EventPump } from "../pump/event-pump.js";
 import { readOptions } from "../shared/options/table.js";
 import { UDP_OPTIONS, type UdpOptions } from "../shared/options/udp.js";
@@ -18,6 +19,7 @@ const MOST_QUEUED_BYTES = 1024 * MiB;
 
 /** A UDP socket. It handles both IPv4 and IPv6, unless the options of `host` restrict it. */
 export class Udp {
+  readonly #core: PumpCore;
   readonly #hosting: Hosting<Address>;
   readonly #remote: Remote<UdpCommands>;
   readonly #maxQueuedBytes: number;
@@ -29,6 +31,7 @@ export class Udp {
   constructor(pump: EventPump, options: UdpOptions = {}) {
     const core = coreOf(pump);
     const settings = readOptions("Udp", options, UDP_OPTIONS);
+    this.#core = core;
     this.#maxQueuedBytes = Math.min(settings.maxQueuedBytes, MOST_QUEUED_BYTES);
     this.#gauges = core.backend.gauges;
     this.#queued = this.#gauges.create();
@@ -148,6 +151,7 @@ export class Udp {
     if (!this.hosting) return;
     const address = peerAddress(host, port);
     const { errors } = this.#hosting;
+    this.#core.observer?.hookBegan("onData", address);
     // A context for each datagram, because the next may come from another sender.
     errors.runIn(errors.newContext(), address, this.#onData, address, data);
   }

@@ -187,8 +187,12 @@ export class ThreadPool<Input = unknown, Result = unknown> {
     job.stopWatching?.();
     return (error, result) => {
       this.#count(job, -1);
-      if (context === undefined) answer(error, result);
-      else this.#core.errors.runIn(context, undefined, answer, error, result);
+      if (context === undefined) {
+        answer(error, result);
+      } else {
+        this.#core.observer?.hookBegan("ThreadPool");
+        this.#core.errors.runIn(context, undefined, answer, error, result);
+      }
     };
   }
 

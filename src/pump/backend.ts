@@ -33,6 +33,8 @@ export interface Backend {
   now(): number;
   /** Milliseconds since 1970. */
   wallClock(): number;
+  /** A running total of the time that this thread has waited for a core, or 0 if that is unknown. */
+  coreWaitMs(): number;
   /** A UUID that cannot be guessed. */
   randomId(): string;
 

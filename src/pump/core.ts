@@ -11,6 +11,7 @@ import { ErrorRoute } from "./error-route.js";
 import { EventQueue, type FloodLimits, type Outcome } from "./event-queue.js";
 import { Link } from "./link.js";
 import { HistogramRecorder } from "./stats.js";
+import type { TickObserver } from "./tick-observer.js";
 
 /** The longest that `sleep` goes without checking that the backend is alive. */
 const LIVENESS_CHECK_MS = 1000;
@@ -42,6 +43,7 @@ export class PumpCore {
    * Set while `startEventLoop` or `steps` runs, which also means that Node's loop is not blocked.
    */
   tickOnNodeLoop: (() => void) | undefined;
+  observer: TickObserver | undefined;
   isTicking = false;
   closed = false;
   ticks = 0;
@@ -234,6 +236,7 @@ export class PumpCore {
     this.isTicking = true;
     this.#events.beginTick(began, flood ?? this.#defaultFlood(began));
     this.link.beginTick();
+    this.observer?.tickBegan();
     try {
       // A capped tick starts with a different source each time, so that none starves the others.
       const firstSource = maxEvents === Infinity && budgetMs === Infinity ? 0 : this.ticks % 3;
@@ -242,6 +245,7 @@ export class PumpCore {
         if (source % 3 === 0) outcome = posts-- > 0 ? this.#runPost() : "none";
         else if (source % 3 === 1) outcome = this.#events.runNext();
         else outcome = this.#fireAlarm(began);
+        this.observer?.eventEnded();
 
         if (outcome === "none") source++;
         else if (outcome === "handled" && ++handled >= maxEvents) break;
@@ -251,6 +255,7 @@ export class PumpCore {
       this.isTicking = false;
       this.current.time = NaN;
       this.link.endTick();
+      this.observer?.tickEnded();
       this.events += handled;
       const tookMs = this.#recordReturn() - began;
       this.busyMs += tookMs;

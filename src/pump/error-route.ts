@@ -78,7 +78,9 @@ export class ErrorRoute<Subject = never> {
       print(error);
       print(toError(second));
     };
+    this.#core.observer?.hookBegan("onError");
     callHookInCopy(this.#core, () => hook(error, subject), printBoth);
+    this.#core.observer?.hookEnded();
   }
 
   /** Reports a peer's fault only if `onError` is set, so that peers cannot flood standard error. */

@@ -25,7 +25,7 @@ import {
 import { Pacer, type Step } from "./loops/pacer.js";
 import { StepLoop } from "./loops/step-loop.js";
 import { Waker } from "./loops/waker.js";
-import { callHook, runHook } from "./run-hook.js";
+import { callHook, runHook, runPosted } from "./run-hook.js";
 import { readStats, type PumpStats, type PumpTimings } from "./stats.js";
 import { findIoEntry } from "./thread/entry.js";
 import { ThreadBackend } from "./thread/thread-backend.js";
@@ -296,6 +296,7 @@ export class EventPump {
         }
       }
     } finally {
+      pacer.stop();
       this.#leave();
     }
   }
@@ -305,7 +306,7 @@ export class EventPump {
     const core = this.#core;
     checkFunction("What is posted", work);
     core.assertOpen();
-    core.postInContext(() => core.errors.run(undefined, work));
+    core.postInContext(() => runPosted(core, work));
   }
 
   /**
@@ -409,6 +410,7 @@ export class EventPump {
         yield step;
       }
     } finally {
+      pacer.stop();
       signal?.removeEventListener("abort", wake);
       this.#waker.stop();
       this.#stepLoop = core.tickOnNodeLoop = undefined;
@@ -418,10 +420,12 @@ export class EventPump {
 
   /** Gives each posted value to `hook`, in a new copy of the async context of this call. */
   #postReceiver(hook: (value: unknown) => unknown): HandleEvents["posted"] {
-    const { errors } = this.#core;
+    const core = this.#core;
     const given = new AsyncContext();
-    return (value) =>
-      errors.runIn(new AsyncContext(given), undefined, () => hook(deserialize(value)));
+    return (value) => {
+      core.observer?.hookBegan("onPost");
+      core.errors.runIn(new AsyncContext(given), undefined, () => hook(deserialize(value)));
+    };
   }
 
   #isLoopOver(): boolean {

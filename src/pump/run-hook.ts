@@ -3,11 +3,13 @@ import { toError } from "../util/errors.js";
 import { isThenable } from "../util/type-guards.js";
 import { mayBeLazy } from "./blocked-loop/promise-peek.js";
 import type { PromiseWatch } from "./blocked-loop/promise-watch.js";
+import type { TickObserver } from "./tick-observer.js";
 
 /** What running a hook needs of its pump. */
 export interface HookHost {
   readonly closed: boolean;
   readonly isTicking: boolean;
+  readonly observer: TickObserver | undefined;
   readonly promises: PromiseWatch;
   readonly errors: {
     run(subject: undefined, hook: () => unknown): void;
@@ -95,7 +97,13 @@ export function runHook(
   callHookInCopy(core, hook, failed, onDone && ((): void => inTick(core, onDone)));
 }
 
+/** Runs an application's function that was posted. */
+export function runPosted(core: HookHost, work: () => unknown): void {
+  core.observer?.hookBegan("post");
+  core.errors.run(undefined, work);
+}
+
 function inTick(core: HookHost, work: () => unknown): void {
   if (core.isTicking) core.errors.runIn(new AsyncContext(), undefined, work);
-  else core.postInContext(() => core.errors.run(undefined, work));
+  else core.postInContext(() => runPosted(core, work));
 }

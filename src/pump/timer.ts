@@ -77,6 +77,7 @@ export class Timer {
   }
 
   #runHook(): void {
+    this.#core.observer?.hookBegan("Timer");
     this.#core.errors.runIn(new AsyncContext(this.#context), undefined, this.#onTick, this);
   }
 }

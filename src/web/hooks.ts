@@ -40,6 +40,20 @@ export function multipartHookFor<Tag>(
   return hookFor(hooks, method) ?? (takesUploads ? () => undefined : undefined);
 }
 
+/** The name under which the request's handler `hook` was set. One function may have several. */
+export function hookName<Tag>(
+  hooks: WebHooks<Tag>,
+  request: Request<Tag>,
+  hook: RequestHook<Tag>,
+): string {
+  const { method } = request;
+  if (hook === hooks.onWebSocket && request.wantsWebSocket) return "onWebSocket";
+  if (hook === hooks.onPost && method === "POST") return "onPost";
+  if (hook === hooks.onHead && method === "HEAD") return "onHead";
+  if (hook === hooks.onGet && (method === "GET" || method === "HEAD")) return "onGet";
+  return hook === hooks.onRequest ? "onRequest" : "onUploadPost";
+}
+
 /** The answer to a request that no hook takes. */
 export function unhandled<Tag>(hooks: WebHooks<Tag>, method: string): HttpError {
   if (method === "GET" || method === "HEAD") return new HttpError(404, "Not Found");

@@ -3,7 +3,7 @@ import type { ClientEvents, Destination } from "../../bridge/protocol/tcp.js";
 import type { PumpCore, CloseListener } from "../../pump/core.js";
 import type { TcpSettings } from "../../shared/options/tcp.js";
 import type { AsyncContext } from "../../util/async-context.js";
-import { peerAddress, type Address } from "../address.js";
+import { peerAddress } from "../address.js";
 import { TcpStream, type TcpListener } from "./tcp-stream.js";
 
 export interface ClientListener extends TcpListener {
@@ -17,8 +17,6 @@ export interface ClientListener extends TcpListener {
 
 /** One connection of a `Client`, from its attempt on. `disconnected` follows only `connected`. */
 export class ClientStream extends TcpStream implements ClientEvents, CloseListener {
-  /** Set once the attempt has succeeded. */
-  address: Address | undefined;
   readonly #core: PumpCore;
   readonly #listener: ClientListener;
   #endsOnceConnected = false;
@@ -66,6 +64,7 @@ export class ClientStream extends TcpStream implements ClientEvents, CloseListen
     if (this.isGone) return;
     this.address = peerAddress(host, port);
     if (this.#endsOnceConnected) this.endWriting();
+    this.#core.observer?.hookBegan("onConnect", this.address);
     this.#listener.connected();
   }
 

@@ -194,10 +194,12 @@ export class Server<Tag = unknown> extends CertificateOwner {
     };
     const stream = new TcpStream(this.#core, id, gauge, this.#settings, listener, context);
     const client: ServerClient<Tag> = new ServerClient(stream, address, certificate);
+    stream.address = address;
     stream.open = !this.#closing;
     this.#streams.set(client, stream);
     this.#clients = undefined;
     this.#core.retain();
+    this.#core.observer?.hookBegan("onConnect", address);
     errors.runIn(context, client, this.#onConnect, client);
   }
 

@@ -12,6 +12,8 @@ import { LacewingError } from "../../util/errors.js";
 import { Stream, type StreamListener } from "../stream.js";
 import { byteLength } from "../write-queue.js";
 
+const TCP_HOOKS = { data: "onData", disconnected: "onDisconnect" };
+
 export interface TcpListener extends StreamListener {
   data(data: Buffer): void;
 }
@@ -19,6 +21,7 @@ export interface TcpListener extends StreamListener {
 /** What TCP adds to a stream: framing, and half-closing. */
 export class TcpStream extends Stream implements TcpEvents {
   override readonly carriesMessages: boolean;
+  protected override readonly hookNames = TCP_HOOKS;
   readonly #remote: Remote<TcpCommands>;
   readonly #framing: Framing | undefined;
   readonly #listener: TcpListener;

@@ -5,8 +5,9 @@ import {
   type OptionTable,
   type SettingsOf,
 } from "../../shared/options/table.js";
-import { checkSignal } from "../../util/checks.js";
+import { checkFunction, checkSignal } from "../../util/checks.js";
 import { invalidArgument } from "../../util/errors.js";
+import type { LateStepReport } from "./late-steps.js";
 
 /** The rate of a game loop, and the limits on its ticks. */
 export interface FixedStepOptions {
@@ -31,6 +32,11 @@ export interface FixedStepOptions {
    * it busy-waits for one step; 0 turns that off. Default: 16.
    */
   maxSpinMs?: number;
+  /**
+   * Called just before a step's body if the loop has lost over half a step, with the causes. The
+   * steps that then catch up are not reported.
+   */
+  onLateStep?: (report: LateStepReport) => unknown;
 }
 
 export const FIXED_STEP_OPTIONS = {
@@ -43,6 +49,7 @@ export const FIXED_STEP_OPTIONS = {
   maxLagMs: notNegative(1000),
   tickBetweenSteps: flag(false),
   maxSpinMs: notNegative(16),
+  onLateStep: (hook, what) => (hook === undefined ? undefined : checkFunction(what, hook)),
 } satisfies OptionTable<FixedStepOptions>;
 
 export type LoopSettings = SettingsOf<typeof FIXED_STEP_OPTIONS>;

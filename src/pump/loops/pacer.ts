@@ -1,6 +1,7 @@
 import { sharedCells } from "../../bridge/lane.js";
 import { BRIEF_FLOOD, PumpCore } from "../core.js";
 import type { FloodLimits } from "../event-queue.js";
+import { LateSteps } from "./late-steps.js";
 import type { LoopSettings } from "./options.js";
 import { Oversleep } from "./oversleep.js";
 
@@ -12,6 +13,8 @@ export interface Step {
   readonly deltaMs: number;
   /** How long after its due time this step begins. */
   readonly lateMs: number;
+  /** How many steps were left out just before this one, because the loop was over `maxLagMs` behind. */
+  readonly skipped: number;
 }
 
 /** No hook begins this close to a step, because the hook would end after the step is due. */
@@ -34,6 +37,8 @@ export class Pacer {
   readonly ticksBetweenSteps: boolean;
   /** Whether the loop was told to end. */
   readonly isOver: () => boolean;
+  /** Set only with the option `onLateStep`. */
+  readonly lateSteps: LateSteps | undefined;
   readonly #core: PumpCore;
   readonly #deltaMs: number;
   readonly #settings: LoopSettings;
@@ -53,6 +58,7 @@ export class Pacer {
   constructor(core: PumpCore, settings: LoopSettings, isOver: () => boolean) {
     this.isOver = isOver;
     this.ticksBetweenSteps = settings.tickBetweenSteps;
+    this.lateSteps = settings.onLateStep && new LateSteps(core, settings.onLateStep);
     this.#core = core;
     this.#settings = settings;
     this.#deltaMs = 1000 / settings.hz;
@@ -83,10 +89,16 @@ export class Pacer {
   /** Makes the first step due now. */
   start(): void {
     this.#origin = this.#steppedAt = this.#core.now();
+    this.lateSteps?.start();
+  }
+
+  stop(): void {
+    this.lateSteps?.stop();
   }
 
   /** Begins the wait for the next step. With `tickBetweenSteps`, runs the wait's first tick. */
   beginWait(): void {
+    this.lateSteps?.bodyEnded();
     this.#core.checkHealth();
     this.#bodyMs = this.#core.now() - this.#steppedAt;
     if (!this.ticksBetweenSteps) return;
@@ -111,6 +123,7 @@ export class Pacer {
   blockUntilTickOrDue(): boolean {
     while (this.earlyMs > 0) {
       if (this.tickWhileWaiting()) return true;
+      this.lateSteps?.waitBegan(this.#dueAt);
       const { sleepMs, tickDelayMs } = this;
       if (tickDelayMs > 0 && tickDelayMs < sleepMs) Atomics.wait(neverNotified, 0, 0, tickDelayMs);
       else if (sleepMs > 0) this.#sleep(sleepMs, tickDelayMs <= 0);
@@ -126,7 +139,8 @@ export class Pacer {
   takeStep(): Step | undefined {
     const firstDueAt = this.#dueAt;
     const lagMs = -this.earlyMs;
-    if (lagMs > this.#settings.maxLagMs) this.#slot += Math.floor(lagMs / this.#deltaMs);
+    const skipped = lagMs > this.#settings.maxLagMs ? Math.floor(lagMs / this.#deltaMs) : 0;
+    this.#slot += skipped;
     if (!this.ticksBetweenSteps && !this.isOver()) {
       // This step's only tick delays the step, so a late loop allows floods less time.
       const extraMs = Math.max(this.#deltaMs / 6 - lagMs, BRIEF_FLOOD.extraMs);
@@ -138,9 +152,16 @@ export class Pacer {
     const time = (this.#steppedAt = this.#core.now());
     // Skipping steps must not hide the stall that caused it.
     this.#core.stepLateness.record(time - firstDueAt);
-    const step = { index: this.#index++, deltaMs: this.#deltaMs, lateMs: time - this.#dueAt };
+    const step = {
+      index: this.#index++,
+      deltaMs: this.#deltaMs,
+      lateMs: time - this.#dueAt,
+      skipped,
+    };
     this.#slot++;
-    return step;
+    this.lateSteps?.stepBegan(step, time - firstDueAt);
+    // `onLateStep` may have ended the loop.
+    return this.isOver() ? undefined : step;
   }
 
   get #dueAt(): number {

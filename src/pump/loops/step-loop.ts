@@ -39,6 +39,7 @@ export class StepLoop {
   async next(): Promise<Step | undefined> {
     const pacer = this.#pacer;
     if (pacer.isOver()) return undefined;
+    pacer.lateSteps?.bodyEnded();
     // Yield first, so that Node's loop runs even when every step is late.
     await nextLoopIteration();
     if (!pacer.isOver()) pacer.beginWait();
@@ -49,6 +50,7 @@ export class StepLoop {
         else if (pacer.tickDelayMs <= 0) await nextLoopIteration();
       } else if (pacer.earlyMs > LAST_STRETCH_MS + 1 && pacer.sleepMs < 0) {
         // A coarse system timer needs a long spin. Let hooks and Node's loop run meanwhile.
+        pacer.lateSteps?.spinBegan();
         pacer.tickWhileWaiting();
         await nextLoopIteration();
       } else if (pacer.blockUntilTickOrDue()) {
@@ -64,15 +66,18 @@ export class StepLoop {
     const { tickDelayMs } = this.#pacer;
     const sleepMs = tickDelayMs > 0 ? Math.min(tickDelayMs, longestMs) : longestMs;
     const idleBefore = nodeTiming.idleTime;
+    this.#pacer.lateSteps?.sleepBegan();
     await new Promise<void>((resolve) => {
       this.#endSleep = resolve;
       this.#timer.set(sleepMs);
       if (this.#pacer.ticksBetweenSteps && tickDelayMs <= 0) this.#waker.arm();
     });
+    const idleMs = nodeTiming.idleTime - idleBefore;
+    this.#pacer.lateSteps?.sleepEnded(sleepMs, idleMs);
     this.#pacer.endTickDelay();
     this.#core.checkHealth();
     // Only idle time counts: no spinning would help against the application's own callbacks.
-    const lateMs = nodeTiming.idleTime - idleBefore - sleepMs;
+    const lateMs = idleMs - sleepMs;
     if (lateMs > LAST_STRETCH_MS) this.#pacer.overslept(lateMs - LAST_STRETCH_MS);
   }
 }

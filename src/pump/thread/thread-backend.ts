@@ -8,6 +8,7 @@ import { ROOT } from "../../bridge/protocol/root.js";
 import type { CounterIndex } from "../../bridge/startup.js";
 import { now, wallClock } from "../../shared/time/clock.js";
 import type { Backend, Port } from "../backend.js";
+import { coreWaitMs } from "./core-wait.js";
 import { IoThread, type IoThreadSettings } from "./io-thread.js";
 
 /** The real `Backend`: an I/O thread at the other end of two lanes, and the system's clock. */
@@ -32,6 +33,10 @@ export class ThreadBackend extends IoThread implements Backend {
 
   wallClock(): number {
     return wallClock();
+  }
+
+  coreWaitMs(): number {
+    return coreWaitMs();
   }
 
   randomId(): string {

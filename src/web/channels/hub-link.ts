@@ -87,6 +87,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
   subscriptionClosed(id: number): void {
     const given = this.#closeHooks.get(id);
     this.#closeHooks.delete(id);
+    this.#web.core.observer?.hookBegan("Subscription");
     if (given !== undefined) this.#web.errors.runIn(given.context, undefined, given.callback);
   }
 
@@ -133,6 +134,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     // A closed pump runs no callback, so the failure stays in the count.
     if (given !== undefined && this.#web.core.closed) return;
     if (error !== undefined) this.#unconfirmed.add(-1);
+    this.#web.core.observer?.hookBegan("publish");
     if (given === undefined) this.#web.errors.reportApart(error);
     else this.#web.errors.runIn(given.context, undefined, given.callback, error);
   }

@@ -41,11 +41,13 @@ export class CleanUps implements CloseListener {
     this.#isExpected = false;
     for (let due; (due = this.#due.shift());) {
       const { cleanUp, context } = due;
+      this.#core.observer?.hookBegan("defer");
       callHook(
         this.#core,
         () => context.run(cleanUp),
         (thrown) => context.run(() => this.#errors.report(thrown)),
       );
+      this.#core.observer?.hookEnded();
     }
   }
 

@@ -2,7 +2,7 @@ import type { RequestFacts } from "../../bridge/protocol/web.js";
 import { takesRawBody } from "../../shared/http/before-body.js";
 import { offerFallback } from "../files/fallback.js";
 import { serveAdmittedFile } from "../files/serve-file.js";
-import { hookFor, multipartHookFor, unhandled, type RequestHook } from "../hooks.js";
+import { hookFor, hookName, multipartHookFor, unhandled, type RequestHook } from "../hooks.js";
 import { removeLeftoversAtEnd } from "../uploads/leftovers.js";
 import { MultipartRequest } from "../uploads/multipart-request.js";
 import type { WebContext } from "../web-context.js";
@@ -110,12 +110,13 @@ export class Dispatcher {
     this.#handle(request, hookFor(this.#web.hooks, request.method));
 
   #handle(request: Request, hook: RequestHook | undefined): unknown {
-    const { hooks, manualFinish } = this.#web;
+    const { core, hooks, manualFinish } = this.#web;
     if (hook === undefined) {
       request.lifecycle.decline(unhandled(hooks, request.method), false);
       return undefined;
     }
     if (manualFinish) request.lifecycle.keepHeld();
+    if (core.observer !== undefined) request.lifecycle.nameHandler(hookName(hooks, request, hook));
     return hook(request);
   }
 }

@@ -22,6 +22,13 @@ import { alreadyFinished, alreadyRefused, headSent } from "./mistakes.js";
 import { Reply, type Command, type ReplyHost } from "./reply.js";
 import type { Code, Hook, Observer, OpenState, Resume, Stage, State } from "./stages.js";
 
+/** What the report of a late step calls the stages other than the handler. */
+const STAGE_NAMES: Partial<Record<State, string>> = {
+  admitting: "guard",
+  receiving: "upload",
+  errorPage: "onErrorPage",
+};
+
 /** What a request needs of its webserver. `Request` is the object that hooks are given. */
 export interface LifecycleHost<Request extends IncomingRequest> extends ReplyHost {
   /** The requests that outlive the event that brought them. Most do not, and need no entry. */
@@ -52,6 +59,7 @@ export class Lifecycle<Request extends IncomingRequest> {
   #state: State = "admitting";
   /** The stages' `eventTime`: when the request was read, or the latest part of its body. */
   #readAt: number;
+  #handlerName = "handler";
 
   #firstStage: Stage | undefined;
   #lastStage: Stage | undefined;
@@ -186,6 +194,13 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.#advance();
   }
 
+  /** Says which hook the running handler is about to call, for the report of a late step. */
+  nameHandler(name: string): void {
+    this.#handlerName = name;
+    this.#web.core.observer?.hookEnded();
+    this.#announce(name);
+  }
+
   // Waits
 
   hold(): void {
@@ -266,7 +281,7 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.reply.startStream({
       drained: () => {
         this.#onDrained?.();
-        this.#runHook(this.#web.hooks.onDrain);
+        this.#runHook("onDrain");
       },
       failed: (cause) => this.disconnect(cause),
     });
@@ -588,13 +603,15 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.#waits++;
     this.#depth++;
     this.#tellObserver();
-    const { current } = this.#web.core;
+    const { current, observer } = this.#web.core;
     const outerTime = current.time;
     current.time = this.#readAt;
+    if (observer !== undefined) this.#announce(STAGE_NAMES[this.#state] ?? this.#handlerName);
     const outcome =
       request === undefined
         ? this.#context.run(tryHook, code)
         : this.#context.run(tryHook, code, request, data);
+    observer?.hookEnded();
     current.time = outerTime;
     this.#noteRefusal();
     if (outcome instanceof ThrowOrPromise) this.#follow(outcome, stage);
@@ -680,18 +697,29 @@ export class Lifecycle<Request extends IncomingRequest> {
   }
 
   #tellOfDisconnect(): void {
-    if (!this.#isDisposed) this.#runHook(this.#web.hooks.onDisconnect);
+    if (!this.#isDisposed) this.#runHook("onDisconnect");
     this.#dispose();
   }
 
   /** Runs a hook that is no stage: the request does not wait for it, and its errors are no reply. */
-  #runHook(hook: ((request: Request) => unknown) | undefined): void {
-    const { core, requestErrors } = this.#web;
+  #runHook(name: "onDrain" | "onDisconnect"): void {
+    const { core, requestErrors, hooks } = this.#web;
+    const hook = hooks[name];
     if (hook === undefined || core.closed) return;
     const { request } = this;
     const report = (thrown: unknown): void =>
       this.#context.run(() => requestErrors.report(thrown, request));
+    this.#announce(name);
     callHook(core, () => this.#context.run(hook, request), report);
+    core.observer?.hookEnded();
+  }
+
+  #announce(name: string): void {
+    const { observer } = this.#web.core;
+    if (observer === undefined) return;
+    // This gets logged. So the path is not decoded, and a query or a login in the URL is left out.
+    const path = this.request.target.replace(/^\w+:\/\/[^/?]*|\?.*/g, "");
+    observer.hookBegan(`${name} ${path}`, this.request.address);
   }
 
   #dispose(): void {

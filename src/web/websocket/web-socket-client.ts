@@ -102,7 +102,8 @@ export class WebSocketClient extends WebSocketConnection {
       opened: (protocol, host, port) => {
         this.#state = "open";
         this.#protocol = protocol || undefined;
-        this.#address = new Address(host, port);
+        this.#address = stream.address = new Address(host, port);
+        this.#core.observer?.hookBegan("onConnect", this.#address);
         if (stream.open) this.#errors.runIn(stream.context, undefined, this.#onConnect);
       },
       moved: (address) => (this.#address = address),

@@ -43,6 +43,7 @@ export class WebSocket<Tag = unknown> extends WebSocketConnection {
     const gone = (): void => web.webSockets.delete(this);
     const moved = (address: Address): unknown => Object.assign(this, { address });
     const stream = this.openStream(web.core, web.settings.webSocket, web.errors, { moved, gone });
+    stream.address = address;
     this.link = { web, stream, cursor };
     web.webSockets.add(this);
   }
