@@ -1,6 +1,6 @@
 export { EventPump } from "./pump/event-pump.js";
 export type { CloseOptions, EventPumpOptions, TickOptions } from "./pump/event-pump.js";
-export type { Step } from "./pump/loops/pacer.js";
+export type { Step } from "./pump/loops/step.js";
 export type { LateStepReport } from "./pump/loops/late-steps.js";
 export type { FixedStepOptions } from "./pump/loops/options.js";
 export type { StepsOptions } from "./pump/loops/options.js";

@@ -22,7 +22,8 @@ import {
   type FixedStepOptions,
   type StepsOptions,
 } from "./loops/options.js";
-import { Pacer, type Step } from "./loops/pacer.js";
+import { Pacer } from "./loops/pacer.js";
+import type { Step } from "./loops/step.js";
 import { StepLoop } from "./loops/step-loop.js";
 import { Waker } from "./loops/waker.js";
 import { callHook, runHook, runPosted } from "./run-hook.js";

@@ -8,7 +8,7 @@ import { AsyncContext } from "../../util/async-context.js";
 import type { PumpCore } from "../core.js";
 import type { Peer, TickObserver } from "../tick-observer.js";
 import { HookTimer, type SlowHook } from "./hook-timer.js";
-import type { Step } from "./pacer.js";
+import type { Step } from "./step.js";
 
 /** Why a step is late. The four parts add up to `delayMs`. */
 export interface LateStepReport {

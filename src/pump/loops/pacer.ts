@@ -4,18 +4,7 @@ import type { FloodLimits } from "../event-queue.js";
 import { LateSteps } from "./late-steps.js";
 import type { LoopSettings } from "./options.js";
 import { Oversleep } from "./oversleep.js";
-
-/** What a game loop tells each step. */
-export interface Step {
-  /** How many steps ran before this one. */
-  readonly index: number;
-  /** The simulated time that a step covers, always `1000 / hz`. */
-  readonly deltaMs: number;
-  /** How long after its due time this step begins. */
-  readonly lateMs: number;
-  /** How many steps were left out just before this one, because the loop was over `maxLagMs` behind. */
-  readonly skipped: number;
-}
+import type { Step } from "./step.js";
 
 /** No hook begins this close to a step, because the hook would end after the step is due. */
 const QUIET_MS = 0.3;

@@ -1,7 +1,8 @@
 import { performance } from "node:perf_hooks";
 import { PumpCore } from "../core.js";
 import { LoopTimer, nextLoopIteration } from "./loop-timer.js";
-import type { Pacer, Step } from "./pacer.js";
+import type { Pacer } from "./pacer.js";
+import type { Step } from "./step.js";
 import type { Waker } from "./waker.js";
 
 /** The end of each wait blocks, since Node's timers count whole milliseconds and can be 1 off. */
