@@ -125,9 +125,13 @@ export abstract class WebSocketConnection extends Connection {
     };
     const stream: MessageStream = new MessageStream(core, settings, errors, {
       opened: (...facts) => opened?.(...facts),
-      dropped: () => errors.runIn(stream.context, undefined, this.#onDrop),
+      dropped: () => {
+        core.observer?.hookBegan("onDrop", stream.address);
+        errors.runIn(stream.context, undefined, this.#onDrop);
+      },
       resumed: (host, port) => {
-        moved(new Address(host, port));
+        moved((stream.address = new Address(host, port)));
+        core.observer?.hookBegan("onResume", stream.address);
         errors.runIn(stream.context, undefined, this.#onResume);
       },
       ended: () => undefined,
