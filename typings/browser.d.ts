@@ -72,6 +72,68 @@ interface ChannelClientError extends Error {
     /** The HTTP status of a refusal. */
     readonly status?: number;
 }
+/** Why a `ResumableSocket` has ended. Match on `code`, which is stable; the message may improve. */
+interface ResumableSocketError extends Error {
+    /** Which error it is. */
+    readonly code: "LW_CONNECT_FAILED" | "LW_RESUME_FAILED" | "LW_BAD_WEBSOCKET" | "LW_SLOW_PEER";
+}
 
-export { ChannelClient };
-export type { ChannelClientError, ChannelClientOptions, ChannelClientState, ChannelTransport };
+/** Options of a `ResumableSocket`. */
+interface ResumableSocketOptions {
+    /** The application's subprotocols to offer, the preferred first. */
+    protocols?: readonly string[] | undefined;
+    /** How long the first connection may take. Default: 30,000. */
+    timeoutMs?: number | undefined;
+    /** If you send while more than this is `queued`, the socket ends. Default: 32 MiB. */
+    maxQueuedBytes?: number | undefined;
+}
+
+/**
+ * A WebSocket for a page that survives the loss of its connection. Each message arrives once and in
+ * order, in both directions. The server accepts it with `resumeMs`. It connects by itself; hooks set
+ * right after the constructor miss nothing.
+ *
+ * @example
+ * const socket = new ResumableSocket("/play").onMessage((message) => console.log(message));
+ */
+declare class ResumableSocket {
+    #private;
+    /** `url` may be relative to the page. */
+    constructor(url: string | URL, options?: ResumableSocketOptions);
+    /** True until `onConnect`. What is sent meanwhile is queued. */
+    get connecting(): boolean;
+    /** True from `onConnect` until either side ends the socket, also while it is dropped. */
+    get connected(): boolean;
+    /** True between `onDrop` and `onResume`. */
+    get dropped(): boolean;
+    /** The subprotocol that the server chose. */
+    get protocol(): string | undefined;
+    /** The bytes that the server has yet to acknowledge, plus 64 for each message. */
+    get queued(): number;
+    /** From `onClose` on: the sent messages that may not have arrived, oldest first. */
+    get unacknowledged(): readonly (string | Uint8Array)[];
+    /** Sets the hook for the server's acceptance. It runs once. */
+    onConnect(hook: () => unknown): this;
+    /** Sets the hook for a message: a string for text, and a `Uint8Array` for binary. */
+    onMessage(hook: (message: string | Uint8Array) => unknown): this;
+    /** Sets the hook for a lost connection. `onResume` or `onClose` follows. */
+    onDrop(hook: () => unknown): this;
+    /** Sets the hook for having a connection again. */
+    onResume(hook: () => unknown): this;
+    /** Sets the hook that runs once, after all others. The code 1006 means that neither end closed. */
+    onClose(hook: (code: number, reason: string) => unknown): this;
+    /**
+     * Sets the hook for a `ResumableSocketError`, which `onClose` follows, and for what other hooks
+     * throw. Default: the console.
+     */
+    onError(hook: (error: Error) => unknown): this;
+    /** Queues a string as text, or a copy of bytes as binary. Returns false if the socket has ended. */
+    send(message: string | ArrayBuffer | ArrayBufferView): boolean;
+    /** Ends the socket after what is queued, resuming for that if need be. No more is delivered. */
+    close(code?: number, reason?: string): void;
+    /** Ends the socket at once. The server takes that for a drop. */
+    disconnect(): void;
+}
+
+export { ChannelClient, ResumableSocket };
+export type { ChannelClientError, ChannelClientOptions, ChannelClientState, ChannelTransport, ResumableSocketError, ResumableSocketOptions };

@@ -221,6 +221,13 @@ interface WebSocketOptions extends WebSocketLimits {
      * all.
      */
     origins?: readonly string[] | "*";
+    /** A socket that resumes counts as dropped after this much silence, at both ends. Default: 4000. */
+    dropTimeoutMs?: number;
+    /**
+     * The most that is kept for all dropped sockets together. Beyond it, the one that keeps the most
+     * is ended. Default: 256 MiB.
+     */
+    maxAbsentBytes?: number;
 }
 
 /** Limits on multipart forms. Beyond one of them the reply is 413, unless another is named. */
@@ -295,6 +302,46 @@ interface Histogram {
     }[];
 }
 
+/** The hook that held a step up the longest. */
+interface SlowHook {
+    /** Such as `"onMessage"`, `"onGet /scores"` or `"Timer"`. */
+    readonly name: string;
+    /** The address of the peer that it ran for, as `"host:port"`, if there is one. */
+    readonly peer: string | undefined;
+    /** How long that one call took. */
+    readonly durationMs: number;
+}
+
+/** What a game loop tells each step. */
+interface Step {
+    /** How many steps ran before this one. */
+    readonly index: number;
+    /** The simulated time that a step covers, always `1000 / hz`. */
+    readonly deltaMs: number;
+    /** How long after its due time this step begins. */
+    readonly lateMs: number;
+    /** How many steps were left out just before this one, because the loop was over `maxLagMs` behind. */
+    readonly skipped: number;
+}
+
+/** Why a step is late. The four parts add up to `delayMs`. */
+interface LateStepReport {
+    /** The step that is about to run. */
+    readonly step: Step;
+    /** The time that the loop has lost, without what earlier reports have explained. */
+    readonly delayMs: number;
+    /** The part that is due to the previous step's body. */
+    readonly bodyMs: number;
+    /** The part that is due to hooks. */
+    readonly hooksMs: number;
+    /** The part that is due to Node's loop: other callbacks, and garbage collection between them. */
+    readonly nodeLoopMs: number;
+    /** The part in which the system did not run this thread, although it had work or was due to wake. */
+    readonly coreWaitMs: number;
+    /** The slowest of the hooks that held the step up, if any did. */
+    readonly slowestHook: SlowHook | undefined;
+}
+
 /** The rate of a game loop, and the limits on its ticks. */
 interface FixedStepOptions {
     /** Steps a second. */
@@ -318,21 +365,16 @@ interface FixedStepOptions {
      * it busy-waits for one step; 0 turns that off. Default: 16.
      */
     maxSpinMs?: number;
+    /**
+     * Called just before a step's body if the loop has lost over half a step, with the causes. The
+     * steps that then catch up are not reported.
+     */
+    onLateStep?: (report: LateStepReport) => unknown;
 }
 /** Options of `steps`. */
 interface StepsOptions extends FixedStepOptions {
     /** Ends the loop when it aborts, with no error. A body that is running ends first. */
     signal?: AbortSignal;
-}
-
-/** What a game loop tells each step. */
-interface Step {
-    /** How many steps ran before this one. */
-    readonly index: number;
-    /** The simulated time that a step covers, always `1000 / hz`. */
-    readonly deltaMs: number;
-    /** How long after its due time this step begins. */
-    readonly lateMs: number;
 }
 
 /** Options of an `EventPump`. */
@@ -385,6 +427,11 @@ declare class EventPump {
      * readings has a meaning. `Timer` and `steps` go by it.
      */
     get now(): number;
+    /**
+     * In a hook: when the I/O thread read the event, on the clock of `now`. In a `Timer`'s hook it is
+     * the due time, and in a posted function what it was at the `post`. Elsewhere it is `now`.
+     */
+    get eventTime(): number;
     /**
      * Runs the hooks for the events that are waiting, and returns how many events it handled. If one
      * peer has sent a flood of messages, some of those may stay for the next tick.
@@ -1180,14 +1227,32 @@ interface WebserverOptions extends HttpOptions, UploadOptions, PolicyOptions, Se
      */
     headers?: CommonHeaders | undefined;
 }
+/** Options of a webserver's `unhost` and `unhostSecure`. */
+interface UnhostOptions {
+    /** Leaves the port's WebSockets open, so that matches can end before a deploy. Default: false. */
+    keepWebSockets?: boolean;
+}
 
 /** What a server's `WebSocket` and a `WebSocketClient` have in common. */
 declare abstract class WebSocketConnection extends Connection {
     #private;
+    /**
+     * The smoothed round trip in milliseconds, from pings; `undefined` until the first pong. Reading
+     * it has the peer pinged, once a second at most.
+     */
+    get rttMs(): number | undefined;
+    /** True between `onDrop` and `onResume`. The socket is still `connected`, and takes messages. */
+    get dropped(): boolean;
+    /** From `onClose` on, for a socket that resumes: the sent messages that may not have arrived. */
+    get unacknowledged(): readonly (string | Buffer)[];
     /** Sets the hook for a message: a string for text, and a `Buffer` for binary. */
     onMessage(hook: (message: string | Buffer) => unknown): this;
     /** Sets the hook that runs when you can send again, after `send` returned false. */
     onDrain(hook: () => unknown): this;
+    /** Sets the hook for a socket that resumes losing its connection. `onResume` or `onClose` follows. */
+    onDrop(hook: () => unknown): this;
+    /** Sets the hook for a dropped socket having a connection again. */
+    onResume(hook: () => unknown): this;
     /**
      * Sets the hook that runs once, after all others. The code 1006 means that no close frame came.
      */
@@ -1197,6 +1262,11 @@ declare abstract class WebSocketConnection extends Connection {
      * the peer has gone.
      */
     send(message: Data): boolean;
+    /**
+     * As `send`, for state of which only the newest matters. On a slow line the message waits, and a
+     * newer one of the same key replaces it. Returns false if the peer has gone.
+     */
+    sendLatest(message: Data, key?: string): boolean;
     /**
      * Sends what is queued, and then a close frame. `code` is a standard one, or from 3000 to 4999.
      */
@@ -1208,7 +1278,7 @@ declare abstract class WebSocketConnection extends Connection {
  */
 declare class WebSocket<Tag = unknown> extends WebSocketConnection {
     protected constructor();
-    /** Where the peer is. */
+    /** Where the peer is. It may change when the socket resumes. */
     readonly address: Address;
     /** The subprotocol that was chosen. */
     readonly protocol: string | undefined;
@@ -1292,6 +1362,8 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     channel(name: string, options?: ChannelOptions): Channel;
     /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
     broadcast(message: Data, sockets?: Iterable<WebSocket>): void;
+    /** As `broadcast`, by each socket's `sendLatest`. */
+    broadcastLatest(message: Data, sockets?: Iterable<WebSocket>, key?: string): void;
     /** Ends a session, as its logout would. */
     closeSession(id: string): void;
     /** Ends every session whose `setOwner` gave this name, as their logouts would. */
@@ -1319,11 +1391,11 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     /** Starts to listen for HTTP, on port 80 by default, or throws. `port` is set when it returns. */
     host(where?: number | FilterOptions): this;
     /** Stops listening, and frees the port. Each connection closes after its open requests. */
-    unhost(): void;
+    unhost(options?: UnhostOptions): void;
     /** As `host`, for HTTPS, on port 443 by default. Load or obtain a certificate first. */
     hostSecure(where?: number | FilterOptions): this;
     /** As `unhost`, for HTTPS. */
-    unhostSecure(): void;
+    unhostSecure(options?: UnhostOptions): void;
     /**
      * Frees the ports at once and lets open requests end. Those still open at `deadlineMs` (default:
      * 5000) get 503 and `onDisconnect`. The promise needs no tick; a blocked loop can watch `closed`.
@@ -1396,6 +1468,17 @@ declare class IncomingRequest {
      * a guard wrapped in `beforeBody`, a larger body is not even read.
      */
     limitBody(maxBytes: number): this;
+}
+
+/** Options of `acceptWebSocket`. */
+interface AcceptWebSocketOptions {
+    /** One of `request.webSocketProtocols`. */
+    protocol?: string | undefined;
+    /**
+     * The socket outlives a lost connection for this long, if its client is one that can resume.
+     * Default: 0.
+     */
+    resumeMs?: number | undefined;
 }
 
 /** Options of `suspend`. */
@@ -1554,12 +1637,9 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     startStream(): this;
     /**
      * Accepts the WebSocket, which finishes the request. Call it in `onWebSocket`, or later if the
-     * request is held. Headers and cookies that you set go out with the 101. `protocol` is one of
-     * `webSocketProtocols`.
+     * request is held. Headers and cookies that you set go out with the 101.
      */
-    acceptWebSocket<SocketTag = unknown>(options?: {
-        protocol?: string | undefined;
-    }): WebSocket<SocketTag>;
+    acceptWebSocket<SocketTag = unknown>(options?: AcceptWebSocketOptions): WebSocket<SocketTag>;
     /** Sends the reply. Does nothing if the request is already over. */
     finish(): void;
     /** Cuts the client off with no reply. `onDisconnect` follows. */
@@ -1620,6 +1700,8 @@ interface WebSocketConnectOptions extends ConnectOptions {
     protocols?: readonly string[];
     /** Further headers of the request, such as `Cookie` or `Origin`. */
     headers?: Readonly<Record<string, string>>;
+    /** Connects again after a drop, and loses no message. The server needs `resumeMs`. Default: false. */
+    resume?: boolean;
 }
 /** A WebSocket client whose hooks run when the pump is turned. After `onClose` it can reconnect. */
 declare class WebSocketClient extends WebSocketConnection {
@@ -1683,4 +1765,4 @@ declare function random(size: number): Buffer;
 declare const version: string;
 
 export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fetchHandler, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, ExternalAccountOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, ObtainCertificateOptions, PolicyOptions, PumpStats, PumpTimings, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export type { AcceptWebSocketOptions, CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, ExternalAccountOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, LateStepReport, ObtainCertificateOptions, PolicyOptions, PumpStats, PumpTimings, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UnhostOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

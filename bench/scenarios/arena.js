@@ -17,7 +17,12 @@ const CAPACITY = { workMs: 8, maxP99Ms: 10 };
 const LEVELS = Array.from({ length: 10 }, (_, index) => 500 * (index + 1));
 const LATE_MS = 8;
 
-const PROTOCOLS = { "lacewing-tcp": "tcp", "lacewing-udp": "udp", "lacewing-tls": "wss" };
+const PROTOCOLS = {
+  "lacewing-latest": "ws-pinged",
+  "lacewing-tcp": "tcp",
+  "lacewing-udp": "udp",
+  "lacewing-tls": "wss",
+};
 const ON_WEBSOCKETS = ["lacewing", "ws", "uWebSockets.js"];
 const ON_ANY_PROTOCOL = [...ON_WEBSOCKETS, ...Object.keys(PROTOCOLS)];
 const IN_ANY_LOOP = [...ON_WEBSOCKETS, "lacewing-runFixedStep", "lacewing-blocked"];

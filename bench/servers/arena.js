@@ -90,7 +90,10 @@ function host({ createSelfSignedCertificate, Server, Udp, Webserver }, pump) {
     const player = join(socket);
     socket.onMessage((message) => hear(player, message));
   });
-  const send = (socket, snapshot) => socket.send(snapshot);
+  const send =
+    name === "lacewing-latest"
+      ? (socket, snapshot) => socket.sendLatest(snapshot)
+      : (socket, snapshot) => socket.send(snapshot);
   if (name !== "lacewing-tls") return { port: web.host(LOOPBACK).port, send };
   web.loadCertificate(createSelfSignedCertificate({ hosts: ["127.0.0.1"] }));
   return { port: web.hostSecure(LOOPBACK).portSecure, send };

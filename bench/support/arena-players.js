@@ -12,15 +12,19 @@ const MAX_LAG_MS = 100;
 const MASK = [0x12, 0x34, 0x56, 0x78];
 const INPUT = Buffer.alloc(INPUT_BYTES, 1);
 
-function webSocketFrame(payload) {
+const PING = 0x89;
+const PONG = 0x8a;
+
+function webSocketFrame(payload, first = 0x82) {
   const masked = payload.map((byte, at) => byte ^ MASK[at % 4]);
-  return Buffer.from([0x82, 0x80 | payload.length, ...MASK, ...masked]);
+  return Buffer.from([first, 0x80 | payload.length, ...MASK, ...masked]);
 }
 
 // `headerBytes` is what comes before each snapshot.
 const WEBSOCKET = { input: webSocketFrame(INPUT), headerBytes: 4, upgrades: true };
 const PROTOCOLS = {
   ws: { ...WEBSOCKET, transport: "tcp" },
+  "ws-pinged": { ...WEBSOCKET, transport: "tcp", answersPings: true },
   wss: { ...WEBSOCKET, transport: "tls" },
   tcp: { input: Buffer.from([0, 0, 0, INPUT_BYTES, ...INPUT]), headerBytes: 4, transport: "tcp" },
   udp: { input: INPUT, headerBytes: 0, transport: "udp" },
@@ -38,15 +42,38 @@ function writeDirectly(socket, bytes) {
   if (written < bytes.length) socket.write(bytes.subarray(written));
 }
 
+/** Gives a function that answers the pings between snapshots, and returns the other bytes' number. */
+function pingAnswerer(socket, snapshotBytes) {
+  let leftOfSnapshot = 0;
+  return (buffer, length) => {
+    let pingBytes = 0;
+    let at = leftOfSnapshot;
+    while (at < length) {
+      if (buffer[at] !== PING) {
+        at += snapshotBytes;
+        continue;
+      }
+      const end = at + 2 + buffer[at + 1];
+      if (end > length)
+        throw new Error("A ping came in two reads, so the generator is far behind.");
+      writeDirectly(socket, webSocketFrame(buffer.subarray(at + 2, end), PONG));
+      pingBytes += end - at;
+      at = end;
+    }
+    leftOfSnapshot = at - length;
+    return length - pingBytes;
+  };
+}
+
 const WRITERS = {
   tcp: writeDirectly,
   tls: (socket, bytes) => socket.write(bytes),
   udp: (socket, bytes) => socket.send(bytes),
 };
 
-/** Runs `use(players)` with no player yet. `protocol` is "ws", "wss", "tcp" or "udp". */
+/** Runs `use(players)` with no player yet. `protocol` is a name in `PROTOCOLS`. */
 export async function withPlayers(port, protocol, seconds, use) {
-  const { input, headerBytes, upgrades, transport } = PROTOCOLS[protocol];
+  const { input, headerBytes, upgrades, transport, answersPings } = PROTOCOLS[protocol];
   const write = WRITERS[transport];
   const sockets = [];
   let sent = 0;
@@ -73,11 +100,12 @@ export async function withPlayers(port, protocol, seconds, use) {
     return new Promise((resolve, reject) => {
       let upgraded = false;
       const socket = open((length, buffer) => {
-        if (upgraded) return onBytes(length);
+        if (upgraded) return onBytes(answersPings ? answer(buffer, length) : length);
         upgraded = buffer.toString("latin1", 0, length).startsWith("HTTP/1.1 101");
         if (upgraded) resolve(socket);
         else reject(new Error("The server refused a WebSocket."));
       }, transport);
+      const answer = pingAnswerer(socket, headerBytes + SNAPSHOT_BYTES);
       socket.write(webSocketHandshake());
     });
   }

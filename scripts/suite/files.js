@@ -62,6 +62,8 @@ const WAITING = [
   "tls/serving.test.js",
   "web/channels/channels.test.js",
   "web/sessions/sessions.test.js",
+  "web/websocket/latest.test.js",
+  "web/websocket/resum",
   "web/websocket/websocket-flow.test.js",
 ];
 
