@@ -1,6 +1,7 @@
 // Every message is JSON.
 //
-// WebSocket, at /play?name=NAME:  gets { id, name } once and then snapshots; sends { x, y } to steer.
+// WebSocket, at /play?name=NAME:  gets { id, name } once and then snapshots; sends { x, y } to steer,
+//       or { to: { x, y } } to go to a spot.
 // UDP:  sends {} padded with spaces to 64 bytes, and gets { token }; then keeps sending
 //       { token, name, x, y }, and gets { frame, me, coins }.
 //

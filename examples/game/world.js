@@ -43,12 +43,12 @@ export class World {
     this.#players.delete(player);
   }
 
-  /** A direction is all that a peer controls, and no value gives more than full thrust. */
-  steer(player, { x, y }) {
+  /** Takes a direction `{ x, y }`, or a spot to stop at `{ to: { x, y } }`. False if it is neither. */
+  steer(player, input) {
+    const { x, y } = input.to ?? input;
     if (!Number.isFinite(x) || !Number.isFinite(y)) return false;
-    const length = Math.max(1, Math.hypot(x, y));
-    player.ax = (x / length) * THRUST;
-    player.ay = (y / length) * THRUST;
+    player.goal = input.to ? { x: clamp(x), y: clamp(y) } : undefined;
+    if (!player.goal) thrust(player, x, y);
     return true;
   }
 
@@ -56,6 +56,7 @@ export class World {
     this.frame++;
     const radius = this.#radius();
     for (const player of this.#players) {
+      if (player.goal) approach(player);
       player.vx += (player.ax - player.vx * DRAG) * seconds;
       player.vy += (player.ay - player.vy * DRAG) * seconds;
       player.x = clamp(player.x + player.vx * seconds);
@@ -104,6 +105,19 @@ export class World {
   #isPlaying(name) {
     return [...this.#players].some((player) => player.name === name);
   }
+}
+
+/** No value from a peer gives more than full thrust. */
+function thrust(player, x, y) {
+  const length = Math.max(1, Math.hypot(x, y));
+  player.ax = (x / length) * THRUST;
+  player.ay = (y / length) * THRUST;
+}
+
+/** Aims from where the player would coast to, so that it does not overshoot. */
+function approach(player) {
+  const { goal, x, y, vx, vy } = player;
+  thrust(player, (goal.x - x - vx / DRAG) / 20, (goal.y - y - vy / DRAG) / 20);
 }
 
 function separate(a, b, radius) {

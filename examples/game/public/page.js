@@ -20,7 +20,7 @@ const canvas = $("canvas");
 const pen = canvas.getContext("2d");
 const held = new Set();
 let name = sessionStorage.getItem("name") ?? "";
-let socket, retry, ownId, snapshot, pointer, sent;
+let socket, retry, ownId, snapshot, goal, sent;
 
 function connect() {
   clearTimeout(retry);
@@ -40,7 +40,7 @@ function connect() {
       // The score belongs to the name, so this tab keeps it, also if the server made it up.
       name = message.name;
       sessionStorage.setItem("name", name);
-      snapshot = sent = undefined;
+      snapshot = goal = sent = undefined;
       $("#status").textContent = `Connected as ${name}`;
     }
   };
@@ -50,16 +50,10 @@ function connect() {
   };
 }
 
-function direction() {
-  const me = snapshot.players.find(({ id }) => id === ownId);
-  if (pointer && me) return { x: (pointer.x - me.x) / 60, y: (pointer.y - me.y) / 60 };
-  const sum = (axis) => [...held].reduce((total, code) => total + KEYS[code][axis], 0);
-  return { x: sum(0), y: sum(1) };
-}
-
 function steer() {
   if (!snapshot || socket.readyState !== WebSocket.OPEN) return;
-  const message = JSON.stringify(direction());
+  const sum = (axis) => [...held].reduce((total, code) => total + KEYS[code][axis], 0);
+  const message = JSON.stringify(goal ? { to: goal } : { x: sum(0), y: sum(1) });
   if (message !== sent) socket.send((sent = message));
 }
 
@@ -117,28 +111,35 @@ function showFigures() {
 
 function aim({ offsetX, offsetY }) {
   const scale = SIZE / canvas.clientWidth;
-  pointer = { x: offsetX * scale, y: offsetY * scale };
+  goal = { x: offsetX * scale, y: offsetY * scale };
 }
 
 canvas.addEventListener("pointerdown", (event) => {
   canvas.setPointerCapture(event.pointerId);
   aim(event);
 });
-canvas.addEventListener("pointermove", (event) => pointer && aim(event));
-canvas.addEventListener("lostpointercapture", () => (pointer = undefined));
-canvas.addEventListener("keydown", (event) => {
+canvas.addEventListener("pointermove", (event) => {
+  if (canvas.hasPointerCapture(event.pointerId)) aim(event);
+});
+addEventListener("keydown", (event) => {
   if (!(event.code in KEYS) || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target === $("input")) return;
   event.preventDefault();
   held.add(event.code);
+  goal = undefined;
 });
-canvas.addEventListener("keyup", (event) => held.delete(event.code));
-canvas.addEventListener("blur", () => held.clear());
+addEventListener("keyup", (event) => held.delete(event.code));
+addEventListener("blur", () => held.clear());
 
 $("form").addEventListener("submit", (event) => {
   event.preventDefault();
+  canvas.focus();
+  if ($("input").value.trim() === name) return;
+  const score = snapshot?.players.find(({ id }) => id === ownId)?.score;
+  const kept = `Your score of ${score} stays with ${name}. Enter that name to get it back.`;
+  $("#note").textContent = score ? kept : "Each name has its own score.";
   name = $("input").value;
   connect();
-  canvas.focus();
 });
 
 connect();
