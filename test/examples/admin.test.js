@@ -1,4 +1,4 @@
-/* global document, MutationObserver */
+/* global document, getComputedStyle, MutationObserver */
 import { X509Certificate, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, readdirSync, statSync, truncateSync, writeFileSync } from "node:fs";
@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { createSelfSignedCertificate } from "lacewing-ts";
 import { WebSocket } from "ws";
+import { startBadLine } from "../support/bad-line.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { CertificateMaker } from "../support/certificates.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
@@ -264,6 +265,31 @@ describe("the admin example", () => {
     await elsewhere.socket.waitForEvent("framereceived");
     expect(elsewhere.socket.isClosed()).to.equal(false);
     expect(watching.page.problems).to.eql([]);
+  });
+
+  it("says that its figures are stale while the line is silent or the server is gone", async function () {
+    const browser = await launchBrowser(this);
+    const admin = await startAdmin();
+    const line = await startBadLine(admin.port);
+    const context = await browser.newContext({ ignoreHTTPSErrors: true });
+    const page = await openPage(context, `https://127.0.0.1:${line.port}/`);
+    await page.fill("[name=user]", "admin");
+    await page.fill("[name=password]", admin.password);
+    await page.keyboard.press("Enter");
+    const opacityAt = async (text) => {
+      await page.getByText(text).waitFor();
+      const caption = page.locator("figcaption").first();
+      return Number(await caption.evaluate((element) => getComputedStyle(element).opacity));
+    };
+    const [live, stale] = ["Running, with", /Out of reach\. These figures are from \d/];
+
+    expect(await opacityAt(live)).to.equal(1);
+    line.stall();
+    expect(await opacityAt(stale)).to.be.below(1);
+    line.flow();
+    expect(await opacityAt(live)).to.equal(1);
+    await admin.stop();
+    expect(await opacityAt(stale)).to.be.below(1);
   });
 
   it("shows the password once, and keeps it hashed, with the certificate and settings", async () => {
