@@ -35,9 +35,10 @@ for (let number = 1; number <= Number(process.env.FLOODERS || 0); number++) {
 
 const timing = { frameMs: 0, tickMs: 0 };
 let busyBefore = 0;
+const onLateStep = (report) => report.delayMs > 100 && console.log("A step was late:", report);
 
 // Hooks run between steps and never during one, so nothing changes the world in the middle of it.
-for await (const { index, deltaMs } of pump.steps({ hz: HZ, budgetMs: 4, signal })) {
+for await (const { index, deltaMs } of pump.steps({ hz: HZ, budgetMs: 4, signal, onLateStep })) {
   const start = performance.now();
   world.step(deltaMs / 1000);
   broadcast(timing);

@@ -13,6 +13,7 @@ const MAX_MESSAGE_BYTES = 256;
 const MAX_MESSAGES_PER_SECOND = 240;
 const MAX_BROWSERS = 32; // Far fewer than bots, since each gets every snapshot in full.
 const MAX_BOTS = 480;
+const RESUME_MS = 30_000;
 const BOT_SILENCE_MS = 3000;
 
 /** Lets peers into `world`. Call `broadcast` once in each frame. */
@@ -45,29 +46,35 @@ function hostBrowsers(pump, world, where) {
       maxMessagesPerSecond: MAX_MESSAGES_PER_SECOND,
     },
   });
+  const players = new Map(); // By socket.
   web.serveFiles("/", new URL("public", import.meta.url));
+  web.onGet((request) => {
+    if (request.url !== "lacewing.js") return request.status(404);
+    request.writeFile(new URL(import.meta.resolve("lacewing-ts/browser")));
+  });
 
   web.onWebSocket((request) => {
     if (request.url !== "play") return request.status(404);
     const name = request.GET("name");
-    const hasSeat = web.webSockets.filter((other) => other.connected).length < MAX_BROWSERS;
-    const socket = request.acceptWebSocket();
-    const player = hasSeat ? world.join(name, "WebSocket") : undefined;
+    const socket = request.acceptWebSocket({ resumeMs: RESUME_MS });
+    const player = players.size < MAX_BROWSERS ? world.join(name, "WebSocket") : undefined;
     if (player === undefined) return socket.close(1013, "The arena is full.");
 
     socket.send(JSON.stringify({ id: player.id, name: player.name }));
-    socket.onClose(() => world.leave(player));
+    players.set(socket, player);
+    const leave = () => players.delete(socket) && world.leave(player);
+    socket.onDrop(() => world.steer(player, { x: 0, y: 0 })).onClose(leave);
     socket.onMessage((message) => {
       if (world.steer(player, parse(message) ?? {})) return;
-      world.leave(player);
+      leave();
       socket.close(1008, "That is no direction.");
     });
   });
 
   function send(snapshot) {
-    // Each snapshot replaces the last, so a browser that is behind skips some and builds no queue.
-    const ready = web.webSockets.filter((socket) => socket.queued < 16 * 1024);
-    if (ready.length > 0) web.broadcast(JSON.stringify(snapshot), ready);
+    for (const [{ rttMs }, player] of players) player.rttMs = rttMs && Math.round(rttMs);
+    // Each snapshot replaces the last, so a browser on a slow line skips some and stays up to date.
+    if (players.size > 0) web.broadcastLatest(JSON.stringify(snapshot));
   }
   return { web: web.host(where), send };
 }

@@ -72,8 +72,8 @@ export class World {
 
   snapshot() {
     const players = [...this.#players].map((player) => {
-      const { id, name, via } = player;
-      return { id, name, via, score: this.#scores.get(name) ?? 0, ...rounded(player) };
+      const { id, name, via, rttMs } = player;
+      return { id, name, via, rttMs, score: this.#scores.get(name) ?? 0, ...rounded(player) };
     });
     return { frame: this.frame, radius: this.#radius(), players, coins: this.#coins.map(rounded) };
   }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import WebSocket from "ws";
 import { World } from "../../examples/game/world.js";
+import { startBadLine } from "../support/bad-line.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { afterTest, scratchFolder } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
@@ -11,7 +12,7 @@ import { startExample } from "../support/processes.js";
 const NAME = "<i>Ann</i>";
 
 /** A page that plays as `NAME`, who has 70 coins. `me()` is that player as a second client sees it. */
-async function play(test, { options } = {}) {
+async function play(test, { options, delayMs } = {}) {
   const context = await (await launchBrowser(test)).newContext(options);
   const folder = scratchFolder();
   writeFileSync(join(folder, "scores.json"), JSON.stringify([[NAME, 70]]));
@@ -28,7 +29,8 @@ async function play(test, { options } = {}) {
   watcher.send(JSON.stringify({ to: { x: 0, y: 0 } }));
   await until(() => find("watcher").x + find("watcher").y < 36);
 
-  const page = await openPage(context, game.url);
+  const line = await startBadLine(game.port, { delayMs });
+  const page = await openPage(context, `http://127.0.0.1:${line.port}/`);
   const choose = async (name) => {
     await page.getByLabel("Name").fill(name);
     await page.keyboard.press("Enter");
@@ -46,7 +48,7 @@ async function play(test, { options } = {}) {
       return latest.frame >= since.frame + 30 && me();
     });
   }
-  return { page, me, choose, atRest };
+  return { page, line, me, choose, atRest, frame: () => latest.frame };
 }
 
 describe("The game example's world", () => {
@@ -110,6 +112,52 @@ describe("The game example's page", () => {
       expect((await page.locator("canvas").boundingBox()).height).to.be.above(0.9 * height);
       expect(await page.evaluate("document.documentElement.scrollWidth")).to.equal(width);
     }
+  });
+
+  it("says so when its line is silent for ten seconds, and returns to the same seat", async function () {
+    const { page, line, me, atRest, frame } = await play(this);
+    await page.keyboard.down("ArrowRight");
+    await until(() => me().x === 584);
+    const { id } = me();
+
+    line.stall();
+    const stalledAt = frame();
+    await page.getByText("The line is lost.").waitFor();
+    await until(() => frame() >= stalledAt + 10 * 60, 30_000);
+    expect(await page.getByRole("status").textContent()).to.include("The line is lost.");
+    const { score, x, y } = await atRest();
+    expect(score).to.be.at.least(70);
+
+    line.flow();
+    await page.getByText(`Connected as ${NAME}`).waitFor();
+    expect(await atRest()).to.include({ id, score, x, y });
+    await until(async () => (await page.locator(".own td").last().textContent()) === `${score}`);
+    expect(await page.locator("tbody tr").count()).to.equal(2);
+
+    await page.keyboard.up("ArrowRight");
+    await page.keyboard.down("ArrowLeft");
+    await until(() => me().x < 500);
+    expect(me().id).to.equal(id);
+  });
+
+  it("has a dropped player stand still, and go on with the key that is held", async function () {
+    const { page, line, me, atRest } = await play(this);
+    await page.keyboard.down("ArrowLeft");
+    await until(() => me().x < 60);
+    await page.keyboard.up("ArrowLeft");
+    await page.keyboard.down("ArrowRight");
+    await until(() => me().x > 70);
+    line.cut();
+    line.stall();
+    expect((await atRest()).x).to.be.below(500);
+    line.flow();
+    await until(() => me().x === 584);
+  });
+
+  it("shows the round trip", async function () {
+    const { page } = await play(this, { delayMs: 100 });
+    const shown = await page.locator("#trip", { hasText: "ms" }).textContent();
+    expect(parseInt(shown)).to.be.within(190, 2000);
   });
 
   it("says where a score stays when another name is chosen, and gives it back", async function () {

@@ -1,4 +1,5 @@
 // The page only draws what the server says, and tells it which way the player wants to go.
+import { ResumableSocket } from "./lacewing.js";
 import { placeLabels } from "./labels.js";
 
 const SIZE = 600;
@@ -20,38 +21,41 @@ const canvas = $("canvas");
 const pen = canvas.getContext("2d");
 const held = new Set();
 let name = sessionStorage.getItem("name") ?? "";
-let socket, retry, ownId, snapshot, goal, sent;
+let socket, ownId, snapshot, goal, sent;
+
+const say = (text) => ($("#status").textContent = text);
+const me = () => snapshot?.players.find(({ id }) => id === ownId);
 
 function connect() {
-  clearTimeout(retry);
-  if (socket) {
-    socket.onclose = socket.onmessage = null;
-    socket.close();
-  }
   const url = new URL(`play?${new URLSearchParams({ name })}`, location.href);
-  url.protocol = url.protocol.replace("http", "ws");
-  socket = new WebSocket(url);
-  socket.onmessage = ({ data }) => {
-    const message = JSON.parse(data);
-    if (message.id === undefined) {
-      snapshot = message;
-    } else {
-      ownId = message.id;
-      // The score belongs to the name, so this tab keeps it, also if the server made it up.
-      name = message.name;
-      sessionStorage.setItem("name", name);
-      snapshot = goal = sent = undefined;
-      $("#status").textContent = `Connected as ${name}`;
-    }
-  };
-  socket.onclose = ({ reason }) => {
-    $("#status").textContent = `${reason} Reconnecting…`;
-    retry = setTimeout(connect, 1000);
-  };
+  socket = new ResumableSocket(url.href.replace("http", "ws"))
+    .onMessage(receive)
+    .onDrop(() => say("The line is lost. Reconnecting…"))
+    .onResume(welcome)
+    .onError(() => {}) // `onClose` follows.
+    .onClose((code, reason) => {
+      // The seat is gone, so this takes a new one. 1000 is the page's own close, for a new name.
+      say(`${reason} Reconnecting…`);
+      setTimeout(connect, code === 1000 ? 0 : 1000);
+    });
+}
+
+function receive(data) {
+  const message = JSON.parse(data);
+  if (message.id === undefined) return (snapshot = message);
+  ({ id: ownId, name } = message);
+  // The score belongs to the name, so this tab keeps it, also if the server made it up.
+  sessionStorage.setItem("name", name);
+  welcome();
+}
+
+function welcome() {
+  goal = sent = undefined; // The server has the player standing still.
+  say(`Connected as ${name}`);
 }
 
 function steer() {
-  if (!snapshot || socket.readyState !== WebSocket.OPEN) return;
+  if (!socket.connected || socket.dropped) return;
   const sum = (axis) => [...held].reduce((total, code) => total + KEYS[code][axis], 0);
   const message = JSON.stringify(goal ? { to: goal } : { x: sum(0), y: sum(1) });
   if (message !== sent) socket.send((sent = message));
@@ -98,6 +102,7 @@ function showFigures() {
   const { frameMs, tickMs } = snapshot.timing;
   $("#frame").textContent = `${frameMs.toFixed(2)} ms`;
   $("#share").textContent = `${Math.round((100 * tickMs) / frameMs) || 0}%`;
+  $("#trip").textContent = me()?.rttMs === undefined ? "–" : `${me().rttMs} ms`;
   $("tbody").replaceChildren();
   const listed = snapshot.players
     .toSorted((a, b) => b.score - a.score)
@@ -135,11 +140,11 @@ $("form").addEventListener("submit", (event) => {
   event.preventDefault();
   canvas.focus();
   if ($("input").value.trim() === name) return;
-  const score = snapshot?.players.find(({ id }) => id === ownId)?.score;
+  const score = me()?.score;
   const kept = `Your score of ${score} stays with ${name}. Enter that name to get it back.`;
   $("#note").textContent = score ? kept : "Each name has its own score.";
   name = $("input").value;
-  connect();
+  socket.close(1000);
 });
 
 connect();
