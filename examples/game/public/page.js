@@ -27,8 +27,7 @@ const say = (text) => ($("#status").textContent = text);
 const me = () => snapshot?.players.find(({ id }) => id === ownId);
 
 function connect() {
-  const url = new URL(`play?${new URLSearchParams({ name })}`, location.href);
-  socket = new ResumableSocket(url.href.replace("http", "ws"))
+  socket = new ResumableSocket(`play?${new URLSearchParams({ name })}`)
     .onMessage(receive)
     .onDrop(() => say("The line is lost. Reconnecting…"))
     .onResume(welcome)
