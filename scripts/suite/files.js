@@ -49,6 +49,7 @@ const LONG = [
 const WAITING = [
   "browser/channel-client.test.js",
   "examples/chat.test.js",
+  "examples/game-page.test.js",
   "examples/game.test.js",
   "io/redis/cluster.test.js",
   "io/redis/idle.test.js",

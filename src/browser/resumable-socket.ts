@@ -8,7 +8,12 @@ import {
   Violation,
   type Terms,
 } from "../shared/resume/frames.js";
-import { ResumeProtocol, TICKS_PER_TIMEOUT, type Outgoing } from "../shared/resume/protocol.js";
+import {
+  ResumeProtocol,
+  TICKS_PER_TIMEOUT,
+  weightOf,
+  type Outgoing,
+} from "../shared/resume/protocol.js";
 import {
   attemptTimeoutMs,
   describeExpiry,
@@ -27,8 +32,6 @@ import {
 
 const GOING_AWAY = 1001;
 const ABNORMAL = 1006;
-/** What each message counts for in `queued`, beside its bytes. */
-const OVERHEAD_BYTES = 64;
 
 type Timer = ReturnType<typeof setTimeout>;
 
@@ -71,7 +74,7 @@ export class ResumableSocket {
         deliver: (bytes, isText) => {
           this.#hooks.run(() => this.#onMessage?.(contentOf({ bytes, isText })));
         },
-        released: ({ bytes }) => (this.#queued -= bytes.length + OVERHEAD_BYTES),
+        released: ({ bytes }) => (this.#queued -= weightOf(bytes)),
         hasNewer: () => false,
         established: (terms) => this.#established(terms),
         silent: () => this.#drop(),
@@ -161,7 +164,7 @@ export class ResumableSocket {
       this.#fail("LW_SLOW_PEER", `Over maxQueuedBytes (${maxQueuedBytes}) wait for the server.`);
       return false;
     }
-    this.#queued += bytes.length + OVERHEAD_BYTES;
+    this.#queued += weightOf(bytes);
     this.#protocol.send({ bytes, isText: typeof message === "string", key: undefined });
     return true;
   }
@@ -225,7 +228,7 @@ export class ResumableSocket {
       this.#protocol.receive(new Uint8Array(data as ArrayBuffer));
     } catch (error) {
       if (!(error instanceof Violation)) throw error;
-      this.#protocol.close(error.closeCode, "");
+      this.#protocol.closeAtOnce(error.closeCode, "");
       this.#fail("LW_BAD_WEBSOCKET", `The server broke the protocol: ${error.message}.`);
     }
   }

@@ -117,8 +117,8 @@ class ConnectionDuplex extends Duplex {
   }
 
   #flushedOrLost(): void {
-    const { endedCleanly, writeQueue } = this.#stream;
-    this.#flushed(endedCleanly && writeQueue.queued === 0 ? undefined : this.#loss());
+    const { endedCleanly, hasSentAll } = this.#stream;
+    this.#flushed(endedCleanly && hasSentAll ? undefined : this.#loss());
   }
 
   #gone(): void {

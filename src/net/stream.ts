@@ -115,6 +115,11 @@ export abstract class Stream implements StreamEvents {
     return !this.wasCut && this.#sawDisconnect;
   }
 
+  /** After the stream has gone: whether nothing that was written is known to be left. */
+  get hasSentAll(): boolean {
+    return this.writeQueue.queued === 0;
+  }
+
   attachDuplex(duplex: DuplexListener): void {
     this.duplex = duplex;
     if (this.endDelivered) duplex.ended();

@@ -45,13 +45,19 @@ export function watched(socket) {
 }
 
 /** For `startWeb`: emits "socket" with what happens to each. The newest is `state.socket`. */
-export function resumingHooks(web, { state, emit }, options = { resumeMs: 30_000 }) {
+export function resumingHooks(
+  web,
+  { state, emit },
+  { isSilent, ...options } = { resumeMs: 30_000 },
+) {
   state.handled = 0;
   web.onWebSocket((request) => {
     state.handled++;
     const protocol = request.webSocketProtocols[0];
     const socket = (state.socket = request.acceptWebSocket({ ...options, protocol }));
-    socket.onMessage((message) => emit("message", message) ?? socket.send(message));
+    socket.onMessage(
+      (message) => (isSilent ? undefined : emit("message", message)) ?? socket.send(message),
+    );
     socket.onDrop(() => emit("socket", "drop"));
     socket.onResume(() => emit("socket", "resume"));
     socket.onClose((code, reason) => emit("socket", [code, reason, socket.unacknowledged]));

@@ -33,9 +33,12 @@ export class FlowControl {
     this.#onRoom();
   }
 
+  get hasWindow(): boolean {
+    return this.#unacknowledged < RECEIVE_WINDOW;
+  }
+
   /** Whether the connection may pass on more. After false, `onRoom` will be called. */
-  hasRoom(): boolean {
-    const hasWindow = this.#unacknowledged < RECEIVE_WINDOW;
+  hasRoom(hasWindow = this.hasWindow): boolean {
     const isCrowded = hasWindow && this.#context.isCrowded;
     if (isCrowded) this.#context.whenRoom(this.#onRoom);
     this.rate?.setPaused(isCrowded || !hasWindow);

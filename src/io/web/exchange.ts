@@ -14,6 +14,7 @@ import type { RedisBackend } from "../redis/backend.js";
 import { replyHead, stateLength } from "../replies/reply-head.js";
 import { UploadReceiver, type UploadHost } from "../uploads/upload-receiver.js";
 import type { WebSocketAcceptor } from "../websocket/acceptor.js";
+import type { ServerResumingSocket } from "../websocket/resume-server.js";
 import { BodyReader, encodeBody, isCheapToRead, refusalByHead } from "./body-reader.js";
 import { OutgoingReply, type OutgoingHost } from "./outgoing-reply.js";
 
@@ -56,12 +57,13 @@ interface GuardedFile {
 /** Carries one request to the application and its reply back, and tracks who has the request. */
 export class Exchange implements RequestCommands, TransactionObserver {
   readonly id: number;
+  /** The WebSocket whose secret the request has shown. */
+  returnsTo: ServerResumingSocket | undefined;
   readonly #host: ExchangeHost;
   readonly #transaction: Transaction;
   #state: State = "arriving";
   #peerEnded = false;
   #file: GuardedFile | undefined;
-  #resumesAfter: number | undefined;
   #receiver: UploadReceiver | undefined;
   #reader: BodyReader | undefined;
   /** Made when first needed, so that a held request has none. */
@@ -318,9 +320,9 @@ export class Exchange implements RequestCommands, TransactionObserver {
     };
     host.webSockets.load().then(
       () => {
-        this.#resumesAfter = host.webSockets.resumable.find(transaction)?.leadingHandlers;
+        this.returnsTo = host.webSockets.resumable.find(transaction);
         // A secret that fits no socket needs no guard, and its client learns so without a tick.
-        const isLost = this.#resumesAfter === undefined && host.webSockets.isReturning(transaction);
+        const isLost = this.returnsTo === undefined && host.webSockets.isReturning(transaction);
         if (!isLost) this.#withFacts(announce);
         else if (this.#state === "arriving")
           this.detach(() => host.webSockets.resume(transaction, []));
@@ -352,7 +354,7 @@ export class Exchange implements RequestCommands, TransactionObserver {
 
   #facts(session: FetchedSession | undefined): RequestFacts | undefined {
     const file = this.#file;
-    const resumesAfter = this.#resumesAfter;
+    const resumesAfter = this.returnsTo?.leadingHandlers;
     if (session === undefined && file === undefined && resumesAfter === undefined) return undefined;
     return {
       session,

@@ -296,7 +296,10 @@ export class WebService
   }
 
   resumeWebSocket(requestId: number, extras: ReplyExtras | undefined): void {
-    this.pending.get(requestId)?.detach((transaction) => {
+    const exchange = this.pending.get(requestId);
+    if (exchange?.returnsTo === undefined) return;
+    this.bindings.passOn(requestId, exchange.returnsTo.revocableByReturn());
+    exchange.detach((transaction) => {
       this.webSockets.resume(transaction, extras?.headers ?? []);
     });
   }

@@ -42,7 +42,8 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   /** Called once, when it has ended. */
   readonly onGone = new Set<() => void>();
   isOver = false;
-  protected isGone = false;
+  /** From the moment that either side ends it. Incoming messages are then discarded. */
+  protected isEnding = false;
   protected readonly context: IoContext;
   protected readonly isServer: boolean;
   protected readonly queued: Gauge;
@@ -69,7 +70,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
 
   attach(upgraded: Upgraded): void {
     this.transport = new Transport(upgraded, this);
-    if (this.isGone) this.transport.terminate();
+    if (this.isOver) this.transport.terminate();
     // A write calls back, and no message of `sendLatest` may overtake the others.
     this.#isFlushing = true;
     for (const command of this.#early.splice(0)) command();
@@ -79,8 +80,8 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
 
   /** Tells the application of the end. */
   finish(code = ABNORMAL, reason = ""): void {
-    if (this.isGone) return;
-    this.isGone = this.isOver = true;
+    if (this.isOver) return;
+    this.isOver = this.isEnding = true;
     this.#early = [];
     this.latest = undefined;
     this.announceEnd(code, reason);
@@ -95,7 +96,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   }
 
   writeLatest(message: Message, key = ""): void {
-    if (this.isOver) return;
+    if (this.isEnding) return;
     if (this.latest === undefined && this.#sendLatest(message, key)) {
       this.checkLatest(0);
       return;
@@ -109,7 +110,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
 
   /** Sends a channel's message. Applies the queue limits, as the application does for its own. */
   deliver(frame: Frame): void {
-    if (this.isOver) return;
+    if (this.isEnding) return;
     const weight = frame.payloadBytes + MESSAGE_OVERHEAD_BYTES;
     const queued = this.queued.add(weight) - weight;
     if (queued + weight >= this.settings.highWaterBytes) this.#drainWanted = true;
@@ -132,7 +133,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   measureRoundTrip(): void {
     // The application asks once in that time, and the command may come a little early.
     this.transport?.measure(ROUND_TRIP_AGE_MS / 2);
-    if (this.transport === undefined && !this.isOver && !this.#early.includes(this.#measure))
+    if (this.transport === undefined && !this.isEnding && !this.#early.includes(this.#measure))
       this.#early.push(this.#measure);
   }
 
@@ -144,7 +145,12 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   // Receiving
 
   received(data: Buffer, isText: boolean): void {
-    if (!this.isOver && this.isWithinRate(data.length)) this.passOn(data, isText);
+    if (!this.isEnding && this.isWithinRate(data.length)) this.passOn(data, isText);
+  }
+
+  mayRead(): boolean {
+    // Input after our close frame needs no room, but it still takes time.
+    return this.isEnding ? !this.flow.slice.isOver : this.flow.hasRoom();
   }
 
   acknowledge(weight: number): void {
@@ -152,7 +158,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   }
 
   isWithinRate(bytes: number): boolean {
-    const exceeded = this.isOver ? undefined : this.flow.rate?.charge(bytes);
+    const exceeded = this.isEnding ? undefined : this.flow.rate?.charge(bytes);
     if (exceeded === undefined) return true;
     const reason = "Too many messages, or too fast.";
     this.report(
@@ -171,19 +177,19 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   }
 
   endWith(code: number, reason: string): void {
-    if (this.isOver) return;
+    if (this.isEnding) return;
     const { latest } = this;
     this.latest = undefined;
     latest?.flush((frame, key) => {
       this.transmit(frame, frame.payloadBytes, key);
       return true;
     });
-    this.isOver = true;
+    this.isEnding = true;
     this.sayGoodbye(code, reason);
   }
 
   destroy(): void {
-    this.isOver = true;
+    this.isEnding = true;
     if (this.transport === undefined) this.finish();
     else this.transport.terminate();
   }
@@ -204,11 +210,8 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
     const { transport } = this;
     this.flushLatest();
     if (transport === undefined || transport.heartbeat.beat(now)) return;
-    if (transport.isOpen && !this.isOver) {
-      const message = `A WebSocket was dropped: it answered no ping within pingTimeoutMs (${this.settings.pingTimeoutMs} ms).`;
-      this.report(new LacewingError("LW_TIMEOUT", message));
-    }
-    this.destroy();
+    if (transport.isOpen && !this.isEnding) this.pingTimedOut();
+    else this.destroy();
   }
 
   peerFailed(error: LacewingError): void {
@@ -245,6 +248,12 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
     else this.#early.push(() => this.transport?.close(code, reason));
   }
 
+  protected pingTimedOut(): void {
+    const message = `A WebSocket was dropped: it answered no ping within pingTimeoutMs (${this.settings.pingTimeoutMs} ms).`;
+    this.report(new LacewingError("LW_TIMEOUT", message));
+    this.destroy();
+  }
+
   /** Closes on a peer that is to be sent nothing more. */
   protected expel(code: number, reason: string): void {
     this.latest = undefined;
@@ -278,7 +287,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   readonly #measure = (): void => this.transport?.measure(0);
 
   #transmitLater(message: Message, payloadBytes: number, key: string | undefined): void {
-    if (!this.isGone) this.#early.push(() => this.transmit(message, payloadBytes, key));
+    if (!this.isOver) this.#early.push(() => this.transmit(message, payloadBytes, key));
   }
 
   #sendLatest(message: Message, key: string): boolean {

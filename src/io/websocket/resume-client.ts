@@ -40,7 +40,7 @@ export class ClientResumingSocket extends ResumingSocket {
 
   protected override drop(): void {
     super.drop();
-    if (this.isGone) return;
+    if (this.isOver) return;
     const attempt = this.#attempts++;
     const delayMs = retryDelayMs(attempt, Math.random());
     this.#retry = setTimeout(() => this.#dial(attemptTimeoutMs(attempt)), delayMs);

@@ -85,6 +85,7 @@ export class ServerResumingSocket extends ResumingSocket {
   /** The secret that the client has shown. It stays good until the client surely has the next. */
   #shownSecret: string | undefined;
   #nextSecret: string | undefined;
+  #returns = 0;
   #peer = { host: "", port: 0 };
 
   constructor(
@@ -111,7 +112,7 @@ export class ServerResumingSocket extends ResumingSocket {
   welcome(upgraded: Upgraded, transaction: Transaction): void {
     const isFirst = this.url === undefined;
     if (!isFirst && this.transport !== undefined) this.drop();
-    if (this.isGone) {
+    if (this.isOver) {
       upgraded.ws.terminate();
       return;
     }
@@ -125,6 +126,18 @@ export class ServerResumingSocket extends ResumingSocket {
     this.attach(upgraded);
     if (isFirst) this.startTicking(dropTimeoutMs);
     this.protocol.greet({ secret, resumeMs, dropTimeoutMs, protocol }, isFirst);
+  }
+
+  /** What the session of a returning request ends. Only the last return counts, so none pile up. */
+  revocableByReturn(): { readonly isOver: boolean; revoke(error: Error): void } {
+    const number = ++this.#returns;
+    const isOver = (): boolean => this.isOver || number !== this.#returns;
+    return {
+      get isOver() {
+        return isOver();
+      },
+      revoke: (error) => this.revoke(error),
+    };
   }
 
   evict(maxAbsentBytes: number): void {
@@ -173,6 +186,6 @@ export class ServerResumingSocket extends ResumingSocket {
   }
 
   #countIfAbsent(): void {
-    if (this.isDropped && !this.isGone) this.#table.countAbsent(this);
+    if (this.isDropped && !this.isOver) this.#table.countAbsent(this);
   }
 }

@@ -1,11 +1,12 @@
 import { isUtf8 } from "node:buffer";
-import { MESSAGE_OVERHEAD_BYTES } from "../../bridge/protocol/stream.js";
 import { ROUND_TRIP_AGE_MS, type ResumeCommands } from "../../bridge/protocol/websocket.js";
 import type { MessageSettings } from "../../shared/options/websocket.js";
 import { Kind, REFUSED, TOO_LARGE, Violation, type Terms } from "../../shared/resume/frames.js";
 import {
   ResumeProtocol,
   TICKS_PER_TIMEOUT,
+  weightOf,
+  WINDOW_BYTES,
   type Endpoint,
   type Outgoing,
 } from "../../shared/resume/protocol.js";
@@ -18,6 +19,10 @@ import { ABNORMAL, GOING_AWAY, MessageSocket, NORMAL, type SocketLink } from "./
 import type { Transport, Upgraded } from "./transport.js";
 
 const INVALID_TEXT = 1007;
+/** A peer that ignores the window is held up by TCP after this much. Each return renews the window. */
+const MOST_OVERSHOOT = 4 * WINDOW_BYTES;
+/** Acknowledgements that answer no frame of ours count towards rate limits, beyond this many a tick. */
+const FREE_ACKS = 16;
 
 type Outcome = readonly [code: number, reason: string];
 const LOST: Outcome = [ABNORMAL, ""];
@@ -36,6 +41,9 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   #acks: OneAtATime<[Kind, Uint8Array]> | undefined;
   #keptLatestWeight = 0;
   #isWriting = false;
+  /** The weight of what has come beyond the receive window, before the last message and with it. */
+  #overshoot = { before: 0, all: 0 };
+  #freeAcks = FREE_ACKS;
   #bytesRead = 0;
   #heardAt = 0;
   /** Set once the end of this connection is the end of the socket: what to tell the application. */
@@ -68,18 +76,28 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
     this.#acks = new OneAtATime(([kind, body], onSent) => {
       transport.writer.writeTagged(kind, body, onSent);
     });
-    transport.heartbeat.isClosing = this.isOver;
+    transport.heartbeat.isClosing = this.isEnding;
     transport.regulate();
   }
 
   override received(frame: Buffer, isText: boolean): void {
     try {
       if (isText) throw new Violation("it sent a text message");
+      const isAck = frame[0] === Kind.ack || frame[0] === Kind.ask;
+      if (isAck && --this.#freeAcks < 0 && !this.isWithinRate(frame.length)) return;
       this.protocol.receive(frame);
+      this.flushLatest();
     } catch (error) {
       if (!(error instanceof Violation)) throw error;
       this.#refuse(error);
     }
+  }
+
+  override mayRead(): boolean {
+    const isFull = !this.isEnding && !this.flow.hasWindow;
+    this.protocol.withhold(isFull);
+    if (!isFull) this.#overshoot.before = this.#overshoot.all = 0;
+    return isFull ? this.flow.hasRoom(this.#overshoot.before <= MOST_OVERSHOOT) : super.mayRead();
   }
 
   override notifyWhenDrained(): void {
@@ -153,18 +171,18 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
 
   protected override transmit(message: Message, _: number, key: string | undefined): void {
     const frame = Frame.of(message);
-    if (this.isGone) {
+    if (this.isOver) {
       this.#late.push(frame.data);
       return;
     }
     const outgoing = { bytes: frame.payload, isText: typeof frame.data === "string", key };
-    if (key !== undefined) this.#keptLatestWeight += weightOf(outgoing);
+    if (key !== undefined) this.#keptLatestWeight += weightOf(outgoing.bytes);
     this.protocol.send(outgoing);
   }
 
   protected override get outlet(): Transport | undefined {
     // A write may call back at once, and then nothing may come between the pieces of a message.
-    return this.protocol.isOpen && !this.#isWriting ? this.transport : undefined;
+    return this.protocol.hasRoom && !this.#isWriting ? this.transport : undefined;
   }
 
   protected override checkLatest(weight: number): void {
@@ -180,8 +198,13 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
 
   protected override expel(code: number, reason: string): void {
     this.#outcome ??= [code, reason];
+    this.protocol.closeAtOnce(code, reason);
     if (this.protocol.isOpen) super.expel(code, reason);
     else this.finish(code, reason);
+  }
+
+  protected override pingTimedOut(): void {
+    this.drop();
   }
 
   /** It stays registered until `forget`, to collect the messages that are still on their way here. */
@@ -191,7 +214,7 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
     this.#expiry.stop();
     clearInterval(this.#ticker);
     this.transport?.close(NORMAL, "");
-    this.queued.add(-kept.reduce((sum, message) => sum + weightOf(message), 0));
+    this.queued.add(-kept.reduce((sum, message) => sum + weightOf(message.bytes), 0));
     this.remote.send("disconnectedWith", code, reason, kept.map(contentOf));
   }
 
@@ -202,17 +225,23 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
         if (isText && !isUtf8(message)) throw new Violation("a text is not UTF-8", INVALID_TEXT);
         return this.isWithinRate(message.length);
       },
-      deliver: (message, isText) => this.passOn(asBuffer(message), isText),
+      deliver: (message, isText) => {
+        if (!this.flow.hasWindow) {
+          this.#overshoot.before = this.#overshoot.all;
+          this.#overshoot.all += weightOf(message);
+        }
+        this.passOn(asBuffer(message), isText);
+      },
       released: (message) => {
-        if (message.key === undefined) this.sent(weightOf(message));
-        else this.#keptLatestWeight -= weightOf(message);
+        if (message.key === undefined) this.sent(weightOf(message.bytes));
+        else this.#keptLatestWeight -= weightOf(message.bytes);
       },
       hasNewer: (key) => this.latest?.has(key) === true,
       established: (terms) => this.#established(terms),
       silent: () => this.drop(),
       closed: (code, reason) => {
         this.#outcome = [code, reason];
-        this.isOver = true;
+        this.isEnding = true;
         this.latest = undefined;
         this.transport?.close(NORMAL, "");
       },
@@ -222,6 +251,7 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   #write(kind: Kind, body: Uint8Array): void {
     // A count that left behind CLOSE would be out of date.
     if (kind === Kind.close) this.#acks?.clear();
+    if (kind !== Kind.ack) this.#freeAcks++;
     this.#isWriting = true;
     if (kind === Kind.ack || kind === Kind.ask) this.#acks?.put([kind, body]);
     else this.transport?.writer.writeTagged(kind, body);
@@ -231,7 +261,7 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   #established(terms: Terms | undefined): void {
     // What the peer sent meanwhile at a fair rate now arrives all at once.
     if (this.isDropped) this.flow.rate?.addUnread(performance.now() - this.#heardAt);
-    if (!this.isOver) this.#expiry.stop();
+    if (!this.isEnding) this.#expiry.stop();
     this.#heardAt = performance.now();
     this.established(terms);
     this.isDropped = false;
@@ -243,6 +273,8 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   #tick(): void {
     const { transport, protocol } = this;
     if (transport === undefined) return;
+    // A slow line may answer our frames much later, but no more of them than fit the window.
+    this.#freeAcks = Math.min(this.#freeAcks + FREE_ACKS, WINDOW_BYTES / 1024);
     const { bytesRead } = transport;
     if (bytesRead !== this.#bytesRead || transport.isPaused) {
       this.#bytesRead = bytesRead;
@@ -260,10 +292,6 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
     this.expel(closeCode, "");
     this.finish();
   }
-}
-
-function weightOf({ bytes }: Outgoing): number {
-  return bytes.length + MESSAGE_OVERHEAD_BYTES;
 }
 
 function asBuffer(bytes: Uint8Array): Buffer {

@@ -33,8 +33,7 @@ export interface Upgraded {
 export interface TransportOwner extends WriteListener {
   readonly settings: MessageSettings;
   readonly flow: FlowControl;
-  /** Whether incoming messages are discarded. */
-  readonly isOver: boolean;
+  mayRead(): boolean;
   received(data: Buffer, isText: boolean): void;
   isWithinRate(bytes: number): boolean;
   roundTripMeasured(rttMs: number): void;
@@ -151,9 +150,7 @@ export class Transport implements InputTaker {
   /** Reads, or stops reading, as the owner's flow control says. */
   regulate(): void {
     if (this.#owner === undefined) return;
-    const { flow, isOver } = this.#owner;
-    // Input after our close frame needs no room, but it still takes time.
-    if (!(isOver ? !flow.slice.isOver : flow.hasRoom())) {
+    if (!this.#owner.mayRead()) {
       packSmallPieces(this.#socket);
       this.#ws.pause();
     } else if (this.isPaused) {

@@ -81,6 +81,10 @@ export function decodeCount(body: Uint8Array): number {
   return Number(viewOf(body).getBigUint64(0));
 }
 
+export function checkBareCount(body: Uint8Array): void {
+  if (body.length > COUNT_BYTES) throw new Violation("an ACK or ASK holds more than a count");
+}
+
 export function encodeClose(count: number, code: number, reason: string): Uint8Array {
   return concat([encodeCount(count), Uint8Array.of(code >> 8, code), encodeText(reason)]);
 }

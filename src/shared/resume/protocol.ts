@@ -5,6 +5,7 @@
 // other end forgets as many, and after a drop sends the rest again.
 import { Queue } from "../../util/queue.js";
 import {
+  checkBareCount,
   concat,
   decodeClose,
   decodeCount,
@@ -25,6 +26,17 @@ const TICKS_PER_BEAT = 2;
 /** An end acknowledges at once after this much, so that a fast sender need keep little. */
 const ACK_AFTER_MESSAGES = 128;
 const ACK_AFTER_BYTES = 32 * 1024;
+
+/**
+ * A sender begins no message while this much is on its way. So a receiver can hold its peer up by
+ * withholding acknowledgements. If it stopped reading instead, it would miss those of the peer.
+ */
+export const WINDOW_BYTES = 1024 * 1024;
+
+/** What a message counts for, in the window and in `queued`. */
+export function weightOf(bytes: Uint8Array): number {
+  return bytes.length + 64;
+}
 
 export interface Outgoing {
   readonly bytes: Uint8Array;
@@ -58,13 +70,18 @@ export class ResumeProtocol {
   readonly #maxMessageBytes: number;
   #state: State = "absent";
   /** What follows the `#acknowledged` messages that the peer is known to have. */
-  readonly #kept = new Queue<Outgoing>();
+  readonly #written = new Queue<Outgoing>();
+  #writtenWeight = 0;
+  /** What follows those, and waits for a connection or for room in the window. */
+  readonly #unwritten = new Queue<Outgoing>();
   #acknowledged = 0;
   #received = 0;
-  #untoldMessages = 0;
+  #told = 0;
+  #isWithholding = false;
   #untoldBytes = 0;
   #pieces: Uint8Array[] = [];
   #closing: [code: number, reason: string] | undefined;
+  #hasSaidClose = false;
   #silentTicks = 0;
   #ticksSinceBeat = 0;
 
@@ -77,6 +94,11 @@ export class ResumeProtocol {
     return this.#state === "open";
   }
 
+  /** Whether a message would be written at once. */
+  get hasRoom(): boolean {
+    return this.isOpen && !this.#hasSaidClose && this.#writtenWeight < WINDOW_BYTES;
+  }
+
   /** Whether it is closing, and has nothing left that is worth a return. */
   get isSettled(): boolean {
     return this.#closing !== undefined && this.unacknowledged.length === 0;
@@ -84,7 +106,11 @@ export class ResumeProtocol {
 
   /** The messages of `send` that may not have arrived, oldest first. */
   get unacknowledged(): Outgoing[] {
-    return this.#kept.toArray().filter(({ key }) => key === undefined);
+    return this.#kept.filter(({ key }) => key === undefined);
+  }
+
+  get #kept(): Outgoing[] {
+    return [...this.#written.toArray(), ...this.#unwritten.toArray()];
   }
 
   /** A server has a new connection. On the first, it need not wait to learn what the client has. */
@@ -109,14 +135,27 @@ export class ResumeProtocol {
   }
 
   send(message: Outgoing): void {
-    this.#kept.push(message);
-    if (this.isOpen) this.#write(message);
+    this.#unwritten.push(message);
+    this.#flush();
   }
 
-  /** Sends CLOSE behind all messages, also after a drop. Incoming messages no longer count. */
+  /** Sends CLOSE behind all messages, also after a drop. */
   close(code: number, reason: string): void {
     this.#closing ??= [code, reason];
+    this.#flush();
+  }
+
+  /** Sends CLOSE now, and no more messages. */
+  closeAtOnce(code: number, reason: string): void {
+    this.#closing = [code, reason];
     this.#writeClose();
+  }
+
+  /** While it withholds, it tells the peer no higher count. */
+  withhold(isWithholding: boolean): void {
+    if (isWithholding === this.#isWithholding) return;
+    this.#isWithholding = isWithholding;
+    if (!isWithholding && this.isOpen) this.#acknowledge(Kind.ack);
   }
 
   /** Has the peer acknowledge without delay. */
@@ -136,7 +175,7 @@ export class ResumeProtocol {
       if (kind !== Kind.welcome) throw new Violation("its first frame is no WELCOME");
       const terms = decodeWelcome(body);
       this.#release(body);
-      this.#acknowledge(Kind.ack);
+      this.#endpoint.write(Kind.ack, encodeCount(this.#tellCount()));
       this.#establish(terms);
     } else if (state === "awaitingAck") {
       if (kind !== Kind.ack) throw new Violation("its first frame is no ACK");
@@ -162,19 +201,22 @@ export class ResumeProtocol {
     if (this.#state === "ended") return;
     this.#state = state;
     this.#pieces = [];
+    this.#hasSaidClose = false;
     this.heard();
   }
 
   #receiveWhileOpen(kind: number | undefined, body: Uint8Array): void {
     if (kind === Kind.text || kind === Kind.binary || kind === Kind.piece) {
-      if (this.#closing === undefined) this.#receiveData(kind, body);
+      if (!this.#hasSaidClose) this.#receiveData(kind, body);
     } else if (kind === Kind.ack || kind === Kind.ask) {
+      checkBareCount(body);
       this.#release(body);
       if (kind === Kind.ask) this.#acknowledge(Kind.ack);
+      this.#flush();
     } else if (kind === Kind.close) {
       const [code, reason] = decodeClose(body);
       this.#release(body);
-      if (this.#closing === undefined) this.close(code, reason);
+      this.closeAtOnce(code, reason);
       this.end();
       this.#endpoint.closed(code, reason);
     } else {
@@ -200,37 +242,51 @@ export class ResumeProtocol {
     if (!this.#endpoint.accepts(message, isText)) return;
     this.#received++;
     this.#untoldBytes += message.length;
-    if (++this.#untoldMessages >= ACK_AFTER_MESSAGES || this.#untoldBytes >= ACK_AFTER_BYTES)
-      this.#acknowledge(Kind.ack);
-    this.#endpoint.deliver(message, isText);
+    const isDue =
+      this.#received - this.#told >= ACK_AFTER_MESSAGES || this.#untoldBytes >= ACK_AFTER_BYTES;
+    if (isDue && !this.#isWithholding) this.#acknowledge(Kind.ack);
+    if (this.#closing === undefined) this.#endpoint.deliver(message, isText);
   }
 
   #release(body: Uint8Array): void {
     const count = decodeCount(body);
-    if (count < this.#acknowledged || count > this.#acknowledged + this.#kept.length)
+    if (count < this.#acknowledged || count > this.#acknowledged + this.#written.length)
       throw new Violation(`it cannot have received ${count} messages`);
     while (this.#acknowledged < count) {
       this.#acknowledged++;
-      const message = this.#kept.shift();
-      if (message !== undefined) this.#endpoint.released(message);
+      const message = this.#written.shift();
+      if (message === undefined) return;
+      this.#writtenWeight -= weightOf(message.bytes);
+      this.#endpoint.released(message);
     }
   }
 
   /** The peer has none of the kept messages, so leaving some out does not upset its count. */
   #establish(terms: Terms | undefined): void {
-    const kept = this.#kept.toArray();
+    const kept = this.#kept;
     const newest = new Map(kept.map((message) => [message.key, message]));
-    this.#kept.clear();
-    this.#enter("open");
+    this.#written.clear();
+    this.#unwritten.clear();
+    this.#writtenWeight = 0;
     for (const message of kept) {
       const { key } = message;
       const isOutdated =
         key !== undefined && (newest.get(key) !== message || this.#endpoint.hasNewer(key));
       if (isOutdated) this.#endpoint.released(message);
-      else this.send(message);
+      else this.#unwritten.push(message);
     }
-    this.#writeClose();
+    this.#enter("open");
+    this.#flush();
     this.#endpoint.established(terms);
+  }
+
+  #flush(): void {
+    for (let message; this.hasRoom && (message = this.#unwritten.shift());) {
+      this.#written.push(message);
+      this.#writtenWeight += weightOf(message.bytes);
+      this.#write(message);
+    }
+    if (this.#unwritten.length === 0) this.#writeClose();
   }
 
   #write({ bytes, isText }: Outgoing): void {
@@ -241,16 +297,18 @@ export class ResumeProtocol {
   }
 
   #writeClose(): void {
-    if (!this.isOpen || this.#closing === undefined) return;
+    if (!this.isOpen || this.#closing === undefined || this.#hasSaidClose) return;
+    this.#hasSaidClose = true;
     this.#endpoint.write(Kind.close, encodeClose(this.#tellCount(), ...this.#closing));
   }
 
   #acknowledge(kind: Kind): void {
-    this.#endpoint.write(kind, encodeCount(this.#tellCount()));
+    this.#ticksSinceBeat = 0;
+    this.#endpoint.write(kind, encodeCount(this.#isWithholding ? this.#told : this.#tellCount()));
   }
 
   #tellCount(): number {
-    this.#untoldMessages = this.#untoldBytes = this.#ticksSinceBeat = 0;
-    return this.#received;
+    this.#untoldBytes = 0;
+    return (this.#told = this.#received);
   }
 }

@@ -66,6 +66,10 @@ export class MessageStream extends Stream implements WebSocketEvents {
     return super.endedCleanly && this.closeCode !== 1006;
   }
 
+  override get hasSentAll(): boolean {
+    return super.hasSentAll && !this.unacknowledged?.length;
+  }
+
   get ids(): SocketIds {
     return [this.id, this.writeQueue.gauge.id, this.#roundTrip.id];
   }

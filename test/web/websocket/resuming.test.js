@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import { toDuplex } from "lacewing-ts";
 import { MODES, startWeb } from "../../support/app.js";
 import { startBadLine } from "../../support/bad-line.js";
 import { launchBrowser, launchBrowserWithPageCache, openPage } from "../../support/browser.js";
@@ -145,6 +146,29 @@ for (const kind of Object.keys(CLIENTS)) {
       expect(await client.events.next()).to.deep.equal([1006, "", ["never"]]);
     });
 
+    it("pipes through toDuplex, which pauses until a drain", async () => {
+      const { app, client } = await start(kind, { mode: "eventLoop" });
+      await app.run(({ state }) => {
+        const duplex = toDuplex(state.socket);
+        duplex.pipe(duplex);
+      });
+      for (let count = 0; count < 400; count++) client.send(Buffer.alloc(16_384, count));
+      expect((await client.messages.take(400)).at(-1)).to.deep.equal(Buffer.alloc(16_384, 399));
+    });
+
+    it("holds its peer up while paused, and resumes all the same", async () => {
+      const argument = { resumeMs: 30_000, isSilent: true };
+      const { app, line, client } = await start(kind, { argument });
+      await app.run(({ state }) => state.socket.pause());
+      for (let count = 0; count < 100; count++) client.send(Buffer.alloc(100_000));
+      await until(() => client.queued < 9_100_000);
+      line.cut();
+      expect(await app.events("socket").take(2)).to.deep.equal(["drop", "resume"]);
+      expect(client.queued).to.be.above(6_000_000);
+      await app.run(({ state }) => state.socket.resume());
+      await client.messages.take(100);
+    });
+
     it("is closed with 1001 by the webserver, and does not return", async () => {
       const { app, line, client } = await start(kind);
       await app.run(({ state }) => void state.web.close());
@@ -285,6 +309,50 @@ describe("a socket that resumes", () => {
     await expectRefusal(app.url, ws.secret);
   });
 
+  it("ends with its session while it is closing, and with the session of a return", async () => {
+    const app = await startWeb((web, { emit, state }) => {
+      web.onAdmit((request) => void (request.wantsWebSocket && request.endWithSession()));
+      web.onGet(({ session, url }) => session.setOwner(url));
+      web.onWebSocket((request) => {
+        state.socket = request.acceptWebSocket({ resumeMs: 30_000 });
+        state.socket.onDrop(() => emit("drop")).onClose((code) => emit("close", code));
+      });
+    });
+    const logIn = async (name) => ({
+      headers: { cookie: (await app.fetch(`/${name}`)).headers.get("set-cookie").split(";")[0] },
+    });
+    (await openByHand(app.url, undefined, await logIn("ann"))).terminate();
+    await app.next("drop");
+    await app.run(({ state: { socket } }) => socket.send("private") && socket.close());
+    // The bindings of sockets that are over are swept four times a second.
+    const sweptAt = Date.now() + 600;
+    await until(() => Date.now() > sweptAt);
+    await app.run(({ state }) => state.web.closeSessionsOf("ann"));
+    expect(await app.next("close")).to.equal(1008);
+
+    const { secret } = await openByHand(app.url, undefined, await logIn("bob"));
+    await openByHand(app.url, secret, await logIn("cat"));
+    await app.run(({ state }) => state.web.closeSessionsOf("cat"));
+    expect(await app.next("close")).to.equal(1008);
+  });
+
+  it("is dropped, and not ended, by a short pingTimeoutMs", async () => {
+    const options = { webSocket: { pingIntervalMs: 100, pingTimeoutMs: 100 } };
+    const { app, line } = await start("WebSocketClient", { options });
+    line.stall();
+    expect(await app.next("socket")).to.equal("drop");
+    line.flow();
+    expect(await app.next("socket")).to.equal("resume");
+  });
+
+  it("counts a flood of acknowledgements towards its rate limit", async () => {
+    const options = { webSocket: { maxMessagesPerSecond: 10 } };
+    const app = await startWeb(resumingHooks, { options });
+    const ws = await openByHand(app.url);
+    for (let sent = 0; sent < 2000; sent++) ws.send(ack(0));
+    expect(await app.next("error")).to.include({ code: "LW_RATE_LIMITED" });
+  });
+
   it("ends the absent socket that keeps the most, over maxAbsentBytes", async () => {
     const options = { webSocket: { maxAbsentBytes: 100_000 } };
     const app = await startWeb(resumingHooks, { options });
@@ -336,6 +404,7 @@ describe("a socket that resumes", () => {
     "a text message": ["hello"],
     "an empty frame": [Buffer.alloc(0)],
     "an unknown kind": [Buffer.of(9)],
+    "a padded count": [Buffer.concat([ack(0), Buffer.of(0)])],
     "a short count": [Buffer.of(4, 0)],
     "a count of more than was sent": [ack(1)],
     "a short piece": [Buffer.of(3, 1)],
