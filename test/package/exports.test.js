@@ -27,7 +27,7 @@ describe("The package's exports", () => {
     const source = readFileSync(new URL(import.meta.resolve("lacewing-ts/browser")), "utf8");
     // A data: URL has no folder, so any relative import would fail.
     const alone = await import(`data:text/javascript,${encodeURIComponent(source)}`);
-    expect(Object.keys(alone)).to.deep.equal(["ChannelClient"]);
+    expect(Object.keys(alone)).to.deep.equal(["ChannelClient", "ResumableSocket"]);
   });
 
   it("include an I/O entry that says what it is for when imported directly", async () => {
