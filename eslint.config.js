@@ -32,6 +32,7 @@ const INNER_LAYERS = {
     html: [],
     passwords: [],
     resume: [],
+    channels: [],
     files: ["time"],
     http: ["files"],
     options: ["http", "files"],

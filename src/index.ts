@@ -14,7 +14,8 @@ export { ThreadPool } from "./pool/thread-pool.js";
 
 export * from "./net/index.js";
 
-export { Channel, type SubscribeOptions } from "./web/channels/channel.js";
+export { Channel, type PublishOptions } from "./web/channels/channel.js";
+export type { SubscribeOptions } from "./web/channels/subscribe.js";
 export type { ChannelOptions } from "./shared/options/channels.js";
 export type { ChannelsOptions } from "./shared/options/channels.js";
 export { Subscription } from "./web/channels/subscription.js";

@@ -23,6 +23,11 @@ export interface ChannelClientOptions {
   silenceTimeoutMs?: number | undefined;
   /** Sends cookies to another origin, whose server must set `cors.credentials`. Default: false. */
   withCredentials?: boolean | undefined;
+  /**
+   * Gives the token that the server reads as `request.bearerToken`. It is asked at the start, and
+   * again after a 401 or an ended subscription.
+   */
+  token?: (() => string | Promise<string>) | undefined;
 }
 
 export interface Settings {
@@ -32,6 +37,7 @@ export interface Settings {
   readonly connectTimeoutMs: number;
   readonly silenceTimeoutMs: number;
   readonly credentials: RequestCredentials;
+  readonly token: ChannelClientOptions["token"];
 }
 
 const TRANSPORTS: readonly ChannelTransport[] = ["websocket", "events", "polling"];
@@ -53,11 +59,13 @@ export function readSettings(where: string | URL, options: ChannelClientOptions)
     connectTimeoutMs = 5000,
     silenceTimeoutMs = 35_000,
     withCredentials = false,
+    token,
     ...others
   } = options;
   const [other] = Object.keys(others);
   if (other !== undefined) {
-    const known = "transports, cursor, connectTimeoutMs, silenceTimeoutMs or withCredentials";
+    const known =
+      "transports, cursor, connectTimeoutMs, silenceTimeoutMs, withCredentials or token";
     throw invalidArgument("An option", `${known}, not ${other}`);
   }
   if (!isTransportList(transports)) {
@@ -68,6 +76,8 @@ export function readSettings(where: string | URL, options: ChannelClientOptions)
   }
   if (typeof withCredentials !== "boolean")
     throw invalidArgument("withCredentials", "true or false");
+  if (token !== undefined && typeof token !== "function")
+    throw invalidArgument("token", "a function that gives one, so that it can be renewed");
   for (const [name, ms] of Object.entries({ connectTimeoutMs, silenceTimeoutMs })) {
     if (typeof ms === "number" && ms >= 1 && ms <= MAX_DELAY_MS) continue;
     throw invalidArgument(name, `a number from 1 to ${MAX_DELAY_MS}`);
@@ -80,6 +90,7 @@ export function readSettings(where: string | URL, options: ChannelClientOptions)
     connectTimeoutMs,
     silenceTimeoutMs,
     credentials: withCredentials ? "include" : "same-origin",
+    token,
   };
 }
 

@@ -1,19 +1,30 @@
+import {
+  BEARER_PREFIX,
+  BEARER_PROTOCOL,
+  NOTICES_FIELD,
+} from "../shared/channels/web-socket-extras.js";
 import type { ChannelTransport } from "./options.js";
-import { decodeBatch, EventDecoder, type Batch } from "./wire.js";
+import { decodeBatch, decodeNotice, EventDecoder, type Batch } from "./wire.js";
 
 /** An empty poll is not repeated faster than this, whatever answers it. */
 const MIN_EMPTY_POLL_MS = 250;
+const POLICY_VIOLATION = 1008;
 
 /** What a transport needs from the client, which handles time-outs and retries itself. */
 export interface Link {
   /** The channel's URL, with no cursor. */
   readonly url: URL;
   readonly credentials: RequestCredentials;
+  readonly token: string | undefined;
   readonly signal: AbortSignal;
   cursor(): string | undefined;
   /** Some bytes have come, perhaps not a whole batch. */
   progress(): void;
+  /** This many bytes are on their way, and there will be no sign of them until all have come. */
+  expect(bytes: number): void;
   receive(batch: Batch): void;
+  /** The server has ended the subscription on purpose. */
+  ended(): void;
 }
 
 /** Runs one connection, and settles when that ends for any reason, the link's signal included. */
@@ -31,14 +42,23 @@ export class WrongReply extends Error {
 
 export const TRANSPORTS: Record<ChannelTransport, Transport> = {
   websocket(link) {
-    const socket = new WebSocket(urlAt(link, link.cursor()).replace(/^http/, "ws"));
+    const url = urlAt(link, link.cursor());
+    url.search += `${url.search && "&"}${NOTICES_FIELD}=1`;
+    const socket = new WebSocket(url.href.replace(/^http/, "ws"), protocolsFor(link.token));
     socket.onmessage = ({ data }) => {
       // The application may send frames of its own on the same socket.
-      const batch = typeof data === "string" ? decodeBatch(data) : undefined;
+      if (typeof data !== "string") return;
+      const batch = decodeBatch(data, "socket");
+      const notice = batch === undefined ? decodeNotice(data) : undefined;
       if (batch !== undefined) link.receive(batch);
+      else if (typeof notice?.bytes === "number") link.expect(notice.bytes);
+      else if (notice?.ended) link.ended();
     };
     return new Promise((resolve) => {
-      socket.onclose = () => resolve();
+      socket.onclose = ({ code }) => {
+        if (code === POLICY_VIOLATION) link.ended();
+        resolve();
+      };
       // On a dead connection the close event would take a long time.
       link.signal.addEventListener("abort", () => {
         socket.close();
@@ -53,6 +73,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
     await get(link, link.cursor(), "text/event-stream", (text) => {
       for (const batch of decoder.push(text)) link.receive(batch);
     });
+    link.ended();
   },
 
   async polling(link) {
@@ -62,7 +83,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
       const startedAt = performance.now();
       const batch = await poll(link, link.cursor());
       link.receive(batch);
-      if (batch.messages.length > 0) continue;
+      if (batch.items.length > 0) continue;
       await sleep(startedAt + MIN_EMPTY_POLL_MS - performance.now(), link.signal);
     }
   },
@@ -72,7 +93,7 @@ export const TRANSPORTS: Record<ChannelTransport, Transport> = {
 export async function probe(link: Link): Promise<void> {
   const batch = await poll(link, undefined);
   const cursor = link.cursor();
-  link.receive(cursor === undefined ? batch : { cursor, messages: [], missed: false });
+  link.receive(cursor === undefined ? batch : { cursor, items: [], source: "reply" });
 }
 
 /** Resolves after `ms`, or as soon as `signal` is aborted. */
@@ -92,7 +113,7 @@ export function sleep(ms: number, signal: AbortSignal): Promise<void> {
 async function poll(link: Link, cursor: string | undefined): Promise<Batch> {
   let body = "";
   await get(link, cursor, "application/json", (text) => (body += text));
-  const batch = decodeBatch(body);
+  const batch = decodeBatch(body, "reply");
   if (batch === undefined) throw new WrongReply(200);
   return batch;
 }
@@ -103,9 +124,10 @@ async function get(
   accept: string,
   onText: (text: string) => unknown,
 ): Promise<void> {
-  const { credentials, signal } = link;
-  const init = { headers: { accept }, cache: "no-store", credentials, signal } as const;
-  const { status, body } = await fetch(urlAt(link, cursor), init);
+  const { credentials, signal, token } = link;
+  const headers = { accept, ...(token !== undefined && { authorization: `Bearer ${token}` }) };
+  const init = { headers, cache: "no-store", credentials, signal } as const;
+  const { status, body } = await fetch(urlAt(link, cursor).href, init);
   if (status !== 200 || body === null) throw new WrongReply(status);
   const reader = body.getReader();
   const decoder = new TextDecoder();
@@ -115,8 +137,14 @@ async function get(
   }
 }
 
-function urlAt(link: Link, cursor: string | undefined): string {
+function urlAt(link: Link, cursor: string | undefined): URL {
   const url = new URL(link.url);
   if (cursor !== undefined) url.searchParams.set("cursor", cursor);
-  return url.href;
+  return url;
+}
+
+function protocolsFor(token: string | undefined): string[] {
+  if (token === undefined) return [];
+  const encoded = btoa(token).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+  return [BEARER_PROTOCOL, BEARER_PREFIX + encoded];
 }

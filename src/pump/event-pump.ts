@@ -380,8 +380,8 @@ export class EventPump {
   }
 
   /** @internal Turns the pump whenever no mode does, until the returned function is called. */
-  keepTurning(onStuck: (error: Error) => void): () => void {
-    return this.#autoTicker.acquire(onStuck);
+  keepTurning(call: string, onStuck: (error: Error) => void): () => void {
+    return this.#autoTicker.acquire(call, onStuck);
   }
 
   /** Calls `close`. */

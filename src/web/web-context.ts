@@ -95,6 +95,7 @@ export class WebContext implements RequestHost {
     for (const lifecycle of this.open.values()) lifecycle.abandon();
     this.cleanUps.run();
     for (const socket of this.webSockets.all) socket.link.stream.disconnected();
+    this.hub.presence.abandon();
     this.hub.reportUnconfirmed();
   }
 

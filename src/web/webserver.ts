@@ -12,6 +12,8 @@ import type { Data } from "../util/bytes.js";
 import { checkFunction, checkString } from "../util/checks.js";
 import type { HttpError } from "../util/errors.js";
 import { Channel } from "./channels/channel.js";
+import { checkName, subscribe, type SubscribeOptions } from "./channels/subscribe.js";
+import type { Subscription } from "./channels/subscription.js";
 import { inject, type InjectionHost } from "./fetch/inject.js";
 import type { RequestHook, WebHooks } from "./hooks.js";
 import { readAcmeSettings, type ObtainCertificateOptions } from "./options/acme.js";
@@ -222,6 +224,29 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
     return new Channel(this.#web, name, options);
   }
 
+  /**
+   * As a channel's `subscribe`, for up to 50 channels on one connection, with one cursor. A channel
+   * that the client's cursor lacks starts now.
+   */
+  subscribe<SubscriberTag>(
+    subscriber: Request<SubscriberTag> | WebSocket<SubscriberTag>,
+    channels: Iterable<Channel | string>,
+    options: SubscribeOptions = {},
+  ): Subscription {
+    return subscribe(this.#web, subscriber, Channel.refsOf(this.#web, channels), true, options);
+  }
+
+  /**
+   * Ends the subscriptions that have this `owner`, on every process and with no tick. They get
+   * nothing that is published after this call.
+   */
+  closeSubscriptionsOf(owner: string): void {
+    const { hub } = this.#web;
+    checkName("The owner", owner);
+    this.#web.assertNotClosed();
+    hub.remote.send("closeSubscriptionsOf", owner);
+  }
+
   /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
   broadcast(message: Data, sockets: Iterable<WebSocket> = this.webSockets): void {
     broadcast(this.#web, message, sockets);
@@ -300,7 +325,7 @@ export class Webserver<Tag = unknown> extends CertificateOwner {
         const { backend, link } = coreOf(this.pump);
         return backend.openPort(link.call(this.#web.remote, "inject", [request]));
       },
-      keepTurning: (onStuck) => this.pump.keepTurning(onStuck),
+      keepTurning: (onStuck) => this.pump.keepTurning("inject()", onStuck),
     };
     return inject(host, input, init);
   }

@@ -3,37 +3,57 @@ import type { ClosedFlags } from "../closed-flags.js";
 import type { Failure } from "../failure.js";
 import type { ReplyExtras } from "./reply.js";
 
-/** A channel is created when a command first needs it. `limits` replace the channel's limits. */
+/** A channel's name, or its name and the limits that replace its own. */
+export type ChannelRef = string | readonly [name: string, limits: HistoryLimits];
+
+/** Whose a subscription is, and when it ends, in milliseconds since 1970. */
+export type Ownership = readonly [owner: string | undefined, expiresAt: number | undefined];
+
+/** `isCombined` asks for the wire format of several channels. */
+export type Interest = readonly [
+  channels: readonly ChannelRef[],
+  isCombined: boolean,
+  cursor: string | undefined,
+  ownership: Ownership | undefined,
+];
+
+/** A channel is created when a command first needs it. */
 export interface ChannelCommands {
   /** A `ticket` other than 0 asks for a `published` event also on success. */
-  publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void;
+  publish(channel: ChannelRef, json: string, id: string | undefined, ticket: number): void;
   /** The block that holds the flags of the subscriptions that follow. */
   useClosedFlags(flags: ClosedFlags): void;
   subscribeRequest(
     subscriptionId: number,
-    name: string,
-    limits: HistoryLimits | undefined,
-    cursor: string | undefined,
+    interest: Interest,
     requestId: number,
     asEventStream: boolean,
     extras: ReplyExtras | undefined,
   ): void;
   subscribeWebSocket(
     subscriptionId: number,
-    name: string,
-    limits: HistoryLimits | undefined,
-    cursor: string | undefined,
+    interest: Interest,
     socketId: number,
+    takesNotices: boolean,
   ): void;
   unsubscribeWebSocket(name: string, socketId: number): void;
   closeSubscription(id: number): void;
+  closeSubscriptionsOf(owner: string): void;
   /** Asks for `subscriptionClosed`, which comes at once if it has closed already. */
   watchSubscription(id: number): void;
+  enablePresence(name: string): void;
+  /** `ownersListed` follows. */
+  listOwners(name: string, ticket: number): void;
+  /** Asks for `presenceChanged`, beginning with those who are there, or stops it. */
+  watchPresence(name: string, isWatched: boolean): void;
 }
 
 export interface ChannelEvents {
-  published(ticket: number, failure: Failure | undefined): void;
+  /** `outcome` is the cursor after the message. */
+  published(ticket: number, outcome: string | Failure): void;
   subscriptionClosed(id: number): void;
+  ownersListed(ticket: number, outcome: string[] | Failure): void;
+  presenceChanged(name: string, joined: string[], left: string[]): void;
   /** The last event. A publish that has had no outcome by now gets none. */
   closed(): void;
 }

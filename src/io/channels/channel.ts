@@ -1,10 +1,16 @@
+import { tagOf } from "../../shared/channels/cursors.js";
 import type { HistoryLimits } from "../../shared/options/channels.js";
-import { Delivery } from "./delivery.js";
+import { SingleDelivery } from "./delivery.js";
 import { History } from "./history.js";
-import type { Subscriber } from "./subscriber.js";
+import type { Source, Subscriber } from "./subscriber.js";
+
+export interface ChannelObserver {
+  joined(channel: Channel, subscriber: Subscriber): void;
+  left(channel: Channel, subscriber: Subscriber): void;
+}
 
 /** One channel in this process: its history, or a copy of the one in Redis, and its subscribers. */
-export class Channel {
+export class Channel implements Source {
   readonly name: string;
   limits: HistoryLimits;
   history = new History();
@@ -13,27 +19,36 @@ export class Channel {
   arriving = 0;
   /** The history's size as last counted in the hub's total. */
   countedBytes = 0;
-  readonly #keepAliveMs: number;
-  readonly #onUnused: (channel: Channel) => void;
-  /** Both sets are ordered by `keepAliveAt`, to within one sweep. */
-  readonly #polls = new Set<Subscriber>();
-  readonly #streams = new Set<Subscriber>();
+  readonly #observer: ChannelObserver;
+  /** Made when first needed, since there may be a channel for each user. Oldest first. */
+  #polls: Set<Subscriber> | undefined;
+  #streams: Set<Subscriber> | undefined;
   #pollsDue = false;
+  #tag: string | undefined;
+  #quotedName: string | undefined;
+  /** Set while it announces. Nearly all subscribers have the same cursor, and share one encoding. */
+  #shared: { cursor: string; delivery: SingleDelivery | undefined } | undefined;
 
-  constructor(
-    name: string,
-    limits: HistoryLimits,
-    keepAliveMs: number,
-    onUnused: (channel: Channel) => void,
-  ) {
-    this.#onUnused = onUnused;
+  constructor(name: string, limits: HistoryLimits, observer: ChannelObserver) {
     this.name = name;
     this.limits = limits;
-    this.#keepAliveMs = keepAliveMs;
+    this.#observer = observer;
+  }
+
+  get tag(): string {
+    return (this.#tag ??= tagOf(this.name));
+  }
+
+  get quotedName(): string {
+    return (this.#quotedName ??= JSON.stringify(this.name));
+  }
+
+  get subscribers(): Subscriber[] {
+    return [...(this.#polls ?? []), ...(this.#streams ?? [])];
   }
 
   get hasSubscribers(): boolean {
-    return this.#polls.size + this.#streams.size > 0;
+    return (this.#polls?.size ?? 0) + (this.#streams?.size ?? 0) > 0;
   }
 
   get isUnused(): boolean {
@@ -41,30 +56,24 @@ export class Channel {
   }
 
   add(subscriber: Subscriber): void {
-    subscriber.cursor ||= this.history.head;
-    subscriber.channel = this;
-    subscriber.keepAliveAt = performance.now() + this.#keepAliveMs;
-    (subscriber.stays ? this.#streams : this.#polls).add(subscriber);
-    // A new subscriber needs its cursor at once, and a stream needs a sign that it is open.
-    const delivery = this.#deliveryAfter(subscriber.cursor);
-    if (!delivery.hasNews && (subscriber.isNew || subscriber.stays)) subscriber.send(delivery);
-    this.#catchUp([subscriber]);
-    subscriber.wait();
+    (subscriber.stays ? (this.#streams ??= new Set()) : (this.#polls ??= new Set())).add(
+      subscriber,
+    );
+    this.#observer.joined(this, subscriber);
   }
 
   remove(subscriber: Subscriber): void {
-    (subscriber.stays ? this.#streams : this.#polls).delete(subscriber);
-    this.usedAt = performance.now();
-    if (this.isUnused) this.#onUnused(this);
+    (subscriber.stays ? this.#streams : this.#polls)?.delete(subscriber);
+    this.#observer.left(this, subscriber);
   }
 
   /** Sends new messages to the subscribers. Call it before the history is trimmed. */
   announce(): void {
     this.#catchUp(this.#streams);
-    if (this.#polls.size === 0) return;
+    if (!this.#polls?.size) return;
     const { size, bytes } = this.history;
     if (size > this.limits.historySize || bytes > this.limits.historyBytes)
-      this.#answerPollsAtRisk();
+      this.#answerPollsAtRisk(this.#polls);
     if (this.#pollsDue) return;
     // A poll is answered once, so it waits for the rest of this batch of publishes.
     this.#pollsDue = true;
@@ -74,64 +83,26 @@ export class Channel {
     });
   }
 
-  keepAlive(now: number): void {
-    for (const subscribers of [this.#polls, this.#streams]) {
-      for (const subscriber of subscribers) {
-        if (subscriber.keepAliveAt > now) break;
-        subscriber.keepAlive(this.#deliveryAfter(subscriber.cursor));
-        subscriber.keepAliveAt = now + this.#keepAliveMs;
-        if (subscribers.delete(subscriber)) subscribers.add(subscriber);
-      }
-    }
-  }
-
-  dismiss(subscriber: Subscriber): void {
-    subscriber.dismiss(this.#deliveryAfter(subscriber.cursor));
-  }
-
-  /**
-   * Dismisses a subscriber that has not been added yet. It gets no messages, since they may have
-   * been published after its subscription was closed.
-   */
-  dismissBeforeJoin(subscriber: Subscriber): void {
-    const cursor = subscriber.cursor || this.history.head;
-    // The cursor comes from the client, and goes into JSON unescaped.
-    const safe = /^[\d-]+$/.test(cursor) ? cursor : "0";
-    subscriber.dismiss(
-      new Delivery(this.name, { entries: [], from: safe, cursor: safe, missed: false }),
-    );
-  }
-
-  dismissAll(): void {
-    for (const subscriber of [...this.#polls, ...this.#streams]) this.dismiss(subscriber);
+  deliveryAfter(cursor: string): SingleDelivery {
+    const shared = this.#shared;
+    if (shared?.delivery !== undefined && shared.cursor === cursor) return shared.delivery;
+    const delivery = new SingleDelivery(this, this.history.after(cursor));
+    if (shared !== undefined) Object.assign(shared, { cursor, delivery });
+    return delivery;
   }
 
   /** Answers waiting polls early if trimming could drop messages that they have not been sent. */
-  #answerPollsAtRisk(): void {
-    const [longestWaiting] = this.#polls;
+  #answerPollsAtRisk(polls: Set<Subscriber>): void {
+    const [longestWaiting] = polls;
     const { bytes, head } = this.history;
-    const unsent = parseInt(head) - parseInt(longestWaiting?.cursor ?? head);
-    if (unsent >= this.limits.historySize || bytes > this.limits.historyBytes)
-      this.#catchUp(this.#polls);
+    const unsent = parseInt(head) - parseInt(longestWaiting?.cursorIn(this) ?? head);
+    if (unsent >= this.limits.historySize || bytes > this.limits.historyBytes) this.#catchUp(polls);
   }
 
-  #catchUp(subscribers: Iterable<Subscriber>): void {
-    const { head } = this.history;
-    let delivery: Delivery | undefined;
-    let deliveryIsAfter: string | undefined;
-    for (const subscriber of subscribers) {
-      while (!subscriber.gone && subscriber.cursor !== head) {
-        // Nearly all subscribers have the same cursor, and so share one encoding.
-        if (delivery === undefined || deliveryIsAfter !== subscriber.cursor) {
-          delivery = this.#deliveryAfter((deliveryIsAfter = subscriber.cursor));
-        }
-        subscriber.cursor = delivery.page.cursor;
-        subscriber.send(delivery);
-      }
-    }
-  }
-
-  #deliveryAfter(cursor: string): Delivery {
-    return new Delivery(this.name, this.history.after(cursor));
+  #catchUp(subscribers: Iterable<Subscriber> | undefined): void {
+    if (subscribers === undefined) return;
+    this.#shared = { cursor: "", delivery: undefined };
+    for (const subscriber of subscribers) subscriber.catchUp();
+    this.#shared = undefined;
   }
 }

@@ -1,30 +1,26 @@
+import { joinPositions, tagged } from "../../shared/channels/cursors.js";
 import { JSON_TEXT } from "../../shared/http/mime.js";
 import { KiB } from "../../util/bytes.js";
 import type { ReplyHead } from "../http/transaction.js";
 import { Frame } from "../websocket/frame.js";
 import type { Page } from "./history.js";
 
-/** A page of messages in each wire format. Each is encoded once, for any number of subscribers. */
-export class Delivery {
-  readonly page: Page;
-  readonly #channelName: string;
+/** How a channel is named on the wire. */
+export interface Label {
+  readonly quotedName: string;
+  readonly tag: string;
+}
+
+/** Messages in each wire format. Each is encoded once, for any number of subscribers. */
+export abstract class Delivery {
   #reply: { readonly body: string | Buffer; readonly length: string } | undefined;
   #lastPoll: { readonly headers: readonly string[]; readonly head: ReplyHead } | undefined;
   #events: Buffer | undefined;
   #frame: Frame | undefined;
 
-  constructor(channelName: string, page: Page) {
-    this.#channelName = channelName;
-    this.page = page;
-  }
-
-  get hasNews(): boolean {
-    return this.page.missed || this.page.entries.length > 0;
-  }
-
   get pollReply(): { readonly body: string | Buffer; readonly length: string } {
     if (this.#reply !== undefined) return this.#reply;
-    const text = `{${this.#fields()}}`;
+    const text = `{${this.fields()}}`;
     const length = Buffer.byteLength(text);
     // Short ASCII goes out in one write with its head. All else is better encoded once, here.
     const body = length === text.length && length < 2 * KiB ? text : Buffer.from(text);
@@ -39,27 +35,110 @@ export class Delivery {
     return this.#lastPoll.head;
   }
 
-  /** The page as server-sent events. An empty page becomes an event with only the cursor. */
+  /** As server-sent events. With no messages, that is an event with only the cursor. */
   get events(): Buffer {
-    if (this.#events !== undefined) return this.#events;
-    const { from, missed, entries } = this.page;
-    const name = missed ? "missed" : "cursor";
-    const opening =
-      missed || entries.length === 0 ? `event: ${name}\nid: ${from}\ndata: "${from}"\n\n` : "";
-    // JSON holds no line break, so a message cannot forge an event.
-    const messages = entries.map(({ cursor, json }) => `id: ${cursor}\ndata: ${json}\n\n`);
-    return (this.#events = Buffer.from(opening + messages.join("")));
+    return (this.#events ??= Buffer.from(this.eventText()));
   }
 
   get frame(): Frame {
-    return (this.#frame ??= new Frame(
-      `{"channel":${JSON.stringify(this.#channelName)},${this.#fields()}}`,
-    ));
+    return (this.#frame ??= new Frame(this.frameText()));
   }
 
-  #fields(): string {
+  protected abstract fields(): string;
+  protected abstract eventText(): string;
+  protected abstract frameText(): string;
+}
+
+/** A page of one channel. */
+export class SingleDelivery extends Delivery {
+  readonly page: Page;
+  readonly #label: Label;
+
+  constructor(label: Label, page: Page) {
+    super();
+    this.#label = label;
+    this.page = page;
+  }
+
+  protected fields(): string {
     const { cursor, entries, missed } = this.page;
     const messages = entries.map(({ json }) => json).join(",");
     return `"cursor":"${cursor}","messages":[${messages}],"missed":${String(missed)}`;
   }
+
+  protected eventText(): string {
+    if (!hasNews(this.page)) return cursorEvent("cursor", this.page.from);
+    return eventsOf(this.page, (cursor) => cursor);
+  }
+
+  protected frameText(): string {
+    return `{"channel":${this.#label.quotedName},${this.fields()}}`;
+  }
+}
+
+/**
+ * A page of each of a subscriber's channels. The formats only add to those of one channel, so a
+ * client that knows no better still gets every message.
+ */
+export class CombinedDelivery extends Delivery {
+  readonly #parts: readonly (readonly [Label, Page])[];
+
+  constructor(parts: readonly (readonly [Label, Page])[]) {
+    super();
+    this.#parts = parts;
+  }
+
+  protected fields(): string {
+    const messages: string[] = [];
+    const names: string[] = [];
+    const missed: string[] = [];
+    for (const [{ quotedName }, page] of this.#parts) {
+      if (page.missed) missed.push(quotedName);
+      for (const { json } of page.entries) {
+        messages.push(json);
+        names.push(quotedName);
+      }
+    }
+    const cursor = joinPositions(this.#parts.map(([{ tag }, page]) => tagged(tag, page.cursor)));
+    return (
+      `"cursor":"${cursor}","messages":[${messages.join()}],"missed":${String(missed.length > 0)},` +
+      `"channels":[${names.join()}],"missedChannels":[${missed.join()}]`
+    );
+  }
+
+  protected eventText(): string {
+    // A stream may be cut at any event. Until a gap has been told, its channel's position shows it.
+    const positions = this.#parts.map(([{ tag }, page]) =>
+      tagged(tag, page.missed ? "0" : page.from),
+    );
+    const runs = this.#parts.map(([{ tag, quotedName }, page], at) => {
+      if (!hasNews(page)) return "";
+      const idOf = (cursor: string): string => {
+        positions[at] = tagged(tag, cursor);
+        return joinPositions(positions);
+      };
+      return `event: channel\ndata: ${quotedName}\n\n${eventsOf(page, idOf)}`;
+    });
+    return runs.join("") || cursorEvent("cursor", joinPositions(positions));
+  }
+
+  protected frameText(): string {
+    return `{${this.fields()}}`;
+  }
+}
+
+function hasNews({ missed, entries }: Page): boolean {
+  return missed || entries.length > 0;
+}
+
+function cursorEvent(name: "cursor" | "missed", cursor: string): string {
+  return `event: ${name}\nid: ${cursor}\ndata: "${cursor}"\n\n`;
+}
+
+function eventsOf({ from, missed, entries }: Page, idOf: (cursor: string) => string): string {
+  const opening = missed ? cursorEvent("missed", idOf(from)) : "";
+  // JSON holds no line break, so a message cannot forge an event.
+  return (
+    opening + entries.map(({ cursor, json }) => `id: ${idOf(cursor)}\ndata: ${json}\n\n`).join("")
+  );
 }

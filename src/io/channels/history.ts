@@ -3,7 +3,7 @@ import type { HistoryLimits } from "../../shared/options/channels.js";
 import { KiB } from "../../util/bytes.js";
 
 /** The most that one reply or frame carries, unless a single message is larger. */
-const PAGE_BYTES = 256 * KiB;
+export const PAGE_BYTES = 256 * KiB;
 
 /**
  * A cursor is `NUMBER-TOKEN`. Numbers count up without gaps. The token is random, so a cursor from
@@ -78,18 +78,23 @@ export class History {
     this.#first = 0;
   }
 
+  knows(cursor: string): boolean {
+    if (cursor === this.head) return true;
+    const seen = parseInt(cursor) - parseInt(this.#base);
+    return cursor === (seen > 0 ? this.#entries[this.#first + seen - 1]?.cursor : this.#base);
+  }
+
   /**
    * Returns the page after `cursor`. For an unknown cursor, the page starts at the oldest message.
    */
-  after(cursor: string): Page {
+  after(cursor: string, maxBytes = PAGE_BYTES): Page {
     const seen = parseInt(cursor) - parseInt(this.#base);
-    const known = seen > 0 ? this.#entries[this.#first + seen - 1]?.cursor : this.#base;
-    const missed = known !== cursor;
+    const missed = !this.knows(cursor);
     const from = missed ? this.#base : cursor;
     const entries: Entry[] = [];
     let bytes = 0;
     for (let at = this.#first + (missed ? 0 : seen), entry; (entry = this.#entries[at]); at++) {
-      if ((bytes += entry.bytes) > PAGE_BYTES && entries.length > 0) break;
+      if ((bytes += entry.bytes) > maxBytes && entries.length > 0) break;
       entries.push(entry);
     }
     return { entries, from, cursor: entries.at(-1)?.cursor ?? from, missed };

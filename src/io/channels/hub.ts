@@ -1,33 +1,44 @@
-import { LRUCache } from "lru-cache";
 import type { ClosedFlags } from "../../bridge/closed-flags.js";
 import { toFailure } from "../../bridge/failure.js";
 import type { Gauge } from "../../bridge/gauge.js";
-import type { ChannelCommands, ChannelEvents } from "../../bridge/protocol/channels.js";
+import type {
+  ChannelCommands,
+  ChannelEvents,
+  ChannelRef,
+  Interest,
+} from "../../bridge/protocol/channels.js";
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
-import type { ChannelSettings, HistoryLimits } from "../../shared/options/channels.js";
-import { LacewingError, show, toError, type HttpError, unavailable } from "../../util/errors.js";
+import type { ChannelSettings } from "../../shared/options/channels.js";
+import {
+  badRequest,
+  LacewingError,
+  show,
+  toError,
+  unavailable,
+  type HttpError,
+} from "../../util/errors.js";
 import { IdTable } from "../../util/id-table.js";
 import type { Transaction } from "../http/transaction.js";
-import type { Revocable } from "../sessions/bindings.js";
+import type { Bindings } from "../sessions/bindings.js";
 import type { IoContext } from "../thread/context.js";
 import type { Reporter } from "../thread/reporter.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
-import { Channel } from "./channel.js";
-import { History, type Entry } from "./history.js";
-import type { SharedHistories } from "./shared-histories.js";
+import { ChannelTable } from "./channel-table.js";
+import type { Channel } from "./channel.js";
+import { Presence } from "./presence.js";
+import { idsForgotten, keyOfId, PublishIds } from "./publish-ids.js";
+import type { SharedHistories, Stored } from "./shared-histories.js";
+import { SocketSubscriber } from "./socket-subscriber.js";
+import { Start } from "./start.js";
 import type { Subscriber } from "./subscriber.js";
 import { Subscription } from "./subscription.js";
-import {
-  EventStreamSubscriber,
-  PollSubscriber,
-  WebSocketSubscriber,
-  type StreamHost,
-} from "./transports.js";
+import { EventStreamSubscriber, PollSubscriber, type StreamHost } from "./transports.js";
 
 /** Reading all channels at once would fill the queue to Redis, and fail sessions and publishes. */
 const READS_AT_ONCE = 256;
+const FORGOTTEN_IDS_REPORT_MS = 3_600_000;
 
 /** What a hub needs of its webserver. */
 export interface HubHost extends StreamHost {
@@ -35,7 +46,7 @@ export interface HubHost extends StreamHost {
   readonly reporter: Reporter;
   readonly settings: WebSettings;
   readonly pending: { get(requestId: number): DetachableRequest | undefined };
-  readonly bindings: { passOn(requestId: number, successor: Revocable): void };
+  readonly bindings: Pick<Bindings, "passOn" | "bindToOwner" | "endOwner">;
   readonly webSockets: { readonly sockets: ReadonlyMap<number, MessageSocket> };
 }
 
@@ -46,97 +57,82 @@ interface DetachableRequest {
   ): void;
 }
 
-type ChannelsByLastUse = LRUCache<Channel | "placeholder", true>;
-
-/**
- * Makes an LRU list that never evicts. The placeholder keeps the list from becoming empty. When it
- * empties, `lru-cache` clears every slot that it has ever used, and a single polled channel could
- * cause that at each poll.
- */
-function byLastUse(): ChannelsByLastUse {
-  const cache: ChannelsByLastUse = new LRUCache({
-    maxSize: Number.MAX_SAFE_INTEGER,
-    sizeCalculation: () => 1,
-  });
-  return cache.set("placeholder", true);
-}
-
-/** A webserver's channels. They are made when first used, and freed when long unused. */
+/** Takes a webserver's commands for channels: publishes, subscribes, and keeps subscribers alive. */
 export class Hub implements ChannelCommands {
   readonly #host: HubHost;
   readonly #settings: ChannelSettings;
   readonly #remote: Remote<ChannelEvents>;
   readonly #unconfirmed: Gauge;
-  readonly #channels = new Map<string, Channel>();
-  /** The channels that may be freed early, and the subset of them that holds messages. */
-  readonly #unused = byLastUse();
-  readonly #unusedWithBytes = byLastUse();
+  readonly #presence: Presence;
+  readonly #channels: ChannelTable;
+  readonly #ids: PublishIds;
   readonly #subscriptions = new IdTable<Subscription>();
-  readonly #socketSubscribers = new WeakMap<MessageSocket, Map<string, Subscriber>>();
   #closedFlags: ClosedFlags = new Int8Array(0);
   #redis: SharedHistories | undefined;
   #sweeper: NodeJS.Timeout | undefined;
-  #bytes = 0;
+  #reportedIdsAt = -Infinity;
   #closing = false;
   #closed = false;
 
   constructor(host: HubHost, id: number, unconfirmed: Gauge) {
+    const settings = host.settings.channels;
     this.#unconfirmed = unconfirmed;
     this.#host = host;
-    this.#settings = host.settings.channels;
+    this.#settings = settings;
     this.#remote = host.context.remote(id);
+    this.#presence = new Presence(settings, (...change) => {
+      if (!this.#closing) this.#remote.send("presenceChanged", ...change);
+    });
+    this.#channels = new ChannelTable(settings, this.#presence);
+    this.#ids = new PublishIds(settings);
     host.context.receivers.register(id, this);
   }
 
   /** From now on Redis holds the histories, and this hub keeps copies. */
   useRedis(redis: SharedHistories): void {
+    const table = this.#channels;
     this.#redis = redis;
+    this.#presence.shared = redis.sharePresence(this.#presence);
     const refresh = async (channel: Channel): Promise<void> => {
       // A failed refresh is repeated when Redis is back.
       if (!channel.isUnused) await redis.refresh(channel).catch(() => undefined);
     };
     const refreshAll = async (): Promise<void> => {
-      const channels = [...this.#channels.values()];
+      const channels = [...table.byName.values()];
       for (let at = 0; at < channels.length && !this.#closing; at += READS_AT_ONCE) {
         await Promise.all(channels.slice(at, at + READS_AT_ONCE).map(refresh));
       }
     };
     redis.watch({
       find: (name) => {
-        const channel = this.#channels.get(name);
+        const channel = table.byName.get(name);
         return channel?.isUnused === false ? channel : undefined;
       },
-      apply: (channel, base, entries) => this.#copy(channel, base, entries),
-      // The list of unused channels also holds its placeholder.
-      areInUse: () => this.#channels.size > this.#unused.size - 1,
+      apply: (channel, base, entries) => table.copy(channel, base, entries),
+      areInUse: () => table.areInUse,
       refreshAll: () => void refreshAll(),
     });
   }
 
-  publish(name: string, limits: HistoryLimits | undefined, json: string, ticket: number): void {
-    const channel = this.#use(name, limits);
-    const done = (): void => {
+  publish(ref: ChannelRef, json: string, id: string | undefined, ticket: number): void {
+    const channel = this.#use(ref);
+    const name = nameOf(ref);
+    const idKey = id === undefined ? undefined : keyOfId(name, id);
+    const done = ({ cursor, forgotId }: Stored): void => {
       // After `close`, the application has already been told that the publish is unconfirmed.
       if (this.#closed) return;
+      if (forgotId) this.#reportForgottenIds();
       this.#unconfirmed.add(-1);
-      if (ticket !== 0) this.#remote.send("published", ticket, undefined);
+      if (ticket !== 0) this.#remote.send("published", ticket, cursor);
     };
     const fail = (error: unknown): void => {
       const message = `A publish to ${show(name)} was not confirmed: ${toError(error).message}`;
-      this.#remote.send(
-        "published",
-        ticket,
-        toFailure(new LacewingError("LW_PUBLISH_FAILED", message)),
-      );
+      const failure = toFailure(new LacewingError("LW_PUBLISH_FAILED", message));
+      this.#remote.send("published", ticket, failure);
     };
-    if (channel === undefined) {
-      fail(this.#tooMany());
-    } else if (this.#redis !== undefined) {
-      this.#redis.publish(name, channel.limits, json).then(done, fail);
-    } else {
-      this.#append(channel, [channel.history.next(json)]);
-      done();
-    }
+    if (channel === undefined) fail(this.#tooMany());
+    else if (this.#redis === undefined) done(this.#store(channel, json, idKey));
+    else this.#redis.publish(name, channel.limits, json, idKey).then(done, fail);
   }
 
   useClosedFlags(flags: ClosedFlags): void {
@@ -145,24 +141,25 @@ export class Hub implements ChannelCommands {
 
   subscribeRequest(
     subscriptionId: number,
-    name: string,
-    limits: HistoryLimits | undefined,
-    cursor: string | undefined,
+    interest: Interest,
     requestId: number,
     asEventStream: boolean,
     extras: ReplyExtras | undefined,
   ): void {
-    const subscription = this.#open(subscriptionId);
+    const subscription = this.#open(subscriptionId, interest);
     const exchange = this.#host.pending.get(requestId);
     if (exchange === undefined) subscription.ended();
     this.#host.bindings.passOn(requestId, subscription);
     exchange?.detach(
       (transaction, peerEnded) => {
-        const args = [cursor, transaction, extras?.headers ?? [], peerEnded] as const;
+        const headers = extras?.headers ?? [];
         const subscriber = asEventStream
-          ? new EventStreamSubscriber(this.#host, ...args)
-          : new PollSubscriber(...args);
-        this.#subscribe(name, limits, subscriber, subscription);
+          ? new EventStreamSubscriber(this.#host, transaction, headers, peerEnded)
+          : new PollSubscriber(transaction, headers, peerEnded);
+        subscription.attach(subscriber);
+        // Held as a poll, it would keep its client from trying another transport.
+        if (transaction.asksForWebSocket && !subscriber.gone) subscriber.refuse(takesNoWebSocket());
+        this.#subscribe(subscription, subscriber, interest);
       },
       () => subscription.ended(),
     );
@@ -170,33 +167,36 @@ export class Hub implements ChannelCommands {
 
   subscribeWebSocket(
     subscriptionId: number,
-    name: string,
-    limits: HistoryLimits | undefined,
-    cursor: string | undefined,
+    interest: Interest,
     socketId: number,
+    takesNotices: boolean,
   ): void {
-    const subscription = this.#open(subscriptionId);
+    const subscription = this.#open(subscriptionId, interest);
     const socket = this.#host.webSockets.sockets.get(socketId);
     if (socket === undefined) {
       subscription.ended();
       return;
     }
-    const subscribers = this.#socketSubscribers.get(socket) ?? new Map<string, Subscriber>();
-    const subscriber = new WebSocketSubscriber(cursor, socket, () => {
-      if (subscribers.get(name) === subscriber) subscribers.delete(name);
-    });
-    subscribers.get(name)?.leave();
-    this.#socketSubscribers.set(socket, subscribers.set(name, subscriber));
-    this.#subscribe(name, limits, subscriber, subscription);
+    for (const ref of interest[0]) this.unsubscribeWebSocket(nameOf(ref), socketId);
+    const subscriber = new SocketSubscriber(socket, takesNotices);
+    subscription.attach(subscriber);
+    this.#subscribe(subscription, subscriber, interest);
   }
 
   unsubscribeWebSocket(name: string, socketId: number): void {
     const socket = this.#host.webSockets.sockets.get(socketId);
-    if (socket !== undefined) this.#socketSubscribers.get(socket)?.get(name)?.leave();
+    const channel = this.#channels.byName.get(name);
+    if (socket !== undefined && channel !== undefined)
+      SocketSubscriber.unsubscribe(socket, channel);
   }
 
   closeSubscription(id: number): void {
     this.#subscriptions.get(id)?.close();
+  }
+
+  closeSubscriptionsOf(owner: string): void {
+    this.#host.bindings.endOwner(owner);
+    this.#redis?.closeOwner(owner);
   }
 
   watchSubscription(id: number): void {
@@ -205,10 +205,30 @@ export class Hub implements ChannelCommands {
     else subscription.isWatched = true;
   }
 
+  enablePresence(name: string): void {
+    this.#presence.enable(name, this.#channels.byName.get(name));
+  }
+
+  listOwners(name: string, ticket: number): void {
+    const listing = this.#presence.isEnabled(name)
+      ? this.#presence.owners(name)
+      : Promise.reject(lacksPresence(name));
+    void listing.catch(toFailure).then((outcome) => {
+      this.#remote.send("ownersListed", ticket, outcome);
+    });
+  }
+
+  watchPresence(name: string, isWatched: boolean): void {
+    if (!isWatched) this.#presence.watched.delete(name);
+    else if (this.#presence.isEnabled(name)) this.#presence.watch(name);
+    else this.#host.reporter.fault(lacksPresence(name));
+  }
+
   /** Dismisses all subscribers, and any that arrive later. */
   dismissAll(): void {
     this.#closing = true;
-    for (const channel of this.#channels.values()) channel.dismissAll();
+    for (const { subscriber } of this.#subscriptions.values())
+      if (subscriber?.hasJoined && !subscriber.gone) subscriber.dismiss();
   }
 
   close(): void {
@@ -218,9 +238,27 @@ export class Hub implements ChannelCommands {
     this.#remote.send("closed");
   }
 
-  #open(subscriptionId: number): Subscription {
+  #store(channel: Channel, json: string, idKey: string | undefined): Stored {
+    const earlier = idKey === undefined ? undefined : this.#ids.find(idKey, performance.now());
+    if (earlier !== undefined) return { cursor: earlier, forgotId: false };
+    const entry = channel.history.next(json);
+    const { cursor } = entry;
+    this.#channels.append(channel, [entry]);
+    const forgotId = idKey !== undefined && !this.#ids.add(idKey, cursor, performance.now());
+    return { cursor, forgotId };
+  }
+
+  #reportForgottenIds(): void {
+    const now = performance.now();
+    if (now - this.#reportedIdsAt < FORGOTTEN_IDS_REPORT_MS) return;
+    this.#reportedIdsAt = now;
+    this.#host.reporter.fault(idsForgotten(this.#settings));
+  }
+
+  #open(subscriptionId: number, [, , , ownership]: Interest): Subscription {
     const subscription = new Subscription(subscriptionId, this.#closedFlags, this.#forget);
     this.#subscriptions.add(subscription);
+    if (ownership !== undefined) this.#host.bindings.bindToOwner(subscription, ...ownership);
     return subscription;
   }
 
@@ -229,124 +267,97 @@ export class Hub implements ChannelCommands {
     if (isWatched) this.#remote.send("subscriptionClosed", id);
   };
 
-  #subscribe(
-    name: string,
-    limits: HistoryLimits | undefined,
-    subscriber: Subscriber,
-    subscription: Subscription,
-  ): void {
-    subscription.attach(subscriber);
-    if (subscription.isOver) return;
-    const channel = this.#use(name, limits);
-    if (channel === undefined) {
-      this.#host.reporter.fault(this.#tooMany());
-      subscriber.refuse(this.#tooMany());
-      return;
-    }
-    const join = (): void => {
-      if (!subscriber.gone && subscription.isClosing) channel.dismissBeforeJoin(subscriber);
-      if (!subscriber.gone) channel.add(subscriber);
-      this.#updateLru(channel);
-      if (this.#closing) channel.dismissAll();
-    };
+  #subscribe(subscription: Subscription, subscriber: Subscriber, interest: Interest): void {
+    const [refs, isCombined, cursor, ownership] = interest;
+    const channels = subscriber.gone ? undefined : this.#reserve(refs, subscriber);
+    if (channels === undefined) return;
+    subscriber.channels = channels;
+    subscriber.isCombined = isCombined;
+    subscriber.owner = ownership?.[0];
+    subscriber.expiresAt = ownership?.[1];
+    const start = new Start(cursor);
     const redis = this.#redis;
     if (redis === undefined) {
-      join();
+      this.#join(subscription, subscriber, start, undefined);
+      this.#release(channels);
       return;
     }
-    channel.arriving++;
-    this.#updateLru(channel);
-    // Ask for the head separately, since a shared read may run after later publishes.
-    const start = subscriber.isNew ? redis.head(name) : subscriber.cursor;
+    // Ask for each head separately, since a shared read may run after later publishes.
+    const heads = channels
+      .filter((channel) => start.mayLack(channel, channels.length))
+      .map(async (channel) => [channel, await redis.head(channel.name)] as const);
     // The subscriber's cursor may come from another process, and be ahead of our copy.
-    Promise.all([start, redis.refresh(channel)]).then(
-      ([cursor]) => {
-        channel.arriving--;
-        subscriber.cursor = cursor;
-        join();
+    const reads = channels.map((channel) => redis.refresh(channel));
+    Promise.all([Promise.all(heads), ...reads]).then(
+      ([found]) => {
+        if (!subscriber.gone) this.#join(subscription, subscriber, start, new Map(found));
+        this.#release(channels);
       },
       () => {
-        channel.arriving--;
-        this.#updateLru(channel);
+        this.#release(channels);
         if (!subscriber.gone) subscriber.refuse(redis.unavailable());
       },
     );
   }
 
-  #copy(channel: Channel, base: string, entries: readonly Entry[]): void {
-    // Bytes counted for a channel that was freed meanwhile would never be given back.
-    if (this.#channels.get(channel.name) !== channel) return;
-    if (base !== channel.history.head) channel.history = new History(base);
-    this.#append(channel, entries);
-  }
-
-  #append(channel: Channel, entries: readonly Entry[]): void {
-    const { history, limits } = channel;
-    for (const entry of entries) history.append(entry);
-    channel.announce();
-    history.trim(limits);
-    this.#count(channel, history.bytes);
-    this.#updateLru(channel);
-    const excess = (): number => this.#bytes - this.#settings.maxTotalBytes;
-    while (excess() > 0 && this.#freeOldest(this.#unusedWithBytes, channel));
-    if (excess() <= 0) return;
-    history.trim({ ...limits, historyBytes: history.bytes - excess() });
-    this.#count(channel, history.bytes);
-  }
-
-  #count(channel: Channel, bytes: number): void {
-    this.#bytes += bytes - channel.countedBytes;
-    channel.countedBytes = bytes;
-  }
-
-  #use(name: string, limits: HistoryLimits | undefined): Channel | undefined {
-    const settings = this.#settings;
-    let channel = this.#channels.get(name);
-    if (channel === undefined) {
-      if (this.#channels.size >= settings.maxChannels && !this.#freeOldest(this.#unused))
-        return undefined;
-      channel = new Channel(name, settings, settings.pollTimeoutMs, this.#updateLru);
-      this.#channels.set(name, channel);
-      const sweepMs = Math.min(1000, settings.pollTimeoutMs / 4, settings.unusedTimeoutMs / 4);
-      this.#sweeper ??= setInterval(() => this.#sweep(), sweepMs);
+  #join(
+    subscription: Subscription,
+    subscriber: Subscriber,
+    start: Start,
+    heads: ReadonlyMap<unknown, string> | undefined,
+  ): void {
+    const found = start.cursorsIn(subscriber.channels);
+    const cursors = subscriber.channels.map(
+      (channel, at) => found[at] ?? heads?.get(channel) ?? channel.history.head,
+    );
+    if (subscription.isClosing) {
+      subscriber.dismissBeforeJoin(cursors);
+      return;
     }
-    this.#updateLru(channel);
-    channel.limits = limits ?? channel.limits;
-    channel.usedAt = performance.now();
-    return channel;
+    subscriber.keepAliveAt = performance.now() + this.#settings.pollTimeoutMs;
+    subscriber.join(cursors, found.includes(undefined));
+    if (this.#closing && !subscriber.gone) subscriber.dismiss();
   }
 
-  /** Updates the LRU lists after a use of the channel, or a change in whether it may be freed. */
-  readonly #updateLru = (channel: Channel): void => {
-    const mayBeFreed = channel.isUnused && this.#channels.get(channel.name) === channel;
-    if (mayBeFreed) this.#unused.set(channel, true);
-    else this.#unused.delete(channel);
-    if (mayBeFreed && channel.countedBytes > 0) this.#unusedWithBytes.set(channel, true);
-    else this.#unusedWithBytes.delete(channel);
-  };
-
-  #freeOldest(among: ChannelsByLastUse, except?: Channel): boolean {
-    for (const channel of among.rkeys()) {
-      if (channel === "placeholder" || channel === except) continue;
-      this.#free(channel);
-      return true;
-    }
-    return false;
+  /** Refuses the subscriber if there is no room for one of the channels. */
+  #reserve(refs: readonly ChannelRef[], subscriber: Subscriber): Channel[] | undefined {
+    const channels = refs.map((ref) => {
+      const channel = this.#use(ref);
+      if (channel !== undefined) this.#channels.reserve(channel);
+      return channel;
+    });
+    if (channels.every((channel) => channel !== undefined)) return channels;
+    this.#release(channels.filter((channel) => channel !== undefined));
+    this.#host.reporter.fault(this.#tooMany());
+    subscriber.refuse(this.#tooMany());
+    return undefined;
   }
 
-  #free(channel: Channel): void {
-    this.#channels.delete(channel.name);
-    this.#updateLru(channel);
-    this.#count(channel, 0);
+  #release(channels: readonly Channel[]): void {
+    for (const channel of channels) this.#channels.release(channel);
+  }
+
+  #use(ref: ChannelRef): Channel | undefined {
+    const { pollTimeoutMs, unusedTimeoutMs, presenceTimeoutMs } = this.#settings;
+    this.#sweeper ??= setInterval(
+      () => this.#sweep(),
+      Math.min(4000, pollTimeoutMs, unusedTimeoutMs, presenceTimeoutMs / 2) / 4,
+    );
+    return this.#channels.use(nameOf(ref), typeof ref === "string" ? undefined : ref[1]);
   }
 
   #sweep(): void {
     const now = performance.now();
-    for (const channel of this.#channels.values()) {
-      if (!channel.isUnused) channel.keepAlive(now);
-      else if (now - channel.usedAt >= this.#settings.unusedTimeoutMs) this.#free(channel);
+    for (const { subscriber } of this.#subscriptions.values()) {
+      if (subscriber === undefined || subscriber.gone || subscriber.keepAliveAt > now) continue;
+      subscriber.keepAliveAt = now + this.#settings.pollTimeoutMs;
+      subscriber.keepAlive();
     }
-    if (this.#channels.size > 0) return;
+    this.#channels.freeUnused(now);
+    this.#ids.forgetExpired(now);
+    // The people of a closing process are on their way to another.
+    if (!this.#closing) this.#presence.sweep(now);
+    if (this.#channels.byName.size > 0 || !this.#ids.isEmpty || !this.#presence.isIdle) return;
     clearInterval(this.#sweeper);
     this.#sweeper = undefined;
   }
@@ -357,4 +368,17 @@ export class Hub implements ChannelCommands {
       `maxChannels (${this.#settings.maxChannels}) are in use.`,
     );
   }
+}
+
+function nameOf(ref: ChannelRef): string {
+  return typeof ref === "string" ? ref : ref[0];
+}
+
+function takesNoWebSocket(): HttpError {
+  return badRequest("This address takes polls and event streams, but no WebSocket.");
+}
+
+function lacksPresence(name: string): LacewingError {
+  const message = `The channel ${show(name)} has no presence. Get it with web.channel(name, { presence: true }).`;
+  return new LacewingError("LW_INVALID_ARGUMENT", message);
 }

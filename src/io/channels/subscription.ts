@@ -14,9 +14,9 @@ export class Subscription implements Revocable {
   isWatched = false;
   /** Whether the application has closed it, which may be before it has joined its channel. */
   isClosing = false;
+  subscriber: Subscriber | undefined;
   readonly #flags: ClosedFlags;
   readonly #onEnd: (subscription: Subscription) => void;
-  #subscriber: Subscriber | undefined;
   #revocation: HttpError | undefined;
 
   constructor(id: number, flags: ClosedFlags, onEnd: (subscription: Subscription) => void) {
@@ -26,19 +26,19 @@ export class Subscription implements Revocable {
   }
 
   attach(subscriber: Subscriber): void {
-    this.#subscriber = subscriber;
+    this.subscriber = subscriber;
     subscriber.subscription = this;
     if (this.#revocation !== undefined) subscriber.revoke(this.#revocation);
   }
 
   close(): void {
     this.isClosing = true;
-    if (!this.isOver) this.#subscriber?.channel?.dismiss(this.#subscriber);
+    if (!this.isOver && this.subscriber?.hasJoined) this.subscriber.dismiss();
   }
 
   revoke(error: HttpError): void {
     this.#revocation = error;
-    if (!this.isOver) this.#subscriber?.revoke(error);
+    if (!this.isOver) this.subscriber?.revoke(error);
   }
 
   ended(): void {

@@ -4,24 +4,17 @@ import { type HttpError, LacewingError } from "../../util/errors.js";
 import { sendError, sendRetryStream } from "../http/error-reply.js";
 import type { ReplySink, Transaction, TransactionObserver } from "../http/transaction.js";
 import { StreamWriter } from "../sockets/stream-writer.js";
-import type { MessageSocket } from "../websocket/message-socket.js";
 import type { Delivery } from "./delivery.js";
+import { PAGE_BYTES } from "./history.js";
 import { Subscriber } from "./subscriber.js";
-
-const TRY_AGAIN_LATER = 1013;
 
 abstract class RequestSubscriber extends Subscriber implements TransactionObserver {
   protected readonly transaction: Transaction;
   protected readonly headers: readonly string[];
   #peerEnded: boolean;
 
-  constructor(
-    cursor: string | undefined,
-    transaction: Transaction,
-    headers: readonly string[],
-    peerEnded: boolean,
-  ) {
-    super(cursor);
+  constructor(transaction: Transaction, headers: readonly string[], peerEnded: boolean) {
+    super();
     this.transaction = transaction;
     this.headers = headers;
     this.#peerEnded = peerEnded;
@@ -30,22 +23,18 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
 
   peerEnded(): void {
     this.#peerEnded = true;
-    if (this.channel !== undefined) this.wait();
+    if (this.hasJoined) this.wait();
   }
 
   closed(): void {
     this.leave();
   }
 
-  wait(): void {
+  protected wait(): void {
     // A client that has half-closed may have left, so it gets only the messages that are ready.
     if (!this.#peerEnded || this.gone) return;
     this.leave();
     this.transaction.abort();
-  }
-
-  keepAlive(empty: Delivery): void {
-    this.send(empty);
   }
 
   refuse(error: HttpError): void {
@@ -59,13 +48,17 @@ abstract class RequestSubscriber extends Subscriber implements TransactionObserv
 export class PollSubscriber extends RequestSubscriber {
   readonly stays = false;
 
-  send(delivery: Delivery): void {
+  protected send(delivery: Delivery): void {
     this.leave();
     this.transaction.send(delivery.pollHead(this.headers), delivery.pollReply.body);
   }
 
-  dismiss(empty: Delivery): void {
-    this.send(empty);
+  protected sendLast(delivery: Delivery): void {
+    this.send(delivery);
+  }
+
+  protected awaitDrain(): boolean {
+    return false;
   }
 }
 
@@ -84,7 +77,7 @@ export class EventStreamSubscriber extends RequestSubscriber {
     this.#host = host;
   }
 
-  send({ events }: Delivery): void {
+  protected send({ events }: Delivery): void {
     const { maxQueuedBytes } = this.#host.settings;
     if (this.#queued.add(events.length) - events.length <= Math.min(maxQueuedBytes, 2 ** 31)) {
       this.#open().writer.write(events);
@@ -96,7 +89,13 @@ export class EventStreamSubscriber extends RequestSubscriber {
     this.transaction.abort();
   }
 
-  dismiss(): void {
+  protected awaitDrain(resume: () => void): boolean {
+    const isFull = this.#queued.value >= Math.min(PAGE_BYTES, this.#host.settings.maxQueuedBytes);
+    if (isFull) this.#open().writer.afterward(resume);
+    return isFull;
+  }
+
+  protected sendLast(): void {
     const { sink, writer } = this.#open();
     this.leave();
     writer.afterward(() => sink.end());
@@ -104,7 +103,7 @@ export class EventStreamSubscriber extends RequestSubscriber {
 
   override revoke(error: HttpError): void {
     if (this.#output === undefined) this.refuse(error);
-    else this.dismiss();
+    else this.sendLast();
   }
 
   override closed(): void {
@@ -124,47 +123,5 @@ export class EventStreamSubscriber extends RequestSubscriber {
     ];
     const sink = this.transaction.begin({ status: 200, statusMessage: undefined, headers });
     return (this.#output = { sink, writer: new StreamWriter(sink, () => undefined, this.#queued) });
-  }
-}
-
-export class WebSocketSubscriber extends Subscriber {
-  readonly stays = true;
-  readonly #socket: MessageSocket;
-  readonly #onLeave: () => void;
-  readonly #onGone = (): void => this.leave();
-
-  constructor(cursor: string | undefined, socket: MessageSocket, onLeave: () => void) {
-    super(cursor);
-    this.#onLeave = onLeave;
-    this.#socket = socket;
-    socket.onGone.add(this.#onGone);
-  }
-
-  send({ frame }: Delivery): void {
-    this.#socket.deliver(frame);
-  }
-
-  wait(): void {
-    // Nothing to do: the socket's own pings notice a peer that has gone.
-  }
-
-  keepAlive(empty: Delivery): void {
-    // A page cannot see pings, and needs some sign that its connection is alive.
-    this.send(empty);
-  }
-
-  refuse(): void {
-    this.leave();
-    this.#socket.endWith(TRY_AGAIN_LATER, "The channel is unavailable.");
-  }
-
-  dismiss(): void {
-    this.leave();
-  }
-
-  override leave(): void {
-    super.leave();
-    this.#socket.onGone.delete(this.#onGone);
-    this.#onLeave();
   }
 }

@@ -22,7 +22,7 @@ export async function openRedis(
   const connection = new RedisConnection(await loadRedis(), settings, host.reporter);
   const sessions = new RedisSessions(host, connection);
   sessions.watch();
-  const channels = new RedisChannels(connection, host.settings.channels);
+  const channels = new RedisChannels(host, connection, host.settings.channels);
   const { receivers } = host.context;
   receivers.register(sessionsId, sessions);
   const close = (deadlineMs: number): Promise<void> => {

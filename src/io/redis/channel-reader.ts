@@ -1,6 +1,7 @@
 import type { Channel } from "../channels/channel.js";
 import { entryOf, type Entry } from "../channels/history.js";
 import type { Copies } from "../channels/shared-histories.js";
+import type { Closings } from "./closings.js";
 import type { Announcement, Notices } from "./notices.js";
 
 export type StreamEntry = [id: string, fields: [string, string, string, json: string]];
@@ -15,20 +16,26 @@ type ReadStream = (name: string, cursor: string) => Promise<[StreamEntry, ...Str
 export class ChannelReader {
   readonly #copies: Copies;
   readonly #notices: Notices;
+  readonly #closings: Closings;
   readonly #readStream: ReadStream;
   readonly #reads = new WeakMap<Channel, { running: Promise<void>; next?: Promise<void> }>();
   /** Announcements wait for the end of the loop iteration, and for a read that is under way. */
   readonly #announced = new Map<Channel, Announcement[]>();
   #flushDue = false;
 
-  constructor(copies: Copies, notices: Notices, readStream: ReadStream) {
+  constructor(copies: Copies, notices: Notices, closings: Closings, readStream: ReadStream) {
     this.#copies = copies;
     this.#notices = notices;
+    this.#closings = closings;
     this.#readStream = readStream;
     notices.onName((name) => this.changed(name));
     notices.onMessage((name, read) => {
       const channel = copies.find(name);
       if (channel === undefined) return;
+      if (!closings.areAllHeard) {
+        this.changed(name);
+        return;
+      }
       const waiting = this.#announced.get(channel) ?? [];
       waiting.push(read());
       this.#announced.set(channel, waiting);
@@ -60,7 +67,8 @@ export class ChannelReader {
 
   async #read(channel: Channel): Promise<void> {
     this.#flush(channel);
-    const [[base], ...stored] = await this.#readStream(channel.name, channel.history.head);
+    const reading = this.#readStream(channel.name, channel.history.head);
+    const [[[base], ...stored]] = await Promise.all([reading, this.#closings.catchUp()]);
     if (base !== channel.history.head && channel.hasSubscribers) {
       // Messages that were trimmed from the stream may still arrive on the pub/sub connection.
       await this.#notices.caughtUp();

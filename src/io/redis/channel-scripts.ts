@@ -16,7 +16,7 @@ import { MESSAGE_MARK } from "./notices.js";
 // two ids. The first two arguments are a new token and how long the channel is kept, and the last
 // is the run id. docs/reference/redis.md describes the keys.
 
-const CLOCK = `
+export const CLOCK = `
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 local function whole(number) return string.format('%.0f', number) end`;
@@ -52,8 +52,15 @@ redis.call('PEXPIRE', KEYS[1], ARGV[2])
 redis.call('SET', KEYS[2], origin .. ' ' .. (since or fresh), 'PX', ARGV[2])
 if runId ~= '' then redis.call('SET', KEYS[4], origin .. ' ' .. runId, 'PX', ARGV[2]) end`;
 
-/** Takes the JSON, the limits on entries and bytes, the topic of notices and the channel's name. */
-export const PUBLISH = `${OPEN}
+/**
+ * Takes the JSON, the limits on entries and bytes, the topic of notices and the channel's name. With
+ * an id, it also takes that id's key, the stream of ids, and their limits of time and number. Returns
+ * the cursor, and 1 if an id was forgotten early.
+ */
+export const PUBLISH = `
+local earlier = KEYS[5] and redis.call('GET', KEYS[5])
+if earlier then return { earlier, 0 } end
+${OPEN}
 local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
 local id = whole(string.match(last[1], '^%d+') + 1) .. '-' .. ARGV[1]
 local bytes = last[2][2] + #ARGV[3]
@@ -64,10 +71,22 @@ for length = redis.call('XLEN', KEYS[1]), 3, -1 do
   redis.call('XTRIM', KEYS[1], 'MAXLEN', length - 1)
 end
 ${TOUCH}
+local forgot = 0
+if KEYS[5] then
+  redis.call('SET', KEYS[5], id, 'PX', ARGV[8])
+  redis.call('XADD', KEYS[6], 'MINID', whole(math.max(now - ARGV[8], 0)), '*', 'key', KEYS[5])
+  redis.call('PEXPIRE', KEYS[6], ARGV[8])
+  local count = redis.call('XLEN', KEYS[6])
+  if count > tonumber(ARGV[9]) then
+    forgot = redis.call('DEL', redis.call('XRANGE', KEYS[6], '-', '+', 'COUNT', 1)[1][2][2])
+    redis.call('XTRIM', KEYS[6], 'MAXLEN', count - 1)
+  end
+end
 -- The message is stored, whether or not its notices are allowed.
 local head = string.char(${MESSAGE_MARK}) .. last[1] .. ' ' .. id .. ' ' .. #ARGV[7] .. '\\n'
 redis.pcall('PUBLISH', ARGV[6], head .. ARGV[7] .. ARGV[3])
-redis.pcall('PUBLISH', ARGV[6], ARGV[7])`;
+redis.pcall('PUBLISH', ARGV[6], ARGV[7])
+return { id, forgot }`;
 
 export const HEAD = `${OPEN}
 ${TOUCH}

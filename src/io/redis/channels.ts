@@ -1,11 +1,14 @@
 import type { ChannelSettings, HistoryLimits } from "../../shared/options/channels.js";
 import type { Channel } from "../channels/channel.js";
 import { newToken } from "../channels/history.js";
-import type { Copies, SharedHistories } from "../channels/shared-histories.js";
+import type { LocalPresence, SharedPresence } from "../channels/presence.js";
+import type { Copies, SharedHistories, Stored } from "../channels/shared-histories.js";
 import { timerDelay } from "../thread/timers.js";
 import { ChannelReader, type StreamEntry } from "./channel-reader.js";
 import { HEAD, PUBLISH, READ, VOID_CURSORS } from "./channel-scripts.js";
+import { Closings, type ClosingsHost } from "./closings.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
+import { RedisPresence } from "./presence.js";
 
 /** For this long after a publish, we watch for a sign that its server was no longer the primary. */
 const WATCH_AFTER_PUBLISH_MS = 10_000;
@@ -15,6 +18,10 @@ export class RedisChannels implements SharedHistories {
   readonly unavailable = redisUnavailable;
   readonly #redis: RedisConnection;
   readonly #settings: ChannelSettings;
+  readonly #closings: Closings;
+  /** Newcomers that arrive together share these, until the next publish. */
+  readonly #heads = new Map<string, Promise<string>>();
+  #presence: RedisPresence | undefined;
   #reader: ChannelReader | undefined;
   #resubscribeTimer: NodeJS.Timeout | undefined;
   #runId: string | undefined;
@@ -23,7 +30,8 @@ export class RedisChannels implements SharedHistories {
   /** Messages up to this time may have been lost. Cleared when `VOID_CURSORS` is sent. */
   #lostUntil: number | undefined;
 
-  constructor(redis: RedisConnection, settings: ChannelSettings) {
+  constructor(host: ClosingsHost, redis: RedisConnection, settings: ChannelSettings) {
+    this.#closings = new Closings(host, redis);
     this.#redis = redis;
     this.#settings = settings;
   }
@@ -33,6 +41,7 @@ export class RedisChannels implements SharedHistories {
     this.#reader = new ChannelReader(
       copies,
       notices,
+      this.#closings,
       (name, cursor) => this.#run(READ, name, [cursor]) as Promise<[StreamEntry, ...StreamEntry[]]>,
     );
     notices.onPossibleLoss(() => copies.refreshAll());
@@ -53,19 +62,48 @@ export class RedisChannels implements SharedHistories {
 
   close(): void {
     clearInterval(this.#resubscribeTimer);
+    this.#presence?.close();
   }
 
-  async publish(name: string, limits: HistoryLimits, json: string): Promise<void> {
+  sharePresence(local: LocalPresence): SharedPresence {
+    this.#presence = new RedisPresence(this.#redis, local, this.#settings.presenceTimeoutMs);
+    return this.#presence;
+  }
+
+  async publish(
+    name: string,
+    limits: HistoryLimits,
+    json: string,
+    idKey?: string,
+  ): Promise<Stored> {
     const whole = (limit: number): string => String(Math.ceil(Math.min(limit, 2 ** 48)));
     const { notices } = this.#redis;
+    const { idTimeoutMs, maxIds } = this.#settings;
     const most = [whole(limits.historySize + 1), whole(limits.historyBytes)];
-    await this.#run(PUBLISH, name, [json, ...most, notices.topic, name]);
+    const args = [json, ...most, notices.topic, name, expiry(idTimeoutMs), whole(maxIds)];
+    this.#heads.delete(name);
+    this.#closings.resend();
+    const reply = await this.#run(
+      PUBLISH,
+      name,
+      args,
+      idKey === undefined ? [] : [`id:${idKey}`, "ids"],
+    );
+    const [cursor, forgot] = reply as [string, number];
     this.#confirmedAt = performance.now();
     if (notices.areRefused) this.#reader?.changed(name);
+    return { cursor, forgotId: forgot === 1 };
   }
 
-  async head(name: string): Promise<string> {
-    return (await this.#run(HEAD, name, [])) as string;
+  closeOwner(owner: string): void {
+    this.#closings.close(owner);
+  }
+
+  head(name: string): Promise<string> {
+    if (this.#heads.size === 0) queueMicrotask(() => this.#heads.clear());
+    const head = this.#heads.get(name) ?? (this.#run(HEAD, name, []) as Promise<string>);
+    this.#heads.set(name, head);
+    return head;
   }
 
   async refresh(channel: Channel): Promise<void> {
@@ -99,10 +137,15 @@ export class RedisChannels implements SharedHistories {
     });
   }
 
-  #run(script: string, name: string, args: readonly string[]): Promise<unknown> {
+  #run(
+    script: string,
+    name: string,
+    args: readonly string[],
+    moreKeys: readonly string[] = [],
+  ): Promise<unknown> {
     // If an earlier `VOID_CURSORS` failed, it must run before this script.
     this.#voidCursors();
-    const keys = [`channel:${name}`, `origin:${name}`, "void", "server"].map((key) =>
+    const keys = [`channel:${name}`, `origin:${name}`, "void", "server", ...moreKeys].map((key) =>
       this.#redis.key(key),
     );
     const common = [newToken(), expiry(this.#settings.unusedTimeoutMs)];

@@ -5,6 +5,8 @@ import type { Faults } from "./faults.js";
 
 /** Begins a notice that holds a message. UTF-8 never has this byte, so no name begins with it. */
 export const MESSAGE_MARK = 0xff;
+/** Begins one that holds the closing of an owner. UTF-8 never has this byte either. */
+export const CLOSING_MARK = 0xfe;
 
 /** A message that was just published, and the cursor before it. */
 export interface Announcement {
@@ -15,11 +17,15 @@ export interface Announcement {
 /** The pub/sub connection. Notices only save time and reads: their content is also stored. */
 export class Notices {
   readonly topic: string;
+  /** A number for the present connection, from when it is known to be subscribed. */
+  listener: number | undefined;
   readonly #client: RedisClient;
   readonly #faults: Faults;
   readonly #nameHooks: ((name: string) => void)[] = [];
   readonly #lossHooks: (() => void)[] = [];
   #messageHook: ((name: string, read: () => Announcement) => void) | undefined;
+  #closingHook: ((notice: string) => void) | undefined;
+  #connections = 0;
   #announcedName: string | undefined;
   #subscription: "untried" | "allowed" | { readonly refusal: string } = "untried";
   #publishRefusal: string | undefined;
@@ -31,7 +37,10 @@ export class Notices {
     this.topic = topic;
     this.#faults = faults;
     client.commands.on("messageBuffer", (_topic: Buffer, notice: Buffer) => this.#take(notice));
-    client.commands.on("close", () => (this.#announcedName = undefined));
+    client.commands.on("close", () => {
+      this.#announcedName = this.listener = undefined;
+      this.#connections++;
+    });
   }
 
   /** Whether Redis refuses to send notices, or to let us hear them. */
@@ -58,6 +67,10 @@ export class Notices {
     this.#messageHook = hook;
   }
 
+  onClosing(hook: (notice: string) => void): void {
+    this.#closingHook = hook;
+  }
+
   /** `hook` runs whenever notices may have been lost. */
   onPossibleLoss(hook: () => void): void {
     this.#lossHooks.push(hook);
@@ -66,7 +79,9 @@ export class Notices {
   /** Subscribing again also detects a connection that has died silently. */
   async subscribe(): Promise<void> {
     try {
+      const connection = this.#connections;
       await this.#client.commands.subscribe(this.topic);
+      if (connection === this.#connections) this.listener = connection;
       this.#subscription = "allowed";
     } catch (error) {
       // Any other failure is an outage, which is reported as one.
@@ -100,6 +115,10 @@ export class Notices {
     this.#announcedName = undefined;
     if (notice[0] === MESSAGE_MARK) {
       this.#takeMessage(notice);
+      return;
+    }
+    if (notice[0] === CLOSING_MARK) {
+      this.#closingHook?.(notice.toString("utf8", 1));
       return;
     }
     // A message is followed by its channel's name, for processes of 0.1.0.

@@ -6,7 +6,7 @@ import type {
   StoredSessionSettings,
 } from "../../bridge/protocol/redis.js";
 import { explain } from "../../util/errors.js";
-import type { PendingRequests, SessionBindings, SharedSessions } from "../sessions/bindings.js";
+import type { PendingRequests, Bindings, SharedSessions } from "../sessions/bindings.js";
 import type { Reporter } from "../thread/reporter.js";
 import { expiry, redisUnavailable, type RedisConnection } from "./connection.js";
 import {
@@ -31,7 +31,7 @@ export interface SessionHost {
   readonly reporter: Reporter;
   readonly settings: { readonly session: StoredSessionSettings };
   readonly pending: PendingRequests;
-  readonly bindings: SessionBindings;
+  readonly bindings: Bindings;
 }
 
 /** Sessions in Redis: fetched before a request's hook runs, and stored before its reply leaves. */
@@ -39,7 +39,7 @@ export class RedisSessions implements SessionCommands, SharedSessions {
   readonly #host: SessionHost;
   readonly #redis: RedisConnection;
   readonly #settings: StoredSessionSettings;
-  readonly #bindings: SessionBindings;
+  readonly #bindings: Bindings;
 
   constructor(host: SessionHost, redis: RedisConnection) {
     this.#bindings = host.bindings;

@@ -34,24 +34,34 @@ export interface SharedSessions {
 }
 
 interface Binding {
-  readonly requestId: number;
+  /** A request's id, or for an owner's subscription that itself. */
+  readonly holder: number | Revocable;
   readonly isListening: boolean;
-  session: WatchedSession | undefined;
+  readonly boundAt: number;
+  /** In milliseconds since 1970. */
+  readonly expiresAt: number | undefined;
+  group: Group | undefined;
   successor: Revocable | undefined;
   grace: NodeJS.Timeout | undefined;
 }
 
-interface WatchedSession {
+/** The bindings of one session or one owner. */
+interface Group {
+  readonly table: Map<string, Group>;
   readonly key: string;
   readonly bindings: Set<Binding>;
   expiresAt: number;
 }
 
-/** When a session ends, ends the requests, subscriptions and WebSockets that are bound to it. */
-export class SessionBindings implements SessionBindingCommands {
+/**
+ * Ends requests, subscriptions and WebSockets when what they are bound to ends: a session, an owner,
+ * or a time.
+ */
+export class Bindings implements SessionBindingCommands {
   readonly #pending: PendingRequests;
-  readonly #bindings = new Map<number, Binding>();
-  readonly #sessions = new Map<string, WatchedSession>();
+  readonly #bindings = new Map<Binding["holder"], Binding>();
+  readonly #sessions = new Map<string, Group>();
+  readonly #owners = new Map<string, Group>();
   #shared: SharedSessions | undefined;
   #sweeper: NodeJS.Timeout | undefined;
   #checksRunning = 0;
@@ -66,6 +76,10 @@ export class SessionBindings implements SessionBindingCommands {
     return this.#sessions.size > 0;
   }
 
+  get hasOwners(): boolean {
+    return this.#owners.size > 0;
+  }
+
   useShared(shared: SharedSessions): void {
     this.#shared = shared;
   }
@@ -74,34 +88,47 @@ export class SessionBindings implements SessionBindingCommands {
     const request = this.#pending.get(requestId);
     if (request === undefined) return;
     this.unbind(requestId);
-    const binding = {
-      requestId,
-      isListening,
-      session: undefined,
-      successor: undefined,
-      grace: undefined,
-    };
-    this.#bindings.set(requestId, binding);
-    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
+    const binding = this.#add(requestId, isListening, undefined);
     if (session === undefined || session.expiresInMs <= 0) {
       this.#revokeAfterGrace(binding);
       return;
     }
     const shared = this.#shared;
     const key = shared?.keyOf(session.name) ?? session.name;
-    this.#watch(binding, key, performance.now() + session.expiresInMs);
+    this.#watch(binding, this.#sessions, key, performance.now() + session.expiresInMs);
     // The session may have ended since it was fetched, and then not one message may get out.
     if (shared !== undefined && isListening) request.holdReply(refusalIfEnded(shared, key));
   }
 
-  unbind(requestId: number): void {
-    const binding = this.#bindings.get(requestId);
+  bindToOwner(
+    subscription: Revocable,
+    owner: string | undefined,
+    expiresAt: number | undefined,
+  ): void {
+    const binding = this.#add(subscription, true, expiresAt);
+    binding.successor = subscription;
+    if (owner !== undefined) this.#watch(binding, this.#owners, owner, Infinity);
+    if (expiresAt !== undefined && expiresAt <= Date.now())
+      this.#revoke(binding, subscriptionExpired());
+  }
+
+  unbind(holder: Binding["holder"]): void {
+    const binding = this.#bindings.get(holder);
     if (binding === undefined) return;
-    this.#bindings.delete(requestId);
+    this.#bindings.delete(holder);
     clearTimeout(binding.grace);
-    const { session } = binding;
-    if (session?.bindings.delete(binding) && session.bindings.size === 0)
-      this.#sessions.delete(session.key);
+    const { group } = binding;
+    if (group?.bindings.delete(binding) && group.bindings.size === 0) group.table.delete(group.key);
+  }
+
+  /** `boundBefore` is the time of a closing that this process has learned of late. */
+  endOwner(owner: string, boundBefore = Infinity): void {
+    for (const binding of this.#owners.get(owner)?.bindings ?? [])
+      if (binding.boundAt < boundBefore) this.#revoke(binding, subscriptionEnded("was closed"));
+  }
+
+  endAllOwners(boundBefore: number): void {
+    for (const owner of this.#owners.keys()) this.endOwner(owner, boundBefore);
   }
 
   /** The request's binding, if it has one, passes to what the request becomes. */
@@ -125,7 +152,7 @@ export class SessionBindings implements SessionBindingCommands {
 
   /** A shared session was regenerated. */
   move(key: string, newKey: string): void {
-    for (const binding of this.#take(key)) this.#watch(binding, newKey, Infinity);
+    for (const binding of this.#take(key)) this.#watch(binding, this.#sessions, newKey, Infinity);
   }
 
   /** Polls the shared sessions. This is the only way to find an end that sent no notice. */
@@ -141,12 +168,28 @@ export class SessionBindings implements SessionBindingCommands {
     }
   }
 
-  #watch(binding: Binding, key: string, expiresAt: number): void {
-    const session = this.#sessions.get(key) ?? { key, bindings: new Set(), expiresAt };
-    this.#sessions.set(key, session);
-    session.expiresAt = expiresAt;
-    session.bindings.add(binding);
-    binding.session = session;
+  #add(holder: Binding["holder"], isListening: boolean, expiresAt: number | undefined): Binding {
+    const boundAt = performance.now();
+    const binding = {
+      holder,
+      isListening,
+      boundAt,
+      expiresAt,
+      group: undefined,
+      successor: undefined,
+      grace: undefined,
+    };
+    this.#bindings.set(holder, binding);
+    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
+    return binding;
+  }
+
+  #watch(binding: Binding, table: Group["table"], key: string, expiresAt: number): void {
+    const group = table.get(key) ?? { table, key, bindings: new Set(), expiresAt };
+    table.set(key, group);
+    group.expiresAt = expiresAt;
+    group.bindings.add(binding);
+    binding.group = group;
   }
 
   #take(key: string): Iterable<Binding> {
@@ -156,20 +199,27 @@ export class SessionBindings implements SessionBindingCommands {
   }
 
   #revokeAfterGrace(binding: Binding): void {
-    binding.session = undefined;
+    binding.group = undefined;
     const graceMs = binding.isListening ? 0 : this.#graceEndsAt - performance.now();
     if (graceMs > 0) binding.grace = setTimeout(() => this.#revoke(binding), graceMs);
     else this.#revoke(binding);
   }
 
-  #revoke({ requestId, successor }: Binding): void {
-    this.unbind(requestId);
-    (successor ?? this.#pending.get(requestId))?.revoke(sessionEnded());
+  #revoke(binding: Binding, error = sessionEnded()): void {
+    this.unbind(binding.holder);
+    (binding.successor ?? this.#requestOf(binding))?.revoke(error);
+  }
+
+  #requestOf({ holder }: Binding): ReturnType<PendingRequests["get"]> {
+    return typeof holder === "number" ? this.#pending.get(holder) : undefined;
   }
 
   #sweep(): void {
-    for (const { requestId, successor } of this.#bindings.values()) {
-      if (successor?.isOver ?? this.#pending.get(requestId) === undefined) this.unbind(requestId);
+    const date = Date.now();
+    for (const binding of this.#bindings.values()) {
+      const { holder, successor, expiresAt = Infinity } = binding;
+      if (successor?.isOver ?? this.#requestOf(binding) === undefined) this.unbind(holder);
+      else if (expiresAt <= date) this.#revoke(binding, subscriptionExpired());
     }
     const time = performance.now();
     for (const { key, expiresAt } of this.#sessions.values()) if (expiresAt <= time) this.end(key);
@@ -191,4 +241,12 @@ async function refusalIfEnded(shared: SharedSessions, key: string): Promise<Http
 
 function sessionEnded(): HttpError {
   return new HttpError(401, "The session has ended.", { code: "LW_SESSION_ENDED" });
+}
+
+export function subscriptionExpired(): HttpError {
+  return subscriptionEnded("has expired");
+}
+
+function subscriptionEnded(how: string): HttpError {
+  return new HttpError(401, `The subscription ${how}.`, { code: "LW_SUBSCRIPTION_ENDED" });
 }

@@ -28,7 +28,7 @@ import { Http2Engine } from "../http/http2/engine.js";
 import type { Transaction, TransactionHandler } from "../http/transaction.js";
 import { openRedis, type RedisBackend } from "../redis/backend.js";
 import { Places } from "../replies/places.js";
-import { SessionBindings } from "../sessions/bindings.js";
+import { Bindings } from "../sessions/bindings.js";
 import { ConnectionSet, type Connection } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
@@ -54,7 +54,7 @@ export class WebService
   readonly commonHeaders: readonly string[] | undefined;
   readonly bodyBudget: BodyBudget;
   readonly pending = new IdTable<Exchange>();
-  readonly bindings = new SessionBindings(this.pending);
+  readonly bindings = new Bindings(this.pending);
   handlesGet = false;
   admitsBeforeBodies = false;
   readonly fileSends: Places;

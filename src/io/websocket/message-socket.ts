@@ -54,6 +54,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   protected drainedBytes = 0;
   readonly #roundTrip: Gauge;
   #early: (() => void)[] = [];
+  #awaitingRoom: [limit: number, resume: () => void][] | undefined;
   #drainWanted = false;
   #isFlushing = false;
 
@@ -117,6 +118,19 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
     if (this.#hasRoomAt(queued)) this.write(frame);
   }
 
+  /** If this much is queued, returns true, and calls `resume` once less is. */
+  awaitRoom(bytes: number, resume: () => void): boolean {
+    const limit = Math.min(bytes, this.settings.maxQueuedBytes);
+    if (!this.isEnding && this.queued.value < limit) return false;
+    (this.#awaitingRoom ??= []).push([limit, resume]);
+    return true;
+  }
+
+  /** Unless the line is full, pings behind what has been written. */
+  ping(): void {
+    this.transport?.measure(0);
+  }
+
   notifyWhenDrained(): void {
     this.#drainWanted = true;
     this.sent(0);
@@ -125,7 +139,13 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   sent(weight: number): void {
     this.flushLatest();
     if (weight === 0 && !this.#drainWanted) return;
-    if (this.queued.add(-weight) > this.drainedBytes || !this.#drainWanted) return;
+    const queued = this.queued.add(-weight);
+    if (this.#awaitingRoom?.some(([limit]) => queued < limit)) {
+      // Not from within a write.
+      for (const [, resume] of this.#awaitingRoom) queueMicrotask(resume);
+      this.#awaitingRoom = undefined;
+    }
+    if (queued > this.drainedBytes || !this.#drainWanted) return;
     this.#drainWanted = false;
     this.remote.send("drained");
   }
@@ -284,7 +304,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
     this.remote.send("failed", toFailure(error), true);
   }
 
-  readonly #measure = (): void => this.transport?.measure(0);
+  readonly #measure = (): void => this.ping();
 
   #transmitLater(message: Message, payloadBytes: number, key: string | undefined): void {
     if (!this.isOver) this.#early.push(() => this.transmit(message, payloadBytes, key));

@@ -11,7 +11,7 @@ export interface Modes {
   isInStepBody(): boolean;
 }
 
-/** Turns a pump from Node's loop for `inject`, while no mode (such as `steps`) is turning it. */
+/** Turns a pump from Node's loop for a promise such as `inject`'s, while no mode (such as `steps`) is turning it. */
 export class AutoTicker {
   readonly #core: PumpCore;
   readonly #waker: Waker;
@@ -29,11 +29,11 @@ export class AutoTicker {
    * Keeps the pump turning until the returned function is called. Calls `onStuck` if the body of a
    * step keeps the pump from ticking.
    */
-  acquire(onStuck: (error: Error) => void): () => void {
+  acquire(call: string, onStuck: (error: Error) => void): () => void {
     const core = this.#core;
     let ticks = core.ticks;
     const watch = new LoopTimer(() => {
-      if (ticks === core.ticks && this.#modes.isInStepBody()) onStuck(awaitedInBody());
+      if (ticks === core.ticks && this.#modes.isInStepBody()) onStuck(awaitedInBody(call));
       ticks = core.ticks;
       watch.set(STUCK_AFTER_MS);
     });
@@ -68,7 +68,7 @@ export class AutoTicker {
   }
 }
 
-function awaitedInBody(): LacewingError {
-  const message = "No hook runs during the body of steps(), so inject() cannot be awaited there.";
+function awaitedInBody(call: string): LacewingError {
+  const message = `No hook runs during the body of steps(), so ${call} cannot be awaited there.`;
   return new LacewingError("LW_PUMP_BUSY", message);
 }

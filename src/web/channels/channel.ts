@@ -1,30 +1,30 @@
-import {
-  HISTORY_OPTIONS,
-  type ChannelOptions,
-  type HistoryLimits,
-} from "../../shared/options/channels.js";
+import type { ChannelRef } from "../../bridge/protocol/channels.js";
+import { MAX_CHANNELS_PER_SUBSCRIPTION } from "../../shared/channels/cursors.js";
+import { CHANNEL_OPTIONS, type ChannelOptions } from "../../shared/options/channels.js";
 import { readOptions } from "../../shared/options/table.js";
-import { KiB } from "../../util/bytes.js";
-import { checkFunction, checkOptions, checkString } from "../../util/checks.js";
+import { checkFunction, checkOptions } from "../../util/checks.js";
 import { HttpError, invalidArgument, show } from "../../util/errors.js";
-import { Request } from "../request/request.js";
+import type { Request } from "../request/request.js";
 import type { WebContext } from "../web-context.js";
-import { WebSocket } from "../websocket/web-socket.js";
+import type { WebSocket } from "../websocket/web-socket.js";
+import { checkName, ownSocket, subscribe, type SubscribeOptions } from "./subscribe.js";
 import type { Subscription } from "./subscription.js";
 
-const MAX_NAME_LENGTH = 512;
 /** Lets a hook that is declared `void` end with `return channel.subscribe(request)`. */
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- it is what is tested for
 type OnlyIfVoid<Expected> = [void] extends [Expected] ? Expected : unknown;
 
-/** The limit on an untrusted body that is parsed only to find its cursor. */
-const MAX_CURSOR_BODY_BYTES = 16 * KiB;
-
-/** Options of `subscribe`. */
-export interface SubscribeOptions {
-  /** Where in the channel to start. It overrides the client's cursor. `"0"` replays the history. */
-  cursor?: string | undefined;
+/** Options of `publish`. */
+export interface PublishOptions {
+  /**
+   * Makes a retry safe. A second publish to this channel with the same id, within `idTimeoutMs`,
+   * stores nothing and succeeds.
+   */
+  id?: string | undefined;
 }
+
+/** Gets an error, or else the cursor that comes after the message. */
+export type PublishCallback = (error: Error | undefined, cursor?: string) => unknown;
 
 /**
  * A named stream of JSON messages that clients subscribe to. It keeps its recent messages, so a
@@ -35,33 +35,56 @@ export class Channel {
   /** The channel's name. */
   readonly name: string;
   readonly #web: WebContext;
-  readonly #limits: HistoryLimits | undefined;
+  readonly #ref: ChannelRef;
+  readonly #hasPresence: boolean = false;
+
+  /** @internal Checks the channels of `web.subscribe`, and leaves out repeats. */
+  static refsOf(web: WebContext, channels: Iterable<Channel | string>): ChannelRef[] {
+    if (typeof channels === "string" || !(Symbol.iterator in Object(channels))) {
+      throw invalidArgument("The channels", "a list of names or channels", channels);
+    }
+    const refs = new Map<string, ChannelRef>();
+    for (const each of channels) {
+      if (typeof each === "string")
+        refs.set(checkName("A channel's name", each), refs.get(each) ?? each);
+      else if (each instanceof Channel && each.#web === web) refs.set(each.name, each.#use());
+      else throw invalidArgument("Each channel", "a name, or a channel of this webserver", each);
+    }
+    if (refs.size > 0 && refs.size <= MAX_CHANNELS_PER_SUBSCRIPTION) return [...refs.values()];
+    const expected = `from 1 to ${MAX_CHANNELS_PER_SUBSCRIPTION}`;
+    throw invalidArgument("The number of a subscription's channels", expected, refs.size);
+  }
 
   /** @internal */
   constructor(web: WebContext, name: string, options: ChannelOptions | undefined) {
-    checkString("A channel's name", name);
-    if (name.length > MAX_NAME_LENGTH) {
-      throw invalidArgument("A channel's name", `${MAX_NAME_LENGTH} characters at most`, name);
-    }
-    // UTF-8 cannot encode a lone surrogate, so in Redis this would be another channel's name.
-    if (/\p{Surrogate}/u.test(name))
-      throw invalidArgument("A channel's name", "well-formed Unicode", name);
-    this.name = name;
+    this.name = this.#ref = checkName("A channel's name", name);
     this.#web = web;
     if (options === undefined) return;
     const inherited = web.settings.channels;
-    this.#limits = readOptions("channel", options, HISTORY_OPTIONS, { inherited });
+    const { presence, ...limits } = readOptions("channel", options, CHANNEL_OPTIONS, { inherited });
+    this.#ref = [name, limits];
+    this.#hasPresence = presence;
+    this.#use();
   }
 
   /**
-   * Sends `value`, as JSON, to every subscriber. `onDone` gets `undefined` once the message is
-   * stored, or an error if storing it was not confirmed. Without `onDone`, that error goes to
-   * `onError`.
+   * Sends `value`, as JSON, to every subscriber. `onDone` gets `undefined` and the message's cursor
+   * once it is stored, or an error if storing it was not confirmed. Without `onDone`, that error
+   * goes to `onError`.
    */
-  publish(value: unknown, onDone?: (error: Error | undefined) => unknown): void {
+  publish(value: unknown, onDone?: PublishCallback): void;
+  publish(value: unknown, options: PublishOptions | undefined, onDone?: PublishCallback): void;
+  publish(
+    value: unknown,
+    second?: PublishOptions | PublishCallback,
+    third?: PublishCallback,
+  ): void {
     const { hub, settings } = this.#web;
     const json = JSON.stringify(value) as string | undefined;
     if (json === undefined) throw invalidArgument("What is published", "a JSON value", value);
+    const hasOptions = typeof second === "object";
+    const id = hasOptions ? readId(second) : undefined;
+    const onDone = hasOptions ? third : (second ?? third);
     if (onDone !== undefined) checkFunction("onDone", onDone);
     const { maxMessageBytes } = settings.channels;
     if (Buffer.byteLength(json) > maxMessageBytes) {
@@ -69,7 +92,7 @@ export class Channel {
       throw new HttpError(413, message, { code: "LW_MESSAGE_TOO_LARGE" });
     }
     this.#web.assertNotClosed();
-    hub.publish(this.name, this.#limits, json, onDone);
+    hub.publish(this.#ref, json, id, onDone);
   }
 
   /**
@@ -89,71 +112,55 @@ export class Channel {
     subscriber: Request<Tag> | WebSocket<Tag>,
     options: SubscribeOptions = {},
   ): Subscription {
-    checkOptions("subscribe", options, ["cursor"]);
-    if (options.cursor !== undefined) checkString("A cursor", options.cursor);
-    const { hub } = this.#web;
-    if (subscriber instanceof WebSocket) {
-      const { stream, cursor } = this.#own(subscriber).link;
-      const from = options.cursor ?? cursor;
-      return hub.subscribe((id) => {
-        if (stream.open)
-          hub.remote.send("subscribeWebSocket", id, this.name, this.#limits, from, stream.id);
-        return stream.open;
-      });
-    }
-    if (!(subscriber instanceof Request) || subscriber.webserver !== this.#web.webserver) {
-      throw invalidArgument(
-        "A subscriber",
-        "a request or a WebSocket of this webserver",
-        subscriber,
-      );
-    }
-    const cursor = options.cursor ?? cursorOf(subscriber);
-    const asEventStream =
-      /\btext\/event-stream\b/i.test(subscriber.header("accept") ?? "") &&
-      subscriber.method !== "HEAD";
-    const { lifecycle } = subscriber;
-    lifecycle.reply.restrictCache("no-store");
-    return hub.subscribe((id) =>
-      lifecycle.handOver(
-        (requestId, extras) => {
-          hub.remote.send(
-            "subscribeRequest",
-            id,
-            this.name,
-            this.#limits,
-            cursor,
-            requestId,
-            asEventStream,
-            extras,
-          );
-        },
-        subscriber.wantsWebSocket ? 101 : 200,
-      ),
-    );
+    return subscribe(this.#web, subscriber, [this.#use()], false, options);
   }
 
   /** Stops sending to a WebSocket, which stays open. */
   unsubscribe<Tag>(socket: WebSocket<Tag>): void {
-    const { stream } = this.#own(socket).link;
+    const { stream } = ownSocket(this.#web, socket).link;
     if (stream.open) this.#web.hub.remote.send("unsubscribeWebSocket", this.name, stream.id);
   }
 
-  #own<Tag>(socket: WebSocket<Tag>): WebSocket<Tag> {
-    if (socket instanceof WebSocket && socket.link.web === this.#web) return socket;
-    throw invalidArgument("The socket", "a WebSocket of this webserver", socket);
+  /**
+   * The owners of its subscriptions on all processes, in order of their names. It needs the option
+   * `presence`. `onDone` runs in a tick, and gets an empty list with an error.
+   */
+  owners(onDone: (error: Error | undefined, owners: string[]) => unknown): void;
+  owners(): Promise<string[]>;
+  owners(
+    onDone?: (error: Error | undefined, owners: string[]) => unknown,
+  ): Promise<string[]> | undefined {
+    const web = this.#web;
+    web.assertNotClosed();
+    this.#use();
+    if (onDone === undefined) return web.hub.presence.promiseOwners(this.name, web.webserver.pump);
+    web.hub.presence.listOwners(this.name, checkFunction("onDone", onDone));
+    return undefined;
+  }
+
+  /**
+   * Sets the hook for an owner that comes or goes, on any process. It first hears of those who are
+   * there. It needs the option `presence`. `undefined` removes the hook.
+   */
+  onPresence(hook: ((owner: string, isPresent: boolean) => unknown) | undefined): this {
+    if (hook !== undefined) checkFunction("The onPresence hook", hook);
+    this.#use();
+    this.#web.hub.presence.setHook(this.name, hook);
+    return this;
+  }
+
+  /** The I/O thread remembers only so many names as having presence, so each use reminds it. */
+  #use(): ChannelRef {
+    const { hub } = this.#web;
+    if (this.#hasPresence && !hub.isClosed) hub.remote.send("enablePresence", this.name);
+    return this.#ref;
   }
 }
 
-/** An `EventSource` that reconnects keeps its first URL, so its header must win over the query. */
-function cursorOf<Tag>(request: Request<Tag>): string | undefined {
-  const given = request.header("last-event-id") || request.GET("cursor");
-  if (given || request.method === "GET") return given || undefined;
-  const type = request.header("content-type");
-  if (type !== undefined && !/\b(?:json|form)\b/i.test(type)) return undefined;
-  request.limitBody(MAX_CURSOR_BODY_BYTES);
-  if (!/\bjson\b/i.test(type ?? "")) return request.POST("cursor");
-  const body = request.body.length === 0 ? undefined : request.json();
-  const cursor = (body as { cursor?: unknown } | null | undefined)?.cursor;
-  return typeof cursor === "string" || typeof cursor === "number" ? String(cursor) : undefined;
+function readId(options: PublishOptions): string | undefined {
+  checkOptions("publish", options, ["id"]);
+  const { id } = options;
+  // An empty header would otherwise make all publishes repeats of the first.
+  if (id === undefined || (typeof id === "string" && id !== "")) return id;
+  throw invalidArgument("The option id", "a string that is not empty", id);
 }

@@ -1,17 +1,18 @@
 import { createClosedFlags, flagIndex, type ClosedFlags } from "../../bridge/closed-flags.js";
 import { fromFailure, type Failure } from "../../bridge/failure.js";
+import { callMethod } from "../../bridge/messages.js";
 import type { Gauge } from "../../bridge/gauge.js";
-import type { ChannelCommands, ChannelEvents } from "../../bridge/protocol/channels.js";
+import type { ChannelCommands, ChannelEvents, ChannelRef } from "../../bridge/protocol/channels.js";
 import type { WebCommands } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { PumpCore } from "../../pump/core.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
-import type { HistoryLimits } from "../../shared/options/channels.js";
 import { AsyncContext } from "../../util/async-context.js";
 import { closedError, LacewingError } from "../../util/errors.js";
+import { PresenceLink } from "./presence-link.js";
 import { Subscription, type SubscriptionOwner } from "./subscription.js";
 
-export type PublishCallback = (error: Error | undefined) => unknown;
+type PublishCallback = (error: Error | undefined, cursor?: string) => unknown;
 
 /** A callback, and the async context in which it was given. */
 interface Given<Callback> {
@@ -30,8 +31,9 @@ export interface HubHost {
  * The application's end of the hub, which keeps all of a webserver's channels on the I/O thread.
  * This end has no state for each channel.
  */
-export class HubLink implements ChannelEvents, SubscriptionOwner {
+export class HubLink implements Omit<ChannelEvents, keyof PresenceLink>, SubscriptionOwner {
   readonly remote: Remote<ChannelCommands>;
+  readonly presence: PresenceLink;
   readonly #web: HubHost;
   readonly #callbacks = new Map<number, Given<PublishCallback>>();
   /**
@@ -49,7 +51,8 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     this.#unconfirmed = backend.gauges.create();
     this.#web = web;
     this.remote = link.remote(link.newId());
-    link.register(this.remote.id, this);
+    this.presence = new PresenceLink(web.core, web.errors, this.remote);
+    link.register(this.remote.id, this, (name, args) => callMethod(this.presence, name, args));
     web.remote.send("createHub", this.remote.id, this.#unconfirmed.id);
   }
 
@@ -92,9 +95,9 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
   }
 
   publish(
-    name: string,
-    limits: HistoryLimits | undefined,
+    channel: ChannelRef,
     json: string,
+    id: string | undefined,
     callback: PublishCallback | undefined,
   ): void {
     if (this.#closed) throw closedError("Webserver");
@@ -102,11 +105,12 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     if (callback !== undefined)
       this.#callbacks.set(ticket, { callback, context: new AsyncContext() });
     this.#unconfirmed.add(1);
-    this.remote.send("publish", name, limits, json, ticket);
+    this.remote.send("publish", channel, json, id, ticket);
   }
 
-  published(ticket: number, failure: Failure | undefined): void {
-    this.#settle(ticket, failure && fromFailure(failure));
+  published(ticket: number, outcome: string | Failure): void {
+    if (typeof outcome === "string") this.#settle(ticket, undefined, outcome);
+    else this.#settle(ticket, fromFailure(outcome));
   }
 
   closed(): void {
@@ -114,6 +118,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     this.#web.core.link.unregister(this.remote.id);
     for (const ticket of this.#callbacks.keys()) this.#settle(ticket, cutShort("the publish was"));
     for (const id of [...this.#closeHooks.keys()]) this.subscriptionClosed(id);
+    this.presence.abandon();
     this.reportUnconfirmed();
     this.#web.core.link.releaseGauge(this.#unconfirmed);
   }
@@ -128,7 +133,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     );
   }
 
-  #settle(ticket: number, error: Error | undefined): void {
+  #settle(ticket: number, error: Error | undefined, cursor?: string): void {
     const given = this.#callbacks.get(ticket);
     this.#callbacks.delete(ticket);
     // A closed pump runs no callback, so the failure stays in the count.
@@ -136,7 +141,7 @@ export class HubLink implements ChannelEvents, SubscriptionOwner {
     if (error !== undefined) this.#unconfirmed.add(-1);
     this.#web.core.observer?.hookBegan("publish");
     if (given === undefined) this.#web.errors.reportApart(error);
-    else this.#web.errors.runIn(given.context, undefined, given.callback, error);
+    else this.#web.errors.runIn(given.context, undefined, given.callback, error, cursor);
   }
 }
 

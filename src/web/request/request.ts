@@ -33,11 +33,8 @@ import { Session } from "../sessions/session.js";
 import type { SessionStore } from "../sessions/store.js";
 // eslint-disable-next-line local/no-import-cycle -- `Request.webserver` and the webserver's hooks are both public
 import type { Webserver } from "../webserver.js";
-import {
-  acceptWebSocket,
-  applicationProtocols,
-  type AcceptWebSocketOptions,
-} from "../websocket/accept.js";
+import { acceptWebSocket, type AcceptWebSocketOptions } from "../websocket/accept.js";
+import { applicationProtocols, bearerTokenOf } from "../websocket/protocols.js";
 import type { WebSocket, WebSocketHost } from "../websocket/web-socket.js";
 import type { Body } from "./body.js";
 import { IncomingRequest } from "./incoming-request.js";
@@ -119,6 +116,14 @@ export class Request<Tag = unknown> extends IncomingRequest {
   /** The subprotocols that a request for a WebSocket offers, the preferred first. */
   get webSocketProtocols(): string[] {
     return applicationProtocols(this);
+  }
+
+  /**
+   * The token of `Authorization: Bearer`, or of a `ChannelClient` on any transport. Nothing has
+   * checked it.
+   */
+  get bearerToken(): string | undefined {
+    return bearerTokenOf(this);
   }
 
   /** Whether it asks for a WebSocket. */

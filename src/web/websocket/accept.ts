@@ -5,11 +5,12 @@ import {
   readOptions,
   type OptionTable,
 } from "../../shared/options/table.js";
-import { RESUME_PROTOCOL, SECRET_PREFIX } from "../../shared/resume/frames.js";
+import { BEARER_PROTOCOL, NOTICES_FIELD } from "../../shared/channels/web-socket-extras.js";
+import { RESUME_PROTOCOL } from "../../shared/resume/frames.js";
 import { invalidArgument } from "../../util/errors.js";
-import { isToken } from "../header-checks.js";
 import type { IncomingRequest } from "../request/incoming-request.js";
 import type { Lifecycle, LifecycleHost } from "../request/lifecycle.js";
+import { applicationProtocols, offeredNames } from "./protocols.js";
 import { WebSocket, type WebSocketHost } from "./web-socket.js";
 
 /** Options of `acceptWebSocket`. */
@@ -30,18 +31,6 @@ const OPTIONS = {
 
 type Host<Request extends IncomingRequest> = WebSocketHost & LifecycleHost<Request>;
 
-function offeredNames(request: IncomingRequest): string[] {
-  const names = request.header("sec-websocket-protocol")?.split(",") ?? [];
-  return names.map((name) => name.trim()).filter(isToken);
-}
-
-/** Leaves out the library's own, which may hold a secret. */
-export function applicationProtocols(request: IncomingRequest): string[] {
-  return offeredNames(request).filter(
-    (name) => name !== RESUME_PROTOCOL && !name.startsWith(SECRET_PREFIX),
-  );
-}
-
 export function acceptWebSocket<Tag, Request extends IncomingRequest>(
   web: Host<Request>,
   lifecycle: Lifecycle<Request>,
@@ -54,15 +43,28 @@ export function acceptWebSocket<Tag, Request extends IncomingRequest>(
   }
   lifecycle.assertHeadOpen();
   web.core.assertOpen();
-  const resume = offeredNames(request).includes(RESUME_PROTOCOL)
+  const offered = offeredNames(request);
+  // A browser gives up on a socket if the server chooses none of the subprotocols that it offers.
+  const answer = protocol ?? offered.find((name) => name === BEARER_PROTOCOL);
+  const resume = offered.includes(RESUME_PROTOCOL)
     ? { resumeMs, leadingHandlers: lifecycle.leadingHandlers }
     : undefined;
-  const socket = new WebSocket<Tag>(web, request.address, protocol, request.GET("cursor"));
+  const socket = new WebSocket<Tag>(web, request.address, protocol, {
+    cursor: request.GET("cursor"),
+    takesNotices: request.query.has(NOTICES_FIELD),
+  });
   const { stream } = socket.link;
   // If the client has already left, return a socket that closes in the next tick.
   if (!lifecycle.isOpen) web.core.post(() => stream.disconnected());
   lifecycle.handOver((requestId, extras) => {
-    web.remote.send("acceptWebSocket", requestId, stream.ids, protocol, resume, extras);
+    web.remote.send(
+      "acceptWebSocket",
+      requestId,
+      stream.ids,
+      resume ? protocol : answer,
+      resume,
+      extras,
+    );
   }, 101);
   return socket;
 }

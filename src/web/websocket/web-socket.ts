@@ -13,6 +13,12 @@ export interface WebSocketHost {
   readonly webSockets: WebSocketSet;
 }
 
+/** What a socket keeps of its request's query, for the channels that it may be subscribed to. */
+interface ChannelFields {
+  readonly cursor: string | undefined;
+  readonly takesNotices: boolean;
+}
+
 /**
  * A WebSocket that a webserver has accepted. Errors of its hooks go to the webserver's `onError`.
  */
@@ -27,15 +33,14 @@ export class WebSocket<Tag = unknown> extends WebSocketConnection {
   readonly link: {
     readonly web: WebSocketHost;
     readonly stream: MessageStream;
-    readonly cursor: string | undefined;
-  };
+  } & ChannelFields;
 
   /** @internal */
   constructor(
     web: WebSocketHost,
     address: Address,
     protocol: string | undefined,
-    cursor: string | undefined,
+    fields: ChannelFields,
   ) {
     super();
     this.address = address;
@@ -44,7 +49,7 @@ export class WebSocket<Tag = unknown> extends WebSocketConnection {
     const moved = (address: Address): unknown => Object.assign(this, { address });
     const stream = this.openStream(web.core, web.settings.webSocket, web.errors, { moved, gone });
     stream.address = address;
-    this.link = { web, stream, cursor };
+    this.link = { web, stream, ...fields };
     web.webSockets.add(this);
   }
 }
