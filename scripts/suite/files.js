@@ -47,7 +47,7 @@ const LONG = [
 
 /** These spend much of their time waiting for time-outs, so they fit beside files that keep busy. */
 const WAITING = [
-  "browser/channel-client.test.js",
+  "browser/channel-",
   "examples/chat.test.js",
   "examples/game-page.test.js",
   "examples/game.test.js",

@@ -12,6 +12,7 @@ import {
   publish,
   readThrough,
 } from "./channel-clients.js";
+import { productContract } from "./channel-product-contract.js";
 import { startSecureWeb } from "./https.js";
 import { exchange, head, RawClient } from "./sockets.js";
 
@@ -26,6 +27,8 @@ export function channelContract(store) {
     const app = await start({ channels, ...options });
     return { app, cursor: (await poll(app)).cursor };
   };
+
+  productContract(store);
 
   it("answer a first poll at once, from now, and never for a cache", async () => {
     const app = await start();
