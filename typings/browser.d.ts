@@ -20,12 +20,17 @@ interface ChannelClientOptions {
     silenceTimeoutMs?: number | undefined;
     /** Sends cookies to another origin, whose server must set `cors.credentials`. Default: false. */
     withCredentials?: boolean | undefined;
+    /**
+     * Gives the token that the server reads as `request.bearerToken`. It is asked at the start, and
+     * again after a 401 or an ended subscription.
+     */
+    token?: (() => string | Promise<string>) | undefined;
 }
 
 /** `"connecting"` also covers the waits between attempts. `"closed"` is final. */
 type ChannelClientState = "connecting" | "open" | "closed";
 /**
- * Receives one channel's messages in a web page, each once and in order, and reconnects when
+ * Receives the messages of one or more channels in a web page, each once and in order, and reconnects when
  * needed. It connects by itself; hooks set right after the constructor miss nothing. `Message` is
  * the type of what is published, and is not checked.
  *
@@ -46,13 +51,16 @@ declare class ChannelClient<Message = unknown> {
      * never skips one.
      */
     get cursor(): string | undefined;
-    /** Sets the hook for each message. A promise that it returns is not waited for. */
-    onMessage(hook: (message: Message) => unknown): this;
+    /**
+     * Sets the hook for each message. A promise that it returns is not waited for. `channel` is sure
+     * to be set if the server calls `web.subscribe`.
+     */
+    onMessage(hook: (message: Message, channel: string | undefined) => unknown): this;
     /**
      * Sets the hook that runs when messages may have been lost, because the server no longer knows
-     * the cursor. The server's whole history is delivered next.
+     * the cursor. That channel's whole history is delivered next.
      */
-    onMissed(hook: () => unknown): this;
+    onMissed(hook: (channel: string | undefined) => unknown): this;
     /** Sets the hook for each change of `state`. */
     onStateChange(hook: (state: ChannelClientState) => unknown): this;
     /**

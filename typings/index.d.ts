@@ -125,14 +125,19 @@ interface UdpOptions {
 }
 
 /** Limits on a channel's history. The newest message is always kept. */
-interface ChannelOptions {
+interface HistoryOptions {
     /** The most messages. Default: 1000. */
     historySize?: number;
     /** The most bytes of JSON. Default: 4 MiB. */
     historyBytes?: number;
 }
+/** Options of one channel. */
+interface ChannelOptions extends HistoryOptions {
+    /** Keeps track of who is subscribed, for `owners` and `onPresence`. Default: false. */
+    presence?: boolean;
+}
 /** Options for all of a webserver's channels. */
-interface ChannelsOptions extends ChannelOptions {
+interface ChannelsOptions extends HistoryOptions {
     /** How long a subscriber waits for a message before it is sent an empty page. Default: 25,000. */
     pollTimeoutMs?: number;
     /** A channel with no subscriber and no publish for this long is freed. Default: 1 hour. */
@@ -148,6 +153,15 @@ interface ChannelsOptions extends ChannelOptions {
      * messages are dropped. Default: 256 MiB.
      */
     maxTotalBytes?: number;
+    /** How long the id of a publish is remembered. Default: 5 minutes. */
+    idTimeoutMs?: number;
+    /** The most ids that are remembered. Beyond it, the oldest are forgotten early. Default: 100,000. */
+    maxIds?: number;
+    /**
+     * The people of a killed process go from a channel's presence after this long. Others go half as
+     * long after their last subscription. Default: 10,000.
+     */
+    presenceTimeoutMs?: number;
 }
 
 /** Limits and switches of a webserver's HTTP. `Infinity` lifts a limit. */
@@ -1076,6 +1090,20 @@ declare class Session {
     close(): void;
 }
 
+/** One long poll, event stream or WebSocket on one channel. You do not have to keep it. */
+declare class Subscription {
+    protected constructor();
+    #private;
+    /** Whether it has ended, for any reason. A poll ends once answered. Up to date between ticks. */
+    get closed(): boolean;
+    /** Answers a poll, ends an event stream, or unsubscribes a WebSocket, which stays open. */
+    close(): void;
+    /**
+     * Sets the hook for its end. It runs once, in a tick, even if the subscription had already ended.
+     */
+    onClose(hook: () => unknown): this;
+}
+
 /** One file of a multipart request. */
 declare class Upload {
     protected constructor();
@@ -1110,31 +1138,6 @@ declare class Upload {
 
 /** A hook that is given a request. It may return a promise. */
 type RequestHook<Tag = unknown> = (request: Request<Tag>) => unknown;
-
-/** Options of `obtainCertificate`. */
-interface ObtainCertificateOptions {
-    /** The DNS names that the certificate is for. Each must resolve to this server. */
-    hosts: readonly string[];
-    /** `"letsencrypt"`, `"letsencrypt-staging"`, or the URL of an ACME directory. */
-    authority: string | URL;
-    /** Where the keys and certificates are kept between runs. It is made if it is missing. */
-    folder: FilePath;
-    /** Must be `true`: you accept the authority's terms of service. */
-    agreeToTerms: boolean;
-    /** An address at which the authority may reach you. */
-    email?: string | undefined;
-    /** What to trust when talking to the authority, as PEM, in place of the usual roots. */
-    ca?: Data | readonly Data[] | undefined;
-    /** Ties the account to one that you have with the authority. Some authorities require it. */
-    externalAccount?: ExternalAccountOptions | undefined;
-}
-/** The credentials for external account binding, as the authority shows them. */
-interface ExternalAccountOptions {
-    /** Also called the EAB KID. */
-    keyId: string;
-    /** The secret, in base64url or base64. */
-    hmacKey: string;
-}
 
 /** Which other sites' pages may read this server's replies. */
 interface CorsOptions {
@@ -1233,6 +1236,71 @@ interface UnhostOptions {
     keepWebSockets?: boolean;
 }
 
+/**
+ * The members of a `Request` that read what the client sent. Each part is parsed when first read. A
+ * malformed part throws an `HttpError`, which becomes the reply unless you catch it.
+ */
+declare class IncomingRequest {
+    protected constructor();
+    #private;
+    /** The method, as sent: `"GET"`. */
+    readonly method: string;
+    /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
+    get target(): string;
+    /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
+    get path(): string;
+    /** `path` without its leading slash: `"poll"`. As a file name, it is relative and has no `..`. */
+    get url(): string;
+    /** The host that the client asked for, in lower case and without the port. */
+    get hostname(): string | undefined;
+    /** Where the client is. On a Unix socket its host is `"unix"`, unless a trusted proxy names one. */
+    get address(): Address;
+    /** Whether the request came over HTTPS. */
+    get secure(): boolean;
+    /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
+    get clientCertificate(): X509Certificate | undefined;
+    /**
+     * The path under which a trusted proxy serves this application, such as `"/game"`, or else `""`.
+     * It is no part of `path`. Put it before your own links and redirects that begin with a slash.
+     */
+    get forwardedPrefix(): string;
+    /** The headers by their names in lower case. Repeated ones are joined into one list. */
+    get headers(): Readonly<Record<string, string | undefined>>;
+    /** The fields of the query. */
+    get query(): Fields;
+    /** The fields of a posted form. There are none if the body is of another type. */
+    get form(): Fields;
+    /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
+    get body(): Buffer;
+    /** The files of a multipart form, in order. */
+    get uploads(): readonly Upload[];
+    /** Whether the body, multipart or not, has yet to be read, as it may in a `beforeBody` guard. */
+    get awaitsBody(): boolean;
+    /** Whether it is a multipart form that has yet to be read, as it is in `onAdmit`. */
+    get awaitsUploads(): boolean;
+    /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
+    get cookies(): Fields;
+    /** The date of the copy that the client has, from `If-Modified-Since`. */
+    get lastModified(): Date | undefined;
+    /** A header's value. Case does not matter in `name`. */
+    header(name: string): string | undefined;
+    /** The first cookie of this name, percent-decoded. */
+    cookie(name: string): string | undefined;
+    /** The first value of a field of the query. */
+    GET(name: string): string | undefined;
+    /** The first value of a field of the posted form. */
+    POST(name: string): string | undefined;
+    /** The body as text, in the charset that its byte-order mark or its type names, else UTF-8. */
+    text(): string;
+    /** The body parsed as JSON. */
+    json(): unknown;
+    /**
+     * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
+     * a guard wrapped in `beforeBody`, a larger body is not even read.
+     */
+    limitBody(maxBytes: number): this;
+}
+
 /** What a server's `WebSocket` and a `WebSocketClient` have in common. */
 declare abstract class WebSocketConnection extends Connection {
     #private;
@@ -1284,6 +1352,41 @@ declare class WebSocket<Tag = unknown> extends WebSocketConnection {
     readonly protocol: string | undefined;
     /** The application's own data for this socket. */
     tag: Tag | undefined;
+}
+
+/** Options of `subscribe`. */
+interface SubscribeOptions {
+    /** Where to start. It overrides the client's cursor. `"0"` replays the history. */
+    cursor?: string | undefined;
+    /** Whose subscription it is, for `closeSubscriptionsOf` and for presence. */
+    owner?: string | undefined;
+    /** When it ends by itself: a `Date`, or milliseconds since 1970. */
+    expiresAt?: Date | number | undefined;
+}
+
+/** Options of `obtainCertificate`. */
+interface ObtainCertificateOptions {
+    /** The DNS names that the certificate is for. Each must resolve to this server. */
+    hosts: readonly string[];
+    /** `"letsencrypt"`, `"letsencrypt-staging"`, or the URL of an ACME directory. */
+    authority: string | URL;
+    /** Where the keys and certificates are kept between runs. It is made if it is missing. */
+    folder: FilePath;
+    /** Must be `true`: you accept the authority's terms of service. */
+    agreeToTerms: boolean;
+    /** An address at which the authority may reach you. */
+    email?: string | undefined;
+    /** What to trust when talking to the authority, as PEM, in place of the usual roots. */
+    ca?: Data | readonly Data[] | undefined;
+    /** Ties the account to one that you have with the authority. Some authorities require it. */
+    externalAccount?: ExternalAccountOptions | undefined;
+}
+/** The credentials for external account binding, as the authority shows them. */
+interface ExternalAccountOptions {
+    /** Also called the EAB KID. */
+    keyId: string;
+    /** The secret, in base64url or base64. */
+    hmacKey: string;
 }
 
 /**
@@ -1360,6 +1463,16 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
      * Returns the channel of this name. The options apply to it until it is freed for lack of use.
      */
     channel(name: string, options?: ChannelOptions): Channel;
+    /**
+     * As a channel's `subscribe`, for up to 50 channels on one connection, with one cursor. A channel
+     * that the client's cursor lacks starts now.
+     */
+    subscribe<SubscriberTag>(subscriber: Request<SubscriberTag> | WebSocket<SubscriberTag>, channels: Iterable<Channel | string>, options?: SubscribeOptions): Subscription;
+    /**
+     * Ends the subscriptions that have this `owner`, on every process and with no tick. They get
+     * nothing that is published after this call.
+     */
+    closeSubscriptionsOf(owner: string): void;
     /** Sends one message to many of its WebSockets, by default all. It is copied and framed once. */
     broadcast(message: Data, sockets?: Iterable<WebSocket>): void;
     /** As `broadcast`, by each socket's `sendLatest`. */
@@ -1405,71 +1518,6 @@ declare class Webserver<Tag = unknown> extends CertificateOwner {
     [Symbol.dispose](): void;
 }
 
-/**
- * The members of a `Request` that read what the client sent. Each part is parsed when first read. A
- * malformed part throws an `HttpError`, which becomes the reply unless you catch it.
- */
-declare class IncomingRequest {
-    protected constructor();
-    #private;
-    /** The method, as sent: `"GET"`. */
-    readonly method: string;
-    /** The path and query exactly as sent, such as `"/a%20b?x=1"`. Not safe as a file name. */
-    get target(): string;
-    /** The decoded path, with one leading slash and no `.`, `..` or empty segments: `"/poll"`. */
-    get path(): string;
-    /** `path` without its leading slash: `"poll"`. As a file name, it is relative and has no `..`. */
-    get url(): string;
-    /** The host that the client asked for, in lower case and without the port. */
-    get hostname(): string | undefined;
-    /** Where the client is. On a Unix socket its host is `"unix"`, unless a trusted proxy names one. */
-    get address(): Address;
-    /** Whether the request came over HTTPS. */
-    get secure(): boolean;
-    /** The certificate that the client presented, which has been verified. Needs `clientCertificates`. */
-    get clientCertificate(): X509Certificate | undefined;
-    /**
-     * The path under which a trusted proxy serves this application, such as `"/game"`, or else `""`.
-     * It is no part of `path`. Put it before your own links and redirects that begin with a slash.
-     */
-    get forwardedPrefix(): string;
-    /** The headers by their names in lower case. Repeated ones are joined into one list. */
-    get headers(): Readonly<Record<string, string | undefined>>;
-    /** The fields of the query. */
-    get query(): Fields;
-    /** The fields of a posted form. There are none if the body is of another type. */
-    get form(): Fields;
-    /** The body, decompressed if needed. You may keep the buffer. Empty for a multipart form. */
-    get body(): Buffer;
-    /** The files of a multipart form, in order. */
-    get uploads(): readonly Upload[];
-    /** Whether the body, multipart or not, has yet to be read, as it may in a `beforeBody` guard. */
-    get awaitsBody(): boolean;
-    /** Whether it is a multipart form that has yet to be read, as it is in `onAdmit`. */
-    get awaitsUploads(): boolean;
-    /** The cookies, in the order sent. A name can repeat; the most specific path comes first. */
-    get cookies(): Fields;
-    /** The date of the copy that the client has, from `If-Modified-Since`. */
-    get lastModified(): Date | undefined;
-    /** A header's value. Case does not matter in `name`. */
-    header(name: string): string | undefined;
-    /** The first cookie of this name, percent-decoded. */
-    cookie(name: string): string | undefined;
-    /** The first value of a field of the query. */
-    GET(name: string): string | undefined;
-    /** The first value of a field of the posted form. */
-    POST(name: string): string | undefined;
-    /** The body as text, in the charset that its byte-order mark or its type names, else UTF-8. */
-    text(): string;
-    /** The body parsed as JSON. */
-    json(): unknown;
-    /**
-     * Refuses the request with 413 if its body is over `maxBytes`, before or after decompression. In
-     * a guard wrapped in `beforeBody`, a larger body is not even read.
-     */
-    limitBody(maxBytes: number): this;
-}
-
 /** Options of `acceptWebSocket`. */
 interface AcceptWebSocketOptions {
     /** One of `request.webSocketProtocols`. */
@@ -1510,6 +1558,11 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     get lastResult(): unknown;
     /** The subprotocols that a request for a WebSocket offers, the preferred first. */
     get webSocketProtocols(): string[];
+    /**
+     * The token of `Authorization: Bearer`, or of a `ChannelClient` on any transport. Nothing has
+     * checked it.
+     */
+    get bearerToken(): string | undefined;
     /** Whether it asks for a WebSocket. */
     get wantsWebSocket(): boolean;
     /** The status that it was answered with; `undefined` until then, and if its client left first. */
@@ -1646,27 +1699,18 @@ declare class Request<Tag = unknown> extends IncomingRequest {
     disconnect(): void;
 }
 
-/** One long poll, event stream or WebSocket on one channel. You do not have to keep it. */
-declare class Subscription {
-    protected constructor();
-    #private;
-    /** Whether it has ended, for any reason. A poll ends once answered. Up to date between ticks. */
-    get closed(): boolean;
-    /** Answers a poll, ends an event stream, or unsubscribes a WebSocket, which stays open. */
-    close(): void;
-    /**
-     * Sets the hook for its end. It runs once, in a tick, even if the subscription had already ended.
-     */
-    onClose(hook: () => unknown): this;
-}
-
 /** Lets a hook that is declared `void` end with `return channel.subscribe(request)`. */
 type OnlyIfVoid<Expected> = [void] extends [Expected] ? Expected : unknown;
-/** Options of `subscribe`. */
-interface SubscribeOptions {
-    /** Where in the channel to start. It overrides the client's cursor. `"0"` replays the history. */
-    cursor?: string | undefined;
+/** Options of `publish`. */
+interface PublishOptions {
+    /**
+     * Makes a retry safe. A second publish to this channel with the same id, within `idTimeoutMs`,
+     * stores nothing and succeeds.
+     */
+    id?: string | undefined;
 }
+/** Gets an error, or else the cursor that comes after the message. */
+type PublishCallback = (error: Error | undefined, cursor?: string) => unknown;
 /**
  * A named stream of JSON messages that clients subscribe to. It keeps its recent messages, so a
  * client that reconnects with its cursor (its position in the stream) gets those that it missed.
@@ -1678,11 +1722,12 @@ declare class Channel {
     /** The channel's name. */
     readonly name: string;
     /**
-     * Sends `value`, as JSON, to every subscriber. `onDone` gets `undefined` once the message is
-     * stored, or an error if storing it was not confirmed. Without `onDone`, that error goes to
-     * `onError`.
+     * Sends `value`, as JSON, to every subscriber. `onDone` gets `undefined` and the message's cursor
+     * once it is stored, or an error if storing it was not confirmed. Without `onDone`, that error
+     * goes to `onError`.
      */
-    publish(value: unknown, onDone?: (error: Error | undefined) => unknown): void;
+    publish(value: unknown, onDone?: PublishCallback): void;
+    publish(value: unknown, options: PublishOptions | undefined, onDone?: PublishCallback): void;
     /**
      * Subscribes a request (as a long poll or an event stream) or a WebSocket. The I/O thread then
      * delivers the messages without a tick. This finishes a request; headers that you set on it are
@@ -1692,6 +1737,17 @@ declare class Channel {
     subscribe<Tag>(subscriber: Request<Tag> | WebSocket<Tag>, options?: SubscribeOptions): Subscription;
     /** Stops sending to a WebSocket, which stays open. */
     unsubscribe<Tag>(socket: WebSocket<Tag>): void;
+    /**
+     * The owners of its subscriptions on all processes, in order of their names. It needs the option
+     * `presence`. `onDone` runs in a tick, and gets an empty list with an error.
+     */
+    owners(onDone: (error: Error | undefined, owners: string[]) => unknown): void;
+    owners(): Promise<string[]>;
+    /**
+     * Sets the hook for an owner that comes or goes, on any process. It first hears of those who are
+     * there. It needs the option `presence`. `undefined` removes the hook.
+     */
+    onPresence(hook: ((owner: string, isPresent: boolean) => unknown) | undefined): this;
 }
 
 /** Options of a `WebSocketClient`'s `connect`. */
@@ -1765,4 +1821,4 @@ declare function random(size: number): Buffer;
 declare const version: string;
 
 export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fetchHandler, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { AcceptWebSocketOptions, CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, ExternalAccountOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, LateStepReport, ObtainCertificateOptions, PolicyOptions, PumpStats, PumpTimings, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UnhostOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export type { AcceptWebSocketOptions, CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, ExternalAccountOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, LateStepReport, ObtainCertificateOptions, PolicyOptions, PublishOptions, PumpStats, PumpTimings, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UnhostOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

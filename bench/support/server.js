@@ -7,7 +7,6 @@ import { pinMainThread } from "./pinning.js";
 
 /**
  * Runs `servers/FILE NAME ...args` while `use` does. The server's first line of output is its port.
- * CPU times come from Linux's scheduler, in microseconds.
  */
 export async function withServer(file, args, use) {
   const path = fileURLToPath(new URL(`../servers/${file}`, import.meta.url));
@@ -21,26 +20,29 @@ export async function withServer(file, args, use) {
     if (done) throw new Error(`${file} ${args.join(" ")} ended early.`);
     return value;
   };
-  const threads = `/proc/${child.pid}/task`;
-  const cpuOf = (id) => parseInt(readFileSync(`${threads}/${id}/schedstat`, "utf8")) / 1000;
-  const isRunning = (id) => readFileSync(`${threads}/${id}/stat`, "utf8").includes(") R ");
   try {
     const port = Number(await nextLine());
     pinMainThread(child.pid);
-    return await use({
-      pid: child.pid,
-      port,
-      nextLine,
-      isBusy: () => readdirSync(threads).some(isRunning),
-      cpu: () => ({
-        mainUs: cpuOf(child.pid),
-        allUs: readdirSync(threads).reduce((sum, id) => sum + cpuOf(id), 0),
-      }),
-    });
+    return await use({ port, nextLine, ...watchProcess(child.pid) });
   } finally {
     child.kill("SIGKILL");
     await exited;
   }
+}
+
+/** CPU times come from Linux's scheduler, in microseconds. */
+export function watchProcess(pid) {
+  const threads = `/proc/${pid}/task`;
+  const cpuOf = (id) => parseInt(readFileSync(`${threads}/${id}/schedstat`, "utf8")) / 1000;
+  const isRunning = (id) => readFileSync(`${threads}/${id}/stat`, "utf8").includes(") R ");
+  return {
+    pid,
+    isBusy: () => readdirSync(threads).some(isRunning),
+    cpu: () => ({
+      mainUs: cpuOf(pid),
+      allUs: readdirSync(threads).reduce((sum, id) => sum + cpuOf(id), 0),
+    }),
+  };
 }
 
 /** As `withServer`, for several contenders at once. `use` is given them by name. */
