@@ -1,9 +1,12 @@
 import { expect } from "chai";
+import { startBadLine } from "../support/bad-line.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { until } from "../support/mailbox.js";
 import { freePort } from "../support/hosts.js";
 import { startExample } from "../support/processes.js";
 import { RedisServer } from "../support/redis.js";
+
+const GAP = "You may have missed messages here.";
 
 const startChat = (env) => startExample("chat", { env: { REDIS_URL: undefined, ...env } });
 const post = (url, fields, headers) =>
@@ -53,6 +56,18 @@ describe("The chat example", () => {
       ["namesake", false],
       ["real", true],
     ]);
+  });
+
+  it("stores a repeated message once, and keeps each user's ids apart", async () => {
+    const { url } = await startChat();
+    const [one, two] = [await join(url, "one"), await join(url, "two")];
+    for (const session of [one, one, two]) {
+      const reply = await post(`${url}rooms/lobby`, { id: "a", text: "hi" }, session);
+      expect(reply.status).to.equal(204);
+    }
+    expect(linesOf(await poll(url, "lobby"))).to.eql(["one: hi", "two: hi"]);
+    const badId = await post(`${url}rooms/lobby`, { id: "a:b", text: "hi" }, one);
+    expect(badId.status).to.equal(400);
   });
 
   it("refuses bad names, messages and rooms", async () => {
@@ -165,13 +180,113 @@ describe("The chat example, in Chromium", () => {
     expect(await textsOf(pages[0], "seventh")).to.eql(["seventh"]);
   });
 
-  it("still delivers messages where WebSockets are blocked", async function () {
+  it("still delivers messages, and lists the tab, where WebSockets are blocked", async function () {
     const context = await (await launchBrowser(this)).newContext();
     await context.routeWebSocket(/./, (socket) => socket.close());
     const ann = await joinIn(context, (await startChat()).url, "Ann");
     await type(ann, "Message", "by HTTP");
     expect(await textsOf(ann, "by HTTP")).to.eql(["by HTTP"]);
-    expect(await ann.locator("#online li").count()).to.equal(0);
+    await untilOnline(ann, ["Ann"]);
+  });
+
+  it("lists a tab that can only poll, until it is closed", async function () {
+    const browser = await launchBrowser(this);
+    const { url } = await startChat();
+    const context = await browser.newContext();
+    await context.routeWebSocket(/./, (socket) => socket.close());
+    await context.route(/live/, (route) =>
+      route.request().headers().accept === "text/event-stream" ? route.abort() : route.continue(),
+    );
+    const [ann, bob] = [await joinIn(context, url, "Ann"), await joinIn(browser, url, "Bob")];
+    for (const page of [ann, bob]) await untilOnline(page, ["Ann", "Bob"]);
+    await ann.close();
+    await untilOnline(bob, ["Bob"]);
+    expect(await bob.textContent("#count")).to.equal("Online: 1");
+  });
+
+  /** Ann's page reaches the chat through a line that the test can stall and cut. */
+  async function joinByBadLine(test) {
+    const browser = await launchBrowser(test);
+    const { url, port } = await startChat();
+    const line = await startBadLine(port);
+    const ann = await joinIn(browser, `http://127.0.0.1:${line.port}/`, "Ann");
+    await untilOnline(ann, ["Ann"]);
+    return { url, line, ann };
+  }
+
+  const untilAllSent = (page) => page.locator("#outbox:empty").waitFor({ state: "attached" });
+
+  it("keeps its log after a gap, and says where messages were missed", async function () {
+    const { url, line, ann } = await joinByBadLine(this);
+    await type(ann, "Message", "before");
+    await textsOf(ann, "before");
+    expect(await ann.locator(".gap").count()).to.equal(0);
+
+    line.stall();
+    const bob = await join(url, "Bob");
+    for (let n = 1; n <= 205; n++) await post(`${url}rooms/lobby`, { text: `n${n}` }, bob);
+    line.cut();
+    line.flow();
+    expect(await textsOf(ann, "n205")).to.have.length(201);
+    const entries = await ann.locator("article p, .gap").allTextContents();
+    expect(entries.slice(0, 3)).to.eql(["before", GAP, "n6"]);
+  });
+
+  it("sends both messages that were typed on a stalled line, in order", async function () {
+    const { url, line, ann } = await joinByBadLine(this);
+    line.stall();
+    for (const text of ["<b>first</b>", "second"]) await type(ann, "Message", text);
+    expect(await ann.locator("#outbox li").allTextContents()).to.eql([
+      "Sending: <b>first</b>",
+      "Sending: second",
+    ]);
+    const failed = ann.waitForEvent("requestfailed", (request) => request.method() === "POST");
+    line.cutAfter = () => 0;
+    line.cut();
+    line.flow();
+    await failed;
+    line.cutAfter = () => Infinity;
+    expect(await textsOf(ann, "second")).to.eql(["<b>first</b>", "second"]);
+    await untilAllSent(ann);
+    expect(linesOf(await poll(url, "lobby"))).to.eql(["Ann: <b>first</b>", "Ann: second"]);
+  });
+
+  it("does not call a message unsent, or double it, when only the reply is lost", async function () {
+    const { url, line, ann } = await joinByBadLine(this);
+    const failed = ann.waitForEvent("requestfailed", (request) => request.method() === "POST");
+    line.cutAfter = (direction) => (direction === "down" ? 0 : Infinity);
+    line.cut();
+    await type(ann, "Message", "once");
+    await failed;
+    await ann.waitForEvent("requestfailed", (request) => request.method() === "POST");
+    expect(linesOf(await poll(url, "lobby"))).to.eql(["Ann: once"]);
+    expect(await ann.textContent("#problem")).to.equal("");
+
+    line.cutAfter = () => Infinity;
+    await untilAllSent(ann);
+    expect(await textsOf(ann, "once")).to.eql(["once"]);
+    expect(await ann.getByLabel("Message").inputValue()).to.equal("");
+    expect(linesOf(await poll(url, "lobby"))).to.eql(["Ann: once"]);
+  });
+
+  it("offers Join after a restart, and then sends what was typed meanwhile", async function () {
+    const browser = await launchBrowser(this);
+    const chat = await startChat({ PORT: await freePort() });
+    const ann = await joinIn(browser, chat.url, "Ann");
+    await type(ann, "Message", "before");
+    await textsOf(ann, "before");
+    await chat.stop();
+    await type(ann, "Message", "meanwhile");
+    await startChat({ PORT: chat.port });
+
+    await ann.getByText(GAP).waitFor();
+    await ann.getByText("Join to send: meanwhile").waitFor();
+    expect(await ann.getByRole("button").allTextContents()).to.eql(["Join"]);
+    await ann.getByRole("button", { name: "Join" }).click();
+    await textsOf(ann, "meanwhile");
+    const entries = await ann.locator("article p, .gap").allTextContents();
+    expect(entries).to.eql(["before", GAP, "meanwhile"]);
+    await untilOnline(ann, ["Ann"]);
   });
 
   it("shows who is online on other processes, until one of them dies", async function () {
@@ -224,13 +339,14 @@ describe("The chat example, in Chromium", () => {
     expect([...one.problems, ...two.problems]).to.deep.equal([]);
 
     // Without Redis a restart ends the session: the page asks for the name, and keeps the draft.
+    await two.getByLabel("Message").fill("draft");
     await chat.stop();
     await two.getByText("Reconnecting").waitFor();
     await startChat({ PORT: chat.port });
     await two.getByText("You have not joined.").waitFor();
-    await type(two, "Message", "draft");
+    expect(await two.getByRole("button").allTextContents()).to.deep.equal(["Join"]);
     await type(two, "Name", "");
     await type(two, "Message", "");
-    expect(await textsOf(two, "draft")).to.deep.equal(["draft"]);
+    expect(await textsOf(two, "draft")).to.deep.equal([...texts, "draft"]);
   });
 });

@@ -1,21 +1,63 @@
 import { ChannelClient } from "./lacewing.js";
+import { Outbox } from "./outbox.js";
 import { tab } from "./tab.js";
 
 const SHOWN_MESSAGES = 500;
+const REPLY_TIMEOUT_MS = 10_000;
+const STATES = { connecting: "Reconnecting…", open: "Connected", closed: "Disconnected" };
 const $ = (selector) => document.querySelector(selector);
 const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const [log, joinForm, sayForm] = [$("#log"), $("#join"), $("#say")];
-let rooms, user, room, client, presence;
+let user, room, client, awaitsHistory;
+
+const outbox = new Outbox({
+  post,
+  canSend: () => user !== undefined,
+  onChange: showOutbox,
+  onRefused,
+});
 
 async function call(path, fields) {
-  const response = await fetch(
-    `${path}?tab=${tab}`,
-    fields && { method: "POST", body: new URLSearchParams(fields) },
-  );
+  const response = await fetch(`${path}?tab=${tab}`, {
+    signal: AbortSignal.timeout(REPLY_TIMEOUT_MS),
+    ...(fields && { method: "POST", body: new URLSearchParams(fields) }),
+  });
   if (!response.ok)
     throw Object.assign(new Error(await response.text()), { status: response.status });
   $("#problem").textContent = "";
   return response;
+}
+
+async function whoAmI() {
+  for (;;) {
+    try {
+      return await (await call("me")).json();
+    } catch {
+      await new Promise((resolve) => setTimeout(resolve, 2000));
+    }
+  }
+}
+
+async function post({ id, room, text }) {
+  const sender = user;
+  try {
+    await call(`rooms/${room}`, { id, text });
+  } catch (error) {
+    if (error.status === 403 && user === sender) askToJoin();
+    throw error;
+  }
+}
+
+function onRefused({ text }, error) {
+  sayForm.elements.text.value ||= text;
+  $("#problem").textContent = `Not sent: ${error.message}`;
+}
+
+function showOutbox() {
+  const label = user ? "Sending" : "Join to send";
+  $("#outbox").replaceChildren(
+    ...outbox.waiting.map(({ text }) => element("li", { textContent: `${label}: ${text}` })),
+  );
 }
 
 function showForm(form) {
@@ -36,12 +78,17 @@ function nameOf(person) {
 function setUser(value) {
   user = value;
   $("#me").replaceChildren(...(user ? ["You are ", ...nameOf(user)] : ["You have not joined."]));
+  showOutbox();
 }
 
-/** `lists` holds the newest list of each server process. */
-function showOnline(lists) {
-  const people = new Map(lists.flatMap(({ users }) => users.map((each) => [each.id, each])));
-  const sorted = [...people.values()].sort((a, b) => a.name.localeCompare(b.name));
+/** The session has ended, or a restart has forgotten it. What was typed is kept. */
+function askToJoin() {
+  setUser(undefined);
+  showForm(joinForm);
+}
+
+function showOnline({ users }) {
+  const sorted = users.sort((a, b) => a.name.localeCompare(b.name));
   $("#count").textContent = `Online: ${sorted.length}`;
   $("#online").replaceChildren();
   for (const each of sorted)
@@ -50,101 +97,92 @@ function showOnline(lists) {
       .append(...nameOf(each));
 }
 
-/** The server lists this tab's user as online for as long as this connection is open. */
-function goOnline() {
-  presence?.close();
-  const lists = new Map();
-  const opened = new ChannelClient(`online?tab=${tab}`, { transports: ["websocket"], cursor: "0" });
-  presence = opened;
-  opened.onMessage((list) => {
-    lists.set(list.source, list);
-    // By the servers' time, since this machine's clock may be wrong.
-    for (const { source, expires } of lists.values()) if (expires < list.time) lists.delete(source);
-    showOnline([...lists.values()]);
-  });
-  opened.onMissed(() => lists.clear());
-  opened.onStateChange(async (state) => {
-    $("#people").classList.toggle("stale", state === "connecting");
-    if (state !== "open" || user === undefined) return;
-    // A server that has restarted may have forgotten this user.
-    const me = await fetch(`me?tab=${tab}`)
-      .then((reply) => reply.json())
-      .catch(() => undefined);
-    if (me && presence === opened) setUser(me.user);
-  });
+function addToLog(entry, isOwn = false) {
+  const following = log.scrollHeight - log.scrollTop - log.clientHeight < 40;
+  log.append(entry);
+  if (log.childElementCount > SHOWN_MESSAGES) log.firstElementChild.remove();
+  if (following || isOwn) log.scrollTop = log.scrollHeight;
 }
 
-function showMessage({ user: author, text, time }) {
-  const following = log.scrollHeight - log.scrollTop - log.clientHeight < 40;
+// Redis may hold messages that were stored without an id.
+function showMessage({ user: author, text, time, id = `${author.id}:${time}` }) {
+  // A message can come back before the reply that says that it was stored.
+  outbox.remove((sent) => id === `${user?.id}:${sent.id}`);
+  // After a gap the server sends all that it has, and the log may show some of that already.
+  if ([...log.children].some((entry) => entry.dataset.id === id)) return;
   const own = author.id === user?.id;
   const article = element("article", { className: own ? "own" : "" });
+  article.dataset.id = id;
   article.append(
     element("bdi", { textContent: author.name }),
     tagOf(author),
     element("time", { textContent: new Date(time).toLocaleTimeString([], { timeStyle: "short" }) }),
     element("p", { textContent: text }),
   );
-  log.append(article);
-  if (log.childElementCount > SHOWN_MESSAGES) log.firstElementChild.remove();
-  if (following || own) log.scrollTop = log.scrollHeight;
+  addToLog(article, own);
+}
+
+function showGap() {
+  // The server also reports the cursor "0" as a gap.
+  if (awaitsHistory) awaitsHistory = false;
+  else if (!log.lastElementChild?.matches(".gap"))
+    addToLog(
+      element("div", { className: "gap", textContent: "You may have missed messages here." }),
+    );
+}
+
+/** The client reconnects by itself. The server lists this tab's user as online while it listens. */
+function listen(cursor) {
+  client?.close();
+  $("#state").textContent = "Connecting…";
+  client = new ChannelClient(`live/${room}?tab=${tab}`, { cursor })
+    .onMessage((message, channel) => (channel === "online" ? showOnline : showMessage)(message))
+    .onMissed((channel) => channel === "online" || showGap())
+    .onStateChange(async (state) => {
+      $("#state").textContent = STATES[state];
+      $("#people").classList.toggle("stale", state === "connecting");
+      if (state !== "open" || user === undefined) return;
+      // A server that has restarted may have forgotten this user.
+      const asked = user;
+      if ((await whoAmI()).user === undefined && user === asked) askToJoin();
+    });
 }
 
 function enterRoom() {
   room = rooms.find((name) => location.hash === `#${name}`) ?? rooms[0];
   for (const link of $("nav").children) link.ariaCurrent = String(link.hash === `#${room}`);
-  client?.close();
   log.replaceChildren();
-  $("#state").textContent = "Connecting…";
-
-  // The cursor "0" asks for the history. The client reconnects by itself, and goes on where it was.
-  const labels = { connecting: "Reconnecting…", open: "Connected", closed: "Disconnected" };
-  client = new ChannelClient(`rooms/${room}`, { cursor: "0" })
-    .onMessage(showMessage)
-    .onMissed(() => log.replaceChildren()) // All that the server still has follows.
-    .onStateChange((state) => ($("#state").textContent = labels[state]));
+  awaitsHistory = true;
+  listen("0"); // This cursor asks for the history.
 }
 
 joinForm.addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
     setUser((await (await call("me", new FormData(joinForm))).json()).user);
-    goOnline();
+    listen(client.cursor); // The new subscription is in the new name.
     showForm(sayForm);
+    void outbox.send();
   } catch (error) {
     $("#problem").textContent = error.message;
   }
 });
 
-sayForm.addEventListener("submit", async (event) => {
+sayForm.addEventListener("submit", (event) => {
   event.preventDefault();
-  const text = sayForm.elements.text.value;
+  const text = sayForm.elements.text.value.trim();
   sayForm.reset();
-  try {
-    await call(`rooms/${room}`, { text });
-  } catch (error) {
-    sayForm.elements.text.value ||= text;
-    $("#problem").textContent = `Not sent: ${error.message}`;
-    if (error.status !== 403) return;
-    setUser(undefined); // The session has ended.
-    showForm(joinForm);
-  }
+  if (text) outbox.add(room, text);
 });
 
 $("#rename").addEventListener("click", () => showForm(joinForm));
 
-while (rooms === undefined) {
-  try {
-    ({ rooms, user } = await (await call("me")).json());
-  } catch {
-    await new Promise((resolve) => setTimeout(resolve, 2000));
-  }
-}
+const { rooms, user: known } = await whoAmI();
 $("nav").append(
   ...rooms.map((name) => element("a", { href: `#${name}`, textContent: `#${name}` })),
 );
-joinForm.elements.name.value = user?.name ?? "";
-setUser(user);
+joinForm.elements.name.value = known?.name ?? "";
+setUser(known);
 showForm(user ? sayForm : joinForm);
 addEventListener("hashchange", enterRoom);
 enterRoom();
-goOnline();

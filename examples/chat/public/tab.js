@@ -11,6 +11,6 @@ addEventListener("pageshow", markInUse);
 addEventListener("pagehide", () => sessionStorage.removeItem("inUse"));
 
 // crypto.randomUUID is missing where a page comes from another machine by plain HTTP.
-function randomId() {
+export function randomId() {
   return crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
 }
