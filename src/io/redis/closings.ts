@@ -12,6 +12,7 @@ import { CLOSING_MARK } from "./notices.js";
 /** A process that has missed this many cannot tell who was closed, and ends all that it must. */
 const KEPT_CLOSINGS = 10_000;
 const KEPT_MS = 7 * 86_400_000;
+const RESEND_MS = 1000;
 
 /** Takes the process, the owner and the topic of notices. */
 const CLOSE = `
@@ -43,6 +44,7 @@ export class Closings {
   #safeListener: number | undefined;
   #nextRead: Promise<void> | undefined;
   #runId: string | undefined;
+  #isResendDue = false;
 
   constructor(host: ClosingsHost, redis: RedisConnection) {
     this.#host = host;
@@ -52,7 +54,11 @@ export class Closings {
     redis.notices.onPossibleLoss(() => void this.catchUp().catch(() => undefined));
     redis.onReady((runId) => {
       // Ids are times, and another server has another clock.
-      if (runId === undefined || runId !== this.#runId) this.#position = "0-0";
+      if (runId === undefined || runId !== this.#runId) {
+        this.#position = "0-0";
+        // Or a notice could move the position past closings that have not been read.
+        this.#safeListener = undefined;
+      }
       this.#runId = runId;
       this.resend();
     });
@@ -78,6 +84,7 @@ export class Closings {
 
   /** Call it ahead of each publish. */
   resend(): void {
+    if (this.#redis.isDown) return;
     for (const owner of [...this.#unsent]) this.#send(owner).catch(() => undefined);
   }
 
@@ -98,8 +105,19 @@ export class Closings {
       await redis.run(CLOSE, [redis.key("closings")], args, { isFirst });
     } catch (error) {
       if (this.#unsent.size < KEPT_CLOSINGS) this.#unsent.add(owner);
+      this.#resendLater();
       throw error;
     }
+  }
+
+  /** A refusal, as by a full Redis, is followed by no reconnection that would send it again. */
+  #resendLater(): void {
+    if (this.#isResendDue) return;
+    this.#isResendDue = true;
+    setTimeout(() => {
+      this.#isResendDue = false;
+      this.resend();
+    }, RESEND_MS).unref();
   }
 
   async #read(): Promise<void> {

@@ -108,6 +108,11 @@ export class RedisConnection {
     return this.#needs.some((isNeeded) => isNeeded());
   }
 
+  /** Whether a command would fail at once. */
+  get isDown(): boolean {
+    return this.#state === "unavailable" || this.#state === "closed";
+  }
+
   /** Runs a script, after all that were given before it. */
   run(
     script: string,
@@ -300,7 +305,7 @@ export class RedisConnection {
 
   /** Reports each outage once. */
   #reportOutage(cause: string): void {
-    if (this.#state === "unavailable" || this.#state === "closed") return;
+    if (this.isDown) return;
     this.#faults.unavailable(cause);
     this.#enter("unavailable");
   }

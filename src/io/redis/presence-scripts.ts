@@ -24,7 +24,10 @@ end
 redis.call('PEXPIRE', KEYS[1], ARGV[2])
 redis.pcall('PUBLISH', ARGV[3], KEYS[1])`;
 
-/** The keys are the channel's and the processes'. Takes how long the first is kept. */
+/**
+ * The keys are the channel's and the processes'. Takes how long the first is kept, and the process
+ * that asks. Returns the owners, and 1 if that process has its lease.
+ */
 export const OWNERS = `${CLOCK}
 local fields, alive, seen, owners = redis.call('HGETALL', KEYS[1]), {}, {}, {}
 for at = 1, #fields, 2 do
@@ -40,4 +43,4 @@ for at = 1, #fields, 2 do
   end
 end
 redis.call('PEXPIRE', KEYS[1], ARGV[1])
-return owners`;
+return { owners, tonumber(redis.call('HGET', KEYS[2], ARGV[2]) or 0) > now and 1 or 0 }`;

@@ -58,13 +58,17 @@ export class RedisPresence implements SharedPresence {
     this.#readSoon([name]);
   }
 
-  owners(name: string): Promise<string[]> {
+  async owners(name: string): Promise<string[]> {
     this.#flush();
+    const process = this.#process;
     const keys = [this.#keyOf(name), this.#redis.key("processes")];
-    return this.#redis.run(OWNERS, keys, [expiry(KEPT_MS)]).then(
-      (owners) => owners as string[],
-      () => Promise.reject(redisUnavailable()),
-    );
+    const reply = await this.#redis
+      .run(OWNERS, keys, [expiry(KEPT_MS), process ?? ""])
+      .catch(() => Promise.reject(redisUnavailable()));
+    const [owners, hasLease] = reply as [string[], number];
+    // What took our lease, a stall or a loss of data, may have taken the others' too.
+    if (hasLease === 0 && process !== undefined && process === this.#process) this.#startOver();
+    return owners;
   }
 
   /** The lease is left to run out, so that those who move to another process do not flicker. */
@@ -84,7 +88,9 @@ export class RedisPresence implements SharedPresence {
   }
 
   #startOver(): void {
-    this.#settlesAt = performance.now() + this.#leaseMs / 2;
+    if (this.#isClosed) return;
+    // Another process gets as long to come back as it would have had to renew its lease.
+    this.#settlesAt = performance.now() + this.#leaseMs;
     this.#register();
   }
 
@@ -111,6 +117,8 @@ export class RedisPresence implements SharedPresence {
     }
     if (now >= (this.#settlesAt ?? Infinity)) {
       this.#settlesAt = undefined;
+      this.#readSoon(this.#local.watched.keys());
+    } else if (this.#redis.notices.areRefused) {
       this.#readSoon(this.#local.watched.keys());
     }
     if (now - this.#keptAt < KEPT_MS / 3) return;
