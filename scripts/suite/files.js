@@ -53,6 +53,8 @@ const WAITING = [
   "examples/game.test.js",
   "io/redis/cluster.test.js",
   "io/redis/idle.test.js",
+  "io/redis/presence.test.js",
+  "io/redis/push-behind-nginx.test.js",
   "io/redis/sentinel.test.js",
   "net/rate-limits.test.js",
   "pump/blocked-loop.test.js",

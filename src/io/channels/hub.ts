@@ -70,6 +70,7 @@ export class Hub implements ChannelCommands {
   #closedFlags: ClosedFlags = new Int8Array(0);
   #redis: SharedHistories | undefined;
   #sweeper: NodeJS.Timeout | undefined;
+  #lastHeaders: readonly string[] = [];
   #reportedIdsAt = -Infinity;
   #closing = false;
   #closed = false;
@@ -152,7 +153,7 @@ export class Hub implements ChannelCommands {
     this.#host.bindings.passOn(requestId, subscription);
     exchange?.detach(
       (transaction, peerEnded) => {
-        const headers = extras?.headers ?? [];
+        const headers = this.#share(extras?.headers ?? []);
         const subscriber = asEventStream
           ? new EventStreamSubscriber(this.#host, transaction, headers, peerEnded)
           : new PollSubscriber(transaction, headers, peerEnded);
@@ -236,6 +237,13 @@ export class Hub implements ChannelCommands {
     clearInterval(this.#sweeper);
     this.#host.context.receivers.unregister(this.#remote.id);
     this.#remote.send("closed");
+  }
+
+  /** Most polls have the same headers. With one list, they also share one reply. */
+  #share(headers: readonly string[]): readonly string[] {
+    const last = this.#lastHeaders;
+    const isSame = headers.length === last.length && headers.every((each, at) => each === last[at]);
+    return isSame ? last : (this.#lastHeaders = headers);
   }
 
   #store(channel: Channel, json: string, idKey: string | undefined): Stored {
