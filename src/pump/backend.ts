@@ -31,6 +31,11 @@ export interface Gauges {
 export interface Backend {
   /** Milliseconds on a monotonic clock. */
   now(): number;
+  /**
+   * The same clock, for deciding when to tick and for how long. A recording holds those decisions,
+   * and so leaves these readings out.
+   */
+  pacingTime(): number;
   /** Milliseconds since 1970. */
   wallClock(): number;
   /** A running total of the time that this thread has waited for a core, or 0 if that is unknown. */

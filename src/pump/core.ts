@@ -65,7 +65,7 @@ export class PumpCore {
     this.backend = backend;
     this.link = new Link(backend);
     this.#events = new EventQueue(backend, this.link, this.current);
-    this.#returnedAt = backend.now();
+    this.#returnedAt = backend.pacingTime();
     this.watchdog = new Watchdog(() => {
       this.backend.probe();
       this.blockedLoop.check();
@@ -76,6 +76,10 @@ export class PumpCore {
 
   now(): number {
     return this.backend.now();
+  }
+
+  pacingTime(): number {
+    return this.backend.pacingTime();
   }
 
   get eventTime(): number {
@@ -166,7 +170,7 @@ export class PumpCore {
     return (
       this.#events.hasEvents ||
       this.#posts.length > 0 ||
-      (!this.#alarms.isEmpty && this.nextAlarmAt <= this.now())
+      (!this.#alarms.isEmpty && this.nextAlarmAt <= this.pacingTime())
     );
   }
 
@@ -187,10 +191,10 @@ export class PumpCore {
 
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
-    const until = this.now() + waitMs;
+    const until = this.pacingTime() + waitMs;
     this.setTurned(true);
     while (!this.needsTick()) {
-      const time = this.now();
+      const time = this.pacingTime();
       if (time >= until) return;
       const sleepMs = Math.min(until - time, this.nextAlarmAt - time, LIVENESS_CHECK_MS);
       if (!this.backend.sleep(sleepMs)) this.watchdog.probeIfDue();
@@ -230,7 +234,7 @@ export class PumpCore {
   }
 
   #work(maxEvents: number, budgetMs: number, flood: FloodLimits | undefined): number {
-    const began = this.now();
+    const began = this.pacingTime();
     let posts = this.#posts.length;
     let handled = 0;
     this.isTicking = true;
@@ -249,7 +253,8 @@ export class PumpCore {
 
         if (outcome === "none") source++;
         else if (outcome === "handled" && ++handled >= maxEvents) break;
-        else if (budgetMs !== Infinity && handled > 0 && this.now() - began >= budgetMs) break;
+        else if (budgetMs !== Infinity && handled > 0 && this.pacingTime() - began >= budgetMs)
+          break;
       }
     } finally {
       this.isTicking = false;
@@ -280,7 +285,7 @@ export class PumpCore {
   /** Records and returns the time of a return to the caller. Empty ticks skip this clock read. */
   #recordReturn(): number {
     this.#ticksAtReturn = this.ticks;
-    return (this.#returnedAt = this.now());
+    return (this.#returnedAt = this.pacingTime());
   }
 
   #runPost(): Outcome {

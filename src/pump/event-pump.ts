@@ -14,6 +14,7 @@ import { MiB } from "../util/bytes.js";
 import { checkFunction, checkNotNegative, checkOptions, checkPositive } from "../util/checks.js";
 import { invalidArgument, LacewingError, toError } from "../util/errors.js";
 import { isThenable } from "../util/type-guards.js";
+import type { Backend } from "./backend.js";
 import { ANY_FLOOD, BRIEF_FLOOD, PumpCore } from "./core.js";
 import { AutoTicker } from "./loops/auto-ticker.js";
 import {
@@ -76,6 +77,15 @@ const TICK_OPTIONS = ["maxEvents", "budgetMs", "waitMs"];
 type Mode = "startEventLoop" | "startSleepyTicking" | "runFixedStep" | "steps";
 
 const cores = new WeakMap<object, PumpCore>();
+/** The backend for the pump that is made with these options, where that is not the usual one. */
+const givenBackends = new WeakMap<object, Backend>();
+
+/** Makes a pump that has no I/O thread, and learns all from `backend`. */
+export function pumpOn(backend: Backend): EventPump {
+  const options = {};
+  givenBackends.set(options, backend);
+  return new EventPump(options);
+}
 
 /**
  * Returns a pump's internals, for the classes that use the pump. Throws if it is closed or dead.
@@ -107,7 +117,8 @@ export class EventPump {
   #onPost: HandleEvents["posted"] | undefined;
 
   constructor(options: EventPumpOptions = {}) {
-    const backend = new ThreadBackend(readOptions("EventPump", options, OPTIONS));
+    const backend =
+      givenBackends.get(options) ?? new ThreadBackend(readOptions("EventPump", options, OPTIONS));
     const core = new PumpCore(backend);
     this.#core = core;
     this.#waker = new Waker(core);

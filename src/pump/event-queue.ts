@@ -164,12 +164,12 @@ export class EventQueue {
 
   #hasExtraTime(): boolean {
     if (this.#peerQueues.size === 0 || this.#isPast(this.#queuesEndAt)) return false;
-    this.#extraEndsAt ??= this.#backend.now() + this.#extraMs;
+    this.#extraEndsAt ??= this.#backend.pacingTime() + this.#extraMs;
     return this.#waiters.length > 0 || !this.#isPast(this.#extraEndsAt);
   }
 
   #isPast(time: number): boolean {
-    return time !== Infinity && this.#backend.now() >= time;
+    return time !== Infinity && this.#backend.pacingTime() >= time;
   }
 
   #runQueued(): Outcome {

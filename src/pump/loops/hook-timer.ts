@@ -18,13 +18,13 @@ interface Call {
 
 /** Finds the slowest call of a hook. A hook's time leaves out the hooks that run inside it. */
 export class HookTimer {
-  readonly #clock: { now(): number };
+  readonly #clock: { pacingTime(): number };
   /** The calls that have not ended, the innermost last. */
   readonly #running: Call[] = [];
   #since = 0;
   #slowest: Call | undefined;
 
-  constructor(clock: { now(): number }) {
+  constructor(clock: { pacingTime(): number }) {
     this.#clock = clock;
   }
 
@@ -52,7 +52,7 @@ export class HookTimer {
   }
 
   #chargeInnermost(): void {
-    const time = this.#clock.now();
+    const time = this.#clock.pacingTime();
     const call = this.#running.at(-1);
     if (call !== undefined) {
       call.durationMs += time - this.#since;

@@ -173,7 +173,7 @@ export class LateSteps implements TickObserver {
   /** Adds the time since the last call to the run-up. */
   #turnTo(activity: Cause): void {
     const coreWaitMs = this.#core.backend.coreWaitMs();
-    const time = this.#core.now();
+    const time = this.#core.pacingTime();
     if (this.#activity === "waiting") {
       this.#beginRunUp();
       this.#runUp.coreWaitMs = Math.max(time - this.#wakeAt, 0);

@@ -57,18 +57,18 @@ export class Pacer {
 
   /** How long it is until the next step is due. */
   get earlyMs(): number {
-    return this.#dueAt - this.#core.now();
+    return this.#dueAt - this.#core.pacingTime();
   }
 
   /** How long the loop may sleep from now on, and still be on time. */
   get sleepMs(): number {
-    const time = this.#core.now();
+    const time = this.#core.pacingTime();
     return this.#dueAt - this.#oversleep.spinMs(time) - time;
   }
 
   /** How long to delay the next tick, so that more messages gather for it. */
   get tickDelayMs(): number {
-    return this.#noTickUntil - this.#core.now();
+    return this.#noTickUntil - this.#core.pacingTime();
   }
 
   endTickDelay(): void {
@@ -77,7 +77,7 @@ export class Pacer {
 
   /** Makes the first step due now. */
   start(): void {
-    this.#origin = this.#steppedAt = this.#core.now();
+    this.#origin = this.#steppedAt = this.#core.pacingTime();
     this.lateSteps?.start();
   }
 
@@ -89,7 +89,7 @@ export class Pacer {
   beginWait(): void {
     this.lateSteps?.bodyEnded();
     this.#core.checkHealth();
-    this.#bodyMs = this.#core.now() - this.#steppedAt;
+    this.#bodyMs = this.#core.pacingTime() - this.#steppedAt;
     if (!this.ticksBetweenSteps) return;
     // Commands from the step's body must not count as answers to messages in `#tick`.
     this.#traffic = this.#core.traffic;
@@ -121,7 +121,7 @@ export class Pacer {
   }
 
   overslept(lateMs: number): void {
-    this.#oversleep.record(lateMs, this.#core.now());
+    this.#oversleep.record(lateMs, this.#core.pacingTime());
   }
 
   /** Ends the wait. Returns the step, or `undefined` if the loop is over. */
@@ -138,7 +138,7 @@ export class Pacer {
       this.#core.tick(this.#settings.maxEvents, this.#settings.budgetMs, { extraMs, totalMs });
     }
     if (this.isOver()) return undefined;
-    const time = (this.#steppedAt = this.#core.now());
+    const time = (this.#steppedAt = this.#core.pacingTime());
     // Skipping steps must not hide the stall that caused it.
     this.#core.stepLateness.record(time - firstDueAt);
     const step = {
@@ -174,7 +174,7 @@ export class Pacer {
     const core = this.#core;
     core.assertCanTick();
     core.tick(this.#settings.maxEvents, budgetMs, flood);
-    const time = core.now();
+    const time = core.pacingTime();
     const traffic = core.traffic;
     const received = traffic.received - this.#traffic.received;
     const isBusy =
@@ -188,12 +188,12 @@ export class Pacer {
   }
 
   #sleep(sleepMs: number, wakesForWork: boolean): void {
-    const wakeAt = this.#core.now() + sleepMs;
+    const wakeAt = this.#core.pacingTime() + sleepMs;
     if (wakesForWork && this.ticksBetweenSteps && this.earlyMs > this.#quietMs)
       this.#core.sleep(sleepMs);
     else Atomics.wait(neverNotified, 0, 0, sleepMs);
     // A sleep that an event cut short says nothing of the system's timer.
-    const lateMs = this.#core.now() - wakeAt;
+    const lateMs = this.#core.pacingTime() - wakeAt;
     if (lateMs >= 0) this.overslept(lateMs);
   }
 }

@@ -42,7 +42,7 @@ export class Waker {
     }
     this.#awaitEvents();
     if (this.#core.nextAlarmAt === Infinity) this.#alarmTimer.clear();
-    else this.#alarmTimer.set(this.#core.nextAlarmAt - this.#core.now());
+    else this.#alarmTimer.set(this.#core.nextAlarmAt - this.#core.pacingTime());
   }
 
   /** Yields to Node's loop before each callback, so that a steady load cannot starve that loop. */

@@ -31,6 +31,10 @@ export class ThreadBackend extends IoThread implements Backend {
     return now();
   }
 
+  pacingTime(): number {
+    return now();
+  }
+
   wallClock(): number {
     return wallClock();
   }
