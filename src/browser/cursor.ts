@@ -14,8 +14,8 @@ export class Cursor {
   #byTag = new Map<string, string>();
   /** The tags that the present connection has brought. */
   readonly #heard = new Set<string>();
-  /** Whether some connection has had more than one subscription. */
-  #hasSeveral = false;
+  /** Whether a connection has had more channels than a cursor can hold. */
+  #hasOverflowed = false;
 
   constructor(text: string | undefined) {
     this.#replace(text);
@@ -26,27 +26,28 @@ export class Cursor {
   }
 
   advance({ cursor, source, channel, items }: Batch): void {
+    if (source === "reply") {
+      this.#replace(cursor);
+      return;
+    }
     const positions =
       channel === undefined ? taggedIn(cursor) : [[tagOf(channel), cursor] as const];
-    const heard = this.#heard;
-    const isRepeat = positions.every(([tag]) => heard.has(tag));
-    this.#hasSeveral ||= source === "socket" && heard.size > 0 && !isRepeat;
-    if (source === "reply" || (channel === undefined && !this.#hasSeveral)) this.#replace(cursor);
-    if (source === "reply") return;
-    const byTag = this.#byTag;
+    const [byTag, heard] = [this.#byTag, this.#heard];
+    // A keep-alive comes behind the first page of every subscription, so other channels are past.
+    const isKeepAlive = items.length === 0 && positions.every(([tag]) => heard.has(tag));
     for (const [tag, own] of positions) {
       byTag.delete(tag);
       byTag.set(tag, own);
-      heard.add(tag);
+      if (heard.size <= MAX_CHANNELS_PER_SUBSCRIPTION) heard.add(tag);
     }
-    // A keep-alive comes behind the first page of every subscription, so other channels are past.
-    const isKeepAlive = isRepeat && items.length === 0;
+    this.#hasOverflowed ||= heard.size > MAX_CHANNELS_PER_SUBSCRIPTION;
     for (const tag of byTag.keys()) {
-      const isPast = isKeepAlive && !heard.has(tag);
+      const isPast = isKeepAlive && !heard.has(tag) && !this.#hasOverflowed;
       if (isPast || byTag.size > MAX_CHANNELS_PER_SUBSCRIPTION) byTag.delete(tag);
     }
     // With one subscription it stays that one's own cursor, which any release of the server knows.
-    this.#text = byTag.size <= positions.length ? cursor : this.#joined();
+    const isAlone = byTag.size <= positions.length && !this.#hasOverflowed;
+    this.#text = isAlone ? cursor : this.#joined();
   }
 
   connectionEnded(): void {
@@ -59,7 +60,9 @@ export class Cursor {
   }
 
   #joined(): string {
-    return joinPositions(Array.from(this.#byTag, ([tag, own]) => tagged(tag, own)));
+    const positions = Array.from(this.#byTag, ([tag, own]) => tagged(tag, own));
+    // With a plain "0", a channel that has no position is told as missed, and does not start now.
+    return joinPositions(this.#hasOverflowed ? [...positions, "0"] : positions);
   }
 }
 

@@ -69,7 +69,13 @@ describe("ChannelClient, in a product", function () {
     const { open, publish, urlOf } = await start(await launchBrowserWithPageCache(this));
     const tabs = [];
     // Six connections to a host are all that a browser allows, WebSockets aside.
-    for (const transport of ["events", "polling", "events", "polling", ...Array(4).fill("websocket")])
+    for (const transport of [
+      "events",
+      "polling",
+      "events",
+      "polling",
+      ...Array(4).fill("websocket"),
+    ])
       await tabs[tabs.push(await open({ transports: [transport] })) - 1].sees("states", 1);
     for (const name of ["a", "b", "c"]) await publish(name, 1);
     for (const tab of tabs) await tab.sees("messages", 3);
@@ -77,7 +83,14 @@ describe("ChannelClient, in a product", function () {
     for (const name of ["a", "b", "c"]) await publish(name, 2);
     for (const tab of tabs) await tab.goBack({ waitUntil: "commit" });
     for (const tab of tabs)
-      expect(await tab.sees("messages", 6)).to.have.members(["a 1", "b 1", "c 1", "a 2", "b 2", "c 2"]);
+      expect(await tab.sees("messages", 6)).to.have.members([
+        "a 1",
+        "b 1",
+        "c 1",
+        "a 2",
+        "b 2",
+        "c 2",
+      ]);
   });
 
   it("lets go when a link is followed, so that the tenth page loads too", async function () {
@@ -166,7 +179,9 @@ describe("ChannelClient, in a product", function () {
   };
 
   it("gets each message once when its socket has two subscriptions", async function () {
-    const { line, open, publish } = await start(await launchBrowser(this), { setUp: subscribeTwice });
+    const { line, open, publish } = await start(await launchBrowser(this), {
+      setUp: subscribeTwice,
+    });
     const page = await open({ transports: ["websocket"] });
     await page.sees("states", 1);
     await publish("a", 1);
@@ -192,6 +207,37 @@ describe("ChannelClient, in a product", function () {
       for (const name of ["a", "b", "c"]) web.channel(name).unsubscribe(subscriber);
     });
     expect((await page.sees("states", 5, 5000)).at(-1)).to.equal("websocket");
+  });
+
+  it("stays connected when its socket is moved to another channel", async function () {
+    const { app, open, publish } = await start(await launchBrowser(this));
+    const page = await open({ transports: ["websocket"] });
+    await page.sees("states", 1);
+    await app.run(({ pump, state, emit }) =>
+      pump.post(() => {
+        state.subscription.close();
+        state.web.channel("d").subscribe(state.subscriber);
+        emit("moved");
+      }),
+    );
+    await app.next("moved");
+    await publish("d", 1);
+    expect(await page.sees("messages", 1)).to.deep.equal(["d 1"]);
+  });
+
+  it("is told missed for a socket's channels beyond those that it can remember", async function () {
+    const setUp = ({ state }) => {
+      state.subscribe = (to) => {
+        for (let number = 0; number < 51; number++) state.web.channel(`${number}`).subscribe(to);
+      };
+    };
+    const { line, open, publish } = await start(await launchBrowser(this), { setUp });
+    const page = await open({ transports: ["websocket"] });
+    await page.sees("states", 1);
+    await publish("50", "last");
+    await page.sees("messages", 1);
+    line.cut();
+    expect(await page.sees("messages", 2)).to.deep.equal(["50 last", "0 missed"]);
   });
 
   it("falls back at once where only onGet subscribes", async function () {

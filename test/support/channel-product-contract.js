@@ -112,11 +112,17 @@ export function productContract(store) {
         const first = await follow(app, "busy,quiet");
         first.stop();
         const { cursor } = first;
-        await publish(app, numbers(40).map((n) => `${n}`.padEnd(50_000)), "busy");
+        await publish(
+          app,
+          numbers(40).map((n) => `${n}`.padEnd(50_000)),
+          "busy",
+        );
         await publish(app, ["hello"], "quiet");
         const all = (await (await follow(app, "busy,quiet", cursor)).take(41)).map((m) => m.trim());
         expect(all.indexOf("quiet hello")).to.be.below(4);
-        expect(all.filter((m) => m !== "quiet hello")).to.deep.equal(numbers(40).map((n) => `busy ${n}`));
+        expect(all.filter((m) => m !== "quiet hello")).to.deep.equal(
+          numbers(40).map((n) => `busy ${n}`),
+        );
       });
 
       it("end an owner's subscriptions with no tick, ahead of a later publish", async () => {
@@ -143,9 +149,11 @@ export function productContract(store) {
         expect(await idle.ended).to.equal(idle.endedAs);
         const earlier = app.events("subscribed").all.length;
         const busy = await follow(app, "a?forMs=1000");
-        await until(() => app.events("subscribed").all.length >= earlier + (kind === "long polls" ? 2 : 1));
+        await until(
+          () => app.events("subscribed").all.length >= earlier + (kind === "long polls" ? 2 : 1),
+        );
         await app.run(({ state }) => {
-          for (const until = Date.now() + 1001; Date.now() < until; );
+          for (const until = Date.now() + 1001; Date.now() < until;);
           state.web.channel("a").publish("late");
         });
         expect(await busy.ended).to.equal(busy.endedAs);
@@ -182,11 +190,49 @@ export function productContract(store) {
     const other = await publishWithId(app, "b", "two", "x");
     await publishWithId(app, "a", "three", "y");
     const read = async (at) => (await app.fetch(`/a,b?cursor=${at}`)).json();
-    expect(await read(cursor)).to.deep.include({ messages: ["one", "three", "two"], missed: false });
+    expect(await read(cursor)).to.deep.include({
+      messages: ["one", "three", "two"],
+      missed: false,
+    });
     for (const at of [first, `${other}_${first}`])
       expect(await read(at)).to.deep.include({ messages: ["three"], missed: false });
     for (const at of ["0", "1-1", '"garbage'])
       expect((await read(encodeURIComponent(at))).missedChannels).to.deep.equal(["a", "b"]);
+  });
+
+  it("keep a page of many small messages small, whatever is added to each", async () => {
+    const app = await start();
+    const names = numbers(50).map((n) => `${n}`.padEnd(200, "x"));
+    await publish(app, numbers(1000), names[0]);
+    await publish(app, numbers(1000), names[1]);
+    expect((await app.text(`/${names}?cursor=0`)).length).to.be.within(200_000, 280_000);
+  });
+
+  it("go on from a socket's places when it is subscribed again", async () => {
+    const app = await start();
+    const { cursor } = await (await app.fetch("/a")).json();
+    const pages = await openSocket(app, `/a?cursor=${cursor}`);
+    await pages.next();
+    await publish(app, [1], "a");
+    await pages.next();
+    await app.run(({ state: { web } }) => void web.subscribe(web.webSockets[0], ["a", "b"]));
+    await publish(app, [2], "a");
+    await until(() => pages.all.at(-1).messages.includes(2));
+    expect(pages.all.flatMap(({ messages }) => messages)).to.deep.equal([1, 2]);
+  });
+
+  it("keep their limits when presence is asked for, and tell each new hook who is there", async () => {
+    const app = await start({ historySize: 1 });
+    await publish(app, [1, 2], "room", { historySize: 5 });
+    await app.run(({ state }) => void state.web.channel("room").onPresence(() => {}));
+    expect((await app.next("error")).message).to.include("presence: true");
+    await publish(app, [3], "room", { presence: true });
+    const page = await (await app.fetch("/room?cursor=0&owner=ann")).json();
+    expect(page.messages).to.deep.equal([1, 2, 3]);
+    await app.run(
+      ({ state, emit }) => void state.web.channel("room").onPresence((name) => emit("here", name)),
+    );
+    expect(await app.next("here")).to.equal("ann");
   });
 
   it("forget ids after idTimeoutMs, and beyond maxIds with a warning", async () => {
@@ -225,7 +271,10 @@ export function productContract(store) {
       await app.run(({ state }) => void state.web.channel("room", { presence: true }));
       await app.fetch("/room?owner=ann");
       await app.run(({ state, emit }) => {
-        void state.web.channel("room").owners().then((owners) => emit("owners", owners));
+        void state.web
+          .channel("room")
+          .owners()
+          .then((owners) => emit("owners", owners));
       });
       expect(await app.next("owners")).to.deep.equal(["ann"]);
     });

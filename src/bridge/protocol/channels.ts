@@ -30,11 +30,13 @@ export interface ChannelCommands {
     asEventStream: boolean,
     extras: ReplyExtras | undefined,
   ): void;
+  /** With `keepsPlaces`, the channels that the socket already has go on from where they are. */
   subscribeWebSocket(
     subscriptionId: number,
     interest: Interest,
     socketId: number,
     takesNotices: boolean,
+    keepsPlaces: boolean,
   ): void;
   unsubscribeWebSocket(name: string, socketId: number): void;
   closeSubscription(id: number): void;

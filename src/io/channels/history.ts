@@ -86,15 +86,16 @@ export class History {
 
   /**
    * Returns the page after `cursor`. For an unknown cursor, the page starts at the oldest message.
+   * Each message counts for `overheadBytes` more than its JSON.
    */
-  after(cursor: string, maxBytes = PAGE_BYTES): Page {
+  after(cursor: string, maxBytes = PAGE_BYTES, overheadBytes = 0): Page {
     const seen = parseInt(cursor) - parseInt(this.#base);
     const missed = !this.knows(cursor);
     const from = missed ? this.#base : cursor;
     const entries: Entry[] = [];
     let bytes = 0;
     for (let at = this.#first + (missed ? 0 : seen), entry; (entry = this.#entries[at]); at++) {
-      if ((bytes += entry.bytes) > maxBytes && entries.length > 0) break;
+      if ((bytes += entry.bytes + overheadBytes) > maxBytes && entries.length > 0) break;
       entries.push(entry);
     }
     return { entries, from, cursor: entries.at(-1)?.cursor ?? from, missed };

@@ -10,6 +10,7 @@ import type {
 import type { ReplyExtras } from "../../bridge/protocol/reply.js";
 import type { WebSettings } from "../../bridge/protocol/web.js";
 import type { Remote } from "../../bridge/remote.js";
+import { joinPositions, tagged } from "../../shared/channels/cursors.js";
 import type { ChannelSettings } from "../../shared/options/channels.js";
 import {
   badRequest,
@@ -171,6 +172,7 @@ export class Hub implements ChannelCommands {
     interest: Interest,
     socketId: number,
     takesNotices: boolean,
+    keepsPlaces: boolean,
   ): void {
     const subscription = this.#open(subscriptionId, interest);
     const socket = this.#host.webSockets.sockets.get(socketId);
@@ -178,17 +180,18 @@ export class Hub implements ChannelCommands {
       subscription.ended();
       return;
     }
-    for (const ref of interest[0]) this.unsubscribeWebSocket(nameOf(ref), socketId);
+    const [refs, isCombined, given, ownership] = interest;
+    const places = refs.flatMap((ref) => this.#leave(socket, nameOf(ref)) ?? []);
+    const keeps = keepsPlaces && places.length > 0;
+    const cursor = keeps ? joinPositions(given ? [...places, given] : places) : given;
     const subscriber = new SocketSubscriber(socket, takesNotices);
     subscription.attach(subscriber);
-    this.#subscribe(subscription, subscriber, interest);
+    this.#subscribe(subscription, subscriber, [refs, isCombined, cursor, ownership]);
   }
 
   unsubscribeWebSocket(name: string, socketId: number): void {
     const socket = this.#host.webSockets.sockets.get(socketId);
-    const channel = this.#channels.byName.get(name);
-    if (socket !== undefined && channel !== undefined)
-      SocketSubscriber.unsubscribe(socket, channel);
+    if (socket !== undefined) this.#leave(socket, name);
   }
 
   closeSubscription(id: number): void {
@@ -237,6 +240,13 @@ export class Hub implements ChannelCommands {
     clearInterval(this.#sweeper);
     this.#host.context.receivers.unregister(this.#remote.id);
     this.#remote.send("closed");
+  }
+
+  /** Returns the position that the socket had in the channel, if any. */
+  #leave(socket: MessageSocket, name: string): string | undefined {
+    const channel = this.#channels.byName.get(name);
+    const cursor = channel && SocketSubscriber.unsubscribe(socket, channel);
+    return cursor && tagged(channel.tag, cursor);
   }
 
   /** Most polls have the same headers. With one list, they also share one reply. */

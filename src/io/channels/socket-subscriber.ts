@@ -20,16 +20,14 @@ export class SocketSubscriber extends Subscriber {
   readonly #takesNotices: boolean;
   readonly #onGone = (): void => this.leave();
 
-  static unsubscribe(socket: MessageSocket, channel: Source): void {
-    const subscribers = bySocket.get(socket);
-    for (const subscriber of subscribers ?? []) {
-      subscriber.drop(channel);
-      if (!subscriber.gone || !subscriber.#takesNotices) continue;
-      // The application may be moving the socket to another channel.
-      setImmediate(() => {
-        if (subscribers?.size === 0) subscriber.#notify({ ended: true });
-      });
-    }
+  /** Returns the socket's position in the channel, if it had one. */
+  static unsubscribe(socket: MessageSocket, channel: Source): string | undefined {
+    const subscribers = [...(bySocket.get(socket) ?? [])];
+    const subscriber = subscribers.find(({ channels }) => channels.includes(channel));
+    const cursor = subscriber?.cursorIn(channel);
+    subscriber?.drop(channel);
+    if (subscriber?.gone && subscribers.length === 1) subscriber.#tellOfEnd();
+    return cursor;
   }
 
   constructor(socket: MessageSocket, takesNotices: boolean) {
@@ -66,7 +64,7 @@ export class SocketSubscriber extends Subscriber {
 
   protected sendLast(): void {
     this.leave();
-    this.#notify({ ended: true });
+    this.#tellOfEnd();
   }
 
   protected wait(): void {
@@ -75,6 +73,16 @@ export class SocketSubscriber extends Subscriber {
 
   protected awaitDrain(resume: () => void): boolean {
     return this.#socket.awaitRoom(PAGE_BYTES, resume);
+  }
+
+  /** Unless the application is only moving the socket to another channel. */
+  #tellOfEnd(): void {
+    if (!this.#takesNotices) return;
+    const subscribers = bySocket.get(this.#socket) ?? [];
+    const before = new Set(subscribers);
+    setImmediate(() => {
+      if ([...subscribers].every((each) => before.has(each))) this.#notify({ ended: true });
+    });
   }
 
   #notify(notice: Notice): void {

@@ -111,6 +111,11 @@ export abstract class Subscriber {
   /** If a page or more is queued, returns true, and calls `resume` once that has been sent. */
   protected abstract awaitDrain(resume: () => void): boolean;
 
+  /** What a combined page adds to each message of this channel. */
+  protected overheadIn({ quotedName }: Source): number {
+    return quotedName.length + 2;
+  }
+
   get #hasNews(): boolean {
     const cursors = this.#cursors;
     if (this.gone || this.#awaitsDrain || cursors === undefined) return false;
@@ -148,7 +153,11 @@ export abstract class Subscriber {
     }
     const withNews = channels.filter(({ history }, at) => history.head !== cursors[at]).length;
     const parts = channels.map((channel, at) => {
-      const page = channel.history.after(cursors[at] ?? "", PAGE_BYTES / withNews);
+      const page = channel.history.after(
+        cursors[at] ?? "",
+        PAGE_BYTES / withNews,
+        this.overheadIn(channel),
+      );
       cursors[at] = page.cursor;
       return [channel, page] as const;
     });

@@ -8,6 +8,9 @@ import type { Delivery } from "./delivery.js";
 import { PAGE_BYTES } from "./history.js";
 import { Subscriber } from "./subscriber.js";
 
+/** About the most that one channel adds to a cursor. */
+const POSITION_BYTES = 40;
+
 abstract class RequestSubscriber extends Subscriber implements TransactionObserver {
   protected readonly transaction: Transaction;
   protected readonly headers: readonly string[];
@@ -99,6 +102,11 @@ export class EventStreamSubscriber extends RequestSubscriber {
     const { sink, writer } = this.#open();
     this.leave();
     writer.afterward(() => sink.end());
+  }
+
+  /** Each event has the whole cursor. */
+  protected override overheadIn(): number {
+    return POSITION_BYTES * this.channels.length;
   }
 
   override revoke(error: HttpError): void {

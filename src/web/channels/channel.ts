@@ -62,7 +62,9 @@ export class Channel {
     if (options === undefined) return;
     const inherited = web.settings.channels;
     const { presence, ...limits } = readOptions("channel", options, CHANNEL_OPTIONS, { inherited });
-    this.#ref = [name, limits];
+    // Asking for presence alone must not reset the limits that were given elsewhere.
+    if (!presence || (options.historySize ?? options.historyBytes) !== undefined)
+      this.#ref = [name, limits];
     this.#hasPresence = presence;
     this.#use();
   }

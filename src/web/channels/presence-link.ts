@@ -26,10 +26,9 @@ export class PresenceLink {
   }
 
   setHook(name: string, hook: PresenceHook | undefined): void {
-    const wasWatched = this.#hooks.has(name);
     if (hook === undefined) this.#hooks.delete(name);
     else this.#hooks.set(name, { hook, context: new AsyncContext() });
-    if (wasWatched !== this.#hooks.has(name)) this.#remote.send("watchPresence", name, !wasWatched);
+    this.#remote.send("watchPresence", name, hook !== undefined);
   }
 
   listOwners(name: string, onDone: OwnersCallback): void {

@@ -53,8 +53,10 @@ export function subscribe<Tag>(
   if (subscriber instanceof WebSocket) {
     const { stream, cursor, takesNotices } = ownSocket(web, subscriber).link;
     const interest: Interest = [channels, isCombined, options.cursor ?? cursor, ownership];
+    const keepsPlaces = isCombined && options.cursor === undefined;
     return hub.subscribe((id) => {
-      if (stream.open) hub.remote.send("subscribeWebSocket", id, interest, stream.id, takesNotices);
+      if (stream.open)
+        hub.remote.send("subscribeWebSocket", id, interest, stream.id, takesNotices, keepsPlaces);
       return stream.open;
     });
   }
