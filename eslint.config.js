@@ -11,14 +11,15 @@ const LAYERS = {
   shared: ["util"],
   bridge: ["shared", "util"],
   tls: ["shared", "util"],
-  io: ["bridge", "shared", "util"],
-  pump: ["bridge", "shared", "util"],
+  recording: ["bridge", "shared", "util"],
+  io: ["recording", "bridge", "shared", "util"],
+  pump: ["recording", "bridge", "shared", "util"],
   pool: ["pump", "bridge", "shared", "util"],
   net: ["pump", "tls", "bridge", "shared", "util"],
   web: ["net", "pump", "tls", "bridge", "shared", "util"],
   site: ["index", "shared", "util"],
   relay: ["index", "shared", "util"],
-  cli: ["index", "site", "relay"],
+  cli: ["index", "site", "relay", "recording"],
   // Only their parts that are free of Node compile there.
   browser: ["relay", "shared"],
 };
@@ -38,7 +39,7 @@ const INNER_LAYERS = {
     options: ["http", "files"],
     network: ["options"],
   },
-  pump: { thread: [], loops: [], "blocked-loop": ["loops"] },
+  pump: { thread: [], loops: [], "blocked-loop": ["loops"], replay: ["thread", "loops"] },
   net: { certificates: [], tcp: ["certificates"] },
   io: {
     thread: [],

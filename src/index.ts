@@ -5,6 +5,7 @@ export type { LateStepReport } from "./pump/loops/late-steps.js";
 export type { FixedStepOptions } from "./pump/loops/options.js";
 export type { StepsOptions } from "./pump/loops/options.js";
 export type { Histogram } from "./pump/stats.js";
+export type { RecordOptions, ReplayOptions } from "./pump/replay/options.js";
 export { RemotePump } from "./pump/remote-pump.js";
 export type { PumpStats, PumpTimings } from "./pump/stats.js";
 export { Timer } from "./pump/timer.js";

@@ -391,6 +391,21 @@ interface StepsOptions extends FixedStepOptions {
     signal?: AbortSignal;
 }
 
+/** The long form of an `EventPump`'s option `record`. */
+interface RecordOptions {
+    /** The file. It holds whatever peers send, passwords too. */
+    path: FilePath;
+    /** The recording ends before its file would be larger. Default: 1 GiB. */
+    maxBytes?: number;
+}
+/** The long form of an `EventPump`'s option `replay`. */
+interface ReplayOptions {
+    /** The recording. */
+    path: FilePath;
+    /** With false, the replay goes on when the program sends something else. Default: true. */
+    check?: boolean;
+}
+
 /** Options of an `EventPump`. */
 interface EventPumpOptions {
     /** For bundled applications: the file into which `lacewing-ts/io` was bundled. */
@@ -406,6 +421,10 @@ interface EventPumpOptions {
      * Default: 30,000.
      */
     ioTimeoutMs?: number;
+    /** Writes all that the program hears to this file, for `replay`. It holds peers' passwords too. */
+    record?: FilePath | RecordOptions | undefined;
+    /** Gives the program a recorded run again, with no socket and as fast as it can go. */
+    replay?: FilePath | ReplayOptions | undefined;
 }
 /** Limits on one `tick`. What a tick leaves undone waits for the next, in order. */
 interface TickOptions {
@@ -433,7 +452,7 @@ declare class EventPump {
     get closed(): boolean;
     /**
      * Whether a tick has reached a `postEventLoopExit` request. Check it in a loop of your own. The
-     * pump's own loops reset it when they end.
+     * pump's own loops reset it when they end. In a replay it is also true once the recording is over.
      */
     get exitPosted(): boolean;
     /**
@@ -477,6 +496,12 @@ declare class EventPump {
      * with no drift. It returns when `step` returns `false`, or after `postEventLoopExit` or `close`.
      */
     runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void;
+    /**
+     * For the program's own inputs from outside, such as a random seed or a database's answer. It
+     * gives what `work` gives, which may be a promise. A recording keeps that, and a replay gives it
+     * again without calling `work`.
+     */
+    capture<Result>(work: () => Result): Result;
     /** Runs `work` in the next tick, as a hook would run. */
     post(work: () => unknown): void;
     /**
@@ -1821,4 +1846,4 @@ declare function random(size: number): Buffer;
 declare const version: string;
 
 export { Address, CertificateOwner, Channel, Client, Connection, EventPump, Fields, Filter, Folder, Html, HttpError, LacewingError, RemotePump, Request, Server, ServerClient, Session, Subscription, ThreadPool, Timer, Udp, Upload, WebSocket, WebSocketClient, WebSocketConnection, Webserver, beforeBody, createSelfSignedCertificate, fetchHandler, fileExists, fileLastModified, fileSize, guessMimeType, html, md5, md5Hex, pathExists, random, sha1, sha1Hex, tempPath, toDuplex, version };
-export type { AcceptWebSocketOptions, CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, ExternalAccountOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, LateStepReport, ObtainCertificateOptions, PolicyOptions, PublishOptions, PumpStats, PumpTimings, QueueOptions, RedisOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UnhostOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };
+export type { AcceptWebSocketOptions, CertificateData, CertificateFileOptions, ChannelOptions, ChannelsOptions, ClientCertificateOptions, ClientOptions, CloseOptions, ConnectOptions, CookieOptions, CorsOptions, Data, DuplexOptions, EventPumpOptions, ExternalAccountOptions, FetchContext, FileOptions, FilePath, FilterOptions, FixedStepOptions, FramingOptions, Histogram, HstsOptions, JobContext, JobOptions, LateStepReport, ObtainCertificateOptions, PolicyOptions, PublishOptions, PumpStats, PumpTimings, QueueOptions, RecordOptions, RedisOptions, ReplayOptions, RequestHook, SelfSignedOptions, ServerOptions, ServerTlsOptions, SessionOptions, Step, StepsOptions, SubscribeOptions, SuspendOptions, SystemCertificateOptions, ThreadPoolOptions, TickOptions, TlsOptions, UdpOptions, UnhostOptions, UploadOptions, WebSocketConnectOptions, WebSocketLimits, WebSocketOptions, WebserverOptions };

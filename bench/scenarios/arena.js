@@ -1,4 +1,7 @@
 import { EventEmitter, on, once } from "node:events";
+import { mkdtempSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { withPlayers } from "../support/arena-players.js";
 import { INPUTS_PER_SECOND, SNAPSHOTS_PER_SECOND } from "../support/arena-traffic.js";
@@ -31,6 +34,11 @@ const LOADS = [
   ["CPU", "the ms a frame that 1,000 players add to an empty loop that does not spin", compareCpu],
   ["Capacity", "the most players with p99 lateness under 10 ms, at 8 ms of work", compareCapacity],
   ["Flood", "the steps that begin over 8 ms late, with 1,000 players and a flooder", compareFlood],
+  [
+    "Recording",
+    "what `record` adds with 1,000 players, and how fast that replays",
+    compareRecording,
+  ],
 ];
 
 export async function run(settings) {
@@ -54,6 +62,44 @@ function compareCpu(settings) {
       };
     }),
   );
+}
+
+async function compareRecording(settings) {
+  const folder = mkdtempSync(join(tmpdir(), "arena-"));
+  const path = join(folder, "arena.lwr");
+  const sizes = [];
+  const speeds = [];
+  try {
+    await compare(settings, ["lacewing", "lacewing-record"], "lacewing", async (name) => {
+      const record = name === "lacewing" ? undefined : path;
+      const figures = await withArena(
+        name,
+        { spin: false, record },
+        settings,
+        async (players, watch) => {
+          const empty = await watch();
+          await players.growTo(PLAYERS);
+          const [beganAt, sizeBefore] = [performance.now(), record && statSync(record).size];
+          const full = requireServed(name, await watch());
+          if (record)
+            sizes.push(
+              ((statSync(record).size - sizeBefore) / 1e6 / (performance.now() - beganAt)) * 60_000,
+            );
+          return {
+            "game's thread": full.threadMs - empty.threadMs,
+            "whole process": full.processMs - empty.processMs,
+          };
+        },
+      );
+      const replay = async (server) => speeds.push(JSON.parse(await server.nextLine()).speed);
+      if (record) await withServer("arena.js", [name, JSON.stringify({ replay: record })], replay);
+      return figures;
+    });
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+  console.log(`\nThe file grows by ${summary(sizes)} MB a minute.`);
+  console.log(`A replay runs ${summary(speeds)} times as fast as the game did.`);
 }
 
 async function compareCapacity(settings) {

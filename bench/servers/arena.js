@@ -13,19 +13,21 @@ const FLOOD_HOOK_MS = 0.02;
 const REPORT_MS = 250;
 
 const [name, settings] = process.argv.slice(2);
-const { workMs = 0, spin = true } = JSON.parse(settings);
+const { workMs = 0, spin = true, record, replay } = JSON.parse(settings);
 const players = [];
 const emptyReport = () => ({ latenessMs: [], sendsMs: 0, inputs: 0, floodMessages: 0 });
 let report = emptyReport();
 let reportedAt = performance.now();
 let frames = 0;
+/** When the last player joined. */
+let fullSince;
 
 // This throws once the benchmark has gone, and so ends the process.
 const print = (value) => writeSync(1, `${JSON.stringify(value)}\n`);
 
 function reportIfDue() {
   const now = performance.now();
-  if (now - reportedAt < REPORT_MS) return;
+  if (now - reportedAt < REPORT_MS || replay !== undefined) return;
   print({ ...report, elapsedMs: now - reportedAt });
   report = emptyReport();
   reportedAt = now;
@@ -38,6 +40,7 @@ function work(ms) {
 function join(peer) {
   const player = { peer, keys: 0, aim: 0, snapshot: Buffer.alloc(SNAPSHOT_BYTES) };
   players.push(player);
+  fullSince = { frames, ms: performance.now() };
   return player;
 }
 
@@ -138,7 +141,7 @@ if (name === "ws") {
     });
 } else {
   const lacewing = await import("lacewing-ts");
-  const pump = new lacewing.EventPump();
+  const pump = new lacewing.EventPump({ record, replay });
   const { port, send } = host(lacewing, pump);
   print(port);
   const options = { hz: HZ, ...(!spin && { maxSpinMs: 0 }) };
@@ -146,4 +149,7 @@ if (name === "ws") {
   if (name === "lacewing-blocked") runBlocked(pump, send);
   else if (name === "lacewing-runFixedStep") pump.runFixedStep(options, step);
   else for await (const next of pump.steps(options)) step(next);
+  // Only a replay's loop ends.
+  pump.close();
+  print({ speed: ((frames - fullSince.frames) * 1000) / HZ / (performance.now() - fullSince.ms) });
 }

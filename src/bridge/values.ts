@@ -1,4 +1,5 @@
 // A message's values as they lie in a ring: a tag of one byte, and what that tag calls for.
+// Recordings hold values in this form too, so the reader must go on reading it as it is.
 import { isBytes } from "../util/bytes.js";
 
 const UNDEFINED = 0;

@@ -2,6 +2,7 @@
 import { version } from "../index.js";
 import { cert } from "./cert.js";
 import { report, usageError, type Command } from "./command.js";
+import { recording } from "./recording.js";
 import { relay } from "./relay.js";
 import { serve } from "./serve.js";
 
@@ -9,6 +10,7 @@ const COMMANDS = new Map<string, Command>([
   ["serve", serve],
   ["cert", cert],
   ["relay", relay],
+  ["recording", recording],
 ]);
 
 const isHelp = (arg: string | undefined): boolean => arg === "--help" || arg === "-h";

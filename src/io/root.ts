@@ -1,8 +1,9 @@
 import { MessagePort } from "node:worker_threads";
-import { toFailure } from "../bridge/failure.js";
+import { toFailure, type Failure } from "../bridge/failure.js";
 import type { GaugeId } from "../bridge/gauge.js";
 import type { MessageName } from "../bridge/messages.js";
 import { adoptNetworkDefaults, type NetworkDefaults } from "../bridge/network-defaults.js";
+import type { RecordingCommands, RecordingSettings } from "../bridge/protocol/recording.js";
 import { ROOT, type RootCommands } from "../bridge/protocol/root.js";
 import type { ServerSettings } from "../bridge/protocol/server.js";
 import type { Destination } from "../bridge/protocol/tcp.js";
@@ -11,6 +12,7 @@ import type { DialCommands, DialSettings, SocketIds } from "../bridge/protocol/w
 import type { WebSettings } from "../bridge/protocol/web.js";
 import { ANSWERED, type Answer, type Startup } from "../bridge/startup.js";
 import type { TcpSettings } from "../shared/options/tcp.js";
+import type { RecordingWriter } from "./recording/writer.js";
 import { sendHeldWrites } from "./sockets/socket-sink.js";
 import { ClientService } from "./tcp/client-service.js";
 import { TcpService } from "./tcp/tcp-service.js";
@@ -22,9 +24,10 @@ import { dialWebSocket } from "./websocket/dialer.js";
 import { openLink } from "./websocket/message-socket.js";
 
 /** The I/O thread itself: takes in commands, answers calls, and makes the services. */
-export class Root implements RootCommands, DialCommands {
+export class Root implements RootCommands, DialCommands, RecordingCommands {
   readonly #context: IoContext;
   readonly #startup: Startup;
+  #recording: RecordingWriter | undefined;
 
   constructor(context: IoContext, startup: Startup) {
     this.#context = context;
@@ -75,6 +78,16 @@ export class Root implements RootCommands, DialCommands {
 
   createPostPort(id: number): MessagePort {
     return openPostPort(this.#context, id);
+  }
+
+  async startRecording(settings: RecordingSettings): Promise<MessagePort> {
+    const { RecordingWriter } = await import("./recording/writer.js");
+    this.#recording = await RecordingWriter.start(this.#context.remote(ROOT), settings);
+    return this.#recording.theirPort;
+  }
+
+  async finishRecording(): Promise<Failure | undefined> {
+    return this.#recording?.finish();
   }
 
   releaseGauge(gauge: GaugeId): void {

@@ -33,7 +33,8 @@ export interface SupervisorEvents {
 export class SupervisorLink {
   readonly #core: PumpCore;
   readonly #events: SupervisorEvents;
-  readonly #worker: Worker;
+  /** A replay has the results, and runs no job. */
+  readonly #worker: Worker | undefined;
   /** Polled, with no listener: on Deno a listener would take a report early, and a tick miss it. */
   readonly #port: Port<Report, PoolCommand>;
   readonly #loopWakePort: Port;
@@ -51,18 +52,21 @@ export class SupervisorLink {
     this.#port = port;
     this.#loopWakePort = loopWakePort;
     this.#pumpWakeId = link.newId();
-    this.#worker = startSupervisor({
-      ...settings,
-      poolRole: "supervisor",
-      entry: findEntry(core),
-      port: theirPort,
-      pumpWakePort: link.call(link.root, "createPostPort", [this.#pumpWakeId]),
-      loopWakePort: theirLoopWakePort,
-      lastBegun: this.#lastBegun,
-      nodeOptions: process.env.NODE_OPTIONS,
-      startFolders,
-      networkDefaults: readNetworkDefaults(settings.module !== PASSWORD_JOB),
-    });
+    const pumpWakePort = link.call(link.root, "createPostPort", [this.#pumpWakeId]);
+    const start = (): Worker =>
+      startSupervisor({
+        ...settings,
+        poolRole: "supervisor",
+        entry: findEntry(core),
+        port: theirPort,
+        pumpWakePort,
+        loopWakePort: theirLoopWakePort,
+        lastBegun: this.#lastBegun,
+        nodeOptions: process.env.NODE_OPTIONS,
+        startFolders,
+        networkDefaults: readNetworkDefaults(settings.module !== PASSWORD_JOB),
+      });
+    this.#worker = core.replayer === undefined ? start() : undefined;
 
     const ended = (): void => this.#died("it ran out of memory, or could not start");
     link.register(this.#pumpWakeId, {
@@ -73,8 +77,8 @@ export class SupervisorLink {
       // A blocked loop gets no `exit` event, but does see the port close.
       closed: ended,
     } satisfies HandleEvents);
-    this.#worker.on("error", (error) => this.#died(error)).on("exit", ended);
-    this.#worker.unref();
+    this.#worker?.on("error", (error) => this.#died(error)).on("exit", ended);
+    this.#worker?.unref();
     loopWakePort.listen(() => this.readReports());
     loopWakePort.unref();
   }
@@ -100,8 +104,8 @@ export class SupervisorLink {
   }
 
   keepProcessAlive(keep: boolean): void {
-    if (keep) this.#worker.ref();
-    else this.#worker.unref();
+    if (keep) this.#worker?.ref();
+    else this.#worker?.unref();
   }
 
   close(): void {
@@ -110,8 +114,8 @@ export class SupervisorLink {
     for (const port of [this.#port, this.#loopWakePort, ...this.#resultPorts.values()])
       port.close();
     // Node ends a thread's own threads with it.
-    void this.#worker.terminate();
-    this.#worker.unref();
+    void this.#worker?.terminate();
+    this.#worker?.unref();
   }
 
   #handle(report: Report): void {

@@ -2,6 +2,7 @@ import type { MessagePort } from "node:worker_threads";
 import type { Gauge, GaugeId } from "../bridge/gauge.js";
 import type { Message, MessageName } from "../bridge/messages.js";
 import type { CounterIndex } from "../bridge/startup.js";
+import type { Recorder, Replayer } from "./journal.js";
 
 /** A message port that works without a tick, such as the port for a pool's results. */
 export interface Port<Received = unknown, Sent = never> {
@@ -29,6 +30,10 @@ export interface Gauges {
  * random ids. A backend holds no policy. The pump decides what runs when, and in which order.
  */
 export interface Backend {
+  /** Set if it makes a recording, or plays one. */
+  readonly recorder?: Recorder;
+  readonly replayer?: Replayer;
+
   /** Milliseconds on a monotonic clock. */
   now(): number;
   /**

@@ -8,7 +8,16 @@ import { PromiseWatch } from "./blocked-loop/promise-watch.js";
 import { Watchdog } from "./blocked-loop/watchdog.js";
 import { CurrentEvent } from "./current-event.js";
 import { ErrorRoute } from "./error-route.js";
-import { EventQueue, type FloodLimits, type Outcome } from "./event-queue.js";
+import { EventQueue } from "./event-queue.js";
+import type {
+  EventSource,
+  FloodLimits,
+  Journal,
+  Outcome,
+  Recorder,
+  Replayer,
+  TickPlan,
+} from "./journal.js";
 import { Link } from "./link.js";
 import { HistogramRecorder } from "./stats.js";
 import type { TickObserver } from "./tick-observer.js";
@@ -30,6 +39,8 @@ export interface CloseListener {
 /** The internals of an `EventPump`: its posts, events and alarms, and the tick that runs them. */
 export class PumpCore {
   readonly backend: Backend;
+  readonly recorder: Recorder | undefined;
+  readonly replayer: Replayer | undefined;
   readonly link: Link;
   readonly errors: ErrorRoute = new ErrorRoute(this);
   readonly promises: PromiseWatch = new PromiseWatch(this);
@@ -53,7 +64,7 @@ export class PumpCore {
   readonly stepLateness = new HistogramRecorder();
 
   readonly #posts = new Queue<{ readonly work: () => void; readonly time: number }>();
-  readonly #events: EventQueue;
+  readonly #events: EventSource;
   readonly #alarms = new Alarms();
   #returnedAt: number;
   #ticksAtReturn = 0;
@@ -64,7 +75,11 @@ export class PumpCore {
   constructor(backend: Backend) {
     this.backend = backend;
     this.link = new Link(backend);
-    this.#events = new EventQueue(backend, this.link, this.current);
+    this.recorder = backend.recorder;
+    this.replayer = backend.replayer;
+    this.#events =
+      this.replayer?.createEvents(this.link, this.current) ??
+      new EventQueue(backend, this.link, this.current);
     this.#returnedAt = backend.pacingTime();
     this.watchdog = new Watchdog(() => {
       this.backend.probe();
@@ -72,6 +87,16 @@ export class PumpCore {
     });
     // Output between here and a blocked loop's first tick must not get stuck either.
     this.blockedLoop.leaveNodeLoop();
+  }
+
+  get journal(): Journal | undefined {
+    return this.recorder ?? this.replayer;
+  }
+
+  /** Gives what `work` gives. A replay gives that again, without calling it. */
+  capture<Result>(work: () => Result): Result {
+    const { journal } = this;
+    return journal === undefined ? work() : journal.capture(work);
   }
 
   now(): number {
@@ -167,6 +192,7 @@ export class PumpCore {
   }
 
   hasWork(): boolean {
+    if (this.replayer !== undefined) return this.#events.hasEvents;
     return (
       this.#events.hasEvents ||
       this.#posts.length > 0 ||
@@ -184,13 +210,20 @@ export class PumpCore {
     return { received: this.#events.peerMessages, sent: this.link.commands };
   }
 
+  /** Whether a loop is running on Node's loop, and a replay has no more ticks for it. */
+  get hasReplayedLoop(): boolean {
+    const upNext = this.replayer?.upNext;
+    return (upNext === "loopEnd" || upNext === "end") && this.tickOnNodeLoop !== undefined;
+  }
+
   /** Whether to stop waiting and tick. A dead backend counts, because ticking reports its death. */
   needsTick(): boolean {
-    return this.hasWork() || this.backend.isDead;
+    return this.hasWork() || this.backend.isDead || this.hasReplayedLoop;
   }
 
   /** Blocks until there is work, for `waitMs` at most. */
   sleep(waitMs: number): void {
+    if (this.replayer !== undefined) return;
     const until = this.pacingTime() + waitMs;
     this.setTurned(true);
     while (!this.needsTick()) {
@@ -211,7 +244,13 @@ export class PumpCore {
   tick(maxEvents: number, budgetMs: number, flood?: FloodLimits): number {
     this.ticks++;
     this.setTurned(true);
-    if (this.hasWork()) return this.#workApart(maxEvents, budgetMs, flood);
+    if (this.replayer !== undefined) return this.#replayTick(this.replayer);
+    if (this.hasWork()) {
+      // A capped tick starts with a different source each time, so that none starves the others.
+      const firstSource = maxEvents === Infinity && budgetMs === Infinity ? 0 : this.ticks % 3;
+      return this.#workApart({ time: this.pacingTime(), firstSource, maxEvents }, budgetMs, flood);
+    }
+    this.recorder?.tickWasEmpty();
     this.watchdog.countEmptyTick();
     this.onChange?.();
     return 0;
@@ -228,23 +267,33 @@ export class PumpCore {
     else shutDown();
   }
 
-  /** Keeps the async context of whoever turns the pump apart from all that the tick runs. */
-  #workApart(maxEvents: number, budgetMs: number, flood: FloodLimits | undefined): number {
-    return AsyncContext.runTick(this.errors.origin, () => this.#work(maxEvents, budgetMs, flood));
+  #replayTick(replayer: Replayer): number {
+    // A program that has changed may have posts where the recording had no work.
+    const forPosts = { time: this.pacingTime(), firstSource: 0, maxEvents: Infinity };
+    const plan = replayer.beginTick() ?? (this.#posts.length > 0 ? forPosts : undefined);
+    const handled = plan === undefined ? 0 : this.#workApart(plan, Infinity, ANY_FLOOD);
+    if (plan === undefined) this.onChange?.();
+    replayer.assertFaithful();
+    return handled;
   }
 
-  #work(maxEvents: number, budgetMs: number, flood: FloodLimits | undefined): number {
-    const began = this.pacingTime();
+  /** Keeps the async context of whoever turns the pump apart from all that the tick runs. */
+  #workApart(plan: TickPlan, budgetMs: number, flood: FloodLimits | undefined): number {
+    return AsyncContext.runTick(this.errors.origin, () => this.#work(plan, budgetMs, flood));
+  }
+
+  #work(plan: TickPlan, budgetMs: number, flood: FloodLimits | undefined): number {
+    const { time: began, firstSource, maxEvents } = plan;
     let posts = this.#posts.length;
     let handled = 0;
     this.isTicking = true;
+    this.recorder?.tickBegan(plan);
     this.#events.beginTick(began, flood ?? this.#defaultFlood(began));
     this.link.beginTick();
     this.observer?.tickBegan();
     try {
-      // A capped tick starts with a different source each time, so that none starves the others.
-      const firstSource = maxEvents === Infinity && budgetMs === Infinity ? 0 : this.ticks % 3;
-      for (let source = firstSource; source < firstSource + 3 && !this.closed;) {
+      let source = firstSource;
+      while (source < firstSource + 3 && !this.closed) {
         let outcome: Outcome;
         if (source % 3 === 0) outcome = posts-- > 0 ? this.#runPost() : "none";
         else if (source % 3 === 1) outcome = this.#events.runNext();
@@ -256,6 +305,7 @@ export class PumpCore {
         else if (budgetMs !== Infinity && handled > 0 && this.pacingTime() - began >= budgetMs)
           break;
       }
+      if (source < firstSource + 3) this.recorder?.tickWasCut(handled);
     } finally {
       this.isTicking = false;
       this.current.time = NaN;

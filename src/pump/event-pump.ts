@@ -1,11 +1,13 @@
 import { deserialize } from "node:v8";
 import type { MessagePort } from "node:worker_threads";
+import type { RecordingEvents } from "../bridge/protocol/recording.js";
 import { ROOT, type HandleEvents, type RootEvents } from "../bridge/protocol/root.js";
 import type { FilePath } from "../shared/files/paths.js";
 import {
   integer,
   limit,
   notNegative,
+  optional,
   readOptions,
   type OptionTable,
 } from "../shared/options/table.js";
@@ -27,6 +29,15 @@ import { Pacer } from "./loops/pacer.js";
 import type { Step } from "./loops/step.js";
 import { StepLoop } from "./loops/step-loop.js";
 import { Waker } from "./loops/waker.js";
+import {
+  readRecord,
+  readReplay,
+  type RecordOptions,
+  type ReplayOptions,
+} from "./replay/options.js";
+import { RecordingBackend } from "./replay/recording-backend.js";
+import { ReplayBackend } from "./replay/replay-backend.js";
+import { JournalledSteps } from "./replay/steps.js";
 import { callHook, runHook, runPosted } from "./run-hook.js";
 import { readStats, type PumpStats, type PumpTimings } from "./stats.js";
 import { findIoEntry } from "./thread/entry.js";
@@ -47,13 +58,26 @@ export interface EventPumpOptions {
    * Default: 30,000.
    */
   ioTimeoutMs?: number;
+  /** Writes all that the program hears to this file, for `replay`. It holds peers' passwords too. */
+  record?: FilePath | RecordOptions | undefined;
+  /** Gives the program a recorded run again, with no socket and as fast as it can go. */
+  replay?: FilePath | ReplayOptions | undefined;
 }
 
 const OPTIONS = {
   ioEntry: findIoEntry,
   maxBacklogBytes: integer(32 * MiB, 1024, 1024 * MiB),
   ioTimeoutMs: limit(30_000),
+  record: optional(readRecord),
+  replay: optional(readReplay),
 } satisfies OptionTable<EventPumpOptions>;
+
+function createBackend(options: EventPumpOptions): Backend {
+  const { record, replay, ...settings } = readOptions("EventPump", options, OPTIONS);
+  if (record === undefined) return replay ? new ReplayBackend(replay) : new ThreadBackend(settings);
+  if (replay === undefined) return new RecordingBackend(settings, record);
+  throw new LacewingError("LW_INVALID_ARGUMENT", "A pump can record or replay, but not both.");
+}
 
 /** Limits on one `tick`. What a tick leaves undone waits for the next, in order. */
 export interface TickOptions {
@@ -117,8 +141,7 @@ export class EventPump {
   #onPost: HandleEvents["posted"] | undefined;
 
   constructor(options: EventPumpOptions = {}) {
-    const backend =
-      givenBackends.get(options) ?? new ThreadBackend(readOptions("EventPump", options, OPTIONS));
+    const backend = givenBackends.get(options) ?? createBackend(options);
     const core = new PumpCore(backend);
     this.#core = core;
     this.#waker = new Waker(core);
@@ -131,7 +154,10 @@ export class EventPump {
     core.link.register(ROOT, {
       posted: (value) => this.#onPost?.(value),
       exitPosted: () => (this.#exitPosted = true),
-    } satisfies RootEvents);
+      // The backend has seen it on its way here.
+      recordingFailed: () => undefined,
+    } satisfies RootEvents & RecordingEvents);
+    core.recorder?.onFailure((error) => core.errors.reportApart(error));
   }
 
   /** Whether `close` was called. */
@@ -141,10 +167,13 @@ export class EventPump {
 
   /**
    * Whether a tick has reached a `postEventLoopExit` request. Check it in a loop of your own. The
-   * pump's own loops reset it when they end.
+   * pump's own loops reset it when they end. In a replay it is also true once the recording is over.
    */
   get exitPosted(): boolean {
-    return this.#exitPosted;
+    const { replayer } = this.#core;
+    if (replayer?.upNext !== "end") return this.#exitPosted;
+    replayer.noteEndSeen();
+    return true;
   }
 
   /**
@@ -214,9 +243,10 @@ export class EventPump {
   steps(options: StepsOptions): AsyncIterableIterator<Step> {
     const { signal, ...settings } = readOptions("steps", options, STEPS_OPTIONS);
     const isOver = (): boolean => this.#isLoopOver() || signal?.aborted === true;
-    const pacer = new Pacer(this.#core, settings, isOver);
+    const journalled = this.#core.journal && new JournalledSteps(this.#core, settings, isOver);
+    const pacer = new Pacer(this.#core, journalled?.settings ?? settings, isOver);
     this.#assertNoMode("steps");
-    return this.#runSteps(pacer, new StepLoop(this.#core, pacer, this.#waker), signal);
+    return this.#runSteps(pacer, new StepLoop(this.#core, pacer, this.#waker), journalled, signal);
   }
 
   /**
@@ -238,8 +268,11 @@ export class EventPump {
       const tick = (): void => {
         try {
           core.assertCanTick();
-          core.tick(Infinity, Infinity, BRIEF_FLOOD);
-          if (this.#exitPosted) end();
+          const isReplayed = core.hasReplayedLoop;
+          if (isReplayed) core.replayer?.endTurn();
+          else core.tick(Infinity, Infinity, BRIEF_FLOOD);
+          core.replayer?.assertFaithful();
+          if (this.#exitPosted || isReplayed) end();
           this.#waker.arm();
         } catch (error) {
           end(toError(error));
@@ -289,7 +322,15 @@ export class EventPump {
    */
   runFixedStep(options: FixedStepOptions, step: (step: Step) => unknown): void {
     const settings = readOptions("runFixedStep", options, FIXED_STEP_OPTIONS);
-    const pacer = new Pacer(this.#core, settings, () => this.#isLoopOver());
+    const isOver = (): boolean => this.#isLoopOver();
+    const { journal, replayer } = this.#core;
+    const journalled = journal && new JournalledSteps(this.#core, settings, isOver);
+    const pacer = new Pacer(this.#core, journalled?.settings ?? settings, isOver);
+    const pace = (): Step | undefined => {
+      pacer.beginWait();
+      while (!pacer.isOver() && pacer.blockUntilTickOrDue());
+      return pacer.takeStep();
+    };
     checkFunction("The step", step);
     this.#core.assertCanTick();
     this.#enter("runFixedStep");
@@ -297,10 +338,8 @@ export class EventPump {
     try {
       pacer.start();
       while (!pacer.isOver()) {
-        pacer.beginWait();
-        while (!pacer.isOver() && pacer.blockUntilTickOrDue());
-        const next = pacer.takeStep();
-        const result = next !== undefined && step(next);
+        const next = replayer && journalled ? journalled.replayBlocked(replayer) : pace();
+        const result = next !== undefined && journalled?.begin(next) !== false && step(next);
         if (result === false) break;
         if (isThenable(result)) {
           this.#core.errors.run(undefined, () => result);
@@ -311,6 +350,16 @@ export class EventPump {
       pacer.stop();
       this.#leave();
     }
+    replayer?.assertFaithful();
+  }
+
+  /**
+   * For the program's own inputs from outside, such as a random seed or a database's answer. It
+   * gives what `work` gives, which may be a promise. A recording keeps that, and a replay gives it
+   * again without calling `work`.
+   */
+  capture<Result>(work: () => Result): Result {
+    return this.#core.capture(checkFunction("What is captured", work));
   }
 
   /** Runs `work` in the next tick, as a hook would run. */
@@ -368,13 +417,18 @@ export class EventPump {
   /** Returns the pump's counters. It needs no tick and does not block. */
   stats(): PumpStats {
     if (!this.closed) this.#core.assertOpen();
-    return readStats(this.#core, this.#core.backend);
+    const read = (): PumpStats => readStats(this.#core, this.#core.backend);
+    return this.#core.journal?.input("stats", read) ?? read();
   }
 
   /** Histograms of how long ticks took and of how late steps began. Needs no tick. */
   timings(): PumpTimings {
-    const { tickTime, stepLateness } = this.#core;
-    return { tickTime: tickTime.read(), stepLateness: stepLateness.read() };
+    const { tickTime, stepLateness, journal } = this.#core;
+    const read = (): PumpTimings => ({
+      tickTime: tickTime.read(),
+      stepLateness: stepLateness.read(),
+    });
+    return journal?.input("timings", read) ?? read();
   }
 
   /**
@@ -388,6 +442,7 @@ export class EventPump {
     this.#interrupt();
     this.#core.close(() => this.#shutDown(deadlineMs));
     this.#autoTicker.update();
+    if (!this.#core.isTicking) this.#core.replayer?.assertFaithful();
   }
 
   /** @internal Turns the pump whenever no mode does, until the returned function is called. */
@@ -403,6 +458,7 @@ export class EventPump {
   async *#runSteps(
     pacer: Pacer,
     loop: StepLoop,
+    journalled: JournalledSteps | undefined,
     signal: AbortSignal | undefined,
   ): AsyncGenerator<Step, void> {
     if (this.closed) return;
@@ -417,7 +473,14 @@ export class EventPump {
     signal?.addEventListener("abort", wake);
     try {
       pacer.start();
-      for (let step; (step = await loop.next()); loop.inBody = false) {
+      const { replayer } = core;
+      const next = (): Promise<Step | undefined> =>
+        (replayer && journalled?.replay(replayer)) ?? loop.next();
+      for (
+        let step;
+        (step = await next()) && journalled?.begin(step) !== false;
+        loop.inBody = false
+      ) {
         loop.inBody = true;
         yield step;
       }
@@ -427,6 +490,7 @@ export class EventPump {
       this.#waker.stop();
       this.#stepLoop = core.tickOnNodeLoop = undefined;
       this.#leave();
+      core.replayer?.assertFaithful();
     }
   }
 
@@ -466,6 +530,7 @@ export class EventPump {
   }
 
   #leave(): void {
+    this.#core.journal?.loopEnded();
     this.#mode = undefined;
     this.#exitPosted = false;
     this.#core.setTurned(false);

@@ -2,6 +2,7 @@ import type { Message, Receivers } from "../bridge/messages.js";
 import { Queue } from "../util/queue.js";
 import type { Backend } from "./backend.js";
 import type { CurrentEvent } from "./current-event.js";
+import type { EventSource, FloodLimits, Outcome } from "./journal.js";
 
 /** How many messages of one peer are handled in a batch before the rest go to its queue. */
 const SHARE = 32;
@@ -16,19 +17,6 @@ interface PeerQueue {
   readonly events: Queue<Message | (() => void)>;
 }
 
-/** How much of a tick the queues of flooding peers may take. */
-export interface FloodLimits {
-  /** The time for handling queued events after every queue has had its share. */
-  readonly extraMs: number;
-  /**
-   * The limit that includes the shares, which add up if many flood. Counts from the tick's start.
-   */
-  readonly totalMs: number;
-}
-
-/** `deferred` means that the event went to its peer's queue, and no hook has run. */
-export type Outcome = "handled" | "deferred" | "none";
-
 /**
  * Decides which event is next, so that no peer can hold up the others.
  *
@@ -38,7 +26,7 @@ export type Outcome = "handled" | "deferred" | "none";
  * queue is never worse off than a peer without. The queues get more only if the tick has nothing
  * else to do.
  */
-export class EventQueue {
+export class EventQueue implements EventSource {
   /** How many messages and datagrams of peers have been taken. */
   peerMessages = 0;
   readonly #backend: Backend;
@@ -49,6 +37,7 @@ export class EventQueue {
   readonly #peerQueues = new Map<number, PeerQueue>();
   readonly #rotation = new Queue<PeerQueue>();
   #waiters: { readonly peers: number[]; readonly work: () => void }[] = [];
+  #lastTicket = 0;
   #leftInTick = 0;
   #leftInBatch = 0;
   /** A cycle gives each queue one turn. Up to `SHARE` cycles follow each batch. */
@@ -85,8 +74,13 @@ export class EventQueue {
   afterQueuesOf(targets: readonly number[], work: () => void): void {
     const wanted = new Set(targets);
     const queues = [...this.#peerQueues.values()].filter(({ target }) => wanted.has(target));
-    if (queues.length === 0) work();
-    else this.#waiters.push({ peers: queues.map(({ peer }) => peer), work });
+    const ticket = ++this.#lastTicket;
+    const release = (): void => {
+      this.#backend.recorder?.waiterReleased(ticket);
+      work();
+    };
+    if (queues.length === 0) release();
+    else this.#waiters.push({ peers: queues.map(({ peer }) => peer), work: release });
   }
 
   /** Events that arrive after this call are left for the next tick. */
@@ -178,8 +172,12 @@ export class EventQueue {
     if (queue === undefined || event === undefined) return "none";
     if (queue.events.length > 0) this.#rotation.push(queue);
     else this.#peerQueues.delete(queue.peer);
-    if (typeof event === "function") event();
-    else this.#deliver(event);
+    if (typeof event === "function") {
+      this.#backend.recorder?.deferredRan(queue.target);
+      event();
+    } else {
+      this.#deliver(event);
+    }
     if (this.#waiters.length > 0 && !this.#peerQueues.has(queue.peer)) this.#releaseWaiters();
     return "handled";
   }

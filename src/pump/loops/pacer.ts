@@ -1,6 +1,6 @@
 import { sharedCells } from "../../bridge/lane.js";
 import { BRIEF_FLOOD, PumpCore } from "../core.js";
-import type { FloodLimits } from "../event-queue.js";
+import type { FloodLimits } from "../journal.js";
 import { LateSteps } from "./late-steps.js";
 import type { LoopSettings } from "./options.js";
 import { Oversleep } from "./oversleep.js";

@@ -7,20 +7,21 @@ import { Outbox } from "../../bridge/outbox.js";
 import { ROOT } from "../../bridge/protocol/root.js";
 import type { CounterIndex } from "../../bridge/startup.js";
 import { now, wallClock } from "../../shared/time/clock.js";
-import type { Backend, Port } from "../backend.js";
+import type { Backend, Gauges, Port } from "../backend.js";
 import { coreWaitMs } from "./core-wait.js";
 import { IoThread, type IoThreadSettings } from "./io-thread.js";
 
 /** The real `Backend`: an I/O thread at the other end of two lanes, and the system's clock. */
 export class ThreadBackend extends IoThread implements Backend {
-  readonly gauges: GaugeTable;
+  readonly gauges: Gauges;
+  protected readonly gaugeTable: GaugeTable;
   readonly #inbox: Inbox;
   readonly #outbox: Outbox;
   readonly #maxBacklogBytes: number;
 
   constructor(settings: IoThreadSettings) {
     super(settings);
-    this.gauges = new GaugeTable(this.gaugeCells, 1);
+    this.gauges = this.gaugeTable = new GaugeTable(this.gaugeCells, 1);
     // Buffers are not pooled, since a hook may keep one or transfer its memory to another thread.
     this.#inbox = new Inbox(this.events, (length) => Buffer.allocUnsafeSlow(length));
     this.#outbox = new Outbox(this.commands);

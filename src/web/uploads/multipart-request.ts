@@ -44,6 +44,10 @@ export class MultipartRequest implements UploadEvents, UploadOwner {
     this.#remote.send("discard");
   }
 
+  capture(work: () => void): void {
+    this.#web.core.capture(work);
+  }
+
   copy(tempFile: string, destination: string): void {
     this.#remote.send("copy", tempFile, destination);
   }

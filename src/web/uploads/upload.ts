@@ -19,6 +19,8 @@ export interface UploadOwner {
   readonly discarded: boolean;
   copy(tempFile: string, destination: string): void;
   refuse(status: number, message: string): void;
+  /** A replay has no temporary files, and only learns how `work` went. */
+  capture(work: () => void): void;
 }
 
 /** One file of a multipart request. */
@@ -98,7 +100,7 @@ export class Upload {
 /** Moves a finished upload to `destination`. Across file systems, the I/O thread copies it. */
 export function keep({ head }: UploadState, owner: UploadOwner, destination: string): void {
   try {
-    replaceFileSync(head.tempFile, destination);
+    owner.capture(() => replaceFileSync(head.tempFile, destination));
   } catch (error) {
     if (codeOf(error) !== "EXDEV") throw explain(error, "Cannot save an upload");
     owner.copy(head.tempFile, destination);

@@ -76,7 +76,7 @@ export class MessageStream extends Stream implements WebSocketEvents {
 
   /** Pings are sent for it only while somebody looks, so other sockets pay nothing. */
   get rttMs(): number | undefined {
-    const time = this.#core.now();
+    const time = this.#core.pacingTime();
     if (time >= this.#measureAt && this.open && !this.#core.backend.isDead) {
       this.#measureAt = time + ROUND_TRIP_AGE_MS;
       this.#remote.send("measureRoundTrip");
