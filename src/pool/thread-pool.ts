@@ -6,7 +6,7 @@ import { readOptions } from "../shared/options/table.js";
 import { PASSWORD_JOB } from "../shared/passwords/job-name.js";
 import { AsyncContext } from "../util/async-context.js";
 import { checkFunction } from "../util/checks.js";
-import { asInterruption, HttpError, LacewingError, toError } from "../util/errors.js";
+import { asInterruption, HttpError, LacewingError, toError, unavailable } from "../util/errors.js";
 import { Queue } from "../util/queue.js";
 import { AbortWatch } from "./abort-watch.js";
 import { shortageAtStart } from "./failures.js";
@@ -209,10 +209,7 @@ export class ThreadPool<Input = unknown, Result = unknown> {
 // These two have a status, so that a request's hook can pass them on as its reply.
 
 function poolFull(): HttpError {
-  return new HttpError(503, "Too much work is waiting. Try again shortly.", {
-    code: "LW_POOL_FULL",
-    headers: { "Retry-After": "1" },
-  });
+  return unavailable("LW_POOL_FULL", "Too much work is waiting.");
 }
 
 function poolClosed(): HttpError {

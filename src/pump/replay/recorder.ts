@@ -55,6 +55,7 @@ export class LaneRecorder implements Recorder {
   stop(): boolean {
     this.#flushEmptyTicks();
     const wasRecording = this.#outbox !== undefined;
+    this.#outbox?.flush();
     this.#outbox = undefined;
     return wasRecording;
   }
@@ -74,7 +75,7 @@ export class LaneRecorder implements Recorder {
       if (outbox.hasBacklogOf(MAX_BACKLOG_BYTES)) throw new Error("it has fallen too far behind");
       outbox.put(target, name, args, time);
       // At once, so that the file has the event whose hook hangs or kills the process.
-      outbox.flush();
+      if (time !== undefined || name === "note") outbox.flush();
     } catch (error) {
       this.#failAt(error);
     }
