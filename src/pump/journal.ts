@@ -1,7 +1,6 @@
 // What a pump tells a recording beyond what crosses its backend, and what it asks of a replay.
 import type { Receivers } from "../bridge/messages.js";
 import type { CurrentEvent } from "./current-event.js";
-import type { LateStepReport } from "./loops/late-steps.js";
 import type { Step } from "./loops/step.js";
 
 /** `deferred` means that the event went to its peer's queue, and no hook has run. */
@@ -50,14 +49,15 @@ export interface Recorder extends Journal {
   tickWasCut(handled: number): void;
   deferredRan(id: number): void;
   waiterReleased(ticket: number): void;
-  stepBegan(step: Step, report: LateStepReport | undefined): void;
+  /** `report` is what `onLateStep` is given, if the step is late. */
+  stepBegan(step: Step, report: object | undefined): void;
   /** Sets what is told if the recording ends before the pump does. */
   onFailure(listener: (error: Error) => void): void;
 }
 
 export interface RecordedStep {
   readonly step: Step;
-  readonly report: LateStepReport | undefined;
+  readonly report: object | undefined;
 }
 
 export interface Replayer extends Journal {

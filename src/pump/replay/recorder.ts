@@ -7,7 +7,6 @@ import { MiB } from "../../util/bytes.js";
 import { LacewingError, toError } from "../../util/errors.js";
 import { isThenable } from "../../util/type-guards.js";
 import type { Recorder, TickPlan } from "../journal.js";
-import type { LateStepReport } from "../loops/late-steps.js";
 import type { Step } from "../loops/step.js";
 import { storeThrown, storeValue, type StoredOutcome } from "./stored-values.js";
 import { TaskQueue } from "./task-queue.js";
@@ -149,7 +148,7 @@ export class LaneRecorder implements Recorder {
     this.note(Kind.released, ticket);
   }
 
-  stepBegan(step: Step, report: LateStepReport | undefined): void {
+  stepBegan(step: Step, report: object | undefined): void {
     this.note(Kind.step, this.#beginTurn(), now(), step, report);
   }
 

@@ -15,7 +15,7 @@ import { FileReplayer } from "./replayer.js";
 import { restoreMessage } from "./stored-values.js";
 
 /** Stands for the port of a `close()` that the recording does not have, and which closes at once. */
-const UNRECORDED = {} as MessagePort;
+const UNRECORDED = Symbol("unrecorded");
 
 /** A backend with no thread and no socket. All that it gives comes from a recording. */
 export class ReplayBackend implements Backend {
@@ -73,12 +73,12 @@ export class ReplayBackend implements Backend {
     return name === "takeLateMessages" ? [] : 0;
   }
 
-  openPort<Received, Sent>(given: MessagePort | undefined): Port<Received, Sent> {
+  openPort<Received, Sent>(given: unknown): Port<Received, Sent> {
     const { replayer } = this;
     const readings = new Readings(replayer);
     const { source } = readings;
     return {
-      post: () => void replayer.input("post", ignore),
+      post: () => void replayer.input("post", () => source),
       receive: () => {
         const stored = replayer.sample(source, readings.next()) as Buffer | undefined;
         return stored && { message: restoreMessage(stored) as Received };
@@ -95,7 +95,7 @@ export class ReplayBackend implements Backend {
   }
 
   createPort<Received, Sent>(): [Port<Received, Sent>, MessagePort] {
-    return [this.openPort(undefined), UNRECORDED];
+    return [this.openPort(undefined), new MessageChannel().port1];
   }
 
   whenEventArrives(): Promise<unknown> {

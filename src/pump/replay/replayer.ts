@@ -104,15 +104,10 @@ export class FileReplayer implements Replayer {
     if (outcome === undefined) return this.#captureUnrecorded(work);
     if (!("promise" in outcome)) return restoreOutcome(outcome) as Result;
     this.newSource();
-    return new Promise((resolve, reject: (thrown: unknown) => void) => {
-      this.#listeners.set(outcome.promise, ([, , , settled]) => {
-        this.#listeners.delete(outcome.promise);
-        try {
-          resolve(restoreOutcome(settled as Parameters<typeof restoreOutcome>[0]));
-        } catch (thrown) {
-          reject(thrown);
-        }
-      });
+    const settling = new Promise<Entry>((resolve) => this.#listeners.set(outcome.promise, resolve));
+    return settling.then(([, , , settled]) => {
+      this.#listeners.delete(outcome.promise);
+      return restoreOutcome(settled as Parameters<typeof restoreOutcome>[0]);
     }) as Result;
   }
 

@@ -55,7 +55,7 @@ export class JournalledSteps {
     if (this.#isOver()) return undefined;
     if (upNext === "step") {
       const { step, report } = replayer.beginStep();
-      this.#report = report;
+      this.#report = report as LateStepReport | undefined;
       return step;
     }
     if (upNext === "tick") this.#core.tick(Infinity, Infinity);
