@@ -18,6 +18,7 @@ const LAYERS = {
   web: ["net", "pump", "tls", "bridge", "shared", "util"],
   site: ["index", "shared", "util"],
   relay: ["index", "shared", "util"],
+  testing: ["index", "io", "pool", "pump", "bridge", "shared", "util"],
   cli: ["index", "site", "relay"],
   // Only their parts that are free of Node compile there.
   browser: ["relay", "shared"],
@@ -67,6 +68,17 @@ const OUTSIDE_THE_BACKEND = {
     "Use a Port of the backend.",
   "ImportDeclaration[source.value=/clock\\.js$/]": "Use pump.now, or the backend's clocks.",
 };
+
+const OUTSIDE_THE_SYSTEM = [
+  "CallExpression[callee.name=/^(set|clear)(Timeout|Interval|Immediate)$/]",
+  "MemberExpression[object.name='performance']",
+  "MemberExpression[object.name='Date'][property.name='now']",
+  "NewExpression[callee.name='Date'][arguments.length=0]",
+  "MemberExpression[object.name='Math'][property.name='random']",
+  "MemberExpression[object.name='process'][property.name='hrtime']",
+  "ImportDeclaration[importKind='value'][source.value=/^node:(dgram|dns|timers)/]",
+  "ImportDeclaration[source.value=/^node:(crypto|net|tls)$/] > ImportSpecifier[imported.name=/^(random|connect$|createConnection$|createServer$)/]",
+];
 
 function innerImportRule(layer, folder, allowed) {
   const rule = importRule(layer, LAYERS[layer], 2);
@@ -146,6 +158,17 @@ export default defineConfig(
         "error",
         { object: "Date", property: "now", message: "Use wallClock() of shared/time/clock.ts." },
         { object: "process", property: "hrtime", message: "Use now() of shared/time/clock.ts." },
+      ],
+    },
+  },
+  {
+    // All of src/io that a simulated network runs.
+    files: ["src/io/**"],
+    ignores: ["src/io/{acme,redis,tls}/**", "src/io/http/http2/**", "src/io/thread/system.ts"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        ...OUTSIDE_THE_SYSTEM.map((selector) => ({ selector, message: "Use thread/system.ts." })),
       ],
     },
   },

@@ -10,6 +10,7 @@ const ENTRIES = {
   io: "io/main",
   site: "site/index",
   relay: "relay/index",
+  testing: "testing/index",
   ...BROWSER_ENTRIES,
 };
 

@@ -54,8 +54,8 @@ export function privateGauge(): Gauge {
   return new Cell(new Uint32Array(1), 0);
 }
 
-export function createGaugeCells(): Uint32Array {
-  return new Uint32Array(new SharedArrayBuffer(CELLS * Uint32Array.BYTES_PER_ELEMENT));
+export function createGaugeCells(count = CELLS): Uint32Array {
+  return new Uint32Array(new SharedArrayBuffer(count * Uint32Array.BYTES_PER_ELEMENT));
 }
 
 /**
@@ -83,8 +83,8 @@ export class GaugeTable {
       this.#closed.shift();
       return this.open(oldest);
     }
-    if (this.#unused >= CELLS) {
-      const message = `A pump cannot have more than ${CELLS / 2} connections and streamed replies.`;
+    if (this.#unused >= this.#cells.length) {
+      const message = `A pump cannot have more than ${this.#cells.length / 2} connections and streamed replies.`;
       throw new LacewingError("LW_TOO_MANY_CONNECTIONS", message);
     }
     return this.open((this.#unused += 2) - 2);

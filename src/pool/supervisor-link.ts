@@ -48,9 +48,9 @@ export class SupervisorLink {
     const [loopWakePort, theirLoopWakePort] = backend.createPort();
     this.#core = core;
     this.#events = events;
-    this.#port = port;
     this.#loopWakePort = loopWakePort;
     this.#pumpWakeId = link.newId();
+    this.#port = backend.virtualLoop?.paceJobs(port, this.#pumpWakeId) ?? port;
     this.#worker = startSupervisor({
       ...settings,
       poolRole: "supervisor",

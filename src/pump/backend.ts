@@ -15,6 +15,26 @@ export interface Port<Received = unknown, Sent = never> {
   close(): void;
 }
 
+/** Calls back once, after a delay. */
+export interface OneShotTimer {
+  /** Replaces an earlier setting. */
+  set(delayMs: number): void;
+  clear(): void;
+}
+
+/** What stands in for Node's loop where time is simulated. */
+export interface VirtualLoop {
+  /** Resolves once the work that is due now has had its turn. */
+  nextIteration(): Promise<unknown>;
+  createTimer(onFire: () => void): OneShotTimer;
+  /** Keeps time moving, for a promise that is being awaited, until the returned function is called. */
+  keepRunning(call: string): () => void;
+  /** Wraps a pool's port, so that its jobs take no time. `wakeId` receives the pool's wake-ups. */
+  paceJobs<Received, Sent>(port: Port<Received, Sent>, wakeId: number): Port<Received, Sent>;
+  /** Throws, since simulated time cannot pass while the thread is blocked. */
+  refuseToBlock(call: string): never;
+}
+
 /** The pump's table of gauges. */
 export interface Gauges {
   create(): Gauge;
@@ -79,6 +99,8 @@ export interface Backend {
   /** Creates a channel. Returns this thread's end, and the end to transfer. */
   createPort<Received, Sent = never>(): [Port<Received, Sent>, MessagePort];
 
+  /** Set if time is simulated. The pump then waits on this, and never on Node's loop. */
+  readonly virtualLoop?: VirtualLoop | undefined;
   /** The URL of the I/O thread's file. */
   readonly entry: string;
   /** Once true, always true. Commands then throw. */

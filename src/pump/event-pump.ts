@@ -55,6 +55,8 @@ const OPTIONS = {
   ioTimeoutMs: limit(30_000),
 } satisfies OptionTable<EventPumpOptions>;
 
+export { OPTIONS as PUMP_OPTIONS };
+
 /** Limits on one `tick`. What a tick leaves undone waits for the next, in order. */
 export interface TickOptions {
   /** Handle no more events than this. */

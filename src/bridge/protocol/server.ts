@@ -41,7 +41,7 @@ export interface TlsSettings extends SettingsOf<typeof TLS_OPTIONS> {
 
 export interface HostCommands extends OwnerCommands {
   /** Returns the port that was bound, or 0 for a Unix socket. */
-  host(options: ListenOptions): Promise<number>;
+  host(options: ListenOptions): Promise<number> | number;
   unhost(keepWebSockets: boolean): void;
   /** A second port, for TLS. It refuses handshakes until there is a certificate. */
   hostSecure(options: ListenOptions): Promise<number>;

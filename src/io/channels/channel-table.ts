@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { ChannelSettings, HistoryLimits } from "../../shared/options/channels.js";
+import { system } from "../thread/system.js";
 import { Channel, type ChannelObserver } from "./channel.js";
 import { History, type Entry } from "./history.js";
 import type { Subscriber } from "./subscriber.js";
@@ -105,7 +106,7 @@ export class ChannelTable implements ChannelObserver {
   }
 
   #touch(channel: Channel): void {
-    channel.usedAt = performance.now();
+    channel.usedAt = system.now();
     this.#updateLru(channel);
   }
 

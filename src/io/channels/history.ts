@@ -1,6 +1,6 @@
-import { randomInt } from "node:crypto";
 import type { HistoryLimits } from "../../shared/options/channels.js";
 import { KiB } from "../../util/bytes.js";
+import { system } from "../thread/system.js";
 
 /** The most that one reply or frame carries, unless a single message is larger. */
 export const PAGE_BYTES = 256 * KiB;
@@ -25,7 +25,7 @@ export interface Page {
 }
 
 export function newToken(): string {
-  return String(randomInt(2 ** 47));
+  return String(system.randomInt(2 ** 47));
 }
 
 export function entryOf(cursor: string, json: string): Entry {

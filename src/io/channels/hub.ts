@@ -25,6 +25,7 @@ import type { Transaction } from "../http/transaction.js";
 import type { Bindings } from "../sessions/bindings.js";
 import type { IoContext } from "../thread/context.js";
 import type { Reporter } from "../thread/reporter.js";
+import { system, type SystemTimer } from "../thread/system.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
 import { ChannelTable } from "./channel-table.js";
 import type { Channel } from "./channel.js";
@@ -70,7 +71,7 @@ export class Hub implements ChannelCommands {
   readonly #subscriptions = new IdTable<Subscription>();
   #closedFlags: ClosedFlags = new Int8Array(0);
   #redis: SharedHistories | undefined;
-  #sweeper: NodeJS.Timeout | undefined;
+  #sweeper: SystemTimer | undefined;
   #lastHeaders: readonly string[] = [];
   #reportedIdsAt = -Infinity;
   #closing = false;
@@ -237,7 +238,7 @@ export class Hub implements ChannelCommands {
 
   close(): void {
     this.#closed = true;
-    clearInterval(this.#sweeper);
+    system.clearTimer(this.#sweeper);
     this.#host.context.receivers.unregister(this.#remote.id);
     this.#remote.send("closed");
   }
@@ -257,17 +258,17 @@ export class Hub implements ChannelCommands {
   }
 
   #store(channel: Channel, json: string, idKey: string | undefined): Stored {
-    const earlier = idKey === undefined ? undefined : this.#ids.find(idKey, performance.now());
+    const earlier = idKey === undefined ? undefined : this.#ids.find(idKey, system.now());
     if (earlier !== undefined) return { cursor: earlier, forgotId: false };
     const entry = channel.history.next(json);
     const { cursor } = entry;
     this.#channels.append(channel, [entry]);
-    const forgotId = idKey !== undefined && !this.#ids.add(idKey, cursor, performance.now());
+    const forgotId = idKey !== undefined && !this.#ids.add(idKey, cursor, system.now());
     return { cursor, forgotId };
   }
 
   #reportForgottenIds(): void {
-    const now = performance.now();
+    const now = system.now();
     if (now - this.#reportedIdsAt < FORGOTTEN_IDS_REPORT_MS) return;
     this.#reportedIdsAt = now;
     this.#host.reporter.fault(idsForgotten(this.#settings));
@@ -332,7 +333,7 @@ export class Hub implements ChannelCommands {
       subscriber.dismissBeforeJoin(cursors);
       return;
     }
-    subscriber.keepAliveAt = performance.now() + this.#settings.pollTimeoutMs;
+    subscriber.keepAliveAt = system.now() + this.#settings.pollTimeoutMs;
     subscriber.join(cursors, found.includes(undefined));
     if (this.#closing && !subscriber.gone) subscriber.dismiss();
   }
@@ -357,7 +358,7 @@ export class Hub implements ChannelCommands {
 
   #use(ref: ChannelRef): Channel | undefined {
     const { pollTimeoutMs, unusedTimeoutMs, presenceTimeoutMs } = this.#settings;
-    this.#sweeper ??= setInterval(
+    this.#sweeper ??= system.setInterval(
       () => this.#sweep(),
       Math.min(4000, pollTimeoutMs, unusedTimeoutMs, presenceTimeoutMs / 2) / 4,
     );
@@ -365,7 +366,7 @@ export class Hub implements ChannelCommands {
   }
 
   #sweep(): void {
-    const now = performance.now();
+    const now = system.now();
     for (const { subscriber } of this.#subscriptions.values()) {
       if (subscriber === undefined || subscriber.gone || subscriber.keepAliveAt > now) continue;
       subscriber.keepAliveAt = now + this.#settings.pollTimeoutMs;
@@ -376,7 +377,7 @@ export class Hub implements ChannelCommands {
     // The people of a closing process are on their way to another.
     if (!this.#closing) this.#presence.sweep(now);
     if (this.#channels.byName.size > 0 || !this.#ids.isEmpty || !this.#presence.isIdle) return;
-    clearInterval(this.#sweeper);
+    system.clearTimer(this.#sweeper);
     this.#sweeper = undefined;
   }
 

@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { ChannelSettings } from "../../shared/options/channels.js";
+import { system } from "../thread/system.js";
 import type { Channel, ChannelObserver } from "./channel.js";
 import type { Subscriber } from "./subscriber.js";
 
@@ -89,7 +90,7 @@ export class Presence implements ChannelObserver, LocalPresence {
     const { owner } = subscriber;
     const member = owner === undefined ? undefined : this.#members.get(name)?.get(owner);
     if (member?.subscribers.delete(subscriber) && member.subscribers.size === 0)
-      this.#lingering.set(member, performance.now() + this.#lingerMs);
+      this.#lingering.set(member, system.now() + this.#lingerMs);
   }
 
   sweep(now: number): void {

@@ -1,6 +1,7 @@
 import type { Notice } from "../../shared/channels/web-socket-extras.js";
 import { KiB } from "../../util/bytes.js";
 import type { HttpError } from "../../util/errors.js";
+import { system } from "../thread/system.js";
 import { Frame } from "../websocket/frame.js";
 import type { MessageSocket } from "../websocket/message-socket.js";
 import type { Delivery } from "./delivery.js";
@@ -80,7 +81,7 @@ export class SocketSubscriber extends Subscriber {
     if (!this.#takesNotices) return;
     const subscribers = bySocket.get(this.#socket) ?? [];
     const before = new Set(subscribers);
-    setImmediate(() => {
+    system.setImmediate(() => {
       if ([...subscribers].every((each) => before.has(each))) this.#notify({ ended: true });
     });
   }

@@ -1,5 +1,6 @@
 import type { HttpError } from "../../util/errors.js";
 import { subscriptionExpired } from "../sessions/bindings.js";
+import { system } from "../thread/system.js";
 import { CombinedDelivery, SingleDelivery, type Delivery, type Label } from "./delivery.js";
 import { PAGE_BYTES, type History } from "./history.js";
 
@@ -132,7 +133,7 @@ export abstract class Subscriber {
 
   /** The sweep that ends expired subscriptions comes too late to keep a message back. */
   #isCurrent(): boolean {
-    if (this.expiresAt === undefined || Date.now() < this.expiresAt) return true;
+    if (this.expiresAt === undefined || system.wallClock() < this.expiresAt) return true;
     this.revoke(subscriptionExpired());
     return false;
   }

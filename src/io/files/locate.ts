@@ -1,8 +1,8 @@
 import type { Stats } from "node:fs";
 import { lstat, realpath } from "node:fs/promises";
 import { join, sep } from "node:path";
-import { setImmediate as endOfIteration } from "node:timers/promises";
 import { isMissing, isPublicName, trueNames } from "../../shared/files/public-files.js";
+import { system } from "../thread/system.js";
 
 export interface Located {
   /** The real path, with all symbolic links resolved. */
@@ -23,10 +23,10 @@ const planned = new Map<string, Promise<Located | undefined>>();
 export function locate(root: string, names: readonly string[]): Promise<Located | undefined> {
   if (!names.every(isPublicName)) return Promise.resolve(undefined);
   const inner = names.join(sep);
-  const key = `${root}\0${inner}`;
+  const key = `${system.threadKey()}\0${root}\0${inner}`;
   let lookUp = planned.get(key);
   if (lookUp === undefined) {
-    lookUp = endOfIteration().then(() => {
+    lookUp = new Promise<void>((resolve) => system.setImmediate(resolve)).then(() => {
       planned.delete(key);
       return inspect(root, names);
     });

@@ -7,6 +7,7 @@ import parseRanges from "range-parser";
 import { versionOf } from "../../shared/files/file-version.js";
 import { addIfAbsent, findHeader, listMembers } from "../http/header-list.js";
 import type { Transaction } from "../http/transaction.js";
+import { REAL_SYSTEM } from "../thread/system.js";
 
 export interface ByteRange {
   readonly start: number;
@@ -19,7 +20,8 @@ export function addValidators(headers: string[], stats: Stats): void {
   const tag = createHash("sha256").update(versionOf(stats)).digest("base64url").slice(0, 22);
   addIfAbsent(headers, "ETag", `"${tag}"`);
   // A date in the future would hide every edit until then.
-  const modified = new Date(Math.min(stats.mtimeMs, Date.now()));
+  // A file's time is real even on a simulated network, so it is compared with the real clock.
+  const modified = new Date(Math.min(stats.mtimeMs, REAL_SYSTEM.wallClock()));
   addIfAbsent(headers, "Last-Modified", modified.toUTCString());
   // With `Last-Modified` and no caching rule, browsers guess how long the file stays fresh.
   if (findHeader(headers, "expires") === undefined) {

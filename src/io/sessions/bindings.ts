@@ -3,6 +3,7 @@ import type {
   BoundSession,
 } from "../../bridge/protocol/session-bindings.js";
 import { HttpError } from "../../util/errors.js";
+import { system, type SystemTimer } from "../thread/system.js";
 
 const SWEEP_MS = 250;
 const GRACE_MS = 500;
@@ -42,7 +43,7 @@ interface Binding {
   readonly expiresAt: number | undefined;
   group: Group | undefined;
   successor: Revocable | undefined;
-  grace: NodeJS.Timeout | undefined;
+  grace: SystemTimer | undefined;
 }
 
 /** The bindings of one session or one owner. */
@@ -63,7 +64,7 @@ export class Bindings implements SessionBindingCommands {
   readonly #sessions = new Map<string, Group>();
   readonly #owners = new Map<string, Group>();
   #shared: SharedSessions | undefined;
-  #sweeper: NodeJS.Timeout | undefined;
+  #sweeper: SystemTimer | undefined;
   #checksRunning = 0;
   #graceEndsAt = 0;
 
@@ -95,7 +96,7 @@ export class Bindings implements SessionBindingCommands {
     }
     const shared = this.#shared;
     const key = shared?.keyOf(session.name) ?? session.name;
-    this.#watch(binding, this.#sessions, key, performance.now() + session.expiresInMs);
+    this.#watch(binding, this.#sessions, key, system.now() + session.expiresInMs);
     // The session may have ended since it was fetched, and then not one message may get out.
     if (shared !== undefined && isListening) request.holdReply(refusalIfEnded(shared, key));
   }
@@ -108,7 +109,7 @@ export class Bindings implements SessionBindingCommands {
     const binding = this.#add(subscription, true, expiresAt);
     binding.successor = subscription;
     if (owner !== undefined) this.#watch(binding, this.#owners, owner, Infinity);
-    if (expiresAt !== undefined && expiresAt <= Date.now())
+    if (expiresAt !== undefined && expiresAt <= system.wallClock())
       this.#revoke(binding, subscriptionExpired());
   }
 
@@ -116,7 +117,7 @@ export class Bindings implements SessionBindingCommands {
     const binding = this.#bindings.get(holder);
     if (binding === undefined) return;
     this.#bindings.delete(holder);
-    clearTimeout(binding.grace);
+    system.clearTimer(binding.grace);
     const { group } = binding;
     if (group?.bindings.delete(binding) && group.bindings.size === 0) group.table.delete(group.key);
   }
@@ -138,12 +139,12 @@ export class Bindings implements SessionBindingCommands {
   }
 
   allowGrace(): void {
-    this.#graceEndsAt = performance.now() + GRACE_MS;
+    this.#graceEndsAt = system.now() + GRACE_MS;
   }
 
   renew(key: string, expiresInMs: number): void {
     const session = this.#sessions.get(key);
-    if (session !== undefined) session.expiresAt = performance.now() + expiresInMs;
+    if (session !== undefined) session.expiresAt = system.now() + expiresInMs;
   }
 
   end(key: string): void {
@@ -169,7 +170,7 @@ export class Bindings implements SessionBindingCommands {
   }
 
   #add(holder: Binding["holder"], isListening: boolean, expiresAt: number | undefined): Binding {
-    const boundAt = performance.now();
+    const boundAt = system.now();
     const binding = {
       holder,
       isListening,
@@ -180,7 +181,7 @@ export class Bindings implements SessionBindingCommands {
       grace: undefined,
     };
     this.#bindings.set(holder, binding);
-    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
+    this.#sweeper ??= system.setInterval(() => this.#sweep(), SWEEP_MS);
     return binding;
   }
 
@@ -200,8 +201,8 @@ export class Bindings implements SessionBindingCommands {
 
   #revokeAfterGrace(binding: Binding): void {
     binding.group = undefined;
-    const graceMs = binding.isListening ? 0 : this.#graceEndsAt - performance.now();
-    if (graceMs > 0) binding.grace = setTimeout(() => this.#revoke(binding), graceMs);
+    const graceMs = binding.isListening ? 0 : this.#graceEndsAt - system.now();
+    if (graceMs > 0) binding.grace = system.setTimeout(() => this.#revoke(binding), graceMs);
     else this.#revoke(binding);
   }
 
@@ -215,17 +216,17 @@ export class Bindings implements SessionBindingCommands {
   }
 
   #sweep(): void {
-    const date = Date.now();
+    const date = system.wallClock();
     for (const binding of this.#bindings.values()) {
       const { holder, successor, expiresAt = Infinity } = binding;
       if (successor?.isOver ?? this.#requestOf(binding) === undefined) this.unbind(holder);
       else if (expiresAt <= date) this.#revoke(binding, subscriptionExpired());
     }
-    const time = performance.now();
+    const time = system.now();
     for (const { key, expiresAt } of this.#sessions.values()) if (expiresAt <= time) this.end(key);
     if (this.#checksRunning === 0) void this.checkShared();
     if (this.#bindings.size > 0) return;
-    clearInterval(this.#sweeper);
+    system.clearTimer(this.#sweeper);
     this.#sweeper = undefined;
   }
 }

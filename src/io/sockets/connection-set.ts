@@ -1,7 +1,8 @@
 import type { Socket } from "node:net";
-import { MessageChannel, type MessagePort } from "node:worker_threads";
+import type { MessagePort } from "node:worker_threads";
 import { PauseFilter } from "../../shared/time/deadline.js";
 import { LacewingError } from "../../util/errors.js";
+import { system, type SystemTimer } from "../thread/system.js";
 import { createDeadline } from "../thread/timers.js";
 
 export interface Connection {
@@ -33,7 +34,7 @@ export class ConnectionSet {
   readonly #sweepMs: number;
   readonly #onEmpty: (() => void)[] = [];
   readonly #pauses = new PauseFilter();
-  #sweeper: NodeJS.Timeout | undefined;
+  #sweeper: SystemTimer | undefined;
   #sweptAt = 0;
   #clock = 0;
 
@@ -51,8 +52,8 @@ export class ConnectionSet {
   add(connection: Connection): void {
     this.#open.add(connection);
     if (this.#sweeper !== undefined) return;
-    this.#sweptAt = performance.now();
-    this.#sweeper = setInterval(() => this.#sweep(), this.#sweepMs);
+    this.#sweptAt = system.now();
+    this.#sweeper = system.setInterval(() => this.#sweep(), this.#sweepMs);
   }
 
   delete(connection: Connection): void {
@@ -79,13 +80,13 @@ export class ConnectionSet {
   }
 
   #sweep(): void {
-    const now = performance.now();
+    const now = system.now();
     // While this thread was paused it read nothing and sent no ping, which is no peer's fault.
     this.#clock += this.#pauses.count(now - this.#sweptAt, this.#sweepMs + LONGEST_ITERATION_MS);
     this.#sweptAt = now;
     for (const connection of this.#open) connection.checkTimeouts(this.#clock);
     if (this.#open.size > 0) return;
-    clearInterval(this.#sweeper);
+    system.clearTimer(this.#sweeper);
     this.#sweeper = undefined;
   }
 }
@@ -112,7 +113,7 @@ export class StallTimer {
 
 /** A port that closes when `work` is done. The application can await that with no tick. */
 export function portClosedBy(work: Promise<void>): MessagePort {
-  const { port1, port2 } = new MessageChannel();
+  const { port1, port2 } = system.createChannel();
   void work.then(() => port1.close());
   return port2;
 }

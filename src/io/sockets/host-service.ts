@@ -9,6 +9,7 @@ import type {
 } from "../../bridge/protocol/server.js";
 import type { LacewingError } from "../../util/errors.js";
 import type { IoContext, Service } from "../thread/context.js";
+import { andThen, type Eventually } from "../thread/eventually.js";
 import { Reporter } from "../thread/reporter.js";
 import { FileWatch } from "../tls/file-watch.js";
 import { TlsGate, type GateOwner } from "../tls/tls-gate.js";
@@ -50,14 +51,15 @@ export abstract class HostService implements HostCommands, GateOwner, Service {
     return this.connections.refusal();
   }
 
-  async host(options: ListenOptions): Promise<number> {
+  host(options: ListenOptions): Eventually<number> {
     const listener = this.#newListener(
       options,
       () => this.securesFirstPort && this.#gate.isRequired,
     );
-    const port = await listener.listen();
-    this.#listener = listener;
-    return port;
+    return andThen(listener.listen(), (port) => {
+      this.#listener = listener;
+      return port;
+    });
   }
 
   unhost(): void {

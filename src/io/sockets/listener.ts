@@ -1,5 +1,4 @@
-import { once } from "node:events";
-import { createServer, type AddressInfo, type Server, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import { Counter } from "../../bridge/startup.js";
 import { IpRanges, UNIX_PEER, unmapIPv4 } from "../../shared/network/ip.js";
@@ -7,7 +6,9 @@ import { CANNOT_SHARE_PORTS } from "../../shared/network/reuse-port.js";
 import { codeOf, explain, LacewingError, toError } from "../../util/errors.js";
 import type { IoContext } from "../thread/context.js";
 import { DescriptorWatch } from "../thread/descriptors.js";
+import { andThen, orElse, type Eventually } from "../thread/eventually.js";
 import type { Reporter } from "../thread/reporter.js";
+import { system, type SystemListener } from "../thread/system.js";
 import { removeStaleSocket, socketFileError } from "./socket-file.js";
 
 /** The kernel's accept queue. Node's default of 511 is too small for a burst of reconnections. */
@@ -59,7 +60,7 @@ export class Listener {
   readonly #acceptor: Acceptor;
   readonly #options: ListenOptions;
   readonly #allowed: IpRanges | undefined;
-  readonly #server: Server;
+  readonly #server: SystemListener;
   readonly #descriptors: DescriptorWatch;
 
   constructor(context: IoContext, options: ListenOptions, acceptor: Acceptor) {
@@ -69,7 +70,7 @@ export class Listener {
     this.#descriptors = new DescriptorWatch(acceptor.reporter);
     this.#allowed =
       options.remoteAddresses && new IpRanges("remoteAddress", options.remoteAddresses);
-    this.#server = createServer(
+    this.#server = system.createListener(
       {
         allowHalfOpen: true,
         noDelay: true,
@@ -81,13 +82,14 @@ export class Listener {
   }
 
   /** Returns the port that was bound, or 0 for a Unix socket. */
-  async listen(): Promise<number> {
+  listen(): Eventually<number> {
     const { path } = this.#options;
-    const port = await (path === undefined ? this.#listenOnPort() : this.#listenOnPath(path));
-    this.#server.on("error", (error) => {
-      this.#acceptor.reporter.fault(explain(error, "Cannot accept a connection"));
+    return andThen(path === undefined ? this.#listenOnPort() : this.#listenOnPath(path), (port) => {
+      this.#server.onError((error) => {
+        this.#acceptor.reporter.fault(explain(error, "Cannot accept a connection"));
+      });
+      return port;
     });
-    return port;
   }
 
   /** Also removes the file of a Unix socket. */
@@ -97,28 +99,31 @@ export class Listener {
     this.#server.close();
   }
 
-  async #listenOnPort(): Promise<number> {
+  #listenOnPort(): Eventually<number> {
     const { localPort: port, localAddress, ipv6, sharing } = this.#options;
     // With no host, Node takes both families, or IPv4 alone on a machine without IPv6.
     const host = localAddress ?? (ipv6 ? undefined : "0.0.0.0");
-    const place = `${host ?? "*"} ${port}`;
+    const place = `${system.threadKey()} ${host ?? "*"} ${port}`;
     const reusePort =
       sharing === "asked" || (sharing === "default" && ![...sharedPlaces.values()].includes(place));
     const options = { port, host, backlog: ACCEPT_BACKLOG, reusePort };
-    try {
-      await once(this.#server.listen(options), "listening");
-    } catch (error) {
-      const isTaken = sharing !== "off" && codeOf(error) === "EADDRINUSE";
-      throw listenError(error, this.#options, isTaken ? SHARING_REMEDIES[sharing] : undefined);
-    }
-    if (reusePort) sharedPlaces.set(this, place);
-    return (this.#server.address() as AddressInfo).port;
+    const bound = orElse(
+      () => this.#server.listen(options),
+      (error) => {
+        const isTaken = sharing !== "off" && codeOf(error) === "EADDRINUSE";
+        throw listenError(error, this.#options, isTaken ? SHARING_REMEDIES[sharing] : undefined);
+      },
+    );
+    return andThen(bound, (boundPort) => {
+      if (reusePort) sharedPlaces.set(this, place);
+      return boundPort;
+    });
   }
 
   async #listenOnPath(path: string): Promise<number> {
     try {
       await removeStaleSocket(path);
-      await once(this.#server.listen({ path, backlog: ACCEPT_BACKLOG }), "listening");
+      await this.#server.listen({ path, backlog: ACCEPT_BACKLOG });
     } catch (error) {
       throw socketFileError(error, path);
     }

@@ -1,5 +1,6 @@
 import { Duplex } from "node:stream";
 import { KiB } from "../../util/bytes.js";
+import { system } from "../thread/system.js";
 
 const PIECE_BYTES = 64 * KiB;
 
@@ -21,7 +22,7 @@ export class MemorySocket extends Duplex {
   override _read(): void {
     const resume = this.#onRoom;
     this.#onRoom = undefined;
-    if (resume !== undefined) setImmediate(resume);
+    if (resume !== undefined) system.setImmediate(resume);
   }
 
   override _write(chunk: Buffer, encoding: BufferEncoding, done: () => void): void {

@@ -1,11 +1,12 @@
 import { RateBudget } from "../../shared/network/rate-budget.js";
 import type { Rates } from "../../shared/options/rates.js";
 import type { LoopLag } from "../thread/loop-lag.js";
+import { system } from "../thread/system.js";
 
 /** Holds one peer to `maxMessagesPerSecond` and `maxBytesPerSecond`. */
 export class RateLimit {
   /** When the budget was last charged. `RateBudget` reads this as its clock. */
-  now = performance.now();
+  now = system.now();
   readonly #loopLag: LoopLag;
   readonly #budget: RateBudget;
   #pausedMs = 0;
@@ -45,9 +46,9 @@ export class RateLimit {
    */
   setPaused(isPaused: boolean): void {
     if (isPaused) {
-      this.#pausedAt ??= performance.now();
+      this.#pausedAt ??= system.now();
     } else if (this.#pausedAt !== undefined) {
-      this.#pausedMs += performance.now() - this.#pausedAt;
+      this.#pausedMs += system.now() - this.#pausedAt;
       this.#pausedAt = undefined;
     }
   }
@@ -58,7 +59,7 @@ export class RateLimit {
   }
 
   #catchUp(): void {
-    const now = performance.now();
+    const now = system.now();
     const unreadMs = this.#loopLag.totalMs(now) + this.#pausedMs;
     const readMs = Math.max(0, now - this.now - (unreadMs - this.#unreadMs));
     this.now = now;

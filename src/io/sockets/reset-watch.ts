@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { TLSSocket } from "node:tls";
+import { system } from "../thread/system.js";
 
 const INTERVAL_MS = 1000;
 
@@ -19,9 +20,9 @@ export function wasReset(socket: Socket): boolean {
 export function watchForReset(socket: TLSSocket): void {
   socket.once("end", () => {
     if (socket.destroyed) return;
-    const timer = setInterval(() => {
+    const timer = system.setInterval(() => {
       if (wasReset(socket)) socket.destroy();
     }, INTERVAL_MS).unref();
-    socket.once("close", () => clearInterval(timer));
+    socket.once("close", () => system.clearTimer(timer));
   });
 }

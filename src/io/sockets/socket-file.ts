@@ -2,6 +2,7 @@
 
 import { once } from "node:events";
 import { lstatSync, rmSync, statSync, type BigIntStats } from "node:fs";
+// eslint-disable-next-line no-restricted-syntax -- Unix sockets are not simulated.
 import { connect } from "node:net";
 import { dirname } from "node:path";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";

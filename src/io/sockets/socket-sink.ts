@@ -24,7 +24,8 @@ function currentBatch(): number {
   return batch;
 }
 
-function endBatch(): void {
+/** Runs by itself. A simulated pump also calls it, so that no batch spans two pumps. */
+export function endBatch(): void {
   batch++;
   endIsDue = false;
   for (const socket of corked.splice(0)) socket.uncork();

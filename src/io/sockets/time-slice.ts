@@ -1,3 +1,5 @@
+import { system } from "../thread/system.js";
+
 /** How long one connection may keep the I/O thread before the others have had a turn. */
 const SLICE_MS = 1;
 /** Work units between reads of the clock. Ordinary traffic seldom does this many in a row. */
@@ -28,17 +30,17 @@ export class TimeSlice {
     if ((this.#workUnits += units) < UNITS_PER_CLOCK_READ) return;
     this.#workUnits = 0;
     if (this.#endsAt === undefined) {
-      this.#endsAt = performance.now() + SLICE_MS;
-      setImmediate(TimeSlice.#renew, this);
-    } else if (performance.now() >= this.#endsAt) {
+      this.#endsAt = system.now() + SLICE_MS;
+      system.setImmediate(() => this.#renew());
+    } else if (system.now() >= this.#endsAt) {
       this.#isOver = true;
     }
   }
 
-  static #renew(this: unknown, slice: TimeSlice): void {
-    const wasOver = slice.#isOver;
-    slice.#endsAt = undefined;
-    slice.#isOver = false;
-    if (wasOver) slice.#onNextSlice();
+  #renew(): void {
+    const wasOver = this.#isOver;
+    this.#endsAt = undefined;
+    this.#isOver = false;
+    if (wasOver) this.#onNextSlice();
   }
 }

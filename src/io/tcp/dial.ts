@@ -1,7 +1,7 @@
-import { connect, isIP, type Socket } from "node:net";
-import { connect as connectTls } from "node:tls";
+import { isIP, type Socket } from "node:net";
 import type { Destination } from "../../bridge/protocol/tcp.js";
 import { TCP_KEEP_ALIVE_MS } from "../sockets/listener.js";
+import { system } from "../thread/system.js";
 import { createDeadline } from "../thread/timers.js";
 import { trustOptions } from "../tls/trust.js";
 import { connectError, connectTimeout, handshakeError } from "./connect-errors.js";
@@ -21,8 +21,8 @@ export function dial(to: Destination, onOpen: () => void, onFail: (error: Error)
     autoSelectFamilyAttemptTimeout: NEXT_ADDRESS_AFTER_MS,
   };
   const socket = to.secure
-    ? connectTls({ ...options, ...trustOptions(to.host, to) })
-    : connect(options);
+    ? system.connectTls({ ...options, ...trustOptions(to.host, to) })
+    : system.connect(options);
   let phase = isIP(to.host) === 0 ? "looking up the name" : "connecting";
   let reached = false;
 

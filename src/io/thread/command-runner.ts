@@ -1,6 +1,7 @@
 import type { Inbox } from "../../bridge/inbox.js";
 import type { Receivers } from "../../bridge/messages.js";
 import { Counter, type Startup } from "../../bridge/startup.js";
+import { system } from "./system.js";
 
 /** How long a round goes on taking commands, and how long the next may be put off. */
 const ROUND_MS = 10;
@@ -28,7 +29,7 @@ export class CommandRunner {
   }
 
   start(): void {
-    setImmediate(this.#runAndWait);
+    system.setImmediate(this.#runAndWait);
   }
 
   /**
@@ -36,7 +37,7 @@ export class CommandRunner {
    * times in a row, and so would keep commands waiting for a third of a second.
    */
   readonly runIfOverdue = (): void => {
-    if (performance.now() - this.#roundEndedAt >= READING_MS) this.#runRound();
+    if (system.now() - this.#roundEndedAt >= READING_MS) this.#runRound();
   };
 
   readonly #runAndWait = (): void => {
@@ -44,19 +45,19 @@ export class CommandRunner {
     this.#runRound();
     // `nextTick` leaves the promise, so a command's throw is an uncaught exception under any flags.
     if (inbox.maySleep()) void inbox.whenWoken().then(() => process.nextTick(this.#runAndWait));
-    else setImmediate(() => this.#letConnectionsIn(performance.now() + ROUND_MS));
+    else system.setImmediate(() => this.#letConnectionsIn(system.now() + ROUND_MS));
   };
 
   #runRound(): void {
     const inbox = this.#inbox;
     this.#run(Math.min(inbox.waiting, UNTIMED_COMMANDS));
-    const endsAt = performance.now() + ROUND_MS;
+    const endsAt = system.now() + ROUND_MS;
     while (
       this.#run(Math.min(inbox.waiting, COMMANDS_PER_CLOCK_READ)) &&
-      performance.now() < endsAt
+      system.now() < endsAt
     );
     inbox.report();
-    this.#roundEndedAt = performance.now();
+    this.#roundEndedAt = system.now();
   }
 
   /** Returns whether more may be waiting. */
@@ -77,8 +78,8 @@ export class CommandRunner {
       (counters[Counter.connectionsAccepted] ?? 0) + (counters[Counter.connectionsRefused] ?? 0);
     const isArriving = arrivals !== this.#arrivalsSeen;
     this.#arrivalsSeen = arrivals;
-    if (isArriving && performance.now() < latestAt) {
-      setImmediate(() => this.#letConnectionsIn(latestAt));
+    if (isArriving && system.now() < latestAt) {
+      system.setImmediate(() => this.#letConnectionsIn(latestAt));
     } else {
       this.#runAndWait();
     }

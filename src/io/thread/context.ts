@@ -7,6 +7,7 @@ import type { CounterIndex, Startup } from "../../bridge/startup.js";
 import { now, uptimeMs } from "../../shared/time/clock.js";
 import { CommandRunner } from "./command-runner.js";
 import { LoopLag } from "./loop-lag.js";
+import { system } from "./system.js";
 import { UnturnedPumpWarning } from "./unturned-pump.js";
 
 /** After this many events in one loop iteration, check whether commands are overdue. */
@@ -37,13 +38,14 @@ export class IoContext implements Sender {
   #eventsInIteration = 0;
   #lastId = 0;
 
-  constructor(startup: Startup) {
+  /** A simulated pump brings its own `standIns`. */
+  constructor(startup: Startup, standIns?: { outbox: Outbox; now: () => number }) {
     this.#startup = startup;
-    this.#pumpNow = startup.countsUptime ? uptimeMs : now;
+    this.#pumpNow = standIns?.now ?? (startup.countsUptime ? uptimeMs : now);
     this.unturnedWarning = new UnturnedPumpWarning(startup.control, () => this.services.size > 0);
     // From Node's buffer pool, since most of these bytes are written to a socket at once.
     this.inbox = new Inbox(startup.commands, (length) => Buffer.allocUnsafe(length));
-    this.outbox = new Outbox(startup.events);
+    this.outbox = standIns?.outbox ?? new Outbox(startup.events);
     this.commands = new CommandRunner(this.inbox, this.receivers, startup.counters);
     this.gauges = new GaugeTable(startup.gauges, 2);
   }
@@ -77,7 +79,7 @@ export class IoContext implements Sender {
     const count = ++this.#eventsInIteration;
     if (count % MANY_EVENTS === 0) process.nextTick(this.commands.runIfOverdue);
     if (count > 1) return;
-    setImmediate(this.#flush);
+    system.setImmediate(this.#flush);
     this.unturnedWarning.expectTicks();
   }
 

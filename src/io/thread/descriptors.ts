@@ -1,8 +1,8 @@
 // What the I/O thread does about a shortage of file descriptors.
 
-import { shortageOf } from "../../shared/files/descriptors.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import type { Reporter } from "./reporter.js";
+import { system, type SystemTimer } from "./system.js";
 
 const INTERVAL_MS = 1000;
 /** Descriptors that must be free for an import. Node opens a module's imports all at once. */
@@ -15,9 +15,9 @@ const NEEDED_TO_LOAD = 16;
 export function loadLate<Module>(load: () => Promise<Module>): () => Promise<Module> {
   let loading: Promise<Module> | undefined;
   return async () => {
-    const shortage = loading === undefined ? shortageOf(NEEDED_TO_LOAD) : undefined;
+    const shortage = loading === undefined ? system.shortageOf(NEEDED_TO_LOAD) : undefined;
     if (shortage !== undefined) throw shortage;
-    return (loading ??= load());
+    return system.outside((loading ??= load()));
   };
 }
 
@@ -29,7 +29,7 @@ export function loadLate<Module>(load: () => Promise<Module>): () => Promise<Mod
 export class DescriptorWatch {
   readonly #reporter: Reporter;
   #connections = 0;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: SystemTimer | undefined;
   #reported = false;
 
   constructor(reporter: Reporter) {
@@ -38,7 +38,7 @@ export class DescriptorWatch {
 
   opened(): void {
     this.#connections++;
-    this.#timer ??= setInterval(() => this.#check(), INTERVAL_MS).unref();
+    this.#timer ??= system.setInterval(() => this.#check(), INTERVAL_MS).unref();
   }
 
   closed(): void {
@@ -46,13 +46,13 @@ export class DescriptorWatch {
   }
 
   stop(): void {
-    clearInterval(this.#timer);
+    system.clearTimer(this.#timer);
     this.#timer = undefined;
   }
 
   #check(): void {
     if (this.#connections === 0) this.stop();
-    const shortage = shortageOf(1);
+    const shortage = system.shortageOf(1);
     const isNew = !this.#reported;
     this.#reported = shortage !== undefined;
     if (shortage === undefined || !isNew) return;

@@ -1,3 +1,5 @@
+import { system } from "./system.js";
+
 const BEAT_MS = 250;
 
 /**
@@ -10,12 +12,12 @@ export class LoopLag {
 
   /** Lag that has just ended counts at once, since sockets may be read before timers run. */
   totalMs(now: number): number {
-    if (this.#beatAt === undefined) setInterval(() => this.#beat(), BEAT_MS).unref();
+    if (this.#beatAt === undefined) system.setInterval(() => this.#beat(), BEAT_MS).unref();
     return this.#totalMs + Math.max(0, now - (this.#beatAt ??= now) - BEAT_MS);
   }
 
   #beat(): void {
-    const now = performance.now();
+    const now = system.now();
     this.#totalMs = this.totalMs(now);
     this.#beatAt = now;
   }

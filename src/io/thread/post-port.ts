@@ -1,4 +1,4 @@
-import { MessageChannel, type MessagePort } from "node:worker_threads";
+import type { MessagePort } from "node:worker_threads";
 import { sharedCells } from "../../bridge/lane.js";
 import {
   postWeight,
@@ -10,10 +10,11 @@ import {
 } from "../../bridge/protocol/root.js";
 import { Queue } from "../../util/queue.js";
 import type { IoContext } from "./context.js";
+import { system } from "./system.js";
 
 /** Turns what another thread posts into events, so that the pump has one thing to sleep on. */
 export function openPostPort(context: IoContext, id: number): MessagePort {
-  const { port1: ours, port2: theirs } = new MessageChannel();
+  const { port1: ours, port2: theirs } = system.createThreadChannel();
   const pump = context.remote<RootEvents>(ROOT);
   const receiver = context.remote<HandleEvents>(id);
   const backlog = sharedCells(1);

@@ -2,6 +2,7 @@ import { toFailure } from "../../bridge/failure.js";
 import type { OwnerEvents } from "../../bridge/protocol/owner.js";
 import type { Remote } from "../../bridge/remote.js";
 import type { IoContext } from "./context.js";
+import { system } from "./system.js";
 
 const REPORTS_PER_SECOND = 10;
 
@@ -48,7 +49,7 @@ export class Reporter {
   }
 
   #countOf(code: string): ReportCount {
-    const now = performance.now();
+    const now = system.now();
     const count = this.#counts.get(code) ?? { since: now, reported: 0, withheld: 0 };
     this.#counts.set(code, count);
     if (now - count.since >= 1000) Object.assign(count, { since: now, reported: 0 });

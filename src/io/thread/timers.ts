@@ -1,15 +1,16 @@
 import { Deadline, type DeadlineTimer } from "../../shared/time/deadline.js";
+import { system, type SystemTimer } from "./system.js";
 
 const CLOCK = {
   get now(): number {
-    return performance.now();
+    return system.now();
   },
 };
 
 /** Node's `setTimeout`, as the timer that a `Deadline` needs. */
 class NodeTimer implements DeadlineTimer {
   #hook = (): void => undefined;
-  #timeout: NodeJS.Timeout | undefined;
+  #timeout: SystemTimer | undefined;
 
   onTick(hook: () => void): void {
     this.#hook = hook;
@@ -17,11 +18,11 @@ class NodeTimer implements DeadlineTimer {
 
   start(delayMs: number): void {
     this.stop();
-    this.#timeout = setTimeout(this.#hook, delayMs);
+    this.#timeout = system.setTimeout(this.#hook, delayMs);
   }
 
   stop(): void {
-    clearTimeout(this.#timeout);
+    system.clearTimer(this.#timeout);
   }
 }
 

@@ -1,5 +1,6 @@
 import { TURNED_TOGGLES } from "../../bridge/startup.js";
 import { writeDirectly } from "../../util/direct-output.js";
+import { system, type SystemTimer } from "./system.js";
 
 const WARN_AFTER_MS = 3000;
 
@@ -15,7 +16,7 @@ const MESSAGE =
 export class UnturnedPumpWarning {
   readonly #control: Int32Array;
   readonly #isServing: () => boolean;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: SystemTimer | undefined;
   /** `TURNED_TOGGLES` when the timer started. If it stays the same, nobody has turned the pump. */
   #togglesAtStart: number | undefined;
   #hasWarned = false;
@@ -30,9 +31,9 @@ export class UnturnedPumpWarning {
     const count = Atomics.load(this.#control, TURNED_TOGGLES);
     if (count % 2 === 1 || count === this.#togglesAtStart || this.#hasWarned) return;
     // Any earlier timer is out of date: a loop has turned the pump since, and has ended.
-    clearTimeout(this.#timer);
+    system.clearTimer(this.#timer);
     this.#togglesAtStart = count;
-    this.#timer = setTimeout(() => {
+    this.#timer = system.setTimeout(() => {
       this.#togglesAtStart = undefined;
       if (Atomics.load(this.#control, TURNED_TOGGLES) !== count || !this.#isServing()) return;
       this.#hasWarned = true;

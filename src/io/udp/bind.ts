@@ -1,10 +1,10 @@
-import { createSocket, type Socket } from "node:dgram";
-import { lookup } from "node:dns/promises";
-import { once } from "node:events";
+import type { SocketOptions } from "node:dgram";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
 import { KiB, MiB } from "../../util/bytes.js";
 import { codeOf } from "../../util/errors.js";
 import { listenError } from "../sockets/listener.js";
+import { andThen, orElse, type Eventually } from "../thread/eventually.js";
+import { system, type DatagramSocket } from "../thread/system.js";
 
 /** Linux's default holds only a few hundred small datagrams. */
 const RECEIVE_BUFFER_BYTES = 2 * MiB;
@@ -15,49 +15,52 @@ const LEAST_BUFFER_BYTES = 128 * KiB;
 export type Family = 0 | 4 | 6;
 
 export interface BoundSocket {
-  readonly socket: Socket;
+  readonly socket: DatagramSocket;
   readonly family: Family;
 }
 
 /** The socket's `send` takes IP addresses only. */
-export async function bindSocket(options: ListenOptions): Promise<BoundSocket> {
+export function bindSocket(options: ListenOptions): Eventually<BoundSocket> {
+  return orElse(
+    () => bindAsAsked(options),
+    (error) => {
+      throw listenError(error, options);
+    },
+  );
+}
+
+function bindAsAsked(options: ListenOptions): Eventually<BoundSocket> {
   const { localAddress, ipv6 } = options;
-  try {
-    if (localAddress !== undefined) {
-      return await bindTo((await lookup(localAddress, ipv6 ? 0 : 4)).address, options);
-    }
-    return await bindTo(ipv6 ? "::" : "0.0.0.0", options).catch((error: unknown) => {
+  if (localAddress !== undefined) {
+    const found = system.lookUp(localAddress, { family: ipv6 ? 0 : 4 });
+    return andThen(found, (address) => bindTo(address, options));
+  }
+  return orElse(
+    () => bindTo(ipv6 ? "::" : "0.0.0.0", options),
+    (error) => {
       const lacksIPv6 = ["EAFNOSUPPORT", "EADDRNOTAVAIL"].includes(codeOf(error) ?? "");
       if (ipv6 && lacksIPv6) return bindTo("0.0.0.0", options);
       throw error;
-    });
-  } catch (error) {
-    throw listenError(error, options);
-  }
+    },
+  );
 }
 
-async function bindTo(address: string, { localPort, reuse }: ListenOptions): Promise<BoundSocket> {
+function bindTo(address: string, { localPort, reuse }: ListenOptions): Eventually<BoundSocket> {
   const version = address.includes(":") ? 6 : 4;
-  const socket = createSocket({
+  const options: SocketOptions = {
     type: `udp${version}`,
     reuseAddr: reuse,
     // Node's lookup would cost each datagram a regular expression and a `nextTick`.
     lookup: (host, _, found) => found(null, host, version),
+  };
+  return andThen(system.bindUdp(options, localPort, address), (socket): BoundSocket => {
+    enlargeBuffer(socket, "Recv", RECEIVE_BUFFER_BYTES);
+    enlargeBuffer(socket, "Send", LEAST_BUFFER_BYTES);
+    return { socket, family: address === "::" ? 0 : version };
   });
-  try {
-    const listening = once(socket, "listening");
-    socket.bind(localPort, address);
-    await listening;
-  } catch (error) {
-    socket.close();
-    throw error;
-  }
-  enlargeBuffer(socket, "Recv", RECEIVE_BUFFER_BYTES);
-  enlargeBuffer(socket, "Send", LEAST_BUFFER_BYTES);
-  return { socket, family: address === "::" ? 0 : version };
 }
 
-function enlargeBuffer(socket: Socket, which: "Recv" | "Send", wantedBytes: number): void {
+function enlargeBuffer(socket: DatagramSocket, which: "Recv" | "Send", wantedBytes: number): void {
   for (let bytes = wantedBytes; bytes >= LEAST_BUFFER_BYTES; bytes /= 2) {
     try {
       if (socket[`get${which}BufferSize`]() < bytes) socket[`set${which}BufferSize`](bytes);

@@ -1,10 +1,10 @@
-import type { Socket } from "node:dgram";
 import type { Gauge } from "../../bridge/gauge.js";
 import { datagramWeight } from "../../bridge/protocol/udp.js";
 import { Counter } from "../../bridge/startup.js";
 import { codeOf, LacewingError } from "../../util/errors.js";
 import type { IoContext } from "../thread/context.js";
 import type { Reporter } from "../thread/reporter.js";
+import type { DatagramSocket } from "../thread/system.js";
 import { createDeadline } from "../thread/timers.js";
 import type { BoundSocket, Family } from "./bind.js";
 import { NameCache } from "./name-cache.js";
@@ -22,7 +22,7 @@ export class DatagramSender {
   readonly #context: IoContext;
   readonly #reporter: Reporter;
   readonly #queued: Gauge;
-  readonly #socket: Socket;
+  readonly #socket: DatagramSocket;
   readonly #family: Family;
   readonly #names: NameCache;
   /** Sends in flight. They are counted here because Deno has no `getSendQueueCount`. */

@@ -1,4 +1,5 @@
-import { lookup } from "node:dns";
+import { toError } from "../../util/errors.js";
+import { system } from "../thread/system.js";
 import type { Family } from "./bind.js";
 
 const KEEP_MS = 30_000;
@@ -26,21 +27,25 @@ export class NameCache {
     const known = this.#known.get(name);
     const waiting = this.#waiting.get(name);
     if (waiting !== undefined) waiting.push(callback);
-    else if (known !== undefined && performance.now() < known.until) callback(known.found);
+    else if (known !== undefined && system.now() < known.until) callback(known.found);
     else this.#lookUp(name, callback);
   }
 
   #lookUp(name: string, first: Callback): void {
     const waiting = [first];
     this.#waiting.set(name, waiting);
-    // UDP cannot tell which address answers, and IPv4 is the likelier to.
-    lookup(name, { family: this.#family, order: "ipv4first" }, (error, address) => {
-      const found = error ?? address;
-      const until = performance.now() + (error ? KEEP_FAILURE_MS : KEEP_MS);
+    const settle = (found: string | Error): void => {
+      const until = system.now() + (typeof found === "string" ? KEEP_MS : KEEP_FAILURE_MS);
       if (this.#known.size >= MOST_NAMES) this.#known.clear();
       this.#known.set(name, { found, until });
       this.#waiting.delete(name);
       for (const callback of waiting) callback(found);
-    });
+    };
+    // UDP cannot tell which address answers, and IPv4 is the likelier to.
+    const options = { family: this.#family, order: "ipv4first" } as const;
+    new Promise<string>((resolve) => resolve(system.lookUp(name, options))).then(
+      settle,
+      (error: unknown) => settle(toError(error)),
+    );
   }
 }

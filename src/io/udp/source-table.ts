@@ -2,6 +2,7 @@ import type { Gauge } from "../../bridge/gauge.js";
 import type { Rates } from "../../shared/options/rates.js";
 import { RateLimit } from "../sockets/rate-limit.js";
 import type { IoContext } from "../thread/context.js";
+import { system, type SystemTimer } from "../thread/system.js";
 
 /** Source addresses can be forged, so the table has a limit. */
 const MOST_SOURCES = 65_536;
@@ -24,7 +25,7 @@ export class SourceTable {
   readonly #rates: Rates;
   readonly #byHost = new Map<string, Map<number, Source>>();
   #count = 0;
-  #sweeper: NodeJS.Timeout | undefined;
+  #sweeper: SystemTimer | undefined;
 
   constructor(context: IoContext, rates: Rates) {
     this.#context = context;
@@ -53,7 +54,7 @@ export class SourceTable {
     const byPort = this.#byHost.get(host) ?? new Map<number, Source>();
     this.#byHost.set(host, byPort.set(port, source));
     this.#count++;
-    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
+    this.#sweeper ??= system.setInterval(() => this.#sweep(), SWEEP_MS);
     return source;
   }
 
@@ -71,7 +72,7 @@ export class SourceTable {
       if (byPort.size === 0) this.#byHost.delete(host);
     }
     if (this.#count > 0) return;
-    clearInterval(this.#sweeper);
+    system.clearTimer(this.#sweeper);
     this.#sweeper = undefined;
   }
 }

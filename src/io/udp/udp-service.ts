@@ -1,4 +1,4 @@
-import type { RemoteInfo, Socket } from "node:dgram";
+import type { RemoteInfo } from "node:dgram";
 import type { MessagePort } from "node:worker_threads";
 import type { Gauge } from "../../bridge/gauge.js";
 import type { ListenOptions } from "../../bridge/protocol/server.js";
@@ -14,8 +14,10 @@ import { explain } from "../../util/errors.js";
 import { portClosedBy } from "../sockets/connection-set.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import type { IoContext, Service } from "../thread/context.js";
+import { andThen, type Eventually } from "../thread/eventually.js";
 import { Reporter } from "../thread/reporter.js";
-import { bindSocket } from "./bind.js";
+import type { DatagramSocket } from "../thread/system.js";
+import { bindSocket, type BoundSocket } from "./bind.js";
 import { DatagramSender } from "./datagram-sender.js";
 import { PeerFilter } from "./peer-filter.js";
 import { SourceTable, type Source } from "./source-table.js";
@@ -31,7 +33,7 @@ export class UdpService implements UdpCommands, Service {
   readonly #queued: Gauge;
   readonly #unread: Gauge;
   readonly #sources: SourceTable;
-  #socket: Socket | undefined;
+  #socket: DatagramSocket | undefined;
   #sender: DatagramSender | undefined;
   #filter: PeerFilter | undefined;
 
@@ -46,8 +48,11 @@ export class UdpService implements UdpCommands, Service {
     context.services.add(this);
   }
 
-  async host(options: ListenOptions): Promise<number> {
-    const bound = await bindSocket(options);
+  host(options: ListenOptions): Eventually<number> {
+    return andThen(bindSocket(options), (bound) => this.#adopt(bound, options));
+  }
+
+  #adopt(bound: BoundSocket, options: ListenOptions): number {
     const { socket } = bound;
     this.#socket = socket;
     this.#sender = new DatagramSender(this.#context, this.#reporter, this.#queued, bound);

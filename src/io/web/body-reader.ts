@@ -7,6 +7,7 @@ import { bodyOverLimit, codeOf, HttpError } from "../../util/errors.js";
 import { BodyShare, noRoomForBody, type BodyBudget } from "../http/body-budget.js";
 import { decoderOf, undecodable, type Decoder } from "../http/content-encoding.js";
 import type { Transaction } from "../http/transaction.js";
+import { system } from "../thread/system.js";
 import { LONGEST_TURN_AFTER_BODY_MS, takeTurn } from "./body-turns.js";
 
 const CHEAP_BODY_BYTES = 16 * KiB;
@@ -188,7 +189,7 @@ export class BodyReader {
     const onDone = this.#onDone;
     if (onDone === undefined) return;
     this.#dropBuffer();
-    if (this.#endTurn !== undefined) setTimeout(this.#endTurn, LONGEST_TURN_AFTER_BODY_MS).unref();
+    if (this.#endTurn !== undefined) system.setTimeout(this.#endTurn, LONGEST_TURN_AFTER_BODY_MS).unref();
     if (!(outcome instanceof HttpError)) this.#share.hold(outcome.length);
     onDone(outcome);
   }

@@ -1,6 +1,6 @@
 import { request as sendRequest, type IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
-import { MessageChannel, type MessagePort } from "node:worker_threads";
+import type { MessagePort } from "node:worker_threads";
 import type {
   InjectedDemand,
   InjectedReply,
@@ -9,6 +9,7 @@ import type {
 import { MiB } from "../../util/bytes.js";
 import { MemorySocket } from "../sockets/memory-socket.js";
 import type { IoContext } from "../thread/context.js";
+import { system } from "../thread/system.js";
 
 /**
  * Plays the client of a connection in memory, so that an injected request meets the same engine as
@@ -27,7 +28,7 @@ export function inject(
     maxHeaderSize: 16 * MiB,
     createConnection: () => client,
   });
-  const { port1: ours, port2: theirs } = new MessageChannel();
+  const { port1: ours, port2: theirs } = system.createChannel();
   const tell = (message: InjectedReply): void => ours.postMessage(message);
   let response: IncomingMessage | undefined;
 
@@ -35,7 +36,7 @@ export function inject(
     client.destroy();
     server.destroy();
     // Close later, so that the application is first sent events such as `onDisconnect`.
-    setImmediate(() => {
+    system.setImmediate(() => {
       context.outbox.flush();
       ours.close();
     });

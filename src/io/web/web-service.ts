@@ -33,6 +33,7 @@ import { ConnectionSet, type Connection } from "../sockets/connection-set.js";
 import { HostService } from "../sockets/host-service.js";
 import type { Peer } from "../sockets/listener.js";
 import type { IoContext } from "../thread/context.js";
+import { andThen, type Eventually } from "../thread/eventually.js";
 import { createDeadline } from "../thread/timers.js";
 import type { DiskBudget } from "../uploads/temp-files.js";
 import { WebSocketAcceptor } from "../websocket/acceptor.js";
@@ -127,10 +128,11 @@ export class WebService
     }
   }
 
-  override async host(options: ListenOptions): Promise<number> {
-    const port = await super.host(options);
-    this.hasPlainPort = true;
-    return port;
+  override host(options: ListenOptions): Eventually<number> {
+    return andThen(super.host(options), (port) => {
+      this.hasPlainPort = true;
+      return port;
+    });
   }
 
   override async hostSecure(options: ListenOptions): Promise<number> {

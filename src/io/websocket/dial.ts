@@ -3,6 +3,7 @@ import type { WebSocket } from "ws";
 import type { DialSettings } from "../../bridge/protocol/websocket.js";
 import { unmapIPv4 } from "../../shared/network/ip.js";
 import { codeOf, LacewingError, toError } from "../../util/errors.js";
+import { system } from "../thread/system.js";
 import { createDeadline } from "../thread/timers.js";
 import { refusalByServer, refusalHint, trustOptions } from "../tls/trust.js";
 import { libraryOptions, loadLibrary } from "./library.js";
@@ -38,7 +39,7 @@ export function dial(settings: DialSettings, listener: DialListener): () => void
       if (!isConnecting) return;
       const { url, protocols, headers } = settings;
       const host = new URL(url).hostname.replace(/^\[|\]$/g, "");
-      const options = { ...libraryOptions(settings), ...trustOptions(host, settings), headers };
+      const options = { ...libraryOptions(settings), ...trustOptions(host, settings), ...system.webSocketOptions(url), headers };
       const opening = (ws = new library.WebSocket(url, protocols, options));
       opening.on("error", fail);
       opening.on("unexpected-response", (_, { statusCode }) => {

@@ -14,6 +14,7 @@ import { LacewingError } from "../../util/errors.js";
 import type { Connection } from "../sockets/connection-set.js";
 import { FlowControl } from "../sockets/flow-control.js";
 import type { IoContext } from "../thread/context.js";
+import { system } from "../thread/system.js";
 import { payloadBytesOf, type Frame, type Message } from "./frame.js";
 import { LatestMessages } from "./latest.js";
 import { Transport, type TransportOwner, type Upgraded } from "./transport.js";
@@ -313,7 +314,7 @@ export class MessageSocket implements WebSocketCommands, Connection, TransportOw
   #sendLatest(message: Message, key: string): boolean {
     const { outlet } = this;
     const payloadBytes = payloadBytesOf(message);
-    const now = performance.now();
+    const now = system.now();
     if (outlet?.beginLatest(payloadBytes, now) !== true) return false;
     this.transmit(message, payloadBytes, key);
     outlet.endLatest(now);

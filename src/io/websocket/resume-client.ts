@@ -9,6 +9,7 @@ import {
 } from "../../shared/resume/retry.js";
 import { LacewingError } from "../../util/errors.js";
 import type { IoContext } from "../thread/context.js";
+import { system, type SystemTimer } from "../thread/system.js";
 import { cannotConnect, dial } from "./dial.js";
 import type { SocketLink } from "./message-socket.js";
 import { ResumingSocket } from "./resuming-socket.js";
@@ -19,7 +20,7 @@ export class ClientResumingSocket extends ResumingSocket {
   /** Unset until the server's first WELCOME. */
   #secret: string | undefined;
   #attempts = 0;
-  #retry: NodeJS.Timeout | undefined;
+  #retry: SystemTimer | undefined;
   #giveUpDialling = (): void => undefined;
   #peer = { host: "", port: 0 };
 
@@ -27,7 +28,7 @@ export class ClientResumingSocket extends ResumingSocket {
     super(context, link, settings, false);
     this.#settings = settings;
     this.onGone.add(() => {
-      clearTimeout(this.#retry);
+      system.clearTimer(this.#retry);
       this.#giveUpDialling();
     });
     this.#dial(settings.timeoutMs);
@@ -42,8 +43,8 @@ export class ClientResumingSocket extends ResumingSocket {
     super.drop();
     if (this.isOver) return;
     const attempt = this.#attempts++;
-    const delayMs = retryDelayMs(attempt, Math.random());
-    this.#retry = setTimeout(() => this.#dial(attemptTimeoutMs(attempt)), delayMs);
+    const delayMs = retryDelayMs(attempt, system.random());
+    this.#retry = system.setTimeout(() => this.#dial(attemptTimeoutMs(attempt)), delayMs);
   }
 
   protected override expire(): void {

@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import type { ResumeSettings } from "../../bridge/protocol/websocket.js";
 import type { WebSocketSettings } from "../../shared/options/websocket.js";
 import { SECRET_PREFIX } from "../../shared/resume/frames.js";
@@ -6,6 +5,7 @@ import { KiB } from "../../util/bytes.js";
 import { LacewingError } from "../../util/errors.js";
 import type { Transaction } from "../http/transaction.js";
 import type { IoContext } from "../thread/context.js";
+import { system } from "../thread/system.js";
 import type { Message } from "./frame.js";
 import type { SocketLink } from "./message-socket.js";
 import { ResumingSocket } from "./resuming-socket.js";
@@ -176,7 +176,7 @@ export class ServerResumingSocket extends ResumingSocket {
     if (this.#nextSecret !== undefined && shown !== this.#nextSecret) return this.#nextSecret;
     this.#revokeSecret(this.#shownSecret);
     this.#shownSecret = this.#nextSecret;
-    this.#nextSecret = randomBytes(SECRET_BYTES).toString("base64url");
+    this.#nextSecret = system.randomBytes(SECRET_BYTES).toString("base64url");
     this.#table.bySecret.set(this.#nextSecret, this);
     return this.#nextSecret;
   }

@@ -12,6 +12,7 @@ import {
 } from "../../shared/resume/protocol.js";
 import { LacewingError } from "../../util/errors.js";
 import type { IoContext } from "../thread/context.js";
+import { system, type SystemTimer } from "../thread/system.js";
 import { createDeadline, timerDelay } from "../thread/timers.js";
 import { OneAtATime } from "./frame-writer.js";
 import { Frame, type Message } from "./frame.js";
@@ -37,7 +38,7 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   /** From a drop until messages flow again. */
   protected isDropped = false;
   readonly #expiry = createDeadline(() => this.expire());
-  #ticker: NodeJS.Timeout | undefined;
+  #ticker: SystemTimer | undefined;
   #acks: OneAtATime<[Kind, Uint8Array]> | undefined;
   #keptLatestWeight = 0;
   #isWriting = false;
@@ -164,9 +165,9 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   protected abstract established(terms: Terms | undefined): void;
 
   protected startTicking(dropTimeoutMs: number): void {
-    clearInterval(this.#ticker);
-    this.#heardAt ||= performance.now();
-    this.#ticker = setInterval(() => this.#tick(), timerDelay(dropTimeoutMs / TICKS_PER_TIMEOUT));
+    system.clearTimer(this.#ticker);
+    this.#heardAt ||= system.now();
+    this.#ticker = system.setInterval(() => this.#tick(), timerDelay(dropTimeoutMs / TICKS_PER_TIMEOUT));
   }
 
   protected override transmit(message: Message, _: number, key: string | undefined): void {
@@ -212,7 +213,7 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
     const kept = this.protocol.unacknowledged;
     this.protocol.end();
     this.#expiry.stop();
-    clearInterval(this.#ticker);
+    system.clearTimer(this.#ticker);
     this.transport?.close(NORMAL, "");
     this.queued.add(-kept.reduce((sum, message) => sum + weightOf(message.bytes), 0));
     this.remote.send("disconnectedWith", code, reason, kept.map(contentOf));
@@ -260,9 +261,9 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
 
   #established(terms: Terms | undefined): void {
     // What the peer sent meanwhile at a fair rate now arrives all at once.
-    if (this.isDropped) this.flow.rate?.addUnread(performance.now() - this.#heardAt);
+    if (this.isDropped) this.flow.rate?.addUnread(system.now() - this.#heardAt);
     if (!this.isEnding) this.#expiry.stop();
-    this.#heardAt = performance.now();
+    this.#heardAt = system.now();
     this.established(terms);
     this.isDropped = false;
     this.transport?.measure(0);
@@ -278,7 +279,7 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
     const { bytesRead } = transport;
     if (bytesRead !== this.#bytesRead || transport.isPaused) {
       this.#bytesRead = bytesRead;
-      if (protocol.isOpen) this.#heardAt = performance.now();
+      if (protocol.isOpen) this.#heardAt = system.now();
       protocol.heard();
     }
     if (protocol.isOpen) transport.measure(ROUND_TRIP_AGE_MS);

@@ -8,6 +8,7 @@ import { shareReads, type InputTaker } from "../sockets/shared-reads.js";
 import { packSmallPieces } from "../sockets/small-pieces.js";
 import { freeSpent } from "../sockets/spent-bytes.js";
 import { isBackedUp } from "../sockets/wire-counts.js";
+import { system } from "../thread/system.js";
 import { FrameWriter, OneAtATime, PING_ID_BYTES, type WriteListener } from "./frame-writer.js";
 import { frameLength, PONG, TEXT } from "./frame.js";
 import { Heartbeat } from "./heartbeat.js";
@@ -143,7 +144,7 @@ export class Transport implements InputTaker {
 
   /** Pings, unless a ping has left in the last `maxAgeMs` or would have to wait. */
   measure(maxAgeMs: number): void {
-    const isStale = performance.now() - this.#line.lastPingAt >= maxAgeMs;
+    const isStale = system.now() - this.#line.lastPingAt >= maxAgeMs;
     if (isStale && !isBackedUp(this.#socket)) this.#ping();
   }
 
@@ -176,13 +177,13 @@ export class Transport implements InputTaker {
   }
 
   #ping(onSent?: () => void): void {
-    this.writer.ping(this.#line.countPing(performance.now()), onSent);
+    this.writer.ping(this.#line.countPing(system.now()), onSent);
   }
 
   #ponged(payload: Buffer): void {
     const line = this.#line;
     if (payload.length !== PING_ID_BYTES) return;
-    if (line.countPong(payload.readUInt32BE(), performance.now()))
+    if (line.countPong(payload.readUInt32BE(), system.now()))
       this.#owner?.roundTripMeasured(line.rttMs ?? 0);
   }
 

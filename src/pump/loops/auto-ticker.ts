@@ -1,6 +1,6 @@
 import { LacewingError } from "../../util/errors.js";
 import { ANY_FLOOD, type PumpCore } from "../core.js";
-import { LoopTimer } from "./loop-timer.js";
+import { timerOf } from "./loop-timer.js";
 import type { Waker } from "./waker.js";
 
 const STUCK_AFTER_MS = 2000;
@@ -16,13 +16,16 @@ export class AutoTicker {
   readonly #core: PumpCore;
   readonly #waker: Waker;
   readonly #modes: Modes;
-  #users = 0;
+  #users: number;
   #isTurning = false;
 
   constructor(core: PumpCore, waker: Waker, modes: Modes) {
     this.#core = core;
     this.#waker = waker;
     this.#modes = modes;
+    // A simulated network turns each pump that no mode turns.
+    this.#users = core.backend.virtualLoop === undefined ? 0 : 1;
+    if (this.#users > 0) void core.backend.virtualLoop?.nextIteration().then(() => this.update());
   }
 
   /**
@@ -32,12 +35,13 @@ export class AutoTicker {
   acquire(call: string, onStuck: (error: Error) => void): () => void {
     const core = this.#core;
     let ticks = core.ticks;
-    const watch = new LoopTimer(() => {
+    const watch = timerOf(core.backend, () => {
       if (ticks === core.ticks && this.#modes.isInStepBody()) onStuck(awaitedInBody(call));
       ticks = core.ticks;
       watch.set(STUCK_AFTER_MS);
     });
     watch.set(STUCK_AFTER_MS);
+    const stopRunning = core.backend.virtualLoop?.keepRunning(call);
     this.#users++;
     this.update();
     const leave = (): void => {
@@ -46,6 +50,7 @@ export class AutoTicker {
     };
     return () => {
       watch.clear();
+      stopRunning?.();
       // Run two more ticks: one for the last events, and one for the work that they post.
       core.post(() => core.post(leave));
     };

@@ -2,6 +2,7 @@
 // They are built on `Atomics.waitAsync`, and do not keep the process alive.
 import { sharedCells } from "../../bridge/lane.js";
 import { now } from "../../shared/time/clock.js";
+import type { Backend, OneShotTimer } from "../backend.js";
 
 /** A pending wait keeps its timer from being collected, so a long delay is split up. */
 const LONGEST_WAIT_MS = 60_000;
@@ -14,6 +15,16 @@ export function nextLoopIteration(): Promise<unknown> {
   const { value } = Atomics.waitAsync(notifiedAtOnce, 0, 0);
   Atomics.notify(notifiedAtOnce, 0);
   return value as Promise<unknown>;
+}
+
+/** As `nextLoopIteration`, in the loop that a pump's time goes by. */
+export function nextIterationOf({ virtualLoop }: Backend): Promise<unknown> {
+  return virtualLoop?.nextIteration() ?? nextLoopIteration();
+}
+
+/** A timer that goes by a pump's time. */
+export function timerOf({ virtualLoop }: Backend, onFire: () => void): OneShotTimer {
+  return virtualLoop?.createTimer(onFire) ?? new LoopTimer(onFire);
 }
 
 /** Fires once after a delay. Like Node's own timers, it may be a millisecond early. */

@@ -71,6 +71,11 @@ export class Pacer {
     return this.#noTickUntil - this.#core.pacingTime();
   }
 
+  /** Whether a tick may still begin before the next step. */
+  get hasTimeToTick(): boolean {
+    return this.ticksBetweenSteps && this.earlyMs - this.#quietMs > 0;
+  }
+
   endTickDelay(): void {
     this.#noTickUntil = 0;
   }
@@ -110,6 +115,7 @@ export class Pacer {
 
   /** Blocks until hooks have run (true), or until the step is due (false). */
   blockUntilTickOrDue(): boolean {
+    this.#core.backend.virtualLoop?.refuseToBlock("runFixedStep()");
     while (this.earlyMs > 0) {
       if (this.tickWhileWaiting()) return true;
       this.lateSteps?.waitBegan(this.#dueAt);

@@ -1,6 +1,7 @@
 import { performance } from "node:perf_hooks";
+import type { OneShotTimer, VirtualLoop } from "../backend.js";
 import { PumpCore } from "../core.js";
-import { LoopTimer, nextLoopIteration } from "./loop-timer.js";
+import { nextLoopIteration, timerOf } from "./loop-timer.js";
 import type { Pacer } from "./pacer.js";
 import type { Step } from "./step.js";
 import type { Waker } from "./waker.js";
@@ -20,13 +21,14 @@ export class StepLoop {
   readonly #core: PumpCore;
   readonly #pacer: Pacer;
   readonly #waker: Waker;
-  readonly #timer = new LoopTimer(() => this.wake());
+  readonly #timer: OneShotTimer;
   #endSleep: (() => void) | undefined;
 
   constructor(core: PumpCore, pacer: Pacer, waker: Waker) {
     this.#core = core;
     this.#pacer = pacer;
     this.#waker = waker;
+    this.#timer = timerOf(core.backend, () => this.wake());
   }
 
   /** Ends the current sleep, so that `next` checks for work and for the end of the loop. */
@@ -41,6 +43,8 @@ export class StepLoop {
     const pacer = this.#pacer;
     if (pacer.isOver()) return undefined;
     pacer.lateSteps?.bodyEnded();
+    const { virtualLoop } = this.#core.backend;
+    if (virtualLoop !== undefined) return this.#nextIn(virtualLoop);
     // Yield first, so that Node's loop runs even when every step is late.
     await nextLoopIteration();
     if (!pacer.isOver()) pacer.beginWait();
@@ -59,6 +63,27 @@ export class StepLoop {
       } else {
         break;
       }
+    }
+    return pacer.takeStep();
+  }
+
+  /** Simulated timers are exact, so this neither spins nor blocks. */
+  async #nextIn(loop: VirtualLoop): Promise<Step | undefined> {
+    const pacer = this.#pacer;
+    await loop.nextIteration();
+    if (!pacer.isOver()) pacer.beginWait();
+    while (!pacer.isOver() && pacer.earlyMs > 0) {
+      if (pacer.tickWhileWaiting() && pacer.isOver()) break;
+      const { earlyMs, tickDelayMs } = pacer;
+      const sleepMs = tickDelayMs > 0 ? Math.min(tickDelayMs, earlyMs) : earlyMs;
+      pacer.lateSteps?.sleepBegan();
+      await new Promise<void>((resolve) => {
+        this.#endSleep = resolve;
+        this.#timer.set(sleepMs);
+        if (pacer.hasTimeToTick && tickDelayMs <= 0) this.#waker.arm();
+      });
+      pacer.lateSteps?.sleepEnded(sleepMs, earlyMs - pacer.earlyMs);
+      pacer.endTickDelay();
     }
     return pacer.takeStep();
   }

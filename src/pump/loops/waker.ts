@@ -1,10 +1,11 @@
+import type { OneShotTimer } from "../backend.js";
 import type { PumpCore } from "../core.js";
-import { LoopTimer, nextLoopIteration } from "./loop-timer.js";
+import { nextIterationOf, timerOf } from "./loop-timer.js";
 
 /** Calls back from Node's loop when the pump has work: once for each `arm`, and without polling. */
 export class Waker {
   readonly #core: PumpCore;
-  readonly #alarmTimer = new LoopTimer(() => this.#check());
+  readonly #alarmTimer: OneShotTimer;
   #onWork: (() => void) | undefined;
   #armed = false;
   #awaitingEvents = false;
@@ -12,6 +13,7 @@ export class Waker {
 
   constructor(core: PumpCore) {
     this.#core = core;
+    this.#alarmTimer = timerOf(core.backend, () => this.#check());
   }
 
   start(onWork: () => void): void {
@@ -48,7 +50,7 @@ export class Waker {
   /** Yields to Node's loop before each callback, so that a steady load cannot starve that loop. */
   #awaitIteration(): void {
     this.#awaitingIteration = true;
-    void nextLoopIteration().then(() => {
+    void nextIterationOf(this.#core.backend).then(() => {
       this.#awaitingIteration = false;
       this.#check();
     });

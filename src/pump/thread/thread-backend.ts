@@ -104,16 +104,7 @@ export class ThreadBackend extends IoThread implements Backend {
   }
 
   openPort<Received, Sent>(port: MessagePort): Port<Received, Sent> {
-    return {
-      post: (value, transfer) => port.postMessage(value, transfer),
-      receive: () => receiveMessageOnPort(port),
-      listen: (onMessage, onClose) => {
-        port.on("message", onMessage);
-        if (onClose !== undefined) port.on("close", onClose);
-      },
-      unref: () => port.unref(),
-      close: () => port.close(),
-    };
+    return wrapPort(port);
   }
 
   createPort<Received, Sent>(): [Port<Received, Sent>, MessagePort] {
@@ -129,4 +120,17 @@ export class ThreadBackend extends IoThread implements Backend {
       (timeoutMs) => outbox.sleepUntilHandled(timeoutMs),
     );
   }
+}
+
+export function wrapPort<Received, Sent>(port: MessagePort): Port<Received, Sent> {
+    return {
+      post: (value, transfer) => port.postMessage(value, transfer),
+      receive: () => receiveMessageOnPort(port),
+      listen: (onMessage, onClose) => {
+        port.on("message", onMessage);
+        if (onClose !== undefined) port.on("close", onClose);
+      },
+      unref: () => port.unref(),
+      close: () => port.close(),
+    };
 }

@@ -1,4 +1,5 @@
 // Finds out whether a `Response` has its whole body at hand. Only reading the body can tell.
+import type { VirtualLoop } from "../../pump/backend.js";
 import { nextLoopIteration } from "../../pump/loops/loop-timer.js";
 import { KiB, textOrBytes } from "../../util/bytes.js";
 import { LacewingError, toError } from "../../util/errors.js";
@@ -21,7 +22,7 @@ export interface BodyStart {
 const starts = new WeakMap<Response, Promise<BodyStart>>();
 let comingIteration: Promise<unknown> | undefined;
 
-export async function readStart(response: Response, body: ReadableStream): Promise<BodyStart> {
+export async function readStart(response: Response, body: ReadableStream, loop: VirtualLoop | undefined): Promise<BodyStart> {
   const earlier = starts.get(response);
   if (earlier !== undefined) {
     const start = await earlier;
@@ -31,12 +32,12 @@ export async function readStart(response: Response, body: ReadableStream): Promi
     const message = "This Response's body has been read. Make a new Response for each request.";
     throw new LacewingError("LW_INVALID_ARGUMENT", message);
   }
-  const start = gather((body as ReadableStream<Uint8Array>).getReader());
+  const start = gather((body as ReadableStream<Uint8Array>).getReader(), loop);
   starts.set(response, start);
   return await start;
 }
 
-function gather(reader: Reader): Promise<BodyStart> {
+function gather(reader: Reader, loop: VirtualLoop | undefined): Promise<BodyStart> {
   return new Promise((resolve, reject) => {
     const chunks: Chunk[] = [];
     let bytes = 0;
@@ -63,7 +64,7 @@ function gather(reader: Reader): Promise<BodyStart> {
       reject(toError(error));
       void cancel(reader);
     });
-    void sharedLoopIteration().then(() => settle(false));
+    void sharedLoopIteration(loop).then(() => settle(false));
   });
 }
 
@@ -76,6 +77,7 @@ export function cancel(reader: Reader): Promise<unknown> {
   return reader.cancel().catch(() => "The read that failed has reported it.");
 }
 
-export function sharedLoopIteration(): Promise<unknown> {
+export function sharedLoopIteration(loop: VirtualLoop | undefined): Promise<unknown> {
+  if (loop !== undefined) return loop.nextIteration();
   return (comingIteration ??= nextLoopIteration().then(() => (comingIteration = undefined)));
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import type { VirtualLoop } from "../../pump/backend.js";
 import { BINARY } from "../../shared/http/mime.js";
 import { KiB } from "../../util/bytes.js";
 import { invalidArgument } from "../../util/errors.js";
@@ -29,7 +30,7 @@ export function sendResponse<Tag>(
 ): Promise<void> | undefined {
   const { body, status, statusText } = response;
   if (request.finished) {
-    if (body !== null && wholeBody === undefined) discardBody(response, body);
+    if (body !== null && wholeBody === undefined) discardBody(response, body, request.lifecycle.virtualLoop);
     return undefined;
   }
   if (status === 0) throw invalidArgument("A Response", "one with a status", "Response.error()");
@@ -43,8 +44,8 @@ export function sendResponse<Tag>(
 }
 
 /** Cancels a stream, but leaves a whole body fit for another request. */
-function discardBody(response: Response, body: ReadableStream): void {
-  readStart(response, body).then(
+function discardBody(response: Response, body: ReadableStream, loop: VirtualLoop | undefined): void {
+  readStart(response, body, loop).then(
     ({ rest }) => rest && cancel(rest.reader),
     () => "Nobody wants this body.",
   );
@@ -56,7 +57,7 @@ async function sendBody<Tag>(
   response: Response,
   body: ReadableStream,
 ): Promise<void> {
-  const { chunks, rest } = await readStart(response, body);
+  const { chunks, rest } = await readStart(response, body, request.lifecycle.virtualLoop);
   const { reply } = request.lifecycle;
   if (rest !== undefined) request.defer(() => cancel(rest.reader));
   if (request.finished) return;
@@ -106,6 +107,6 @@ async function pipe<Tag>(
     bytes += weightOf(value);
     if (hasRoom && bytes < BYTES_PER_ITERATION) continue;
     bytes = 0;
-    await (hasRoom ? sharedLoopIteration() : new Promise<void>((resolve) => (wake = resolve)));
+    await (hasRoom ? sharedLoopIteration(request.lifecycle.virtualLoop) : new Promise<void>((resolve) => (wake = resolve)));
   }
 }

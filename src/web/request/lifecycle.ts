@@ -5,6 +5,7 @@
 // when every part has returned and every wait has ended. Then the next stage runs, unless the
 // request has been answered. A part that throws, or returns a reply, drops all stages at once. So
 // no other part can let the request through afterwards.
+import type { VirtualLoop } from "../../pump/backend.js";
 import type { ErrorRoute } from "../../pump/error-route.js";
 import { callHook, ThrowOrPromise, tryHook } from "../../pump/run-hook.js";
 import { busyReply } from "../../shared/files/descriptors.js";
@@ -106,6 +107,11 @@ export class Lifecycle<Request extends IncomingRequest> {
     this.#web = web;
     this.#context = web.requestErrors.newContext();
     this.#readAt = web.core.eventTime;
+  }
+
+  /** Set on a simulated network. */
+  get virtualLoop(): VirtualLoop | undefined {
+    return this.#web.core.backend.virtualLoop;
   }
 
   get state(): State {

@@ -3,6 +3,7 @@ import { STATUS_CODES } from "node:http";
 import { KiB } from "../../../util/bytes.js";
 import type { HttpError } from "../../../util/errors.js";
 import type { Wire } from "../../sockets/socket-sink.js";
+import { system } from "../../thread/system.js";
 import { errorReply } from "../error-reply.js";
 import { isNamed } from "../reply-checks.js";
 import type { ReplyHead } from "../transaction.js";
@@ -20,7 +21,7 @@ let dateLine = "";
 let dateSecond = 0;
 
 function currentDateLine(): string {
-  const second = Math.floor(Date.now() / 1000);
+  const second = Math.floor(system.wallClock() / 1000);
   if (second !== dateSecond) {
     dateSecond = second;
     dateLine = `Date: ${new Date(second * 1000).toUTCString()}\r\n`;
