@@ -26,6 +26,8 @@ const QUICK = [
   "relay/hooks.test.js",
   "site/site.test.js",
   "site/template.test.js",
+  "testing/contract.test.js",
+  "testing/links.test.js",
   "util/",
   "web/channels/channels.test.js",
   "web/cookies.test.js",

@@ -34,7 +34,7 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
         const server = new Server(pump, { framing: "length" }).host(anyPort());
         server.onData((peer, data) => peer.write(`${data}!`)).onDisconnect(() => note("left"));
         const client = new Client(other, { framing: "length" });
-        client.onData((_, data) => (note(String(data)), log.length === 2 && client.close()));
+        client.onData((data) => (note(String(data)), log.length === 2 && client.close()));
         client.connect(host, server.port).write("a");
         client.write("b");
         await logged(3);
@@ -91,7 +91,7 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
           let received = 0;
           const server = new Server(pump).host(anyPort());
           server.onConnect((peer) => (peer.write(Buffer.alloc(2 * MiB)), void end(server)));
-          const client = new Client(other).onData((_, data) => (received += data.length));
+          const client = new Client(other).onData((data) => (received += data.length));
           client.onDisconnect(() => note(received)).connect(host, server.port);
           await logged(1);
           expect(log.pop()).to.equal(2 * MiB);
@@ -112,12 +112,12 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
 
     it("a Udp answers a datagram, and reports one that is too large", async () => {
       const server = new Udp(pump).host(anyPort());
-      server.onData((from, data) => server.write(from, `${data}!`));
+      server.onData((from, data) => server.send(from, `${data}!`));
       const client = new Udp(other).host({ localPort: 0 });
       client.onData((_, data) => note(String(data))).onError((error) => note(error.code));
-      client.write({ host, port: server.port }, "a");
+      client.send(`${host}:${server.port}`, "a");
       await logged(1);
-      client.write({ host, port: server.port }, Buffer.alloc(65_520));
+      client.send(`${host}:${server.port}`, Buffer.alloc(65_520));
       await logged(2);
       expect(log).to.deep.equal(["a!", "EMSGSIZE"]);
     });
@@ -158,7 +158,7 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
         web.onPost(() => note("hook")).onError(() => undefined);
         const reply = await world.fetch(urlOf(web), { method: "POST", body: "x".repeat(11) });
         expect(reply.status).to.equal(413);
-        const client = new Client(other).onData((_, data) => note(String(data).slice(0, 12)));
+        const client = new Client(other).onData((data) => note(String(data).slice(0, 12)));
         client.connect(host, web.port).write("GET / HT");
         await logged(1);
         expect(log[0]).to.equal("HTTP/1.1 408");
@@ -168,7 +168,7 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
         const folder = scratchFolder();
         const page = "<p>Hello</p>".repeat(20_000);
         writeFileSync(join(folder, "page.html"), page);
-        const web = new Webserver(pump).host(anyPort());
+        const web = new Webserver(pump, { compress: true }).host(anyPort());
         web.serveFiles("/", folder);
         const headers = { "accept-encoding": "gzip" };
         const reply = await world.fetch(`${urlOf(web)}page.html`, { headers });
@@ -179,9 +179,9 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
 
       it("takes an upload", async () => {
         const web = new Webserver(pump, { tempFolder: scratchFolder() }).host(anyPort());
-        web.onUploadStart((_, upload) => void upload.setAutoSave());
+        web.onUploadStart((_, upload) => void upload.setAutosave());
         web.onUploadPost(async (request, [upload]) => {
-          request.write(await readFile(upload.autoSaveFilename));
+          request.write(await readFile(upload.autosaveFilename));
         });
         const body = new FormData();
         body.set("map", new Blob(["walls"]), "map.txt");
@@ -238,7 +238,7 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
         const proxy = new Server(pump).host(anyPort());
         const onward = new Map();
         proxy.onConnect((peer) => {
-          const client = new Client(pump).onData((_, data) => peer.write(data));
+          const client = new Client(pump).onData((data) => peer.write(data));
           onward.set(peer, client.connect(host, web.port));
         });
         proxy.onData((peer, data) => onward.get(peer).write(data));
@@ -254,8 +254,9 @@ for (const [kind, createWorld] of Object.entries(WORLDS)) {
       });
 
       it("is closed for a message over the limit", async () => {
-        const web = new Webserver(pump).host(anyPort()).onError((error) => note(error.code));
-        web.onWebSocket((request) => void request.acceptWebSocket({ maxMessageBytes: 4 }));
+        const web = new Webserver(pump, { webSocket: { maxMessageBytes: 4 } });
+        web.host(anyPort()).onError((error) => note(error.code));
+        web.onWebSocket((request) => void request.acceptWebSocket());
         new WebSocketClient(other).connect(urlOf(web, "ws")).onClose(note).send("hello");
         await logged(2);
         expect(log).to.have.members(["LW_MESSAGE_TOO_LARGE", 1009]);

@@ -20,9 +20,11 @@ export function wasReset(socket: Socket): boolean {
 export function watchForReset(socket: TLSSocket): void {
   socket.once("end", () => {
     if (socket.destroyed) return;
-    const timer = system.setInterval(() => {
-      if (wasReset(socket)) socket.destroy();
-    }, INTERVAL_MS).unref();
+    const timer = system
+      .setInterval(() => {
+        if (wasReset(socket)) socket.destroy();
+      }, INTERVAL_MS)
+      .unref();
     socket.once("close", () => system.clearTimer(timer));
   });
 }

@@ -52,10 +52,7 @@ export class CommandRunner {
     const inbox = this.#inbox;
     this.#run(Math.min(inbox.waiting, UNTIMED_COMMANDS));
     const endsAt = system.now() + ROUND_MS;
-    while (
-      this.#run(Math.min(inbox.waiting, COMMANDS_PER_CLOCK_READ)) &&
-      system.now() < endsAt
-    );
+    while (this.#run(Math.min(inbox.waiting, COMMANDS_PER_CLOCK_READ)) && system.now() < endsAt);
     inbox.report();
     this.#roundEndedAt = system.now();
   }

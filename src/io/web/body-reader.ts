@@ -189,7 +189,8 @@ export class BodyReader {
     const onDone = this.#onDone;
     if (onDone === undefined) return;
     this.#dropBuffer();
-    if (this.#endTurn !== undefined) system.setTimeout(this.#endTurn, LONGEST_TURN_AFTER_BODY_MS).unref();
+    if (this.#endTurn !== undefined)
+      system.setTimeout(this.#endTurn, LONGEST_TURN_AFTER_BODY_MS).unref();
     if (!(outcome instanceof HttpError)) this.#share.hold(outcome.length);
     onDone(outcome);
   }

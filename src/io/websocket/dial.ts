@@ -39,7 +39,12 @@ export function dial(settings: DialSettings, listener: DialListener): () => void
       if (!isConnecting) return;
       const { url, protocols, headers } = settings;
       const host = new URL(url).hostname.replace(/^\[|\]$/g, "");
-      const options = { ...libraryOptions(settings), ...trustOptions(host, settings), ...system.webSocketOptions(url), headers };
+      const options = {
+        ...libraryOptions(settings),
+        ...trustOptions(host, settings),
+        ...system.webSocketOptions(url),
+        headers,
+      };
       const opening = (ws = new library.WebSocket(url, protocols, options));
       opening.on("error", fail);
       opening.on("unexpected-response", (_, { statusCode }) => {

@@ -167,7 +167,10 @@ export abstract class ResumingSocket extends MessageSocket implements ResumeComm
   protected startTicking(dropTimeoutMs: number): void {
     system.clearTimer(this.#ticker);
     this.#heardAt ||= system.now();
-    this.#ticker = system.setInterval(() => this.#tick(), timerDelay(dropTimeoutMs / TICKS_PER_TIMEOUT));
+    this.#ticker = system.setInterval(
+      () => this.#tick(),
+      timerDelay(dropTimeoutMs / TICKS_PER_TIMEOUT),
+    );
   }
 
   protected override transmit(message: Message, _: number, key: string | undefined): void {

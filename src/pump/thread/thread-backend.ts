@@ -123,14 +123,14 @@ export class ThreadBackend extends IoThread implements Backend {
 }
 
 export function wrapPort<Received, Sent>(port: MessagePort): Port<Received, Sent> {
-    return {
-      post: (value, transfer) => port.postMessage(value, transfer),
-      receive: () => receiveMessageOnPort(port),
-      listen: (onMessage, onClose) => {
-        port.on("message", onMessage);
-        if (onClose !== undefined) port.on("close", onClose);
-      },
-      unref: () => port.unref(),
-      close: () => port.close(),
-    };
+  return {
+    post: (value, transfer) => port.postMessage(value, transfer),
+    receive: () => receiveMessageOnPort(port),
+    listen: (onMessage, onClose) => {
+      port.on("message", onMessage);
+      if (onClose !== undefined) port.on("close", onClose);
+    },
+    unref: () => port.unref(),
+    close: () => port.close(),
+  };
 }

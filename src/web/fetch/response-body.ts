@@ -22,7 +22,11 @@ export interface BodyStart {
 const starts = new WeakMap<Response, Promise<BodyStart>>();
 let comingIteration: Promise<unknown> | undefined;
 
-export async function readStart(response: Response, body: ReadableStream, loop: VirtualLoop | undefined): Promise<BodyStart> {
+export async function readStart(
+  response: Response,
+  body: ReadableStream,
+  loop: VirtualLoop | undefined,
+): Promise<BodyStart> {
   const earlier = starts.get(response);
   if (earlier !== undefined) {
     const start = await earlier;

@@ -30,7 +30,8 @@ export function sendResponse<Tag>(
 ): Promise<void> | undefined {
   const { body, status, statusText } = response;
   if (request.finished) {
-    if (body !== null && wholeBody === undefined) discardBody(response, body, request.lifecycle.virtualLoop);
+    if (body !== null && wholeBody === undefined)
+      discardBody(response, body, request.lifecycle.virtualLoop);
     return undefined;
   }
   if (status === 0) throw invalidArgument("A Response", "one with a status", "Response.error()");
@@ -44,7 +45,11 @@ export function sendResponse<Tag>(
 }
 
 /** Cancels a stream, but leaves a whole body fit for another request. */
-function discardBody(response: Response, body: ReadableStream, loop: VirtualLoop | undefined): void {
+function discardBody(
+  response: Response,
+  body: ReadableStream,
+  loop: VirtualLoop | undefined,
+): void {
   readStart(response, body, loop).then(
     ({ rest }) => rest && cancel(rest.reader),
     () => "Nobody wants this body.",
@@ -107,6 +112,8 @@ async function pipe<Tag>(
     bytes += weightOf(value);
     if (hasRoom && bytes < BYTES_PER_ITERATION) continue;
     bytes = 0;
-    await (hasRoom ? sharedLoopIteration(request.lifecycle.virtualLoop) : new Promise<void>((resolve) => (wake = resolve)));
+    await (hasRoom
+      ? sharedLoopIteration(request.lifecycle.virtualLoop)
+      : new Promise<void>((resolve) => (wake = resolve)));
   }
 }

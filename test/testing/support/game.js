@@ -6,18 +6,18 @@ import { SimulatedNetwork } from "lacewing-ts/testing";
 
 async function serve(pump, note) {
   const players = new Map();
-  const web = new Webserver(pump).host(8080);
+  const web = new Webserver(pump, { webSocket: { dropTimeoutMs: 1000 } }).host(8080);
   const news = web.channel("news");
   web.onGet((request) => (request.session.set("seen", "yes"), news.subscribe(request)));
   web.onWebSocket((request) => {
-    const socket = request.acceptWebSocket({ resumeMs: 10_000, dropTimeoutMs: 1000 });
+    const socket = request.acceptWebSocket({ resumeMs: 10_000 });
     players.set(socket, 0);
     socket.onMessage((move) => players.set(socket, players.get(socket) + Number(move)));
     socket.onDrop(() => note("drop", socket.address)).onResume(() => note("back", socket.address));
     socket.onClose(() => players.delete(socket));
   });
   const udp = new Udp(pump).host(9000);
-  udp.onData((from, data) => udp.write(from, data));
+  udp.onData((from, data) => udp.send(from, data));
   new Server(pump).host(7000).onData((peer, data) => peer.write(data));
   for await (const { index } of pump.steps({ hz: 60 })) {
     const world = JSON.stringify([index, ...players.values()]);
@@ -29,12 +29,14 @@ function startBot(network, name, note) {
   const pump = network.createPump(name);
   const socket = new WebSocketClient(pump).connect("ws://server:8080/", { resume: true });
   socket.onMessage((world) => note(name, world)).onError((error) => note(name, error.code));
-  new Timer(pump).onTick(() => socket.send(String(Math.floor(network.random() * 9)))).start(1000 / 60);
+  new Timer(pump)
+    .onTick(() => socket.send(String(Math.floor(network.random() * 9))))
+    .start(1000 / 60);
   const udp = new Udp(pump).host(0).onData((_, data) => note(name, "udp", data));
-  const tcp = new Client(pump).onData((_, data) => note(name, "tcp", data));
+  const tcp = new Client(pump).onData((data) => note(name, "tcp", data));
   tcp.connect("server", 7000);
   const ping = () => {
-    udp.write({ host: "server", port: 9000 }, String(network.now));
+    udp.send("server:9000", String(network.now));
     tcp.write(String(network.now));
   };
   new Timer(pump).onTick(ping).start(250);
