@@ -1,2 +1,2 @@
-export type { LinkOptions } from "./net/links.js";
+export type { LinkOptions } from "./sockets/links.js";
 export { SimulatedNetwork, type SimulatedNetworkOptions } from "./simulated-network.js";

@@ -3,12 +3,18 @@ import type { EventPump, EventPumpOptions } from "../index.js";
 import { PUMP_OPTIONS, pumpOn } from "../pump/event-pump.js";
 import { readOptions, type OptionTable } from "../shared/options/table.js";
 import { closedError, invalidArgument } from "../util/errors.js";
-import { Fabric } from "./net/fabric.js";
-import { fetchFrom } from "./net/fetch.js";
-import type { Host } from "./net/host.js";
-import { changed, DEFAULT_LINK, duration, LINK_OPTIONS, type LinkOptions } from "./net/links.js";
-import { SimulatedBackend } from "./pump/simulated-backend.js";
-import { routeSystemCalls, SimulatedSystem } from "./pump/simulated-system.js";
+import { Fabric } from "./sockets/fabric.js";
+import { fetchFrom } from "./sockets/fetch.js";
+import type { Host } from "./sockets/host.js";
+import {
+  changed,
+  DEFAULT_LINK,
+  duration,
+  LINK_OPTIONS,
+  type LinkOptions,
+} from "./sockets/links.js";
+import { SimulatedBackend } from "./backend/simulated-backend.js";
+import { routeSystemCalls, SimulatedSystem } from "./backend/simulated-system.js";
 import { Scheduler, START_MS } from "./time/scheduler.js";
 
 /** Options of a `SimulatedNetwork`. Those of a link apply wherever `setLink` has set no other. */

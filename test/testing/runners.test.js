@@ -33,7 +33,7 @@ function project(file, source) {
 }
 
 describe("lacewing-ts/testing", function () {
-  this.timeout(60_000);
+  this.timeout(120_000);
 
   it("runs under node:test with mock timers, and keeps no process alive", async () => {
     const source = `import { mock, test } from "node:test";

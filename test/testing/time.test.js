@@ -60,7 +60,7 @@ describe("On a simulated network,", () => {
     expect(times).to.deep.equal([0]);
   });
 
-  it("a pool's jobs take no time, and end in their order", async () => {
+  it("a pool's jobs take no time, whether they have a callback or a promise", async () => {
     const pool = new ThreadPool(pump, JOB, { threads: 3 });
     const answer = (error, result) => times.push([network.now, error?.code ?? result]);
     pool.run({ value: 1, sleepMs: 50 }, answer);

@@ -11,7 +11,7 @@ import { forgetRealWork, hasRealWork, watchRealWork } from "./real-work.js";
 export const START_MS = 2 ** 20;
 /** Puts the end of an `advance` after all other tasks of its instant. */
 const LAST = 2 ** 52;
-const MOST_TASKS_AT_ONE_INSTANT = 1_000_000;
+const MOST_TASKS_AT_ONE_INSTANT = 250_000;
 /** How far time moves by itself for promises that do not settle. */
 const LONGEST_UNATTENDED_MS = 300_000;
 const LONGEST_REAL_WORK_MS = 30_000;

@@ -10,10 +10,10 @@ import {
   type SystemTimer,
 } from "../../io/thread/system.js";
 import { noTls, noUnixSockets } from "../errors.js";
-import type { Fabric, SocketOwner } from "../net/fabric.js";
-import type { Host } from "../net/host.js";
-import { connect, TcpListener } from "../net/tcp.js";
-import { UdpSocket } from "../net/udp-socket.js";
+import type { Fabric, SocketOwner } from "../sockets/fabric.js";
+import type { Host } from "../sockets/host.js";
+import { connect, TcpListener } from "../sockets/tcp.js";
+import { UdpSocket } from "../sockets/udp-socket.js";
 import type { SeededRandom } from "../seeded-random.js";
 import type { Task } from "../time/agenda.js";
 import { recognizeSimulatedThreads } from "../time/real-work.js";

@@ -47,7 +47,7 @@ export const LINK_OPTIONS = {
 } satisfies OptionTable<LinkOptions>;
 
 export function changed<Base extends LinkChanges>(base: Base, changes: LinkChanges): Base {
-  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  const given = Object.entries<unknown>(changes).filter(([, value]) => value !== undefined);
   return { ...base, ...Object.fromEntries(given) };
 }
 
