@@ -4,10 +4,10 @@ import { randomBytes, randomInt } from "node:crypto";
 import { createSocket, type RemoteInfo, type SocketOptions } from "node:dgram";
 import { lookup, type LookupOptions } from "node:dns";
 import { once } from "node:events";
+import type { ClientRequestArgs } from "node:http";
 import * as net from "node:net";
 import { connect as connectTls, type ConnectionOptions } from "node:tls";
 import { MessageChannel } from "node:worker_threads";
-import type { ClientOptions } from "ws";
 import { shortageOf } from "../../shared/files/descriptors.js";
 import type { Eventually } from "./eventually.js";
 
@@ -57,7 +57,7 @@ export interface System {
   connect(options: net.TcpNetConnectOpts): net.Socket;
   connectTls(options: ConnectionOptions): net.Socket;
   /** What makes `ws` connect to `url` through this system. */
-  webSocketOptions(url: string): Pick<ClientOptions, "createConnection">;
+  webSocketOptions(url: string): Pick<ClientRequestArgs, "createConnection">;
   bindUdp(options: SocketOptions, port: number, ip: string): Eventually<DatagramSocket>;
   lookUp(name: string, options: Pick<LookupOptions, "family" | "order">): Eventually<string>;
   /** Returns the system's error if fewer than `count` descriptors are free. */

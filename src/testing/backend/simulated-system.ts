@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import type { SocketOptions } from "node:dgram";
+import type { ClientRequestArgs } from "node:http";
 import type { ServerOpts, Socket, TcpNetConnectOpts } from "node:net";
 import { MessageChannel } from "node:worker_threads";
-import type { ClientOptions } from "ws";
 import {
   REAL_SYSTEM,
   replaceSystem,
@@ -135,7 +135,7 @@ export class SimulatedSystem implements System, SocketOwner {
     throw noTls();
   }
 
-  webSocketOptions(url: string): Pick<ClientOptions, "createConnection"> {
+  webSocketOptions(url: string): Pick<ClientRequestArgs, "createConnection"> {
     const { protocol, hostname, port } = new URL(url);
     if (protocol === "ws+unix:") throw noUnixSockets();
     if (protocol !== "ws:" && protocol !== "http:") throw noTls();
