@@ -49,9 +49,9 @@ export class SupervisorLink {
     const [loopWakePort, theirLoopWakePort] = backend.createPort();
     this.#core = core;
     this.#events = events;
-    this.#port = port;
     this.#loopWakePort = loopWakePort;
     this.#pumpWakeId = link.newId();
+    this.#port = backend.virtualLoop?.paceJobs(port, this.#pumpWakeId) ?? port;
     const pumpWakePort = link.call(link.root, "createPostPort", [this.#pumpWakeId]);
     const start = (): Worker =>
       startSupervisor({

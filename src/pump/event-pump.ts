@@ -72,6 +72,8 @@ const OPTIONS = {
   replay: optional(readReplay),
 } satisfies OptionTable<EventPumpOptions>;
 
+export { OPTIONS as PUMP_OPTIONS };
+
 function createBackend(options: EventPumpOptions): Backend {
   const { record, replay, ...settings } = readOptions("EventPump", options, OPTIONS);
   if (record === undefined) return replay ? new ReplayBackend(replay) : new ThreadBackend(settings);
