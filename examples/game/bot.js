@@ -4,7 +4,7 @@ import { parse } from "./server.js";
 const EFFORT = 0.45; // Of full thrust, so that a bot can be beaten.
 
 /** A player that heads for the nearest coin. It only speaks UDP, so it can run in any process. */
-export function startBot(pump, name, host, port) {
+export function startBot(pump, name, host, port, random = Math.random) {
   const server = new Address(host, port);
   const udp = new Udp(pump).host({ localPort: 0, localAddress: localAddressFor(server) });
   let token;
@@ -19,7 +19,7 @@ export function startBot(pump, name, host, port) {
   // Datagrams get lost, so it repeats itself. That also tells the server that it is still there.
   const report = () => udp.send(server, JSON.stringify({ token, name, ...direction }).padEnd(64));
   // Each has its own pace, since hundreds of datagrams at once would overflow the server's socket.
-  new Timer(pump).onTick(report).start(90 + Math.random() * 20);
+  new Timer(pump).onTick(report).start(90 + random() * 20);
 }
 
 /** A bot whose server is on loopback need not be reachable from anywhere else. */

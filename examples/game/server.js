@@ -84,7 +84,7 @@ function hostBots(pump, world, where) {
     maxUnreadBytes: 256 * 1024,
     maxMessagesPerSecond: MAX_MESSAGES_PER_SECOND,
   });
-  const secret = random(32);
+  const secret = pump.capture(() => random(32));
   const bots = new Map();
 
   udp.onData((address, data) => {
@@ -104,13 +104,13 @@ function hostBots(pump, world, where) {
     const player =
       bots.get(key)?.player ?? (bots.size < MAX_BOTS ? world.join(input.name, "UDP") : undefined);
     if (player === undefined) return;
-    bots.set(key, { address, player, heardAt: performance.now() });
+    bots.set(key, { address, player, heardAt: pump.now });
     world.steer(player, input);
   });
 
   function send({ frame, players, coins }) {
     for (const [key, { address, player, heardAt }] of bots) {
-      if (performance.now() - heardAt > BOT_SILENCE_MS) {
+      if (pump.now - heardAt > BOT_SILENCE_MS) {
         bots.delete(key);
         world.leave(player);
       } else {

@@ -1,5 +1,3 @@
-import { randomInt } from "node:crypto";
-
 const SIZE = 600;
 const PLAYER_RADIUS = 16;
 const COIN_RADIUS = 7;
@@ -12,20 +10,26 @@ const DRAG = 4;
 
 const clamp = (value) => Math.min(Math.max(value, PLAYER_RADIUS), SIZE - PLAYER_RADIUS);
 const distance = (a, b) => Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
-const place = () => ({ x: clamp(Math.random() * SIZE), y: clamp(Math.random() * SIZE) });
+const place = (random) => ({ x: clamp(random() * SIZE), y: clamp(random() * SIZE) });
 const rounded = ({ x, y }) => ({ x: Math.round(x), y: Math.round(y) });
 
 /** The rules: steer, push others aside and collect coins. It knows nothing of the network. */
 export class World {
   frame = 0;
   #players = new Set();
-  #coins = Array.from({ length: COINS }, place);
+  #coins;
   #lastId = 0;
   #scores;
+  #random;
 
-  /** `scores` maps names to coins, and is kept up to date. Players with one name share a score. */
-  constructor(scores = new Map()) {
+  /**
+   * `scores` maps names to coins, and is kept up to date. Players with one name share a score.
+   * All chance comes from `random`, so a seeded one gives the same match again.
+   */
+  constructor(scores = new Map(), random = Math.random) {
     this.#scores = scores;
+    this.#random = random;
+    this.#coins = Array.from({ length: COINS }, () => place(random));
   }
 
   /** Gives a new player, or `undefined` if the arena is full. `name` may be a peer's. */
@@ -34,7 +38,7 @@ export class World {
     const id = ++this.#lastId;
     const printable = typeof name === "string" ? name.replace(/\p{C}/gu, "").trim() : "";
     name = [...printable].slice(0, MAX_NAME_LENGTH).join("").trimEnd() || this.#unusedName();
-    const player = { id, name, via, ...place(), vx: 0, vy: 0, ax: 0, ay: 0 };
+    const player = { id, name, via, ...place(this.#random), vx: 0, vy: 0, ax: 0, ay: 0 };
     this.#players.add(player);
     return player;
   }
@@ -65,7 +69,7 @@ export class World {
       for (const coin of this.#coins) {
         if (distance(player, coin) > radius + COIN_RADIUS) continue;
         this.#addCoin(player.name);
-        Object.assign(coin, place());
+        Object.assign(coin, place(this.#random));
       }
     }
   }
@@ -97,7 +101,7 @@ export class World {
   /** Random, since a count would start again at a restart, and repeat the names of open pages. */
   #unusedName() {
     for (;;) {
-      const name = `Player ${randomInt(100_000, 1_000_000)}`;
+      const name = `Player ${100_000 + Math.floor(this.#random() * 900_000)}`;
       if (!this.#scores.has(name) && !this.#isPlaying(name)) return name;
     }
   }
