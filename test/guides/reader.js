@@ -11,6 +11,8 @@ import { patternOf } from "./steps.js";
 
 /** The ports that guides use. Each is replaced with a free one, in files, commands and output. */
 const PORT = /\b(?:80[89]\d|8443|6380|9090)\b/g;
+/** `node inspect` prints its prompt again, and a backspace, whenever the program prints. */
+const DEBUGGER_PROMPT = /debug> |[\b]/g;
 const PATIENCE_MS = 120_000;
 
 /** A command that a shell runs, with its two outputs joined as a terminal joins them. */
@@ -23,7 +25,7 @@ class Command {
     this.child = spawn("bash", ["-o", "pipefail", "-c", `exec 2>&1; ${line}`], {
       cwd,
       env: { ...process.env, ...NPM_ENV, NO_COLOR: "1", ...env },
-      stdio: ["ignore", "pipe", "inherit"],
+      stdio: [line.includes("node inspect") ? "pipe" : "ignore", "pipe", "inherit"],
       detached: true,
     });
     this.child.stdout.setEncoding("utf8").on("data", (text) => {
@@ -43,6 +45,7 @@ class Command {
     const text = this.isOver ? this.#text.replace(/[^\n]$/, "$&\n") : this.#text;
     const wholeLines = text.slice(0, text.lastIndexOf("\n") + 1);
     return stripVTControlCharacters(wholeLines)
+      .replace(DEBUGGER_PROMPT, "")
       .replace(/[ \t\r]+$/gm, "")
       .slice(this.#taken);
   }
@@ -79,8 +82,8 @@ export async function follow(steps, folder, env) {
   const ports = await freePortsFor(steps);
   const local = (text) => text.replace(PORT, (port) => ports.get(port));
   const terminals = new Map();
-  for (const { where, path, text, command, interrupts, terminal, output = [] } of steps) {
-    const staysOpen = terminal !== undefined && !interrupts;
+  for (const { where, path, text, command, interrupts, typed, terminal, output = [] } of steps) {
+    const staysOpen = terminal !== undefined && !interrupts && typed !== ".exit";
     const pattern = patternOf(output.map(local), !staysOpen);
     if (path !== undefined) {
       mkdirSync(dirname(join(folder, path)), { recursive: true });
@@ -96,6 +99,7 @@ export async function follow(steps, folder, env) {
       if (command !== undefined) terminals.set(terminal, new Command(local(command), folder, env));
       const run = terminals.get(terminal);
       if (interrupts) run.signal("SIGINT");
+      if (typed !== undefined) run.child.stdin.write(`${typed}\n`);
       await run.expectToPrint(pattern, where, { toTheEnd: !staysOpen });
     }
   }

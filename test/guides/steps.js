@@ -5,6 +5,7 @@
 //   stands for any text within a line, and a line that is only "…" for any number of lines.
 // - After <!-- terminal: NAME -->, a `console` block's last command keeps running. A later block of
 //   that terminal goes on with what it prints next, or with "^C" and what it prints before it ends.
+// - In a terminal that runs `node inspect`, what follows "debug> " is typed. ".exit" ends it.
 // - After <!-- not run: REASON -->, it is left out. The guide's text must say so too.
 import { read, samplesOf } from "../package/manual.js";
 
@@ -20,8 +21,9 @@ export function stepsOf(page) {
     if (language !== "console") throw new Error(`${where} is neither a file nor a console.`);
     const terminal = /^<!-- terminal: (.+) -->$/.exec(label)?.[1];
     const entries = entriesOf(code).map((entry) => ({ where, ...entry }));
-    return entries.map((entry, at) => {
-      const staysOpen = entry.command === undefined || at === entries.length - 1;
+    const lastCommand = entries.findLast(({ command }) => command !== undefined);
+    return entries.map((entry) => {
+      const staysOpen = entry.command === undefined || entry === lastCommand;
       return staysOpen ? { ...entry, terminal } : entry;
     });
   });
@@ -32,6 +34,7 @@ function entriesOf(code) {
   for (const line of code.replaceAll("\\\n", "").trimEnd().split("\n")) {
     if (line.startsWith("$ ")) entries.push({ command: line.slice(2), output: [] });
     else if (line === "^C") entries.push({ interrupts: true, output: [] });
+    else if (line.startsWith("debug> ")) entries.push({ typed: line.slice(7), output: [] });
     else if (entries.length === 0) entries.push({ output: [line] });
     else entries.at(-1).output.push(line);
   }
