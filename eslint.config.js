@@ -165,7 +165,11 @@ export default defineConfig(
   {
     // All of src/io that a simulated network runs.
     files: ["src/io/**"],
-    ignores: ["src/io/{acme,redis,tls}/**", "src/io/http/http2/**", "src/io/thread/system.ts"],
+    ignores: [
+      "src/io/{acme,recording,redis,tls}/**",
+      "src/io/http/http2/**",
+      "src/io/thread/system.ts",
+    ],
     rules: {
       "no-restricted-syntax": [
         "error",

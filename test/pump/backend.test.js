@@ -9,6 +9,7 @@ function scriptedCore() {
     time: 0,
     backlog: 0,
     now: () => backend.time,
+    pacingTime: () => backend.time,
     get eventsWaiting() {
       return waiting.length;
     },

@@ -38,10 +38,13 @@ function longForm(given: FilePath | object): object {
   return typeof given === "string" || isUrl(given) ? { path: given } : given;
 }
 
-export function readRecord(given: FilePath | RecordOptions): RecordSettings {
+export function readRecord(given: FilePath | RecordOptions): RecordSettings | undefined {
+  // As an environment variable that is set to nothing gives it.
+  if (given === "") return undefined;
   return readOptions("record", longForm(given), RECORD, { prefix: "record." });
 }
 
-export function readReplay(given: FilePath | ReplayOptions): ReplaySettings {
+export function readReplay(given: FilePath | ReplayOptions): ReplaySettings | undefined {
+  if (given === "") return undefined;
   return readOptions("replay", longForm(given), REPLAY, { prefix: "replay." });
 }

@@ -289,9 +289,12 @@ export class FileReplayer implements Replayer {
   }
 
   #captureUnrecorded<Result>(work: () => Result): Result {
+    // Also with no checks: a save at the program's end must not overwrite real data.
+    if (this.upNext === "end" && (this.#isOver || !this.current.isComplete)) {
+      const message = "The replay has ended before this pump.capture(), so its work is not done.";
+      throw new LacewingError("LW_REPLAY_ENDED", message);
+    }
     if (!this.#checks) return work();
-    if (this.upNext === "end" && (this.#isOver || !this.current.isComplete))
-      throw new LacewingError("LW_REPLAY_ENDED", "The recording ends before this pump.capture().");
     this.diverge("it calls pump.capture(), where the recording has no such call");
     throw this.#divergence ?? new LacewingError("LW_REPLAY_ENDED", "The replay is over.");
   }

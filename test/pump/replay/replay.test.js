@@ -121,6 +121,19 @@ describe("a replay", function () {
     expect(thrownBy(() => pump.tick()).code).to.equal("LW_REPLAY_ENDED");
   });
 
+  it("does no captured work after its end, even with check: false", () => {
+    const pump = createPump({ replay: { path: STORED, check: false } });
+    pump.close();
+    let isSaved = false;
+    expect(thrownBy(() => pump.capture(() => (isSaved = true))).code).to.equal("LW_REPLAY_ENDED");
+    expect(isSaved).to.equal(false);
+  });
+
+  it("takes an empty name for none, as an empty environment variable gives it", () => {
+    const pump = createPump({ record: "", replay: "" });
+    expect(pump.capture(() => 7)).to.equal(7);
+  });
+
   it("refuses a file that is damaged, cut, foreign, newer or missing", () => {
     const whole = readFileSync(STORED);
     const changed = (at) => Buffer.from(whole).fill(whole[at] ^ 1, at, at + 1);
