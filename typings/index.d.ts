@@ -17,6 +17,21 @@ declare function fileLastModified(path: FilePath): Date | undefined;
 /** The system's folder for temporary files, with its trailing separator. */
 declare function tempPath(): string;
 
+/** The long form of an `EventPump`'s option `record`. */
+interface RecordOptions {
+    /** The file. It holds whatever peers send, passwords too. */
+    path: FilePath;
+    /** The recording ends before its file would be larger. Default: 1 GiB. */
+    maxBytes?: number;
+}
+/** The long form of an `EventPump`'s option `replay`. */
+interface ReplayOptions {
+    /** The recording. */
+    path: FilePath;
+    /** With false, the replay goes on when the program sends something else. Default: true. */
+    check?: boolean;
+}
+
 /** An error of this library. Match on `code`, which is stable; the message may improve. */
 declare class LacewingError extends Error {
     /** The name of its class. */
@@ -40,6 +55,18 @@ declare class HttpError extends LacewingError {
         cause?: unknown;
         headers?: Readonly<Record<string, string>>;
     });
+}
+
+/** What a game loop tells each step. */
+interface Step {
+    /** How many steps ran before this one. */
+    readonly index: number;
+    /** The simulated time that a step covers, always `1000 / hz`. */
+    readonly deltaMs: number;
+    /** How long after its due time this step begins. */
+    readonly lateMs: number;
+    /** How many steps were left out just before this one, because the loop was over `maxLagMs` behind. */
+    readonly skipped: number;
 }
 
 /** How a connection is cut into messages. */
@@ -326,18 +353,6 @@ interface SlowHook {
     readonly durationMs: number;
 }
 
-/** What a game loop tells each step. */
-interface Step {
-    /** How many steps ran before this one. */
-    readonly index: number;
-    /** The simulated time that a step covers, always `1000 / hz`. */
-    readonly deltaMs: number;
-    /** How long after its due time this step begins. */
-    readonly lateMs: number;
-    /** How many steps were left out just before this one, because the loop was over `maxLagMs` behind. */
-    readonly skipped: number;
-}
-
 /** Why a step is late. The four parts add up to `delayMs`. */
 interface LateStepReport {
     /** The step that is about to run. */
@@ -389,21 +404,6 @@ interface FixedStepOptions {
 interface StepsOptions extends FixedStepOptions {
     /** Ends the loop when it aborts, with no error. A body that is running ends first. */
     signal?: AbortSignal;
-}
-
-/** The long form of an `EventPump`'s option `record`. */
-interface RecordOptions {
-    /** The file. It holds whatever peers send, passwords too. */
-    path: FilePath;
-    /** The recording ends before its file would be larger. Default: 1 GiB. */
-    maxBytes?: number;
-}
-/** The long form of an `EventPump`'s option `replay`. */
-interface ReplayOptions {
-    /** The recording. */
-    path: FilePath;
-    /** With false, the replay goes on when the program sends something else. Default: true. */
-    check?: boolean;
 }
 
 /** Options of an `EventPump`. */
