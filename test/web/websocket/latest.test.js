@@ -1,17 +1,25 @@
 import { expect } from "chai";
-import { Timer, WebSocketClient } from "lacewing-ts";
+import { Timer, Webserver, WebSocketClient } from "lacewing-ts";
 import { MODES, startWeb } from "../../support/app.js";
 import { startBadLine } from "../../support/bad-line.js";
 import { launchBrowser, openPage } from "../../support/browser.js";
 import { Mailbox, until } from "../../support/mailbox.js";
 import { createPump, thrownBy } from "../../support/pump.js";
+import { connectRaw, simulate } from "../../support/simulation.js";
 import { head, RawClient } from "../../support/sockets.js";
-import { echoHooks, openRaw, openWebSocket, startPeer } from "../../support/websocket.js";
+import {
+  echoHooks,
+  frame,
+  handshake,
+  openRaw,
+  openWebSocket,
+  startPeer,
+} from "../../support/websocket.js";
 
 const SLOW = { bytesPerSecond: 6000 };
 
 /** Sends "number time padding" 20 times a second. `first` bytes go ahead by `send`. */
-function snapshots(web, { pump }, { bytes = 500, first = 0, chat = false } = {}) {
+function snapshots(web, { pump, now = Date.now }, { bytes = 500, first = 0, chat = false } = {}) {
   web.onGet((request) => request.setMimeType("text/html").write("<title>Game</title>"));
   web.onWebSocket((request) => {
     const socket = request.acceptWebSocket();
@@ -19,7 +27,7 @@ function snapshots(web, { pump }, { bytes = 500, first = 0, chat = false } = {})
     if (first > 0) socket.send(Buffer.alloc(first));
     const timer = new Timer(pump).start(50).onTick(() => {
       if (chat) socket.send(Buffer.alloc(20));
-      socket.sendLatest(`${number++} ${Date.now()} `.padEnd(bytes));
+      socket.sendLatest(`${number++} ${now()} `.padEnd(bytes));
     });
     socket.onClose(() => timer.stop());
   });
@@ -30,14 +38,23 @@ function parse(text, arrivedAt = Date.now()) {
   return { number, ageMs: arrivedAt - sentAt };
 }
 
+function hostSnapshots(network, argument) {
+  const pump = network.createPump("server");
+  snapshots(new Webserver(pump).host(80), { pump, now: () => network.now }, argument);
+}
+
 /** The snapshots that arrive, until the one numbered `last`. */
-async function watchWithWs(line, last, onEach = () => {}, options = {}) {
-  const ws = await openWebSocket(`ws://127.0.0.1:${line.port}/`, options);
+async function watchSimulated(network, last, argument, onEach = () => {}) {
+  hostSnapshots(network, argument);
   const seen = [];
-  while (!(seen.at(-1)?.number >= last)) {
-    const message = await ws.messages.next();
-    if (typeof message === "string") onEach(seen[seen.push(parse(message)) - 1]);
-  }
+  const isDone = () => seen.at(-1)?.number >= last;
+  new WebSocketClient(network.createPump("client")).connect("ws://server/").onMessage((message) => {
+    if (typeof message !== "string" || isDone()) return;
+    seen.push(parse(message, network.now));
+    onEach(seen.at(-1));
+  });
+  await network.advance(last * 50 + 5000);
+  expect(isDone(), `snapshot ${last} has arrived`).to.equal(true);
   return seen;
 }
 
@@ -58,6 +75,7 @@ async function watchInPage(browser, app, line, last) {
 }
 
 const from = (first, seen) => seen.filter(({ number }) => number >= first);
+const numbersIn = ({ text }) => text.match(/\d+(?= \d+ {100})/g).map(Number);
 const oldestOf = (seen) => Math.max(...seen.map(({ ageMs }) => ageMs));
 const leftOut = (seen) => seen.at(-1).number - seen[0].number + 1 - seen.length;
 
@@ -88,21 +106,20 @@ describe("sendLatest", function () {
   });
 
   it("settles on a slow line behind a large first message", async () => {
-    const [, line] = await startSnapshots(SLOW, { first: 6000 });
-    expect(oldestOf(from(100, await watchWithWs(line, 150)))).to.be.below(700);
+    const seen = await watchSimulated(simulate(SLOW), 150, { first: 6000 });
+    expect(oldestOf(from(100, seen))).to.be.below(700);
   });
 
   it("has one snapshot under way where each takes longer than a step", async () => {
-    const [, line] = await startSnapshots(SLOW, { bytes: 4000 });
-    const settled = from(80, await watchWithWs(line, 150));
+    const settled = from(80, await watchSimulated(simulate(SLOW), 150, { bytes: 4000 }));
     expect(settled.length).to.be.above(3);
     expect(oldestOf(settled)).to.be.below(1600);
   });
 
   it("follows a line that slows down, and then recovers", async () => {
-    const [, line] = await startSnapshots({});
-    const seen = await watchWithWs(line, 160, ({ number }) => {
-      line.bytesPerSecond = number >= 20 && number < 100 ? SLOW.bytesPerSecond : Infinity;
+    const network = simulate();
+    const seen = await watchSimulated(network, 160, {}, ({ number }) => {
+      network.setLink("client", number >= 20 && number < 100 ? SLOW : { bytesPerSecond: Infinity });
     });
     expect(oldestOf(seen)).to.be.below(700);
     expect(leftOut(seen)).to.be.above(10);
@@ -110,24 +127,33 @@ describe("sendLatest", function () {
   });
 
   it("sends all again after the round trip has grown, also beside other messages", async () => {
-    const [, line] = await startSnapshots({}, { chat: true });
-    const seen = await watchWithWs(line, 120, ({ number }) => {
-      if (number === 10) line.delayMs = 200;
+    const network = simulate();
+    const seen = await watchSimulated(network, 120, { chat: true }, ({ number }) => {
+      if (number === 10) network.setLink("client", { latencyMs: 200 });
     });
+    expect(seen.at(-1).ageMs).to.equal(200);
     expect(leftOut(from(80, seen))).to.equal(0);
   });
 
   it("gives every message to a client that answers no ping", async () => {
-    const [, line] = await startSnapshots({});
-    const seen = await watchWithWs(line, 80, undefined, { autoPong: false });
-    expect(seen).to.have.length(81);
+    const network = simulate();
+    hostSnapshots(network);
+    const client = connectRaw(network, 80).write(handshake());
+    await network.advance(81 * 50 + 25);
+    expect(numbersIn(client)).to.deep.equal([...Array(81).keys()]);
   });
 
   it("goes on for a client that stops answering pings", async () => {
-    const app = await startWeb(snapshots);
-    const ws = await openWebSocket(app.url, { autoPong: false });
-    ws.once("ping", (data) => ws.pong(data));
-    await until(() => ws.messages.all.some((text) => parse(text).number >= 40));
+    const network = simulate();
+    hostSnapshots(network);
+    const client = connectRaw(network, 80).write(handshake());
+    await network.advance(60);
+    const at = client.text.indexOf("\x89");
+    expect(at, "a ping").to.be.above(0);
+    const payload = client.text.slice(at + 2, at + 2 + client.text.charCodeAt(at + 1));
+    client.write(frame(0x8a, Buffer.from(payload, "latin1")));
+    await network.advance(5000);
+    expect(numbersIn(client).at(-1)).to.be.at.least(40);
   });
 
   /** The client has answered a ping, and then its line stands still until `flow`. */
