@@ -3,18 +3,24 @@ import { Webserver } from "lacewing-ts";
 import { startWeb } from "../support/app.js";
 import { until } from "../support/mailbox.js";
 import { createPump, LOOPBACK } from "../support/pump.js";
+import { connectRaw, expectBetween, simulate } from "../support/simulation.js";
 import { head, RawClient } from "../support/sockets.js";
 
 const echo = (web) => web.onRequest((request) => request.write(request.url + request.text()));
 
 describe("an HTTP connection", () => {
   it("is kept for further requests, until keepAliveTimeoutMs", async () => {
-    const app = await startWeb(echo, { options: { keepAliveTimeoutMs: 1000 } });
-    const client = await RawClient.connect(app.port);
+    const network = simulate();
+    echo(new Webserver(network.createPump("server"), { keepAliveTimeoutMs: 1000 }).host(80));
+    const client = connectRaw(network, 80);
     for (const url of ["a", "b"]) {
-      expect((await client.write(head("GET", `/${url}`)).readReply()).text).to.equal(url);
+      client.write(head("GET", `/${url}`));
+      await network.advance(900);
+      expect(client.text.split("\r\n\r\n").at(-1)).to.equal(url);
     }
-    expect(await client.readToEnd()).to.have.length(0);
+    const replies = client.text;
+    await expectBetween(network, 1902, 2152, () => client.isClosed);
+    expect(client.text).to.equal(replies);
   });
 
   it("closes after the reply if the client asks for that, or speaks HTTP/1.0", async () => {
