@@ -1,13 +1,14 @@
 import { gzipSync } from "node:zlib";
 import { expect } from "chai";
-import { Webserver } from "lacewing-ts";
+import { Timer, Webserver } from "lacewing-ts";
 import { startWeb } from "../support/app.js";
-import { afterTest } from "../support/cleanup.js";
 import { until } from "../support/mailbox.js";
 import { createPump, thrownBy } from "../support/pump.js";
+import { connectRaw, expectBetween, simulate } from "../support/simulation.js";
 import { exchange, head, RawClient } from "../support/sockets.js";
 
 const measure = (web) => web.onRequest((request) => request.write(String(request.body.length)));
+const statusesOf = ({ text }) => (text.match(/(?<=HTTP\/1\.1 )\d{3}/g) ?? []).map(Number);
 const chunked = head("POST", "/", { "Transfer-Encoding": "chunked" });
 const post = (length, headers) => head("POST", "/", { "Content-Length": length, ...headers });
 
@@ -125,33 +126,44 @@ describe("limits", () => {
   });
 
   it("answers 408 to a head that stalls or trickles, and to a body that stalls", async () => {
-    const app = await startWeb(measure, { options: { headTimeoutMs: 1000, idleTimeoutMs: 1000 } });
-    const reused = await RawClient.connect(app.port);
-    await reused.write(head("GET", "/")).readReply();
+    const network = simulate();
+    const options = { headTimeoutMs: 1000, idleTimeoutMs: 1000 };
+    measure(new Webserver(network.createPump("server"), options).host(80));
+    const reused = connectRaw(network, 80).write(head("GET", "/"));
+    await network.advance(100);
     reused.write("GET / HTTP/1.1\r\nX: ");
-    const trickle = setInterval(() => reused.write("x"), 20);
-    afterTest(() => clearInterval(trickle));
-    const replies = await Promise.all([
-      reused.readReply(),
-      exchange(app.port, "GET / HT"),
-      exchange(app.port, post(5), "ab"),
-    ]);
-    expect(replies.map(({ status }) => status)).to.deep.equal([408, 408, 408]);
-    expect(await (await RawClient.connect(app.port)).readToEnd()).to.have.length(0);
+    new Timer(network.createPump("client")).onTick(() => void reused.write("x")).start(20);
+    await network.advance(300);
+    const stalledHead = connectRaw(network, 80).write("GET / HT");
+    await network.advance(300);
+    const stalledBody = connectRaw(network, 80).write(`${post(5)}ab`);
+    await network.advance(300);
+    const silent = connectRaw(network, 80);
+    await expectBetween(network, 1102, 1352, () => statusesOf(reused).length > 1);
+    await expectBetween(network, 1404, 1654, () => stalledHead.text !== "");
+    await expectBetween(network, 1704, 1954, () => stalledBody.text !== "");
+    await expectBetween(network, 2004, 2254, () => silent.isClosed);
+    expect([reused, stalledHead, stalledBody].map(statusesOf)).to.eql([[200, 408], [408], [408]]);
+    expect(silent.text).to.equal("");
   });
 
   it("times out neither a body that flows nor a request that is held", async () => {
-    const app = await startWeb(
-      (web, { state }) => {
-        web.onGet((request) => (state.held = request.hold())).onPost(() => state.held.finish());
-      },
-      { options: { headTimeoutMs: 1000, idleTimeoutMs: 1000, keepAliveTimeoutMs: 1000 } },
-    );
-    const held = app.fetch("/");
-    const client = (await RawClient.connect(app.port)).write(post(60));
-    const flow = setInterval(() => client.write("x"), 40);
-    afterTest(() => clearInterval(flow));
-    expect([(await client.readReply()).status, (await held).status]).to.deep.equal([200, 200]);
+    const network = simulate();
+    const options = { headTimeoutMs: 1000, idleTimeoutMs: 1000, keepAliveTimeoutMs: 1000 };
+    let held;
+    new Webserver(network.createPump("server"), options)
+      .onGet((request) => void (held = request.hold()))
+      .onPost(() => void held.finish())
+      .host(80);
+    const waiting = connectRaw(network, 80).write(head("GET", "/"));
+    const flowing = connectRaw(network, 80).write(post(60));
+    for (let count = 0; count < 60; count++) {
+      await network.advance(990);
+      expect(waiting.text + flowing.text).to.equal("");
+      flowing.write("x");
+    }
+    await network.advance(10);
+    expect([flowing, waiting].map(statusesOf)).to.deep.equal([[200], [200]]);
   });
 
   it("drops a client that does not read its reply", async () => {
