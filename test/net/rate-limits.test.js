@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
-import { Client, Server, Udp, Webserver, WebSocketClient } from "lacewing-ts";
+import { Client, Server, Timer, Udp, Webserver, WebSocketClient } from "lacewing-ts";
 import { TRANSPORTS, tickUntil } from "../support/floods.js";
 import { until } from "../support/mailbox.js";
 import { IS_WINDOWS, skip } from "../support/platform.js";
 import { createPump, thrownBy } from "../support/pump.js";
+import { connectRaw, expectBetween, simulate } from "../support/simulation.js";
 import { RawClient } from "../support/sockets.js";
-import { listen, startClient, startServer } from "../support/tcp.js";
+import { startServer } from "../support/tcp.js";
 import { frame, startPeer } from "../support/websocket.js";
 
 function start(transport, options) {
@@ -139,20 +140,22 @@ describe("a rate limit", () => {
 
 describe("receiveTimeoutMs", () => {
   it("drops a silent client however much it is sent, and not one that talks", async () => {
-    const app = await startServer(
-      (server, { pump }) =>
-        new globalThis.Timer(pump).onTick(() => server.broadcast("x")).start(20),
-      { options: { receiveTimeoutMs: 600 } },
-    );
-    const talker = await app.connect();
-    talker.socket.on("data", () => talker.write("y"));
-    const silent = await app.connect();
-    const { localPort } = silent.socket;
-    const error = await app.next("error");
-    expect(error.code).to.equal("LW_TIMEOUT");
-    expect(error.message).to.include("receiveTimeoutMs (600 ms)");
-    expect(await app.next("disconnect")).to.equal(localPort);
-    expect(await app.run(({ state }) => state.server.clients.length)).to.equal(1);
+    const [network, errors, gone] = [simulate(), [], []];
+    const pump = network.createPump("server");
+    const server = new Server(pump, { receiveTimeoutMs: 600 })
+      .onError((error) => errors.push(error))
+      .onDisconnect((client) => gone.push(`${client.address}`.split(":")[0]))
+      .host(7000);
+    new Timer(pump).onTick(() => server.broadcast("x")).start(20);
+    const talker = new Client(network.createPump("talker")).onData(() => talker.write("y"));
+    talker.connect("server", 7000);
+    const silent = connectRaw(network, 7000, "silent");
+    await expectBetween(network, 603, 753, () => errors.length > 0);
+    await network.advance(6000);
+    expect(errors.map(({ code }) => code)).to.eql(["LW_TIMEOUT"]);
+    expect(errors[0].message).to.include("receiveTimeoutMs (600 ms)");
+    expect([gone, silent.isClosed]).to.eql([[network.addressOf("silent")], true]);
+    expect(server.clients.length).to.equal(1);
   });
 
   it("does not count the time in which the server was not reading", async () => {
@@ -168,9 +171,15 @@ describe("receiveTimeoutMs", () => {
   });
 
   it("ends a Client whose server is silent", async () => {
-    const [app, { port }] = [await startClient({ receiveTimeoutMs: 200 }), await listen()];
-    await app.call(["connect", "127.0.0.1", port], ["write", "anybody there?"]);
-    expect((await app.next("error")).message).to.include("receiveTimeoutMs");
-    await app.next("disconnect");
+    const [network, events] = [simulate(), []];
+    new Server(network.createPump("server")).onData(() => {}).host(7000);
+    const client = new Client(network.createPump("client"), { receiveTimeoutMs: 200 })
+      .onError(({ message }) => events.push(message))
+      .onDisconnect(() => events.push("disconnect"));
+    client.connect("server", 7000);
+    client.write("anybody there?");
+    await expectBetween(network, 202, 253, () => events.length > 0);
+    expect(events[0]).to.include("receiveTimeoutMs");
+    expect(events.slice(1)).to.eql(["disconnect"]);
   });
 });
