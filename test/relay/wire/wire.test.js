@@ -3,6 +3,8 @@ import { connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import fc from "fast-check";
+import { Timer } from "lacewing-ts";
+import { RelayServer } from "lacewing-ts/relay";
 import { afterTest } from "../../support/cleanup.js";
 import { Mailbox } from "../../support/mailbox.js";
 import { requireSecondLoopback } from "../../support/platform.js";
@@ -15,6 +17,7 @@ import {
   scripted,
   startRelay,
 } from "../../support/relay.js";
+import { connectRaw, expectBetween, simulate } from "../../support/simulation.js";
 import { RawClient } from "../../support/sockets.js";
 
 const same = (got, ...expected) =>
@@ -252,15 +255,32 @@ describe("a relay's limits", () => {
   });
 
   it("drop a silent client after a ping, and kick an inactive one", async () => {
-    const app = await startRelay(undefined, {
-      options: { pingIntervalMs: 1000, inactivityTimeoutMs: 3500 },
-    });
-    const [silent, idle] = [await scripted(app), await scripted(app)];
-    let packet = await idle.next();
-    while (packet[0] === 0xb0) packet = await idle.ask("90");
-    same(packet, "1000", ["You're being kicked for inactivity."]);
-    same(await silent.tcp.readToEnd(), "b000");
-    expect((await app.next("error")).message).to.include("no ping");
+    const [network, errors] = [simulate(), []];
+    const options = { pingIntervalMs: 1000, inactivityTimeoutMs: 3500 };
+    new RelayServer(network.createPump("server"), options)
+      .onError((error) => errors.push(error))
+      .host(6121);
+    const hello = bytes("00", frame(bytes("0000", ["revision 3"])));
+    const [silent, idle] = [
+      connectRaw(network, 6121).write(hello),
+      connectRaw(network, 6121).write(hello),
+    ];
+    await network.advance(100);
+    silent.text = idle.text = "";
+    const answerPing = () => {
+      if (idle.text !== "\xb0\0") return;
+      idle.write(bytes("9000")).text = "";
+    };
+    new Timer(network.createPump("client")).onTick(answerPing).start(10);
+    await expectBetween(network, 1004, 1254, () => silent.text !== "");
+    await expectBetween(network, 2004, 2254, () => silent.isClosed);
+    await expectBetween(network, 3504, 3754, () => idle.text.includes("kicked"));
+    same(
+      Buffer.from(idle.text, "latin1"),
+      frame(bytes("1000", ["You're being kicked for inactivity."])),
+    );
+    same(Buffer.from(silent.text, "latin1"), "b000");
+    expect(errors[0].message).to.include("no ping");
   });
 
   it("time nobody out, and hold nobody's backlog against it, when our own application stalls", async () => {
