@@ -2,13 +2,15 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
+import { Timer, Webserver } from "lacewing-ts";
 import { startWeb } from "../../support/app.js";
 import { localCertificate, startSecureWeb } from "../../support/https.js";
 import { until } from "../../support/mailbox.js";
 import { requireSignals } from "../../support/platform.js";
 import { listening, ROOT, start } from "../../support/processes.js";
+import { connectRaw, expectBetween, simulate } from "../../support/simulation.js";
 import { head, RawClient } from "../../support/sockets.js";
-import { echoHooks, frame, openRaw, openWebSocket } from "../../support/websocket.js";
+import { echoHooks, frame, handshake, openRaw, openWebSocket } from "../../support/websocket.js";
 
 const MiB = 1024 * 1024;
 const QUICK_PINGS = { options: { webSocket: { pingIntervalMs: 100, pingTimeoutMs: 1200 } } };
@@ -178,11 +180,22 @@ describe("A WebSocket's pings", () => {
   });
 
   it("cut a client that talks on and never answers the goodbye", async () => {
-    const app = await startWeb(echoHooks, QUICK_PINGS);
-    const client = await openRaw(app.port);
-    await app.run(({ state }) => state.socket.close());
-    await until(() => client.write(frame(0x81, "la")) && app.events("close").all.length > 0);
-    expect(await app.next("close")).to.deep.equal([1006, ""]);
+    const [network, closes] = [simulate(), []];
+    let socket;
+    new Webserver(network.createPump("server"), QUICK_PINGS.options)
+      .host(80)
+      .onWebSocket((request) => {
+        socket = request.acceptWebSocket().onMessage((message) => socket.send(message));
+        socket.onClose((code, reason) => closes.push([code, reason]));
+      });
+    const client = connectRaw(network, 80).write(handshake());
+    await network.advance(50);
+    socket.close();
+    new Timer(network.createPump("client"))
+      .onTick(() => void client.write(frame(0x81, "la")))
+      .start(10);
+    await expectBetween(network, 1250, 1275, () => closes.length > 0);
+    expect(closes).to.deep.equal([[1006, ""]]);
   });
 });
 
