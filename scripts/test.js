@@ -26,6 +26,7 @@ function takeJobs(args) {
 }
 
 const [part, ...args] = process.argv.slice(2);
+if (part !== "quick" && part !== "slow") refuse("Usage: test.js quick|slow [PATH...] [--jobs N]");
 const jobs = takeJobs(args);
 const paths = args.filter((arg) => /^(\.[\\/])?test\b/.test(arg) && existsSync(join(root, arg)));
 const files = paths.length > 0 ? filesAt(paths) : filesOfPart(part);
