@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import { HttpError, ThreadPool, type EventPump, type Request } from "../../index.js";
+import { ThreadPool, type EventPump, type Request } from "../../index.js";
 import {
   asGiven,
   integer,
@@ -9,6 +9,7 @@ import {
   type SettingsOf,
 } from "../../shared/options/table.js";
 import { PASSWORD_JOB } from "../../shared/passwords/job-name.js";
+import { unavailable } from "../../util/errors.js";
 import { readClientKey, TokenBuckets, type WithClient } from "./client-limits.js";
 import { readUsers } from "./users.js";
 
@@ -112,10 +113,7 @@ export class Accounts {
       waiting = this.#begin(client, digest, user, credentials.password);
     }
     if (waiting.length >= MAX_SHARING_A_CHECK) {
-      throw new HttpError(503, "Too much work is waiting. Try again shortly.", {
-        code: "LW_POOL_FULL",
-        headers: { "Retry-After": "1" },
-      });
+      throw unavailable("LW_POOL_FULL", "Too much work is waiting.");
     }
     const resume = request.suspend({ bounded: true });
     waiting.push((error, isRight) =>
