@@ -150,4 +150,33 @@ describe("A simulated link", () => {
     const error = await network.fetch("ann", "http://server/").catch((error) => error);
     expect(error.code).to.equal("ECONNREFUSED");
   });
+
+  for (const slow of ["ann", "server"]) {
+    it(`lets other traffic pass beside a long stream, and follows a new rate, at ${slow}`, async () => {
+      create({ latencyMs: 20 });
+      network.setLink(slow, { bytesPerSecond: 10_000 });
+      const { client, chunks } = await connection();
+      client.write(Buffer.alloc(1_000_000));
+      await network.advance(1000);
+      const got = await datagrams(1);
+      expect(got).to.have.length(1);
+      expect(got[0].ms).to.be.below(500);
+      expect(Buffer.concat(chunks).length).to.be.within(105_000, 110_000);
+      network.setLink(slow, { bytesPerSecond: Infinity });
+      await network.advance(1000);
+      expect(Buffer.concat(chunks).length).to.equal(1_000_000);
+    });
+  }
+
+  it("goes on with a long stream soon after a slow line is up again", async () => {
+    create({ latencyMs: 20, bytesPerSecond: 10_000 });
+    const { client, chunks } = await connection();
+    client.write(Buffer.alloc(400_000));
+    await network.advance(1000);
+    network.setLink("ann", { down: true });
+    await network.advance(2000);
+    network.setLink("ann", { down: false });
+    await network.advance(8000);
+    expect(Buffer.concat(chunks).length).to.be.above(40_000);
+  });
 });

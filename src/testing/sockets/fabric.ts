@@ -87,8 +87,14 @@ export class Fabric {
 
   /** Whether the size of a packet makes no difference to its fate. */
   isPerfect(route: Route): boolean {
-    const { from, to } = route;
-    return this.#loss(route) === 0 && Math.min(this.#rate(from), this.#rate(to)) === Infinity;
+    return this.#loss(route) === 0 && this.#slowerRate(route) === Infinity;
+  }
+
+  /** How many bytes must be under way to keep the route busy. */
+  capacityBytes(route: Route): number {
+    const rate = this.#slowerRate(route);
+    if (route.from === route.to || rate === Infinity) return Infinity;
+    return (rate * (this.latencyMs(route) + this.#jitterMs(route))) / 1000;
   }
 
   send(route: Route, packet: Packet): void {
@@ -100,8 +106,7 @@ export class Fabric {
     }
     // Both are drawn for every packet, so that a change of one setting leaves the other's effect.
     const isLost = random.fraction() < this.#loss(route);
-    const jitterMs =
-      random.fraction() * worse(from.link.jitterMs, to.link.jitterMs, this.#link.jitterMs);
+    const jitterMs = random.fraction() * this.#jitterMs(route);
     const sentAt = this.isDown(route) ? undefined : this.#queue(from, "sendingUntil", packet);
     if (sentAt === undefined) {
       packet.lose?.();
@@ -138,6 +143,14 @@ export class Fabric {
 
   #loss({ from, to }: Route): number {
     return worse(from.link.loss, to.link.loss, this.#link.loss);
+  }
+
+  #jitterMs({ from, to }: Route): number {
+    return worse(from.link.jitterMs, to.link.jitterMs, this.#link.jitterMs);
+  }
+
+  #slowerRate({ from, to }: Route): number {
+    return Math.min(this.#rate(from), this.#rate(to));
   }
 
   #rate(host: Host): number {

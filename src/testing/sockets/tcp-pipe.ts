@@ -25,6 +25,7 @@ export interface PipeEnds {
 
 interface Segment {
   readonly content: Content;
+  readonly bytes: number;
   hasArrived: boolean;
 }
 
@@ -34,9 +35,13 @@ export class TcpPipe {
   readonly #fabric: Fabric;
   readonly #ends: PipeEnds;
   readonly #underWay = new Queue<Segment>();
+  /** Those of `#underWay` that wait for room on the line. */
+  readonly #unsent = new Queue<Segment>();
   /** Window updates on their way back. They need a task only if the sender waits for one. */
   readonly #credits = new Queue<{ readonly time: number; readonly bytes: number }>();
   #room = WINDOW_BYTES;
+  /** Sent and yet to arrive, including what was lost. */
+  #bytesOnLine = 0;
   #isAwaitingRoom = false;
   #isBroken = false;
 
@@ -66,9 +71,11 @@ export class TcpPipe {
   }
 
   send(content: Content): void {
-    const segment = { content, hasArrived: false };
+    const bytes = typeof content === "string" ? 0 : content.length;
+    const segment = { content, bytes, hasArrived: false };
     this.#underWay.push(segment);
-    this.#transmit(segment, 0);
+    this.#unsent.push(segment);
+    this.#feedLine();
   }
 
   awaitRoom(): void {
@@ -84,11 +91,20 @@ export class TcpPipe {
     if (this.#isAwaitingRoom) this.awaitRoom();
   }
 
+  /** Sends just enough to keep the line busy. A whole window would hold up all who share it. */
+  #feedLine(): void {
+    const limit = this.#fabric.capacityBytes(this.route) + 2 * SEGMENT_BYTES;
+    for (let next; this.#bytesOnLine < limit && (next = this.#unsent.shift());) {
+      this.#bytesOnLine += next.bytes;
+      this.#transmit(next, 0);
+    }
+  }
+
   #transmit(segment: Segment, retries: number): void {
     if (this.#isBroken) return;
     const fabric = this.#fabric;
     fabric.send(this.route, {
-      bytes: typeof segment.content === "string" ? 0 : segment.content.length,
+      bytes: segment.bytes,
       arrive: () => this.#arrive(segment),
       lose: () => {
         const firstMs = LEAST_RETRY_MS + 2 * fabric.latencyMs(this.route);
@@ -103,6 +119,8 @@ export class TcpPipe {
 
   #arrive(segment: Segment): void {
     segment.hasArrived = true;
+    this.#bytesOnLine -= segment.bytes;
+    this.#feedLine();
     const contents: Content[] = [];
     for (let next; (next = this.#underWay.first)?.hasArrived; this.#underWay.shift()) {
       contents.push(next.content);
