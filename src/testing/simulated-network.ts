@@ -84,6 +84,7 @@ export class SimulatedNetwork {
   setLink(host: string, link: LinkOptions): void {
     const known = this.#knownHost(host);
     known.link = changed(known.link, readOptions("setLink", link, LINK_OPTIONS));
+    if (link.down === true) known.outages++;
   }
 
   /** Runs all that happens in the next `durationMs` of virtual time, as fast as it can. */

@@ -179,4 +179,32 @@ describe("A simulated link", () => {
     await network.advance(8000);
     expect(Buffer.concat(chunks).length).to.be.above(40_000);
   });
+
+  it("loses what is under way, even if it is up again before that would arrive", async () => {
+    create({ latencyMs: 100 });
+    const arriving = datagrams(1);
+    await network.advance(10);
+    network.setLink("ann", { down: true });
+    await network.advance(10);
+    network.setLink("ann", { down: false });
+    expect(await arriving).to.deep.equal([]);
+  });
+
+  it("ends an idle connection if it loses every packet", async () => {
+    create();
+    const { ends } = await connection();
+    network.setLink("ann", { loss: 1 });
+    await network.advance(55_000);
+    expect(ends).to.have.members(["ann", "server"]);
+  });
+
+  it("fails the body of a fetch if it stays down", async () => {
+    create();
+    const head = "HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\n";
+    new Server(server).host(80).onData((peer) => void peer.write(head));
+    const reply = await network.fetch("ann", "http://server/");
+    network.setLink("ann", { down: true });
+    await network.advance(3_600_000);
+    expect(await reply.text().catch((error) => error)).to.be.an("error");
+  });
 });

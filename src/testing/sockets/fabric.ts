@@ -80,9 +80,12 @@ export class Fabric {
     return worse(from.link.latencyMs, to.link.latencyMs, this.#link.latencyMs);
   }
 
-  isDown({ from, to }: Route): boolean {
+  /** Whether no packet gets through. */
+  isDown(route: Route): boolean {
+    const { from, to } = route;
     const { down } = this.#link;
-    return from !== to && ((from.link.down ?? down) || (to.link.down ?? down));
+    if (from === to) return false;
+    return (from.link.down ?? down) || (to.link.down ?? down) || this.#loss(route) === 1;
   }
 
   /** Whether the size of a packet makes no difference to its fate. */
@@ -112,7 +115,9 @@ export class Fabric {
       packet.lose?.();
       return;
     }
-    const land = (): void => (this.isDown(route) ? packet.lose?.() : packet.arrive());
+    const outages = from.outages + to.outages;
+    const land = (): void =>
+      from.outages + to.outages === outages ? packet.arrive() : packet.lose?.();
     if (isLost) {
       scheduler.at(sentAt, () => packet.lose?.());
       return;

@@ -5,6 +5,7 @@ import type { SocketOwner } from "./fabric.js";
 import { connect } from "./tcp.js";
 
 const BODILESS_STATUSES = [204, 205, 304];
+const KEEP_ALIVE_MS = 60_000;
 const CALL = "network.fetch()";
 
 /** Makes one request on a connection of its own. Time moves while the caller waits for it. */
@@ -26,6 +27,8 @@ export async function fetchFrom(owner: SocketOwner, request: Request): Promise<R
 
   return new Promise((resolve, reject) => {
     const socket = connect(owner, url.hostname.replace(/^\[|\]$/g, ""), Number(url.port || 80));
+    // As Node's `fetch` does. Otherwise a reader would wait for ever on a line that is down.
+    socket.setKeepAlive(true, KEEP_ALIVE_MS);
     const outgoing = sendRequest({
       method,
       path: url.pathname + url.search,

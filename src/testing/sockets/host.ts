@@ -55,6 +55,8 @@ export class Host {
   readonly name: string;
   readonly address: string;
   link: LinkChanges = {};
+  /** How often its line was taken down. A packet is lost if this changes while it is under way. */
+  outages = 0;
   /** Until when each direction of its line is busy with earlier packets. */
   sendingUntil = 0;
   receivingUntil = 0;
