@@ -73,4 +73,15 @@ describe("lacewing-ts/testing", function () {
       .to.include("/lib/pump/core.js")
       .and.not.match(/\/lib\/(testing|io)\//);
   });
+
+  it("says so if a connection waits and nothing advances, in any number of networks", async () => {
+    const source = `${IMPORTS}
+      for (let count = 0; count < 12; count++) {
+        const network = new SimulatedNetwork();
+        network.createPump("server");
+        new WebSocketClient(network.createPump("ann")).connect("ws://server/");
+      }`;
+    const { stderr } = await start(process.execPath, ["a.mjs"], project("a.mjs", source)).ended;
+    expect(stderr).to.match(/^(.*LW_SIMULATION_STUCK.*network\.advance.*\n){12}$/);
+  });
 });

@@ -118,4 +118,12 @@ describe("On a simulated network,", () => {
     expect([pump.closed, network.now]).to.deep.equal([true, 0]);
     expect((await failureOf(network.advance(1))).code).to.equal("LW_CLOSED");
   });
+
+  it("work that never lets time move rejects a fetch", async function () {
+    this.timeout(120_000);
+    const again = () => pump.post(again);
+    new Webserver(pump).onGet(again).host(80);
+    const error = await failureOf(network.fetch("ann", "http://server/"));
+    expect(error.message).to.include("same instant");
+  });
 });

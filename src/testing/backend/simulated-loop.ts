@@ -30,7 +30,6 @@ export class SimulatedLoop implements VirtualLoop {
       if (task?.run !== undefined && task.time === time) return;
       clear();
       task = scheduler.at(time, onFire);
-      scheduler.expectAdvance();
     };
     return { set, clear };
   }

@@ -18,6 +18,13 @@ const LONGEST_REAL_WORK_MS = 30_000;
 /** Shorter than the time-outs of test runners, so that the hint comes before their failure. */
 const HINT_AFTER_MS = 1500;
 
+/** All networks share one listener, because Node warns of more than ten. */
+const dueHints = new Set<() => void>();
+
+function giveHints(): void {
+  for (const hint of dueHints) hint();
+}
+
 /** A promise of the library that needs time to pass. */
 interface Demand {
   readonly call: string;
@@ -99,14 +106,6 @@ export class Scheduler {
     };
   }
 
-  /** A loop or a `Timer` waits for time to pass. Says so if nothing ever makes it pass. */
-  expectAdvance(): void {
-    if (!this.#mayHint) return;
-    this.#mayHint = false;
-    this.#hintTimer.set(HINT_AFTER_MS);
-    process.once("beforeExit", this.#hint);
-  }
-
   /** Drops all tasks. Each `advance` that is under way ends early. */
   stop(): void {
     this.#isStopped = true;
@@ -140,6 +139,7 @@ export class Scheduler {
     this.#realWorkTimer.clear();
     if (isWanted && this.#moveTo(task.time)) this.#run(task);
     else this.#turns.port1.unref();
+    if (task !== undefined && !isWanted) this.#expectAdvance();
   }
 
   /** Returns false if the run is stuck. */
@@ -150,16 +150,17 @@ export class Scheduler {
       const message =
         "Virtual time cannot move, because work keeps causing more work at the same instant. " +
         "Look for a post that posts itself, or for an endless exchange with a latencyMs of 0.";
-      if (!this.#endAdvances(stuck(message))) warn(stuck(message));
+      this.#report(stuck(message));
       return false;
     }
     if (this.#advances.size === 0) this.#unattendedMs += time - this.now;
     if (this.#unattendedMs > LONGEST_UNATTENDED_MS) {
-      for (const { call, onStuck } of [...this.#demands]) {
-        const what = `${call} has not finished after five minutes of virtual time.`;
-        onStuck(stuck(`${what} To wait for longer, call network.advance().`));
-      }
-      this.#demands.clear();
+      const advice =
+        "To wait for longer, call network.advance(). If a hook awaits something real, such as a " +
+        "setTimeout or a database, replace that: virtual time does not wait for it.";
+      this.#endDemands((call) =>
+        stuck(`${call} has not finished after five minutes of virtual time. ${advice}`),
+      );
       return false;
     }
     this.#tasksAtInstant = 0;
@@ -185,8 +186,21 @@ export class Scheduler {
       "It runs one job at a time, so a job cannot wait for a later one, or for the network.";
     forgetRealWork();
     this.#holds.clear();
-    if (!this.#endAdvances(stuck(message))) warn(stuck(message));
+    this.#report(stuck(message));
     this.#wake();
+  }
+
+  /** Tells whoever waits for time to move. */
+  #report(error: Error): void {
+    if (this.#endAdvances(error)) return;
+    if (this.#demands.size === 0) warn(error);
+    this.#endDemands(() => error);
+  }
+
+  #endDemands(errorFor: (call: string) => Error): void {
+    const ending = [...this.#demands];
+    this.#demands.clear();
+    for (const { call, onStuck } of ending) onStuck(errorFor(call));
   }
 
   /** Returns whether any was under way. */
@@ -194,6 +208,15 @@ export class Scheduler {
     const ending = [...this.#advances];
     for (const end of ending) end(error);
     return ending.length > 0;
+  }
+
+  /** Something waits for time to pass. Says so if nothing ever makes it pass. */
+  #expectAdvance(): void {
+    if (!this.#mayHint) return;
+    this.#mayHint = false;
+    this.#hintTimer.set(HINT_AFTER_MS);
+    if (dueHints.size === 0) process.on("beforeExit", giveHints);
+    dueHints.add(this.#hint);
   }
 
   readonly #hint = (): void => {
@@ -204,7 +227,8 @@ export class Scheduler {
   #endHints(): void {
     this.#mayHint = false;
     this.#hintTimer.clear();
-    process.off("beforeExit", this.#hint);
+    dueHints.delete(this.#hint);
+    if (dueHints.size === 0) process.off("beforeExit", giveHints);
   }
 }
 
