@@ -1,4 +1,5 @@
 import { scrypt } from "node:crypto";
+import { openAsBlob } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
@@ -125,5 +126,13 @@ describe("On a simulated network,", () => {
     new Webserver(pump).onGet(again).host(80);
     const error = await failureOf(network.fetch("ann", "http://server/"));
     expect(error.message).to.include("same instant");
+  });
+
+  it("a file's Blob can be uploaded", async () => {
+    const web = new Webserver(pump).host(80);
+    web.onPost((request) => void request.write(request.header("content-length")));
+    const body = await openAsBlob(JOB);
+    const reply = await network.fetch("ann", "http://server/", { method: "POST", body });
+    expect([await reply.text(), network.now]).to.deep.equal([String(body.size), 4]);
   });
 });

@@ -2,7 +2,7 @@
 // Virtual time waits for it, or a run would depend on the speed of the disk.
 import { createHook } from "node:async_hooks";
 
-const FILE_REQUESTS = new Set(["FSREQCALLBACK", "FSREQPROMISE", "FILEHANDLECLOSEREQ"]);
+const FILE_REQUESTS = new Set(["FSREQPROMISE", "FILEHANDLECLOSEREQ"]);
 const CRYPTO_JOB =
   /^(ARGON2|CHECKPRIME|CIPHER|DERIVEBITS|HASH|KEYEXPORT|KEYGEN|KEYPAIRGEN|PBKDF2|RANDOMBYTES|RANDOMPRIME|SCRYPT|SIGN|VERIFY)REQUEST$/;
 /** The delay that we give to the closing timer of `ws`, so that it never fires. */
@@ -11,6 +11,8 @@ const NEVER_MS = 2 ** 31 - 1;
 interface Resource {
   /** Of a crypto job. One that runs synchronously never gets it. */
   readonly ondone?: unknown;
+  /** Of a file request. The reads of a file's `Blob` have none, and nothing shows their end. */
+  readonly oncomplete?: unknown;
   /** Of a zlib handle, which outlives its pieces of work. */
   write?: (...args: unknown[]) => unknown;
   readonly _idleTimeout?: number;
@@ -18,6 +20,7 @@ interface Resource {
 }
 
 const pending = new Set<number>();
+/** Work that counts only if it turns out to have a callback. */
 const newJobs = new Map<number, Resource>();
 /** Called when a piece of work is about to call back. */
 const watchers = new Set<() => void>();
@@ -27,6 +30,7 @@ const hook = createHook({
   init(id, type, _trigger, resource: Resource) {
     if (type === "PROMISE" || type === "TickObject" || type.startsWith("Lacewing")) return;
     if (FILE_REQUESTS.has(type)) pending.add(id);
+    else if (type === "FSREQCALLBACK") newJobs.set(id, resource);
     else if (type === "ZLIB") followWrites(id, resource);
     else if (type === "Timeout") releaseIdleTimer(resource);
     else if (type.endsWith("REQUEST") && CRYPTO_JOB.test(type)) newJobs.set(id, resource);
@@ -69,7 +73,9 @@ export function watchRealWork(onProgress: () => void): () => void {
 
 export function hasRealWork(): boolean {
   if (newJobs.size > 0) {
-    for (const [id, job] of newJobs) if (job.ondone !== undefined) pending.add(id);
+    for (const [id, job] of newJobs) {
+      if ((job.ondone ?? job.oncomplete) !== undefined) pending.add(id);
+    }
     newJobs.clear();
   }
   return pending.size > 0;
