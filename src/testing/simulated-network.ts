@@ -1,8 +1,9 @@
-import { isIP } from "node:net";
+import process from "node:process";
 import type { EventPump, EventPumpOptions } from "../index.js";
 import { PUMP_OPTIONS, pumpOn } from "../pump/event-pump.js";
 import { readOptions, type OptionTable } from "../shared/options/table.js";
 import { closedError, invalidArgument } from "../util/errors.js";
+import { notSimulated } from "./errors.js";
 import { Fabric } from "./sockets/fabric.js";
 import { fetchFrom } from "./sockets/fetch.js";
 import type { Host } from "./sockets/host.js";
@@ -25,17 +26,23 @@ export interface SimulatedNetworkOptions extends LinkOptions {
   startDate?: number;
 }
 
+/** HTTP has four digits for a year. */
+const YEAR_10000 = Date.UTC(10_000, 0, 1);
+
 const OPTIONS = {
   ...LINK_OPTIONS,
   seed(given: unknown = 1, what): string {
     if (typeof given === "string" || Number.isFinite(given)) return String(given);
     throw invalidArgument(what, "a number or a string", given);
   },
-  startDate: (given: unknown = Date.UTC(2025, 0, 1), what) => Math.floor(duration(given, what)),
+  startDate(given: unknown = Date.UTC(2025, 0, 1), what): number {
+    if (typeof given === "number" && given >= 0 && given < YEAR_10000) return Math.floor(given);
+    throw invalidArgument(what, "a date before the year 10000, in milliseconds since 1970", given);
+  },
 } satisfies OptionTable<SimulatedNetworkOptions>;
 
-/** A last label of digits alone would make a URL take the name for an address. */
-const HOST_NAME = /^(?:[\w-]+\.)*(?!\d+$)[\w-]+$/;
+/** A last label that is a number would make a URL take the name for an address. */
+const HOST_NAME = /^(?:[\w-]+\.)*(?!\d+$|0x[\da-f]*$)[\w-]+$/i;
 
 /**
  * Hosts, lines and a clock in memory, for tests. Its pumps run the library's real code, and open no
@@ -89,7 +96,7 @@ export class SimulatedNetwork {
 
   /** Runs all that happens in the next `durationMs` of virtual time, as fast as it can. */
   async advance(durationMs: number): Promise<void> {
-    this.#assertOpen();
+    this.#assertUsable();
     await this.#scheduler.advance(duration(durationMs, "The duration"));
   }
 
@@ -131,13 +138,18 @@ export class SimulatedNetwork {
     }
   }
 
-  #assertOpen(): void {
+  #assertUsable(): void {
     if (this.#closing !== undefined) throw closedError("SimulatedNetwork");
+    // The fake timers of Sinon, Jest and Vitest mark what they replace. Node's streams would stall.
+    if ("clock" in Reflect.get(process, "nextTick")) {
+      const remedy = 'Give the fake timers toNotFake: ["nextTick", "queueMicrotask"].';
+      throw notSimulated("way to run while process.nextTick is faked", remedy);
+    }
   }
 
   #host(name: unknown): Host {
-    this.#assertOpen();
-    const isName = typeof name === "string" && HOST_NAME.test(name) && isIP(name) === 0;
+    this.#assertUsable();
+    const isName = typeof name === "string" && HOST_NAME.test(name);
     if (!isName || name.toLowerCase() === "localhost") {
       throw invalidArgument("The host", 'a name such as "server", other than "localhost"', name);
     }

@@ -3,6 +3,7 @@ import { openAsBlob } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
+import FakeTimers from "@sinonjs/fake-timers";
 import { expect } from "chai";
 import { createSelfSignedCertificate, Server, ThreadPool, Timer, Webserver } from "lacewing-ts";
 import { SimulatedNetwork } from "lacewing-ts/testing";
@@ -106,6 +107,8 @@ describe("On a simulated network,", () => {
     for (const call of [
       () => new SimulatedNetwork({ loss: 2 }),
       () => new SimulatedNetwork({ latency: 1 }),
+      () => new SimulatedNetwork({ startDate: 1e18 }),
+      () => network.createPump("0x10"),
       () => network.createPump("localhost"),
       () => network.createPump("10.0.0.1"),
       () => network.setLink("sever", { down: true }),
@@ -134,5 +137,12 @@ describe("On a simulated network,", () => {
     const body = await openAsBlob(JOB);
     const reply = await network.fetch("ann", "http://server/", { method: "POST", body });
     expect([await reply.text(), network.now]).to.deep.equal([String(body.size), 4]);
+  });
+
+  it("a fake nextTick is refused, since no socket could work", async () => {
+    const clock = FakeTimers.install({ toFake: ["nextTick"] });
+    const calls = [network.advance(1), network.fetch("ann", "http://server/")].map(failureOf);
+    clock.uninstall();
+    for (const error of await Promise.all(calls)) expect(error?.code).to.equal("LW_NOT_SIMULATED");
   });
 });
