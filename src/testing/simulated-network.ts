@@ -52,7 +52,7 @@ export class SimulatedNetwork {
   readonly #scheduler: Scheduler;
   readonly #fabric: Fabric;
   readonly #startDate: number;
-  readonly #pumps: EventPump[] = [];
+  #pumps: EventPump[] = [];
   readonly #systems = new Map<Host, SimulatedSystem[]>();
   readonly #fetchers = new Map<Host, SimulatedSystem>();
   #closing: Promise<void> | undefined;
@@ -78,7 +78,8 @@ export class SimulatedNetwork {
     const { ioEntry, maxBacklogBytes } = PUMP_OPTIONS;
     const settings = readOptions("createPump", options, { ioEntry, maxBacklogBytes });
     const pump = pumpOn(new SimulatedBackend(this.#addSystem(this.#host(host)), settings));
-    this.#pumps.push(pump);
+    // A closed pump still has its buffers, and a long run may have many bots that come and go.
+    this.#pumps = [...this.#pumps.filter(({ closed }) => !closed), pump];
     return pump;
   }
 

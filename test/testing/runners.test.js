@@ -84,4 +84,18 @@ describe("lacewing-ts/testing", function () {
     const { stderr } = await start(process.execPath, ["a.mjs"], project("a.mjs", source)).ended;
     expect(stderr).to.match(/^(.*LW_SIMULATION_STUCK.*network\.advance.*\n){12}$/);
   });
+
+  it("lets go of pumps that have closed", async () => {
+    const source = `${IMPORTS}
+      const network = new SimulatedNetwork();
+      const first = new WeakRef(network.createPump("ann"));
+      first.deref().close();
+      network.createPump("ann");
+      await network.advance(1000);
+      gc();
+      console.log(first.deref() === undefined);
+      await network.close();`;
+    const output = await run(process.execPath, ["--expose-gc", "a.mjs"], project("a.mjs", source));
+    expect(output.trim()).to.equal("true");
+  });
 });
