@@ -207,4 +207,15 @@ describe("A simulated link", () => {
     await network.advance(3_600_000);
     expect(await reply.text().catch((error) => error)).to.be.an("error");
   });
+
+  it("does not let several long streams crowd a datagram out", async () => {
+    create({ latencyMs: 40 });
+    network.setLink("server", { bytesPerSecond: 1_000_000 });
+    new Server(server).host(7000).onData(() => undefined);
+    for (let count = 0; count < 4; count++) {
+      new Client(ann).connect("server", 7000).write(Buffer.alloc(500_000));
+    }
+    await network.advance(500);
+    expect(await datagrams(1)).to.have.length(1);
+  });
 });

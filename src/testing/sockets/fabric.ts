@@ -17,7 +17,7 @@ export interface Route {
 
 export interface Packet {
   readonly bytes: number;
-  /** It is lost if it would wait behind more bytes than this on a slow line. */
+  /** A datagram is lost if it would wait behind more bytes of datagrams than this. */
   readonly maxQueuedBytes?: number;
   arrive(): void;
   lose?(): void;
@@ -110,7 +110,7 @@ export class Fabric {
     // Both are drawn for every packet, so that a change of one setting leaves the other's effect.
     const isLost = random.fraction() < this.#loss(route);
     const jitterMs = random.fraction() * this.#jitterMs(route);
-    const sentAt = this.isDown(route) ? undefined : this.#queue(from, "sendingUntil", packet);
+    const sentAt = this.isDown(route) ? undefined : this.#queue(from, "sending", packet);
     if (sentAt === undefined) {
       packet.lose?.();
       return;
@@ -125,7 +125,7 @@ export class Fabric {
     scheduler.at(sentAt + this.latencyMs(route) + jitterMs, () => {
       // The two lines work side by side, so the packet waits only for what the slower one adds.
       const headStartMs = (1000 * packet.bytes) / this.#rate(from);
-      const receivedAt = this.#queue(to, "receivingUntil", packet, headStartMs);
+      const receivedAt = this.#queue(to, "receiving", packet, headStartMs);
       if (receivedAt === undefined) packet.lose?.();
       else if (receivedAt > scheduler.now) scheduler.at(receivedAt, land);
       else land();
@@ -135,15 +135,20 @@ export class Fabric {
   /** Returns when the packet has passed the host's line, or `undefined` if the queue is full. */
   #queue(
     host: Host,
-    direction: "sendingUntil" | "receivingUntil",
-    { bytes, maxQueuedBytes = Infinity }: Packet,
+    direction: "sending" | "receiving",
+    { bytes, maxQueuedBytes }: Packet,
     headStartMs = 0,
   ): number | undefined {
     const { now } = this.scheduler;
     const bytesPerMs = this.#rate(host) / 1000;
     if (bytesPerMs === Infinity) return now;
-    if ((host[direction] - now) * bytesPerMs > maxQueuedBytes) return undefined;
-    return (host[direction] = Math.max(host[direction], now - headStartMs) + bytes / bytesPerMs);
+    const queue = host[direction];
+    const after = (time: number): number => Math.max(time, now - headStartMs) + bytes / bytesPerMs;
+    if (maxQueuedBytes !== undefined) {
+      if ((queue.datagramsUntil - now) * bytesPerMs > maxQueuedBytes) return undefined;
+      queue.datagramsUntil = after(queue.datagramsUntil);
+    }
+    return (queue.busyUntil = after(queue.busyUntil));
   }
 
   #loss({ from, to }: Route): number {

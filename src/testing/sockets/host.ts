@@ -50,6 +50,14 @@ export class PortTable<Owner> {
   }
 }
 
+/** One direction of a host's line. */
+interface LineQueue {
+  /** When the earlier packets will have passed. */
+  busyUntil: number;
+  /** The same for datagrams alone. TCP does not back off here, so it must not crowd them out. */
+  datagramsUntil: number;
+}
+
 /** One machine of the network. */
 export class Host {
   readonly name: string;
@@ -57,9 +65,8 @@ export class Host {
   link: LinkChanges = {};
   /** How often its line was taken down. A packet is lost if this changes while it is under way. */
   outages = 0;
-  /** Until when each direction of its line is busy with earlier packets. */
-  sendingUntil = 0;
-  receivingUntil = 0;
+  readonly sending: LineQueue = { busyUntil: 0, datagramsUntil: 0 };
+  readonly receiving: LineQueue = { busyUntil: 0, datagramsUntil: 0 };
 
   constructor(name: string, address: string) {
     this.name = name;
