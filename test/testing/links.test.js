@@ -150,4 +150,72 @@ describe("A simulated link", () => {
     const error = await network.fetch("ann", "http://server/").catch((error) => error);
     expect(error.code).to.equal("ECONNREFUSED");
   });
+
+  for (const slow of ["ann", "server"]) {
+    it(`lets other traffic pass beside a long stream, and follows a new rate, at ${slow}`, async () => {
+      create({ latencyMs: 20 });
+      network.setLink(slow, { bytesPerSecond: 10_000 });
+      const { client, chunks } = await connection();
+      client.write(Buffer.alloc(1_000_000));
+      await network.advance(1000);
+      const got = await datagrams(1);
+      expect(got).to.have.length(1);
+      expect(got[0].ms).to.be.below(500);
+      expect(Buffer.concat(chunks).length).to.be.within(105_000, 110_000);
+      network.setLink(slow, { bytesPerSecond: Infinity });
+      await network.advance(1000);
+      expect(Buffer.concat(chunks).length).to.equal(1_000_000);
+    });
+  }
+
+  it("goes on with a long stream soon after a slow line is up again", async () => {
+    create({ latencyMs: 20, bytesPerSecond: 10_000 });
+    const { client, chunks } = await connection();
+    client.write(Buffer.alloc(400_000));
+    await network.advance(1000);
+    network.setLink("ann", { down: true });
+    await network.advance(2000);
+    network.setLink("ann", { down: false });
+    await network.advance(8000);
+    expect(Buffer.concat(chunks).length).to.be.above(40_000);
+  });
+
+  it("loses what is under way, even if it is up again before that would arrive", async () => {
+    create({ latencyMs: 100 });
+    const arriving = datagrams(1);
+    await network.advance(10);
+    network.setLink("ann", { down: true });
+    await network.advance(10);
+    network.setLink("ann", { down: false });
+    expect(await arriving).to.deep.equal([]);
+  });
+
+  it("ends an idle connection if it loses every packet", async () => {
+    create();
+    const { ends } = await connection();
+    network.setLink("ann", { loss: 1 });
+    await network.advance(55_000);
+    expect(ends).to.have.members(["ann", "server"]);
+  });
+
+  it("fails the body of a fetch if it stays down", async () => {
+    create();
+    const head = "HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\n";
+    new Server(server).host(80).onData((peer) => void peer.write(head));
+    const reply = await network.fetch("ann", "http://server/");
+    network.setLink("ann", { down: true });
+    await network.advance(3_600_000);
+    expect(await reply.text().catch((error) => error)).to.be.an("error");
+  });
+
+  it("does not let several long streams crowd a datagram out", async () => {
+    create({ latencyMs: 40 });
+    network.setLink("server", { bytesPerSecond: 1_000_000 });
+    new Server(server).host(7000).onData(() => undefined);
+    for (let count = 0; count < 4; count++) {
+      new Client(ann).connect("server", 7000).write(Buffer.alloc(500_000));
+    }
+    await network.advance(500);
+    expect(await datagrams(1)).to.have.length(1);
+  });
 });

@@ -1,7 +1,9 @@
 import { scrypt } from "node:crypto";
+import { openAsBlob } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
+import FakeTimers from "@sinonjs/fake-timers";
 import { expect } from "chai";
 import { createSelfSignedCertificate, Server, ThreadPool, Timer, Webserver } from "lacewing-ts";
 import { SimulatedNetwork } from "lacewing-ts/testing";
@@ -105,6 +107,8 @@ describe("On a simulated network,", () => {
     for (const call of [
       () => new SimulatedNetwork({ loss: 2 }),
       () => new SimulatedNetwork({ latency: 1 }),
+      () => new SimulatedNetwork({ startDate: 1e18 }),
+      () => network.createPump("0x10"),
       () => network.createPump("localhost"),
       () => network.createPump("10.0.0.1"),
       () => network.setLink("sever", { down: true }),
@@ -117,5 +121,28 @@ describe("On a simulated network,", () => {
     await running;
     expect([pump.closed, network.now]).to.deep.equal([true, 0]);
     expect((await failureOf(network.advance(1))).code).to.equal("LW_CLOSED");
+  });
+
+  it("work that never lets time move rejects a fetch", async function () {
+    this.timeout(120_000);
+    const again = () => pump.post(again);
+    new Webserver(pump).onGet(again).host(80);
+    const error = await failureOf(network.fetch("ann", "http://server/"));
+    expect(error.message).to.include("same instant");
+  });
+
+  it("a file's Blob can be uploaded", async () => {
+    const web = new Webserver(pump).host(80);
+    web.onPost((request) => void request.write(request.header("content-length")));
+    const body = await openAsBlob(JOB);
+    const reply = await network.fetch("ann", "http://server/", { method: "POST", body });
+    expect([await reply.text(), network.now]).to.deep.equal([String(body.size), 4]);
+  });
+
+  it("a fake nextTick is refused, since no socket could work", async () => {
+    const clock = FakeTimers.install({ toFake: ["nextTick"] });
+    const calls = [network.advance(1), network.fetch("ann", "http://server/")].map(failureOf);
+    clock.uninstall();
+    for (const error of await Promise.all(calls)) expect(error?.code).to.equal("LW_NOT_SIMULATED");
   });
 });

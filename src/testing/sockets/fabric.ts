@@ -17,7 +17,7 @@ export interface Route {
 
 export interface Packet {
   readonly bytes: number;
-  /** It is lost if it would wait behind more bytes than this on a slow line. */
+  /** A datagram is lost if it would wait behind more bytes of datagrams than this. */
   readonly maxQueuedBytes?: number;
   arrive(): void;
   lose?(): void;
@@ -80,15 +80,24 @@ export class Fabric {
     return worse(from.link.latencyMs, to.link.latencyMs, this.#link.latencyMs);
   }
 
-  isDown({ from, to }: Route): boolean {
+  /** Whether no packet gets through. */
+  isDown(route: Route): boolean {
+    const { from, to } = route;
     const { down } = this.#link;
-    return from !== to && ((from.link.down ?? down) || (to.link.down ?? down));
+    if (from === to) return false;
+    return (from.link.down ?? down) || (to.link.down ?? down) || this.#loss(route) === 1;
   }
 
   /** Whether the size of a packet makes no difference to its fate. */
   isPerfect(route: Route): boolean {
-    const { from, to } = route;
-    return this.#loss(route) === 0 && Math.min(this.#rate(from), this.#rate(to)) === Infinity;
+    return this.#loss(route) === 0 && this.#slowerRate(route) === Infinity;
+  }
+
+  /** How many bytes must be under way to keep the route busy. */
+  capacityBytes(route: Route): number {
+    const rate = this.#slowerRate(route);
+    if (route.from === route.to || rate === Infinity) return Infinity;
+    return (rate * (this.latencyMs(route) + this.#jitterMs(route))) / 1000;
   }
 
   send(route: Route, packet: Packet): void {
@@ -100,14 +109,15 @@ export class Fabric {
     }
     // Both are drawn for every packet, so that a change of one setting leaves the other's effect.
     const isLost = random.fraction() < this.#loss(route);
-    const jitterMs =
-      random.fraction() * worse(from.link.jitterMs, to.link.jitterMs, this.#link.jitterMs);
-    const sentAt = this.isDown(route) ? undefined : this.#queue(from, "sendingUntil", packet);
+    const jitterMs = random.fraction() * this.#jitterMs(route);
+    const sentAt = this.isDown(route) ? undefined : this.#queue(from, "sending", packet);
     if (sentAt === undefined) {
       packet.lose?.();
       return;
     }
-    const land = (): void => (this.isDown(route) ? packet.lose?.() : packet.arrive());
+    const outages = from.outages + to.outages;
+    const land = (): void =>
+      from.outages + to.outages === outages ? packet.arrive() : packet.lose?.();
     if (isLost) {
       scheduler.at(sentAt, () => packet.lose?.());
       return;
@@ -115,7 +125,7 @@ export class Fabric {
     scheduler.at(sentAt + this.latencyMs(route) + jitterMs, () => {
       // The two lines work side by side, so the packet waits only for what the slower one adds.
       const headStartMs = (1000 * packet.bytes) / this.#rate(from);
-      const receivedAt = this.#queue(to, "receivingUntil", packet, headStartMs);
+      const receivedAt = this.#queue(to, "receiving", packet, headStartMs);
       if (receivedAt === undefined) packet.lose?.();
       else if (receivedAt > scheduler.now) scheduler.at(receivedAt, land);
       else land();
@@ -125,19 +135,32 @@ export class Fabric {
   /** Returns when the packet has passed the host's line, or `undefined` if the queue is full. */
   #queue(
     host: Host,
-    direction: "sendingUntil" | "receivingUntil",
-    { bytes, maxQueuedBytes = Infinity }: Packet,
+    direction: "sending" | "receiving",
+    { bytes, maxQueuedBytes }: Packet,
     headStartMs = 0,
   ): number | undefined {
     const { now } = this.scheduler;
     const bytesPerMs = this.#rate(host) / 1000;
     if (bytesPerMs === Infinity) return now;
-    if ((host[direction] - now) * bytesPerMs > maxQueuedBytes) return undefined;
-    return (host[direction] = Math.max(host[direction], now - headStartMs) + bytes / bytesPerMs);
+    const queue = host[direction];
+    const after = (time: number): number => Math.max(time, now - headStartMs) + bytes / bytesPerMs;
+    if (maxQueuedBytes !== undefined) {
+      if ((queue.datagramsUntil - now) * bytesPerMs > maxQueuedBytes) return undefined;
+      queue.datagramsUntil = after(queue.datagramsUntil);
+    }
+    return (queue.busyUntil = after(queue.busyUntil));
   }
 
   #loss({ from, to }: Route): number {
     return worse(from.link.loss, to.link.loss, this.#link.loss);
+  }
+
+  #jitterMs({ from, to }: Route): number {
+    return worse(from.link.jitterMs, to.link.jitterMs, this.#link.jitterMs);
+  }
+
+  #slowerRate({ from, to }: Route): number {
+    return Math.min(this.#rate(from), this.#rate(to));
   }
 
   #rate(host: Host): number {
