@@ -1,6 +1,7 @@
 import { scrypt } from "node:crypto";
 import { openAsBlob } from "node:fs";
 import { readFile } from "node:fs/promises";
+import { setImmediate as nextImmediate } from "node:timers/promises";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import FakeTimers from "@sinonjs/fake-timers";
@@ -60,6 +61,36 @@ describe("On a simulated network,", () => {
     });
     await network.advance(1000);
     expect(times).to.deep.equal([0]);
+  });
+
+  it("a hook's immediates take no time, even if one is cleared", async () => {
+    new Timer(pump)
+      .onTick(async () => {
+        clearImmediate(setImmediate(note));
+        for (let count = 0; count < 50; count++) await nextImmediate();
+        note();
+      })
+      .start(100);
+    await network.advance(500);
+    expect(times).to.deep.equal([100, 200, 300, 400, 500]);
+  });
+
+  it("a sleepy pump that ticks from setImmediate is on time", async () => {
+    pump.startSleepyTicking(() => setImmediate(() => pump.tick()));
+    new Timer(pump).onTick(note).start(100);
+    await network.advance(300);
+    expect(times).to.deep.equal([100, 200, 300]);
+  });
+
+  it("a hook that polls with setImmediate does not stop time", async () => {
+    let isDone = false;
+    new Timer(pump).onTick(() => (isDone = true)).start(600);
+    pump.post(async () => {
+      while (!isDone) await nextImmediate();
+      note();
+    });
+    await network.advance(1000);
+    expect(times).to.deep.equal([600]);
   });
 
   it("a pool's jobs take no time, whether they have a callback or a promise", async () => {

@@ -24,6 +24,7 @@ const pending = new Set<number>();
 const newJobs = new Map<number, Resource>();
 /** Called when a piece of work is about to call back. */
 const watchers = new Set<() => void>();
+let immediates = 0;
 let isInSimulatedThread = (): boolean => false;
 
 const hook = createHook({
@@ -32,6 +33,7 @@ const hook = createHook({
     if (FILE_REQUESTS.has(type)) pending.add(id);
     else if (type === "FSREQCALLBACK") newJobs.set(id, resource);
     else if (type === "ZLIB") followWrites(id, resource);
+    else if (type === "Immediate") immediates++;
     else if (type === "Timeout") releaseIdleTimer(resource);
     else if (type.endsWith("REQUEST") && CRYPTO_JOB.test(type)) newJobs.set(id, resource);
   },
@@ -79,6 +81,11 @@ export function hasRealWork(): boolean {
     newJobs.clear();
   }
   return pending.size > 0;
+}
+
+/** How often `setImmediate` was called while real work was followed. */
+export function countImmediates(): number {
+  return immediates;
 }
 
 export function forgetRealWork(): void {

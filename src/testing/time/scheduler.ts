@@ -5,6 +5,7 @@ import { writeDirectly } from "../../util/direct-output.js";
 import { toError } from "../../util/errors.js";
 import { stuck } from "../errors.js";
 import { Agenda, type Task } from "./agenda.js";
+import { Immediates } from "./immediates.js";
 import { forgetRealWork, hasRealWork, watchRealWork } from "./real-work.js";
 
 /** Where the clock starts. No real one reads 0, and code may take 0 for "never". */
@@ -44,6 +45,7 @@ export class Scheduler {
   readonly #advances = new Set<(error?: Error) => void>();
   readonly #demands = new Set<Demand>();
   readonly #holds = new Set<object>();
+  readonly #immediates = new Immediates();
   readonly #stopWatching = watchRealWork(() => this.#wake());
   readonly #realWorkTimer = new LoopTimer(() => this.#giveUpRealWork());
   readonly #hintTimer = new LoopTimer(() => this.#hint());
@@ -137,7 +139,8 @@ export class Scheduler {
     }
     this.#isWaiting = false;
     this.#realWorkTimer.clear();
-    if (isWanted && this.#moveTo(task.time)) this.#run(task);
+    if (isWanted && this.#immediates.areDue()) void this.#immediates.letRun().then(this.hold());
+    else if (isWanted && this.#moveTo(task.time)) this.#run(task);
     else this.#turns.port1.unref();
     if (task !== undefined && !isWanted) this.#expectAdvance();
   }
