@@ -100,6 +100,8 @@ export class FileReplayer implements Replayer {
   }
 
   capture<Result>(work: () => Result): Result {
+    // What is left of the turn in which the replay ended was meant for other calls.
+    if (this.#isOver) return this.#captureUnrecorded(work);
     const outcome = this.input<StoredOutcome | undefined>("capture", () => undefined);
     if (outcome === undefined) return this.#captureUnrecorded(work);
     if (!("promise" in outcome)) return restoreOutcome(outcome) as Result;
